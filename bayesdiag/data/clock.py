@@ -1,0 +1,119 @@
+"""The machine's clock: plain numbers inside, dates outside where the records had dates."""
+
+import datetime as dt
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.data.options import Reading
+from bayesdiag.errors import DataError
+from bayesdiag.numerics import Array
+
+SECONDS_IN = {
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": 86400.0,
+    "weeks": 7 * 86400.0,
+    "months": 365.25 / 12 * 86400,
+    "years": 365.25 * 86400,
+}
+_SHORT = {"s": "seconds", "min": "minutes", "h": "hours", "hrs": "hours", "d": "days"}
+
+
+def unit_named(name: str) -> str:
+    """'h' and 'hour' are 'hours'; units that are not of the calendar, such as km, stay."""
+    key = name.strip().lower()
+    return next((unit for unit in SECONDS_IN if unit in (key, key + "s", _SHORT.get(key))), name)
+
+
+@dataclass(frozen=True)
+class Clock:
+    unit: str | None = None
+    origin: str | None = None  # the moment that is time 0, in ISO 8601
+    zone: str | None = None
+
+    @classmethod
+    def of(cls, options: Reading) -> Self:
+        unit = options.get("time_unit")
+        return cls(unit and unit_named(str(unit)), zone=options.get("timezone"))
+
+    def moment(self, time: float) -> Any:
+        """A time as a date if the records were dated; `inf` stays `inf`."""
+        if self.origin is None or not np.isfinite(time):
+            return time
+        try:
+            since = dt.timedelta(seconds=int(np.floor(time * self._seconds + 1e-3)))
+            return pd.Timestamp(self._origin.to_pydatetime(warn=False) + since).tz_convert(
+                self.zone
+            )
+        except (OverflowError, ValueError):
+            return np.inf  # past the year 9999
+
+    def time(self, name: str, when: Any) -> float:
+        """A number on this clock, from a number or a date."""
+        if isinstance(when, Real | dt.timedelta | np.timedelta64):
+            return self.length(name, when, signed=True)
+        if self.origin is None:
+            raise DataError(f"{name} must be a number, as the records have no dates; not {when!r}.")
+        return (self.stamp(name, when) - self._origin).total_seconds() / self._seconds
+
+    def stamp(self, name: str, when: Any) -> pd.Timestamp:
+        """A date given as an argument, in UTC."""
+        try:
+            stamp = pd.to_datetime(when, format="ISO8601")
+            if stamp.tz is None:
+                stamp = stamp.tz_localize(
+                    self.zone or "UTC", ambiguous=True, nonexistent="shift_forward"
+                )
+            return stamp.tz_convert("UTC")
+        except (ValueError, TypeError, AttributeError) as error:
+            raise DataError(f"{name} must be a date such as '2025-06-30', not {when!r}.") from error
+
+    def length(self, name: str, span: Any, *, signed: bool = False) -> float:
+        """A stretch of time in this clock's unit, from a number or a timedelta."""
+        if isinstance(span, dt.timedelta | np.timedelta64):
+            span = pd.Timedelta(span).total_seconds() / self._seconds
+        usable = isinstance(span, Real) and not isinstance(span, bool) and np.isfinite(float(span))
+        if not usable or (span < 0 and not signed):
+            raise DataError(
+                f"{name} must be a finite time{'' if signed else ', 0 or more'}, not {span!r}."
+            )
+        return float(span)
+
+    def lengths(self, name: str, spans: Any) -> Array:
+        """As `length`, for one or a list."""
+        return self._each(lambda span: self.length(name, span), spans)
+
+    def times(self, name: str, moments: Any) -> Array:
+        """As `time`, for one or a list."""
+        return self._each(lambda when: self.time(name, when), moments)
+
+    @staticmethod
+    def _each(convert: Any, given: Any) -> Array:
+        if isinstance(given, np.ndarray) and given.ndim == 0:
+            given = given[()]
+        if isinstance(given, str) or not np.iterable(given):
+            return np.array(convert(given))
+        return np.array(
+            [
+                convert(item)
+                for item in np.asarray(given, object if isinstance(given, list) else None)
+            ]
+        )
+
+    @property
+    def _origin(self) -> pd.Timestamp:
+        return pd.Timestamp(self.origin).tz_convert("UTC")
+
+    @property
+    def _seconds(self) -> float:
+        if self.unit not in SECONDS_IN:
+            raise DataError(
+                "Dates and durations need the records' unit of time: pass time_unit= to the fit, "
+                f"as one of {', '.join(SECONDS_IN)}."
+            )
+        return SECONDS_IN[self.unit]

@@ -1,0 +1,88 @@
+"""The quick way: find the peak, fit a proposal to the posterior, weigh its draws."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.pareto import smoothed
+from bayesdiag.inference.problem import DRAWS
+from bayesdiag.numerics import Array, Peak, effective_size, maximise, normalised
+
+LogDensity = Callable[[Array], Array]
+MOST_ROUNDS = 10
+GOOD_SHARE = 0.7  # of the draws' number, that their effective number should reach
+
+
+class Weighted(NamedTuple):
+    points: Array
+    weights: Array
+    pareto_k: float
+
+    @property
+    def ess(self) -> float:
+        return effective_size(self.weights)
+
+    @property
+    def sound(self) -> bool:
+        # Nearly equal weights can give any k, and then no draw counts for enough to matter.
+        level = self.weights.max() * len(self.weights) < 5
+        return self.ess >= 700 and (self.pareto_k < 0.7 or level)
+
+
+def proposal_at_peaks(density: LogDensity, starts: Array) -> Mixture | None:
+    """One part for each distinct peak that is climbed from the starts, by its rough mass."""
+    peaks: list[Peak] = []
+    for start in starts:
+        peak = maximise(density, start, steps=40)
+        gaps = [np.linalg.solve(seen.root, peak.point - seen.point) for seen in peaks]
+        if np.isfinite(peak.height) and all(gap @ gap > 1 for gap in gaps):
+            peaks.append(peak)
+    if not peaks:
+        return None
+    roots = np.array([peak.root for peak in peaks])
+    mass = normalised(np.array([peak.height for peak in peaks]) + np.linalg.slogdet(roots)[1])
+    kept = mass > 1e-6
+    centres = np.array([peak.point for peak in peaks])
+    return Mixture(normalised(np.log(mass[kept]) / 2), centres[kept], roots[kept])
+
+
+def weigh(
+    density: LogDensity, proposal: Mixture, rng: np.random.Generator, wanted: int = DRAWS
+) -> Weighted | None:
+    """Adapt the proposal while that helps, then weigh enough draws to be worth about `wanted`."""
+
+    def trial(mixture: Mixture, count: int) -> tuple[Array, Array]:
+        points = mixture.draw(count, rng)
+        return points, density(points) - mixture.log_density(points)
+
+    size = proposal.centres.shape[1]
+    pilot = max(1000, 250 * size)
+    best, best_share, stalled = proposal, 0.0, 0
+    for _ in range(MOST_ROUNDS):
+        points, log_weights = trial(proposal, pilot)
+        if np.isfinite(log_weights).sum() < 10 * size:
+            return None
+        share = effective_size(normalised(log_weights)) / pilot
+        stalled = stalled + 1 if share < 1.1 * best_share else 0
+        if share > best_share:
+            best, best_share, drawn = proposal, share, (points, log_weights)
+        if share > GOOD_SHARE or (stalled >= 2 and best_share > 0.1):
+            break
+        weights = _tempered(log_weights, max(20 * size, pilot // 20))
+        proposal = Mixture.fitted(points, weights).with_margin()
+    count = int(min(wanted * GOOD_SHARE / best_share, 5 * wanted))
+    if count > pilot:
+        # The pilot was picked for its even weights, so it would flatter the diagnostics.
+        drawn = trial(best, max(count, wanted))
+    return Weighted(drawn[0], *smoothed(drawn[1]))
+
+
+def _tempered(log_weights: Array, least: int) -> Array:
+    """Flatten the weights until enough draws count to fit a proposal to."""
+    for power in 0.7 ** np.arange(60):
+        weights = normalised(power * log_weights)
+        if effective_size(weights) >= least:
+            break
+    return weights

@@ -1,0 +1,90 @@
+"""A mixture of multivariate Student-t laws, which can follow a skewed or curved posterior."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from bayesdiag.numerics import Array, effective_size
+
+
+@dataclass(frozen=True)
+class Mixture:
+    shares: Array  # (parts,)
+    centres: Array  # (parts, size)
+    roots: Array  # (parts, size, size); root @ root.T is a part's scale matrix
+    freedom: float = 6.0
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Points that cover the mixture more evenly than independent ones, in random order."""
+        size = self.centres.shape[1]
+        uniforms = _lattice(count, size + 2, rng)
+        part = np.searchsorted(np.cumsum(self.shares)[:-1], uniforms[:, 0])
+        spread = np.sqrt(self.freedom / special.chdtri(self.freedom, uniforms[:, 1]))
+        steps = special.ndtri(uniforms[:, 2:]) * spread[:, None]
+        points = np.empty((count, size))
+        for index, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
+            points[part == index] = centre + steps[part == index] @ root.T
+        return points
+
+    def log_density(self, points: Array) -> Array:
+        return np.logaddexp.reduce(self._by_part(points)[0], axis=0)
+
+    def _by_part(self, points: Array) -> tuple[Array, Array]:
+        size, freedom = points.shape[1], self.freedom
+        scores = np.linalg.inv(self.roots) @ (points.T - self.centres[:, :, None])
+        distances = np.einsum("psn,psn->pn", scores, scores)
+        constant = special.gammaln((freedom + size) / 2) - special.gammaln(freedom / 2)
+        constant += np.log(self.shares) - np.linalg.slogdet(self.roots)[1]
+        constant -= size / 2 * np.log(freedom * np.pi)
+        return constant[:, None] - (freedom + size) / 2 * np.log1p(distances / freedom), distances
+
+    @classmethod
+    def fitted(
+        cls, points: Array, weights: Array, *, most_parts: int = 6, freedom: float = 6.0
+    ) -> Self:
+        """Fit weighted points by expectation-maximisation, with as many parts as they can carry."""
+        size, worth = points.shape[1], effective_size(weights)
+        kept = weights > weights.max() * 1e-6
+        points, weights = points[kept], weights[kept] / weights[kept].sum()
+        parts = int(np.clip(worth // (4 * size * (size + 3)), 1, most_parts))
+        overall = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0)) + 1e-14 * np.eye(size)
+        # Start from equal slices along the widest direction.
+        widest = np.linalg.eigh(overall)[1][:, -1]
+        order = np.argsort(points @ (widest * np.sign(widest.sum())))
+        slices = np.empty(len(points), int)
+        slices[order] = np.minimum(
+            (np.cumsum(weights[order]) - weights[order] / 2) * parts, parts - 1
+        )
+        held = weights * (slices == np.unique(slices)[:, None])
+        pull = held
+        for _ in range(8 if parts > 1 else 3):
+            shares = held.sum(axis=1) + 1e-300
+            centres = pull @ points / (pull.sum(axis=1, keepdims=True) + 1e-300)
+            offsets = points.T - centres[:, :, None]
+            scatter = (offsets * pull[:, None]) @ offsets.transpose(0, 2, 1)
+            # A little of the overall spread keeps a thinly held part from collapsing.
+            scatter = (worth * scatter + 0.5 * overall) / (worth * shares + 0.5)[:, None, None]
+            mixture = cls(shares / shares.sum(), centres, np.linalg.cholesky(scatter), freedom)
+            by_part, distances = mixture._by_part(points)
+            held = np.exp(by_part - by_part.max(axis=0))
+            held *= weights / held.sum(axis=0)
+            pull = held * (freedom + size) / (freedom + distances)
+        return mixture
+
+    def with_margin(self, share: float = 0.1, stretch: float = 2.0) -> Self:
+        """Add a wide copy of each part, so that no corner of the target is left unvisited."""
+        return type(self)(
+            np.r_[(1 - share) * self.shares, share * self.shares],
+            np.r_[self.centres, self.centres],
+            np.r_[self.roots, stretch * self.roots],
+            self.freedom,
+        )
+
+
+def _lattice(count: int, size: int, rng: np.random.Generator) -> Array:
+    """Randomly shifted multiples of the primes' square roots, which fill the unit cube evenly."""
+    primes = [n for n in range(2, 8 * size) if all(n % d for d in range(2, int(n**0.5) + 1))]
+    points = np.outer(rng.permutation(count), np.sqrt(primes[:size])) + rng.random(size)
+    return (points % 1).clip(1e-12, 1 - 1e-12)

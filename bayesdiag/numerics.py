@@ -1,0 +1,114 @@
+"""Searches that work on many points in one call, which SciPy's optimisers do not."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesdiag.progress import track
+
+Array = NDArray[Any]
+Tensor = Any  # a number, a NumPy array or a PyTensor variable
+
+
+class Peak(NamedTuple):
+    point: Array
+    height: float
+    root: Array  # root @ root.T is the inverse of the curvature
+    found: bool  # False on a ridge, a plateau or a slope without end
+
+    @property
+    def covariance(self) -> Array:
+        return self.root @ self.root.T
+
+
+def maximise(function: Callable[[Array], Array], start: Array, *, steps: int = 60) -> Peak:
+    """Newton's method on a log density that maps rows of points to heights.
+
+    Differences are taken along the axes of the last curvature, so they stay a small share of a
+    standard deviation however narrow or slanted the peak is.
+    """
+    point = np.array(start, float)
+    root = 0.1 * np.eye(len(point))
+    lengths = 4.0 ** -np.arange(6)
+    height = -np.inf
+    for step in range(steps):
+        height, slope, curvature = _differences(function, point, root)
+        if not np.isfinite(curvature).all():
+            root = root / 10
+            continue
+        sharpness, axes = np.linalg.eigh(-curvature)
+        axes = axes / np.sqrt(np.maximum(np.abs(sharpness), 1e-2))
+        root, slope = root @ axes, slope @ axes
+        # A fixed orientation keeps seeded draws the same when the data change by rounding.
+        widths, turn = np.linalg.eigh(root @ root.T)
+        move = root @ slope
+        root = turn * np.sqrt(widths.clip(1e-24, 1e4)) @ turn.T
+        if step and slope @ slope < 1e-7 and (np.abs(sharpness - 1) < 0.5).all():
+            return Peak(point + move, height, root, True)
+        trials = point + np.outer(lengths, move / max(1.0, np.abs(move).max() / 3))
+        heights = np.nan_to_num(function(trials), nan=-np.inf, neginf=-np.inf)
+        if heights.max() > height:
+            point, height = trials[heights.argmax()], heights.max()
+        elif step > 8:
+            break
+    return Peak(point, height, root, False)
+
+
+def _differences(
+    function: Callable[[Array], Array], point: Array, root: Array, step: float = 2e-3
+) -> tuple[float, Array, Array]:
+    size = len(point)
+    first, second = np.triu_indices(size, 1)
+    moves = step * np.vstack([root.T, root.T[first] + root.T[second]])
+    with np.errstate(all="ignore"):
+        heights = function(np.vstack([point, point + moves, point - moves]))
+        ahead, behind = np.split(heights[1:], 2)
+        bends = (ahead + behind - 2 * heights[0]) / step**2
+        curvature = np.diag(bends[:size])
+        mixed = (bends[size:] - bends[first] - bends[second]) / 2
+        curvature[first, second] = curvature[second, first] = mixed
+        return float(heights[0]), (ahead - behind)[:size] / (2 * step), curvature
+
+
+def in_batches(function: Callable[[Array], Array], points: Array, rows: int) -> Array:
+    """Apply a function that sets every point against `rows` records, a cache's worth at a time."""
+    size = max(1, 2**16 // max(rows, 1))
+    starts = range(0, len(points), size)
+    return np.concatenate(
+        [function(points[at : at + size]) for at in track(starts, "Working", len(starts))]
+    )
+
+
+def last_time(holds: Callable[[Array], Array], shortest: float, longest: float) -> Array:
+    """The longest times for which `holds` is true: 0 if it never is, inf if it always is."""
+    never, always = ~holds(np.array(shortest)), holds(np.array(longest))
+    low, width = np.full(never.shape, np.log(shortest)), np.log(longest / shortest)
+    while width > 1e-7:
+        width /= 2
+        low = low + width * holds(np.exp(low + width))
+    return np.where(never, 0.0, np.where(always, np.inf, np.exp(low)))
+
+
+def normalised(log_weights: Array) -> Array:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def effective_size(weights: Array) -> float:
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def resample(weights: Array, size: int | None = None) -> Array:
+    """Indices that turn weighted draws into equal ones, with the copies of a draw adjacent."""
+    size = size or len(weights)
+    # Stepping through the draws in order of weight leaves the least rounding noise.
+    order = np.argsort(weights, kind="stable")
+    total = np.cumsum(weights[order])
+    return np.sort(order[np.searchsorted(total, (np.arange(size) + 0.5) / size * total[-1])])
+
+
+def even_uniforms(rng: np.random.Generator, size: int) -> Array:
+    """One uniform from each of `size` equal slices of (0, 1), in random order."""
+    return (rng.permutation(size) + 0.5) / size

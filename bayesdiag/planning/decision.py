@@ -1,0 +1,203 @@
+"""Service now (d1) or run the job (d2): Girtler's eq. 2, for any states and actions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.data.headers import text_of
+from bayesdiag.errors import DataError, finite, listed
+from bayesdiag.numerics import Array
+from bayesdiag.planning.belief import Belief, as_belief, belief_in_task
+from bayesdiag.planning.outlook import Forecaster
+from bayesdiag.results.estimate import Estimate, estimate
+from bayesdiag.results.text import bullets, figure, percent, section
+
+Costs = Mapping[str, Mapping[str, float]]
+_PAPER_NAMES = {"service": "service (d1)", "run": "run (d2)"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decision:
+    """The action of least expected cost, or of greatest expected consequence.
+
+    `expected` and `cost` give each action's figure as a float and as an Estimate. `p_best` is
+    the share of draws in which `best` is best. `break_even` is the probability of the unfit
+    state at which it ties with the next best, or None if they never tie.
+    `value_of_information` is what knowing the state would save, and `value_of_test` what one
+    more test would, if there is a test. `classic` is the action that the classic estimates choose.
+    """
+
+    best: str
+    expected: Mapping[str, float]
+    cost: Mapping[str, Estimate]
+    p_best: float
+    break_even: float | None
+    value_of_information: float
+    value_of_test: float | None
+    classic: str | None
+    belief: Belief
+    warnings: tuple[str, ...]
+    _table: pd.DataFrame = field(kw_only=True)  # actions by states, as given
+    _noun: str = field(kw_only=True)
+    _unfit: str = field(kw_only=True)
+
+    _kind: ClassVar[str] = "decision"
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Each action's expected cost against the probability of the unfit state."""
+        return import_module("bayesdiag.report.plots.canvas").draw(self, None, ax, {})
+
+    def _headline(self) -> str:
+        return (
+            f"Best action: {_PAPER_NAMES.get(self.best, self.best)}. It is the best in "
+            f"{percent(self.p_best)} of the draws."
+        )
+
+    def _details(self) -> list[str]:
+        details = [
+            f"Expected {self._noun} of {action}: {figure(self.expected[action])} (90% band "
+            f"{' to '.join(map(figure, cost.interval()))})."
+            for action, cost in self.cost.items()
+        ]
+        risk = f"The probability of {self._unfit} is {percent(self.belief[self._unfit].mean)}"
+        details.append(
+            risk
+            + (
+                "."
+                if self.break_even is None
+                else f"; the choice turns at {percent(self.break_even)}."
+            )
+        )
+        test = (
+            ""
+            if self.value_of_test is None
+            else f", and one more test {figure(self.value_of_test)}"
+        )
+        details.append(
+            "Knowing the state for certain would be worth "
+            f"{figure(self.value_of_information)}{test}."
+        )
+        if self.classic is not None:
+            details.append(f"Classic: {_PAPER_NAMES.get(self.classic, self.classic)}.")
+        return details
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [self._headline(), *bullets(self._details()), *section("Warnings", self.warnings)]
+        )
+
+
+def decide(
+    evidence: Any,
+    costs: Costs | None = None,
+    *,
+    consequences: Costs | None = None,
+    task: Any = None,
+    test: Any = None,
+    availability: float | Estimate | None = None,
+    **when: Any,
+) -> Decision:
+    """Choose an action, given `costs[action][state]` to minimise or `consequences` to maximise.
+
+    `evidence` is a credibility, or each state's probability, or a lifetime, symptom or damage
+    fit with the `task`'s length and what places the machine (such as `age`). For a fit the
+    states are "fit", which gets through the task, and "unfit".
+
+    `test` is a diagnosis fit whose next reading is to be valued, made by instruments of this
+    `availability`. A credibility brings its own test.
+    """
+    if (costs is None) == (consequences is None):
+        raise DataError("Give either costs= (less is better) or consequences= (more is better).")
+    noun, sign = ("cost", 1) if costs is not None else ("consequence", -1)
+    given = costs if costs is not None else consequences
+    if isinstance(evidence, Forecaster):
+        if task is None:
+            raise DataError("To decide from a fit, give the length of the job as task=.")
+        belief = belief_in_task(evidence._outlook(**when), task)
+    elif task is not None or when:
+        raise DataError(
+            f"{listed(when or ['task'])} goes with a lifetime, symptom or damage fit only."
+        )
+    else:
+        belief = as_belief("The evidence", evidence)
+    if test is None and availability is not None:
+        raise DataError("availability= goes with test=.")
+    if test is not None and not hasattr(test, "_next_test"):
+        raise DataError("test must be what fit_diagnosis returns.")
+    next_test = belief._next_test if test is None else test._next_test(availability)
+
+    table = _checked(given, noun, belief.states)
+    actions, loss = list(table.index), sign * table.to_numpy()
+    by_draw = belief._chances @ loss.T
+    chances, expected = belief._average(belief._chances), belief._average(by_draw)
+    best, second = np.argsort(expected, kind="stable")[:2]
+    classic = None if belief._classic is None else loss @ belief._classic
+    unfit = (
+        belief.states.index("unfit") if "unfit" in belief.states else int(loss.max(axis=0).argmax())
+    )
+
+    value_of_test = None
+    if next_test is not None and (results := next_test(belief)) is not None:
+        joint = belief._average(belief._chances[:, :, None] * results)
+        value_of_test = max(float(expected[best] - (loss @ joint).min(axis=0).sum()), 0.0)
+    return Decision(
+        best=actions[best],
+        expected=dict(zip(actions, (sign * expected).tolist(), strict=True)),
+        cost={
+            action: estimate(
+                f"{noun} of {action}",
+                sign * by_draw[:, at],
+                classic=None if classic is None else sign * classic[at],
+                weights=belief._weights,
+            )
+            for at, action in enumerate(actions)
+        },
+        p_best=min(float(belief._average(by_draw[:, best] <= by_draw.min(axis=1))), 1.0),
+        break_even=_break_even(loss[best] - loss[second], chances, unfit),
+        value_of_information=max(float(expected[best] - chances @ loss.min(axis=0)), 0.0),
+        value_of_test=value_of_test,
+        classic=None if classic is None else actions[int(classic.argmin())],
+        belief=belief,
+        warnings=belief.warnings,
+        _table=table,
+        _noun=noun,
+        _unfit=belief.states[unfit],
+    )
+
+
+def others_shares(chances: Array, unfit: int) -> Array:
+    """How the remaining probability is split as that of the unfit state is varied."""
+    others = np.where(np.arange(len(chances)) == unfit, 0, chances + 1e-300)
+    return others / others.sum()
+
+
+def _break_even(gap: Array, chances: Array, unfit: int) -> float | None:
+    if_fit, if_unfit = gap @ others_shares(chances, unfit), gap[unfit]
+    if if_fit * if_unfit > 0 or if_fit == if_unfit:
+        return None
+    return float(if_fit / (if_fit - if_unfit))
+
+
+def _checked(given: Any, noun: str, states: tuple[str, ...]) -> pd.DataFrame:
+    if not isinstance(given, Mapping) or len(given) < 2 or len(states) < 2:
+        raise DataError(
+            f"{noun}s needs two actions or more, over two states or more, as in "
+            "{'service': {'fit': 10, 'unfit': 12}, 'run': {'fit': 0, 'unfit': 100}}."
+        )
+    rows = []
+    for action, by_state in given.items():
+        named = (
+            {text_of(state): at for state, at in by_state.items()}
+            if isinstance(by_state, Mapping)
+            else {}
+        )
+        if set(named) != set(states):
+            raise DataError(f"{action!r} needs one {noun} for each of the states {listed(states)}.")
+        rows.append(
+            [finite(f"The {noun} of {action!r} when {state}", named[state]) for state in states]
+        )
+    return pd.DataFrame(rows, list(given), list(states))

@@ -1,0 +1,1 @@
+"""What the analyst gets back: estimates, fits, and fits on disk."""

@@ -1,0 +1,137 @@
+"""A quantity with its uncertainty, and the classic value beside it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdiag.errors import DataError, listed, probability
+from bayesdiag.numerics import Array, resample
+from bayesdiag.results.text import figure, section, tabulated
+
+SAMPLE = ("chain", "draw")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """Posterior draws of a quantity. Summaries are floats, or DataArrays over further dimensions.
+
+    `draws` is over chain, draw and any further dimensions. `classic` is the closed-form value,
+    or None where there is none.
+    """
+
+    draws: xr.DataArray
+    classic: Any = None
+    warnings: tuple[str, ...] = ()
+    _weighted_mean: xr.DataArray | None = field(default=None, kw_only=True)
+
+    @property
+    def mean(self) -> Any:
+        if self._weighted_mean is not None:
+            return _plain(self._weighted_mean)
+        return _plain(self.draws.mean(SAMPLE, skipna=False))
+
+    @property
+    def median(self) -> Any:
+        return self._quantile(0.5)
+
+    def interval(self, prob: float = 0.90) -> tuple[Any, Any]:
+        """The credible interval with equal tails."""
+        tail = (1 - probability("prob", prob)) / 2
+        return self._quantile(tail), self._quantile(1 - tail)
+
+    def __getitem__(self, label: Any) -> "Estimate":
+        """The estimate at one label of the last dimension, such as a state or a time."""
+        dim = self.draws.dims[-1]
+        labels = [] if dim in SAMPLE else self.draws[dim].to_numpy().tolist()
+        matches = [at for at, known in enumerate(labels) if known in (label, str(label))]
+        if not matches:
+            raise UnknownName(f"No {label!r} here; choose from {listed(labels) or 'nothing'}.")
+        classic, mean = (
+            None if whole is None else whole.isel({dim: matches[0]})
+            for whole in (self.classic, self._weighted_mean)
+        )
+        draws = self.draws.isel({dim: matches[0]})
+        return Estimate(draws, _known(classic), self.warnings, _weighted_mean=mean)
+
+    __iter__ = None  # labels are not positions
+
+    def to_frame(self, prob: float = 0.90) -> pd.DataFrame:
+        """One row for each label: the median, the interval, the mean and the classic value."""
+        low, high = self.interval(prob)
+        classic = np.nan if self.classic is None else self.classic
+        columns = {
+            "median": self.median,
+            "low": low,
+            "high": high,
+            "mean": self.mean,
+            "classic": classic,
+        }
+        if self.draws.ndim == 2:
+            return pd.DataFrame(columns, index=[self.draws.name])
+        return (
+            xr.Dataset(columns).reset_coords(drop=True).to_dataframe(dim_order=self.draws.dims[2:])
+        )
+
+    def _quantile(self, share: float) -> Any:
+        # An order statistic, because interpolating towards an infinite draw gives NaN.
+        values = np.quantile(flat(self), share, axis=0, method="inverted_cdf")
+        return _plain(self.draws.isel(chain=0, draw=0, drop=True).copy(data=values))
+
+    def __repr__(self) -> str:
+        if self.draws.ndim > 2:
+            head = f"{self.draws.name}, with its 90% band:\n{tabulated(self.to_frame())}"
+        else:
+            low, high = map(figure, self.interval())
+            classic = "" if self.classic is None else f"; classic {figure(self.classic)}"
+            head = f"{self.draws.name}: {figure(self.median)} (90% band {low} to {high}{classic})"
+        return "\n".join([head, *section("Warnings", self.warnings)])
+
+
+class UnknownName(DataError, KeyError):
+    """A label or parameter that is not there, caught as either kind of error."""
+
+    __str__ = DataError.__str__
+
+
+def estimate(
+    name: str,
+    values: Array,
+    *,
+    classic: Any = None,
+    chains: int = 1,
+    weights: Array | None = None,
+    warnings: Iterable[str] = (),
+    **coords: Any,
+) -> Estimate:
+    """From draws on the first axis, then one axis for each coordinate that is not a scalar."""
+    dims = [dim for dim, labels in coords.items() if np.ndim(labels)]
+    shape = [len(coords[dim]) for dim in dims]
+
+    def labelled(whole: Any) -> xr.DataArray:
+        return xr.DataArray(np.reshape(whole, shape).astype(float), coords, dims, name)
+
+    mean = None
+    if weights is not None:
+        mean = labelled(np.average(values[weights > 0], axis=0, weights=weights[weights > 0]))
+        values = values[resample(weights)]
+    draws = xr.DataArray(values.reshape(chains, -1, *shape), coords, [*SAMPLE, *dims], name)
+    classic = _known(None if classic is None else labelled(classic))
+    return Estimate(draws, classic, tuple(warnings), _weighted_mean=mean)
+
+
+def flat(given: Estimate) -> Array:
+    """The draws with chain and draw as one first axis."""
+    draws = given.draws.transpose(*SAMPLE, ...).to_numpy()
+    return draws.reshape(-1, *draws.shape[2:])
+
+
+def _plain(summary: xr.DataArray) -> Any:
+    return float(summary) if summary.ndim == 0 else summary
+
+
+def _known(classic: xr.DataArray | None) -> Any:
+    return None if classic is None or bool(np.isnan(classic.to_numpy()).all()) else _plain(classic)
