@@ -1,0 +1,59 @@
+"""Validation counts as rows of test, state, reading and count."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.data.headers import plain, text_of
+from bayesdiag.data.options import Reading, checked_options
+from bayesdiag.data.table import read_table
+from bayesdiag.errors import DataError, finite
+
+KEYS = ["test", "state", "reading"]
+
+
+def reading_name(reading: Any) -> str:
+    """A vector of readings that were counted together is one reading."""
+    return " & ".join(map(text_of, reading)) if isinstance(reading, tuple) else text_of(reading)
+
+
+def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    if isinstance(counts, pd.DataFrame) and "reading" not in map(plain, counts.columns):
+        counts = counts.to_dict("index")  # a cross-table with a row for each state
+    if isinstance(counts, Mapping) and all(isinstance(at, Mapping) for at in counts.values()):
+        checked_options(options)
+        return counts_of(counts, whole=True), ()
+    table = read_table(counts, options, KEYS)
+    rows = {"test": table.labels(column) if (column := table.find("test")) else ""}
+    rows |= {role: table.labels(table.need(role)) for role in ("state", "reading")}
+    cases = np.ones(len(table))
+    if column := table.find("count"):
+        cases = table.numbers(column)
+        table.refuse(
+            (cases < 0) | (cases % 1 != 0), column, "a count must be a whole number, 0 or more."
+        )
+    return pd.DataFrame(rows | {"count": cases}), table.understood()
+
+
+def counts_of(nested: Mapping[Any, Any], *, whole: bool) -> pd.DataFrame:
+    """From {state: {reading: count}}, or from {test: that}."""
+    leaves = (
+        leaf for inner in nested.values() if isinstance(inner, Mapping) for leaf in inner.values()
+    )
+    tests = {"": nested} if all(isinstance(leaf, Real) for leaf in leaves) else nested
+    rows = []
+    for test, by_state in tests.items():
+        for state, by_reading in by_state.items():
+            if not isinstance(by_reading, Mapping):
+                raise DataError(
+                    f"Counts go as {{state: {{reading: count}}}}; {state!r} has {by_reading!r}."
+                )
+            for reading, count in by_reading.items():
+                name = f"The count of {reading!r} in state {state!r}"
+                if finite(name, count) < 0 or (whole and count % 1):
+                    raise DataError(f"{name} must be a whole number, 0 or more, not {count!r}.")
+                rows.append((text_of(test), text_of(state), reading_name(reading), float(count)))
+    return pd.DataFrame(rows, columns=[*KEYS, "count"])

@@ -1,0 +1,1 @@
+"""Laws of a duration, with their priors and likelihood: lifetimes and sojourns share them."""

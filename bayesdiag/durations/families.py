@@ -1,0 +1,219 @@
+"""The laws of a duration, written once for NumPy arrays and for PyMC's tensors.
+
+Each has a `scale`, which stretches time, and a `shape`, which grows as durations become more
+alike. Priors, covariates and pooling act on those two, so they serve every family.
+"""
+
+from abc import ABC, abstractmethod
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesdiag.errors import one_of
+from bayesdiag.numerics import Tensor
+
+LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
+
+# `inference.tensors.TENSORS` holds the same names for graphs.
+ARRAYS = SimpleNamespace(
+    **{name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "where")},
+    **{
+        name: getattr(special, name)
+        for name in ("gammaincc", "gammainccinv", "gammaln", "log_ndtr", "ndtri_exp")
+    },
+)
+
+
+class Family(ABC):
+    name: str
+    label: str
+    parameter_names: tuple[str, ...]
+    typical_life = "mean"  # the landmark that stays put when the shape changes
+    usual_shape: tuple[float, float] | None  # the default prior's median and log spread
+    manual_shape = 1.0  # where sd / mean is 1/3, the paper's figure for a manual's period
+
+    def __init__(self, xp: Any = ARRAYS) -> None:
+        self.xp = xp
+
+    @abstractmethod
+    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def mean(self, scale: Tensor, shape: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        """E[T; T < time], for arrays only."""
+
+    def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
+        """The parameters under the names that analysts know."""
+        return {"shape": shape, "scale": scale}
+
+    def quantile(self, share: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return self.time_at(np.log1p(-share), scale, shape)
+
+    def time_in_service(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        """E[min(T, time)], the integral of the survival function."""
+        survival = np.exp(self.log_survival(time, scale, shape))
+        return self.partial_mean(time, scale, shape) + time * survival
+
+    def landmark(self, name: str | float, shape: Tensor) -> Tensor:
+        """The "scale", the "mean" or a quantile, as a multiple of the scale."""
+        if isinstance(name, str):
+            return self.mean(1.0, shape) if name == "mean" else 1.0
+        return self.quantile(name, 1.0, shape)
+
+    def log_survival_from_zero(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        """As `log_survival`, with a finite gradient where the time is 0."""
+        begun = time > 0
+        return begun * self.log_survival(self.xp.where(begun, time, scale), scale, shape)
+
+    def log_between(self, lower: Tensor, upper: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        before = self.log_survival_from_zero(lower, scale, shape)
+        return before + self.xp.log(-self.xp.expm1(self.log_survival(upper, scale, shape) - before))
+
+    def random(
+        self, rng: np.random.Generator, size: Any, scale: Tensor, shape: Tensor, after: Tensor = 0.0
+    ) -> Tensor:
+        """Durations of units known to have lasted to `after`."""
+        with np.errstate(all="ignore"):
+            lasted = self.log_survival_from_zero(after, scale, shape)
+            return np.maximum(
+                self.time_at(lasted - rng.exponential(size=size), scale, shape), after
+            )
+
+
+class TruncatedNormal(Family):
+    """Rudnicki's eq. 4, with scale = mu and shape = mu / sigma."""
+
+    name, label, parameter_names = "truncated_normal", "truncated normal", ("mu", "sigma")
+    usual_shape, manual_shape = (2.0, 1.2), 3.0
+
+    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        constant = self.xp.log(shape / scale) - LOG_ROOT_TAU - self.xp.log_ndtr(shape)
+        return constant - 0.5 * ((time - scale) * (shape / scale)) ** 2
+
+    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return self.xp.log_ndtr(shape * (1 - time / scale)) - self.xp.log_ndtr(shape)
+
+    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return scale * (1 - self.xp.ndtri_exp(log_survival + self.xp.log_ndtr(shape)) / shape)
+
+    def mean(self, scale: Tensor, shape: Tensor) -> Tensor:
+        lift = self.xp.exp(-0.5 * shape**2 - LOG_ROOT_TAU - self.xp.log_ndtr(shape))
+        return scale * (1 + lift / shape)
+
+    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        start, end = (np.exp(self.log_density(at, scale, shape)) for at in (0.0, time))
+        failed = -np.expm1(self.log_survival(time, scale, shape))
+        return scale * failed + (scale / shape) ** 2 * (start - end)
+
+    def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
+        return {"mu": scale, "sigma": scale / shape}
+
+
+class Weibull(Family):
+    name, label, parameter_names = "weibull", "Weibull", ("shape", "scale")
+    typical_life, manual_shape = "scale", 3.3
+    usual_shape: tuple[float, float] | None = (1.2, 1.1)
+
+    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        log_hazard = shape * (self.xp.log(time) - self.xp.log(scale))
+        return self.xp.log(shape) - self.xp.log(time) + log_hazard - self.xp.exp(log_hazard)
+
+    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return -self.xp.exp(shape * (self.xp.log(time) - self.xp.log(scale)))
+
+    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return scale * (-log_survival) ** (1 / shape)
+
+    def mean(self, scale: Tensor, shape: Tensor) -> Tensor:
+        return scale * self.xp.exp(self.xp.gammaln(1 + 1 / shape))
+
+    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return self.mean(scale, shape) * special.gammainc(1 + 1 / shape, (time / scale) ** shape)
+
+
+class Exponential(Weibull):
+    """A Weibull whose shape is held at 1."""
+
+    name, label, parameter_names = "exponential", "exponential", ("mean",)  # type: ignore[assignment]
+    typical_life, usual_shape, manual_shape = "mean", None, 1.0
+
+    def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
+        return {"mean": scale}
+
+
+class Lognormal(Family):
+    """With scale = exp(mu), the median, and shape = 1 / sigma."""
+
+    name, label, parameter_names = "lognormal", "lognormal", ("mu", "sigma")
+    typical_life, usual_shape, manual_shape = "scale", (1.0, 1.1), 3.08
+
+    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        score = shape * (self.xp.log(time) - self.xp.log(scale))
+        return self.xp.log(shape) - LOG_ROOT_TAU - self.xp.log(time) - 0.5 * score**2
+
+    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return self.xp.log_ndtr(shape * (self.xp.log(scale) - self.xp.log(time)))
+
+    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return scale * self.xp.exp(-self.xp.ndtri_exp(log_survival) / shape)
+
+    def mean(self, scale: Tensor, shape: Tensor) -> Tensor:
+        return scale * self.xp.exp(0.5 / shape**2)
+
+    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        below = special.log_ndtr(shape * np.log(time / scale) - 1 / shape)
+        return scale * np.exp(0.5 / shape**2 + below)
+
+    def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
+        return {"mu": self.xp.log(scale), "sigma": 1 / shape}
+
+
+class Gamma(Family):
+    """Rudnicki's eq. 1, with scale = 1 / b and shape = g."""
+
+    name, label, parameter_names = "gamma", "gamma", ("shape", "scale")
+    usual_shape, manual_shape = (1.5, 1.8), 9.0
+
+    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        constant = -shape * self.xp.log(scale) - self.xp.gammaln(shape)
+        return constant + (shape - 1) * self.xp.log(time) - time / scale
+
+    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        # Far out the incomplete gamma function underflows; its continued fraction does not.
+        xp, reach = self.xp, time / scale
+        edge = shape + 12 * xp.sqrt(shape) + 60
+        is_near = reach < edge
+        near, far = xp.where(is_near, reach, edge), xp.where(is_near, edge, reach)
+        fraction = 0.0
+        for term in range(4, 0, -1):
+            fraction = term * (shape - term) / (far - shape + 2 * term + 1 + fraction)
+        tail = shape * xp.log(far) - far - xp.gammaln(shape) - xp.log(far - shape + 1 + fraction)
+        return xp.where(is_near, xp.log(xp.gammaincc(shape, near)), tail)
+
+    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return scale * self.xp.gammainccinv(shape, self.xp.exp(log_survival))
+
+    def mean(self, scale: Tensor, shape: Tensor) -> Tensor:
+        return scale * shape
+
+    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return scale * shape * special.gammainc(shape + 1, time / scale)
+
+
+_LAWS: list[type[Family]] = [TruncatedNormal, Weibull, Lognormal, Gamma, Exponential]
+FAMILIES: dict[str, type[Family]] = {law.name: law for law in _LAWS}
+
+
+def family_named(name: str, xp: Any = ARRAYS) -> Family:
+    return FAMILIES[one_of("family", name, FAMILIES)](xp)

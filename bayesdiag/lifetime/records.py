@@ -1,0 +1,182 @@
+"""Failure records in any of their three forms, as lives between a lower and an upper time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.data import status
+from bayesdiag.data.headers import ALIASES, plain
+from bayesdiag.data.table import Table
+from bayesdiag.errors import DataError
+from bayesdiag.numerics import Array
+from bayesdiag.results.text import counted
+
+NO_RECORDS = pd.DataFrame({name: np.empty(0) for name in ("lower", "upper", "entry", "count")})
+
+
+def read_lives(table: Table, columns: Mapping[str, Any], cutoff: Any) -> pd.DataFrame:
+    """One row for each of the table's; `columns` has the names that the analyst gave."""
+    named = {role: table.find(role, given) for role, given in columns.items() if given is not None}
+
+    def find(role: str) -> str | None:
+        return named.get(role) or table.find(role)
+
+    def need(role: str) -> str:
+        return named.get(role) or table.need(role)
+
+    def is_form(*roles: str) -> bool:
+        usual = all(any(plain(at) in ALIASES[role] for at in table.unused) for role in roles)
+        return any(role in named for role in roles) or (usual and "time" not in named)
+
+    born = 0.0
+    if cutoff is not None or is_form("installed", "removed"):
+        installed, removed = need("installed"), need("removed")
+        failed = _failures(table, named)
+        born, lower, upper = _from_dates(table, installed, removed, failed, cutoff)
+    elif is_form("lower", "upper"):
+        lower, upper = _from_bounds(table, need("lower"), need("upper"))
+    else:
+        time = need("time")
+        lower, upper = _from_ages(table, time, _failures(table, named))
+
+    entry, count = np.zeros(len(table)), np.ones(len(table))
+    if column := find("entry"):
+        entry = (
+            np.maximum(table.times(column) - born, 0)
+            if table.clock.origin and table.is_dated(column)
+            else table.lengths(column)
+        )
+        table.refuse(
+            (entry > lower) & (lower >= 0),
+            column,
+            "a unit cannot enter observation after it was last seen working.",
+        )
+    if column := find("count"):
+        count = table.numbers(column)
+        table.refuse(
+            (count < 0) | (count % 1 != 0), column, "a count must be a whole number, 0 or more."
+        )
+    lives = pd.DataFrame({"lower": lower, "upper": upper, "entry": entry, "count": count})
+    if column := find("group"):
+        lives["group"] = table.labels(column)
+    return lives
+
+
+def informative(table: Table, lives: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows that hold no time in service, which are noted."""
+    empty = ((lives["lower"] <= 0) & np.isinf(lives["upper"])) | (lives["count"] == 0)
+    if empty.any():
+        rows = ", ".join(map(str, table.cells.index[empty][:10]))
+        table.note(f"Set aside {counted(empty.sum(), 'row')} with no time in service (row {rows}).")
+    lives = lives[~empty]
+    ended = np.isfinite(lives["upper"])
+    failed, running = (lives["count"][rows].sum() for rows in (ended, ~ended))
+    unseen = lives["count"][ended & (lives["lower"] < lives["upper"])].sum()
+    late = lives["count"][lives["entry"] > 0].sum()
+    table.note(
+        f"{failed:,.0f} failed, {running:,.0f} running"
+        + f"; {unseen:,.0f} of the failures fell between two checks" * bool(unseen)
+        + f"; {late:,.0f} entered observation late" * bool(late)
+        + "."
+    )
+    return lives
+
+
+def _failures(table: Table, named: Mapping[str, str | None]) -> Array | None:
+    """Which rows are failures, or None if no column says."""
+    yes_means = {"failed": True, "censored": False, "status": None}
+    found = {role: named[role] for role in yes_means if role in named}
+    found = found or {role: column for role in yes_means if (column := table.find(role))}
+    if len(found) > 1:
+        found.pop("status", None)
+    readings = []
+    for role, column in found.items():
+        assert column is not None
+        other = "censored" if role == "failed" else "failed"
+        # failed="censored" could be meant either way round, so only words will do there.
+        doubtful = plain(column) in ALIASES[other]
+        readings.append(table.failures(column, None if doubtful else yes_means[role]))
+        table.refuse(
+            readings[0] != readings[-1], column, "this contradicts the other status column."
+        )
+    if readings:
+        return readings[0]
+    for column in table.unused:
+        words = {plain(word) for word in set(table.labels(column, blanks=True))} - {""}
+        if (
+            len(words) > 1
+            and words <= {*status.OUTCOMES, *status.ANSWERS}
+            and plain(column) not in ALIASES["group"]
+        ):
+            raise DataError(
+                f"{table.source}: {column!r} looks like a status. Name it with failed= or "
+                "censored=, or leave it out if every row is a failure."
+            )
+    return None
+
+
+def _from_ages(table: Table, column: str, failed: Array | None) -> tuple[Array, Array]:
+    if table.is_dated(column):
+        raise DataError(
+            f"{table.source}: {column!r} holds dates, and a life needs two. Name them with "
+            "installed= and removed=."
+        )
+    if failed is None:
+        table.note("No column gives a status, so every row is a failure.")
+        failed = np.ones(len(table), bool)
+    table.refuse(table.blank(column) & ~failed, column, "a running unit needs its age so far.")
+    return _with_ends(table, column, table.lengths(column), failed)
+
+
+def _with_ends(table: Table, column: str, age: Array, failed: Array) -> tuple[Array, Array]:
+    table.refuse(
+        failed & (age == 0),
+        column,
+        "a life cannot be zero. For 'failed before the first check', give the columns lower and "
+        "upper, with lower 0 and upper the time of that check.",
+    )
+    return age, np.where(failed, age, np.inf)
+
+
+def _from_bounds(table: Table, first: str, second: str) -> tuple[Array, Array]:
+    lower, upper = (
+        table.lengths(first, blanks=True),
+        table.lengths(second, blanks=True, endless=True),
+    )
+    table.refuse(
+        np.isnan(lower) & ~np.isfinite(upper), first, "a running unit needs its age so far."
+    )
+    table.refuse(upper < lower, second, "the upper time cannot be below the lower.")
+    table.refuse(
+        upper == 0,
+        second,
+        "a life cannot be zero. Give the time of the check that found it failed.",
+    )
+    return np.nan_to_num(lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _from_dates(
+    table: Table, first: str, second: str, failed: Array | None, cutoff: Any
+) -> tuple[Any, Array, Array]:
+    installed, removed = table.times(first), table.times(second, blanks=True)
+    in_place = np.isnan(removed)
+    table.refuse(removed < installed, second, "a unit cannot be removed before it was installed.")
+    if cutoff is None:
+        table.refuse(
+            in_place,
+            second,
+            "a running unit needs its age so far. Give the records' last day as cutoff=.",
+        )
+    if failed is None:
+        table.note("No column gives a status, so every removal is a failure.")
+        failed = ~in_place
+    table.refuse(failed & in_place, second, "a failed unit needs the date of its failure.")
+    end = np.inf if cutoff is None else table.clock.time("cutoff", cutoff)
+    if (after := removed > end).any():
+        table.note(
+            f"{counted(int(after.sum()), 'unit')} removed after the cut-off: taken as "
+            "running at it."
+        )
+    return installed, *_with_ends(table, second, np.fmin(removed, end) - installed, failed & ~after)
