@@ -10,6 +10,7 @@ from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, FunctionGraph, clone_replace, node_rewriter, vectorize_graph
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out
+from pytensor.tensor.basic import MakeVector
 from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
@@ -50,6 +51,9 @@ def _operation(node: Any) -> Callable[..., Sequence[Any]]:
         if function is not None:
             dtype = np.dtype(node.outputs[0].dtype)
             return lambda *inputs: [np.asarray(function(*inputs), dtype)]
+
+    if isinstance(getattr(node.op, "core_op", None), MakeVector):  # else stacked point by point
+        return lambda *inputs: [np.stack(np.broadcast_arrays(*inputs), axis=-1)]
 
     def perform(*inputs: Any) -> list[Any]:
         cells: list[list[Any]] = [[None] for _ in node.outputs]

@@ -1,6 +1,6 @@
 """What is sampled, and what comes back."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,3 +77,19 @@ class Posterior:
     values: Mapping[str, Array]  # free variables and deterministics; draws on the first axis
     diagnostics: Diagnostics
     chains: int = 1
+
+
+def side_by_side(parts: Sequence[Posterior], values: Mapping[str, Array]) -> Posterior:
+    """Draws put together from independent posteriors, with the worst of their diagnostics."""
+
+    def worst(name: str) -> Any:
+        found = [getattr(part.diagnostics, name) for part in parts]
+        return max((at for at in found if at is not None), default=None)
+
+    methods = {part.diagnostics.method for part in parts}
+    diagnostics = Diagnostics(
+        "nuts" if "nuts" in methods else "importance",
+        min(part.diagnostics.ess for part in parts),
+        *map(worst, ("pareto_k", "r_hat", "divergences")),
+    )
+    return Posterior(values, diagnostics, min(part.chains for part in parts))

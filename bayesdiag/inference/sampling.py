@@ -24,6 +24,11 @@ def settled_seed(seed: Any) -> int:
     return int(seed)
 
 
+def seed_for(seed: int, name: str) -> int:
+    """A seed for one named part of a job, whatever the other parts are."""
+    return int(np.random.default_rng([seed, *name.encode()]).integers(2**31))
+
+
 def draw_posterior(
     problem: Problem,
     *,
