@@ -16,9 +16,15 @@ _HOMES = {
     "compare_families": "lifetime.comparison",
     "decide": "planning.decision",
     "example": "data.examples",
+    "fit_condition": "damage.condition",
+    "fit_damage": "damage.fitting",
     "fit_diagnosis": "diagnosis.fit",
     "fit_lifetime": "lifetime.fitting",
+    "fit_symptom": "symptom.fitting",
+    "fit_sojourn": "sojourn.fitting",
     "load": "results.storage",
+    "trace_damage": "damage.chain",
+    "symptom_limit": "symptom.classic",
 }
 __all__ = list(_HOMES)
 

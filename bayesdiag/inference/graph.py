@@ -8,12 +8,14 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.builders import OpFromGraph
+from pytensor.compile.ops import ViewOp
 from pytensor.graph import Constant, FunctionGraph, clone_replace, node_rewriter, vectorize_graph
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out
 from pytensor.tensor.basic import MakeVector
 from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
+from bayesdiag.inference.compat import inline_nested
 from bayesdiag.inference.problem import Problem
 from bayesdiag.numerics import Array, in_batches
 
@@ -38,8 +40,13 @@ _WHOLE_ARRAY: dict[str, Callable[..., Any]] = {
 @node_rewriter([OpFromGraph])
 def _inline(_: Any, node: Any) -> Any:
     """Open up nested graphs, which would otherwise be compiled when first called."""
-    inputs = dict(zip(node.op.inner_inputs, node.inputs, strict=True))
-    return clone_replace(list(node.op.inner_outputs), inputs, rebuild_strict=False)
+    return inline_nested(node)
+
+
+def _shape(value: Any, variable: Any) -> tuple[int, ...]:
+    """PyMC leaves the last axis of a simplex, one shorter than its variable's, unstated."""
+    sizes = zip(value.type.shape, variable.type.shape, strict=True)
+    return tuple(whole - 1 if size is None else size for size, whole in sizes)
 
 
 def _operation(node: Any) -> Callable[..., Sequence[Any]]:
@@ -52,6 +59,8 @@ def _operation(node: Any) -> Callable[..., Sequence[Any]]:
             dtype = np.dtype(node.outputs[0].dtype)
             return lambda *inputs: [np.asarray(function(*inputs), dtype)]
 
+    if isinstance(getattr(node.op, "core_op", None), ViewOp):  # a Deterministic's own name
+        return lambda value: [value]
     if isinstance(getattr(node.op, "core_op", None), MakeVector):  # else stacked point by point
         return lambda *inputs: [np.stack(np.broadcast_arrays(*inputs), axis=-1)]
 
@@ -67,7 +76,9 @@ class Program:
     """Outputs of a model as a function of rows of unconstrained points."""
 
     def __init__(self, model: Any, outputs: list[Any]) -> None:
-        self.shapes = {value.name: value.type.shape for value in model.value_vars}
+        self.shapes = {
+            value.name: _shape(value, model.values_to_rvs[value]) for value in model.value_vars
+        }
         self.batches = [pt.tensor(shape=(None, *shape)) for shape in self.shapes.values()]
         self.data = {variable.name: variable.type() for variable in model.data_vars}
         plain = clone_replace(outputs, {model[name]: at for name, at in self.data.items()})

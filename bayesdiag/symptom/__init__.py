@@ -1,0 +1,1 @@
+"""Symptom series against a limit (Żółtowski and Castaneda)."""

@@ -1,0 +1,147 @@
+"""Żółtowski and Castaneda's three methods for the next inspection, and their eq. 11."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdiag.errors import DataError, one_of, positive, probability
+from bayesdiag.numerics import Array
+
+CONFIDENCES = {"alert": 0.99, "alarm": 0.95}  # of method a
+MARGINS = {"alert": 0.2, "alarm": 0.1}  # of method b
+_ALPHAS = np.arange(0.05, 0.91, 0.05)
+
+
+class Smoothed(NamedTuple):
+    """The forecast after a wait is `level + rate * wait + bend * wait**2` (eq. 5 and 9)."""
+
+    level: float
+    rate: float
+    bend: float
+    error: float  # the sd of the forecasts one step ahead
+    alpha: float
+
+
+class Threshold(NamedTuple):
+    level: float
+    wait: float  # until the forecast reaches it: 0 if it has, inf if it never will
+
+
+def brown(time: Any, value: Any, order: int, *, alpha: float | None = None) -> Smoothed:
+    """Brown's smoothing of the first or second order, at the last reading.
+
+    It needs even steps, so the readings are interpolated to as many even times. It starts from
+    the least-squares polynomial. By default `alpha` is the one that forecasts best a step ahead.
+    """
+    time, value = _series(time, value, one_of("order", order, (1, 2)) + 2)
+    count = len(time)
+    even = np.interp(np.linspace(time[0], time[-1], count), time, value)
+    a = _ALPHAS if alpha is None else np.array([probability("alpha", alpha)])
+    b = 1 - a
+    start = np.r_[np.polynomial.polynomial.polyfit(np.arange(1, count + 1), even, order), 0]
+    m1, m2, m3 = (
+        start[0] - start[1] * k * b / a + start[2] * k * b * (1 + k * b) / a**2 for k in (1, 2, 3)
+    )
+    terms, squares = tuple(np.full(len(a), at) for at in start[:3]), np.zeros(len(a))
+    for reading in even.tolist():
+        squares += (reading - terms[0] - terms[1] - terms[2]) ** 2
+        m1 = a * reading + b * m1
+        m2 = a * m1 + b * m2
+        if order == 1:
+            terms = 2 * m1 - m2, a / b * (m1 - m2), 0 * a
+        else:
+            m3 = a * m2 + b * m3
+            rate = a / (2 * b**2) * ((6 - 5 * a) * m1 - 2 * (5 - 4 * a) * m2 + (4 - 3 * a) * m3)
+            terms = 3 * (m1 - m2) + m3, rate, a**2 / (2 * b**2) * (m1 - 2 * m2 + m3)
+    best, step = squares.argmin(), (time[-1] - time[0]) / (count - 1)
+    level, rate, bend = (float(term[best] / step**power) for power, term in enumerate(terms))
+    return Smoothed(level, rate, bend, float(np.sqrt(squares[best] / (count - 2))), float(a[best]))
+
+
+def error_radius(
+    time: Any, value: Any, limit: float, *, rising: bool = True, alpha: float | None = None
+) -> Mapping[str, Threshold]:
+    """Method a (eq. 3, 5, 6): the limit moved inwards by Student's radius of the forecast error."""
+    from scipy.special import stdtrit
+
+    forecast, sign = brown(time, value, 1, alpha=alpha), 1 if rising else -1
+    freedom = len(np.unique(time)) - 2
+    return {
+        name: reached(forecast, limit - sign * stdtrit(freedom, level) * forecast.error, sign)
+        for name, level in CONFIDENCES.items()
+    }
+
+
+def levelled_limit(
+    time: Any, value: Any, limit: float, *, rising: bool = True, alpha: float | None = None
+) -> Mapping[str, Threshold]:
+    """Method b (eq. 7-10): the limit moved part of the way back to the first reading."""
+    forecast, sign = brown(time, value, 2, alpha=alpha), 1 if rising else -1
+    distance = abs(np.asarray(value)[np.argmin(time)] - limit)
+    return {
+        name: reached(forecast, limit - sign * share * distance, sign)
+        for name, share in MARGINS.items()
+    }
+
+
+def symptom_intensity(age: float, value: float, limit: float) -> float:
+    """Eq. 14, for a symptom that rises from zero; inf once it is at its limit."""
+    if value >= limit:
+        return np.inf
+    if age <= 0 or value <= 0:
+        raise DataError("the paper's eq. 14 needs an age and a symptom above zero")
+    return value / (limit - value) / age
+
+
+def symptom_change(
+    age: float, value: float, limit: float, reliability: float = 0.95
+) -> Mapping[str, float]:
+    """Method c: the wait in its rational (eq. 15), exponential (16) and linear (19) forms."""
+    risk, intensity = (
+        1 - probability("reliability", reliability),
+        symptom_intensity(age, value, limit),
+    )
+    return {
+        "rational": 2 * risk / (1 + reliability) / intensity,
+        "exponential": float(-np.log(reliability) / intensity),
+        "linear": risk / intensity,
+    }
+
+
+def symptom_limit(
+    healthy: Any, *, availability: float = 0.95, reserve: float = 1.0, direction: str = "rising"
+) -> float:
+    """A limit from a sound machine's readings (eq. 11).
+
+    `availability` is the paper's Pg, and `reserve` its k: from 1 for an ordinary machine to 9
+    for a critical one, whose limit is nearer.
+    """
+    try:
+        readings = np.asarray(healthy, float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The healthy readings must be numbers: {error}.") from error
+    if readings.ndim != 1 or not np.isfinite(readings).all() or len(set(readings.tolist())) < 2:
+        raise DataError("A limit needs a list of finite healthy readings that are not all equal.")
+    allowed = positive("reserve", reserve) * (1 - probability("availability", availability))
+    sign = 1 if one_of("direction", direction, ("rising", "falling")) == "rising" else -1
+    return float(
+        readings.mean() + sign * readings.std(ddof=1) * np.sqrt(availability / 2 / allowed)
+    )
+
+
+def _series(time: Any, value: Any, least: int) -> tuple[Array, Array]:
+    """In order of time, with the readings of one time averaged."""
+    times, which = np.unique(np.asarray(time, float), return_inverse=True)
+    if len(times) < least:
+        raise DataError(f"it needs readings at {least} times or more")
+    return times, np.bincount(which, np.asarray(value, float)) / np.bincount(which)
+
+
+def reached(forecast: Smoothed, level: float, sign: int) -> Threshold:
+    gap, rate, bend = sign * (level - forecast.level), sign * forecast.rate, sign * forecast.bend
+    if gap <= 0:
+        return Threshold(float(level), 0.0)
+    square = rate**2 + 4 * bend * gap
+    speed = rate + np.sqrt(square) if square >= 0 else 0.0
+    return Threshold(float(level), float(2 * gap / speed) if speed > 0 else np.inf)

@@ -1,0 +1,151 @@
+"""One machine's future, draw by draw: where its level goes, and when it first reaches the limit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from bayesdiag.numerics import Array, even_uniforms
+from bayesdiag.symptom.wear import WILD, Adaptive, FixedTrend, State, surprise_chance
+
+# The risk is tabulated at these multiples of the time that a crossing roughly takes.
+_FIRST_NODE, _NODE_STEP, _NODES = -2.8, 0.2, 36
+_MULTIPLES = np.exp(np.sinh(_FIRST_NODE + _NODE_STEP * np.arange(_NODES)) / 2)
+
+
+@dataclass(frozen=True)
+class Future:
+    """Unit-free, as in wear.py. Arrays end in the axis of the draws."""
+
+    law: FixedTrend
+    age: float
+    wear: Array
+    rate: Array
+    jump_rate: Array  # the mean and the variance that jumps add to the wear in a unit of its clock
+    jump_variance: Array
+    surprises: Array  # for each reading, the chance that it was wild or a jump
+    limit: float
+
+    @classmethod
+    def after(
+        cls, law: FixedTrend, ages: Array, levels: Array, limit: float, rng: np.random.Generator
+    ) -> Self:
+        """Filter one spell's readings, and draw the present wear and rate."""
+        state, draws = law.start(), len(law.noise_variance)
+        surprises, jumps, squares = np.zeros(len(ages)), np.zeros(draws), np.zeros(draws)
+        doubt = moved = np.zeros(draws)
+        for row, (age, level) in enumerate(zip(ages.tolist(), levels.tolist(), strict=True)):
+            expected = law.ahead(state, law.clock(age))
+            state, _, surprise = law.after(expected, row == 0, age, level)
+            # What is left of a surprise after the next reading was a jump.
+            jump = np.maximum(moved + state.wear - expected.wear, 0)
+            jumps, squares = jumps + doubt * jump, squares + doubt * jump**2
+            doubt = surprise * (1 - doubt) * (row > 0)
+            moved, surprises[row] = state.wear - expected.wear, np.mean(surprise)
+        if surprises[-1] > 0.01:
+            state = _unmerged(law, expected, state, len(ages) == 1, levels[-1], surprise, rng)
+        one, other = (special.ndtri(even_uniforms(rng, draws)) for _ in range(2))
+        spread = np.sqrt(state.wear_variance)
+        shared = state.covariance / spread
+        rate = (
+            state.rate + shared * one + np.sqrt((state.rate_variance - shared**2).clip(0)) * other
+        )
+        elapsed = np.maximum(state.clock - law.clock(ages[0]), 1e-3)
+        wear = state.wear + spread * one
+        return cls(law, ages[-1], wear, rate, jumps / elapsed, squares / elapsed, surprises, limit)
+
+    def levels(self, waits: Array, scores: Array | float = 0.0) -> Array:
+        """Over (waits, draws), with each draw's wander at this normal score."""
+        mean, variance = self._wear_after(self._steps(waits))
+        return self.law.level_at(mean + scores * np.sqrt(variance), self.age + waits)[0]
+
+    def log_reliability(self, waits: Array) -> Array:
+        """Of the level staying short of the limit all the way."""
+        if not isinstance(self.law, Adaptive):
+            return np.where(self._highest(waits) < self.limit, 0.0, -np.inf)
+        scale, scores = self._passage
+        place = (np.arcsinh(2 * np.log(self._steps(waits) / scale)) - _FIRST_NODE) / _NODE_STEP
+        place = np.minimum(np.maximum(place, 0), _NODES - 1.000001)
+        node = place.astype(int)
+        at = node * len(scale) + np.arange(len(scale))
+        below, above = scores.take(at), scores.take(at + len(scale))
+        return np.log(special.ndtr(-below - (place - node) * (above - below)))
+
+    def _steps(self, waits: Array) -> Array:
+        return self.law.clock(self.age + waits) - self._clock
+
+    @cached_property
+    def _clock(self) -> Array:
+        return self.law.clock(self.age)
+
+    def _wear_after(self, steps: Array) -> tuple[Array, Array]:
+        state = self.law.ahead(State(self.wear, self.rate, 0.0, 0.0, 0.0, 0.0), steps)
+        return state.wear + self.jump_rate * steps, state.wear_variance + self.jump_variance * steps
+
+    def _highest(self, waits: Array) -> Array:
+        """A fixed trend's highest level is at either end, or at a parabola's vertex."""
+        places = [np.zeros((1, 1)), waits]
+        if "curvature" in self.law.given:
+            places.append(
+                np.clip(-self.rate / 2 / self.law.given["curvature"] - self.age, 0, waits)
+            )
+        highest = np.array(-np.inf)
+        for place in places:
+            highest = np.maximum(highest, self.levels(place))
+        return highest
+
+    @cached_property
+    def _passage(self) -> tuple[Array, Array]:
+        """For each draw a rough time to the limit, and the probit of the risk at its multiples."""
+        assert isinstance(self.law, Adaptive)
+        left = self.law.wear_at(self.limit)[0] - self.wear
+        gap, rough = np.maximum(left, 1e-12), self.law.wander_variance + self.jump_variance
+        fastest = np.maximum(self.rate + self.jump_rate, 1e-12)
+        by_drift = np.cbrt(3 * gap**2 / self.law.drift_variance)
+        scale = np.min([gap / fastest, gap**2 / rough, by_drift], axis=0)
+        scores = np.empty((_NODES, len(scale)))
+        for node, multiple in enumerate(_MULTIPLES):
+            mean, variance = self._wear_after(scale * multiple)
+            scores[node] = _risk_score(gap, mean - self.wear, variance, rough * scale * multiple)
+        return scale, np.where(left > 0, np.maximum.accumulate(scores), 40.0)
+
+
+def _risk_score(gap: Array, mean: Array, variance: Array, rough: Array) -> Array:
+    """The probit of the chance that a path has crossed a gap, if its end is normal.
+
+    It ends beyond the gap, or a Brownian bridge of the variance `rough` crosses on the way. That
+    is exact for a Wiener process whose rate is unknown but steady.
+    """
+    spread = np.sqrt(variance)
+    score, pull = (mean - gap) / spread, 2 * gap * spread / rough
+    mirrored = (score + pull) / np.sqrt(2)
+    back = special.erfcx(np.abs(mirrored)) / 2 * np.exp(-(score**2) / 2)
+    back = np.where(mirrored > 0, back, np.exp(np.minimum(pull * (score + pull / 2), 0)) - back)
+    risk = special.ndtr(score) + back
+    return np.where((risk > 1e-12) & (risk < 1 - 1e-12), special.ndtri(risk), score)
+
+
+def _unmerged(
+    law: FixedTrend,
+    expected: State,
+    merged: State,
+    first: bool,
+    level: float,
+    surprise: Array,
+    rng: np.random.Generator,
+) -> State:
+    """No later reading settles what the last one was, so each draw takes one account of it."""
+    luck = even_uniforms(rng, len(surprise))
+    wear, slope = law.wear_at(level)
+    jumped = expected._replace(
+        wear=wear, wear_variance=law.noise_variance * slope**2, covariance=0.0
+    )
+    accounts = [luck < surprise * WILD / surprise_chance(first), luck < surprise]
+    return State(
+        *(
+            np.select(accounts, parts[:2], parts[2])
+            for parts in zip(expected, jumped, merged, strict=True)
+        )
+    )

@@ -1,0 +1,86 @@
+"""The sizes that make a series unit-free, read so that one wild value cannot upset them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from bayesdiag.errors import DataError, finite, positive
+from bayesdiag.numerics import Array
+
+Series = tuple[Array, Array]  # times and values, in order
+STATED = ("baseline", "swing", "span", "resolution")  # those that a prior may fix
+
+
+class Scales(NamedTuple):
+    baseline: float  # where a sound machine's readings start
+    swing: float  # how far a record moves
+    span: float  # how long a record is
+    resolution: float  # the gauge's step, or 0
+    sign: int  # 1 if the symptom rises to its limit, -1 if it falls
+    gap: float  # from the baseline to the limit, in swings; at least 1
+
+    @classmethod
+    def of(
+        cls, series: Sequence[Series], limit: float, sign: int | None, stated: Mapping[str, Any]
+    ) -> Self:
+        clean = [steadied(*one) for one in series]
+        if "baseline" in stated:
+            baseline = finite("baseline", stated["baseline"])
+            sign = sign or int(np.sign(limit - baseline))
+        else:
+            baseline = float(np.median([values[0] for values in clean]))
+            sides = [_side(one[1], at, limit) for one, at in zip(series, clean, strict=True)]
+            sign = sign or int(np.sign(sum(sides)))
+        if not sign:
+            raise DataError(
+                f"The readings do not start on one side of the limit, {limit:g}. Say which way "
+                "they wear, with direction='rising' or direction='falling'."
+            )
+        long = [at for at, (times, _) in enumerate(series) if times[-1] > times[0]]
+        distance = sign * (limit - baseline)
+        span, swing = (
+            positive(name, stated[name]) if name in stated else float(np.mean(sizes))
+            for name, sizes in (
+                ("span", [np.ptp(series[at][0]) for at in long]),
+                ("swing", [np.ptp(clean[at]) for at in long]),
+            )
+        )
+        swing = swing or abs(distance) / 100 or 1.0  # readings that never change have no size
+        resolution = finite("resolution", stated.get("resolution", _resolution(series, clean)))
+        return cls(baseline, swing, span, abs(resolution), sign, max(distance / swing, 1.0))
+
+    def level(self, values: Any) -> Any:
+        return self.sign * (values - self.baseline) / self.swing
+
+    def value(self, levels: Any) -> Any:
+        return self.baseline + self.sign * self.swing * levels
+
+
+def steadied(times: Array, values: Array) -> Array:
+    """Running medians of three, with each end held within reach of its neighbours."""
+    if len(values) < 4 or times[-2] == times[1]:
+        return values
+    inner = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
+    gaps = np.array([times[1] - times[0], times[-1] - times[-2]]) / (times[-2] - times[1])
+    before, beyond = 2 * np.ptp(values[1:-1] if len(values) < 6 else inner) * np.maximum(gaps, 1)
+    back = np.sign(inner[0] - np.median(values[2:])) * before
+    first = np.median([values[0], inner[0], inner[0] + back / 2])
+    return np.r_[first, inner, np.clip(values[-1], inner[-1] - beyond, inner[-1] + beyond)]
+
+
+def _side(values: Array, clean: Array, limit: float) -> int:
+    """The way from the first reading to the limit, unless that reading alone lies across it."""
+    side = np.sign(limit - values[0])
+    if len(values) >= 4 and side * (np.median(values[2:]) - values[1]) <= 0:
+        side = np.sign(limit - clean[0])
+    return int(side)
+
+
+def _resolution(series: Sequence[Series], clean: Sequence[Array]) -> float:
+    """Repeated values betray a coarse gauge, whose steps must not be taken for jumps."""
+    if not any((np.diff(values) == 0).any() for _, values in series):
+        return 0.0
+    if np.ptp(np.concatenate(clean)) == 0:
+        return 0.0
+    return float(np.diff(np.unique(np.concatenate([values for _, values in series]))).min())
