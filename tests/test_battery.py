@@ -136,9 +136,7 @@ def test_pm_sample_gets_the_same_posterior(case):
         random_seed=1,
         progressbar=False,
     )["posterior"]
-    own = fit.idata["posterior"]
-    names = case.parameters or [name for name in own.data_vars if name in trace]
-    assert names
-    for name in names:
-        draws = fit[name].draws if case.parameters else own[name]
+    own = {name: fit[name].draws for name in case.parameters} | case.sampled(fit)
+    assert own
+    for name, draws in own.items():
         assert_same_law(trace[name].to_numpy(), draws.to_numpy(), 0.07)

@@ -1,7 +1,7 @@
 """The machine's clock: plain numbers inside, dates outside where the records had dates."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
 
@@ -52,6 +52,20 @@ class Clock:
             )
         except (OverflowError, ValueError):
             return np.inf  # past the year 9999
+
+    def counted_from(self, time: float) -> Self:
+        """The same calendar, with its time 0 moved to `time`."""
+        return replace(
+            self,
+            origin=(self._origin + dt.timedelta(seconds=time * self._seconds))
+            .round("s")
+            .isoformat(),
+        )
+
+    def check_same_unit(self, other: Self) -> None:
+        """For an earlier fit's clock, against that of the records that it is the prior of."""
+        if self.unit not in (None, other.unit):
+            raise DataError(f"The earlier fit is in {self.unit} and these records in {other.unit}.")
 
     def time(self, name: str, when: Any) -> float:
         """A number on this clock, from a number or a date."""

@@ -168,6 +168,13 @@ class Table:
         self.refuse(np.isinf(values) & (not endless), column, "the number must be finite.")
         return values
 
+    def counts(self, column: str) -> Array:
+        values = self.numbers(column)
+        self.refuse(
+            (values < 0) | (values % 1 != 0), column, "a count must be a whole number, 0 or more."
+        )
+        return values
+
     def failures(self, column: str, yes_means: bool | None) -> Array:
         """True where the row is a failure; see `status.meanings`."""
         text = self._text(column)

@@ -29,12 +29,7 @@ def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, tuple[str,
     table = read_table(counts, options, KEYS)
     rows = {"test": table.labels(column) if (column := table.find("test")) else ""}
     rows |= {role: table.labels(table.need(role)) for role in ("state", "reading")}
-    cases = np.ones(len(table))
-    if column := table.find("count"):
-        cases = table.numbers(column)
-        table.refuse(
-            (cases < 0) | (cases % 1 != 0), column, "a count must be a whole number, 0 or more."
-        )
+    cases = table.counts(column) if (column := table.find("count")) else np.ones(len(table))
     return pd.DataFrame(rows | {"count": cases}), table.understood()
 
 

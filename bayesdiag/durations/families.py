@@ -18,7 +18,10 @@ LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 
 # `inference.tensors.TENSORS` holds the same names for graphs.
 ARRAYS = SimpleNamespace(
-    **{name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "where")},
+    **{
+        name: getattr(np, name)
+        for name in ("arcsinh", "exp", "expm1", "log", "log1p", "sqrt", "where")
+    },
     **{
         name: getattr(special, name)
         for name in ("gammaincc", "gammainccinv", "gammaln", "log_ndtr", "ndtri_exp")

@@ -11,6 +11,8 @@ from bayesdiag.durations.families import family_named
 from bayesdiag.inference.tensors import TENSORS
 from bayesdiag.numerics import Tensor
 
+LEAST_SHAPE = 0.03  # below it, means and quantiles leave the range of floating point
+
 
 def law(
     family: str, landmark: str | float, prior: Tensor, size: tuple[int, ...] = ()
@@ -24,7 +26,7 @@ def law(
     shape = pt.ones(size)
     if graph.usual_shape is not None:
         log_shape = shape_centre + shape_width * pm.Normal("shape_score", shape=size)
-        shape = pt.exp(log_shape + on_sigma * log_life)
+        shape = pt.maximum(pt.exp(log_shape + on_sigma * log_life), LEAST_SHAPE)
     return pt.exp(log_life) / graph.landmark(landmark, shape), shape
 
 

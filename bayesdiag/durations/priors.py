@@ -33,8 +33,13 @@ class DurationPrior:
         return np.array([*self.life, *self.shape, self.on_sigma])
 
 
-def duration_prior(family: Family, statements: Mapping[str, Any], lives: Lives) -> DurationPrior:
-    """Fill what the statements leave open with defaults that follow the records' unit."""
+def duration_prior(
+    family: Family, statements: Mapping[str, Any], lives: Lives, usual: str | None = None
+) -> DurationPrior:
+    """Fill what the statements leave open with defaults that follow the records' unit.
+
+    `usual` is the landmark of the default prior, if not the family's typical life.
+    """
     about_life = [name for name in statements if _landmark(family, name) is not None]
     about_scatter = [name for name in statements if name in _scatter_names(family)]
     if unknown := set(statements) - {*about_life, *about_scatter}:
@@ -49,7 +54,7 @@ def duration_prior(family: Family, statements: Mapping[str, Any], lives: Lives) 
             "contradict each other."
         )
 
-    name = about_life[0] if about_life else _typical_name(family)
+    name = about_life[0] if about_life else usual or _typical_name(family)
     on_sigma = family.name == "truncated_normal" and bool(about_scatter)
     if on_sigma and not about_life:
         name = "mu"

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,14 @@ def _arviz() -> tuple[Any, bool]:
     import arviz
 
     return arviz, arviz.__version__.startswith("0.")
+
+
+def inline_nested(node: Any) -> Any:
+    """The outputs of a node that holds a graph of its own, with that graph opened up."""
+    old = import_module("pytensor").__version__.startswith("2.")
+    return import_module(
+        "pytensor.tensor.rewriting.ofg" if old else "pytensor.compile.rewriting"
+    ).inline_ofg_node(node)
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:

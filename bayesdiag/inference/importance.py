@@ -73,10 +73,20 @@ def weigh(
         weights = _tempered(log_weights, max(20 * size, pilot // 20))
         proposal = Mixture.fitted(points, weights).with_margin()
     count = int(min(wanted * GOOD_SHARE / best_share, 5 * wanted))
-    if count > pilot:
-        # The pilot was picked for its even weights, so it would flatter the diagnostics.
-        drawn = trial(best, max(count, wanted))
-    return Weighted(drawn[0], *smoothed(drawn[1]))
+    if count <= pilot:
+        return Weighted(drawn[0], *smoothed(drawn[1]))
+    # The pilot was picked for its even weights, so it would flatter the diagnostics.
+    for last_try in (False, False, True):
+        points, log_weights = trial(best, max(count, wanted))
+        weighted = Weighted(points, *smoothed(log_weights))
+        if weighted.sound or last_try:
+            break
+        # The large sample has found a corner that the pilots missed; cover that too.
+        best = Mixture.fitted(points, _tempered(log_weights, 40 * size), most_parts=10).with_margin(
+            0.2
+        )
+        count = min(2 * count, 8 * wanted)
+    return weighted
 
 
 def _tempered(log_weights: Array, least: int) -> Array:

@@ -11,6 +11,11 @@ from bayesdiag.numerics import Tensor
 ROOT_TWO = np.sqrt(2)
 
 
+def log_sum(one: Tensor, other: Tensor) -> Tensor:
+    """log(exp(one) + exp(other)); PyTensor's own is stable only after rewrites."""
+    return pt.maximum(one, other) + pt.log1p(pt.exp(-abs(one - other)))
+
+
 def _log_ndtr(score: Tensor) -> Tensor:
     is_low = score < 0
     depth = pt.where(is_low, -score, score) / ROOT_TWO
@@ -32,7 +37,17 @@ def _gammainccinv(shape: Tensor, survival: Tensor) -> Tensor:
 TENSORS = SimpleNamespace(
     **{
         name: getattr(pt, name)
-        for name in ("exp", "expm1", "log", "log1p", "sqrt", "where", "gammaincc", "gammaln")
+        for name in (
+            "arcsinh",
+            "exp",
+            "expm1",
+            "log",
+            "log1p",
+            "sqrt",
+            "where",
+            "gammaincc",
+            "gammaln",
+        )
     },
     log_ndtr=_log_ndtr,
     ndtri_exp=_ndtri_exp,

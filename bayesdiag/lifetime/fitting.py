@@ -115,10 +115,7 @@ def _joined(
     own: pd.DataFrame, earlier: LifetimeFit, settings: Mapping[str, Any], clock: Clock
 ) -> pd.DataFrame:
     """An earlier posterior is its prior and its records, so carrying both along is exact."""
-    if earlier._clock.unit not in (None, clock.unit):
-        raise DataError(
-            f"The earlier fit is in {earlier._clock.unit} and these records in {clock.unit}."
-        )
+    earlier._clock.check_same_unit(clock)
     if settings["covariates"] != earlier._settings["covariates"]:
         raise DataError(
             "The earlier fit has other covariates. Leave covariates= out to take its own."

@@ -54,10 +54,7 @@ def read_lives(table: Table, columns: Mapping[str, Any], cutoff: Any) -> pd.Data
             "a unit cannot enter observation after it was last seen working.",
         )
     if column := find("count"):
-        count = table.numbers(column)
-        table.refuse(
-            (count < 0) | (count % 1 != 0), column, "a count must be a whole number, 0 or more."
-        )
+        count = table.counts(column)
     lives = pd.DataFrame({"lower": lower, "upper": upper, "entry": entry, "count": count})
     if column := find("group"):
         lives["group"] = table.labels(column)

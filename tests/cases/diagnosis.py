@@ -20,5 +20,6 @@ CASES = [
             fit.credibility("alarm", {"unfit": 0.1}, availability=0.8)["unfit"]
         ],
         parameters=(),
+        sampled=lambda fit: dict(fit.idata["posterior"].data_vars),
     )
 ]

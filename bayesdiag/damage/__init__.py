@@ -1,0 +1,1 @@
+"""A flux of small damages in one machine (Lindstedt, Sudakowski and Grądzki)."""

@@ -1,0 +1,85 @@
+"""Classic summaries of recurrent events. Each takes the records that `fit_damage` takes."""
+
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.damage.history import History
+from bayesdiag.damage.records import read_history
+from bayesdiag.data.options import Records
+from bayesdiag.errors import DataError
+
+
+class TrendTest(NamedTuple):
+    statistic: float  # standard normal under a constant flux; positive when it rises
+    p_value: float  # two-sided
+
+
+def laplace_test(records: Records, **options: Any) -> TrendTest:
+    """Whether damages come later in the observation than a constant flux would put them."""
+    found = laplace(History(read_history(records, **options).rows))
+    if found is None:
+        raise DataError(
+            "The Laplace test needs a damage before the end of observation, at a known time or in "
+            "one of several rounds."
+        )
+    return found
+
+
+def laplace(history: History) -> TrendTest | None:
+    rounds, units = history.rounds, history.units
+    if history.timed:
+        events = history.events
+        # Where observation ended at a damage, that damage's time is no surprise.
+        last = ~events["unit"].duplicated(keep="last") & (
+            events["end"].to_numpy() == units["end"][events["unit"]].to_numpy()
+        )
+        seen, own = events[~last], units.loc[events["unit"][~last]]
+        lateness = seen["count"].to_numpy() @ (
+            seen["end"].to_numpy() - own[["start", "end"]].mean(axis=1).to_numpy()
+        )
+        variance = seen["count"].to_numpy() @ (own["end"] - own["start"]).to_numpy() ** 2 / 12
+    else:
+        length, by_unit = rounds["end"] - rounds["start"], rounds["unit"]
+        share = length / length.groupby(by_unit).transform("sum")
+        middle = rounds[["start", "end"]].mean(axis=1)
+        offset = middle - (share * middle).groupby(by_unit).transform("sum")
+        lateness = rounds["count"] @ offset
+        variance = rounds["count"] @ (share * offset**2).groupby(by_unit).transform("sum")
+    if not variance > 0:
+        return None
+    statistic = float(lateness / np.sqrt(variance))
+    return TrendTest(statistic, 2 * NormalDist().cdf(-abs(statistic)))
+
+
+def mean_cumulative_count(records: Records, **options: Any) -> pd.DataFrame:
+    """Nelson's mean number of damages for each unit up to each time, with its robust error.
+
+    One unit cannot show how units differ, so its standard error is the Poisson one.
+    """
+    return cumulative_count(History(read_history(records, **options).rows))
+
+
+def cumulative_count(history: History) -> pd.DataFrame:
+    damages, units = history.damages, history.units
+    moments, which = np.unique(damages["end"], return_inverse=True)
+    observed = np.searchsorted(np.sort(units["start"]), moments) - np.searchsorted(
+        np.sort(units["end"]), moments
+    )
+    observed = np.maximum(observed, 1)
+    step = np.bincount(which, damages["count"], len(moments)) / observed
+    variance = np.cumsum(step / observed)
+    if len(units) > 1:  # Lawless and Nadeau's
+        variance, rows = np.zeros(len(moments)), damages.groupby("unit").indices
+        for unit, start, end in units[["start", "end"]].itertuples():
+            own = rows.get(unit, [])
+            counts = np.bincount(which[own], damages["count"].to_numpy()[own], len(moments))
+            variance += (
+                np.cumsum((counts - step * ((start < moments) & (moments <= end))) / observed) ** 2
+            )
+    return pd.DataFrame(
+        {"count": np.cumsum(step), "standard_error": np.sqrt(variance)},
+        pd.Index(moments, name="time"),
+    )

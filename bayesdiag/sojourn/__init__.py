@@ -1,0 +1,1 @@
+"""A semi-Markov model of the diagnosing system (Girtler)."""

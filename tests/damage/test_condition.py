@@ -1,0 +1,70 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesdiag as bd
+from bayesdiag.damage import classic
+
+
+def test_a_and_b_and_the_damages_of_a_simulated_state_equation():
+    rng, a, b = np.random.default_rng(1), 2e-3, -4e-4
+    n_u, n_d = rng.gamma(1, 1, 80), []
+    for step in range(80):
+        rise = (a * sum(n_d) + b * n_u[: step + 1].sum()) * 10 + 0.5 + rng.normal(0, 0.02)
+        n_d.append(rise + 2 * (step in (20, 21, 60)))
+    fit = bd.fit_condition({"time": 10 * np.arange(1, 81), "n_d": n_d, "n_u": n_u}, seed=1)
+    for name, truth in {"a": a, "b": b}.items():
+        low, high = fit[name].interval(0.99)
+        assert low < truth < high
+    assert np.ptp(fit["a"].interval()) < a / 2
+    assert fit.damages()[["time", "until"]].to_numpy().tolist() == [[210, 220], [610, 610]]
+    fit.plot("damages").figure.canvas.draw()
+
+
+def simulated_signals():
+    noise = np.random.default_rng(1).normal(size=(3000, 3))
+    return pd.DataFrame(noise, columns=["vibration", "noise", "current"]).assign(
+        time=np.arange(3000), dead=4.0
+    )
+
+
+def trace(signals, **options):
+    options = {"diagnostic": ["vibration", "noise", "dead"], "surroundings": ["current"], **options}
+    return bd.trace_damage(signals, window=50, process="constant", seed=1, **options)
+
+
+def test_from_signals_to_the_flux():
+    signals = simulated_signals()
+    assert trace(signals).damages.empty
+    signals.loc[1000:1099, "vibration"] += 4
+    signals.loc[2000:2049, "current"] += 4
+    found = trace(signals.sample(frac=1, random_state=1), catastrophic=[])
+    assert found.damages.to_numpy().tolist() == [[1050, "parametric"], [2050, "momentary"]]
+    assert found.flux["rate[parametric]"].classic == pytest.approx(1 / 3000)
+    assert found.flux["rate[catastrophic]"].classic is None
+    assert len(found.status) == len(found.exceedances) == 60
+
+
+def test_constant_surroundings_and_gaps():
+    signals = simulated_signals()
+    found = trace(signals, diagnostic=["vibration"], surroundings=["dead"])
+    assert found.status is None
+    assert "n_u never changes" in repr(found)
+    signals.loc[17, "noise"] = np.nan
+    with pytest.raises(bd.DataError, match="row 17, column 'noise'"):
+        trace(signals)
+
+
+def test_the_pump_rig(data):
+    options = {
+        "diagnostic": ["Accelerometer1RMS", "Accelerometer2RMS"],
+        "surroundings": ["Current", "Pressure", "Voltage"],
+        "window": 30,
+        "seed": 1,
+    }
+    faulty = bd.trace_damage(data / "signals" / "skab_rotor_imbalance.csv", **options)
+    ((first, last),) = faulty.conditions["parametric"].damages()[["time", "until"]].to_numpy()
+    assert 599 < first <= 660
+    assert 990 <= last <= 1050
+    healthy = bd.trace_damage(data / "signals" / "skab_normal.csv", **options)
+    assert len(healthy.damages) < classic.one_sd_rule(healthy.status["technical"]).sum()

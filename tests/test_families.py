@@ -1,0 +1,59 @@
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+from bayesdiag.durations.families import family_named
+from bayesdiag.inference.tensors import TENSORS
+
+PEERS = {
+    "truncated_normal": lambda scale, shape: stats.truncnorm(-shape, np.inf, scale, scale / shape),
+    "weibull": lambda scale, shape: stats.weibull_min(shape, scale=scale),
+    "lognormal": lambda scale, shape: stats.lognorm(1 / shape, scale=scale),
+    "gamma": lambda scale, shape: stats.gamma(shape, scale=scale),
+}
+
+
+@pytest.mark.parametrize("name", PEERS)
+@given(scale=st.floats(1e-3, 1e6), shape=st.floats(0.4, 12), share=st.floats(1e-4, 0.9999))
+def test_a_family_agrees_with_scipy(name, scale, shape, share):
+    family, peer = family_named(name), PEERS[name](scale, shape)
+    time = peer.ppf(share)
+    assert family.quantile(share, scale, shape) == pytest.approx(time, rel=1e-6)
+    assert family.log_density(time, scale, shape) == pytest.approx(peer.logpdf(time), abs=1e-6)
+    assert family.log_survival(time, scale, shape) == pytest.approx(np.log1p(-share), rel=1e-6)
+    assert family.mean(scale, shape) == pytest.approx(peer.mean(), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", PEERS)
+def test_time_in_service_is_the_area_under_the_survival_curve(name):
+    area = integrate.quad(PEERS[name](3, 0.8).sf, 0, 2.5)[0]
+    assert family_named(name).time_in_service(2.5, 3, 0.8) == pytest.approx(area)
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "shape", "time", "expected"),
+    [
+        ("weibull", 100, 2, 4000, -1600),
+        ("truncated_normal", 50, 5, 500, -1017.226),
+        ("gamma", 1, 3, 900, -887.086),
+    ],
+)
+def test_far_tails_have_finite_gradients(name, scale, shape, time, expected):
+    assert family_named(name).log_survival(time, scale, shape) == pytest.approx(expected, abs=1e-3)
+    law = pt.dvector()
+    graph = family_named(name, TENSORS).log_survival(
+        pt.constant(float(time), dtype="float64"), law[0], law[1]
+    )
+    mode = pytensor.compile.mode.Mode("py", None)
+    value, slopes = pytensor.function([law], [graph, pt.grad(graph, law)], mode=mode)(
+        [scale, shape]
+    )
+    assert value == pytest.approx(expected, abs=1e-3)
+    nudged = family_named(name).log_survival(
+        time, *(np.array([[scale], [shape]]) + 1e-6 * np.eye(2))
+    )
+    np.testing.assert_allclose(slopes, (nudged - value) / 1e-6, rtol=1e-3)
