@@ -8,11 +8,12 @@ import numpy as np
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.pareto import smoothed
 from bayesdiag.inference.problem import DRAWS
-from bayesdiag.numerics import Array, Peak, effective_size, maximise, normalised
+from bayesdiag.numerics import Array, Peak, effective_size, maximise, normalised, resample
 
 LogDensity = Callable[[Array], Array]
 MOST_ROUNDS = 10
 GOOD_SHARE = 0.7  # of the draws' number, that their effective number should reach
+POOR_SHARE = 0.12
 
 
 class Weighted(NamedTuple):
@@ -26,8 +27,8 @@ class Weighted(NamedTuple):
 
     @property
     def sound(self) -> bool:
-        # Nearly equal weights can give any k, and then no draw counts for enough to matter.
-        level = self.weights.max() * len(self.weights) < 5
+        # Nearly equal or very many weights can give any k, and yet no draw counts for much.
+        level = self.weights.max() < max(5 / len(self.weights), 0.004)
         return self.ess >= 700 and (self.pareto_k < 0.7 or level)
 
 
@@ -72,21 +73,46 @@ def weigh(
             break
         weights = _tempered(log_weights, max(20 * size, pilot // 20))
         proposal = Mixture.fitted(points, weights).with_margin()
+    if best_share < POOR_SHARE:
+        best, best_share = _bent_to_fit(density, best, drawn, rng)
     count = int(min(wanted * GOOD_SHARE / best_share, 5 * wanted))
     if count <= pilot:
         return Weighted(drawn[0], *smoothed(drawn[1]))
     # The pilot was picked for its even weights, so it would flatter the diagnostics.
     for last_try in (False, False, True):
-        points, log_weights = trial(best, max(count, wanted))
-        weighted = Weighted(points, *smoothed(log_weights))
+        drawn = trial(best, max(count, wanted))
+        weighted = Weighted(drawn[0], *smoothed(drawn[1]))
         if weighted.sound or last_try:
             break
         # The large sample has found a corner that the pilots missed; cover that too.
-        best = Mixture.fitted(points, _tempered(log_weights, 40 * size), most_parts=10).with_margin(
-            0.2
-        )
+        best = _bent_to_fit(density, best, drawn, rng)[0].with_margin(0.1, 1.5)
         count = min(2 * count, 8 * wanted)
     return weighted
+
+
+def _bent_to_fit(
+    density: LogDensity, proposal: Mixture, drawn: tuple[Array, Array], rng: np.random.Generator
+) -> tuple[Mixture, float]:
+    """A proposal of many parts for a curved ridge, and the share of its draws that count.
+
+    One round has too few good draws to place them, so the last few rounds are pooled, and
+    weighed against all of their proposals together.
+    """
+    points, log_weights = drawn
+    rounds = [(proposal, points, log_weights + proposal.log_density(points))]
+    for _ in range(MOST_ROUNDS):
+        pooled, heights = (np.concatenate([at[part] for at in rounds]) for part in (1, 2))
+        tried = [at.log_density(pooled) + np.log(len(own)) for at, own, _ in rounds]
+        weights = _tempered(heights - np.logaddexp.reduce(tried), 60 * pooled.shape[1])
+        kept, copies = np.unique(resample(weights, 5000), return_counts=True)
+        proposal = Mixture.fitted(pooled[kept], copies / 5000, most_parts=8, close=True)
+        proposal = proposal.with_margin()
+        points = proposal.draw(DRAWS, rng)
+        rounds = [*rounds[-4:], (proposal, points, heights := density(points))]
+        share = effective_size(normalised(heights - proposal.log_density(points))) / DRAWS
+        if share > 1.5 * POOR_SHARE:
+            break
+    return proposal, share
 
 
 def _tempered(log_weights: Array, least: int) -> Array:

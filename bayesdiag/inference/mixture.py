@@ -42,13 +42,22 @@ class Mixture:
 
     @classmethod
     def fitted(
-        cls, points: Array, weights: Array, *, most_parts: int = 6, freedom: float = 6.0
+        cls,
+        points: Array,
+        weights: Array,
+        *,
+        most_parts: int = 6,
+        freedom: float = 6.0,
+        close: bool = False,
     ) -> Self:
-        """Fit weighted points by expectation-maximisation, with as many parts as they can carry."""
+        """Fit weighted points by expectation-maximisation, with as many parts as they can carry.
+
+        A `close` fit takes more parts and more passes.
+        """
         size, worth = points.shape[1], effective_size(weights)
         kept = weights > weights.max() * 1e-6
         points, weights = points[kept], weights[kept] / weights[kept].sum()
-        parts = int(np.clip(worth // (4 * size * (size + 3)), 1, most_parts))
+        parts = int(np.clip(worth // ((1 if close else 4) * size * (size + 3)), 1, most_parts))
         overall = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0)) + 1e-14 * np.eye(size)
         # Start from equal slices along the widest direction.
         widest = np.linalg.eigh(overall)[1][:, -1]
@@ -59,7 +68,7 @@ class Mixture:
         )
         held = weights * (slices == np.unique(slices)[:, None])
         pull = held
-        for _ in range(8 if parts > 1 else 3):
+        for _ in range(3 if parts == 1 else 15 if close else 8):
             shares = held.sum(axis=1) + 1e-300
             centres = pull @ points / (pull.sum(axis=1, keepdims=True) + 1e-300)
             offsets = points.T - centres[:, :, None]
