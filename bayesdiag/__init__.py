@@ -7,12 +7,16 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `--help` and the classic formulas do not wait for PyMC.
 _HOMES = {
+    "Assessment": "study.assessment",
     "Belief": "planning.belief",
     "DataError": "errors",
     "Decision": "planning.decision",
     "Estimate": "results.estimate",
     "Fit": "results.fit",
+    "FleetPlan": "fleet.plan",
     "InspectionPlan": "planning.inspection",
+    "assess": "study.assess",
+    "backtest": "symptom.backtesting",
     "compare_families": "lifetime.comparison",
     "decide": "planning.decision",
     "example": "data.examples",
@@ -23,6 +27,8 @@ _HOMES = {
     "fit_symptom": "symptom.fitting",
     "fit_sojourn": "sojourn.fitting",
     "load": "results.storage",
+    "plan_fleet": "fleet.plan",
+    "save_table": "report.tables",
     "trace_damage": "damage.chain",
     "symptom_limit": "symptom.classic",
 }

@@ -264,9 +264,9 @@ class SymptomFit(Fit):
         if setup.earlier:
             yield f"The earlier fit's posterior, from {counted(setup.earlier['spells'], 'record')}."
             return
-        for name, (law, log) in setup.laws.items():
+        for name, law in setup.laws.items():
             source = " (default)" * (name not in self._settings["prior"])
-            yield f"{name}, {PARAMETERS[name].meaning}: {law.described(log=log)}{source}."
+            yield f"{name}, {PARAMETERS[name].meaning}: {law}{source}."
 
     def _assumptions(self) -> Iterable[str]:
         yield "The limit is reached when the true level first gets there, reading noise left out."

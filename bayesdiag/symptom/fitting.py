@@ -1,6 +1,7 @@
 """`fit_symptom`."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, Unpack
 
 import numpy as np
@@ -32,6 +33,8 @@ def fit_symptom(
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     unit: str | None = None,
+    failed: str | None = None,
+    censored: str | None = None,
     method: str = "auto",
     seed: int | None = None,
     **reading: Unpack[Reading],
@@ -46,24 +49,48 @@ def fit_symptom(
     `trend` is "adaptive" (the default), "linear", "quadratic" or "exponential". `prior` is an
     earlier fit, whose limit and trend carry over to this new machine, or statements such as
     {"noise": (0.05, 0.2)}.
+
+    With `limit="failure"`, `value` lists several sensors of units that ran to failure, but for
+    those that a `failed` or `censored` column marks as withdrawn.
     """
+    if isinstance(value, list | tuple) and len(value) == 1 and isinstance(limit, Real):
+        value = value[0]
+    if _of_sensors(limit, value, prior):
+        from bayesdiag.symptom.sensors.fitting import fit_sensors
+
+        if (trend or "adaptive", direction) != ("adaptive", None) or overhauls is not None:
+            raise DataError("trend=, direction= and overhauls= go with one symptom and its limit.")
+        return fit_sensors(
+            records,
+            value=value,
+            limit=limit,
+            prior=prior,
+            time=time,
+            unit=unit,
+            failed=failed,
+            censored=censored,
+            method=method,
+            seed=seed,
+            **reading,
+        )
+    if failed or censored:
+        raise DataError("failed= and censored= go with limit='failure'.")
     earlier = prior if isinstance(prior, SymptomFit) else None
     inherited = earlier._settings if earlier else {}
     limit = inherited.get("limit") if limit is None else limit
     if limit is None:
         raise DataError("Give limit=. If none is known, symptom_limit() makes one.")
+    columns, overhauls = rows.named_columns(time, value, unit, overhauls)
     settings: dict[str, Any] = {
         "limit": finite("limit", limit),
         "trend": one_of("trend", trend or inherited.get("trend", "adaptive"), TRENDS),
         "prior": inherited["prior"] if earlier else plain_statements(prior, "symptom"),
         "direction": direction and one_of("direction", direction, SIGNS),
-        "columns": {"time": time, "value": value, "unit": unit},
+        "columns": columns,
         "method": method,
         "seed": settled_seed(seed),
         "earlier": None,
     }
-    if isinstance(overhauls, str) and rows.is_column(overhauls):
-        settings["columns"]["overhauls"], overhauls = overhauls, None
     if earlier:
         _check_alike(earlier, settings)
         settings["earlier"] = earlier._passed_on
@@ -74,7 +101,9 @@ def fit_symptom(
 
 
 def updated(fit: SymptomFit, records: Records, overhauls: Any, reading: Reading) -> SymptomFit:
-    new, clock, _ = rows.read(records, fit._settings["columns"], reading, fit._clock, later=True)
+    named, overhauls = rows.named_columns(None, None, None, overhauls)
+    columns = named | fit._settings["columns"]
+    new, clock, _ = rows.read(records, columns, reading, fit._clock, later=True)
     if (new["unit"] == rows.LONE_UNIT).all():
         new = new.assign(unit=fit._records["unit"].iat[fit._rows.start])
     elif fit.units == (rows.LONE_UNIT,) and new["unit"].nunique() == 1:
@@ -108,6 +137,12 @@ def fitted(
             "readings, or pass a fit of similar machines as prior=."
         )
     return SymptomFit._sampled(setup, clock, [*notes, *rows.described(readings)])
+
+
+def _of_sensors(limit: Any, value: Any, prior: Any) -> bool:
+    several = np.iterable(value) and not isinstance(value, str)
+    to_failure = isinstance(limit, str) and limit == "failure"
+    return several or to_failure or getattr(prior, "_kind", None) == "sensors"
 
 
 def _check_alike(earlier: SymptomFit, settings: Mapping[str, Any]) -> None:

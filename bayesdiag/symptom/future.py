@@ -71,7 +71,8 @@ class Future:
         node = place.astype(int)
         at = node * len(scale) + np.arange(len(scale))
         below, above = scores.take(at), scores.take(at + len(scale))
-        return np.log(special.ndtr(-below - (place - node) * (above - below)))
+        with np.errstate(divide="ignore"):
+            return np.log(special.ndtr(-below - (place - node) * (above - below)))
 
     def _steps(self, waits: Array) -> Array:
         return self.law.clock(self.age + waits) - self._clock

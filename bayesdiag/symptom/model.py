@@ -26,22 +26,42 @@ from bayesdiag.symptom.wear import FixedTrend, State, wear_law
 
 
 def symptom_model(
-    data: Mapping[str, Any], names: tuple[str, ...], logs: tuple[bool, ...], freedom: float | None
+    data: Mapping[str, Any],
+    names: tuple[str, ...],
+    floors: tuple[float | None, ...],
+    freedom: float | None,
 ) -> pm.Model:
     """`freedom` is given if an earlier posterior, as a Student-t mixture, is the prior."""
     with pm.Model() as model:
         given = {name: pm.Data(name, values) for name, values in data.items()}
-        if freedom is None:
-            scores = pm.Normal("score", shape=len(names))
-        else:
-            scores = _carried_scores(given, len(names), freedom)
-        plain = given["prior_centre"] + given["prior_width"] * scores
-        values = {
-            name: pm.Deterministic(name, pt.exp(plain[at]) if log else plain[at])
-            for at, (name, log) in enumerate(zip(names, logs, strict=True))
-        }
         sizes = pt.specify_shape(given["scales"], len(Scales._fields))
-        law = unit_free(values, Scales(*sizes))
+
+        def value(name: str, scores: Tensor) -> Tensor:
+            at = names.index(name)
+            plain = given["prior_centre"][at] + given["prior_width"][at] * scores[at]
+            return plain if floors[at] is None else floors[at] + pt.exp(plain)
+
+        # A fleet tells feedback and ageing together far better than apart. Sampling their sum
+        # straightens that ridge, and leaves the prior as it is.
+        summed = (
+            dict(zip(names, floors, strict=True)).get("feedback", 0) is None and "pace" in names
+        )
+        if freedom is not None:
+            scores = _carried_scores(given, len(names), freedom)
+        elif summed:
+            at = names.index("feedback")
+            others = list(pm.Normal("other_score", shape=len(names) - 1))
+            total = pm.Normal("sum_score", value("ageing", others) / given["prior_width"][at])
+            scores = pm.Deterministic("score", pt.stack([*others[:at], total, *others[at:]]))
+        else:
+            scores = pm.Normal("score", shape=len(names))
+        values = {name: value(name, scores) for name in names}
+        if summed:
+            values["feedback"] -= values["ageing"]
+
+        law = unit_free(
+            {name: pm.Deterministic(name, values[name]) for name in names}, Scales(*sizes)
+        )
         _observe(tuple(law), pt.stack(list(law.values())), sizes, given)
     return model
 

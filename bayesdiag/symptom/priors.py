@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesdiag.errors import DataError, listed
 from bayesdiag.numerics import Tensor
-from bayesdiag.priors import Range
+from bayesdiag.priors import Z_90, Range
 from bayesdiag.symptom.scales import STATED, Scales
 
 TRENDS = {
@@ -24,22 +24,35 @@ class Parameter(NamedTuple):
     meaning: str
     centre: float  # of the default prior: a median, in swings if `sized`
     width: float
-    log: bool = True
+    floor: float | None = 0.0  # the excess over it is lognormal; with none, the law is normal
     sized: bool = False  # whether it is in the readings' unit
+
+
+class Law(NamedTuple):
+    """A normal law of a parameter, or of the log of its excess over a floor."""
+
+    centre: float
+    width: float
+    floor: float | None
+
+    def __str__(self) -> str:
+        ends = self.centre + Z_90 * self.width * np.array([-1, 1])
+        ends = ends if self.floor is None else self.floor + np.exp(ends)
+        return "90% between {:.4g} and {:.4g}".format(*ends)
 
 
 PARAMETERS = {
     "noise": Parameter("the sd of a reading", 0.05, 1.5, sized=True),
     "wander": Parameter("the sd of the level's wander over a span", 0.08, 1.3, sized=True),
     "drift": Parameter("the sd of the pace's change over a span", 0.2, 1.3, sized=True),
-    "ageing": Parameter("the log of the rate's growth with a span of age", 0.3, 1.5),
-    "feedback": Parameter("the log of the rate's growth from baseline to limit", 1.1, 1.0),
+    "ageing": Parameter("the log of the rate's growth with a span of age", 0.45, 1.3),
+    "feedback": Parameter("the log of the rate's growth from baseline to limit", 1.8, 0.8, -0.7),
     "bend": Parameter("how early in the wear that growth comes", 1.5, 1.0),
-    "curvature": Parameter("what the square term adds in a span", 0, FLAT, log=False, sized=True),
-    "start": Parameter("the units' mean first level", 0, 0.3, log=False, sized=True),
+    "curvature": Parameter("what the square term adds in a span", 0, FLAT, floor=None, sized=True),
+    "start": Parameter("the units' mean first level", 0, 0.3, floor=None, sized=True),
     "start_spread": Parameter("the sd of their first levels", 0.05, 1.5, sized=True),
-    "pace": Parameter("their mean wear in a span", 1, 1, log=False, sized=True),
-    "pace_spread": Parameter("the sd of their paces", 0.3, 0.8, sized=True),
+    "pace": Parameter("their mean wear in a span", 1, 1, floor=None, sized=True),
+    "pace_spread": Parameter("the sd of their paces", 0.5, 0.7, sized=True),
     "reversion": Parameter("how often in a span a pace returns to the fleet's", 0.3, 1.3),
 }
 
@@ -50,17 +63,17 @@ def default_parameters(trend: str, fleet: bool, scales: Scales) -> dict[str, Par
     if trend != "adaptive":
         found["noise"] = found["noise"]._replace(width=6.0)
     if trend == "exponential":
-        found["ageing"] = found["ageing"]._replace(centre=1.0, width=3.0, log=False)
-    # Slowing may be a run-in that speeding up will follow. Only a worn fleet can vouch for it.
+        found["ageing"] = found["ageing"]._replace(centre=1.0, width=3.0, floor=None)
+    # Slowing may be a run-in that speeding up will follow. Only a worn fleet can vouch for much.
     if trend == "adaptive" and fleet and scales.gap < 1.5:
-        found["feedback"] = found["feedback"]._replace(centre=1.5, width=2.0, log=False)
+        found["feedback"] = found["feedback"]._replace(centre=1.5, width=2.0, floor=None)
     return found
 
 
 def prior_laws(
     trend: str, fleet: bool, scales: Scales, stated: Mapping[str, Any]
-) -> dict[str, tuple[Range, bool]]:
-    """Each parameter's normal law in the records' units, and whether it is of the logarithm."""
+) -> dict[str, Law]:
+    """In the records' units."""
     parameters = default_parameters(trend, fleet, scales)
     if unknown := set(stated) - {*parameters, *STATED}:
         raise DataError(
@@ -68,18 +81,16 @@ def prior_laws(
             f"{listed(parameters)}, and numbers for {listed(STATED)}."
         )
     laws = {}
-    for name, (_, centre, width, log, sized) in parameters.items():
+    for name, (_, centre, width, floor, sized) in parameters.items():
         size = scales.swing if sized else 1.0
         if name in stated:
-            if name == "feedback":  # the range itself says whether slowing is allowed
-                law = Range.between(name, stated[name], log=False)
-                log = stated[name][0] > 0
-            law = Range.between(name, stated[name], log=log)
-        elif log:
-            law = Range(float(np.log(centre * size)), width)
-        else:
+            floor = 0.0 if floor == 0 else None
+            law = Range.between(name, stated[name], log=floor is not None)
+        elif floor is None:
             law = Range(centre * size + scales.baseline * (name == "start"), width * size)
-        laws[name] = law, log
+        else:
+            law = Range(float(np.log(centre * size)), width)
+        laws[name] = Law(*law, floor)
     return laws
 
 

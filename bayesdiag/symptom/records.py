@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdiag.data import status
+from bayesdiag.data import dates, status
 from bayesdiag.data.clock import Clock
 from bayesdiag.data.headers import bare, plain, text_of
 from bayesdiag.data.options import Reading, Records
@@ -17,6 +17,14 @@ from bayesdiag.results.text import counted
 
 LONE_UNIT = "machine"  # the name of a unit that has none
 _OVERHAUL_NAMES = ("overhaul", "overhauls", "overhauled", "repair", "repaired", "replaced", "reset")
+
+
+def named_columns(time: Any, value: Any, unit: Any, overhauls: Any) -> tuple[dict[str, Any], Any]:
+    """The columns that were named, and the overhauls if they are given as times instead."""
+    columns = {"time": time, "value": value, "unit": unit}
+    if isinstance(overhauls, str) and not dates.is_date(overhauls):
+        return columns | {"overhauls": overhauls}, None
+    return columns, overhauls
 
 
 def read(
@@ -120,11 +128,6 @@ def on_clock(readings: pd.DataFrame, own: Clock, other: Clock) -> pd.DataFrame:
         raise DataError("The new readings and the fit's must both be dated, or neither.")
     shift = 0.0 if own.origin is None else other.time("The first new reading", own.origin)
     return readings.assign(time=readings["time"] + shift)
-
-
-def is_column(overhauls: str) -> bool:
-    """Rather than a date."""
-    return not overhauls[:4].isdigit()
 
 
 def _marked(table: Table, column: str) -> Array:

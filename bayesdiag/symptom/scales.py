@@ -47,7 +47,9 @@ class Scales(NamedTuple):
             )
         )
         swing = swing or abs(distance) / 100 or 1.0  # readings that never change have no size
-        resolution = finite("resolution", stated.get("resolution", _resolution(series, clean)))
+        resolution = finite(
+            "resolution", stated.get("resolution", _resolution(series, clean, swing))
+        )
         return cls(baseline, swing, span, abs(resolution), sign, max(distance / swing, 1.0))
 
     def level(self, values: Any) -> Any:
@@ -77,10 +79,10 @@ def _side(values: Array, clean: Array, limit: float) -> int:
     return int(side)
 
 
-def _resolution(series: Sequence[Series], clean: Sequence[Array]) -> float:
+def _resolution(series: Sequence[Series], clean: Sequence[Array], swing: float) -> float:
     """Repeated values betray a coarse gauge, whose steps must not be taken for jumps."""
     if not any((np.diff(values) == 0).any() for _, values in series):
         return 0.0
     if np.ptp(np.concatenate(clean)) == 0:
-        return 0.0
+        return swing
     return float(np.diff(np.unique(np.concatenate([values for _, values in series]))).min())

@@ -11,12 +11,13 @@ import pandas as pd
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Problem
 from bayesdiag.numerics import Array
-from bayesdiag.priors import Range
-from bayesdiag.symptom.priors import prior_laws
+from bayesdiag.symptom.priors import Law, prior_laws
 from bayesdiag.symptom.scales import Scales
 
 SIGNS = {"rising": 1, "falling": -1}
 CARRIED_FREEDOM = 10.0  # tails heavy enough for a new machine to differ from its fleet
+# However well the fleet is known, a new machine may be somewhat rougher or smoother: sds of logs.
+OWN_SPREAD = {"noise": 0.3, "wander": 0.3, "drift": 0.3}
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Setup:
         return Scales.of(series, self.settings["limit"], sign, self.settings["prior"])
 
     @cached_property
-    def laws(self) -> dict[str, tuple[Range, bool]]:
+    def laws(self) -> dict[str, Law]:
         return prior_laws(self.settings["trend"], self.fleet, self.scales, self.settings["prior"])
 
     @cached_property
@@ -114,20 +115,24 @@ class Setup:
         mixture = Mixture.fitted(
             points, copies / len(scores), most_parts=2, freedom=CARRIED_FREEDOM
         )
+        own = [OWN_SPREAD.get(name, 0) / law.width for name, law in self.laws.items()]
+        scatter = mixture.roots @ mixture.roots.transpose(0, 2, 1) + np.diag(own) ** 2
         before = self.earlier or {"spells": 0, "furthest": -np.inf}
         return {
             "scales": list(self.scales),
             "age_clock": self.age_clock,
             "spells": before["spells"] + len(self.spells),
             "furthest": max(before["furthest"], float(self.scales.level(self.values).max())),
-            "mixture": [at.tolist() for at in (mixture.shares, mixture.centres, mixture.roots)],
+            "mixture": [
+                at.tolist() for at in (mixture.shares, mixture.centres, np.linalg.cholesky(scatter))
+            ],
         }
 
     def problem(self) -> Problem:
-        centres, widths = np.array([law for law, _ in self.laws.values()]).T
+        centres, widths, floors = zip(*self.laws.values(), strict=True)
         data = {
-            "prior_centre": centres,
-            "prior_width": widths,
+            "prior_centre": np.array(centres),
+            "prior_width": np.array(widths),
             "scales": np.array(self.scales, float),
             "first": self.first.astype(float),
             "age": self.ages,
@@ -139,8 +144,7 @@ class Setup:
                 "carried_centres": carried.centres,
                 "carried_whiteners": np.linalg.inv(carried.roots),
             }
-        logs = tuple(log for _, log in self.laws.values())
 
         from bayesdiag.symptom.model import symptom_model
 
-        return Problem(symptom_model, (tuple(self.laws), logs, carried and carried.freedom), data)
+        return Problem(symptom_model, (tuple(self.laws), floors, carried and carried.freedom), data)

@@ -1,0 +1,25 @@
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import bayesdiag as bd
+from tests.cases import Case
+
+
+def records():
+    """Made-up readings at uneven times. They are few, since NUTS is slow on a scan."""
+    return pd.DataFrame({"time": [0.0, 9, 14, 30, 41], "value": [2.0, 2.6, 2.5, 3.6, 4.1]})
+
+
+CASES = [
+    Case(
+        "symptom",
+        records,
+        partial(bd.fit_symptom, limit=7.1),
+        time_columns=("time",),
+        times=lambda fit: [fit.remaining_life()],
+        chances=lambda fit, factor: [fit.reliability(factor * np.array([0, 25, 1e9]))],
+        parameters=("noise", "wander", "drift", "ageing", "feedback", "bend"),
+    )
+]

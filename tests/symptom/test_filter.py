@@ -1,0 +1,107 @@
+"""The filter and the first passage, against dense algebra and simulated paths."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+from bayesdiag.inference.recursion import log_likelihood
+from bayesdiag.symptom import wear
+from bayesdiag.symptom.future import Future
+
+USUAL = {
+    **{"noise": 0.05, "wander": 0.1, "drift": 0.3, "ageing": 0.0, "feedback": 0.0, "bend": 1.0},
+    **{"start": 0.0, "start_spread": 0.1, "pace": 1.0, "pace_spread": 0.4, "gap": 1.0},
+    **{"least_noise": 0.0, "least_spread": 0.0},
+}
+
+
+def law(**changes):
+    return wear.Adaptive(np, {name: np.array([at]) for name, at in (USUAL | changes).items()})
+
+
+@pytest.mark.parametrize("reversion", [None, 2.0])
+def test_the_likelihood_is_a_multivariate_normals(monkeypatch, reversion):
+    for name in ("WILD", "JUMP", "FIRST_JUMP"):
+        monkeypatch.setattr(wear, name, 1e-14)
+    grid = (np.arange(1000) + 0.5) / 1000
+    low, high = np.minimum.outer(grid, grid), np.maximum.outer(grid, grid)
+    pull = reversion or 1e-9
+    rates = 0.4**2 * np.exp(-pull * (low + high))
+    rates += 0.3**2 * np.exp(-pull * (high + low)) * np.expm1(2 * pull * low) / (2 * pull)
+    series = [np.array(at) for at in ([0, 0.3], [0, 0.1, 0.1, 0.45, 1], [0.2], [0, 0.5, 0.7])]
+    rng, values, expected = np.random.default_rng(1), [], 0
+    for ages in series:
+        summed = (grid < ages[:, None]) / 1000
+        covariance = summed @ rates @ summed.T + 0.1**2 * (1 + np.minimum.outer(ages, ages))
+        joint = stats.multivariate_normal(ages, covariance + 0.05**2 * np.eye(len(ages)))
+        values.append(np.atleast_1d(joint.rvs(random_state=rng)))
+        expected += joint.logpdf(values[-1])
+    first = np.concatenate([np.arange(len(ages)) == 0 for ages in series])
+    filtered = law(**({"reversion": reversion} if reversion else {}))
+    found = log_likelihood(filtered, first, [np.concatenate(series), np.concatenate(values)])
+    assert found.item() == pytest.approx(expected, abs=2e-3)
+
+
+def test_simulated_readings_follow_the_density():
+    bent = law(feedback=2.0, ageing=0.5)
+    state = bent.ahead(bent.start(), bent.clock(0.4))
+    many = wear.State(*(np.full(400_000, part) for part in state))
+    drawn = bent.next_reading(many, 1.0, 0.4, np.random.default_rng(1))
+    for point in (-1, 0.1, 0.3, 2, np.inf):
+        share = integrate.quad(
+            lambda reading: np.exp(bent.after(state, 1.0, 0.4, reading)[1].item()), -np.inf, point
+        )[0]
+        assert (drawn < point).mean() == pytest.approx(share, abs=0.003)
+
+
+@given(st.floats(-4, 8), st.floats(0.1, 30), st.floats(-3, 5))
+def test_wear_and_level_are_one_to_one(feedback, bend, level):
+    bent = law(feedback=feedback, bend=bend)
+    worn, slope = bent.wear_at(level)
+    back, stretch = bent.level_at(worn, 0.0)
+    assert back == pytest.approx(level, abs=1e-5)
+    assert slope * stretch == pytest.approx(1, rel=1e-5)
+    assert bent.wear_at(0.0)[1] / bent.wear_at(1.0)[1] == pytest.approx(np.exp(feedback), rel=1e-6)
+
+
+def future(known, rate):
+    return Future(known, 0.5, np.array([0.4]), np.array([rate]), *np.zeros((3, 1)), 1.0)
+
+
+def test_a_wiener_process_gives_the_inverse_gaussian():
+    waits = np.array([0.2, 0.4, 0.6, 1, 2])
+    found = np.exp(future(law(drift=1e-6, wander=0.3), 1.0).log_reliability(waits[:, None]))
+    np.testing.assert_allclose(found[:, 0], stats.invgauss(0.15, scale=4).sf(waits), atol=0.003)
+
+
+@pytest.mark.parametrize(
+    ("rate", "changes"),
+    [
+        (1.0, {}),
+        (0.1, {"drift": 0.6, "wander": 0.25}),
+        (1.2, {"feedback": 2.0, "ageing": 1.0, "wander": 0.03}),
+        (0.7, {"reversion": 6.0, "drift": 0.8, "wander": 0.03}),
+    ],
+)
+def test_first_passage_agrees_with_simulated_paths(rate, changes):
+    given, rng, paths = USUAL | changes, np.random.default_rng(1), 4000
+    waits, ageing = np.linspace(0, 1.2, 601), given["ageing"] or 1e-9
+    limit = law(**changes).wear_at(1.0)[0]
+    worn, rates, sound = np.full(paths, 0.4), np.full(paths, rate), [np.ones(paths, bool)]
+    for step in np.diff(np.expm1(ageing * (0.5 + waits)) / np.expm1(ageing)):
+        kicks = np.sqrt(step) * rng.standard_normal((2, paths))
+        worn = worn + rates * step + given["wander"] * kicks[0]
+        rates = rates + given.get("reversion", 0) * (1 - rates) * step + given["drift"] * kicks[1]
+        sound.append(sound[-1] & (worn < limit))
+    found = np.exp(future(law(**changes), rate).log_reliability(waits[1:, None]))[:, 0]
+    np.testing.assert_allclose(found, np.mean(sound[1:], axis=1), atol=0.03)
+
+
+@given(st.floats(-2, 3), st.floats(0.01, 1), st.floats(0.01, 3), st.floats(0, 20), st.floats(0, 9))
+def test_reliability_starts_at_one_and_never_rises(rate, wander, drift, reversion, ageing):
+    known = law(wander=wander, drift=drift, reversion=reversion, ageing=ageing)
+    curve = np.exp(future(known, rate).log_reliability(np.geomspace(1e-9, 1e3, 300)[:, None]))
+    assert curve[0] == pytest.approx(1, abs=1e-6)
+    assert (np.diff(curve[:, 0]) <= 1e-12).all()
