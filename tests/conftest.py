@@ -1,5 +1,7 @@
 import os
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib as mpl
 import pytest
@@ -33,3 +35,11 @@ def _close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _only_slow_tests_compile(request, monkeypatch):
+    """A fall-back to NUTS on an ordinary input costs a user half a minute, so it is a failure."""
+    if not request.node.get_closest_marker("slow"):
+        refuse = SimpleNamespace(sample_nuts=lambda *_: pytest.fail("The quick way gave up."))
+        monkeypatch.setitem(sys.modules, "bayesdiag.inference.nuts", refuse)

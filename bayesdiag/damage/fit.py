@@ -53,11 +53,15 @@ class DamageFit(Fit):
 
     _kind = "damage"
 
+    @property
+    def units(self) -> tuple[str, ...]:
+        return tuple(self._all_own.units.index)
+
     def at(self, *, unit: Any = None, stream: str | None = None) -> Self:
         """This fit for one of its units, or one of its streams."""
         where = {}
         if unit is not None:
-            where["unit"] = one_of("unit", text_of(unit), self._all_own.units.index)
+            where["unit"] = one_of("unit", text_of(unit), self.units)
         if stream is not None:
             where["stream"] = one_of("stream", text_of(stream), self._settings["streams"])
         return self._narrowed(**where)

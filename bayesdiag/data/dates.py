@@ -4,6 +4,7 @@ import datetime as dt
 import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _DAY_MONTH = r"^(\d{1,2})([/.-])\s?(\d{1,2})\2\s?(\d{4}|\d{2})(?=$|[ T,])"
@@ -61,3 +62,8 @@ def parse(text: pd.Series, dayfirst: bool) -> tuple[pd.Series, pd.Series]:
                 written[loose], format="mixed", errors="coerce", utc=True
             )
     return stamps, zoned
+
+
+def from_serials(days: Any) -> pd.Series:
+    stamps = pd.Series(pd.to_datetime(np.round((days - 25_569) * 86_400), unit="s"))
+    return stamps.dt.strftime("%Y-%m-%d %H:%M:%S").fillna("").astype(object)

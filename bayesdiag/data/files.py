@@ -79,6 +79,9 @@ def _guess_encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeError:
+        beyond_ascii = re.sub(r"[\0-\x7f]+", "", content[:1_000_000].decode("utf-8", "replace"))
+        if beyond_ascii.count("\ufffd") < len(beyond_ascii) / 4:
+            return "utf-8"  # with a stray byte, which no code page would put right
         from charset_normalizer import from_bytes
 
         # Digits read the same in every code page, so a wrong guess can only misspell a name.
@@ -96,7 +99,9 @@ def _read_text(text: str, name: str, encoding: str, delimiter: str | None) -> Gr
     if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's own way to name the delimiter
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     delimiter = one_of("delimiter", delimiter or _guess_delimiter(text), DELIMITERS)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    # Spaces after a closing quotation mark are harmless; any other stray one would swallow rows.
+    text = re.sub(rf'" +(?=[{delimiter}\n]|$)', '"', text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     rows, numbers, line = [], [], 1
     try:
         for row in reader:

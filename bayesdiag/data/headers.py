@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesdiag.data import limits
 from bayesdiag.data.files import Grid
 from bayesdiag.errors import DataError
 
@@ -40,6 +41,7 @@ _ALIASES = {
 }
 ALIASES = {role: tuple(names.split()) for role, names in _ALIASES.items()}
 _KNOWN = {name for names in ALIASES.values() for name in names}
+_TOTALS = {"total", "totals", "grand_total", "sum", "average"}
 
 
 def plain(header: Any) -> str:
@@ -56,7 +58,9 @@ def text_of(cell: Any) -> str:
     """A cell as a name: a spreadsheet's 101.0 is '101'."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    return unicodedata.normalize("NFC", str(cell)).strip().strip("\u200b\ufeff")
+    return (
+        unicodedata.normalize("NFC", str(cell)).replace("\u00a0", " ").strip().strip("\u200b\ufeff")
+    )
 
 
 def _is_word(cell: str) -> bool:
@@ -87,16 +91,21 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
     place = max(above, key=likeness)
     header = [text_of(cell) for cell in grid.rows[kept[place]]]
     body = kept[place + 1 :]
-    frame = pd.DataFrame(
-        [grid.rows[at] for at in body], [grid.numbers[at] for at in body], dtype=object
-    )
-    frame = frame.reindex(columns=range(max(len(header), frame.shape[1])))
+    width = max(len(grid.rows[at]) for at in kept[place:])
+    limits.check(f"Cells in {name}", width * len(body), 10 * limits.ROWS)
+    cells = [
+        row if len(row := grid.rows[at]) == width else row + [""] * (width - len(row))
+        for at in body
+    ]
+    frame = pd.DataFrame(cells, [grid.numbers[at] for at in body], range(width), dtype=object)
     for column in frame.columns[len(header) :]:
-        if (filled := frame[column].fillna("").astype(str).str.strip() != "").any():
+        if (filled := frame[column].astype(str).str.strip() != "").any():
             raise DataError(
                 f"{name}, row {filled.idxmax()}: more cells than the header has. Put quotation "
                 "marks round any cell that holds the delimiter, such as a decimal comma."
             )
+    if body and plain(next(at for at in cells[-1] if str(at).strip())) in _TOTALS:
+        raise DataError(f"{name}, row {frame.index[-1]}: this is a total, not a record. Remove it.")
     frame = frame[[column for column, title in enumerate(header) if title]]
     frame.columns = [title for title in header if title]
     skipped = [f"Passed over above the header: {' '.join(row)[:80]!r}." for row in top[:place]]

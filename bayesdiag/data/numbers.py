@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+# Typographic spaces and minus signs, and the full-width forms of East Asian keyboards.
+_PLAIN = str.maketrans("\u00a0\u202f\u2009\u2212０１２３４５６７８９．，－", "   -0123456789.,-")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 _DIGITS = r"(?:[-+]?\d*|{grouped})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
 _WRITTEN_WITH = {
@@ -11,7 +13,7 @@ _WRITTEN_WITH = {
 
 
 def tidy(text: pd.Series) -> pd.Series:
-    return text.str.replace("[\u00a0\u202f\u2009]", " ", regex=True).str.replace("\u2212", "-")
+    return text.str.translate(_PLAIN)
 
 
 def marks_proven(text: pd.Series) -> set[str]:

@@ -23,9 +23,11 @@ from bayesdiag.numerics import Array
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "-", "–", "—"}
 
 
-def read_table(records: Records, options: Reading, wanted: Iterable[Any] = ()) -> "Table":
+def read_table(records: "Records | Table", options: Reading, wanted: Iterable[Any] = ()) -> "Table":
     """`wanted` is the column names that the analyst gave, which help to find a file's header."""
     checked_options(options)
+    if isinstance(records, Table):
+        return records
     if isinstance(records, str | os.PathLike):
         path = Path(records).expanduser()
         grid = read_grid(path, options)
@@ -146,6 +148,10 @@ class Table:
         text = self._text(column)
         if not blanks:
             self.refuse(text == "", column, "a name is needed on every row.")
+        if len(
+            twins := (names := pd.Series(text.unique()))[names.str.lower().duplicated(keep=False)]
+        ):
+            self.note(f"{listed(twins, 6)} differ only in letter case, and are kept apart.")
         return text.to_numpy(object)
 
     def numbers(self, column: str, *, blanks: bool = False, endless: bool = False) -> Array:
@@ -190,6 +196,8 @@ class Table:
 
     def is_dated(self, column: str) -> bool:
         cells = self._column(column)
+        if self._is_serial(column):
+            return True
         if cells.dtype.kind in "biufm":
             return False
         return any(
@@ -227,6 +235,12 @@ class Table:
         long.used, long.clock = self.used | {name: name, value: value}, self.clock
         return long
 
+    def part(self, rows: Array) -> "Table":
+        """Some rows, to be read by themselves but in the ways that the whole table is written."""
+        part = Table(self.cells.iloc[rows], self.options, self.source, [], self._delimiter)
+        vars(part)["_habits"] = self._habits
+        return part
+
     def _column(self, column: str) -> pd.Series:
         return self.cells[column].reset_index(drop=True)
 
@@ -234,17 +248,18 @@ class Table:
         return _as_text(self._column(column))
 
     @cached_property
-    def _all_text(self) -> pd.Series:
-        """Every typed cell: one column's 13/04 or 0,5 tells how to read the others."""
-        cells = pd.Series(pd.unique(self.cells.to_numpy(object).ravel()), dtype=object)
-        return _as_text(cells[cells.map(lambda cell: isinstance(cell, str)).astype(bool)])
+    def _habits(self) -> tuple[set[str], set[bool]]:
+        """One column's 0,5 or 13/04 tells how to read the others."""
+        cells = pd.unique(self.cells.select_dtypes(exclude="number").to_numpy(object).ravel())
+        text = pd.Series([cell.strip() for cell in cells if isinstance(cell, str)], dtype=object)
+        return numbers.marks_proven(text), dates.orders_possible(text)
 
     def _decimal_mark(self, column: str, text: pd.Series) -> str:
         mark = self.options.get("decimal")
         if mark is None:
             proven = numbers.marks_proven(text)
             if not proven and numbers.two_faced(text).any():
-                proven = numbers.marks_proven(self._all_text)
+                proven = self._habits[0]
             if len(proven) == 1:
                 (mark,) = proven
             else:
@@ -283,6 +298,14 @@ class Table:
         self.note(f"Times are in {unit}.")
         return spans.dt.total_seconds().to_numpy() / SECONDS_IN[unit]
 
+    def _is_serial(self, column: str) -> bool:
+        """Whether a column called a date has lost its format: 45660 for 3 January 2025."""
+        if "date" not in plain(column).split("_"):
+            return False
+        return bool(
+            self._text(column)[~self.blank(column)].str.fullmatch(r"[2-6]\d{4}([.,]\d+)?").all()
+        )
+
     def _stamps(self, column: str) -> pd.Series:
         cells, blank = self._column(column), self.blank(column)
         if cells.dtype.kind == "M" and cells.dt.tz is not None:
@@ -290,6 +313,9 @@ class Table:
             self.clock = replace(self.clock, zone=self.clock.zone or zone)
             return cells.dt.tz_convert("UTC")
         text = self._text(column).mask(blank, "")
+        if self._is_serial(column):
+            self.note(f"{column!r} holds a spreadsheet's day numbers, read as dates.")
+            text = dates.from_serials(self.numbers(column, blanks=True))
         stamps, zoned = dates.parse(text, self._day_first(column, text))
         self.refuse(stamps.isna() & ~blank, column, "this is not a date. Write it as 2025-06-30.")
         local = ~zoned & ~blank
@@ -313,7 +339,7 @@ class Table:
         if not open_to_doubt.any():
             return True
         if dayfirst is None:
-            orders = dates.orders_possible(self._all_text)
+            orders = self._habits[1]
             self.refuse(
                 open_to_doubt & (len(orders) > 1),
                 column,

@@ -179,7 +179,7 @@ class DiagnosisFit(Fit):
             ),
             _weights=weights / weights.sum(),
             _classic=None if classic is None or np.isnan(classic).any() else classic,
-            _about=f"After the reading {reading!r}",
+            _about=f"After the reading {reading!r},",
             _next_test=self._next_test(availability, when_down),
         )
 

@@ -35,6 +35,7 @@ class Family(ABC):
     parameter_names: tuple[str, ...]
     typical_life = "mean"  # the landmark that stays put when the shape changes
     usual_shape: tuple[float, float] | None  # the default prior's median and log spread
+    most_shape = 2e3  # an sd near 0.05% of the mean; equal times would drive it up without end
     manual_shape = 1.0  # where sd / mean is 1/3, the paper's figure for a manual's period
 
     def __init__(self, xp: Any = ARRAYS) -> None:
@@ -186,7 +187,7 @@ class Gamma(Family):
     """Rudnicki's eq. 1, with scale = 1 / b and shape = g."""
 
     name, label, parameter_names = "gamma", "gamma", ("shape", "scale")
-    usual_shape, manual_shape = (1.5, 1.8), 9.0
+    usual_shape, manual_shape, most_shape = (1.5, 1.8), 9.0, 4e6
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         constant = -shape * self.xp.log(scale) - self.xp.gammaln(shape)

@@ -26,7 +26,7 @@ def law(
     shape = pt.ones(size)
     if graph.usual_shape is not None:
         log_shape = shape_centre + shape_width * pm.Normal("shape_score", shape=size)
-        shape = pt.maximum(pt.exp(log_shape + on_sigma * log_life), LEAST_SHAPE)
+        shape = pt.clip(pt.exp(log_shape + on_sigma * log_life), LEAST_SHAPE, graph.most_shape)
     return pt.exp(log_life) / graph.landmark(landmark, shape), shape
 
 

@@ -11,8 +11,9 @@ from bayesdiag.errors import DataError, finite, listed
 from bayesdiag.inference.problem import DRAWS
 from bayesdiag.numerics import Array
 from bayesdiag.planning.outlook import Outlook
+from bayesdiag.results.answer import Answer, banded, figures_of
 from bayesdiag.results.estimate import Estimate, estimate, flat
-from bayesdiag.results.text import figure, percent, section, tabulated
+from bayesdiag.results.text import amount, figure, percent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +25,7 @@ class Belief:
     _chances: Array = field(kw_only=True)  # (draws, states)
     _weights: Array | None = field(default=None, kw_only=True)
     _classic: Array | None = field(default=None, kw_only=True)
-    _about: str = field(default="State", kw_only=True)
+    _about: str = field(default="As stated,", kw_only=True)
     # For this belief, the chances of each result of one more test: (draws, states, results).
     _next_test: Callable[["Belief"], Array | None] | None = field(default=None, kw_only=True)
 
@@ -50,18 +51,24 @@ class Belief:
             state=list(self.states),
         )
 
-    def _headline(self) -> str:
-        best = self[self.most_likely]
-        low, high = map(percent, best.interval())
-        classic = "" if best.classic is None else f"; classic {percent(best.classic)}"
-        return (
-            f"{self._about}: {self.most_likely} with probability {percent(best.mean)} (90% band "
-            f"{low} to {high}{classic})."
+    def _answer(self) -> Answer:
+        state = "unfit" if "unfit" in self.states else self.most_likely
+        chances = {at: self[at] for at in self.states}
+        others = [
+            f"{at}: {percent(chance.mean)} {banded(chance, percent)}."
+            for at, chance in chances.items()
+            if at != state
+        ]
+        return Answer(
+            "state",
+            f"{self._about} the machine is {state} with probability {percent(chances[state].mean)} "
+            f"{banded(chances[state], percent)}.",
+            others if len(others) > 1 else [],
+            {"probability": {at: figures_of(chance) for at, chance in chances.items()}},
         )
 
     def __repr__(self) -> str:
-        table = self._estimate().to_frame()[["mean", "low", "high", "classic"]]
-        return "\n".join([self._headline(), tabulated(table), *section("Warnings", self.warnings)])
+        return self._answer().text(self.warnings)
 
 
 def belief_in_task(outlook: Outlook, task: Any) -> Belief:
@@ -78,7 +85,7 @@ def belief_in_task(outlook: Outlook, task: Any) -> Belief:
         _chances=np.c_[through, 1 - through],
         _weights=outlook.weights,
         _classic=None if classic is None else np.array([classic, 1 - classic], float).ravel(),
-        _about="For the task",
+        _about=f"For a task of {amount(task, outlook.clock.unit)},",
     )
 
 

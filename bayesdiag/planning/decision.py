@@ -13,8 +13,9 @@ from bayesdiag.errors import DataError, finite, listed
 from bayesdiag.numerics import Array
 from bayesdiag.planning.belief import Belief, as_belief, belief_in_task
 from bayesdiag.planning.outlook import Forecaster
+from bayesdiag.results.answer import Answer
 from bayesdiag.results.estimate import Estimate, estimate
-from bayesdiag.results.text import bullets, figure, percent, section
+from bayesdiag.results.text import figure, percent
 
 Costs = Mapping[str, Mapping[str, float]]
 _PAPER_NAMES = {"service": "service (d1)", "run": "run (d2)"}
@@ -57,7 +58,7 @@ class Decision:
             f"{percent(self.p_best)} of the draws."
         )
 
-    def _details(self) -> list[str]:
+    def _answer(self) -> Answer:
         details = [
             f"Expected {self._noun} of {action}: {figure(self.expected[action])} (90% band "
             f"{' to '.join(map(figure, cost.interval()))})."
@@ -83,12 +84,21 @@ class Decision:
         )
         if self.classic is not None:
             details.append(f"Classic: {_PAPER_NAMES.get(self.classic, self.classic)}.")
-        return details
+        names = (
+            "best",
+            "expected",
+            "p_best",
+            "break_even",
+            "value_of_information",
+            "value_of_test",
+            "classic",
+        )
+        return Answer(
+            "decision", self._headline(), details, {name: getattr(self, name) for name in names}
+        )
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self._headline(), *bullets(self._details()), *section("Warnings", self.warnings)]
-        )
+        return self._answer().text(self.warnings)
 
 
 def decide(

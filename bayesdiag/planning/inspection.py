@@ -9,8 +9,9 @@ import numpy as np
 from bayesdiag.data.clock import Clock
 from bayesdiag.errors import probability
 from bayesdiag.planning.outlook import Outlook
+from bayesdiag.results.answer import Answer
 from bayesdiag.results.estimate import estimate
-from bayesdiag.results.text import amount, bullets, figure, percent, section
+from bayesdiag.results.text import amount, figure, percent
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,23 +46,26 @@ class InspectionPlan:
             f"The machine gets that far with probability {chance}."
         )
 
-    def _details(self) -> list[str]:
-        low, high = self.band
-        return [
-            f"With exact knowledge the wait would be {figure(low)} to "
-            f"{amount(high, self._clock.unit)} (90% band).",
+    def _answer(self) -> Answer:
+        (low, high), unit = self.band, self._clock.unit
+        details = [
+            f"If the machine's law were known exactly, the wait would be {figure(low)} to "
+            f"{amount(high, unit)} (90% band).",
             *(
-                f"Classic, {method}: {amount(wait, self._clock.unit)}."
-                for method, wait in self.classic.items()
+                f"Classic, {way}: {amount(wait, unit)}."
+                for way, wait in self.classic.items()
                 if wait is not None
             ),
             *self.notes,
         ]
+        figures = {
+            name: getattr(self, name)
+            for name in ("wait", "due", "band", "reliability", "classic", "notes")
+        }
+        return Answer("inspection", self._headline(), details, figures)
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self._headline(), *bullets(self._details()), *section("Warnings", self.warnings)]
-        )
+        return self._answer().text(self.warnings)
 
 
 def plan_inspection(outlook: Outlook, reliability: float) -> InspectionPlan:

@@ -103,9 +103,12 @@ class Fit(ABC):
         """Draw the main plot, or the one named, and return its matplotlib axes."""
         return import_module("bayesdiag.report.plots.canvas").draw(self, kind, ax, options)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
-        import_module("bayesdiag.report.page").write(self, path)
+    def report(self, path: str | os.PathLike[str], **question: Any) -> None:
+        """Write one self-contained HTML page.
+
+        `question` may give its `name`, and a `reliability`, `age`, `task` and `costs`.
+        """
+        import_module("bayesdiag.report.page").write(self, path, **question)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file that `bayesdiag.load` and ArviZ can open."""

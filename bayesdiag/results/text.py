@@ -19,7 +19,7 @@ def figure(value: Any) -> str:
     """Four significant digits, and more where a probability is close to 1."""
     if isinstance(value, pd.Timestamp):
         return value.strftime("%Y-%m-%d %H:%M %Z").strip()
-    if value is None or math.isnan(value):
+    if pd.isna(value):
         return "n/a"
     if 1e4 <= abs(value) < 1e9:
         return f"{value:,.0f}"

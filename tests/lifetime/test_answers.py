@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from lifelines import WeibullAFTFitter
 from scipy import special, stats
 
 import bayesdiag as bd
@@ -188,7 +187,8 @@ def accelerated():
 def test_covariates_agree_with_lifelines_and_cover_the_truth(accelerated):
     records, life = accelerated
     peer = (
-        WeibullAFTFitter()
+        pytest.importorskip("lifelines")
+        .WeibullAFTFitter()
         .fit(records, "time", "failed", formula="inverse + load + supplier")
         .params_
     )

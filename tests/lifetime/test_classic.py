@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lifelines import KaplanMeierFitter
 from scipy import integrate, optimize, stats
 
 import bayesdiag as bd
@@ -77,6 +76,8 @@ def test_kaplan_meier_agrees_with_lifelines_under_late_entry():
     entry = rng.uniform(0, 3, 60) * (rng.random(60) < 0.5)
     time, failed = np.ceil(entry + 10 * rng.weibull(2, 60)), rng.random(60) < 0.7
     ours = classic.kaplan_meier(time, failed, entry=entry)
-    theirs = KaplanMeierFitter(alpha=0.1).fit(time, failed, entry=entry)
+    theirs = (
+        pytest.importorskip("lifelines").KaplanMeierFitter(alpha=0.1).fit(time, failed, entry=entry)
+    )
     expected = pd.concat([theirs.survival_function_, theirs.confidence_interval_], axis=1)
     np.testing.assert_allclose(np.transpose(ours[1:]), expected.loc[ours.time], atol=1e-9)

@@ -1,0 +1,205 @@
+"""The commands and their flags, which are the library's keywords. Nothing heavy is imported."""
+
+import argparse
+import json
+from typing import Any, NoReturn
+
+import bayesdiag
+
+Flags = dict[str, dict[str, Any]]
+
+
+def value(text: str) -> Any:
+    """A number, a list split at commas, or else the text: a name, a date or a column."""
+    if "," in text:
+        return [value(part.strip()) for part in text.split(",") if part.strip()]
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def statements(text: str) -> Any:
+    """NAME=VALUE, or JSON, or the path of a saved fit."""
+    if text.endswith(".nc"):
+        return text
+    if text.lstrip().startswith("{"):
+        return json.loads(text)
+    name, given = text.split("=", 1)
+    return {name.strip(): value(given)}
+
+
+def pair(text: str) -> list[str]:
+    origin, target = text.split(":")
+    return [origin, target]
+
+
+def _flag(
+    meaning: str, shown: str | None = None, kind: Any = str, *, many: bool = False
+) -> dict[str, Any]:
+    if shown is None:
+        return {"help": meaning, "action": "store_true"}
+    return {
+        "help": meaning + "; repeat for more" * many,
+        "metavar": shown,
+        "type": kind,
+        "action": "append" if many else "store",
+    }
+
+
+def _columns(*roles: str) -> Flags:
+    return {
+        role: _flag(f"the column that is the {role.replace('_', ' ')}", "COLUMN") for role in roles
+    }
+
+
+OUTPUT = {
+    "json": _flag("print JSON instead of text"),
+    "report": _flag("write an HTML page", "FILE.html"),
+    "csv": _flag("write the main table for a spreadsheet", "FILE.csv"),
+    "seed": _flag("make the run repeatable", "N", int),
+}
+READING = {
+    "sheet": _flag("the workbook's sheet", "NAME"),
+    "encoding": _flag("such as cp1250", "NAME"),
+    "delimiter": _flag("what splits the cells", "CHAR", lambda text: text.replace("\\t", "\t")),
+    "decimal": _flag("the decimal mark, . or ,", "CHAR"),
+    "dayfirst": {
+        "help": "whether 03/04 is the 3rd of April",
+        "action": argparse.BooleanOptionalAction,
+    },
+    "time_unit": _flag("such as hours", "UNIT"),
+    "timezone": _flag("of time stamps that name none", "ZONE"),
+}
+FITTING = {
+    "prior": _flag(
+        "a statement such as b10=400,900, or JSON, or a saved fit", "PRIOR", statements, many=True
+    ),
+    "method": _flag("auto or nuts", "WAY"),
+}
+SAVING = {"save": _flag("save the fit", "FILE.nc")}
+RISK = {
+    "reliability": _flag("the chance of getting to the inspection (0.95)", "P", float),
+    "costs": _flag(
+        "an action's cost if fit and if unfit, such as run=0,100",
+        "ACTION=FIT,UNFIT",
+        statements,
+        many=True,
+    ),
+}
+ASKING = RISK | {
+    "task": _flag("the length of the job to get through", "TIME", float),
+    "at": _flag(
+        "the unit, group or condition to answer for, such as unit=P3",
+        "NAME=VALUE",
+        statements,
+        many=True,
+    ),
+}
+AGE = {"age": _flag("the machine's age now", "TIME", value)}
+IN_DATA = {"in_data": _flag("the records hold this unit as running at this age")}
+POOLING = {"pooling": _flag("complete or partial", "WAY")}
+FAMILY = {"family": _flag("truncated_normal, weibull, lognormal, gamma or exponential", "NAME")}
+END = {"end": _flag("the end of observation", "TIME", value)}
+SYMPTOM = {
+    "limit": _flag(
+        "the symptom's limit, or 'failure' if each unit ran until it failed", "LEVEL", value
+    ),
+    "trend": _flag("adaptive, linear, quadratic or exponential", "NAME"),
+    "direction": _flag("rising or falling", "WAY"),
+    "overhauls": _flag("their times, split by commas, or a column that marks them", "TIMES", value),
+    "value": _flag("the column of readings, or of one sensor", "COLUMN", many=True),
+    **_columns("failed", "censored"),
+}
+DAMAGE = END | {
+    "process": _flag("constant, power_law or log_linear", "NAME"),
+    "start": _flag("the start of observation, or its column", "TIME", value),
+    "gaps": _flag("the times are gaps between damages"),
+    "streams": _flag("a stream that was watched and had no damage", "NAME", many=True),
+    **_columns("event", "count", "stream"),
+}
+LIFETIME = {
+    "covariates": _flag("a column that affects life, or COLUMN=RELATION", "COLUMN", many=True),
+    "cutoff": _flag("the last day of dated records", "DATE"),
+    **_columns(
+        "time",
+        "failed",
+        "censored",
+        "lower",
+        "upper",
+        "installed",
+        "removed",
+        "entry",
+        "count",
+        "group",
+    ),
+}
+SOJOURN = END | {
+    "up": _flag("a state that counts as working", "STATE", many=True),
+    "laws": _flag("one for each state, or for each transition", "WAY"),
+    "allowed": _flag("a possible transition", "FROM:TO", pair, many=True),
+    "forbidden": _flag("an impossible transition", "FROM:TO", pair, many=True),
+    "absorbing": _flag("a state that is never left", "STATE", many=True),
+    "resolution": _flag("what a spell of length 0 is shorter than", "TIME", float),
+    **_columns("state", "duration", "next_state", "time", "unit"),
+}
+FLEET = (
+    RISK
+    | IN_DATA
+    | {
+        "model": _flag("symptom (the default), damage, or a saved fit", "MODEL"),
+        "stop": _flag("the time to the next planned stop, or its date", "TIME", value),
+        "period": _flag("the time over which to count failures", "TIME", value),
+        "workers": _flag("the number of processes", "N", int),
+    }
+)
+_ONE_FIT = FITTING | SAVING
+_SERIES = _columns("time", "unit")
+COMMANDS: dict[str, tuple[str, Flags]] = {
+    "lifetime": (
+        "from failure records",
+        FAMILY | AGE | IN_DATA | ASKING | _ONE_FIT | POOLING | LIFETIME,
+    ),
+    "symptom": ("from readings and a limit", SYMPTOM | ASKING | _ONE_FIT | _SERIES),
+    "damage": ("from small damages", DAMAGE | AGE | ASKING | _ONE_FIT | POOLING | _SERIES),
+    "sojourn": ("availability, from a log of states", FAMILY | SOJOURN | _ONE_FIT),
+    "fleet": (
+        "rank many machines by urgency",
+        FLEET | SYMPTOM | DAMAGE | FITTING | _SERIES | _columns("group"),
+    ),
+    "assess": ("join all the evidence that a TOML study names", {}),
+    "demo": ("assess a pump of a real pumping station", {}),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"Error: {message}. See '{self.prog} --help'.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="bayesdiag", description=bayesdiag.__doc__, allow_abbrev=False)
+    top.add_argument("--version", action="version", version=bayesdiag.__version__)
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (meaning, flags) in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=meaning,
+            description=f"{name}: {meaning}.",
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        if name == "assess":
+            command.add_argument("records", metavar="STUDY.toml")
+        elif name != "demo":
+            optional: dict[str, Any] = {"nargs": "?"} if name in ("lifetime", "sojourn") else {}
+            command.add_argument("records", metavar="FILE", help="CSV, TSV or Excel", **optional)
+        for title, group in (
+            ("the question", flags),
+            ("output", OUTPUT),
+            ("reading the file", flags and READING),
+        ):
+            section = command.add_argument_group(title)
+            for keyword, details in group.items():
+                section.add_argument(f"--{keyword.replace('_', '-')}", **details)
+    return top

@@ -1,0 +1,156 @@
+"""Run one command."""
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack, redirect_stdout
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bayesdiag as bd
+from bayesdiag.cli.flags import parser
+from bayesdiag.errors import DataError
+
+_QUESTION = ("reliability", "task", "costs", "age", "in_data")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    options = vars(parser().parse_args(arguments or ["--help"]))
+    try:
+        with redirect_stdout(sys.stderr):  # whatever the libraries print is not the result
+            result = _run(options, shlex.join(["bayesdiag", *arguments]))
+        encoding = sys.stdout.encoding or "utf-8"
+        print(result.encode(encoding, "replace").decode(encoding), flush=True)
+    except DataError as error:
+        print(f"Error: {_with_flags(str(error), options)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _run(given: dict[str, Any], command_line: str) -> str:
+    from bayesdiag.report.briefing import briefing
+
+    options = {name: _keyword(name, value) for name, value in given.items()}
+    command, as_json = options.pop("command"), options.pop("json", False)
+    outputs: dict[str, Path] = {
+        name: Path(options.pop(name)) for name in ("report", "csv", "save") if name in options
+    }
+    inputs = [
+        Path(at)
+        for name in ("records", "prior", "model")
+        if isinstance(at := options.get(name), str)
+    ]
+    if command == "assess":
+        from bayesdiag.study.file import read_study
+
+        study, inputs = read_study(Path(options.pop("records")))
+        options = study | options
+    _check_apart(inputs, outputs)
+    for name in ("prior", "model"):
+        if command != "assess" and str(options.get(name)).endswith(".nc"):
+            options[name] = bd.load(options[name])
+
+    if command == "demo":
+        from bayesdiag.demo import ORIGINS, pump_study
+
+        said = briefing(pump_study(**options))
+        said = replace(said, notes={"Where the inputs come from": ORIGINS, **said.notes})
+    elif command == "assess":
+        said = briefing(_checked_call(bd.assess, options))
+    elif command == "fleet":
+        said = briefing(_plan_fleet(options))
+    else:
+        question = {name: options.pop(name) for name in _QUESTION if name in options}
+        where, name = options.pop("at", None), Path(options.get("records", "")).name
+        fit = getattr(bd, f"fit_{command}")(**options)
+        asked = _checked_call(fit.at, where) if where else fit
+        said = briefing(asked, name=f"{command.capitalize()}: {name or 'no records'}", **question)
+        if "save" in outputs:
+            fit.save(outputs["save"])
+    if "report" in outputs:
+        from bayesdiag.report.page import write
+
+        write(said, outputs["report"], command=command_line)
+    if "csv" in outputs:
+        bd.save_table(said.table(), outputs["csv"])
+    return said.json() if as_json else said.text()
+
+
+def _keyword(name: str, given: Any) -> Any:
+    """What a flag that was repeated means to the library."""
+    if name in ("prior", "at", "costs"):
+        if any(isinstance(part, str) for part in given):
+            if len(given) > 1 or name != "prior":
+                raise DataError(f"--{name} takes NAME=VALUE statements, or --prior one saved fit.")
+            return given[0]
+        given = {key: at for part in given for key, at in part.items()}
+    if name == "costs":
+        return {
+            action: dict(zip(("fit", "unfit"), at, strict=True))
+            if isinstance(at, list) and len(at) == 2
+            else at
+            for action, at in given.items()
+        }
+    if name == "covariates":
+        return {
+            column: relation or None for column, _, relation in (at.partition("=") for at in given)
+        }
+    return given[0] if name == "value" and len(given) == 1 else given
+
+
+def _plan_fleet(options: dict[str, Any]) -> Any:
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    with ExitStack() as stack:
+        if (workers := options.pop("workers", 1)) < 1:
+            raise DataError("--workers must be 1 or more.")
+        if workers > 1:
+            options["executor"] = stack.enter_context(
+                ProcessPoolExecutor(workers, get_context("spawn"))
+            )
+        return _checked_call(bd.plan_fleet, options)
+
+
+def _checked_call(function: Any, options: dict[str, Any]) -> Any:
+    """Here the keywords are the user's own text, so a wrong one is bad input and not a bug."""
+    try:
+        return function(**options)
+    except TypeError as error:
+        raise DataError(f"An option does not fit: {error}.") from error
+
+
+def _check_apart(inputs: list[Path], outputs: dict[str, Path]) -> None:
+    taken = list(inputs)
+    for flag, path in outputs.items():
+        for other in taken:
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise DataError(f"--{flag} would overwrite {other}. Choose another name.")
+        taken.append(path)
+
+
+def _with_flags(message: str, options: dict[str, Any]) -> str:
+    """The library's remedies name keywords; here they are flags."""
+    if options["command"] == "assess":
+        return message
+    message = (
+        message.replace("dayfirst=True", "--dayfirst")
+        .replace("dayfirst=False", "--no-dayfirst")
+        .replace("gaps=True", "--gaps")
+        .replace("in_data=True", "--in-data")
+    )
+    return re.sub(
+        r"(?<= )([a-z_]+)=(?=(['\"])?)(?=[ .,;'\"]|$)",
+        lambda found: f"--{found[1].replace('_', '-')}{' ' * bool(found[2])}",
+        message,
+    )

@@ -1,0 +1,1 @@
+"""Many machines, ranked by how soon each must be looked at."""

@@ -1,0 +1,124 @@
+"""The work for one batch of machines, which may run in another process."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesdiag.damage.fitting import fit_damage
+from bayesdiag.data.table import Table
+from bayesdiag.errors import DataError
+from bayesdiag.inference.problem import DRAWS
+from bayesdiag.inference.sampling import seed_for
+from bayesdiag.numerics import Array, resample
+from bayesdiag.planning.belief import belief_in_task
+from bayesdiag.planning.decision import Costs, decide
+from bayesdiag.planning.inspection import plan_inspection
+from bayesdiag.planning.outlook import Outlook
+from bayesdiag.symptom.fitting import fit_symptom
+
+FITTERS: dict[str, Any] = {"symptom": fit_symptom, "sensors": fit_symptom, "damage": fit_damage}
+
+
+class Outcome(NamedTuple):
+    rows: list[dict[str, Any]]
+    expected: Array  # the mean number of failures in the period, draw by draw
+    counted: Array  # a number of failures for each draw
+
+
+@dataclass(frozen=True)
+class Job:
+    kind: str
+    fit: Any  # None, or the prior of each machine, or with `own_units` the fit that holds them
+    own_units: bool
+    options: Mapping[str, Any]
+    reliability: float
+    stop: Any
+    period: Any
+    costs: Costs | None
+    seed: int
+
+    def __call__(self, machines: list[tuple[str, Any]]) -> Outcome:
+        """Each machine is its name and its rows, and gets a seed from its name alone."""
+        outcome = Outcome([], np.zeros(DRAWS), np.zeros(DRAWS))
+        # Threads only slow such small arrays, and could change the order of sums.
+        with threadpool_limits(1):
+            for name, rows in machines:
+                try:
+                    row, expected, counted = self._plan(name, rows)
+                except (ValueError, ArithmeticError, RuntimeError) as error:
+                    outcome.rows.append({"unit": name, "error": str(error) or repr(error)})
+                    continue
+                outcome.rows.append({"unit": name, **row})
+                outcome.expected[:] += expected
+                outcome.counted[:] += counted
+        return outcome
+
+    def _outlook(self, name: str, rows: Table) -> Outlook:
+        if self.own_units:
+            return self.fit.at(unit=name)._outlook()
+        if self.kind != "lifetime":
+            return FITTERS[self.kind](
+                rows, prior=self.fit, seed=seed_for(self.seed, name), **self.options
+            )._outlook()
+        rows.refuse(np.arange(len(rows)) > 0, None, "this machine is listed twice.")
+        age = rows.lengths(rows.need("time", self.options.get("time")))[0]
+        self.fit._clock.check_same_unit(rows.clock)
+        setup, conditions = self.fit._setup, {}
+        for covariate, relation in setup.design.relations.items():
+            column = rows.need(covariate, covariate)
+            conditions[covariate] = (rows.labels if relation == "category" else rows.numbers)(
+                column
+            )[0]
+        if (
+            setup.groups
+            and (group := rows.find("group", self.options.get("group")))
+            and not rows.blank(group)[0]
+        ):
+            conditions["group"] = rows.labels(group)[0]
+        fit = self.fit.at(**conditions) if conditions else self.fit
+        return fit._outlook(age=age, in_data=self.options.get("in_data", False))
+
+    def _plan(self, name: str, rows: Table) -> tuple[dict[str, Any], Any, Any]:
+        outlook = self._outlook(name, rows)
+        plan = plan_inspection(outlook, self.reliability)
+        row = {
+            "wait": plan.wait,
+            "due": plan.due,
+            "wait_low": plan.band[0],
+            "wait_high": plan.band[1],
+        }
+        row["classic_wait"] = next((at for at in plan.classic.values() if at is not None), np.nan)
+        warnings = plan.warnings
+        if self.stop is not None:
+            belief = belief_in_task(outlook, _ahead(outlook, "stop", self.stop))
+            risk, warnings = belief["unfit"], warnings + belief.warnings
+            row |= dict(
+                zip(("risk", "risk_low", "risk_high"), (risk.mean, *risk.interval()), strict=True)
+            )
+            if self.costs is not None:
+                choice = decide(belief, self.costs)
+                row |= {"action": choice.best, "p_best": choice.p_best}
+        row["warnings"] = " ".join(dict.fromkeys(warnings))
+        if self.period is None:
+            return row, 0, 0
+        through = outlook.reliability(_ahead(outlook, "period", self.period))[:, 0]
+        # Machines that share a lifetime law must keep its draws in step, so those stay as they are.
+        if outlook.weights is not None and self.kind != "lifetime":
+            through = through[resample(outlook.weights)]
+        rng = np.random.default_rng([seed_for(self.seed, name), 1])
+        if self.kind != "damage":
+            return row, 1 - through, rng.random(DRAWS) >= through
+        damages = -np.log(through.clip(1e-300))
+        return row, damages, rng.poisson(damages)
+
+
+def _ahead(outlook: Outlook, name: str, given: Any) -> float:
+    """A length of time, or the time from the machine's last record to a date."""
+    if isinstance(given, str) or hasattr(given, "year") or isinstance(given, np.datetime64):
+        if (ahead := outlook.clock.time(name, given) - outlook.now) < 0:
+            raise DataError(f"The {name}, {given}, is before this machine's last record.")
+        return ahead
+    return outlook.clock.length(name, given)

@@ -1,0 +1,55 @@
+"""Outlooks made from others: with a further failure mode, or after a reading."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesdiag.inference.problem import DRAWS
+from bayesdiag.numerics import Array
+from bayesdiag.planning.belief import Belief
+from bayesdiag.planning.outlook import Outlook
+
+
+def in_series(one: Outlook, other: Outlook, name: str) -> Outlook:
+    """For separate failure modes, which must both be got through. The clock is that of `one`."""
+    # Fits that share a seed must not share their luck.
+    order = np.random.default_rng(list(name.encode())).permutation(DRAWS)
+    back = np.argsort(order)
+
+    def log_reliability(waits: Array) -> Array:
+        return (
+            one.log_reliability(waits)
+            + other.log_reliability(waits[back] if len(waits) > 1 else waits)[order]
+        )
+
+    def classic_reliability(wait: float) -> float | None:
+        first, second = one.classic_reliability(wait), other.classic_reliability(wait)
+        return None if first is None or second is None else np.ravel(first)[0] * np.ravel(second)[0]
+
+    ones = np.ones(DRAWS)
+    own, theirs = (ones if at.weights is None else at.weights for at in (one, other))
+    return replace(
+        one,
+        log_reliability=log_reliability,
+        weights=own * theirs[order],
+        horizon=min(one.horizon, other.horizon),
+        classic_waits=lambda chance: {
+            **one.classic_waits(chance),
+            **{f"{name} alone, {way}": at for way, at in other.classic_waits(chance).items()},
+        },
+        classic_reliability=classic_reliability,
+        warnings=lambda wait: (*one.warnings(wait), *other.warnings(wait)),
+    )
+
+
+def after_reading(outlook: Outlook, task: float, belief: Belief) -> Outlook:
+    """The reading tells whether the task is got through, and nothing more about when it fails."""
+    through, fit = outlook.reliability(task), belief._chances[:, [belief.states.index("fit")]]
+
+    def log_reliability(waits: Array) -> Array:
+        before = np.exp(outlook.log_reliability(waits))
+        if_fit = np.where(before >= through, 1.0, before / through)
+        if_unfit = np.where(before > through, (before - through) / (1 - through), 0.0)
+        return np.log(fit * if_fit + (1 - fit) * if_unfit)
+
+    return replace(outlook, log_reliability=log_reliability, weights=belief._weights)

@@ -1,0 +1,27 @@
+"""Tables for spreadsheets."""
+
+import csv
+import os
+from typing import Any
+
+import pandas as pd
+
+from bayesdiag.results.storage import replacing
+
+
+def save_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a table as CSV for Excel. Text that would run as a formula gets an apostrophe."""
+    unnamed = table.index.names == [None] and isinstance(table.index, pd.RangeIndex)
+    flat = table.reset_index(drop=unnamed, allow_duplicates=True)
+    with replacing(path) as draft:
+        flat.map(_inert).rename(columns=_inert).to_csv(
+            draft, index=False, encoding="utf-8-sig", quoting=csv.QUOTE_NONNUMERIC
+        )
+
+
+def _inert(cell: Any) -> Any:
+    is_formula = isinstance(cell, str) and (
+        cell.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠"))
+        or cell.startswith(("\t", "\r"))
+    )
+    return f"'{cell}" if is_formula else cell

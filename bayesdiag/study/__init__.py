@@ -1,0 +1,1 @@
+"""One machine, with all the evidence that there is about it."""

@@ -1,0 +1,236 @@
+"""`assess`: from all the evidence about one machine to its three answers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from bayesdiag.data.clock import Clock
+from bayesdiag.errors import DataError, listed, one_of
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.planning.belief import Belief, as_belief, belief_in_task
+from bayesdiag.planning.combining import after_reading, in_series
+from bayesdiag.planning.decision import Costs, decide
+from bayesdiag.planning.inspection import plan_inspection
+from bayesdiag.planning.outlook import Outlook
+from bayesdiag.results.text import figure
+from bayesdiag.study.assessment import Assessment
+from bayesdiag.study.sources import fitted
+
+
+def assess(
+    *,
+    name: str = "Assessment",
+    lifetime: Any = None,
+    symptom: Any = None,
+    damage: Any = None,
+    instruments: Any = None,
+    test: Any = None,
+    age: Any = None,
+    in_data: bool = False,
+    reading: Any = None,
+    reading_from: str | None = None,
+    when_down: Mapping[Any, Any] | None = None,
+    prior: Any = None,
+    task: Any = None,
+    costs: Costs | None = None,
+    consequences: Costs | None = None,
+    reliability: float = 0.95,
+    separate: Sequence[str] = (),
+    seed: int | None = None,
+) -> Assessment:
+    """Join whatever is known of one machine.
+
+    Each of the five sources is a fit, or its records, or {"records": ..., option: ...} with the
+    options of its `fit_` function; `instruments` may be their availability. `age` and `in_data`
+    place the machine in its lifetime law. `reading` is today's, from `test`; `prior` gives the
+    states' probabilities before it, beside or in place of the fits' chances over `task`.
+
+    Lifetime, symptom and damage are taken as views of one failure mode: they are never
+    multiplied, and the most cautious rules. Those listed in `separate` are failure modes of
+    their own, and multiply each view. `reading_from` names the source whose records hold today's
+    reading already, so that it is not used twice.
+    """
+    seed = settled_seed(seed)
+    given = {
+        "lifetime": lifetime,
+        "symptom": symptom,
+        "damage": damage,
+        "instruments": instruments,
+        "test": test,
+    }
+    stated_availability = isinstance(instruments, int | float)
+    fits = {
+        source: fitted(source, at, seed)
+        for source, at in given.items()
+        if at is not None and not (source == "instruments" and stated_availability)
+    }
+    if not fits and prior is None:
+        raise DataError(f"There is nothing to assess. Give any of {listed(given)}.")
+    assumptions: list[str] = []
+    missing: list[str] = []
+    outlooks, doubts = _outlooks(fits, age, in_data)
+    if reading_from is not None:
+        one_of(
+            "reading_from", reading_from, [source for source in outlooks if source != "lifetime"]
+        )
+    views = _views(outlooks, separate, assumptions)
+    availability = fits["instruments"].availability() if "instruments" in fits else None
+    working = instruments if stated_availability else availability
+
+    beliefs: dict[str, Belief] = {}
+    if task is not None:
+        beliefs = {view: belief_in_task(outlook, task) for view, outlook in views.items()}
+        assumptions += ["Unfit means that the machine would not get through the task."] * bool(
+            views
+        )
+    if prior is not None:
+        states = ("fit", "unfit") if beliefs else fits["test"]._states if "test" in fits else None
+        beliefs["stated prior"] = as_belief("prior", prior, states)
+    if reading is not None and "test" in fits and beliefs:
+        for view, before in beliefs.items():
+            if reading_from in view.split(" with "):
+                assumptions.append(
+                    f"The {reading_from} records hold today's reading, so it is not applied to the "
+                    f"{view} view again."
+                )
+                continue
+            beliefs[view] = fits["test"].credibility(
+                reading, before, availability=working, when_down=when_down
+            )
+            if view in views:
+                views[view] = after_reading(
+                    views[view], views[view].clock.length("task", task), beliefs[view]
+                )
+        if reading_from is None and {"symptom", "damage"} & set(fits):
+            assumptions.append(
+                "Today's reading is a test of its own, and not in the machine's records. If it is "
+                "in them, pass reading_from=."
+            )
+        if working is None:
+            assumptions.append("With no log of the instruments, they are taken as always working.")
+    elif reading is not None:
+        missing.append(
+            "The reading is not used: that needs "
+            f"{'a prior, or a fit and the task' if 'test' in fits else 'the counts of the test'}."
+        )
+
+    plans = {view: plan_inspection(outlook, reliability) for view, outlook in views.items()}
+    set_by = min(plans, key=lambda view: plans[view].wait, default=None)
+    if not plans:
+        missing.append("The next inspection needs lifetimes, symptom readings or damages.")
+    belief = _riskiest(beliefs, assumptions)
+    decision = None
+    if belief is None:
+        missing.append(
+            "The machine's state and the decision need a prior, or a fit and the task's length."
+        )
+    elif costs is None and consequences is None:
+        missing.append("The decision needs the costs.")
+    else:
+        if belief._next_test is None and "test" in fits:
+            belief = replace(belief, _next_test=fits["test"]._next_test(working, when_down))
+        decision = decide(belief, costs, consequences=consequences)
+
+    warnings = {
+        said: f"{source.capitalize()}: {said}"
+        for source, fit in fits.items()
+        for said in fit.warnings
+    }
+    further = [
+        *(plans[set_by].warnings if set_by else ()),
+        *(belief.warnings if belief else ()),
+        *doubts,
+    ]
+    warnings |= {said: said for said in further if said not in warnings}
+    return Assessment(
+        str(name),
+        plans.get(set_by or ""),
+        set_by,
+        plans,
+        availability,
+        belief,
+        decision,
+        fits,
+        tuple(assumptions),
+        tuple(missing),
+        tuple(warnings.values()),
+        seed,
+    )
+
+
+def _outlooks(
+    fits: Mapping[str, Any], age: Any, in_data: bool
+) -> tuple[dict[str, Outlook], list[str]]:
+    """Each source's, in one unit of time, and any doubt that they start from one moment."""
+    outlooks = {
+        source: fits[source]._outlook() for source in ("symptom", "damage") if source in fits
+    }
+    units = {
+        source: fits[source]._clock.unit for source in (*outlooks, "lifetime") if source in fits
+    }
+    if len(named := set(units.values()) - {None}) > 1:
+        raise DataError(
+            f"The sources count time in {listed(sorted(named, key=str))}. Give them one time_unit."
+        )
+    unit, doubts = next(iter(named), None), []
+    ends = {source: figure(at.clock.moment(at.now)) for source, at in outlooks.items()}
+    undated = [at.now for at in outlooks.values() if at.clock.origin is None]
+    if "lifetime" in fits:
+        if age is None:
+            age = max(undated, default=0.0)
+            doubts.append(
+                f"No age was given, so the lifetimes are read at age {figure(age)}. Pass age=."
+            )
+        outlooks = {
+            "lifetime": fits["lifetime"]._outlook(
+                age=Clock(unit).length("age", age), in_data=in_data
+            ),
+            **outlooks,
+        }
+    if age is not None and undated:
+        ends["age"] = figure(Clock(unit).length("age", age))
+    if len(set(ends.values())) > 1:
+        shown = ", ".join(f"{source} {end}" for source, end in ends.items())
+        doubts.append(
+            f"The sources end at different times ({shown}), and each wait counts from its own. "
+            "Bring the records up to today."
+        )
+    return {
+        source: replace(at, clock=replace(at.clock, unit=unit)) for source, at in outlooks.items()
+    }, doubts
+
+
+def _views(
+    outlooks: Mapping[str, Outlook], separate: Sequence[str], assumptions: list[str]
+) -> dict[str, Outlook]:
+    modes = [
+        one_of("A source in separate", at, outlooks)
+        for at in dict.fromkeys([separate] if isinstance(separate, str) else separate)
+    ]
+    if len(modes) == len(outlooks):
+        modes = modes[1:]
+    views = {source: at for source, at in outlooks.items() if source not in modes}
+    if len(views) > 1:
+        assumptions.append(
+            f"The {' and '.join(views)} evidence are views of one failure mode. They are not "
+            "multiplied: the most cautious rules."
+        )
+    for mode in modes:
+        assumptions.append(
+            f"The {mode} evidence is of a separate, independent failure mode, so its reliability "
+            "multiplies the rest."
+        )
+        views = {
+            f"{view} with {mode}": in_series(at, outlooks[mode], mode) for view, at in views.items()
+        }
+    return views
+
+
+def _riskiest(beliefs: Mapping[str, Belief], assumptions: list[str]) -> Belief | None:
+    if len(beliefs) < 2:
+        return next(iter(beliefs.values()), None)
+    view = max(beliefs, key=lambda at: beliefs[at]["unfit"].mean)
+    assumptions.append(
+        f"The state and the decision follow the {view} view, which gives the highest risk."
+    )
+    return beliefs[view]
