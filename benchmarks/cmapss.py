@@ -16,7 +16,7 @@ import pandas as pd
 import pymc as pm
 from scipy import stats
 
-from bayesdiag.symptom.sensors import fit_sensors
+import bayesdiag as bd
 from tests.sensors.fleets import SENSORS, fleet, running
 
 CAP = 125
@@ -36,11 +36,11 @@ def score(label, trials, sensors, cap=CAP):
     rows, learning = [], []
     for history, units in trials:
         start = time.process_time()
-        prior = fit_sensors(history, value=sensors, limit="failure", seed=1)
+        prior = bd.fit_symptom(history, value=sensors, limit="failure", seed=1)
         learning.append(time.process_time() - start)
         for seen, truth in units:
             start = time.process_time()
-            fit = fit_sensors(seen, value=sensors, prior=prior, seed=1)
+            fit = bd.fit_symptom(seen, value=sensors, prior=prior, seed=1)
             left = fit.remaining_life()
             took = time.process_time() - start
             low, high = left.interval()
@@ -125,15 +125,15 @@ def wear():
 def calibration(replications=500):
     """Simulate a unit from its own PyMC model, under one fleet's law, and rank the true life."""
     history = fleet(30, 1, second_mode=0.45)
-    prior = fit_sensors(history, value=SENSORS, limit="failure", seed=1)
+    prior = bd.fit_symptom(history, value=SENSORS, limit="failure", seed=1)
     seen = history[history["unit"] == "000"].iloc[:48:2]  # so few rows are not pooled
-    model = fit_sensors(seen, prior=prior, seed=1).model
+    model = bd.fit_symptom(seen, prior=prior, seed=1).model
     drawn = pm.sample_prior_predictive(replications, model=model, random_seed=1)
     lives, paths = drawn["prior"]["life"][0], drawn["prior_predictive"]["indices"][0]
     ranks = []
     for seed, (life, levels) in enumerate(zip(lives.to_numpy(), paths.to_numpy(), strict=True)):
         readings = dict(zip(SENSORS, prior._fleet.health.sensors(levels).T, strict=True))
-        fit = fit_sensors(seen.assign(**readings), prior=prior, seed=seed)
+        fit = bd.fit_symptom(seen.assign(**readings), prior=prior, seed=seed)
         ranks.append(float((fit["life"].draws < life).mean()))
     print(
         f"Calibration, {replications} units: tenths {np.histogram(ranks, 10, (0, 1))[0]}, "

@@ -2,7 +2,7 @@ from functools import partial
 
 import numpy as np
 
-from bayesdiag.symptom.sensors import fit_sensors
+import bayesdiag as bd
 from tests.cases import Case
 from tests.sensors.fleets import SENSORS, fleet
 
@@ -14,7 +14,7 @@ def records():
     return rows.assign(failed=rows["unit"] != "006")
 
 
-fit_fleet = partial(fit_sensors, value=SENSORS[:2], limit="failure")
+fit_fleet = partial(bd.fit_symptom, value=SENSORS[:2], limit="failure")
 
 CASES = [
     Case(

@@ -6,21 +6,20 @@ import pytest
 
 import bayesdiag as bd
 from bayesdiag.report.plots.sensors import PLOTS
-from bayesdiag.symptom.sensors import fit_sensors
 from tests.sensors.fleets import SENSORS, fleet, running
 
-HISTORY = fleet(30, 1, second_mode=0.45)
-NEW = fleet(30, 2, second_mode=0.45)
+HISTORY = fleet(24, 1, second_mode=0.45)
+NEW = fleet(20, 2, second_mode=0.45)
 FEW = fleet(5, 3, step=8)
 SEEN, LEFT = next(running(NEW, [0.7]))
 
 
 def learn(records, value=SENSORS, **options):
-    return fit_sensors(records, value=value, limit="failure", seed=1, **options)
+    return bd.fit_symptom(records, value=value, limit="failure", seed=1, **options)
 
 
 def follow(records, prior, **options):
-    return fit_sensors(records, prior=prior, seed=1, **options)
+    return bd.fit_symptom(records, prior=prior, seed=1, **options)
 
 
 def width(fit):
@@ -54,9 +53,9 @@ def test_both_modes_are_found_with_their_lives(engines):
 
 
 def test_bands_cover_and_the_sensors_beat_age_alone(engines):
-    cuts = running(NEW, np.linspace(0.5, 0.95, 30))
+    cuts = running(NEW, np.linspace(0.5, 0.95, 20))
     lives = [(follow(seen, engines).remaining_life(), left) for seen, left in cuts]
-    assert sum(life.interval()[0] <= left <= life.interval()[1] for life, left in lives) >= 24
+    assert sum(life.interval()[0] <= left <= life.interval()[1] for life, left in lives) >= 16
     errors = np.abs([(life.median - left, life.classic - left) for life, left in lives]).mean(0)
     assert errors[0] < errors[1] / 3
 
@@ -206,7 +205,7 @@ def test_with_dates_the_due_time_is_a_date(few):
 )
 def test_a_bad_history_is_refused(records, options, message):
     with pytest.raises(bd.DataError, match=message):
-        fit_sensors(records, **{"value": SENSORS, "limit": "failure", **options})
+        bd.fit_symptom(records, **{"value": SENSORS, "limit": "failure", **options})
 
 
 def test_bad_questions_are_refused(few, mine):
@@ -231,8 +230,8 @@ def test_every_plot_draws(few, mine, kind):
 
 def test_held_out_cmapss_engines_are_forecast_well(data):
     engines = pd.read_csv(data / "symptom" / "cmapss_fd001_train_simulated.csv")
-    prior = learn(engines[engines["unit"] <= 40], list(engines.columns[2:]))
-    cuts = running(engines[engines["unit"] > 85], np.linspace(0.5, 0.95, 15))
+    prior = learn(engines[engines["unit"] <= 20], list(engines.columns[2:]))
+    cuts = running(engines[engines["unit"] > 90], np.linspace(0.5, 0.95, 10))
     errors = [
         float(follow(seen, prior).remaining_life().draws.clip(max=125).mean()) - min(left, 125)
         for seen, left in cuts

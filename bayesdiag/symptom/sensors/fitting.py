@@ -64,7 +64,10 @@ def fit_sensors(
         settings["fleet"] = prior._settings["fleet"]
         value = prior._fleet.sensors if value is None else value
     if value is not None:
-        value = [text_of(at) for at in ([value] if np.ndim(value) == 0 else value)]
+        value = [
+            text_of(at)
+            for at in (value if np.iterable(value) and not isinstance(value, str) else [value])
+        ]
     table = read_table(records, reading, [*named.values(), *(value or ())])
     value = value or [table.need("value")]
     checked = read_sensors(table, value, named, running=bool(prior))

@@ -78,12 +78,12 @@ class Unit(NamedTuple):
     curve: Tensor
 
     def life(self, xp: Any, points: Tensor) -> Tensor:
-        return self.age + xp.exp(points[:, 0])
+        return self.age + xp.exp(points[..., 0])
 
     def log_prior(self, xp: Any, points: Tensor) -> Tensor:
         """Over (points, modes), up to the constant chance of having lasted."""
-        log_left, bend, log_likeness = (points[:, at, None] for at in range(3))
-        log_life = xp.log(self.life(xp, points))[:, None]
+        log_left, bend, log_likeness = (points[..., at, None] for at in range(3))
+        log_life = xp.log(self.life(xp, points))[..., None]
         usual_bend, shape, rate = self.law.given_life(log_life)
         precision = xp.exp(log_likeness) / self.law.variances[:, 1]
         return (
@@ -98,13 +98,13 @@ class Unit(NamedTuple):
     def ends(self, xp: Any, points: Tensor) -> tuple[Tensor, Tensor]:
         """The mean and covariance of start and end before any reading, over (points, modes)."""
         law = self.law
-        off = xp.stack([xp.log(self.life(xp, points)), points[:, 1]], axis=1)[:, None]
+        off = xp.stack([xp.log(self.life(xp, points)), points[..., 1]], axis=-1)[..., None, :]
         off = off - law.centre[:, :2]
-        mean = law.centre[:, 2:] + (off[..., None] * law.ends_slopes).sum(axis=2)
-        return mean, law.ends_spread * xp.exp(-points[:, 2, None, None, None])
+        mean = law.centre[:, 2:] + (off[..., None] * law.ends_slopes).sum(axis=-2)
+        return mean, law.ends_spread * xp.exp(-points[..., 2, None, None, None])
 
     def explained(self, xp: Any, points: Tensor) -> Explained:
-        life, bend = self.life(xp, points), points[:, 1]
+        life, bend = self.life(xp, points), points[..., 1]
         return explain(xp, self.evidence, life, bend, self.curve, *self.ends(xp, points))
 
     def log_joint(self, xp: Any, points: Tensor) -> Tensor:

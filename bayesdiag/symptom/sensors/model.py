@@ -58,12 +58,14 @@ def unit_model(data: Mapping[str, Any], *_shapes: Any) -> pm.Model:
     """`traits` is (log remaining life, bend, log likeness); the mode is summed over."""
 
     def log_prior(traits: Tensor, *known: Tensor) -> Tensor:
-        return _log_sum(_unit(known).log_prior(pt, traits[None])[0])
+        return _log_sum(_unit(known).log_prior(pt, traits))
 
     def log_likelihood(levels: Tensor, traits: Tensor, *known: Tensor) -> Tensor:
         unit = _unit(known)
-        unit = unit._replace(evidence=unit.evidence._replace(levels=levels))
-        return _log_sum(unit.log_joint(pt, traits[None])[0]) - log_prior(traits, *known)
+        unit = unit._replace(
+            evidence=unit.evidence._replace(levels=pt.specify_shape(levels, data["levels"].shape))
+        )
+        return _log_sum(unit.log_joint(pt, traits)) - log_prior(traits, *known)
 
     with pm.Model() as model:
         known = [

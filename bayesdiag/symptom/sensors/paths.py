@@ -7,6 +7,7 @@ fails. Start, end and wander are normal, and are integrated out. Functions that 
 on NumPy arrays and on PyTensor graphs: the PyMC model and the quick sampler share them.
 """
 
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -73,21 +74,32 @@ def explain(
     xp: Any, unit: Evidence, life: Tensor, bend: Tensor, curve: Tensor, ends: Tensor, spread: Tensor
 ) -> Explained:
     """The readings, if `ends` over (points, modes, 2 * indices) are normal with this `spread`."""
-    stretches, indices = unit.levels.shape[0], unit.levels.shape[1]
-    done = worn(xp, unit.ages, life[:, None], bend[:, None], curve)
-    basis = xp.stack([1 - done, done], axis=1)
-    half = basis.reshape((-1, stretches)) @ unit.precision.reshape((stretches, -1))
-    whole = basis[:, None] @ half.reshape((-1, 2, stretches, indices * indices))
-    information = whole.reshape((-1, 2, 2, indices, indices)).transpose((0, 1, 3, 2, 4))
-    information = information.reshape((-1, 1, 2 * indices, 2 * indices))
+    points = np.shape(life) if xp is np else ()  # a graph is of one point
+    stretches, indices = unit.levels.shape if xp is np else unit.levels.type.shape
+    done = worn(xp, unit.ages, life[..., None], bend[..., None], curve)
+    basis = xp.stack([1 - done, done], axis=-2)
+    rows, size = basis.reshape((2 * math.prod(points), stretches)), 2 * indices
+    half = rows @ unit.precision.reshape((stretches, stretches * indices**2))
+    whole = basis[..., None, :, :] @ half.reshape((*points, 2, stretches, indices**2))
+    information = xp.swapaxes(whole.reshape((*points, 2, 2, indices, indices)), -2, -3)
+    information = information.reshape((*points, 1, size, size))
     weighted = (unit.precision * unit.levels[:, None]).sum(axis=(1, 3))
-    pull = (basis.reshape((-1, stretches)) @ weighted).reshape((-1, 1, 2 * indices))
+    pull = (rows @ weighted).reshape((*points, 1, size))
 
-    spread = spread + (life - unit.ages[-1])[:, None, None, None] * unit.wander
-    gain = xp.eye(2 * indices) + spread @ information
-    surprise = pull - (information @ ends[..., None])[..., 0]
-    shift = xp.linalg.solve(gain, spread @ surprise[..., None])[..., 0]
+    spread = spread + (life - unit.ages[-1])[..., None, None, None] * unit.wander
+    gain = np.eye(size) + spread @ information
+    surprise = pull - _times(information, ends)
+    if xp is np:
+        shift = np.linalg.solve(gain, _times(spread, surprise)[..., None])[..., 0]
+    else:  # the gradient of a solve takes minutes to compile
+        shift = _times(xp.linalg.inv(gain), _times(spread, surprise))
     explained = (ends * (pull + surprise) + surprise * shift).sum(axis=-1)
     misfit = (weighted * unit.levels).sum() - explained
-    log_density = unit.log_constant - (misfit + xp.linalg.slogdet(gain)[1]) / 2
+    log_density = unit.log_constant - (misfit + xp.log(xp.abs(xp.linalg.det(gain)))) / 2
     return Explained(log_density, misfit, ends + shift, gain, spread)
+
+
+def _times(matrix: Tensor, vector: Tensor) -> Tensor:
+    if isinstance(matrix, np.ndarray):
+        return (matrix @ vector[..., None])[..., 0]
+    return (matrix * vector[..., None, :]).sum(axis=-1)
