@@ -13,6 +13,7 @@ from pytensor.graph import Constant, FunctionGraph, clone_replace, node_rewriter
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out
 from pytensor.tensor.basic import MakeVector
 from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.math import Sum
 from scipy import special
 
 from bayesdiag.inference.compat import inline_nested
@@ -59,6 +60,8 @@ def _operation(node: Any) -> Callable[..., Sequence[Any]]:
             dtype = np.dtype(node.outputs[0].dtype)
             return lambda *inputs: [np.asarray(function(*inputs), dtype)]
 
+    if type(node.op) is Sum:
+        return lambda value: [np.asarray(value.sum(node.op.axis), node.outputs[0].dtype)]
     if isinstance(getattr(node.op, "core_op", None), ViewOp):  # a Deterministic's own name
         return lambda value: [value]
     if isinstance(getattr(node.op, "core_op", None), MakeVector):  # else stacked point by point
@@ -98,10 +101,16 @@ class Program:
         varying = set(self.batches)
         self.once: list[Any] = []
         self.each_time: list[Any] = []
-        for node in graph.toposort():
-            varies = not varying.isdisjoint(node.inputs)
-            varying.update(node.outputs if varies else ())
-            (self.each_time if varies else self.once).append((node, _operation(node)))
+        nodes = graph.toposort()
+        last_reader = {at: node for node in nodes for at in node.inputs if at not in self.outputs}
+        for node in nodes:
+            if varying.isdisjoint(node.inputs):
+                self.once.append((node, _operation(node), ()))
+                continue
+            varying.update(node.outputs)
+            # Arrays that are let go at once are reused while still in the processor's cache.
+            spent = {at for at in node.inputs if last_reader.get(at) is node and at in varying}
+            self.each_time.append((node, _operation(node), spent))
         self.batched = [output in varying for output in self.outputs]
 
     def given(self, data: Mapping[str, Any]) -> Callable[[Array], list[Array]]:
@@ -123,9 +132,11 @@ class Program:
     @staticmethod
     def _run(steps: list[Any], values: dict[Any, Any]) -> dict[Any, Any]:
         with np.errstate(all="ignore"):
-            for node, operation in steps:
+            for node, operation, spent in steps:
                 results = operation(*[values[at] for at in node.inputs])
                 values.update(zip(node.outputs, results, strict=True))
+                for at in spent:
+                    del values[at]
         return values
 
 

@@ -75,7 +75,7 @@ def weigh(
         proposal = Mixture.fitted(points, weights).with_margin()
     if best_share < POOR_SHARE:
         best, best_share = _bent_to_fit(density, best, drawn, rng)
-    count = int(min(wanted * GOOD_SHARE / best_share, 5 * wanted))
+    count = int(min(max(wanted * GOOD_SHARE, 850) / best_share, 5 * wanted))
     if count <= pilot:
         return Weighted(drawn[0], *smoothed(drawn[1]))
     # The pilot was picked for its even weights, so it would flatter the diagnostics.
@@ -88,6 +88,16 @@ def weigh(
         best = _bent_to_fit(density, best, drawn, rng)[0].with_margin(0.1, 1.5)
         count = min(2 * count, 8 * wanted)
     return weighted
+
+
+def weigh_once(density: LogDensity, proposal: Mixture, rng: np.random.Generator) -> Weighted | None:
+    """For a proposal that should be near the posterior as it is; None if it turns out not to be."""
+    points = proposal.draw(DRAWS, rng)
+    log_weights = density(points) - proposal.log_density(points)
+    if not np.isfinite(log_weights).any():
+        return None
+    weighted = Weighted(points, *smoothed(log_weights))
+    return weighted if weighted.sound else None
 
 
 def _bent_to_fit(

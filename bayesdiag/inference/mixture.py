@@ -1,6 +1,7 @@
 """A mixture of multivariate Student-t laws, which can follow a skewed or curved posterior."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,9 @@ class Mixture:
         size = self.centres.shape[1]
         uniforms = _lattice(count, size + 2, rng)
         part = np.searchsorted(np.cumsum(self.shares)[:-1], uniforms[:, 0])
-        spread = np.sqrt(self.freedom / special.chdtri(self.freedom, uniforms[:, 1]))
+        spread = np.sqrt(
+            self.freedom / np.interp(special.ndtri(uniforms[:, 1]), *_chi_squared(self.freedom))
+        )
         steps = special.ndtri(uniforms[:, 2:]) * spread[:, None]
         points = np.empty((count, size))
         for index, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
@@ -90,6 +93,13 @@ class Mixture:
             np.r_[self.roots, stretch * self.roots],
             self.freedom,
         )
+
+
+@cache
+def _chi_squared(freedom: float) -> tuple[Array, Array]:
+    """Its quantiles against normal scores, as a table, since working them out is slow."""
+    scores = np.linspace(-7.1, 7.1, 2000)
+    return scores, special.chdtri(freedom, special.ndtr(scores))
 
 
 def _lattice(count: int, size: int, rng: np.random.Generator) -> Array:
