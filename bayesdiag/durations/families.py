@@ -99,7 +99,7 @@ class TruncatedNormal(Family):
     """Rudnicki's eq. 4, with scale = mu and shape = mu / sigma."""
 
     name, label, parameter_names = "truncated_normal", "truncated normal", ("mu", "sigma")
-    usual_shape, manual_shape = (2.0, 1.2), 3.0
+    usual_shape, manual_shape = (2.3, 1.3), 3.0
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         constant = self.xp.log(shape / scale) - LOG_ROOT_TAU - self.xp.log_ndtr(shape)
@@ -127,7 +127,7 @@ class TruncatedNormal(Family):
 class Weibull(Family):
     name, label, parameter_names = "weibull", "Weibull", ("shape", "scale")
     typical_life, manual_shape = "scale", 3.3
-    usual_shape: tuple[float, float] | None = (1.2, 1.1)
+    usual_shape: tuple[float, float] | None = (1.0, 1.3)
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         log_hazard = shape * (self.xp.log(time) - self.xp.log(scale))
@@ -160,7 +160,7 @@ class Lognormal(Family):
     """With scale = exp(mu), the median, and shape = 1 / sigma."""
 
     name, label, parameter_names = "lognormal", "lognormal", ("mu", "sigma")
-    typical_life, usual_shape, manual_shape = "scale", (1.0, 1.1), 3.08
+    typical_life, usual_shape, manual_shape = "scale", (0.9, 1.3), 3.08
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         score = shape * (self.xp.log(time) - self.xp.log(scale))
@@ -187,7 +187,7 @@ class Gamma(Family):
     """Rudnicki's eq. 1, with scale = 1 / b and shape = g."""
 
     name, label, parameter_names = "gamma", "gamma", ("shape", "scale")
-    usual_shape, manual_shape, most_shape = (1.5, 1.8), 9.0, 4e6
+    usual_shape, manual_shape, most_shape = (1.2, 1.8), 9.0, 4e6
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         constant = -shape * self.xp.log(scale) - self.xp.gammaln(shape)
