@@ -52,4 +52,11 @@ def after_reading(outlook: Outlook, task: float, belief: Belief) -> Outlook:
         if_unfit = np.where(before > through, (before - through) / (1 - through), 0.0)
         return np.log(fit * if_fit + (1 - fit) * if_unfit)
 
-    return replace(outlook, log_reliability=log_reliability, weights=belief._weights)
+    return replace(
+        outlook,
+        log_reliability=log_reliability,
+        weights=belief._weights,
+        classic_waits=lambda chance: {
+            f"{way}, before the reading": at for way, at in outlook.classic_waits(chance).items()
+        },
+    )

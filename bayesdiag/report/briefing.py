@@ -111,7 +111,21 @@ def _of_fit(
     decision, machines, missing = None, None, []
     if costs is not None and task is None:
         raise DataError("The costs need the length of the task.")
-    if fit._kind in ("symptom", "sensors") and len(fit.units) > 1 and "unit" not in fit._where:
+    if fit._kind == "sensors" and fit._is_fleet:
+        lives = fit["median_life"]
+        answers = [
+            Answer.of_time(
+                f"mode_{mode}",
+                f"In mode {mode} of wear a unit typically lasts {{}}",
+                lives[mode],
+                unit,
+            )
+            for mode in lives.draws["mode"].to_numpy().tolist()
+        ]
+        missing.append(
+            "A running unit's next inspection needs its readings, with this fit as the prior."
+        )
+    elif fit._kind == "symptom" and not fit._has_unit:
         machines = plan_fleet(model=fit, reliability=reliability, stop=task, costs=costs, seed=seed)
         answers, warnings = machines._answers(), [*warnings, *machines.warnings]
     elif fit._kind == "lifetime" and not set(fit._setup.design.relations) <= set(fit._where):

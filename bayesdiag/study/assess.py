@@ -212,7 +212,7 @@ def _views(
     views = {source: at for source, at in outlooks.items() if source not in modes}
     if len(views) > 1:
         assumptions.append(
-            f"The {' and '.join(views)} evidence are views of one failure mode. They are not "
+            f"The sources ({', '.join(views)}) are views of one failure mode. They are not "
             "multiplied: the most cautious rules."
         )
     for mode in modes:
