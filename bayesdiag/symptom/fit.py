@@ -128,6 +128,7 @@ class SymptomFit(Fit):
             method=setup.settings["method"],
             seed=setup.settings["seed"],
             start=setup.proposal,
+            near=setup.carried is not None,
             width=8 * len(setup.spells),
         )
         dims = dict.fromkeys(setup.laws, ()) | {"score": ("parameter",)}
