@@ -13,6 +13,10 @@ from bayesdiag.symptom.wear import WILD, Adaptive, FixedTrend, State, surprise_c
 # The risk is tabulated at these multiples of the time that a crossing roughly takes.
 _FIRST_NODE, _NODE_STEP, _NODES = -2.8, 0.2, 36
 _MULTIPLES = np.exp(np.sinh(_FIRST_NODE + _NODE_STEP * np.arange(_NODES)) / 2)
+_STRIDES = np.diff(np.log(_MULTIPLES), prepend=np.log(_MULTIPLES[0]))
+# The chance that integrated Brownian motion stays below a limit falls as a power of time, which is
+# 0.25 in the end and, in simulations, more at first.
+_PERSISTENCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -106,26 +110,33 @@ class Future:
         fastest = np.maximum(self.rate + self.jump_rate, 1e-12)
         by_drift = np.cbrt(3 * gap**2 / self.law.drift_variance)
         scale = np.min([gap / fastest, gap**2 / rough, by_drift], axis=0)
-        scores = np.empty((_NODES, len(scale)))
-        for node, multiple in enumerate(_MULTIPLES):
-            mean, variance = self._wear_after(scale * multiple)
-            scores[node] = _risk_score(gap, mean - self.wear, variance, rough * scale * multiple)
+        reversion = self.law.given.get("reversion", 0.0)
+        scores, risk = np.empty((_NODES, len(scale))), np.zeros(len(scale))
+        for node, (multiple, stride) in enumerate(zip(_MULTIPLES, _STRIDES, strict=True)):
+            mean, variance = self._wear_after(steps := scale * multiple)
+            # Over many reversions a drifting rate acts as one more wander.
+            drifted = np.maximum(variance - rough * steps, 0)
+            bridged = rough * steps + drifted * (1 - 3 / (3 + reversion * steps)) ** 2
+            spread, smooth = np.sqrt(variance), np.maximum(1 - bridged / variance, 0)
+            score = (mean - self.wear - gap) / spread
+            # It also keeps bringing paths back to the limit, the more so the nearer their mean.
+            returns = np.sqrt(smooth) * np.where(score > 0, 1 + 2 * score, np.exp(-(score**2) / 2))
+            risk = risk - (1 - risk) * np.expm1(-_PERSISTENCE * stride * returns)
+            risk = np.maximum(risk, _crossed(score, 2 * gap * spread / bridged))
+            scores[node] = np.where((risk > 1e-12) & (risk < 1 - 1e-12), special.ndtri(risk), score)
         return scale, np.where(left > 0, np.maximum.accumulate(scores), 40.0)
 
 
-def _risk_score(gap: Array, mean: Array, variance: Array, rough: Array) -> Array:
-    """The probit of the chance that a path has crossed a gap, if its end is normal.
+def _crossed(score: Array, pull: Array) -> Array:
+    """The chance that a path ends beyond the limit, or that a Brownian bridge to its end crosses.
 
-    It ends beyond the gap, or a Brownian bridge of the variance `rough` crosses on the way. That
-    is exact for a Wiener process whose rate is unknown but steady.
+    `score` is its mean end's excess over the limit, in sds, and a bridge to an end k sds short
+    crosses with chance exp(-pull * k). This is exact for a Wiener process with a steady rate.
     """
-    spread = np.sqrt(variance)
-    score, pull = (mean - gap) / spread, 2 * gap * spread / rough
     mirrored = (score + pull) / np.sqrt(2)
     back = special.erfcx(np.abs(mirrored)) / 2 * np.exp(-(score**2) / 2)
     back = np.where(mirrored > 0, back, np.exp(np.minimum(pull * (score + pull / 2), 0)) - back)
-    risk = special.ndtr(score) + back
-    return np.where((risk > 1e-12) & (risk < 1 - 1e-12), special.ndtri(risk), score)
+    return special.ndtr(score) + back
 
 
 def _unmerged(

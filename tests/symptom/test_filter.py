@@ -77,15 +77,17 @@ def test_a_wiener_process_gives_the_inverse_gaussian():
 
 
 @pytest.mark.parametrize(
-    ("rate", "changes"),
+    ("rate", "changes", "tolerance"),
     [
-        (1.0, {}),
-        (0.1, {"drift": 0.6, "wander": 0.25}),
-        (1.2, {"feedback": 2.0, "ageing": 1.0, "wander": 0.03}),
-        (0.7, {"reversion": 6.0, "drift": 0.8, "wander": 0.03}),
+        (1.0, {}, 0.03),
+        (0.1, {"drift": 0.6, "wander": 0.25}, 0.03),
+        (1.2, {"feedback": 2.0, "ageing": 1.0, "wander": 0.03}, 0.03),
+        (0.7, {"reversion": 6.0, "drift": 0.8, "wander": 0.03}, 0.03),
+        # Far out, where the rate has had time to turn more than once, the formula is rougher.
+        (0.3, {"drift": 0.5, "ageing": 4.0}, 0.06),
     ],
 )
-def test_first_passage_agrees_with_simulated_paths(rate, changes):
+def test_first_passage_agrees_with_simulated_paths(rate, changes, tolerance):
     given, rng, paths = USUAL | changes, np.random.default_rng(1), 4000
     waits, ageing = np.linspace(0, 1.2, 601), given["ageing"] or 1e-9
     limit = law(**changes).wear_at(1.0)[0]
@@ -96,7 +98,7 @@ def test_first_passage_agrees_with_simulated_paths(rate, changes):
         rates = rates + given.get("reversion", 0) * (1 - rates) * step + given["drift"] * kicks[1]
         sound.append(sound[-1] & (worn < limit))
     found = np.exp(future(law(**changes), rate).log_reliability(waits[1:, None]))[:, 0]
-    np.testing.assert_allclose(found, np.mean(sound[1:], axis=1), atol=0.03)
+    np.testing.assert_allclose(found, np.mean(sound[1:], axis=1), atol=tolerance)
 
 
 @given(st.floats(-2, 3), st.floats(0.01, 1), st.floats(0.01, 3), st.floats(0, 20), st.floats(0, 9))
