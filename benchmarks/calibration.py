@@ -1,0 +1,270 @@
+"""Simulation-based calibration: is the truth as likely to fall anywhere among the draws?
+
+usage: python -m benchmarks.calibration [REPLICATIONS] [STUDY ...]
+
+Each study draws a truth from a fixed prior, simulates records from it with NumPy and SciPy alone,
+fits them with method="auto", and ranks the truth among the draws of each answer. The ranks must
+be uniform. An answer fails if the Kolmogorov test gives p < 0.001, which about one run of all the
+studies in ten would do by chance. The study "broken" has a wrong likelihood, and must fail.
+"""
+
+import sys
+from functools import partial
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayesdiag as bd
+from bayesdiag.durations.lives import Lives
+
+LEVEL = 0.001
+Z_90 = stats.norm.ppf(0.95)
+
+
+def drawn(rng, low, high, *, log=True):
+    """From the prior that a range states."""
+    if log:
+        return np.exp(drawn(rng, np.log(low), np.log(high), log=False))
+    return rng.normal((low + high) / 2, (high - low) / (2 * Z_90))
+
+
+def lifetime(family, rng, seed):
+    scatter = {"truncated_normal": "sigma", "lognormal": "sigma", "exponential": None}.get(
+        family, "shape"
+    )
+    life_name = {"truncated_normal": "mu", "exponential": "mean"}.get(family, "b10")
+    prior = {life_name: (300, 3000)}
+    if scatter:
+        prior[scatter] = {"truncated_normal": (100, 900), "lognormal": (0.3, 1.5)}.get(
+            family, (0.7, 4)
+        )
+    life, spread = (drawn(rng, *prior.get(name, (1, 2))) for name in (life_name, scatter))
+    law = {
+        "truncated_normal": lambda scale: stats.truncnorm(-life / spread, np.inf, life, spread),
+        "weibull": lambda scale: stats.weibull_min(spread, scale=scale),
+        "lognormal": lambda scale: stats.lognorm(spread, scale=scale),
+        "gamma": lambda scale: stats.gamma(spread, scale=scale),
+        "exponential": lambda scale: stats.expon(scale=life),
+    }[family]
+    law = law(life / law(1).ppf(0.1))
+    # Ten units: three enter late, three are only checked every 500 hours, all stop at 2,500.
+    entry = np.r_[np.full(3, 100.0), np.zeros(7)]
+    lives = law.isf(law.sf(entry) * rng.random(10))
+    lower = np.minimum(np.r_[lives[:7], 500 * (lives[7:] // 500)], 2500)
+    upper = np.where(lives > 2500, np.inf, lower + np.r_[np.zeros(7), np.full(3, 500)])
+    fit = bd.fit_lifetime(
+        {"lower": lower, "upper": upper, "entry": entry}, family=family, prior=prior, seed=seed
+    )
+    found = {
+        "B10": (fit.quantile(0.1), law.ppf(0.1)),
+        "wait": (fit._outlook().waits(0.95), law.ppf(0.05)),
+    }
+    if scatter:
+        found[scatter] = fit[scatter], spread
+    if (new := law.ppf(rng.random())) > 600:  # a further unit, if it gets to 600 hours
+        found["remaining life"] = fit.remaining_life(600), new - 600
+    return fit, found
+
+
+def broken(rng, seed):
+    """As the Weibull study, but the likelihood counts each running unit at half its age."""
+    columns = Lives.by_kind
+
+    def halved(lives, **further):
+        return {
+            name: at / 2 if name == "running_time" else at
+            for name, at in columns(lives, **further).items()
+        }
+
+    with mock.patch.object(Lives, "by_kind", halved):
+        return lifetime("weibull", rng, seed)
+
+
+def pooled_lifetime(rng, seed):
+    prior = {"scale": (300, 3000), "shape": (1, 4), "load": (-1, 1)}
+    scale, shape, effect = (drawn(rng, *prior[name], log=name != "load") for name in prior)
+    spread, group, load = (
+        0.4 * rng.lognormal(),
+        np.repeat(np.arange(4), 4),
+        np.tile([-1, 0, 0, 1], 4),
+    )
+    scales = scale * np.exp(rng.normal(0, spread, 5))
+    lives = scales[group] * np.exp(effect * load) * rng.weibull(shape, 16)
+    records = {"time": lives.clip(max=3000), "failed": lives < 3000, "group": group, "load": load}
+    fit = bd.fit_lifetime(
+        records, family="weibull", prior=prior, pooling="partial", covariates=["load"], seed=seed
+    )
+    b10 = scales * np.exp(effect) * (-np.log(0.9)) ** (1 / shape)
+    return fit, {
+        "load": (fit["load"], effect),
+        "group_spread": (fit["group_spread"], spread),
+        "B10 of a group": (fit.at(group=0, load=1).quantile(0.1), b10[0]),
+        "B10 of a new group": (fit.at(load=1).quantile(0.1), b10[4]),
+    }
+
+
+def damage(process, rng, seed):
+    name, bounds = {
+        "constant": (None, None),
+        "power_law": ("shape", (0.5, 3)),
+        "log_linear": ("slope", (-0.002, 0.002)),
+    }[process]
+    prior = {"rate": (0.002, 0.03)} | ({name: bounds} if name else {})
+    rate, trend = (
+        drawn(rng, *prior["rate"]),
+        drawn(rng, *bounds, log=name == "shape") if name else 1,
+    )
+    area, inverse = (
+        (lambda time: np.exp(trend * time) / trend, lambda at: np.log(at * trend) / trend)
+        if name == "slope"
+        else (lambda time: time**trend, lambda at: at ** (1 / trend))
+    )
+    start, end = area(200), area(1200)
+    times = inverse(rng.uniform(start, end, rng.poisson(1000 * rate)))
+    fit = bd.fit_damage(
+        {"time": times}, start=200, end=1200, process=process, prior=prior, seed=seed
+    )
+
+    def wait(damages):
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(
+                inverse(end + damages * (end - start) / (1000 * rate)) - 1200, nan=np.inf
+            )
+
+    found = {
+        "wait": (fit._outlook().waits(0.95), wait(-np.log(0.95))),
+        "next damage": (fit.time_to_next_damage(), wait(rng.exponential())),
+    }
+    return fit, found | {name or "rate": (fit[name or "rate"], trend if name else rate)}
+
+
+def condition(rng, seed):
+    prior = {
+        "a": (-2e-3, 1e-3),
+        "b": (-1e-3, 1e-3),
+        "background": (-0.1, 0.4),
+        "noise": (0.03, 0.2),
+    }
+    truth = {name: drawn(rng, *bounds, log=name == "noise") for name, bounds in prior.items()}
+    jump = 1 + truth["noise"] * 20 * (1 + rng.lognormal(0, 2))
+    truth["share"] = 0.5 * stats.logistic.cdf(rng.normal(stats.logistic.ppf(0.06), 1.2))
+    n_u, n_d = rng.exponential(0.5, 30), []
+    for total in np.cumsum(n_u):
+        mean = 10 * (truth["a"] * sum(n_d) + truth["b"] * total) + truth["background"]
+        ordinary = max(mean + truth["noise"] * np.sinh(rng.normal(0, 0.8)), 0)
+        n_d.append(
+            max(mean, 0) + jump * rng.lognormal() if rng.random() < truth["share"] else ordinary
+        )
+    if not any(n_d):
+        return condition(rng, seed)
+    fit = bd.fit_condition(
+        {"time": 10 * np.arange(30), "n_d": n_d, "n_u": n_u}, prior=prior, seed=seed
+    )
+    return fit, {name: (fit[name], truth[name]) for name in ("a", "b", "noise", "share")}
+
+
+def sojourn(laws, rng, seed):
+    means = {"up": (50, 200), "a": (2, 10), "b": (5, 40)}
+    shares = {"up": {"a": 0.6, "b": 0.4}, "a": {"up": 1}, "b": {"up": 1}}
+    prior = {
+        "mean": means,
+        "shape": dict.fromkeys(means, (0.7, 2.5)),
+        "shares": shares,
+        "spells": 8,
+    }
+
+    def law(state):
+        shape = drawn(rng, 0.7, 2.5)
+        return stats.weibull_min(
+            shape, scale=drawn(rng, *means[state]) / stats.weibull_min(shape).mean()
+        )
+
+    to_a, repair = rng.beta(4.8, 3.2), {state: law(state) for state in "ab"}
+    up = {"a": (first := law("up")), "b": law("up") if laws == "transition" else first}
+    rows = []
+    for unit in range(3):
+        left, state = 400.0, "up"
+        while left > 0:
+            following = ("a" if rng.random() < to_a else "b") if state == "up" else "up"
+            duration = (up[following] if state == "up" else repair[state]).ppf(rng.random())
+            rows.append((unit, state, min(duration, left), following if duration < left else None))
+            left, state = left - duration, following
+    log = pd.DataFrame(rows, columns=["unit", "state", "duration", "next_state"])
+    fit = bd.fit_sojourn(log, prior=prior, laws=laws, seed=seed)
+    working, down = (to_a * at["a"].mean() + (1 - to_a) * at["b"].mean() for at in (up, repair))
+    return fit, {
+        "availability": (fit.availability(), working / (working + down)),
+        "mean down time": (fit.mean_down_time(), down),
+        "transition": (fit["transition"]["up → a"], to_a),
+    }
+
+
+def diagnosis(rng, seed):
+    alarm = rng.beta([1.5, 4.5], [4.5, 1.5])  # the default half case, and the prior's counts
+    imagined = {"fit": {"alarm": 1, "pass": 4}, "unfit": {"alarm": 4, "pass": 1}}
+    counts = {
+        state: {"alarm": alarms, "pass": 8 - alarms}
+        for state, alarms in zip(imagined, rng.binomial(8, alarm), strict=True)
+    }
+    fit = bd.fit_diagnosis(counts, prior=imagined, seed=seed)
+    usual = alarm @ [0.7, 0.3]
+    reading, unfit, overall = (
+        ("alarm", alarm[1], usual) if rng.random() < usual else ("pass", 1 - alarm[1], 1 - usual)
+    )
+    belief = fit.credibility(reading, {"unfit": 0.3}, availability=0.9)
+    return fit, {
+        "credibility": (belief["unfit"], 0.9 * 0.3 * unfit / overall + 0.1 * 0.3),
+        "likelihood": (fit["alarm | fit"], alarm[0]),
+    }
+
+
+STUDIES = {
+    **{
+        family: partial(lifetime, family)
+        for family in ("truncated_normal", "weibull", "lognormal", "gamma", "exponential")
+    },
+    "pooled_lifetime": pooled_lifetime,
+    **{process: partial(damage, process) for process in ("constant", "power_law", "log_linear")},
+    "condition": condition,
+    "sojourn": partial(sojourn, "state"),
+    "sojourn_by_transition": partial(sojourn, "transition"),
+    "diagnosis": diagnosis,
+    "broken": broken,
+}
+
+
+def calibration(study, replications):
+    """For each answer: how often its 90% band held, and the p-value of uniform ranks."""
+    rng, ranks, nuts = np.random.default_rng(list(study.encode())), [], 0
+    for seed in range(replications):
+        fit, found = STUDIES[study](rng, seed)
+        nuts += fit.diagnostics.method == "nuts"
+        ranks.append({})
+        for name, (answer, truth) in found.items():
+            draws = np.ravel(getattr(answer, "draws", answer))
+            ranks[-1][name] = np.mean(draws < truth) + rng.random() * np.mean(draws == truth)
+    return pd.DataFrame(
+        {
+            name: {
+                "fits": len(own),
+                "by NUTS": nuts,
+                "held": own.between(0.05, 0.95).mean(),
+                "p": stats.kstest(own, "uniform").pvalue,
+            }
+            for name, column in pd.DataFrame(ranks).items()
+            for own in [column.dropna()]
+        }
+    ).T
+
+
+if __name__ == "__main__":
+    for study in sys.argv[2:] or STUDIES:
+        table = calibration(study, int(sys.argv[1]) if len(sys.argv) > 1 else 500)
+        print(
+            f"{study}: {'passes' if table['p'].min() > LEVEL else 'FAILS'}",
+            table.round(3),
+            sep="\n",
+            flush=True,
+        )

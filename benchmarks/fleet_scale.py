@@ -1,0 +1,86 @@
+"""`plan_fleet` on simulated fleets, here and on two Dask workers. Run it on an idle machine.
+
+usage: python benchmarks/fleet_scale.py [symptom|lifetime] [MACHINES ...]
+
+With "symptom" each machine has ten readings and is fitted with a fleet's fit as its prior. With
+"lifetime" each has an age under one lifetime law. Memory is the sum of every process's peak.
+"""
+
+import resource
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+from distributed import Client, LocalCluster
+
+import bayesdiag as bd
+
+COSTS = {"service": {"fit": 10, "unfit": 12}, "run": {"fit": 0, "unfit": 100}}
+
+
+def readings(machines, seed):
+    rng, hours = np.random.default_rng(seed), 100.0 * np.arange(1, 11)
+    rises = 0.5 * rng.lognormal(0, 0.25, (machines, 1)) * rng.gamma(20, 1 / 20, (machines, 10))
+    wear = rises.cumsum(axis=1) + rng.normal(0, 0.05, rises.shape)
+    return pd.DataFrame(
+        {
+            "unit": np.repeat(np.arange(machines), 10),
+            "time": np.tile(hours, machines),
+            "value": wear.ravel(),
+        }
+    )
+
+
+def ages(machines, seed):
+    return pd.DataFrame(
+        {"unit": np.arange(machines), "age": np.random.default_rng(seed).uniform(0, 90, machines)}
+    )
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def main(kind, sizes):
+    if kind == "symptom":
+        records, model, stop = readings, bd.fit_symptom(readings(15, 0), limit=10, seed=1), 500
+    else:
+        records, model, stop = (
+            ages,
+            bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1),
+            10,
+        )
+
+    def seconds(machines, executor):
+        table, start = records(machines, 1), time.perf_counter()
+        plan = bd.plan_fleet(table, model=model, stop=stop, costs=COSTS, executor=executor, seed=1)
+        assert not plan.table["error"].any()
+        return time.perf_counter() - start
+
+    seconds(20, None)
+    alone = seconds(sizes[0], None)
+    print(
+        f"{sizes[0]:,} machines, one process: {alone:.0f} s, {peak_megabytes():.0f} MB", flush=True
+    )
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        seconds(80, client)  # the workers' imports
+        for machines in sizes:
+            both = seconds(machines, client)
+            memory = peak_megabytes() + sum(client.run(peak_megabytes).values())
+            gain = f", {alone / both:.2f} times as fast" * (machines == sizes[0])
+            print(
+                f"{machines:,} machines, two workers: {both:.0f} s, {memory:.0f} MB{gain}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main(
+        sys.argv[1] if len(sys.argv) > 1 else "symptom",
+        [int(at) for at in sys.argv[2:]] or [1000, 10_000],
+    )

@@ -1,0 +1,98 @@
+"""How often a unit fails before the "95% safe" time, and how much of its life that time uses.
+
+usage: python benchmarks/safe_times.py [REPLICATIONS] [right|wrong|peer]
+
+Each cell fits simulated records many times. "missed" is the true chance of failing before the
+stated time, averaged over the fits, and "used" the median of that time over the true B5. With
+half censored there are twice as many units, and each is withdrawn at a time drawn from the same
+law until the stated number have failed. A method with no answer is left out of its cell.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayesdiag as bd
+
+TRUTHS = {f"Weibull {shape}": ("weibull", stats.weibull_min(shape)) for shape in (0.7, 1, 2, 4)} | {
+    f"normal {ratio}": ("truncated_normal", stats.truncnorm(-1 / ratio, np.inf, 1, ratio))
+    for ratio in (0.15, 0.5)
+}
+FAILURES = (3, 5, 10, 30)
+
+
+def records(law, failures, censored, rng):
+    if not censored:
+        return {"time": law.ppf(rng.random(failures)), "failed": np.ones(failures, bool)}
+    # The smaller of two like draws is as likely to be either, so the labels can be fixed.
+    time = law.ppf(rng.random((2, 2 * failures)).min(axis=0))
+    return {"time": time, "failed": np.arange(2 * failures) < failures}
+
+
+def waits(lives, family, seed):
+    life = bd.fit_lifetime(lives, family=family, seed=seed)
+    outlook = life._outlook()  # a whole plan would also look for warnings, which takes longer
+    classic = outlook.classic_waits(0.95)
+    found = {
+        "bayesdiag": outlook.wait(0.95),
+        "ML": classic["maximum likelihood"],
+        "eq. 11": classic["eq. 11"],
+    }
+    return {name: np.nan if isinstance(wait, str) else wait for name, wait in found.items()}
+
+
+def peer_waits(lives, family, seed):
+    import surpyval
+    from scipy.optimize import brentq
+
+    with warnings.catch_warnings(action="ignore"):
+        fit = surpyval.Weibull.fit_bayes(lives["time"], 1 - lives["failed"])
+        return {
+            "surpyval": np.exp(
+                brentq(lambda log: np.ravel(fit.sf(np.exp(log)))[0] - 0.95, -200, 5, xtol=1e-3)
+            )
+        }
+
+
+def cell(truth, failures, censored, replications, family=None, method=waits):
+    own_family, law = TRUTHS[truth]
+    rng = np.random.default_rng([list(TRUTHS).index(truth), failures, censored])
+    found = pd.DataFrame(
+        method(records(law, failures, censored, rng), family or own_family, seed)
+        for seed in range(replications)
+    )
+    missed = found.apply(law.cdf)
+    return pd.concat(
+        {
+            "missed %": 100 * missed.mean(),
+            "se": 100 * missed.sem().iloc[:1],
+            "used": found.median() / law.ppf(0.05),
+            "no answer %": 100 * found.isna().mean().iloc[1:],
+        }
+    )
+
+
+def main(replications, part):
+    rows = {}
+    for truth, (family, _) in TRUTHS.items():
+        other = "weibull" if family != "weibull" else "truncated_normal"
+        for failures in FAILURES[2:] if part == "wrong" else FAILURES:
+            for censored in (False,) if part == "wrong" else (False, True):
+                options = {"right": {}, "wrong": {"family": other}, "peer": {"method": peer_waits}}[
+                    part
+                ]
+                if part != "peer" or family == "weibull":
+                    rows[truth, failures, "half" if censored else "none"] = cell(
+                        truth, failures, censored, replications, **options
+                    )
+    print(pd.DataFrame(rows).T.round(2).to_string())
+
+
+if __name__ == "__main__":
+    main(
+        int(sys.argv[1]) if len(sys.argv) > 1 else 400,
+        sys.argv[2] if len(sys.argv) > 2 else "right",
+    )
