@@ -84,7 +84,10 @@ def weigh(
         weighted = Weighted(drawn[0], *smoothed(drawn[1]))
         if weighted.sound or last_try:
             break
-        # The large sample has found a corner that the pilots missed; cover that too.
+        # The large sample has found a corner or a peak that the pilots missed; cover that too.
+        if peak := proposal_at_peaks(density, drawn[0][[weighted.weights.argmax()]]):
+            best = best.blended(peak, 0.3)
+            drawn = trial(best, max(count, wanted))
         best = _bent_to_fit(density, best, drawn, rng)[0].with_margin(0.1, 1.5)
         count = min(2 * count, 8 * wanted)
     return weighted

@@ -1,6 +1,6 @@
 """A mixture of multivariate Student-t laws, which can follow a skewed or curved posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
 
@@ -85,14 +85,18 @@ class Mixture:
             pull = held * (freedom + size) / (freedom + distances)
         return mixture
 
-    def with_margin(self, share: float = 0.1, stretch: float = 2.0) -> Self:
-        """Add a wide copy of each part, so that no corner of the target is left unvisited."""
+    def blended(self, other: "Mixture", share: float) -> Self:
+        """With this share of the draws from the other's parts."""
         return type(self)(
-            np.r_[(1 - share) * self.shares, share * self.shares],
-            np.r_[self.centres, self.centres],
-            np.r_[self.roots, stretch * self.roots],
+            np.r_[(1 - share) * self.shares, share * other.shares],
+            np.r_[self.centres, other.centres],
+            np.r_[self.roots, other.roots],
             self.freedom,
         )
+
+    def with_margin(self, share: float = 0.1, stretch: float = 2.0) -> Self:
+        """Add a wide copy of each part, so that no corner of the target is left unvisited."""
+        return self.blended(replace(self, roots=stretch * self.roots), share)
 
 
 @cache

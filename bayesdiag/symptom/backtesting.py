@@ -11,7 +11,7 @@ from bayesdiag.errors import DataError, finite, one_of, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.progress import track
 from bayesdiag.symptom import records as rows
-from bayesdiag.symptom.fitting import fitted
+from bayesdiag.symptom.fit import SymptomFit
 from bayesdiag.symptom.priors import TRENDS
 from bayesdiag.symptom.scales import steadied
 from bayesdiag.symptom.setup import SIGNS, Setup
@@ -67,14 +67,14 @@ def backtest(
     settings["direction"] = "rising" if setup.scales.sign > 0 else "falling"
     found, fleets = [], {}
     for own, cut, left in track(cases, "Backtesting", len(cases)):
-        plan = fitted(setup.records[own], settings, clock).next_inspection(reliability)
+        plan = SymptomFit._of(setup.records[own], settings, clock).next_inspection(reliability)
         waits: dict[str, float | None] = {"alone": plan.wait}
         if (fold := folds[own.start]) not in fleets:
             others = setup.records[folds != fold]
             enough = others.groupby("unit")["time"].nunique().max() >= LEAST_READINGS
-            fleets[fold] = fitted(others, settings, clock)._passed_on if enough else None
+            fleets[fold] = SymptomFit._of(others, settings, clock)._passed_on if enough else None
         if fleets[fold]:
-            helped = fitted(setup.records[own], settings | {"earlier": fleets[fold]}, clock)
+            helped = SymptomFit._of(setup.records[own], settings | {"earlier": fleets[fold]}, clock)
             waits["with fleet"] = helped.next_inspection(reliability).wait
         name, now = setup.records["unit"].iat[own.start], clock.moment(setup.times[own][-1])
         found += [(name, cut, now, left, *wait) for wait in (*waits.items(), *plan.classic.items())]

@@ -1,17 +1,31 @@
-"""Reasons to distrust a symptom fit, in plain sentences."""
+"""Reasons to refuse or distrust a symptom fit, in plain sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from bayesdiag.data.clock import Clock
-from bayesdiag.errors import listed
+from bayesdiag.errors import DataError, listed
 from bayesdiag.numerics import Array
 from bayesdiag.results.text import counted, figure
 from bayesdiag.symptom.scales import steadied
 from bayesdiag.symptom.setup import Setup
 
 FEW_READINGS, FEW_UNITS = 5, 5
+LEAST_TIMES = {"adaptive": 2, "linear": 3, "quadratic": 4, "exponential": 4}
+
+
+def refuse_too_few(setup: Setup, row_names: Sequence[int]) -> None:
+    if setup.earlier or {"span", "swing"} <= set(setup.settings["prior"]):
+        return
+    trend = setup.settings["trend"]
+    most = max(len(np.unique(setup.times[rows])) for rows in setup.spells)
+    if most < LEAST_TIMES[trend]:
+        raise DataError(
+            f"The {trend} trend needs a machine's readings at {LEAST_TIMES[trend]} times or more, "
+            f"and these have {most} (row {', '.join(map(str, row_names[:10]))}). Add "
+            "readings, or pass a fit of similar machines as prior=."
+        )
 
 
 def of_the_fit(setup: Setup, scores: Array, clock: Clock) -> Iterator[str]:

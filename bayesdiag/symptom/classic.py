@@ -8,6 +8,15 @@ import numpy as np
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.numerics import Array
 
+__all__ = [
+    "brown",
+    "error_radius",
+    "levelled_limit",
+    "symptom_change",
+    "symptom_intensity",
+    "symptom_limit",
+]
+
 CONFIDENCES = {"alert": 0.99, "alarm": 0.95}  # of method a
 MARGINS = {"alert": 0.2, "alarm": 0.1}  # of method b
 _ALPHAS = np.arange(0.05, 0.91, 0.05)
@@ -98,10 +107,8 @@ def symptom_change(
     age: float, value: float, limit: float, reliability: float = 0.95
 ) -> Mapping[str, float]:
     """Method c: the wait in its rational (eq. 15), exponential (16) and linear (19) forms."""
-    risk, intensity = (
-        1 - probability("reliability", reliability),
-        symptom_intensity(age, value, limit),
-    )
+    risk = 1 - probability("reliability", reliability)
+    intensity = symptom_intensity(age, value, limit)
     return {
         "rational": 2 * risk / (1 + reliability) / intensity,
         "exponential": float(-np.log(reliability) / intensity),

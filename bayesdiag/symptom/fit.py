@@ -3,34 +3,36 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from importlib import import_module
 from typing import Any, Self, Unpack
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from bayesdiag.data.clock import Clock
 from bayesdiag.data.headers import text_of
 from bayesdiag.data.options import Reading, Records
 from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.inference.sampling import draw_posterior
-from bayesdiag.numerics import Array, even_uniforms
+from bayesdiag.numerics import even_uniforms
 from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
 from bayesdiag.planning.outlook import Outlook
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.fit import Compared, Fit, labelled_draws
+from bayesdiag.results.fit import Compared, labelled_draws
 from bayesdiag.results.text import amount, counted, figure, percent
-from bayesdiag.symptom import checks
+from bayesdiag.symptom import checks, records
 from bayesdiag.symptom.beside import Beside
 from bayesdiag.symptom.future import Future
 from bayesdiag.symptom.priors import PARAMETERS, unit_free
 from bayesdiag.symptom.setup import Setup
 from bayesdiag.symptom.wear import wear_law
+from bayesdiag.symptom.wearing import WearingFit
 
 HORIZON = 1000  # spans; a crossing that is further off counts as none
 FAR = 10  # spans; the chance of lasting so long is worth telling
 
 
-class SymptomFit(Fit):
+class SymptomFit(WearingFit):
     """Wear against a limit. Answers count from the last reading.
 
     Of several units, choose one with `at(unit=...)`.
@@ -52,29 +54,6 @@ class SymptomFit(Fit):
         vars(narrowed).update(_setup=self._setup, _shared_cautions=self._shared_cautions)
         return narrowed
 
-    def reliability(self, time: Any) -> Estimate:
-        """The chance of staying short of the limit for a further `time`, or each of several."""
-        time, outlook = self._clock.lengths("time", time), self._outlook()
-        return self._estimate(
-            "reliability",
-            outlook.reliability(self._asked_at(time)),
-            classic=outlook.classic_reliability(time),
-            warnings=self._beyond(time.max(initial=0)),
-            time=time,
-        )
-
-    def chance_of_crossing(self, by: Any) -> Estimate:
-        """The chance of reaching the limit by a time or date on the machine's clock."""
-        moments, outlook = self._moments("by", by), self._outlook()
-        classic = outlook.classic_reliability(moments - self._now)
-        return self._estimate(
-            "chance of crossing",
-            1 - outlook.reliability(self._asked_at(moments - self._now)),
-            classic=None if classic is None else 1 - classic,
-            warnings=self._beyond(moments.max(initial=0) - self._now),
-            time=moments,
-        )
-
     def forecast(self, time: Any, *, noise: bool = False) -> Estimate:
         """The true level at times or dates on the machine's clock; with `noise`, a reading."""
         moments, future, scales = self._moments("time", time), self._future, self._setup.scales
@@ -86,7 +65,7 @@ class SymptomFit(Fit):
             "reading" if noise else "level",
             scales.value(levels.T),
             classic=self._beside.level(moments - self._now),
-            warnings=self._beyond(moments.max(initial=0) - self._now),
+            warnings=self._doubts(moments.max(initial=0) - self._now),
             time=moments,
         )
 
@@ -98,7 +77,7 @@ class SymptomFit(Fit):
             "remaining life",
             lives,
             classic=self._beside.remaining_life(),
-            warnings=self._beyond(np.quantile(lives, 0.5, method="inverted_cdf")),
+            warnings=self._doubts(np.quantile(lives, 0.5, method="inverted_cdf")),
         )
 
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
@@ -115,19 +94,39 @@ class SymptomFit(Fit):
 
     def update(
         self, readings: Records, *, overhauls: Any = None, **reading: Unpack[Reading]
-    ) -> "SymptomFit":
+    ) -> Self:
         """The fit to these readings and the ones before, which are laid out alike."""
-        return import_module("bayesdiag.symptom.fitting").updated(
-            self, readings, overhauls, reading
-        )
+        named, overhauls = records.named_columns(None, None, None, overhauls)
+        columns = named | self._settings["columns"]
+        new, clock, _ = records.read(readings, columns, reading, self._clock, later=True)
+        if (new["unit"] == records.LONE_UNIT).all():
+            new = new.assign(unit=self._records["unit"].iat[self._rows.start])
+        joined = records.joined(self._records, records.on_clock(new, clock, self._clock))
+        joined = records.with_overhauls(joined, overhauls, self._clock)
+        notes = [f"Updated with {counted(len(new), 'reading')}."]
+        after = self._of(joined, self._settings, self._clock, notes)
+        return after.at(**self._where) if self._where else after
 
     @classmethod
-    def _sampled(cls, setup: Setup, clock: Any, notes: Iterable[str] = ()) -> Self:
+    def _of(
+        cls,
+        readings: pd.DataFrame,
+        settings: Mapping[str, Any],
+        clock: Clock,
+        notes: Iterable[str] = (),
+    ) -> Self:
+        """From readings that are checked and in order."""
+        setup = Setup(readings.reset_index(drop=True), settings, clock.origin is not None)
+        checks.refuse_too_few(setup, readings.index)
+        return cls._sampled(setup, clock, [*notes, *records.described(readings)])
+
+    @classmethod
+    def _sampled(cls, setup: Setup, clock: Clock, notes: Iterable[str] = ()) -> Self:
         posterior = draw_posterior(
             setup.problem(),
             method=setup.settings["method"],
             seed=setup.settings["seed"],
-            start=setup.proposal,
+            start=setup.start,
             near=setup.carried is not None,
             width=8 * len(setup.spells),
         )
@@ -187,21 +186,13 @@ class SymptomFit(Fit):
             setup.times[rows], setup.values[rows], self.limit, setup.scales.sign, from_new
         )
 
-    def _moments(self, name: str, given: Any) -> Array:
-        moments = self._clock.times(name, given)
-        if (moments < self._now - 1e-9 * self._setup.scales.span).any():
-            raise DataError(
-                f"{name} is a moment on the machine's clock, and cannot be before the last "
-                f"reading, at {figure(self._clock.moment(self._now))}."
-            )
-        return np.maximum(moments, self._now)
-
-    def _beyond(self, wait: float) -> tuple[str, ...]:
+    def _doubts(self, wait: float) -> tuple[str, ...]:
         setup = self._setup
         seen = setup.scales.span if setup.fleet else np.ptp(setup.times)
         if not wait > 2 * seen:
-            return ()
+            return self.warnings
         return (
+            *self.warnings,
             "This is a long extrapolation: it looks ahead more than twice as far as the records "
             f"are long ({amount(seen, self._clock.unit)}). No trend foresees a fault that has not "
             "begun to show.",
@@ -218,7 +209,7 @@ class SymptomFit(Fit):
             horizon=HORIZON * span,
             classic_waits=self._beside.waits,
             classic_reliability=self._beside.reliability,
-            warnings=lambda wait: (*self.warnings, *self._beyond(wait)),
+            warnings=self._doubts,
         )
 
     def _title(self) -> str:

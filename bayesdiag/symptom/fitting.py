@@ -5,21 +5,16 @@ from numbers import Real
 from typing import Any, Unpack
 
 import numpy as np
-import pandas as pd
 
-from bayesdiag.data.clock import Clock
 from bayesdiag.data.options import Reading, Records
 from bayesdiag.errors import DataError, finite, one_of
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.priors import plain_statements
 from bayesdiag.results.fit import Fit
-from bayesdiag.results.text import counted
 from bayesdiag.symptom import records as rows
 from bayesdiag.symptom.fit import SymptomFit
 from bayesdiag.symptom.priors import TRENDS
-from bayesdiag.symptom.setup import SIGNS, Setup
-
-LEAST_TIMES = {"adaptive": 2, "linear": 3, "quadratic": 4, "exponential": 4}
+from bayesdiag.symptom.setup import SIGNS
 
 
 def fit_symptom(
@@ -97,46 +92,7 @@ def fit_symptom(
     readings, clock, notes = rows.read(
         records, settings["columns"], reading, earlier._clock if earlier else None
     )
-    return fitted(rows.with_overhauls(readings, overhauls, clock), settings, clock, notes)
-
-
-def updated(fit: SymptomFit, records: Records, overhauls: Any, reading: Reading) -> SymptomFit:
-    named, overhauls = rows.named_columns(None, None, None, overhauls)
-    columns = named | fit._settings["columns"]
-    new, clock, _ = rows.read(records, columns, reading, fit._clock, later=True)
-    if (new["unit"] == rows.LONE_UNIT).all():
-        new = new.assign(unit=fit._records["unit"].iat[fit._rows.start])
-    elif fit.units == (rows.LONE_UNIT,) and new["unit"].nunique() == 1:
-        new = new.assign(unit=rows.LONE_UNIT)
-    new, before = rows.on_clock(new, clock, fit._clock), fit._records
-    known = pd.MultiIndex.from_frame(before[["unit", "time", "value"]].round({"time": 9}))
-    again = pd.MultiIndex.from_frame(new[["unit", "time", "value"]].round({"time": 9})).isin(known)
-    if again.any():
-        raise DataError(
-            f"The fit already has the reading in row {new.index[again][0]}. Give only new ones."
-        )
-    readings = rows.in_order(pd.concat([before, new]))
-    readings = rows.with_overhauls(readings, overhauls, fit._clock)
-    notes = [f"Updated with {counted(len(new), 'reading')}."]
-    after = fitted(readings, fit._settings, fit._clock, notes)
-    return after.at(**fit._where) if fit._where else after
-
-
-def fitted(
-    readings: pd.DataFrame, settings: Mapping[str, Any], clock: Clock, notes: Sequence[str] = ()
-) -> SymptomFit:
-    """From readings that are checked and in order."""
-    setup = Setup(readings.reset_index(drop=True), settings, clock.origin is not None)
-    least = LEAST_TIMES[settings["trend"]]
-    if {"span", "swing"} <= set(settings["prior"]) or setup.earlier:
-        least = 1
-    if (most := max(len(np.unique(setup.times[at])) for at in setup.spells)) < least:
-        raise DataError(
-            f"The {settings['trend']} trend needs a machine's readings at {least} times or more, "
-            f"and these have {most} (row {', '.join(map(str, readings.index[:10]))}). Add "
-            "readings, or pass a fit of similar machines as prior=."
-        )
-    return SymptomFit._sampled(setup, clock, [*notes, *rows.described(readings)])
+    return SymptomFit._of(rows.with_overhauls(readings, overhauls, clock), settings, clock, notes)
 
 
 def _of_sensors(limit: Any, value: Any, prior: Any) -> bool:

@@ -58,11 +58,9 @@ def read(
     if value is None and len(table.unused) == 1:
         value = table.need("value", table.unused[0])
     elif value is None and unit is None and table.unused:
-        table, unit, value = (
-            table.stacked(table.unused, name="unit", value="value"),
-            "unit",
-            "value",
-        )
+        table = table.stacked(table.unused, name="unit", value="value")
+        unit = "unit"
+        value = "value"
     readings = pd.DataFrame(
         {
             "unit": table.labels(unit) if unit else LONE_UNIT,
@@ -72,10 +70,8 @@ def read(
         },
         table.cells.index,
     )
-    if like and like.unit not in (None, table.clock.unit):
-        raise DataError(
-            f"The earlier fit is in {like.unit} and these records in {table.clock.unit}."
-        )
+    if like:
+        like.check_same_unit(table.clock)
     return in_order(readings), table.clock, table.understood()
 
 
@@ -120,6 +116,21 @@ def described(readings: pd.DataFrame) -> list[str]:
         rows = ", ".join(map(str, again[:10]))
         said.append(f"A repeated time (row {rows}) is taken as a second reading of one level.")
     return said
+
+
+def joined(before: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """A fit's readings and later ones, none of which it may have already."""
+    if (before["unit"] == LONE_UNIT).all() and new["unit"].nunique() == 1:
+        new = new.assign(unit=LONE_UNIT)
+    known, given = (
+        pd.MultiIndex.from_frame(at[["unit", "time", "value"]].round({"time": 9}))
+        for at in (before, new)
+    )
+    if (again := given.isin(known)).any():
+        raise DataError(
+            f"The fit already has the reading in row {new.index[again][0]}. Give only new ones."
+        )
+    return in_order(pd.concat([before, new]))
 
 
 def on_clock(readings: pd.DataFrame, own: Clock, other: Clock) -> pd.DataFrame:

@@ -18,6 +18,7 @@ SIGNS = {"rising": 1, "falling": -1}
 CARRIED_FREEDOM = 10.0  # tails heavy enough for a new machine to differ from its fleet
 # However well the fleet is known, a new machine may be somewhat rougher or smoother: sds of logs.
 OWN_SPREAD = {"noise": 0.3, "wander": 0.3, "drift": 0.3}
+SMOOTH_SCORES = (-1.5, -1.0, 1.5)  # of noise, wander and drift
 
 
 @dataclass(frozen=True)
@@ -102,12 +103,15 @@ class Setup:
         return Mixture(shares, centres, roots, CARRIED_FREEDOM)
 
     @property
-    def proposal(self) -> Mixture | None:
-        """One machine's posterior is broad and may have several peaks: close in from the prior."""
-        if self.fleet or self.settings["trend"] != "adaptive":
+    def start(self) -> Mixture | Array | None:
+        """Where sampling begins. The adaptive trend's posterior may have several peaks."""
+        if self.carried or self.settings["trend"] != "adaptive":
             return self.carried
         size = len(self.laws)
-        return Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
+        if not self.fleet:  # it is broad, so close in from the prior
+            return Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
+        # Steps in the readings are either usual roughness, or jumps in a smooth path.
+        return np.array([np.zeros(size), np.pad(SMOOTH_SCORES, (0, size - len(SMOOTH_SCORES)))])
 
     def passed_on(self, scores: Array) -> dict[str, Any]:
         """All that a new machine's fit needs of this one, given its draws of the scores."""
@@ -117,12 +121,10 @@ class Setup:
         )
         own = [OWN_SPREAD.get(name, 0) / law.width for name, law in self.laws.items()]
         scatter = mixture.roots @ mixture.roots.transpose(0, 2, 1) + np.diag(own) ** 2
-        before = self.earlier or {"spells": 0, "furthest": -np.inf}
         return {
             "scales": list(self.scales),
             "age_clock": self.age_clock,
-            "spells": before["spells"] + len(self.spells),
-            "furthest": max(before["furthest"], float(self.scales.level(self.values).max())),
+            "spells": (self.earlier["spells"] if self.earlier else 0) + len(self.spells),
             "mixture": [
                 at.tolist() for at in (mixture.shares, mixture.centres, np.linalg.cholesky(scatter))
             ],

@@ -214,7 +214,7 @@ def test_bad_questions_are_refused(few, mine):
         (lambda: follow(SEEN, few, value=["s1", "mode"]), "knows nothing of 'mode'"),
         (lambda: follow(SEEN.assign(s1=np.nan), few, value="s1"), "no reading"),
         (few.remaining_life, "whole fleet"),
-        (lambda: mine.forecast(1), "before its last row"),
+        (lambda: mine.forecast(1), "before the last reading"),
     ):
         with pytest.raises(bd.DataError, match=message):
             ask()

@@ -13,10 +13,8 @@ def test_flat_priors_give_students_prediction_interval(trend, terms):
     value, asked = 2 + 0.02 * TIME + 0.15 * NOISE, np.array([90, 150.0])
     design, ahead = np.vander(TIME, terms), np.vander(asked, terms)
     best, (squares,), *_ = np.linalg.lstsq(design, value)
-    freedom, leverage = (
-        len(TIME) - terms,
-        np.diag(ahead @ np.linalg.inv(design.T @ design) @ ahead.T),
-    )
+    freedom = len(TIME) - terms
+    leverage = np.diag(ahead @ np.linalg.inv(design.T @ design) @ ahead.T)
     fit = bd.fit_symptom({"time": TIME, "value": value}, limit=7, trend=trend, seed=1)
     for noise in (False, True):
         exact = stats.t(freedom, ahead @ best, np.sqrt(squares / freedom * (noise + leverage)))

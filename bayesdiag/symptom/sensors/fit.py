@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from importlib import import_module
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,22 +12,23 @@ from bayesdiag.data.headers import text_of
 from bayesdiag.data.options import Reading, Records
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.numerics import Array
-from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
 from bayesdiag.planning.outlook import Outlook
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.fit import Compared, Fit
+from bayesdiag.results.fit import Compared
 from bayesdiag.results.text import counted, figure
-from bayesdiag.symptom.sensors import checks
+from bayesdiag.symptom.sensors import checks, setup
 from bayesdiag.symptom.sensors.fleet import Fleet, fleet_problem
 from bayesdiag.symptom.sensors.posterior import Paths, unit_problem
-from bayesdiag.symptom.sensors.records import History, histories
+from bayesdiag.symptom.sensors.records import History, histories, joined
+from bayesdiag.symptom.wearing import WearingFit
 
 
-class SensorsFit(Fit):
+class SensorsFit(WearingFit):
     """Wear seen through many sensors: a fleet's, or one running unit's with a fleet's as prior.
 
-    Each draw of a running unit is one path with one moment of failure. The classic values go by
-    age alone, with a lognormal law fitted to the fleet's lives.
+    Each draw of a running unit is one path with one moment of failure, so a chance is the `mean`
+    of its estimate. The classic values go by age alone, with a lognormal law fitted to the
+    fleet's lives.
     """
 
     _kind = "sensors"
@@ -47,13 +47,15 @@ class SensorsFit(Fit):
         if not self._is_fleet:
             return self
         settings = {key: at for key, at in self._settings.items() if key not in ("modes", "lives")}
-        return _fitting().fit_unit(
-            self._records[self._records["unit"] == name], settings, self._clock
-        )
+        own = self._records[self._records["unit"] == name]
+        return SensorsFit(*setup.of_unit(own, settings, self._clock))
 
     def update(self, readings: Records, **reading: Unpack[Reading]) -> "SensorsFit":
         """A new fit with these rows added. In a fleet, only a status column marks a failure."""
-        return _fitting().updated(self, readings, reading)
+        settings, clock = self._settings, self._clock
+        records = joined(self._records, readings, reading, settings, clock, fleet=self._is_fleet)
+        refit = setup.of_fleet if self._is_fleet else setup.of_unit
+        return SensorsFit(*refit(records, settings, clock))
 
     def remaining_life(self) -> Estimate:
         """The time from the last row to failure; the classic value is its median."""
@@ -62,33 +64,6 @@ class SensorsFit(Fit):
         return self._estimate(
             "remaining life", left, classic=self._classic_wait(0.5), warnings=warnings
         )
-
-    def reliability(self, time: Any) -> Estimate:
-        """Whether each draw gets through a further `time`: the chance is the estimate's `mean`."""
-        time, outlook = self._clock.lengths("time", time), self._outlook()
-        return self._estimate(
-            "reliability",
-            outlook.reliability(self._asked_at(time)),
-            classic=outlook.classic_reliability(time),
-            warnings=self._doubts(time.max(initial=0)),
-            time=time,
-        )
-
-    def chance_of_crossing(self, by: Any) -> Estimate:
-        """Whether each draw fails by a time or date on the unit's clock: the chance is `mean`."""
-        moments, outlook = self._moments("by", by), self._outlook()
-        waits = moments - outlook.now
-        return self._estimate(
-            "chance of crossing",
-            1 - outlook.reliability(self._asked_at(waits)),
-            classic=1 - outlook.classic_reliability(waits),
-            warnings=self._doubts(waits.max(initial=0)),
-            time=moments,
-        )
-
-    def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
-        """The longest wait that the unit gets through with the asked probability."""
-        return plan_inspection(self._outlook(), reliability)
 
     def forecast(self, time: Any, *, noise: bool = False) -> Estimate:
         """Each sensor's true level at times or dates on the unit's clock; with `noise`, a reading.
@@ -108,15 +83,6 @@ class SensorsFit(Fit):
             time=moments,
             sensor=fleet.sensors,
         )
-
-    def _moments(self, name: str, given: Any) -> Array:
-        moments, now = self._clock.times(name, given), self._history.now
-        if (moments < now - 1e-9 * self._fleet.typical_life).any():
-            raise DataError(
-                f"{name} is a moment on the unit's clock, and cannot be before its last row, at "
-                f"{figure(self._clock.moment(now))}."
-            )
-        return np.maximum(moments, now)
 
     @property
     def _is_fleet(self) -> bool:
@@ -258,7 +224,3 @@ class SensorsFit(Fit):
             yield from checks.of_fleet(self._histories)
         else:
             yield from checks.of_unit(self._fleet, self._history, self._draws("traits"))
-
-
-def _fitting() -> Any:
-    return import_module("bayesdiag.symptom.sensors.fitting")

@@ -1,7 +1,7 @@
 """Sensor readings as checked records: unit, time, failed, and one column for each sensor."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayesdiag.data import limits
 from bayesdiag.data.clock import Clock
 from bayesdiag.data.headers import ALIASES
-from bayesdiag.data.table import Table
+from bayesdiag.data.options import Reading, Records
+from bayesdiag.data.table import Table, read_table
 from bayesdiag.errors import DataError, listed
 from bayesdiag.numerics import Array
 from bayesdiag.results.text import counted
@@ -88,6 +89,39 @@ def _failed(
             )
             return failed & last
     return last & otherwise
+
+
+def joined(
+    before: pd.DataFrame,
+    readings: Records,
+    options: Reading,
+    settings: Mapping[str, Any],
+    clock: Clock,
+    *,
+    fleet: bool,
+) -> pd.DataFrame:
+    """A fit's records and later ones, which are read as those were."""
+    columns = settings["columns"]
+    sensors = [name for name in before if name in settings["value"]]
+    kept: Any = {at: settings["reading"].get(at) for at in ("decimal", "dayfirst", "timezone")}
+    table = read_table(readings, kept | options, [*columns.values(), *sensors])
+    table.clock = clock
+    if clock.origin is None and table.is_dated(table.need("time", columns["time"])):
+        raise DataError("The new readings have dates, and the earlier ones ages. Give ages.")
+    table.used.clear()
+    if not fleet:
+        columns = {role: at if at in table.cells else None for role, at in columns.items()}
+    new = read_sensors(table, sensors, columns, running=True)
+    if "unit" not in table.used.values() and fleet:
+        raise DataError("New readings for a fleet need a unit column.")
+    if not fleet and {""} in (set(new["unit"]), set(before["unit"])):
+        before, new = (at.assign(unit=max(*before["unit"], *new["unit"])) for at in (before, new))
+    known = pd.MultiIndex.from_frame(before[["unit", "time"]])
+    repeated = pd.MultiIndex.from_frame(new[["unit", "time"]]).isin(known)
+    table.refuse(repeated, None, "the fit has a row at this time already. Pass only new ones.")
+    ended = new["unit"].map(before[before["failed"]].groupby("unit")["time"].max())
+    table.refuse(new["time"] > ended, None, "this unit had failed. Give its next life a new name.")
+    return pd.concat([before, new], ignore_index=True)
 
 
 def in_order(records: pd.DataFrame) -> pd.DataFrame:
