@@ -82,10 +82,8 @@ def test_any_subset_of_the_inputs_works(sources):
         "costs": COSTS,
     }
     for names in itertools.chain(*(itertools.combinations(inputs, size) for size in range(7))):
-        chosen, forecasts = (
-            {name: inputs[name] for name in names},
-            bool({"lifetime", "symptom"} & set(names)),
-        )
+        chosen = {name: inputs[name] for name in names}
+        forecasts = bool({"lifetime", "symptom"} & set(names))
         if not forecasts and "test" not in names:
             with pytest.raises(bd.DataError, match="nothing to assess"):
                 bd.assess(**chosen)
@@ -104,3 +102,15 @@ def test_sources_that_do_not_go_together(sources):
     with pytest.raises(bd.DataError, match="In the damage"):
         bd.assess(damage={"time": [-1]})
     assert "end at different times" in bd.assess(**sources, age=5).warnings[-1]
+
+
+def test_fits_that_the_decision_leaves_out_are_named(sources):
+    study = bd.assess(damage=sources["damage"], prior={"fit": 0.9, "unfit": 0.1}, costs=COSTS)
+    assert "Give the task's length" in study.missing[0]
+
+
+def test_the_instruments_may_be_given_as_their_availability(sources):
+    rig = bd.fit_sojourn(log(), seed=1)
+    options = {"test": sources["test"], "reading": "alarm", "prior": {"unfit": 0.1}}
+    one, other = (bd.assess(instruments=at, **options) for at in (rig, rig.availability()))
+    assert one.credibility["unfit"].mean == other.credibility["unfit"].mean

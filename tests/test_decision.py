@@ -163,3 +163,21 @@ def test_a_test_is_worth_between_nothing_and_certainty(exact, unfit, figures):
 def test_bad_input_is_named(exact, call, message):
     with pytest.raises(bd.DataError, match=message):
         call(exact)
+
+
+@pytest.mark.parametrize("availability", [0, 0.5, 1])
+def test_instruments_that_are_down_say_nothing_of_an_uncertain_prior(exact, availability):
+    unfit = estimate("unfit", (np.arange(4000) < 1000).astype(float))
+    belief = exact.credibility("alarm", {"unfit": unfit}, availability=availability)
+    assert belief["unfit"].mean == pytest.approx(0.25 + availability * 0.5, abs=1e-3)
+
+
+def test_a_test_that_is_always_down_is_worth_nothing(exact):
+    unfit = estimate("unfit", (np.arange(4000) < 400).astype(float))
+    belief = exact.credibility("pass", {"unfit": unfit}, availability=0)
+    assert bd.decide(belief, COSTS).value_of_test == pytest.approx(0, abs=1e-9)
+
+
+def test_the_break_even_passes_over_an_action_that_is_never_best():
+    costs = COSTS | {"derate": {"fit": 1, "unfit": 98}}
+    assert bd.decide({"fit": 0.98, "unfit": 0.02}, costs).break_even == pytest.approx(10 / 98)

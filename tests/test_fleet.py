@@ -151,3 +151,15 @@ def test_a_dask_cluster_that_loses_a_worker():
 def test_a_mistake_in_the_call_is_an_error(options, message):
     with pytest.raises(bd.DataError, match=message):
         bd.plan_fleet(readings(2), **options)
+
+
+def test_the_expected_failures_are_the_sum_of_the_risks():
+    manual = bd.fit_lifetime(prior={"overhaul_period": 1000}, seed=1)
+    plan = bd.plan_fleet(ages(5).assign(age=1500), model=manual, stop=100, seed=1)
+    assert plan.expected_failures.mean == pytest.approx(plan.table["risk"].sum(), rel=0.01)
+
+
+def test_many_damages_are_all_counted():
+    rounds = {"unit": ["a", "b"], "time": [1000, 1000], "count": [3000, 3000]}
+    plan = bd.plan_fleet(rounds, model="damage", process="constant", period=365, seed=1)
+    assert plan.expected_failures.mean == pytest.approx(2 * 3 * 365, rel=0.01)

@@ -100,6 +100,11 @@ def fit_history(
             f"With the streams {listed(names)}, every damage needs its own. Name their column "
             "with stream=."
         )
+    if earlier and (unwatched := sorted(set(names) - set(inherited["streams"]))):
+        raise DataError(
+            f"The earlier fit has no stream {listed(unwatched)}. If that was watched and had no "
+            "damage, add it there with streams=; if not, fit it by itself."
+        )
     limits.check("Streams", len(names), limits.STATES)
     limits.check("Damages", rows["count"].sum(), limits.ROWS)
     settings: dict[str, Any] = {

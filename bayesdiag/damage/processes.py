@@ -64,12 +64,10 @@ class PowerLaw(Constant):
 class LogLinear(Constant):
     """The intensity is exp(intercept + slope * t); the trend is the slope."""
 
-    name, label, parameter_names, trend_name = (
-        "log_linear",
-        "log-linear",
-        ("intercept", "slope"),
-        "slope",
-    )
+    name = "log_linear"
+    label = "log-linear"
+    parameter_names = ("intercept", "slope")
+    trend_name = "slope"
 
     def log_g(self, time: Tensor, trend: Tensor) -> Tensor:
         return trend * time

@@ -29,7 +29,7 @@ def credibility(
 
 
 def joint_chance(
-    prior: Array, likelihood: Array, availability: ArrayLike, when_down: float | None
+    prior: Array, likelihood: Array, availability: ArrayLike, when_down: Array | float | None
 ) -> Array:
     """P(S* and K*), with states on the last axis."""
     down = (prior * likelihood).sum(axis=-1, keepdims=True) if when_down is None else when_down

@@ -152,7 +152,11 @@ class DiagnosisFit(Fit):
         down = self._when_down(when_down)
         if_down = None if down is None else float(np.prod([down[test][at] for test, at in made]))
         likelihood = np.prod([self._likelihood(test)[:, order, at] for test, at in made], axis=0)
-        joint = joint_chance(before._chances, likelihood, working, if_down)
+        # Instruments that are down see nothing, so they read alike whatever a draw's state.
+        as_usual = (likelihood @ before._average(before._chances))[:, None]
+        joint = joint_chance(
+            before._chances, likelihood, working, as_usual if if_down is None else if_down
+        )
         evidence = joint.sum(axis=1)
         weights = evidence * (1 if before._weights is None else before._weights)
         if not weights.sum() > 0:
@@ -202,11 +206,11 @@ class DiagnosisFit(Fit):
                 return None
             order = [self._states.index(state) for state in belief.states]
             up = combined(self._likelihood(test)[:, order] for test in self._tables)
-            working = chance_draws("availability", 1.0 if availability is None else availability)[
-                0
-            ][:, None, None]
+            working, _ = chance_draws("availability", 1.0 if availability is None else availability)
+            working = working[:, None, None]
             stated = self._when_down(when_down)
-            down = belief._chances[:, None] @ up if stated is None else combined(stated.values())
+            as_usual = (belief._average(belief._chances) @ up)[:, None]
+            down = as_usual if stated is None else combined(stated.values())
             return working * up + (1 - working) * down
 
         return results

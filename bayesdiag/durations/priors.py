@@ -14,7 +14,7 @@ from bayesdiag.priors import Range
 
 LIFE_WIDTH = 3.0  # the default: within about 140 times the longest record, either way
 # With no failure nothing bounds the life from above, and a wide prior would promise a long one.
-UNFAILED_LIFE_WIDTH = 1.25
+UNFAILED_LIFE_WIDTH = 1.0
 MANUAL_LIFE_WIDTH, MANUAL_SHAPE_WIDTH = 0.25, 0.3
 
 
@@ -70,19 +70,15 @@ def duration_prior(
         period = positive("overhaul_period", statements[name])
         life, life_source = Range(np.log(period), MANUAL_LIFE_WIDTH), " (the manual's period)"
         shape = Range(np.log(family.manual_shape), min(width, MANUAL_SHAPE_WIDTH))
-        name, shape_source = (
-            "mu" if landmark == "scale" else "mean",
-            " (sd near a third of the mean)",
-        )
+        name = "mu" if landmark == "scale" else "mean"
+        shape_source = " (sd near a third of the mean)"
     elif about_life:
         is_log = (family.name, name) == ("lognormal", "mu")
         life, life_source = Range.between(name, statements[name], log=not is_log), ""
         name = "median" if is_log else name
     elif lives.longest > 0:
-        life, life_source = (
-            Range(np.log(lives.longest), LIFE_WIDTH if lives.endings else UNFAILED_LIFE_WIDTH),
-            " (default, about the longest record)",
-        )
+        life = Range(np.log(lives.longest), LIFE_WIDTH if lives.endings else UNFAILED_LIFE_WIDTH)
+        life_source = " (default, about the longest record)"
     else:
         raise DataError(
             "With no time on record, give a prior on the length of life, such as "

@@ -20,6 +20,7 @@ from bayesdiag.planning.outlook import Outlook
 from bayesdiag.symptom.fitting import fit_symptom
 
 FITTERS: dict[str, Any] = {"symptom": fit_symptom, "sensors": fit_symptom, "damage": fit_damage}
+MOST_DAMAGES = 1e15  # as good as endless, and a Poisson count can still be drawn
 
 
 class Outcome(NamedTuple):
@@ -104,15 +105,17 @@ class Job:
         row["warnings"] = " ".join(dict.fromkeys(warnings))
         if self.period is None:
             return row, 0, 0
-        through = outlook.reliability(_ahead(outlook, "period", self.period))[:, 0]
-        # Machines that share a lifetime law must keep its draws in step, so those stay as they are.
-        if outlook.weights is not None and self.kind != "lifetime":
-            through = through[resample(outlook.weights)]
+        with np.errstate(all="ignore"):
+            ahead = np.array([[_ahead(outlook, "period", self.period)]])
+            hazard = -outlook.log_reliability(ahead)[:, 0].clip(-MOST_DAMAGES, 0)
+        if outlook.weights is not None:
+            # Each draw keeps its rank, so that machines which share a law stay in step.
+            hazard[np.argsort(hazard, kind="stable")] = np.sort(hazard[resample(outlook.weights)])
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
-        if self.kind != "damage":
-            return row, 1 - through, rng.random(DRAWS) >= through
-        damages = -np.log(through.clip(1e-300))
-        return row, damages, rng.poisson(damages)
+        if self.kind == "damage":
+            return row, hazard, rng.poisson(hazard)
+        risks = -np.expm1(-hazard)
+        return row, risks, rng.random(DRAWS) < risks
 
 
 def _ahead(outlook: Outlook, name: str, given: Any) -> float:

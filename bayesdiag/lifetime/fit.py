@@ -176,10 +176,8 @@ class LifetimeFit(Fit):
 
     def cost_curve(self, ages: Any, *, planned_cost: float, failure_cost: float) -> Estimate:
         """The long-run cost of a unit of time, when replacing at each of these ages."""
-        ages, policy = (
-            self._clock.lengths("ages", ages),
-            AgeReplacement(self._setup.family, planned_cost, failure_cost),
-        )
+        ages = self._clock.lengths("ages", ages)
+        policy = AgeReplacement(self._setup.family, planned_cost, failure_cost)
         asked = self._asked_at(ages)
         return self._answer(
             "cost rate",
@@ -237,10 +235,22 @@ class LifetimeFit(Fit):
         return tuple(said)
 
     def _outlook(self, *, age: Any = 0.0, in_data: bool = False) -> Outlook:
-        age, lives = self._clock.length("age", age), self._setup.lives
-        if in_data and not np.isclose(lives.lower[~lives.ended], age, rtol=1e-9, atol=0).any():
-            raise DataError(f"in_data=True, but no unit in the records is running at age {age:g}.")
+        age = self._clock.length("age", age)
+        if in_data:
+            self._check_running(age)
         return self._outlook_from(age, age if in_data else 0.0)
+
+    def _check_running(self, age: float) -> None:
+        rows, whose = self._records, ""
+        if self._setup.groups:
+            if "group" not in self._where:
+                raise DataError("in_data=True needs the unit's group. Give it with at(group=...).")
+            rows = rows[rows["group"] == self._where["group"]]
+            whose = f" of group {self._where['group']!r}"
+        if not (np.isinf(rows["upper"]) & np.isclose(rows["lower"], age, rtol=1e-9, atol=0)).any():
+            raise DataError(
+                f"in_data=True, but no unit{whose} in the records is running at age {age:g}."
+            )
 
     def _outlook_from(self, age: float, known: float) -> Outlook:
         """For a unit of this age, whose survival to `known` is in the records."""
@@ -276,7 +286,8 @@ class LifetimeFit(Fit):
 
     def _parameters(self) -> Mapping[str, Estimate]:
         family, likelihood = self._setup.family, self._beside.likelihood
-        law = self._law if self._where else tuple(self._draws("law").T)
+        placed = self._where and set(self._setup.design.relations) <= set(self._where)
+        law = self._law if placed else tuple(self._draws("law").T)
         classic = self._beside.value(family.parameters) or {}
         found = {
             name: self._estimate(name, values, classic=classic.get(name))
@@ -314,7 +325,7 @@ class LifetimeFit(Fit):
         yield "Units fail independently, and none was withdrawn because it was about to fail."
         if self._setup.design.names or self._setup.groups:
             yield "Conditions and groups stretch the life and leave its shape alone."
-        if not self._where and self._setup.design.names:
+        if not set(self._setup.design.relations) <= set(self._where):
             yield "The law shown is for the records' average conditions and first categories."
         if self._setup.groups and "group" not in self._where:
             yield "Answers are for a new group; at(group=...) gives a known one's."

@@ -108,7 +108,9 @@ def fit_lifetime(
     if setup.groups:
         dims |= {"group_spread": (), "group_effect": ("group",)}
     draws = labelled_draws(posterior, dims, term=setup.design.names, group=setup.groups)
-    return LifetimeFit(lives, settings, draws, posterior.diagnostics, clock, tuple(notes))
+    fit = LifetimeFit(lives, settings, draws, posterior.diagnostics, clock, tuple(notes))
+    own_groups = set(lives.loc[~lives["earlier"], "group"]) if setup.groups else set()
+    return fit.at(group=own_groups.pop()) if len(own_groups) == 1 else fit
 
 
 def _joined(

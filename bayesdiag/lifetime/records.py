@@ -36,7 +36,7 @@ def read_lives(table: Table, columns: Mapping[str, Any], cutoff: Any) -> pd.Data
         failed = _failures(table, named)
         born, lower, upper = _from_dates(table, installed, removed, failed, cutoff)
     elif is_form("lower", "upper"):
-        lower, upper = _from_bounds(table, need("lower"), need("upper"))
+        lower, upper = _from_bounds(table, need("lower"), need("upper"), _failures(table, named))
     else:
         time = need("time")
         lower, upper = _from_ages(table, time, _failures(table, named))
@@ -137,11 +137,18 @@ def _with_ends(table: Table, column: str, age: Array, failed: Array) -> tuple[Ar
     return age, np.where(failed, age, np.inf)
 
 
-def _from_bounds(table: Table, first: str, second: str) -> tuple[Array, Array]:
-    lower, upper = (
-        table.lengths(first, blanks=True),
-        table.lengths(second, blanks=True, endless=True),
-    )
+def _from_bounds(
+    table: Table, first: str, second: str, failed: Array | None
+) -> tuple[Array, Array]:
+    lower = table.lengths(first, blanks=True)
+    upper = table.lengths(second, blanks=True, endless=True)
+    if failed is not None:
+        upper = np.where(~failed & (upper == lower), np.inf, upper)
+        table.refuse(
+            failed != np.isfinite(upper),
+            second,
+            "this contradicts the status. A failed unit has an upper time, and a running one none.",
+        )
     table.refuse(
         np.isnan(lower) & ~np.isfinite(upper), first, "a running unit needs its age so far."
     )

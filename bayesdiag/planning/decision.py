@@ -27,7 +27,7 @@ class Decision:
 
     `expected` and `cost` give each action's figure as a float and as an Estimate. `p_best` is
     the share of draws in which `best` is best. `break_even` is the probability of the unfit
-    state at which it ties with the next best, or None if they never tie.
+    state nearest to the present one at which another action takes over, or None if none does.
     `value_of_information` is what knowing the state would save, and `value_of_test` what one
     more test would, if there is a test. `classic` is the action that the classic estimates choose.
     """
@@ -144,7 +144,7 @@ def decide(
     actions, loss = list(table.index), sign * table.to_numpy()
     by_draw = belief._chances @ loss.T
     chances, expected = belief._average(belief._chances), belief._average(by_draw)
-    best, second = np.argsort(expected, kind="stable")[:2]
+    best = int(expected.argmin())
     classic = None if belief._classic is None else loss @ belief._classic
     unfit = (
         belief.states.index("unfit") if "unfit" in belief.states else int(loss.max(axis=0).argmax())
@@ -167,7 +167,7 @@ def decide(
             for at, action in enumerate(actions)
         },
         p_best=min(float(belief._average(by_draw[:, best] <= by_draw.min(axis=1))), 1.0),
-        break_even=_break_even(loss[best] - loss[second], chances, unfit),
+        break_even=_break_even(loss[best] - loss, chances, unfit),
         value_of_information=max(float(expected[best] - chances @ loss.min(axis=0)), 0.0),
         value_of_test=value_of_test,
         classic=None if classic is None else actions[int(classic.argmin())],
@@ -185,11 +185,12 @@ def others_shares(chances: Array, unfit: int) -> Array:
     return others / others.sum()
 
 
-def _break_even(gap: Array, chances: Array, unfit: int) -> float | None:
-    if_fit, if_unfit = gap @ others_shares(chances, unfit), gap[unfit]
-    if if_fit * if_unfit > 0 or if_fit == if_unfit:
-        return None
-    return float(if_fit / (if_fit - if_unfit))
+def _break_even(gaps: Array, chances: Array, unfit: int) -> float | None:
+    """`gaps` is the best action's loss less each action's, over (actions, states)."""
+    if_fit, if_unfit = gaps @ others_shares(chances, unfit), gaps[:, unfit]
+    crosses = (if_fit * if_unfit <= 0) & (if_fit != if_unfit)
+    ties = if_fit[crosses] / (if_fit - if_unfit)[crosses]
+    return min(ties.tolist(), key=lambda tie: abs(tie - chances[unfit]), default=None)
 
 
 def _checked(given: Any, noun: str, states: tuple[str, ...]) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from hashlib import sha256
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -138,11 +138,10 @@ def _check_before_reading(file: Path) -> None:
 
 
 def _rebuilt(details: dict[str, Any], posterior: xr.Dataset, columns: xr.Dataset) -> Fit:
-    module, name = KINDS[details["kind"]].split(":")
     records = {
         name: columns[f"column_{at}"].to_numpy() for at, name in enumerate(details["columns"])
     }
-    return getattr(import_module(module), name)(
+    return resolve_name(KINDS[details["kind"]])(
         pd.DataFrame(records),
         details["settings"],
         posterior,

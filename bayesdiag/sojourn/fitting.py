@@ -67,6 +67,7 @@ def fit_sojourn(
         "forbidden": None if forbidden is None else checked_pairs("forbidden", forbidden),
         "absorbing": _names(absorbing),
         "prior": None if earlier else checked_statements(prior),
+        "stated_resolution": None if resolution is None else positive("resolution", resolution),
         "seed": settled_seed(seed),
     }
     settings: dict[str, Any] = {
@@ -104,7 +105,7 @@ def fit_sojourn(
     spells = spells.sort_values(list(spells), ignore_index=True)
     graph = Graph(spells, settings)
     settings["up"] = settings["up"] or [name for name in graph.states if name.lower() == "up"]
-    settings["resolution"] = _resolution(spells, resolution, notes)
+    settings["resolution"] = _resolution(spells, settings.get("stated_resolution"), notes)
 
     barred = [
         target != "" and target not in graph.exits.get(origin, ())
@@ -159,9 +160,7 @@ def _resolution(spells: pd.DataFrame, stated: float | None, notes: list[str]) ->
         return 0.0
     if stated is None and not lengths.any():
         raise DataError("Every spell has length 0. Give the log's resolution=.")
-    resolution = (
-        float(lengths[lengths > 0].min()) if stated is None else positive("resolution", stated)
-    )
+    resolution = stated or float(lengths[lengths > 0].min())
     notes.append(
         f"{counted(instant, 'spell')} of length 0: taken as shorter than the log's resolution, "
         f"{figure(resolution)}."

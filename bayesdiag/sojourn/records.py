@@ -76,7 +76,17 @@ def _from_changes(table: Table, units: Array, state: str, time: str, end: Any) -
     else:
         closing[:] = table.clock.time("end", end)
         table.refuse(log["time"] > closing, time, "this is after the end of the log.")
-    log = log.sort_values(["unit", "time"], kind="stable")
+    # Only the order of the rows tells which of two states at one time came first.
+    steps = log.groupby("unit")["time"].diff()
+    rises, falls = ((sign * steps > 0).groupby(units).transform("any") for sign in (1, -1))
+    table.refuse(
+        rises & falls & (log.groupby(["unit", "time"])["state"].transform("nunique") > 1),
+        time,
+        "two states share this time, and the rows do not show which came first. Put each "
+        "system's rows in order of time.",
+    )
+    log = log.assign(order=np.where(falls, -1, 1) * np.arange(len(log)))
+    log = log.sort_values(["unit", "time", "order"])
     # A row that repeats the state is a status report, not a change.
     log = log[log["state"] != log.groupby("unit")["state"].shift()]
     after = log.groupby("unit")[["time", "state"]].shift(-1)

@@ -17,7 +17,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 
 TIMES_TO_A_GRID = 4.0  # a grid serves the times down to this many times shorter than its end
-STEPS = tuple(2**power for power in range(5, 14))
+STEPS = tuple(2**power for power in range(5, 17))
 TOLERANCE = 0.003  # between a grid and one twice as fine, as a share of a probability
 SMALLEST = 1e-4  # below this a probability's error is measured against this instead
 ALIASING = 1e-9
@@ -85,12 +85,13 @@ def _refined(kernel: Kernel, start: int, times: Array) -> tuple[Array, bool]:
         return np.concatenate([_on_grid(kernel.of_draws(at), start, times, steps) for at in shown])
 
     rough = np.arange(len(kernel.chance))
-    shares = solved(rough, STEPS[0])
+    shares, least_steps = solved(rough, STEPS[0]), _least_steps(kernel, times)
 
     def changed(draws: Array, steps: int) -> Array:
         coarse, shares[draws] = shares[draws], solved(draws, steps)
         room = TOLERANCE * np.maximum(coarse, SMALLEST)
-        return draws[(np.abs(shares[draws] - coarse) > room).any(axis=(1, 2))]
+        moved = (np.abs(shares[draws] - coarse) > room).any(axis=(1, 2))
+        return draws[moved | (steps < least_steps[draws])]
 
     # The most extreme laws are the hardest: if the first grid serves them, it serves all.
     figures = np.c_[kernel.scale, kernel.shape]
@@ -102,6 +103,21 @@ def _refined(kernel: Kernel, start: int, times: Array) -> tuple[Array, bool]:
     for steps in STEPS[2:]:
         hard = changed(hard, steps) if len(hard) else hard
     return shares, not len(hard)
+
+
+def _least_steps(kernel: Kernel, times: Array) -> Array:
+    """Regular sojourns make waves, which two coarse grids would agree in smearing out.
+
+    A cycle's waves fade as exp(-2 pi^2 variance t / length^3), and a grid adds a variance of
+    about step^2 / 3. Each law is tried as the cycle, and all of them together.
+    """
+    law = kernel.scale[..., None], kernel.shape[..., None]
+    with np.errstate(all="ignore"):
+        low, length, high = kernel.family.quantile(np.array([0.16, 0.5, 0.84]), *law).T
+        length, variance = (np.r_[at, [at.sum(axis=0)]] for at in (length, (high - low) ** 2 / 4))
+        lasting = 2 * np.pi**2 * variance * times.min() / length**3 < 8
+        cycles = times.max() / length
+        return np.where(lasting, cycles * np.maximum(8, np.sqrt(2 * cycles)), 0).max(axis=0)
 
 
 def _on_grid(kernel: Kernel, start: int, times: Array, steps: int) -> Array:

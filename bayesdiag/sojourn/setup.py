@@ -37,10 +37,8 @@ class State:
         return own.groupby(["duration", "next_state"]).size().reset_index(name="count")
 
     def lives(self, spells: pd.DataFrame) -> Lives:
-        duration, finished = (
-            spells["duration"].to_numpy(float),
-            spells["next_state"].to_numpy() != "",
-        )
+        duration = spells["duration"].to_numpy(float)
+        finished = spells["next_state"].to_numpy() != ""
         upper = np.where(duration > 0, duration, self.graph.settings["resolution"])
         return Lives(
             duration,

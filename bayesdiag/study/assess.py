@@ -12,6 +12,7 @@ from bayesdiag.planning.combining import after_reading, in_series
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.inspection import plan_inspection
 from bayesdiag.planning.outlook import Outlook
+from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.text import figure
 from bayesdiag.study.assessment import Assessment
 from bayesdiag.study.sources import fitted
@@ -58,7 +59,7 @@ def assess(
         "instruments": instruments,
         "test": test,
     }
-    stated_availability = isinstance(instruments, int | float)
+    stated_availability = isinstance(instruments, int | float | Estimate)
     fits = {
         source: fitted(source, at, seed)
         for source, at in given.items()
@@ -74,14 +75,18 @@ def assess(
             "reading_from", reading_from, [source for source in outlooks if source != "lifetime"]
         )
     views = _views(outlooks, separate, assumptions)
-    availability = fits["instruments"].availability() if "instruments" in fits else None
-    working = instruments if stated_availability else availability
+    working = fits["instruments"].availability() if "instruments" in fits else instruments
+    availability = working if isinstance(working, Estimate) else None
 
     beliefs: dict[str, Belief] = {}
     if task is not None:
         beliefs = {view: belief_in_task(outlook, task) for view, outlook in views.items()}
-        assumptions += ["Unfit means that the machine would not get through the task."] * bool(
-            views
+        if views:
+            assumptions.append("Unfit means that the machine would not get through the task.")
+    elif views and prior is not None:
+        missing.append(
+            f"The state and the decision rest on the stated prior. Give the task's length to have "
+            f"{listed(outlooks)} count too."
         )
     if prior is not None:
         states = ("fit", "unfit") if beliefs else fits["test"]._states if "test" in fits else None

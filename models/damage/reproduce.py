@@ -9,10 +9,8 @@ for pump in (3, 4):
     counts, printed = (
         bd.example(f"pump{pump}_{name}").set_index("time") for name in ("exceedances", "condition")
     )
-    n_d, n_u = (
-        classic.resultant(counts.filter(like="vibration")),
-        classic.resultant(counts[["motor_current", "pressure"]]),
-    )
+    n_d = classic.resultant(counts.filter(like="vibration"))
+    n_u = classic.resultant(counts[["motor_current", "pressure"]])
     found = classic.state_parameters(n_d, n_u)
     damages = found.index[classic.one_sd_rule(found["a"])]
     condition = bd.fit_condition(counts, seed=1)

@@ -20,10 +20,8 @@ def table(name):
 )
 def test_the_pumping_station_tables(pump, a_hat, damages):
     counts, printed = table(f"pump{pump}_exceedances"), table(f"pump{pump}_condition")
-    n_d, n_u = (
-        classic.resultant(counts.filter(like="vibration")),
-        classic.resultant(counts[["motor_current", "pressure"]]),
-    )
+    n_d = classic.resultant(counts.filter(like="vibration"))
+    n_u = classic.resultant(counts[["motor_current", "pressure"]])
     np.testing.assert_allclose(np.c_[n_d, n_u], counts[["n_d", "n_u"]], atol=1.1e-5)
     found = classic.state_parameters(n_d, n_u)
     # Totals carry the rounding of up to thirty printed figures.

@@ -36,10 +36,8 @@ def test_times_and_counts_recover_a_simulated_flux(process):
     if process == "power_law":
         truth, times = {"shape": 2.0, "scale": 50.0}, 50 * arrivals**0.5
     else:
-        truth, times = (
-            {"intercept": -3.0, "slope": 0.003},
-            np.log1p(arrivals * 0.003 * np.exp(3)) / 0.003,
-        )
+        truth = {"intercept": -3.0, "slope": 0.003}
+        times = np.log1p(arrivals * 0.003 * np.exp(3)) / 0.003
     times, rounds = times[(times > 200) & (times < 1000)], np.linspace(200, 1000, 17)
     timed = bd.fit_damage({"time": times}, start=200, end=1000, process=process, seed=1)
     counted = bd.fit_damage(
@@ -138,3 +136,9 @@ def test_unlike_units_are_noticed_and_can_be_pooled_in_part():
 def test_bad_records_are_named(records, options, message):
     with pytest.raises(bd.DataError, match=message):
         bd.fit_damage(records, **options)
+
+
+def test_a_stream_that_the_earlier_fit_did_not_watch_is_refused():
+    earlier = constant({"time": [100, 900], "stream": ["p", "p"]}, end=10_000)
+    with pytest.raises(bd.DataError, match="no stream 'm'"):
+        bd.fit_damage({"time": [10, 40], "stream": ["m", "m"]}, end=100, prior=earlier)

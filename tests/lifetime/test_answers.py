@@ -235,3 +235,17 @@ def test_partial_pooling_lies_between_separate_and_merged():
         np.ptp(np.log(at.mean_life().interval())) for at in (life, life.at(group="b"))
     )
     assert new > 3 * known_group
+
+
+def test_a_pooled_fit_knows_whose_unit_is_running_and_whose_records_are_new():
+    rng, group = np.random.default_rng(1), np.repeat([*"abc"], 6)
+    records = {"group": group, "time": 1000 * rng.weibull(3, 18), "failed": np.arange(18) > 0}
+    life = bd.fit_lifetime(records, family="weibull", pooling="partial", seed=1)
+    running = {"age": records["time"][0], "in_data": True}
+    assert life.at(group="a").next_inspection(**running).wait > 0
+    for wrong in (life, life.at(group="b")):
+        with pytest.raises(bd.DataError, match="group"):
+            wrong.next_inspection(**running)
+    mine = bd.fit_lifetime({"time": 200 * rng.weibull(3, 15)}, prior=life, seed=1)
+    low, high = mine.quantile(0.5).interval(0.99)
+    assert low < 200 * np.log(2) ** (1 / 3) < high < 300

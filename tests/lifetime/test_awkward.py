@@ -145,3 +145,10 @@ def test_equal_failure_times_get_a_finite_answer():
     life = fit([500] * 4, [1] * 4)
     assert 400 < life.next_inspection().wait <= 500
     assert any("disagree with the prior" in said for said in life.warnings)
+
+
+def test_a_status_beside_bounds_is_heeded():
+    bounds = {"lower": [100, 200, 300, 400], "upper": [150, 250, 300, 400]}
+    assert "2 failed, 2 running" in bd.fit_lifetime(bounds | {"failed": [1, 1, 0, 0]}).summary()
+    with pytest.raises(bd.DataError, match="contradicts the status"):
+        bd.fit_lifetime(bounds | {"failed": [0, 1, 1, 1]})

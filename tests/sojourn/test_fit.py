@@ -165,3 +165,15 @@ def test_the_best_of_several_modes_is_found(data):
         likelihood += np.log(chance).sum()
     # The best mode has 1141.98, and the poor kind 1232.15.
     assert -likelihood < 1145
+
+
+def test_states_that_share_a_time_keep_their_order():
+    changes = pd.DataFrame(
+        {"time": [0, 100, 100, 300, 305, 1000], "state": ["up", "down", "up", "down", "up", "up"]}
+    )
+    for rows in (changes, changes[::-1]):
+        rig = bd.fit_sojourn(rows, family="exponential", resolution=0.01, seed=1)
+        assert rig.availability().classic == pytest.approx(0.995, abs=1e-4)
+    assert "resolution, 0.01" in bd.fit_sojourn(prior=rig, seed=1).summary()
+    with pytest.raises(bd.DataError, match="which came first"):
+        bd.fit_sojourn(changes.iloc[[3, 1, 2, 0, 4, 5]])

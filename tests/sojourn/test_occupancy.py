@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg
+from scipy import linalg, special
 
 from bayesdiag.durations.families import family_named
 from bayesdiag.sojourn import classic
@@ -82,3 +82,15 @@ def test_weibull_sojourns_against_simulated_paths_and_the_limit():
         classic.limiting(CHANCES, family_named("weibull").mean(scales, shapes)),
         rtol=1e-3,
     )
+
+
+@pytest.mark.parametrize("time", [1270, 3250])
+def test_the_waves_of_a_regular_cycle_are_kept(time):
+    """Gamma sojourns of one scale add up to gammas, which gives the exact answer."""
+    states, laws = np.array([0, 1]), (np.array([[0.1, 0.1]]), np.array([[1000.0, 100.0]]))
+    kernel = Kernel(family_named("gamma"), 2, states, 1 - states, states, np.ones((1, 2)), *laws)
+    shares, accurate = occupancy(kernel, 0, np.array([float(time)]))
+    cycles = 1100 * np.arange(1, 100)
+    down = (special.gammainc(cycles - 100, 10 * time) - special.gammainc(cycles, 10 * time)).sum()
+    assert accurate
+    assert_within_one_percent(shares[0, 0, 1], down)
