@@ -5,7 +5,7 @@ usage: python -m benchmarks.calibration [REPLICATIONS] [STUDY ...]
 Each study draws a truth from a fixed prior, simulates records from it with NumPy and SciPy alone,
 fits them with method="auto", and ranks the truth among the draws of each answer. The ranks must
 be uniform. An answer fails if the Kolmogorov test gives p < 0.001, which about one run of all the
-studies in ten would do by chance. The study "broken" has a wrong likelihood, and must fail.
+studies in twenty would do by chance. The study "broken" has a wrong likelihood, and must fail.
 """
 
 import sys
@@ -15,6 +15,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.integrate import cumulative_trapezoid
 
 import bayesdiag as bd
 from bayesdiag.durations.lives import Lives
@@ -85,11 +86,9 @@ def broken(rng, seed):
 def pooled_lifetime(rng, seed):
     prior = {"scale": (300, 3000), "shape": (1, 4), "load": (-1, 1)}
     scale, shape, effect = (drawn(rng, *prior[name], log=name != "load") for name in prior)
-    spread, group, load = (
-        0.4 * rng.lognormal(),
-        np.repeat(np.arange(4), 4),
-        np.tile([-1, 0, 0, 1], 4),
-    )
+    spread = 0.4 * rng.lognormal()
+    group = np.repeat(np.arange(4), 4)
+    load = np.tile([-1, 0, 0, 1], 4)
     scales = scale * np.exp(rng.normal(0, spread, 5))
     lives = scales[group] * np.exp(effect * load) * rng.weibull(shape, 16)
     records = {"time": lives.clip(max=3000), "failed": lives < 3000, "group": group, "load": load}
@@ -105,6 +104,62 @@ def pooled_lifetime(rng, seed):
     }
 
 
+def symptom(rng, seed):
+    """The wear's own equations in small steps, so the filter's approximations are on trial too."""
+    prior = {
+        "noise": (0.02, 0.1),
+        "wander": (0.03, 0.3),
+        "drift": (0.1, 0.8),
+        "ageing": (0.1, 1),
+        "feedback": (0, 2),
+        "bend": (0.5, 3),
+    }
+    truth = {name: drawn(rng, *bounds, log=name != "feedback") for name, bounds in prior.items()}
+    noise, wander, drift, ageing, feedback, bend = truth.values()
+    limit, levels = 2, np.sinh(np.linspace(-8, 8, 16_001))
+    slopes = (1 + bend * levels.clip(0, 3) / limit) ** (-feedback / np.log1p(bend))
+    wears = cumulative_trapezoid(slopes, levels, initial=0)
+    zero, one, at_limit = np.interp([0, 1, limit], levels, wears)
+    wears, at_limit = (wears - zero) / (one - zero), (at_limit - zero) / (one - zero)
+
+    def paths(wear, rate, ages, count=1):
+        steps = np.diff(np.expm1(ageing * ages) / np.expm1(ageing))
+        shocks = np.sqrt(steps) * rng.normal(size=(2, count, len(steps)))
+        rates = rate + drift * shocks[0].cumsum(axis=1)
+        moves = (rates - drift * shocks[0] / 2) * steps + wander * shocks[1]
+        return wear + moves.cumsum(axis=1), rates, steps
+
+    ages, readings = np.linspace(0, 1, 12), []
+    wear, rate = rng.normal(0, 0.5 / (one - zero)), rng.normal(1, 1)
+    for row, age in enumerate(ages):
+        if row:
+            wear, rate = (
+                at[0, -1] for at in paths(wear, rate, np.linspace(ages[row - 1], age))[:2]
+            )
+        jump, wild = 0.5 * rng.standard_cauchy(2) * (rng.random(2) < [0.002 if row else 0.05, 0.01])
+        level = np.interp(wear, wears, levels) + jump
+        wear = np.interp(level, levels, wears)
+        readings.append(rng.normal(level + wild, noise))
+    if max(readings) > limit:  # choosing by the readings alone leaves the posterior as it is
+        return symptom(rng, seed)
+    scales = {"baseline": 0, "swing": 1, "span": 1, "resolution": 0}
+    fit = bd.fit_symptom(
+        {"time": ages, "value": readings}, limit=limit, prior=prior | scales, seed=seed
+    )
+    # Lives are cut at 3. The limit is lowered for crossings between steps (Broadie et al., 1997).
+    ahead = np.linspace(0, 3, 601)
+    future, _, steps = paths(wear, rate, 1 + ahead, 1000)
+    crossed = future > at_limit - 0.5826 * wander * np.sqrt(steps)
+    lives = np.where(crossed.any(axis=1), ahead[crossed.argmax(axis=1)] + ahead[1] / 2, 3)
+    return fit, {
+        "level": (fit["level"], level),
+        "noise": (fit["noise"], noise),
+        "wander": (fit["wander"], wander),
+        "wait": (fit._outlook().waits(0.95).clip(max=3), np.quantile(lives, 0.05)),
+        "remaining life": (fit.remaining_life().draws.clip(max=3), lives[0]),
+    }
+
+
 def damage(process, rng, seed):
     name, bounds = {
         "constant": (None, None),
@@ -112,10 +167,8 @@ def damage(process, rng, seed):
         "log_linear": ("slope", (-0.002, 0.002)),
     }[process]
     prior = {"rate": (0.002, 0.03)} | ({name: bounds} if name else {})
-    rate, trend = (
-        drawn(rng, *prior["rate"]),
-        drawn(rng, *bounds, log=name == "shape") if name else 1,
-    )
+    rate = drawn(rng, *prior["rate"])
+    trend = drawn(rng, *bounds, log=name == "shape") if name else 1
     area, inverse = (
         (lambda time: np.exp(trend * time) / trend, lambda at: np.log(at * trend) / trend)
         if name == "slope"
@@ -228,6 +281,7 @@ STUDIES = {
     "pooled_lifetime": pooled_lifetime,
     **{process: partial(damage, process) for process in ("constant", "power_law", "log_linear")},
     "condition": condition,
+    "symptom": symptom,
     "sojourn": partial(sojourn, "state"),
     "sojourn_by_transition": partial(sojourn, "transition"),
     "diagnosis": diagnosis,

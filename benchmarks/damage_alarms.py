@@ -1,7 +1,7 @@
 """False alarms and detections of the two classic rules and of the state-equation model.
 
 Raw signals go through the same windows for every rule. The classic rules get the paper's own
-baseline (the whole record's mean and sd),. The central-limit rule depends on where the
+baseline (the whole record's mean and sd). The central-limit rule depends on where the
 record lies in the service life, so it gets the paper's too: hours 8,329 to 9,006 of 5,760.
 """
 
@@ -19,12 +19,16 @@ SIMULATIONS = 30
 
 def flags(signals, diagnostic, surroundings, window):
     """For each rule, which windows it calls parametric damages."""
-    trace = bd.trace_damage(signals, diagnostic=diagnostic, surroundings=surroundings, window=window, seed=1)
+    trace = bd.trace_damage(
+        signals, diagnostic=diagnostic, surroundings=surroundings, window=window, seed=1
+    )
     counts = classic.exceedances(signals.set_index("time")[diagnostic + surroundings], window)
     n_d, n_u = classic.resultant(counts[diagnostic]), classic.resultant(counts[surroundings])
     means = signals.groupby(np.searchsorted(counts.index, signals["time"], "right")).mean()
     means.index = np.interp(counts.index, counts.index[[0, -1]], [8329, 9006])
-    a_rb = classic.bearing_parameters(*(classic.resultant(means[at]) for at in (diagnostic, surroundings)))["a_rb"]
+    a_rb = classic.bearing_parameters(
+        *(classic.resultant(means[at]) for at in (diagnostic, surroundings))
+    )["a_rb"]
     return pd.DataFrame(
         {
             "one-sd band": classic.one_sd_rule(classic.state_parameters(n_d, n_u)["a"]),
@@ -54,14 +58,24 @@ def main():
     for shift in (0, 2, 4):
         runs = [simulated(rng, shift) for _ in range(SIMULATIONS)]
         faulty = np.concatenate([truth for _, truth in runs])
-        rows[f"simulated, shift {shift} sd"] = rates(pd.concat(at for at, _ in runs), faulty, ~faulty)
+        rows[f"simulated, shift {shift} sd"] = rates(
+            pd.concat(at for at, _ in runs), faulty, ~faulty
+        )
     folder = Path(os.environ["BAYESDIAG_DATA"]) / "signals"
     for name, (start, end) in {"skab_normal": (0, 0), "skab_rotor_imbalance": (599, 1019)}.items():
         for window in (10, 30):
             signals = pd.read_csv(folder / f"{name}.csv")
-            found = flags(signals, ["Accelerometer1RMS", "Accelerometer2RMS"], ["Current", "Pressure", "Voltage"], window)
+            found = flags(
+                signals,
+                ["Accelerometer1RMS", "Accelerometer2RMS"],
+                ["Current", "Pressure", "Voltage"],
+                window,
+            )
             ends = found.index.to_numpy()
-            inside, outside = (ends - window >= start) & (ends <= end), (ends <= start) | (ends - window >= end)
+            inside, outside = (
+                (ends - window >= start) & (ends <= end),
+                (ends <= start) | (ends - window >= end),
+            )
             rows[f"{name}, {window} s"] = rates(found, inside, outside)
     print(pd.DataFrame({name: pd.concat(row) for name, row in rows.items()}).T.round(3).to_string())
 

@@ -19,10 +19,8 @@ def costs(failures, rng, seed):
     age = rng.weibull(shape) * rng.random()
     task = (age**shape - np.log1p(-risk)) ** (1 / shape) - age
     life = bd.fit_lifetime({"time": rng.weibull(shape, failures)}, family="weibull", seed=seed)
-    choice, true = (
-        bd.decide(life, COSTS, task=task, age=age),
-        {"service": SERVICE, "run": FAILURE * risk},
-    )
+    choice = bd.decide(life, COSTS, task=task, age=age)
+    true = {"service": SERVICE, "run": FAILURE * risk}
     return {
         "bayesdiag": true[choice.best],
         "plug-in": true[choice.classic],

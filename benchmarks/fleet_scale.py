@@ -46,11 +46,9 @@ def main(kind, sizes):
     if kind == "symptom":
         records, model, stop = readings, bd.fit_symptom(readings(15, 0), limit=10, seed=1), 500
     else:
-        records, model, stop = (
-            ages,
-            bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1),
-            10,
-        )
+        records = ages
+        model = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
+        stop = 10
 
     def seconds(machines, executor):
         table, start = records(machines, 1), time.perf_counter()

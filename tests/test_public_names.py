@@ -1,0 +1,67 @@
+"""The promised names. A line of public_names.txt may gain an optional keyword, and nothing else."""
+
+import dataclasses
+import inspect
+import re
+from importlib import import_module
+from pathlib import Path
+from pkgutil import resolve_name
+
+import bayesdiag as bd
+from bayesdiag.damage.chain import DamageTrace
+from bayesdiag.data.options import Reading
+from bayesdiag.planning.replacement import Replacement
+from bayesdiag.results.storage import KINDS
+
+HERE = Path(__file__).parent
+MODELS = ("lifetime", "symptom", "damage", "sojourn", "diagnosis")
+
+
+def call(name, function):
+    """As it is written, less the annotations."""
+    parameters = [
+        at.replace(annotation=at.empty)
+        for at in inspect.signature(function).parameters.values()
+        if at.name != "self"
+    ]
+    return f"{name}{inspect.Signature(parameters)}"
+
+
+def members(name, kind, inherited=object):
+    fields = [at.name for at in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    for member in sorted(
+        {*dir(kind), *fields} - {*dir(inherited), "diagnostics" * (kind != bd.Fit)}
+    ):
+        if member and not member.startswith("_"):
+            found = getattr(kind, member, None)
+            yield (
+                call(f"{name}.{member}", found) if inspect.isfunction(found) else f"{name}.{member}"
+            )
+
+
+def surface():
+    for name in bd.__all__:
+        found = getattr(bd, name)
+        if inspect.isclass(found):
+            yield name
+            yield from members(name, found, ValueError)
+        else:
+            yield call(name, found)
+    yield f"**reading: {', '.join(Reading.__annotations__)}"
+    for kind, path in KINDS.items():
+        yield from members(f"{kind} fit", resolve_name(path), bd.Fit)
+    yield from members("trace", DamageTrace)
+    yield from members("replacement", Replacement)
+    for model in MODELS:
+        classic = import_module(f"bayesdiag.{model}.classic")
+        yield from (call(f"{model}.classic.{at}", getattr(classic, at)) for at in classic.__all__)
+
+
+def test_the_public_names_are_the_promised_ones():
+    assert list(surface()) == (HERE / "public_names.txt").read_text(encoding="utf-8").splitlines()
+
+
+def test_the_reference_names_every_function_and_member():
+    reference = set(re.findall(r"\w+", (HERE.parent / "docs/api.md").read_text(encoding="utf-8")))
+    names = {line.split("(")[0] for line in surface() if not re.search(r"classic\.|^\*", line)}
+    assert not {name for name in names if name.split(".")[-1] not in reference}
