@@ -167,11 +167,11 @@ def plan_fleet(
     if unplanned := int((table["error"] != "").sum()):
         warnings.append(
             f"{counted(unplanned, 'machine')} could not be planned, and the count of failures "
-            "leaves them out. See the column error."
+            "leaves them out. Their rows give the error."
         )
     if warned := int((table["warnings"] != "").sum()):
         warnings.append(
-            f"There are warnings for {counted(warned, 'machine')}. See the column warnings."
+            f"There are warnings for {counted(warned, 'machine')}. Their rows give them."
         )
     if period is None:
         return FleetPlan(table, None, None, tuple(warnings), seed)
