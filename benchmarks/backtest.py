@@ -6,6 +6,7 @@ usage: backtest.py          four public data sets, for us, the paper's methods a
 
 import os
 import sys
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -62,7 +63,8 @@ def waits(name, file, limit, step):
     parts = [found, line[line["method"] == "alone"].assign(method="straight line, alone")]
     for path in ("best", "quadratic") if find_spec("surpyval") else ():
         rows = surpyval_waits(table, limit, found[found["method"] == "alone"], path)
-        parts.append(pd.DataFrame(rows, columns=["method", "used"]))
+        with warnings.catch_warnings(action="ignore"):  # the peer warns at each fit
+            parts.append(pd.DataFrame(rows, columns=["method", "used"]))
     return pd.concat(parts).assign(set=name)
 
 

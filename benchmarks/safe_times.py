@@ -10,6 +10,7 @@ law until the stated number have failed. A method with no answer is left out of 
 
 import sys
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -45,16 +46,21 @@ def waits(lives, family, seed):
 
 
 def peer_waits(lives, family, seed):
+    """With its default priors. It has no truncated normal, so the plain one stands in."""
     import surpyval
     from scipy.optimize import brentq
 
+    law = surpyval.Weibull if family == "weibull" else surpyval.Normal
     with warnings.catch_warnings(action="ignore"):
-        fit = surpyval.Weibull.fit_bayes(lives["time"], 1 - lives["failed"])
-        return {
-            "surpyval": np.exp(
-                brentq(lambda log: np.ravel(fit.sf(np.exp(log)))[0] - 0.95, -200, 5, xtol=1e-3)
-            )
-        }
+        try:
+            fit = law.fit_bayes(lives["time"], 1 - lives["failed"])
+        except ValueError:  # it finds that the posterior has no finite mass
+            return {"surpyval": np.nan}
+
+        def margin(log_time):
+            return np.ravel(fit.sf(np.exp(log_time)))[0] - 0.95
+
+        return {"surpyval": np.exp(brentq(margin, -30, 5, xtol=1e-3)) if margin(-30) > 0 else 0.0}
 
 
 def cell(truth, failures, censored, replications, family=None, method=waits):
@@ -70,24 +76,21 @@ def cell(truth, failures, censored, replications, family=None, method=waits):
             "missed %": 100 * missed.mean(),
             "se": 100 * missed.sem().iloc[:1],
             "used": found.median() / law.ppf(0.05),
-            "no answer %": 100 * found.isna().mean().iloc[1:],
+            "no answer %": 100 * found.isna().mean(),
         }
     )
 
 
 def main(replications, part):
     rows = {}
-    for truth, (family, _) in TRUTHS.items():
-        other = "weibull" if family != "weibull" else "truncated_normal"
-        for failures in FAILURES[2:] if part == "wrong" else FAILURES:
-            for censored in (False,) if part == "wrong" else (False, True):
-                options = {"right": {}, "wrong": {"family": other}, "peer": {"method": peer_waits}}[
-                    part
-                ]
-                if part != "peer" or family == "weibull":
-                    rows[truth, failures, "half" if censored else "none"] = cell(
-                        truth, failures, censored, replications, **options
-                    )
+    for (truth, (family, _)), failures, censored in product(TRUTHS.items(), FAILURES, (0, 1)):
+        if part == "wrong":
+            if failures < 10 or censored:
+                continue
+            family = "weibull" if family != "weibull" else "truncated_normal"
+        method = peer_waits if part == "peer" else waits
+        row = cell(truth, failures, censored, replications, family, method)
+        rows[truth, failures, "half" if censored else "none"] = row
     print(pd.DataFrame(rows).T.round(2).to_string())
 
 

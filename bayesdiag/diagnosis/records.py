@@ -28,7 +28,10 @@ def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, tuple[str,
         return counts_of(counts, whole=True), ()
     table = read_table(counts, options, KEYS)
     rows = {"test": table.labels(column) if (column := table.find("test")) else ""}
-    rows |= {role: table.labels(table.need(role)) for role in ("state", "reading")}
+    for role in ("state", "reading"):
+        if (column := table.find(role)) is None:
+            raise DataError(f"{table.source}: the counts need a column called {role}.")
+        rows[role] = table.labels(column)
     cases = table.counts(column) if (column := table.find("count")) else np.ones(len(table))
     return pd.DataFrame(rows | {"count": cases}), table.understood()
 

@@ -20,12 +20,11 @@ from bayesdiag.planning.outlook import Outlook
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.fit import Compared, labelled_draws
 from bayesdiag.results.text import amount, counted, figure, percent
-from bayesdiag.symptom import checks, records
+from bayesdiag.symptom import checks, hindsight, records
 from bayesdiag.symptom.beside import Beside
 from bayesdiag.symptom.future import Future
-from bayesdiag.symptom.priors import PARAMETERS, unit_free
+from bayesdiag.symptom.priors import PARAMETERS
 from bayesdiag.symptom.setup import Setup
-from bayesdiag.symptom.wear import wear_law
 from bayesdiag.symptom.wearing import WearingFit
 
 HORIZON = 1000  # spans; a crossing that is further off counts as none
@@ -132,7 +131,11 @@ class SymptomFit(WearingFit):
         )
         dims = dict.fromkeys(setup.laws, ()) | {"score": ("parameter",)}
         draws = labelled_draws(posterior, dims, parameter=setup.laws)
-        fit = cls(setup.records, setup.settings, draws, posterior.diagnostics, clock, tuple(notes))
+        settings = {
+            **setup.settings,
+            "haste_spread": hindsight.haste_spread(setup, posterior.values),
+        }
+        fit = cls(setup.records, settings, draws, posterior.diagnostics, clock, tuple(notes))
         vars(fit)["_setup"] = setup
         return fit
 
@@ -144,7 +147,7 @@ class SymptomFit(WearingFit):
     def _passed_on(self) -> Mapping[str, Any]:
         """This fit as a new machine's prior. A lone machine is first refitted as a fleet of one."""
         if self._setup.fleet:
-            return self._setup.passed_on(self._draws("score"))
+            return self._setup.passed_on(self._draws("score"), self._haste_spread)
         as_fleet = replace(self._setup, settings={**self._settings, "as_fleet": True})
         return self._sampled(as_fleet, self._clock)._passed_on
 
@@ -169,14 +172,21 @@ class SymptomFit(WearingFit):
     @cached_property
     def _future(self) -> Future:
         setup, scales = self._setup, self._setup.scales
-        given = unit_free({name: self._draws(name) for name in setup.laws}, scales)
-        return Future.after(
-            wear_law(np, list(given.values()), list(given)),
+        future = Future.after(
+            setup.law({name: self._draws(name) for name in setup.laws}),
             setup.ages[self._rows],
             scales.level(setup.values[self._rows]),
             scales.level(self.limit),
             self._rng("present"),
         )
+        if not self._haste_spread:
+            return future
+        scores = special.ndtri(even_uniforms(self._rng("haste"), len(future.wear)))
+        return replace(future, haste=np.exp(self._haste_spread * scores))
+
+    @property
+    def _haste_spread(self) -> float:
+        return self._settings["haste_spread"]
 
     @cached_property
     def _beside(self) -> Beside:
@@ -270,6 +280,11 @@ class SymptomFit(WearingFit):
                 if self._setup.age_clock
                 else "Each unit's age counts from its first reading."
             )
+        if self._haste_spread:
+            yield (
+                "On the fleet's own records the model alone was late too often, so the pace ahead "
+                f"is given a further log sd of {self._haste_spread:g}."
+            )
 
     @cached_property
     def _shared_cautions(self) -> tuple[str, ...]:
@@ -277,6 +292,11 @@ class SymptomFit(WearingFit):
 
     def _cautions(self) -> Iterable[str]:
         yield from self._shared_cautions
+        if self._haste_spread == hindsight.SPREADS[-1]:
+            yield (
+                "Machines of this fleet reached the limit with little warning in their readings, "
+                "so waits may be late. Bound them with a fit of the lifetimes."
+            )
         if self._has_unit:
             yield from checks.of_the_unit(
                 self._setup, self._rows, self._future.surprises, self._clock

@@ -31,6 +31,7 @@ class Future:
     jump_variance: Array
     surprises: Array  # for each reading, the chance that it was wild or a jump
     limit: float
+    haste: Array | float = 1.0  # how much faster than its law each draw goes on; see hindsight.py
 
     @classmethod
     def after(
@@ -79,7 +80,7 @@ class Future:
             return np.log(special.ndtr(-below - (place - node) * (above - below)))
 
     def _steps(self, waits: Array) -> Array:
-        return self.law.clock(self.age + waits) - self._clock
+        return self.law.clock(self.age + waits * self.haste) - self._clock
 
     @cached_property
     def _clock(self) -> Array:

@@ -11,8 +11,9 @@ import pandas as pd
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Problem
 from bayesdiag.numerics import Array
-from bayesdiag.symptom.priors import Law, prior_laws
+from bayesdiag.symptom.priors import Law, prior_laws, unit_free
 from bayesdiag.symptom.scales import Scales
+from bayesdiag.symptom.wear import FixedTrend, wear_law
 
 SIGNS = {"rising": 1, "falling": -1}
 CARRIED_FREEDOM = 10.0  # tails heavy enough for a new machine to differ from its fleet
@@ -113,7 +114,12 @@ class Setup:
         # Steps in the readings are either usual roughness, or jumps in a smooth path.
         return np.array([np.zeros(size), np.pad(SMOOTH_SCORES, (0, size - len(SMOOTH_SCORES)))])
 
-    def passed_on(self, scores: Array) -> dict[str, Any]:
+    def law(self, draws: Mapping[str, Array]) -> FixedTrend:
+        """From rows of the parameters' draws, in the records' units."""
+        given = unit_free({name: draws[name] for name in self.laws}, self.scales)
+        return wear_law(np, list(given.values()), list(given))
+
+    def passed_on(self, scores: Array, haste_spread: float) -> dict[str, Any]:
         """All that a new machine's fit needs of this one, given its draws of the scores."""
         points, copies = np.unique(scores, axis=0, return_counts=True)
         mixture = Mixture.fitted(
@@ -125,6 +131,7 @@ class Setup:
             "scales": list(self.scales),
             "age_clock": self.age_clock,
             "spells": (self.earlier["spells"] if self.earlier else 0) + len(self.spells),
+            "haste_spread": haste_spread,
             "mixture": [
                 at.tolist() for at in (mixture.shares, mixture.centres, np.linalg.cholesky(scatter))
             ],

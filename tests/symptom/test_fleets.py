@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesdiag as bd
+from benchmarks import symptom_shapes
 
 
 def width(estimate):
@@ -99,3 +100,17 @@ def test_the_higher_of_two_peaks_is_found_without_nuts(data):
     cells = cells[cells.groupby("unit").cumcount() % 2 == 0]
     one, other = (bd.fit_symptom(cells, limit=1.5, seed=seed)["drift"] for seed in (1, 3))
     assert one.median == pytest.approx(other.median, rel=0.1)
+
+
+def test_a_fleet_with_a_knee_widens_its_forecasts():
+    """The fleet's own history shows that a flat start ends in a knee, which no trend foresees."""
+    shape, rng = symptom_shapes.SHAPES["nearly flat, then a knee"], np.random.default_rng(1)
+    history = pd.concat(symptom_shapes.machine(shape, rng)[0].assign(unit=at) for at in range(15))
+    fleet, late = bd.fit_symptom(history, limit=1, seed=1), []
+    for _ in range(30):
+        readings, life = symptom_shapes.machine(shape, rng)
+        own = readings[readings["time"] <= 0.6 * life]
+        mine = bd.fit_symptom(own, prior=fleet, seed=1)
+        late.append(mine.next_inspection().due > life)
+    assert "late too often" in mine.summary()
+    assert np.mean(late) <= 0.2
