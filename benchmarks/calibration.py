@@ -146,7 +146,7 @@ def symptom(rng, seed):
     fit = bd.fit_symptom(
         {"time": ages, "value": readings}, limit=limit, prior=prior | scales, seed=seed
     )
-    # Lives are cut at 3. The limit is lowered for crossings between steps (Broadie et al., 1997).
+    # Lives are cut at 3. The limit is lowered by the usual correction for crossings between steps.
     ahead = np.linspace(0, 3, 601)
     future, _, steps = paths(wear, rate, 1 + ahead, 1000)
     crossed = future > at_limit - 0.5826 * wander * np.sqrt(steps)

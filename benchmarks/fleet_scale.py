@@ -16,6 +16,7 @@ from distributed import Client, LocalCluster
 
 import bayesdiag as bd
 
+TURNS = 3  # one process and two workers take turns, since a shared machine's speed drifts
 COSTS = {"service": {"fit": 10, "unfit": 12}, "run": {"fit": 0, "unfit": 100}}
 
 
@@ -56,25 +57,22 @@ def main(kind, sizes):
         assert not plan.table["error"].any()
         return time.perf_counter() - start
 
-    seconds(20, None)
-    alone = seconds(sizes[0], None)
-    print(
-        f"{sizes[0]:,} machines, one process: {alone:.0f} s, {peak_megabytes():.0f} MB", flush=True
-    )
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         Client(cluster) as client,
     ):
-        seconds(80, client)  # the workers' imports
-        for machines in sizes:
-            both = seconds(machines, client)
-            memory = peak_megabytes() + sum(client.run(peak_megabytes).values())
-            gain = f", {alone / both:.2f} times as fast" * (machines == sizes[0])
-            print(
-                f"{machines:,} machines, two workers: {both:.0f} s, {memory:.0f} MB{gain}",
-                flush=True,
-            )
+        seconds(20, None), seconds(80, client)  # the imports
+        turns = np.array([[seconds(sizes[0], at) for at in (None, client)] for _ in range(TURNS)])
+        alone, both = turns.mean(axis=0)
+        print(
+            f"{sizes[0]:,} machines: {alone:.0f} s in one process, {both:.0f} s on two workers, "
+            f"{alone / both:.2f} times as fast (by turn: {np.divide(*turns.T).round(2)})",
+            flush=True,
+        )
+        for machines in sizes[1:]:
+            print(f"{machines:,} machines: {seconds(machines, client):.0f} s on two workers")
+        print(f"memory: {peak_megabytes() + sum(client.run(peak_megabytes).values()):.0f} MB")
 
 
 if __name__ == "__main__":

@@ -35,8 +35,8 @@ def weibull():
     """A censored fit and its B10 band. The bands' gap is the larger of the two ends', in widths."""
 
     def lives(size, seed):
-        time = 1000 * np.random.default_rng([size, seed]).weibull(2, size)
-        return time.clip(max=1000), time < 1000
+        life, stop = np.random.default_rng([size, seed]).weibull(2, (2, size)) * [[1000], [1500]]
+        return np.minimum(life, stop), life < stop
 
     def ours(time, failed):
         return (
@@ -50,7 +50,7 @@ def weibull():
             surpyval.Weibull.fit_bayes(time, 1 - failed).quantile_cri(0.1, alpha_ci=0.1)
         )
 
-    repeats = {40: 20, 4000: 3, 100_000: 1}
+    repeats = {40: 20, 4000: 10, 100_000: 2}
     ours(*lives(40, 99))
     own = {
         size: [timed(ours, *lives(size, seed)) for seed in range(count)]

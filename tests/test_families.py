@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from bayesdiag.durations.families import family_named
+from bayesdiag.durations.lives import Lives
 from bayesdiag.inference.tensors import TENSORS
 
 PEERS = {
@@ -57,3 +58,26 @@ def test_far_tails_have_finite_gradients(name, scale, shape, time, expected):
         time, *(np.array([[scale], [shape]]) + 1e-6 * np.eye(2))
     )
     np.testing.assert_allclose(slopes, (nudged - value) / 1e-6, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("shape", [0.5, 8])
+def test_condensed_lives_have_the_same_likelihood(name, shape):
+    """Across the posterior's width, with ties, counts and a wild time among them."""
+    rng, peer = np.random.default_rng(1), PEERS[name](100, shape)
+    life, stop = peer.ppf(rng.random((2, 50_000)))
+    time = np.r_[1e-9, np.minimum(life, stop.clip(max=peer.ppf(0.9)))[1:]]
+    upper, count = np.where(time == life, time, np.inf), rng.integers(1, 3, len(time))
+    lives = Lives(time, upper, 0 * time, count)
+
+    def heights(lives):
+        laws = [PEERS[name](100 * a, shape * b) for a, b in [(1, 1), (1.01, 1), (1, 1.01)]]
+        return np.diff(
+            [
+                lives.count @ np.where(lives.ended, at.logpdf(lives.lower), at.logsf(lives.lower))
+                for at in laws
+            ]
+        )
+
+    assert len(lives.condensed().count) < 300
+    np.testing.assert_allclose(heights(lives.condensed()), heights(lives), atol=0.01)

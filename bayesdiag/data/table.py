@@ -183,16 +183,16 @@ class Table:
 
     def failures(self, column: str, yes_means: bool | None) -> Array:
         """True where the row is a failure; see `status.meanings`."""
-        text = self._text(column)
-        words = text.map({at: at if at.startswith("-") else plain(at) for at in text.unique()})
-        failed = words.map(status.meanings(set(words), yes_means))
+        which, cells = pd.factorize(self._column(column), use_na_sentinel=False)
+        words = [at if at.startswith("-") else plain(at) for at in _as_text(pd.Series(cells))]
+        meanings = status.meanings(set(words), yes_means)
         self.refuse(
-            failed.isna(),
+            np.array([word not in meanings for word in words], bool)[which],
             column,
             "cannot tell whether this is a failure. Write 'failed' or 'running'; or use 1 and 0, "
             "and say what 1 means by naming the column with failed= or censored=.",
         )
-        return failed.to_numpy(bool)
+        return np.array([meanings[word] for word in words], bool)[which]
 
     def is_dated(self, column: str) -> bool:
         cells = self._column(column)

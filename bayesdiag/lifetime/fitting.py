@@ -101,7 +101,7 @@ def fit_lifetime(
     ].reset_index(drop=True)
 
     setup = Setup(lives, settings)
-    posterior = draw_posterior(setup.problem(), method=method, seed=settings["seed"])
+    posterior = draw_posterior(setup.problem(condensed=True), method=method, seed=settings["seed"])
     dims = dict.fromkeys(setup.family.parameter_names, ()) | {"law": ("scale_and_shape",)}
     if setup.design.names:
         dims |= {"effect": ("term",)}

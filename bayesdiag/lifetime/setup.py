@@ -54,8 +54,10 @@ class Setup:
         }
         return duration_prior(self.family, stated, self.lives)
 
-    def problem(self) -> Problem:
+    def problem(self, *, condensed: bool = False) -> Problem:
         lives, design, by_row = self.lives, self.design, {}
+        if condensed and not (design.names or self.groups):
+            lives = lives.condensed()
         data = {"prior": self.prior.constants}
         if design.names:
             data["effect_centre"], data["effect_width"] = np.array(
