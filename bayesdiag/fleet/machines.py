@@ -1,6 +1,7 @@
 """The work for one batch of machines, which may run in another process."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -45,7 +46,7 @@ class Job:
         """Each machine is its name and its rows, and gets a seed from its name alone."""
         outcome = Outcome([], np.zeros(DRAWS), np.zeros(DRAWS))
         # Threads only slow such small arrays, and could change the order of sums.
-        with threadpool_limits(1):
+        with threadpool_limits(1), _heap_held():
             for name, rows in machines:
                 try:
                     row, expected, counted = self._plan(name, rows)
@@ -116,6 +117,17 @@ class Job:
             return row, hazard, rng.poisson(hazard)
         risks = -np.expm1(-hazard)
         return row, risks, rng.random(DRAWS) < risks
+
+
+@contextmanager
+def _heap_held() -> Iterator[Array]:
+    """Keep 30 MB of heap for reuse, by holding on to the last of many blocks.
+
+    Dask has its workers hand freed heap back at once, and asking for it again with every array
+    takes a fifth of their time.
+    """
+    last = [np.empty(100_000, np.uint8) for _ in range(300)].pop()
+    yield last
 
 
 def _ahead(outlook: Outlook, name: str, given: Any) -> float:
