@@ -1,0 +1,79 @@
+"""Every script and code block that a reader may copy runs."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from bayesdiag.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PRINTS = {
+    "models/lifetime/reproduce.py": [
+        "0.99   557.8   651.0",
+        "0.95   593.9   753.3",
+        "0.10  1360.9  1192.2",
+        "359.87",
+    ],
+    "models/damage/reproduce.py": [
+        "computed -0.8097",
+        "computed -0.04398",
+        "8744 h",
+        "8937 h",
+        "8735 h",
+        "computed 12",
+        "61,108",
+    ],
+    "models/sojourn/reproduce.py": ["service (d1)", "run (d2)"],
+    "examples/ball_bearings.py": ["eq. 11: not applicable", "Best action"],
+    "examples/two_pumps.py": ["cannot tell the pumps apart"],
+}
+
+
+def name(path):
+    return path.relative_to(ROOT).as_posix()
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["script"])
+
+
+@pytest.mark.parametrize(
+    "script", sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("models/*/*.py")]), ids=name
+)
+def test_scripts(script, capsys):
+    runpy.run_path(str(script), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert printed
+    for figure in PRINTS.get(name(script), []):
+        assert figure in printed
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text(encoding="utf-8")], ids=name
+)
+def test_code_blocks(page):
+    """Python runs in one namespace, TOML becomes study.toml, and our commands must succeed."""
+    namespace = {}
+    for language, block in re.findall(
+        r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
+    ):
+        if language == "python":
+            exec(compile(block, name(page), "exec"), namespace)
+        elif language == "toml":
+            Path("study.toml").write_text(block, encoding="utf-8")
+        elif language == "sh":
+            for line in re.findall(r"^bayesdiag (.*)", block.replace("\\\n", ""), re.M):
+                assert main(shlex.split(line, comments=True)) == 0
+
+
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("models/*/*.md"))], ids=name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
