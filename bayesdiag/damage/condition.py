@@ -83,8 +83,11 @@ def fit_readings(
         "seed": settled_seed(seed),
     }
     problem = _problem(readings, settings["prior"])
+
+    from bayesdiag.damage.condition_model import FINENESS
+
     posterior = draw_posterior(
-        problem, method=method, seed=settings["seed"], start=_starts(problem.data)
+        problem, method=method, seed=settings["seed"], start=FINENESS * _starts(problem.data)
     )
     draws = labelled_draws(posterior, dict.fromkeys(_NAMES, ()))
     return ConditionFit(
@@ -117,7 +120,7 @@ def _priors(terms: Mapping[str, Array], statements: Mapping[str, Any]) -> dict[s
     priors = {
         "a": Range(0.0, size / (terms["own_term"].max() or 1)),
         "b": Range(0.0, size / (terms["other_term"].max() or 1)),
-        "background": Range(0.0, size),
+        "background": Range(np.median(rises), size),
         "noise": Range(np.log(usual / 2), 2.0),
     }
     if unknown := [name for name in statements if name not in priors]:

@@ -17,6 +17,10 @@ from bayesdiag.damage.condition_laws import JUMP_WIDTH, LEAST_JUMP, TAIL, UNIT_F
 from bayesdiag.inference.tensors import TENSORS, log_sum
 from bayesdiag.numerics import Tensor
 
+# NUTS starts about one unit from the origin. Were that a prior sd of the first four parameters,
+# it would settle on a minor peak where every reading is a damage.
+FINENESS = np.array([20.0, 20.0, 20.0, 5.0, 1.0, 1.0])
+
 
 def condition_model(data: Mapping[str, Any]) -> pm.Model:
     def logp(rise: Tensor, *law: Tensor) -> Tensor:
@@ -37,9 +41,8 @@ def condition_model(data: Mapping[str, Any]) -> pm.Model:
             pm.Data(name, data[name])
             for name in ("centres", "widths", "least_noise", "own_term", "other_term", "rises")
         )
-        free = pt.specify_shape(centres, 6) + pt.specify_shape(widths, 6) * pm.Normal(
-            "score", shape=6
-        )
+        score = pm.Normal("fine_score", sigma=FINENESS) / FINENESS
+        free = pt.specify_shape(centres, 6) + pt.specify_shape(widths, 6) * score
         a, b, background = (
             pm.Deterministic(name, free[at]) for at, name in enumerate(("a", "b", "background"))
         )

@@ -37,6 +37,13 @@ class LogLikelihood(Op):
             total = log_likelihood(self.build(np, by_name, *self.structure), first, columns)
         outputs[0][0] = total.reshape(parameters.shape[:-1])
 
+    def pullback(self, inputs: list[Tensor], _: Any, slopes: list[Tensor]) -> list[Tensor]:
+        """PyMC 5 asks for this before it has swapped in the scan. The columns are only data."""
+        gradient = pytensor.grad(self.scanned(*inputs), inputs[0])
+        return [slopes[0] * gradient, *map(pt.zeros_like, inputs[1:])]
+
+    L_op = pullback  # its name in PyTensor 2
+
     def scanned(self, parameters: Tensor, first: Tensor, *columns: Tensor) -> Tensor:
         recursion = self.build(pt, list(parameters), *self.structure)
         start = [pt.as_tensor(part).astype("float64") for part in recursion.start()]
