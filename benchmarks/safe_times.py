@@ -48,7 +48,6 @@ def waits(lives, family, seed):
 def peer_waits(lives, family, seed):
     """With its default priors. It has no truncated normal, so the plain one stands in."""
     import surpyval
-    from scipy.optimize import brentq
 
     law = surpyval.Weibull if family == "weibull" else surpyval.Normal
     with warnings.catch_warnings(action="ignore"):
@@ -56,11 +55,8 @@ def peer_waits(lives, family, seed):
             fit = law.fit_bayes(lives["time"], 1 - lives["failed"])
         except ValueError:  # it finds that the posterior has no finite mass
             return {"surpyval": np.nan}
-
-        def margin(log_time):
-            return np.ravel(fit.sf(np.exp(log_time)))[0] - 0.95
-
-        return {"surpyval": np.exp(brentq(margin, -30, 5, xtol=1e-3)) if margin(-30) > 0 else 0.0}
+        # From predictive draws, since its exact table takes seconds for each fit.
+        return {"surpyval": max(np.quantile(fit.random(20_000, random_state=seed), 0.05), 0)}
 
 
 def cell(truth, failures, censored, replications, family=None, method=waits):

@@ -1,6 +1,7 @@
 """What every model, present and future, must do."""
 
 import dataclasses
+import os
 import warnings
 
 import arviz
@@ -124,6 +125,8 @@ def test_the_model_simulates_records(case):
 
 @pytest.mark.slow
 def test_pm_sample_gets_the_same_posterior(case):
+    if case.slow_to_compile and pm.__version__.startswith("5.") and "COMPILE_ALL" not in os.environ:
+        pytest.skip("PyMC 5 compiles this for many minutes; set COMPILE_ALL to wait for it")
     fit = fitted(case)
     trace = pm.sample(
         1000,

@@ -163,3 +163,18 @@ def test_many_damages_are_all_counted():
     rounds = {"unit": ["a", "b"], "time": [1000, 1000], "count": [3000, 3000]}
     plan = bd.plan_fleet(rounds, model="damage", process="constant", period=365, seed=1)
     assert plan.expected_failures.mean == pytest.approx(2 * 3 * 365, rel=0.01)
+
+
+def test_a_machine_that_starts_past_the_limit_is_the_most_urgent():
+    table = readings(3)
+    table.loc[table["unit"] == "m000", "value"] += 11
+    first = bd.plan_fleet(table, limit=10, seed=1).table.iloc[0]
+    assert (first.name, first["wait"]) == ("m000", 0)
+
+
+def test_ages_in_another_unit_than_the_law_are_refused():
+    life = bd.fit_lifetime({"days": [300, 500, 700]}, seed=1)
+    with pytest.raises(bd.DataError, match="'hours' is in hours, and the fit counts in days"):
+        bd.plan_fleet({"unit": ["a"], "hours": [9000]}, model=life)
+    with pytest.raises(bd.DataError, match="counts in days"):
+        bd.fit_lifetime({"hours": [9000]}, prior=life)

@@ -48,9 +48,7 @@ def _flag(
 
 
 def _columns(*roles: str) -> Flags:
-    return {
-        role: _flag(f"the column that is the {role.replace('_', ' ')}", "COLUMN") for role in roles
-    }
+    return {role: _flag(f"the column to read as {role!r}", "COLUMN") for role in roles}
 
 
 OUTPUT = {

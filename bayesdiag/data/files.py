@@ -49,6 +49,8 @@ def read_grid(path: Path, options: Reading) -> Grid:
     content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _read_workbook(content, path.name, options.get("sheet"))
+    if content.startswith(b"\x89HDF"):
+        raise DataError(f"{path.name} looks like a saved fit, not records. Open it with load().")
     if options.get("sheet") is not None:
         raise DataError(f"{path.name} is not a workbook, so it has no sheet to choose.")
     text, encoding = decode(content, path.name, options.get("encoding"))

@@ -285,11 +285,18 @@ class Table:
             spans = pd.to_timedelta(text.where(text.str.contains(":")), errors="coerce")
             self.refuse(spans.isna() & ~(blank & blanks), column, "a duration is needed.")
             return self._in_unit(spans)
-        if self.clock.unit is None:
-            named = (unit_named(word) for word in plain(column).split("_"))
-            self.clock = replace(
-                self.clock, unit=next((at for at in named if at in SECONDS_IN), None)
-            )
+        named = {word: unit_named(word) for word in plain(column).split("_")}
+        for word, unit in named.items():
+            if unit in SECONDS_IN and self.clock.unit is None:
+                self.clock = replace(self.clock, unit=unit)
+                break
+            # "min" may be a minimum, and "d" or "s" anything.
+            clear = unit in SECONDS_IN and word not in ("min", "d", "s")
+            if clear and self.clock.unit not in named.values():
+                raise DataError(
+                    f"{self.source}: {column!r} is in {unit}, and the fit counts in "
+                    f"{self.clock.unit}. Convert the column, and rename it."
+                )
         return self.numbers(column, blanks=blanks, endless=endless)
 
     def _in_unit(self, spans: pd.Series) -> Array:

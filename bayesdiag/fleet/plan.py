@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,11 @@ from bayesdiag.results.answer import Answer, as_text, banded, figures_of
 from bayesdiag.results.estimate import Estimate, estimate
 from bayesdiag.results.fit import Fit
 from bayesdiag.results.text import counted, figure, tabulated
+from bayesdiag.symptom.records import read as read_readings
 
 BATCH = 20  # machines; fixed, so that sums run in one order however the work is spread
 SHOWN = 20
+MOST_VOTERS = 100  # machines that settle which way the fleet wears
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,8 +77,8 @@ class FleetPlan:
                     f"Expect {figure(self.expected_failures.mean)} failures in the period "
                     f"{banded(self.expected_failures)}.",
                     [
-                        f"With chance included there will be {low:.0f} to {high:.0f}; {high:.0f} "
-                        "spares are enough with probability 95%."
+                        f"With chance included there will be {low:.0f} to {high:.0f}. A stock of "
+                        f"{counted(high, 'spare')} is enough with probability 95%."
                     ],
                     {
                         "expected": figures_of(self.expected_failures),
@@ -145,6 +148,9 @@ def plan_fleet(
             )
     period, seed = stop if period is None else period, settled_seed(seed)
     count, machines = _machines(records, fit, options)
+    if kind == "symptom" and fit is None and not options.get("direction"):
+        first = list(islice(machines, MOST_VOTERS))
+        machines, options["direction"] = chain(first, machines), _usual_direction(first, options)
     job = Job(
         kind,
         fit,
@@ -211,6 +217,17 @@ def _machines(
     names = table.labels(table.need("unit", options.get("unit")), blanks=True)
     places = pd.Series(names).groupby(names).indices
     return len(places), ((str(name), table.part(rows)) for name, rows in sorted(places.items()))
+
+
+def _usual_direction(machines: list[tuple[str, Any]], options: dict[str, Any]) -> str | None:
+    """Judged by itself, a machine that is past the limit from the start would seem to recede."""
+    columns = {role: options.get(role) for role in ("time", "value", "unit")}
+    votes = 0.0
+    for _, rows in machines:
+        with suppress(DataError, KeyError, TypeError):  # the machine's own fit will say why
+            readings = read_readings(rows.part(np.arange(len(rows))), columns, {})[0]
+            votes += np.sign(options["limit"] - readings["value"].iat[0])
+    return None if not votes else "rising" if votes > 0 else "falling"
 
 
 def _ranked(rows: list[dict[str, Any]]) -> pd.DataFrame:

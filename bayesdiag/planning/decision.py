@@ -1,7 +1,7 @@
 """Service now (d1) or run the job (d2): Girtler's eq. 2, for any states and actions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, ClassVar
 
@@ -128,6 +128,9 @@ def decide(
         if task is None:
             raise DataError("To decide from a fit, give the length of the job as task=.")
         belief = belief_in_task(evidence._outlook(**when), task)
+        if getattr(evidence, "_kind", None) == "lifetime" and "age" not in when:
+            said = "No age was given, so this is for a new unit. Pass age=."
+            belief = replace(belief, warnings=(*belief.warnings, said))
     elif task is not None or when:
         raise DataError(
             f"{listed(when or ['task'])} goes with a lifetime, symptom or damage fit only."

@@ -11,7 +11,7 @@ from bayesdiag.data.headers import text_of
 from bayesdiag.data.options import Reading, Records, checked_options
 from bayesdiag.data.table import read_table
 from bayesdiag.durations.families import family_named
-from bayesdiag.errors import DataError, one_of, positive
+from bayesdiag.errors import DataError, listed, one_of, positive
 from bayesdiag.inference.problem import side_by_side
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.results.fit import labelled_draws
@@ -104,6 +104,9 @@ def fit_sojourn(
         notes.append(f"The earlier fit adds {counted(len(earlier._records), 'spell')}.")
     spells = spells.sort_values(list(spells), ignore_index=True)
     graph = Graph(spells, settings)
+    lowered = [name.lower() for name in graph.states]
+    if twins := [name for name in graph.states if lowered.count(name.lower()) > 1]:
+        raise DataError(f"The states {listed(twins)} differ only in letter case. Spell them alike.")
     settings["up"] = settings["up"] or [name for name in graph.states if name.lower() == "up"]
     settings["resolution"] = _resolution(spells, settings.get("stated_resolution"), notes)
 

@@ -21,6 +21,7 @@ class Case:
     chances: Callable
     parameters: tuple[str, ...]  # names that both the fit and its PyMC model have
     ordered: bool = False  # whether the order of the rows is part of the record
+    slow_to_compile: bool = False  # for NUTS on PyMC 5
     sampled: Callable = lambda fit: {}  # further draws, under their names in the PyMC model
 
 

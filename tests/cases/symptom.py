@@ -21,5 +21,15 @@ CASES = [
         times=lambda fit: [fit.remaining_life()],
         chances=lambda fit, factor: [fit.reliability(factor * np.array([0, 25, 1e9]))],
         parameters=("noise", "wander", "drift", "ageing", "feedback", "bend"),
-    )
+        slow_to_compile=True,
+    ),
+    Case(
+        "symptom_line",
+        records,
+        partial(bd.fit_symptom, limit=7.1, trend="linear"),
+        time_columns=("time",),
+        times=lambda fit: [fit.remaining_life()],
+        chances=lambda fit, factor: [fit.reliability(factor * np.array([0, 25, 1e9]))],
+        parameters=("noise",),
+    ),
 ]

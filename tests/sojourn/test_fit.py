@@ -177,3 +177,8 @@ def test_states_that_share_a_time_keep_their_order():
     assert "resolution, 0.01" in bd.fit_sojourn(prior=rig, seed=1).summary()
     with pytest.raises(bd.DataError, match="which came first"):
         bd.fit_sojourn(changes.iloc[[3, 1, 2, 0, 4, 5]])
+
+
+def test_states_that_differ_only_in_case_are_refused():
+    with pytest.raises(bd.DataError, match="letter case"):
+        bd.fit_sojourn({"time": [0, 5, 6, 9], "state": ["Up", "down", "up", "down"]}, up="Up")
