@@ -55,7 +55,7 @@ class Decision:
     def _headline(self) -> str:
         return (
             f"Best action: {_PAPER_NAMES.get(self.best, self.best)}. It is the best in "
-            f"{percent(self.p_best)} of the draws."
+            f"{percent(round(self.p_best, 3))} of the draws."
         )
 
     def _answer(self) -> Answer:
