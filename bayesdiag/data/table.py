@@ -285,19 +285,22 @@ class Table:
             spans = pd.to_timedelta(text.where(text.str.contains(":")), errors="coerce")
             self.refuse(spans.isna() & ~(blank & blanks), column, "a duration is needed.")
             return self._in_unit(spans)
-        named = {word: unit_named(word) for word in plain(column).split("_")}
-        for word, unit in named.items():
-            if unit in SECONDS_IN and self.clock.unit is None:
-                self.clock = replace(self.clock, unit=unit)
-                break
-            # "min" may be a minimum, and "d" or "s" anything.
-            clear = unit in SECONDS_IN and word not in ("min", "d", "s")
-            if clear and self.clock.unit not in named.values():
-                raise DataError(
-                    f"{self.source}: {column!r} is in {unit}, and the fit counts in "
-                    f"{self.clock.unit}. Convert the column, and rename it."
-                )
+        self._heed_unit_in(column)
         return self.numbers(column, blanks=blanks, endless=endless)
+
+    def _heed_unit_in(self, column: str) -> None:
+        """A header's unit of time sets the clock's, or must agree with it."""
+        named = {word: unit_named(word) for word in plain(column).split("_")}
+        units = {word: unit for word, unit in named.items() if unit in SECONDS_IN}
+        if self.clock.unit is None:
+            self.clock = replace(self.clock, unit=next(iter(units.values()), None))
+        # "min" may be a minimum, and "d" or "s" anything.
+        clear = [unit for word, unit in units.items() if word not in ("min", "d", "s")]
+        if clear and self.clock.unit not in named.values():
+            raise DataError(
+                f"{self.source}: {column!r} is in {clear[0]}, and the fit counts in "
+                f"{self.clock.unit}. Convert the column, and rename it."
+            )
 
     def _in_unit(self, spans: pd.Series) -> Array:
         unit = one_of("With dates or durations, time_unit", self.clock.unit or "days", SECONDS_IN)
