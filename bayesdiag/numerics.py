@@ -10,6 +10,8 @@ from bayesdiag.progress import track
 
 Array = NDArray[Any]
 Tensor = Any  # a number, a NumPy array or a PyTensor variable
+Namespace = Any  # `xp`: the functions for arrays, or the same for tensors
+LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 
 
 class Peak(NamedTuple):
@@ -112,3 +114,9 @@ def resample(weights: Array, size: int | None = None) -> Array:
 def even_uniforms(rng: np.random.Generator, size: int) -> Array:
     """One uniform from each of `size` equal slices of (0, 1), in random order."""
     return (rng.permutation(size) + 0.5) / size
+
+
+def even_normals(rng: np.random.Generator, size: int) -> Array:
+    from scipy import special  # slow to import, and the classic functions do without it
+
+    return special.ndtri(even_uniforms(rng, size))

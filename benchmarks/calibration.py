@@ -9,6 +9,7 @@ studies in twenty would do by chance. The study "broken" has a wrong likelihood,
 """
 
 import sys
+from dataclasses import replace
 from functools import partial
 from unittest import mock
 
@@ -19,6 +20,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import bayesdiag as bd
 from bayesdiag.durations.lives import Lives
+from bayesdiag.results.facade import core_of
 
 LEVEL = 0.001
 Z_90 = stats.norm.ppf(0.95)
@@ -60,7 +62,7 @@ def lifetime(family, rng, seed):
     )
     found = {
         "B10": (fit.quantile(0.1), law.ppf(0.1)),
-        "wait": (fit._outlook().waits(0.95), law.ppf(0.05)),
+        "wait": (core_of(fit).outlook().waits(0.95), law.ppf(0.05)),
     }
     if scatter:
         found[scatter] = fit[scatter], spread
@@ -71,15 +73,12 @@ def lifetime(family, rng, seed):
 
 def broken(rng, seed):
     """As the Weibull study, but the likelihood counts each running unit at half its age."""
-    columns = Lives.by_kind
+    seen = Lives.seen
 
-    def halved(lives, **further):
-        return {
-            name: at / 2 if name == "running_time" else at
-            for name, at in columns(lives, **further).items()
-        }
+    def halved(lives):
+        return replace(seen(lives), time=lives.last_seen / (2 - lives.ended))
 
-    with mock.patch.object(Lives, "by_kind", halved):
+    with mock.patch.object(Lives, "seen", halved):
         return lifetime("weibull", rng, seed)
 
 
@@ -155,7 +154,7 @@ def symptom(rng, seed):
         "level": (fit["level"], level),
         "noise": (fit["noise"], noise),
         "wander": (fit["wander"], wander),
-        "wait": (fit._outlook().waits(0.95).clip(max=3), np.quantile(lives, 0.05)),
+        "wait": (core_of(fit).outlook().waits(0.95).clip(max=3), np.quantile(lives, 0.05)),
         "remaining life": (fit.remaining_life().draws.clip(max=3), lives[0]),
     }
 
@@ -187,7 +186,7 @@ def damage(process, rng, seed):
             )
 
     found = {
-        "wait": (fit._outlook().waits(0.95), wait(-np.log(0.95))),
+        "wait": (core_of(fit).outlook().waits(0.95), wait(-np.log(0.95))),
         "next damage": (fit.time_to_next_damage(), wait(rng.exponential())),
     }
     return fit, found | {name or "rate": (fit[name or "rate"], trend if name else rate)}

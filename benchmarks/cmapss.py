@@ -17,6 +17,7 @@ import pymc as pm
 from scipy import stats
 
 import bayesdiag as bd
+from bayesdiag.results.facade import core_of
 from tests.sensors.fleets import SENSORS, fleet, running
 
 CAP = 125
@@ -132,7 +133,7 @@ def calibration(replications=500):
     lives, paths = drawn["prior"]["life"][0], drawn["prior_predictive"]["indices"][0]
     ranks = []
     for seed, (life, levels) in enumerate(zip(lives.to_numpy(), paths.to_numpy(), strict=True)):
-        readings = dict(zip(SENSORS, prior._fleet.health.sensors(levels).T, strict=True))
+        readings = dict(zip(SENSORS, core_of(prior).fleet.health.sensors(levels).T, strict=True))
         fit = bd.fit_symptom(seen.assign(**readings), prior=prior, seed=seed)
         ranks.append(float((fit["life"].draws < life).mean()))
     print(

@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import stats
 
 import bayesdiag as bd
+from bayesdiag.results.facade import core_of
 
 TRUTHS = {f"Weibull {shape}": ("weibull", stats.weibull_min(shape)) for shape in (0.7, 1, 2, 4)} | {
     f"normal {ratio}": ("truncated_normal", stats.truncnorm(-1 / ratio, np.inf, 1, ratio))
@@ -35,7 +36,8 @@ def records(law, failures, censored, rng):
 
 def waits(lives, family, seed):
     life = bd.fit_lifetime(lives, family=family, seed=seed)
-    outlook = life._outlook()  # a whole plan would also look for warnings, which takes longer
+    # A whole plan would also look for warnings, which takes longer.
+    outlook = core_of(life).outlook()
     classic = outlook.classic_waits(0.95)
     found = {
         "bayesdiag": outlook.wait(0.95),

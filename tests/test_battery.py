@@ -123,6 +123,67 @@ def test_the_model_simulates_records(case):
         assert len(np.unique(records[0], axis=0)) > 1
 
 
+def test_the_free_variables_are_named_parameters_and_are_all_in_idata(case):
+    fit = fitted(case)
+    names = {at.name for at in fit.model.free_RVs}
+    assert names <= set(fit.idata["posterior"].data_vars)
+    assert not any("score" in name for name in names)
+    assert set(fit.idata["observed_data"].data_vars) == {at.name for at in fit.model.observed_RVs}
+
+
+def test_pymc_and_arviz_check_the_fit_against_its_records(case, caplog):
+    fit = fitted(case)
+    idata = fit.idata.isel(draw=slice(None, None, 100)).copy()
+    with caplog.at_level("INFO", "pymc"):
+        pm.sample_posterior_predictive(
+            idata, fit.model, extend_inferencedata=True, random_seed=1, progressbar=False
+        )
+    # PyMC lists what it draws anew, which would include any parameter that it did not find.
+    observed = sorted(at.name for at in fit.model.observed_RVs)
+    assert f"Sampling: [{', '.join(observed)}]" in caplog.text
+    with warnings.catch_warnings(action="ignore"):  # ArviZ's advice on so few draws
+        if arviz.__version__.startswith("0."):
+            arviz.plot_ppc(idata, num_pp_samples=5)
+        else:
+            arviz.plot_ppc_dist(idata, num_samples=5)
+
+
+def test_the_pointwise_log_likelihood_adds_up_to_the_models(case):
+    fit = fitted(case)
+    if case.in_steps:
+        assert "log_likelihood" not in fit.idata
+        with pytest.raises(bd.DataError, match="learnt in steps"):
+            fit.to_idata()
+        return
+    (table,) = fit.idata["log_likelihood"].data_vars.values()
+    assert table.ndim == 3
+    assert ("not leave-one-out" in table.attrs["pointwise_unit"]) == case.one_series
+    with warnings.catch_warnings(action="ignore"):  # so few records give some high Pareto k
+        assert np.isfinite(arviz.loo(fit.idata, pointwise=True).pareto_k).any()
+    if case.name != "symptom_line":  # whose start and pace are integrated out of the forecasts
+        few = fit.to_idata(draws=5)
+        own = pm.compute_log_likelihood(
+            few.copy(),
+            model=fit.model,
+            extend_inferencedata=False,
+            progressbar=False,
+            compile_kwargs={"mode": "FAST_COMPILE"},
+        )
+        expected, found = (
+            sum(at.to_numpy().reshape(5, -1).sum(axis=1) for at in group.data_vars.values())
+            for group in (own, few["log_likelihood"])
+        )
+        # A multinomial has a constant that its cases do not.
+        np.testing.assert_allclose(
+            *(
+                (np.diff(found), np.diff(expected))
+                if case.name == "diagnosis"
+                else (found, expected)
+            ),
+            rtol=1e-6,
+        )
+
+
 @pytest.mark.slow
 def test_pm_sample_gets_the_same_posterior(case):
     if case.slow_to_compile and pm.__version__.startswith("5.") and "COMPILE_ALL" not in os.environ:

@@ -30,6 +30,7 @@ PRINTS = {
     ],
     "models/sojourn/reproduce.py": ["service (d1)", "run (d2)"],
     "examples/ball_bearings.py": ["eq. 11: not applicable", "Best action"],
+    "examples/own_model.py": ["Inspect within", "Best action"],
     "examples/two_pumps.py": ["cannot tell the pumps apart"],
 }
 
@@ -45,7 +46,12 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "script", sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("models/*/*.py")]), ids=name
+    "script",
+    [
+        pytest.param(script, marks=[pytest.mark.slow] * ("pm.sample(" in script.read_text("utf-8")))
+        for script in sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("models/*/*.py")])
+    ],
+    ids=name,
 )
 def test_scripts(script, capsys):
     runpy.run_path(str(script), run_name="__main__")

@@ -14,9 +14,9 @@ from scipy import stats
 import bayesdiag as bd
 from bayesdiag import progress
 from bayesdiag.inference import importance, sampling
+from bayesdiag.inference.draws import Diagnostics
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.pareto import smoothed
-from bayesdiag.inference.problem import Diagnostics
 from bayesdiag.numerics import last_time, maximise, resample
 
 SHARES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])

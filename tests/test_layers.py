@@ -1,49 +1,59 @@
-"""Imports run downwards, with no circles."""
+"""Imports run downwards, with no circles, and every model's folder is laid out alike."""
 
 import ast
+import dataclasses
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 import bayesdiag
+from bayesdiag.kinds import KINDS
 
 ROOT = Path(bayesdiag.__file__).parent
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8")
+    for path in ROOT.rglob("*.py")
+}
+BUILT_ON_OTHERS = {"symptom", "damage"}  # on sensors, and on condition
 LAYERS = [
-    "__init__ errors progress",
+    "__init__ errors progress text",
     "numerics",
-    "priors",
-    "data inference",
-    "results",
-    "durations",
+    "priors data",
+    "inference",
+    "results durations",
     "planning",
-    "lifetime symptom damage sojourn diagnosis",
+    " ".join(KINDS.keys() - BUILT_ON_OTHERS),
+    " ".join(BUILT_ON_OTHERS),
+    "kinds",
+    "storage",
     "study fleet",
-    "report demo",
+    "wording demo",
+    "report",
     "cli",
     "__main__",
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
+USUAL_FILES = "records spec model sampling posterior fit description plots"
 
 
 def imports():
-    modules = {
-        ".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.rglob("*.py")
-    }
     graph = {}
-    for module, path in modules.items():
-        nodes = [
-            node
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            if isinstance(node, ast.ImportFrom)
-        ]
-        names = {
-            f"{node.module}{end}".removeprefix("bayesdiag.")
-            for node in nodes
-            if node.module.startswith("bayesdiag")
-            for at in node.names
-            for end in ("", f".{at.name}")
-        }
-        graph[module] = names & set(modules)
+    for module, source in SOURCES.items():
+        names = set()
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.ImportFrom):
+                names |= {f"{node.module}{end}" for at in node.names for end in ("", f".{at.name}")}
+            elif isinstance(node, ast.Import):
+                names |= {at.name for at in node.names}
+        own = {name.removeprefix("bayesdiag.") for name in names if name.startswith("bayesdiag.")}
+        graph[module] = {at for name in own for at in (name, f"{name}.__init__") if at in SOURCES}
     return graph
+
+
+def layer(module):
+    return module.split(".")[0]
 
 
 def test_imports_run_downwards():
@@ -51,8 +61,7 @@ def test_imports_run_downwards():
         (module, imported)
         for module, all_imported in imports().items()
         for imported in all_imported
-        if (own := module.split(".")[0]) != (other := imported.split(".")[0])
-        and HEIGHT[other] >= HEIGHT[own]
+        if layer(module) != layer(imported) and HEIGHT[layer(imported)] >= HEIGHT[layer(module)]
     ]
     assert not upwards
 
@@ -60,3 +69,36 @@ def test_imports_run_downwards():
 def test_there_are_no_circles():
     graph = imports()
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_only_two_modules_import_our_own_by_name():
+    """One is the list of kinds, which looks down; the other is the one way up."""
+    by_name = r"""(import_module|resolve_name|__import__)\(\s*f?["']bayesdiag"""
+    found = {module for module, source in SOURCES.items() if re.search(by_name, source)}
+    assert found == {"kinds", "results.upward"}
+
+
+def test_the_layers_above_the_models_know_none_of_them():
+    """A migration knows the kinds that its format had, and the demo its own pump."""
+    knowing = {
+        module
+        for module, imported in imports().items()
+        if layer(module) not in KINDS and any(layer(at) in KINDS for at in imported)
+    }
+    assert knowing == {"storage.format_1", "demo"}
+
+
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+def test_a_model_has_the_usual_files_and_one_frozen_specification(kind):
+    assert {f"{kind.name}.{file}" for file in USUAL_FILES.split()} <= set(SOURCES)
+    assert dataclasses.is_dataclass(kind.spec_class)
+    assert kind.spec_class.__dataclass_params__.frozen
+    assert kind.posterior_class.kind == kind.name
+    assert issubclass(kind.fit_class, bayesdiag.Fit)
+
+
+def test_the_linters_are_not_talked_round():
+    everything = "\n".join(SOURCES.values())
+    assert everything.count("noqa: SLF") == 1  # results.facade.core_of
+    assert not re.search(r"""(getattr|hasattr)\([^()]*, ["']_""", everything)
+    assert len(re.findall(r"\bAny\b", everything)) < 250

@@ -5,13 +5,13 @@ import inspect
 import re
 from importlib import import_module
 from pathlib import Path
-from pkgutil import resolve_name
 
 import bayesdiag as bd
-from bayesdiag.damage.chain import DamageTrace
+from bayesdiag.damage.trace import DamageTrace
 from bayesdiag.data.options import Reading
+from bayesdiag.kinds import KINDS
+from bayesdiag.planning.own_model import OwnModel
 from bayesdiag.planning.replacement import Replacement
-from bayesdiag.results.storage import KINDS
 
 HERE = Path(__file__).parent
 MODELS = ("lifetime", "symptom", "damage", "sojourn", "diagnosis")
@@ -29,10 +29,8 @@ def call(name, function):
 
 def members(name, kind, inherited=object):
     fields = [at.name for at in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for member in sorted(
-        {*dir(kind), *fields} - {*dir(inherited), "diagnostics" * (kind != bd.Fit)}
-    ):
-        if member and not member.startswith("_"):
+    for member in sorted({*dir(kind), *fields} - {*dir(inherited)}):
+        if not member.startswith("_"):
             found = getattr(kind, member, None)
             yield (
                 call(f"{name}.{member}", found) if inspect.isfunction(found) else f"{name}.{member}"
@@ -48,8 +46,9 @@ def surface():
         else:
             yield call(name, found)
     yield f"**reading: {', '.join(Reading.__annotations__)}"
-    for kind, path in KINDS.items():
-        yield from members(f"{kind} fit", resolve_name(path), bd.Fit)
+    for name, kind in KINDS.items():
+        yield from members(f"{name} fit", kind.fit_class, bd.Fit)
+    yield from members("own model", OwnModel)
     yield from members("trace", DamageTrace)
     yield from members("replacement", Replacement)
     for model in MODELS:

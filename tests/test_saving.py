@@ -1,16 +1,23 @@
 import json
+import re
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pytensor
 import pytest
 import xarray as xr
 
 import bayesdiag as bd
-from bayesdiag.results import storage
+from bayesdiag.kinds import KINDS
+from bayesdiag.results.facade import core_of
+from bayesdiag.wording.printing import described
 from tests.cases import all_cases
 
 FORMAT_1 = Path(__file__).with_name("format_1")
+# Further options of each kind, on simulated records, and the priors that all these files had.
+VARIANTS = Path(__file__).with_name("format_1_variants")
+RELEASED = json.loads((VARIANTS / "figures.json").read_text(encoding="utf-8"))
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +31,7 @@ def saved(life, tmp_path):
     return path
 
 
-@pytest.mark.parametrize("kind", storage.KINDS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_files_of_format_1_open_and_give_the_answers_that_they_gave(kind):
     """The files and their figures were written once, and must never be written again."""
     fit = bd.load(FORMAT_1 / f"{kind}.nc")
@@ -33,6 +40,48 @@ def test_files_of_format_1_open_and_give_the_answers_that_they_gave(kind):
     for name, median in figures.items():
         assert table.loc[name, "median"] == pytest.approx(median, rel=1e-6)
     assert fit.model.observed_RVs
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_format_1_keeps_its_answers_and_priors_through_format_2(name, tmp_path):
+    old = bd.load((FORMAT_1 if name in KINDS else VARIANTS) / f"{name}.nc")
+    old.save(tmp_path / "new.nc")
+    fit = bd.load(tmp_path / "new.nc")
+    assert fit.summary() == old.summary()
+    medians = (fit.at(unit="a") if name == "symptom_fleet" else fit).compare()["median"]
+    assert dict(medians[list(RELEASED[name]["medians"])]) == pytest.approx(
+        RELEASED[name]["medians"], rel=1e-6
+    )
+    ranges = re.findall(r"between (\S+) and (\S+?)\.?(?:\s|$)", " ".join(described(fit).priors))
+    ranges = np.array([at for at in ranges if at[0] != "groups:"], float).reshape(-1, 2)
+    if name == "lifetime_earlier":  # format 1 printed a lognormal's mu as its median
+        ranges[0] = np.exp(ranges[0])
+    if name == "condition":  # and it printed the noise's excess over its floor
+        ranges[3] -= core_of(fit).spec.prior.noise.scoring.lower
+    for released in RELEASED[name]["priors"]:
+        assert np.isclose(ranges, np.array(released, float), rtol=0.011).all(axis=1).any()
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_format_1_gives_pymc_every_free_variable(name):
+    fit = bd.load((FORMAT_1 if name in KINDS else VARIANTS) / f"{name}.nc")
+    draws = core_of(fit).model_draws.thinned(20)
+    assert {at.name for at in fit.model.free_RVs} <= set(draws.values)
+    # Deterministics were saved as well, and the model must lead from the free variables to them.
+    derived = [at for at in fit.model.deterministics if at.name in draws.values]
+    again = pytensor.function(
+        fit.model.free_RVs, derived, mode="FAST_COMPILE", on_unused_input="ignore"
+    )
+    found = again(*(draws[at.name][0] for at in fit.model.free_RVs))
+    for variable, value in zip(derived, found, strict=True):
+        np.testing.assert_allclose(value, draws[variable.name][0], rtol=1e-6)
+
+
+def test_a_saved_fit_keeps_its_priors_when_a_default_changes(life, saved, monkeypatch):
+    monkeypatch.setattr("bayesdiag.durations.priors.LIFE_WIDTH", 0.5)
+    assert bd.load(saved).summary() == life.summary()
+    again = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
+    assert described(again).priors != described(life).priors
 
 
 @pytest.mark.parametrize("kind", ["lifetime", "symptom", "damage", "sojourn", "diagnosis"])
@@ -86,10 +135,10 @@ def test_files_that_cannot_be_opened_say_why(life, saved, tmp_path):
 
 def test_changed_and_newer_files_are_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file["posterior/law"][0, 0, 0] = np.pi
+        file["posterior/shape"][0, 0] = np.pi
     with pytest.raises(bd.DataError, match="checksum"):
         bd.load(saved)
     with h5py.File(saved, "r+") as file:
-        file.attrs["bayesdiag_format"] = 2
-    with pytest.raises(bd.DataError, match=r"format 2.*Upgrade"):
+        file.attrs["bayesdiag_format"] = 3
+    with pytest.raises(bd.DataError, match=r"format 3.*Upgrade"):
         bd.load(saved)

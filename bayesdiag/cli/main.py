@@ -4,16 +4,17 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import bayesdiag as bd
 from bayesdiag.cli.flags import parser
 from bayesdiag.errors import DataError
 
+Result = TypeVar("Result")
 _QUESTION = ("reliability", "task", "costs", "age", "in_data")
 
 
@@ -36,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(given: dict[str, Any], command_line: str) -> str:
-    from bayesdiag.report.briefing import briefing
+    from bayesdiag.wording.briefing import briefing
 
     options = {name: _keyword(name, value) for name, value in given.items()}
     command, as_json = options.pop("command"), options.pop("json", False)
@@ -106,7 +107,7 @@ def _keyword(name: str, given: Any) -> Any:
     return given[0] if name == "value" and len(given) == 1 else given
 
 
-def _plan_fleet(options: dict[str, Any]) -> Any:
+def _plan_fleet(options: dict[str, Any]) -> "bd.FleetPlan":
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
@@ -120,7 +121,7 @@ def _plan_fleet(options: dict[str, Any]) -> Any:
         return _checked_call(bd.plan_fleet, options)
 
 
-def _checked_call(function: Any, options: dict[str, Any]) -> Any:
+def _checked_call(function: Callable[..., Result], options: dict[str, Any]) -> Result:
     """Here the keywords are the user's own text, so a wrong one is bad input and not a bug."""
     try:
         return function(**options)

@@ -1,34 +1,32 @@
 """Reasons to distrust a damage fit."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdiag.damage.processes import LogLinear
-from bayesdiag.damage.setup import Stream
-from bayesdiag.inference.sampling import draw_posterior, seed_for
+from bayesdiag.damage.history import History
+from bayesdiag.damage.processes import Process
+from bayesdiag.damage.spec import FluxPrior
 from bayesdiag.numerics import Array
 
 SURE = 0.99  # of a trend's direction, before a constant flux is called contradicted
 SURPRISE = 0.005
 
 
-def with_trend(stream: Stream, seed: int, name: str) -> tuple[Array, Array]:
-    """Columns of levels and slopes, had the stream been given a log-linear flux."""
-    problem = replace(stream, process=LogLinear()).problem()
-    law = draw_posterior(problem, method="auto", seed=seed_for(seed, name)).values["law"]
-    return law[:, :1], law[:, 1:]
-
-
-def resting_on_prior(stream: Stream, flux: str, trend: Array) -> Iterator[str]:
-    name = stream.process.trend_name
-    if not stream.history.total:
+def resting_on_prior(
+    history: History, prior: FluxPrior, draws: Mapping[str, Array], flux: str
+) -> Iterator[str]:
+    if not history.total:
         yield f"The rate of {flux} rests on the prior, because it has had no damage."
-    elif name and (stream.history.total < 3 or trend.std() > 0.7 * stream.priors[name].width):
-        yield f"The {name} of {flux} rests on the prior: the damages say little about its trend."
+        return
+    for trend in prior.parts[1:]:
+        if history.total < 3 or trend.scoring.score(draws[trend.name]).std() > 0.7:
+            yield (
+                f"The {trend.name} of {flux} rests on the prior: the damages say little about its "
+                "trend."
+            )
 
 
 def not_constant(flux: str, slope: Array) -> Iterator[str]:
@@ -41,17 +39,14 @@ def not_constant(flux: str, slope: Array) -> Iterator[str]:
         )
 
 
-def uneven(stream: Stream, flux: str, trend: float) -> Iterator[str]:
+def uneven(history: History, process: Process, flux: str, trend: float) -> Iterator[str]:
     """Whether units that are given one rate differ by more than chance."""
-    data, units = stream.data, stream.history.rounds["unit"].to_numpy()
-    if stream.units or len(set(units)) < 2 or stream.history.total < 10:
+    if len(history.units) < 2 or history.total < 10:
         return
-    areas = special.softmax(stream.process.log_area(data["start"], data["length"], trend))
-    by_unit = (
-        pd.DataFrame({"seen": data["counts"], "due": areas * stream.history.total})
-        .groupby(units)
-        .sum()
-    )
+    start, end = history.rounds[["start", "end"]].to_numpy().T
+    due = special.softmax(process.log_area(start, end - start, trend)) * history.total
+    rows = history.rows.assign(due=pd.Series(due, history.rounds.index), seen=history.rows["count"])
+    by_unit = rows.groupby("unit")[["seen", "due"]].sum()
     by_unit = by_unit[by_unit["due"] > 0]
     seen, due = by_unit["seen"], by_unit["due"]
     # Pearson's statistic, with its Poisson variance, which is large where few damages are due.

@@ -1,337 +1,190 @@
-"""What `fit_damage` returns."""
+"""`fit_damage`, and what it returns."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Self, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from bayesdiag.damage import checks
-from bayesdiag.damage.classic.events import laplace
 from bayesdiag.damage.history import History
-from bayesdiag.damage.processes import Process, process_named
-from bayesdiag.damage.setup import Stream
+from bayesdiag.damage.posterior import DamagePosterior
+from bayesdiag.damage.records import Read, read_history
+from bayesdiag.damage.sampling import sample
+from bayesdiag.damage.spec import DamageSpec
 from bayesdiag.data import limits
-from bayesdiag.data.clock import Clock
 from bayesdiag.data.headers import text_of
-from bayesdiag.errors import DataError, one_of
+from bayesdiag.data.options import Reading, Records
+from bayesdiag.errors import DataError, listed, one_of
+from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.numerics import Array, even_uniforms
 from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
-from bayesdiag.planning.outlook import Outlook
-from bayesdiag.priors import GROUP_SPREAD
+from bayesdiag.priors.statements import statements
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.fit import Compared, Fit
-from bayesdiag.results.text import figure
-
-Laws = list[tuple[Array, Array]]  # for each stream, columns of levels and trends
-
-
-def streams_of(rows: pd.DataFrame, settings: Mapping[str, Any]) -> dict[str, Stream]:
-    units = tuple(sorted(set(rows["unit"]))) if settings["pooling"] == "partial" else ()
-    limits.check("Units with a rate of their own", len(units), limits.GROUPS)
-    if len(units) == 1:
-        raise DataError("pooling='partial' needs two units or more. Name their column with unit=.")
-    process, streams = process_named(settings["process"]), {}
-    for name in settings["streams"]:
-        history = History(rows).of_stream(name)
-        if history.rounds.empty:
-            raise DataError(
-                f"The stream {name!r} has no rounds. Give its counts, even if all are 0."
-            )
-        streams[name] = Stream(history, process, settings["prior"], units)
-    return streams
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import Fit
+from bayesdiag.text import counted
 
 
-class DamageFit(Fit):
+class DamageFit(Fit[DamagePosterior]):
     """A Poisson flux of damages. Reliability is the chance of no damage in any stream.
 
     Forecasts start at the end of observation, or at `age` on the machine's clock.
     """
 
-    _kind = "damage"
-
     @property
     def units(self) -> tuple[str, ...]:
-        return tuple(self._all_own.units.index)
+        return tuple(self._core.all_own.units.index)
 
-    def at(self, *, unit: Any = None, stream: str | None = None) -> Self:
+    def at(self, *, unit: object = None, stream: str | None = None) -> Self:
         """This fit for one of its units, or one of its streams."""
         where = {}
         if unit is not None:
             where["unit"] = one_of("unit", text_of(unit), self.units)
         if stream is not None:
-            where["stream"] = one_of("stream", text_of(stream), self._settings["streams"])
-        return self._narrowed(**where)
+            where["stream"] = one_of("stream", text_of(stream), self._core.spec.priors)
+        return type(self)(self._core.narrowed(**where))
 
-    def intensity(self, time: Any) -> Estimate:
+    def intensity(self, time: object) -> Estimate:
         """Damages for each unit of time, at a moment or at each of several."""
-        time = self._unit_clock.times("time", time)
+        time = self._core.unit_clock.times("time", time)
         if (time < 0).any():
             raise DataError("time cannot be before the machine's time 0.")
-        moments = np.maximum(self._asked_at(time), 1e-300)
-        return self._answer(
-            "intensity",
-            lambda laws: sum(
-                np.exp(level + self._process.log_g(moments, trend)) for level, trend in laws
-            ),
-            time.max(initial=0),
-            time=time,
-        )
+        return self._core.intensity(time)
 
-    def expected_damages(self, time: Any, *, age: Any = None) -> Estimate:
+    def expected_damages(self, time: object, *, age: object = None) -> Estimate:
         """The mean number of damages in a further `time`."""
-        time, now = self._clock.lengths("time", time), self._now(age)
-        waits = self._asked_at(time)
-        return self._answer(
-            "expected damages",
-            lambda laws: self._expected(laws, now, waits),
-            now + time.max(initial=0),
-            time=time,
-        )
+        return self._of_expected("expected damages", lambda damages: damages, time, age)
 
-    def reliability(self, time: Any, *, age: Any = None) -> Estimate:
+    def reliability(self, time: object, *, age: object = None) -> Estimate:
         """The chance of no damage in a further `time`."""
-        time, now = self._clock.lengths("time", time), self._now(age)
-        waits = self._asked_at(time)
-        return self._answer(
-            "reliability",
-            lambda laws: np.exp(-self._expected(laws, now, waits)),
-            now + time.max(initial=0),
-            time=time,
-        )
+        return self._of_expected("reliability", lambda damages: np.exp(-damages), time, age)
 
-    def time_to_next_damage(self, *, age: Any = None) -> Estimate:
+    def time_to_next_damage(self, *, age: object = None) -> Estimate:
         """Draws of that time; the classic value is its median."""
-        outlook = self._outlook(age=age)
-        times = outlook.waits(even_uniforms(self._rng("next damage"), len(self._laws[0][0])))
+        outlook = self._core.outlook(age=age)
+        times = outlook.waits(even_uniforms(self._core.rng("next damage"), len(self._core.draws)))
         classic = outlook.classic_waits(0.5)["maximum likelihood"]
-        return self._estimate(
+        return self._core.estimate(
             "time to the next damage",
             times,
             classic=None if isinstance(classic, str) else classic,
-            warnings=self._beyond(outlook.now + np.median(times)),
+            warnings=self._core.beyond(outlook.now + np.median(times)),
         )
 
-    def next_inspection(self, reliability: float = 0.95, *, age: Any = None) -> InspectionPlan:
+    def next_inspection(self, reliability: float = 0.95, *, age: object = None) -> InspectionPlan:
         """The longest wait that passes without a damage with the asked probability."""
-        return plan_inspection(self._outlook(age=age), reliability)
+        return plan_inspection(self._core.outlook(age=age), reliability)
 
     def probability_rising(self) -> float:
         """That the intensity is rising at the end of observation.
 
         A constant flux cannot say, so its records are given a log-linear one for this.
         """
-        process, laws = self._process, self._laws
-        if not process.trend_name:
-            process = process_named("log_linear")
-            laws = [self._loosened[name] for name in self._chosen]
-        around = self._now(None) * np.array([0.999, 1.0])
-        before, after = np.logaddexp.reduce(
-            [level + process.log_g(around, trend) for level, trend in laws]
-        ).T
+        posterior = self._core.with_trend
+        around = posterior.now() * np.array([0.999, 1.0])
+        logs = [level + posterior.process.log_g(around, trend) for level, trend in posterior.fluxes]
+        before, after = np.logaddexp.reduce(logs).T
         return float(np.mean(after > before))
 
-    @cached_property
-    def _streams(self) -> dict[str, Stream]:
-        return streams_of(self._records, self._settings)
-
-    @cached_property
-    def _loosened(self) -> dict[str, tuple[Array, Array]]:
-        return {
-            name: checks.with_trend(at, self._settings["seed"], name)
-            for name, at in self._streams.items()
-        }
-
-    @property
-    def _process(self) -> Process:
-        return process_named(self._settings["process"])
-
-    @property
-    def _pooled_units(self) -> tuple[str, ...]:
-        return next(iter(self._streams.values())).units
-
-    @property
-    def _chosen(self) -> list[str]:
-        return [self._where["stream"]] if "stream" in self._where else self._settings["streams"]
-
-    @cached_property
-    def _all_own(self) -> History:
-        return History(self._records[~self._records["earlier"]])
-
-    @property
-    def _unit(self) -> str | None:
-        units = self._all_own.units.index
-        return self._where.get("unit", units[0] if len(units) == 1 else None)
-
-    @cached_property
-    def _own(self) -> History:
-        """The rows behind the classic estimates: a unit's alone if it has a rate of its own."""
-        rows = self._all_own.rows
-        history = History(
-            rows[rows["unit"] == self._unit] if self._unit and self._pooled_units else rows
-        )
-        return history.of_stream(self._where["stream"]) if "stream" in self._where else history
-
-    @cached_property
-    def _classic(self) -> dict[str, Stream]:
-        return {name: Stream(self._own.of_stream(name), self._process, {}) for name in self._chosen}
-
-    @cached_property
-    def _classic_laws(self) -> Laws | None:
-        """A stream with no damage has the classic rate 0, and adds nothing."""
-        damaged = [at for at in self._classic.values() if at.history.total]
-        laws = [at.law(at.peak.point[None]) for at in damaged if at.peak]
-        return laws if laws and len(laws) == len(damaged) else None
-
-    def _stream_draws(self, variable: str, stream: str) -> Array:
-        draws = self._draws(variable)
-        return draws[:, self._settings["streams"].index(stream)] if stream else draws
-
-    @cached_property
-    def _laws(self) -> Laws:
-        laws = []
-        for stream in self._chosen:
-            level, trend = self._stream_draws("law", stream).T
-            if self._pooled_units and self._unit:
-                level += self._stream_draws("group_effect", stream)[
-                    :, self._pooled_units.index(self._unit)
-                ]
-            elif self._pooled_units:
-                scores = special.ndtri(even_uniforms(self._rng(f"new unit {stream}"), len(level)))
-                level += self._stream_draws("group_spread", stream) * scores
-            laws.append((level[:, None], trend[:, None]))
-        return laws
-
-    @cached_property
-    def _unit_clock(self) -> Clock:
-        """With dates, time 0 is the unit's own start; several units have no one calendar."""
-        if self._clock.origin is None or self._unit is None:
-            return replace(self._clock, origin=None)
-        return self._clock.counted_from(self._settings["born"][self._unit])
-
-    def _now(self, age: Any) -> float:
-        if age is not None:
-            return self._clock.length("age", self._unit_clock.time("age", age))
-        ends = self._all_own.units["end"]
-        return float(ends[self._unit] if self._unit else ends.max())
-
-    def _expected(self, laws: Laws, now: float, waits: Any) -> Array:
-        process = self._process
-        with np.errstate(all="ignore"):
-            return np.sum(
-                [np.exp(level + process.log_area(now, waits, trend)) for level, trend in laws],
-                axis=0,
-            )
-
-    def _answer(
-        self, name: str, answer: Callable[[Laws], Any], reach: float, **coords: Any
+    def _of_expected(
+        self, name: str, answer: Callable[[Array], Array], time: object, age: object
     ) -> Estimate:
-        with np.errstate(all="ignore"):
-            classic = answer(self._classic_laws) if self._classic_laws else None
-            return self._estimate(
-                name, answer(self._laws), classic=classic, warnings=self._beyond(reach), **coords
-            )
-
-    def _beyond(self, time: float) -> tuple[str, ...]:
-        """Every forecast passes the end of observation; this speaks up when it passes it by far."""
-        start, length = History(self._records).window
-        if time <= start + 1.5 * length:
-            return ()
-        return (
-            f"This is an extrapolation: it reaches time {figure(time)}, and the flux was observed "
-            f"from {figure(start)} to {figure(start + length)}.",
+        posterior = self._core
+        times, now = posterior.clock.lengths("time", time), posterior.now(age)
+        waits = posterior.asked_at(times)
+        return posterior.answer(
+            name,
+            lambda fluxes: answer(posterior.expected(fluxes, now, waits)),
+            now + times.max(initial=0),
+            times,
         )
 
-    def _outlook(self, *, age: Any = None) -> Outlook:
-        now, span, best = self._now(age), self._all_own.window[1], self._classic_laws
 
-        def outlook(laws: Laws) -> Outlook:
-            return Outlook(
-                lambda waits: -self._expected(laws, now, waits), now, span, self._unit_clock
-            )
+def fit_damage(
+    records: Records,
+    *,
+    process: str | None = None,
+    prior: Mapping[str, object] | DamageFit | None = None,
+    pooling: str | None = None,
+    start: object = None,
+    end: object = None,
+    gaps: bool = False,
+    streams: Sequence[str] = (),
+    time: str | None = None,
+    event: str | None = None,
+    count: str | None = None,
+    unit: str | list[str] | None = None,
+    stream: str | None = None,
+    method: str = "auto",
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> DamageFit:
+    """Fit a Poisson flux of damages.
 
-        why = (
-            "the likelihood of these records has no peak"
-            if self._own.total
-            else "there has been no damage"
+    Records have `time` and `event` (0 marks the end of observation), or `time` and `count` (the
+    damages since the round before). Either may have `unit` and `stream`. Those keywords name the
+    columns; a list for `unit` names one column of times for each unit. `start` and `end` bound
+    the observation, as a moment or a column. `gaps=True` takes times as gaps between damages.
+
+    `process` is "constant", "power_law" (the default) or "log_linear". `streams` adds streams
+    that were watched and had no damage. `prior` is an earlier fit, or statements on the mean "rate"
+    and the "shape" or "slope". `pooling="partial"` gives each unit a rate of its own.
+    """
+    if isinstance(prior, DamageFit) and not reading.get("time_unit"):
+        reading["time_unit"] = core_of(prior).clock.unit
+    read = read_history(
+        records,
+        time=time,
+        event=event,
+        count=count,
+        unit=unit,
+        stream=stream,
+        start=start,
+        end=end,
+        gaps=gaps,
+        **reading,
+    )
+    return fit_flux(read, process, prior, pooling, streams, method, settled_seed(seed))
+
+
+def fit_flux(
+    read: Read,
+    process: str | None,
+    prior: object,
+    pooling: str | None,
+    streams: Sequence[str],
+    method: str,
+    seed: int,
+) -> DamageFit:
+    earlier = core_of(prior) if isinstance(prior, DamageFit) else None
+    rows, source, known = read.rows.assign(earlier=False), read.source, set()
+    if earlier:
+        earlier.clock.check_same_unit(source.clock)
+        before = earlier.records.assign(earlier=True, unit="earlier " + earlier.records["unit"])
+        rows, known = pd.concat([rows, before], ignore_index=True), set(earlier.spec.priors)
+        source = source.noting(f"The earlier fit adds {counted(before['count'].sum(), 'damage')}.")
+        process = process or earlier.spec.process
+        pooling = pooling or ("partial" if earlier.spec.units else None)
+    names = sorted({*rows["stream"], *map(text_of, streams), *known} - {""})
+    if names and ((rows["stream"] == "") & (rows["count"] > 0)).any():
+        raise DataError(
+            f"With the streams {listed(names)}, every damage needs its own. Name their column "
+            "with stream=."
         )
-        return replace(
-            outlook(self._laws),
-            classic_waits=lambda chance: {
-                "maximum likelihood": outlook(best).wait(chance) if best else why
-            },
-            classic_reliability=lambda wait: outlook(best).reliability(wait) if best else None,
-            warnings=lambda wait: (*self.warnings, *self._beyond(now + wait)),
+    if earlier and (unwatched := sorted(set(names) - known)):
+        raise DataError(
+            f"The earlier fit has no stream {listed(unwatched)}. If that was watched and had no "
+            "damage, add it there with streams=; if not, fit it by itself."
         )
-
-    def _title(self) -> str:
-        return f"Damage fit, {self._process.label} flux" + "".join(
-            f", {role} {name}" for role, name in self._where.items()
-        )
-
-    def _build_model(self) -> Any:
-        from bayesdiag.inference.parts import joined
-
-        return joined({name: stream.problem() for name, stream in self._streams.items()})
-
-    def _by_stream(self) -> Iterator[tuple[str, str, Estimate]]:
-        for stream, law in zip(self._chosen, self._laws, strict=True):
-            if self._pooled_units and not self._unit:  # the typical unit's
-                law = tuple(self._stream_draws("law", stream).T)
-            own = self._classic[stream]
-            with np.errstate(over="ignore"):
-                classic = self._process.parameters(*own.law(own.peak.point)) if own.peak else {}
-                values = self._process.parameters(*law)
-            if self._pooled_units:
-                values["group_spread"] = self._stream_draws("group_spread", stream)
-            for name, draws in values.items():
-                label = f"{name}[{stream}]" if len(self._chosen) > 1 else name
-                yield stream, name, self._estimate(label, draws, classic=classic.get(name))
-
-    def _parameters(self) -> Mapping[str, Estimate]:
-        return {str(at.draws.name): at for _, _, at in self._by_stream()}
-
-    def _compared(self, prob: float) -> Iterable[Compared]:
-        for stream, name, parameter in self._by_stream():
-            interval = self._classic[stream].parameter_interval(name, prob)
-            yield Compared(str(parameter.draws.name), parameter, interval)
-        yield Compared("intensity now", self.intensity(self._now(None)))
-
-    def _priors(self) -> Iterable[str]:
-        for stream in self._chosen:
-            for name, law in self._streams[stream].priors.items():
-                title = ("mean rate" if name == "rate" else name) + f" of {stream}" * bool(stream)
-                source = "" if name in self._settings["prior"] else " (default)"
-                yield f"{title}: {law.described(log=name != 'slope')}{source}."
-        if self._pooled_units:
-            yield (
-                "group_spread, the sd of the log rate between units: "
-                f"{GROUP_SPREAD.described()} (default)."
-            )
-
-    def _assumptions(self) -> Iterable[str]:
-        yield "Damages come independently, and a repair leaves the machine as it was just before."
-        if self._unit is None:
-            which = "a new unit" if self._pooled_units else "a unit"
-            yield (
-                f"Forecasts are for {which} at time {figure(self._now(None))}; use at(unit=...) or "
-                "age= for another."
-            )
-        if test := laplace(self._own):
-            yield (
-                f"Classic Laplace test of a constant flux: {test.statistic:.3f}, p = "
-                f"{test.p_value:.2g}."
-            )
-
-    def _cautions(self) -> Iterable[str]:
-        yield from self._settings["doubts"]
-        for name in self._chosen:
-            stream, flux = self._streams[name], f"the {name} flux" if name else "the flux"
-            trend = self._stream_draws("law", name)[:, 1]
-            yield from checks.resting_on_prior(stream, flux, trend)
-            if not self._process.trend_name and stream.history.total >= 3:
-                yield from checks.not_constant(flux, self._loosened[name][1])
-            yield from checks.uneven(stream, flux, np.median(trend))
+    limits.check("Streams", len(names), limits.STATES)
+    limits.check("Damages", rows["count"].sum(), limits.ROWS)
+    spec = DamageSpec.of(
+        rows,
+        process or "power_law",
+        one_of("pooling", pooling or "complete", ("complete", "partial")),
+        names or [""],
+        read.born,
+        earlier.spec.stated if earlier else statements(prior, "damage"),
+        seed,
+    )
+    return DamageFit(DamagePosterior(rows, spec, sample(History(rows), spec, method), source))

@@ -6,6 +6,28 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayesdiag.numerics import Array
+
+
+@dataclass(frozen=True)
+class Stretches:
+    unit: Array  # each one's place among the pooled units
+    start: Array
+    length: Array
+    room: Array  # from its start to the end of observation
+    damages: Array
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A history as the PyMC model takes it."""
+
+    window: Array
+    gaps: Stretches | None
+    rounds: Stretches | None
+    units: tuple[str, ...]
+    unit_damages: Array
+
 
 @dataclass(frozen=True)
 class History:
@@ -21,6 +43,38 @@ class History:
     def of_stream(self, stream: str) -> "History":
         return History(self.rows[self.rows["stream"].isin([stream, ""])])
 
+    def of_unit(self, unit: str | None) -> "History":
+        return History(self.rows[self.rows["unit"] == unit]) if unit else self
+
+    def observation(self, units: tuple[str, ...], *, untimed: bool = False) -> Observation:
+        """`untimed` keeps only each unit's total, which is all that a constant flux needs."""
+
+        def stretches(rows: pd.DataFrame) -> Stretches | None:
+            start, end, count = rows[["start", "end", "count"]].to_numpy(float).T
+            room = rows.get("until", rows["end"]).to_numpy() - start
+            place = pd.Index(units, dtype=object).get_indexer(rows["unit"])
+            return (
+                Stretches(place, start, end - start, room, count.astype(int)) if len(rows) else None
+            )
+
+        totals = (
+            self.rows.assign(end=self.rows["end"] - self.rows["start"])
+            .groupby("unit")[["end", "count"]]
+            .sum()
+        )
+        damages = totals["count"].reindex(units, fill_value=0).to_numpy(float)
+        if untimed:
+            return Observation(
+                np.array(self.window),
+                None,
+                stretches(totals.reset_index().assign(start=0)),
+                units,
+                damages,
+            )
+        return Observation(
+            np.array(self.window), stretches(self.gaps), stretches(self.counted), units, damages
+        )
+
     @cached_property
     def events(self) -> pd.DataFrame:
         return self.rows[self.rows["start"] == self.rows["end"]]
@@ -28,6 +82,29 @@ class History:
     @cached_property
     def rounds(self) -> pd.DataFrame:
         return self.rows[self.rows["start"] < self.rows["end"]]
+
+    @cached_property
+    def counted(self) -> pd.DataFrame:
+        """The rounds whose damages were counted, and not timed."""
+        counts = self.rounds.groupby("unit")["count"].transform("sum")
+        return self.rounds[(counts > 0) | self.events.empty]
+
+    @cached_property
+    def gaps(self) -> pd.DataFrame:
+        """The other stretches, cut at each damage. A gap counts 1 if a damage ends it."""
+        damages = self.events.iloc[
+            np.repeat(np.arange(len(self.events)), self.events["count"].astype(int))
+        ]
+        closing = self.rounds.drop(self.counted.index).assign(until=lambda rows: rows["end"])
+        gaps = pd.concat(
+            [damages.assign(start=np.nan, count=1.0, until=np.nan), closing], ignore_index=True
+        )
+        gaps = gaps.sort_values(["unit", "end"], kind="stable")
+        last_damage = gaps["end"].where(gaps["count"] > 0).shift()
+        gaps = gaps.assign(
+            start=last_damage.fillna(gaps["start"].bfill()), until=gaps["until"].bfill()
+        )
+        return gaps[(gaps["count"] > 0) | (gaps["start"] < gaps["end"])]
 
     @cached_property
     def damages(self) -> pd.DataFrame:

@@ -1,51 +1,56 @@
-"""The damage flux: a Poisson process for each stream.
+"""The damage flux: one stream's Poisson process. Streams share no parameter.
 
-damages in a stretch of time ~ Poisson(the intensity's area over it)
-the time of each             ~ in proportion to the intensity within that stretch
+    intensity(t)   = constant, a power of t (`shape`), or exponential in t (`slope`),
+                     with the mean `rate` over the observation, times exp(the unit's effect)
+    gap to the next damage  ~ the hazard is the intensity; cut off at the end of observation
+    damages in a round      ~ Poisson(the intensity's area over the round)
+
+The default priors are in spec.py.
 """
-
-from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayesdiag.damage.distributions import DamageGap
+from bayesdiag.damage.history import Observation
 from bayesdiag.damage.processes import process_named
-from bayesdiag.inference.pooling import group_effects
+from bayesdiag.damage.spec import FluxPrior
 from bayesdiag.inference.tensors import TENSORS
-from bayesdiag.numerics import Tensor
+from bayesdiag.numerics import Array, Tensor
+from bayesdiag.priors.distributions import PartlyCentred
 
 
-def flux_model(
-    data: Mapping[str, Any], process: str, timed: bool, units: int, name: str = ""
-) -> pm.Model:
-    graph, arrays = process_named(process, TENSORS), process_named(process)
-
-    def given(*names: str) -> Sequence[Tensor]:
-        return [pm.Data(at, data[at]) for at in names]
-
-    def time_logp(time: Tensor, start: Tensor, length: Tensor, trend: Tensor) -> Tensor:
-        return graph.log_g(time, trend) - graph.log_area(start, length, trend)
-
-    def time_random(start: Any, length: Any, trend: Any, rng: Any = None, size: Any = None) -> Any:
-        return arrays.place(rng.random(size), start, length, trend)
-
+def flux_model(process_name: str, prior: FluxPrior, seen: Observation, name: str = "") -> pm.Model:
+    process = process_named(process_name, TENSORS)
     with pm.Model(name) as model:
-        prior, window, start, length, counts = given("prior", "window", "start", "length", "counts")
-        log_mean_rate = prior[0] + prior[1] * pm.Normal("rate_score")
-        trend = prior[2] + prior[3] * pm.Normal("trend_score") if graph.trend_name else pt.zeros(())
-        level = graph.level(log_mean_rate, window, trend)
-        pm.Deterministic("law", pt.stack([level, trend]))
-        for parameter, value in graph.parameters(level, trend).items():
-            pm.Deterministic(parameter, value)
+        figures = {part.name: part.variable() for part in prior.parts}
+        level, trend = process.level_and_trend(figures, pt.as_tensor(seen.window))
+        for parameter, value in process.parameters(level, trend).items():
+            if parameter not in figures:
+                pm.Deterministic(parameter, value)
 
-        if units:
-            unit, unit_damages = given("unit", "unit_damages")
-            level += group_effects(unit_damages, units)[unit]
-        pm.Poisson("damages", pt.exp(level + graph.log_area(start, length, trend)), observed=counts)
-        if timed:
-            times, *stretch = given("times", "time_start", "time_length")
-            pm.CustomDist(
-                "damage_times", *stretch, trend, logp=time_logp, random=time_random, observed=times
+        if prior.group_spread:
+            model.add_coord(unit := model.name_for("unit"), seen.units)
+            group_spread = prior.group_spread.variable()
+            group_effect = pm.Normal(
+                "group_effect",
+                0,
+                group_spread,
+                dims=unit,
+                transform=PartlyCentred(seen.unit_damages),
             )
+
+        def level_of(units: Array) -> Tensor:
+            return level + group_effect[units] if prior.group_spread else level
+
+        if gaps := seen.gaps:
+            DamageGap(
+                "gap", process, level_of(gaps.unit), trend, gaps, dims=model.name_for("record")
+            )
+        if rounds := seen.rounds:
+            model.add_coord(record := model.name_for("round"), length=rounds.start.shape[0])
+            expected = pt.exp(
+                level_of(rounds.unit) + process.log_area(rounds.start, rounds.length, trend)
+            )
+            pm.Poisson("damages", expected, observed=rounds.damages, dims=record)
     return model

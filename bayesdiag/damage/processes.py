@@ -3,21 +3,20 @@
 The intensity is exp(level) * g(t), where `trend` sets g and is 0 for a constant flux.
 """
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from bayesdiag.durations.families import ARRAYS
 from bayesdiag.errors import one_of
-from bayesdiag.numerics import Tensor
+from bayesdiag.inference.arrays import ARRAYS
+from bayesdiag.numerics import Namespace, Tensor
 
 
 class Constant:
     name, label = "constant", "constant"
-    parameter_names: tuple[str, ...] = ("rate",)
     trend_name: str | None = None
 
-    def __init__(self, xp: Any = ARRAYS) -> None:
+    def __init__(self, xp: Namespace = ARRAYS) -> None:
         self.xp = xp
 
     def log_g(self, time: Tensor, trend: Tensor) -> Tensor:
@@ -34,16 +33,28 @@ class Constant:
     def parameters(self, level: Tensor, trend: Tensor) -> dict[str, Tensor]:
         return {"rate": self.xp.exp(level)}
 
-    def level(self, log_mean_rate: Tensor, window: Any, trend: Tensor) -> Tensor:
+    def level(self, log_mean_rate: Tensor, window: Tensor, trend: Tensor) -> Tensor:
         """From the mean rate over a window, which the records fix whatever the trend."""
         start, length = window[0], window[1]
         return log_mean_rate + self.xp.log(length) - self.log_area(start, length, trend)
+
+    def level_and_trend(
+        self, figures: Mapping[str, Tensor], window: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """From the figures that the priors are on, as random variables or as draws."""
+        log_rate = self.xp.log(figures["rate"])
+        trend = (
+            self.xp.log(figures["shape"])
+            if self.trend_name == "shape"
+            else figures.get("slope", 0 * log_rate)
+        )
+        return self.level(log_rate, window, trend), trend
 
 
 class PowerLaw(Constant):
     """The expected count by time t is (t / scale) ** shape; the trend is log shape."""
 
-    name, label, parameter_names, trend_name = "power_law", "power-law", ("shape", "scale"), "shape"
+    name, label, trend_name = "power_law", "power-law", "shape"
 
     def log_g(self, time: Tensor, trend: Tensor) -> Tensor:
         return trend + self.xp.expm1(trend) * self.xp.log(time)
@@ -64,10 +75,7 @@ class PowerLaw(Constant):
 class LogLinear(Constant):
     """The intensity is exp(intercept + slope * t); the trend is the slope."""
 
-    name = "log_linear"
-    label = "log-linear"
-    parameter_names = ("intercept", "slope")
-    trend_name = "slope"
+    name, label, trend_name = "log_linear", "log-linear", "slope"
 
     def log_g(self, time: Tensor, trend: Tensor) -> Tensor:
         return trend * time
@@ -90,5 +98,5 @@ Process = Constant
 PROCESSES: dict[str, type[Process]] = {at.name: at for at in (Constant, PowerLaw, LogLinear)}
 
 
-def process_named(name: str, xp: Any = ARRAYS) -> Process:
+def process_named(name: str, xp: Namespace = ARRAYS) -> Process:
     return PROCESSES[one_of("process", name, PROCESSES)](xp)

@@ -1,23 +1,22 @@
 """Damage records, as times or as counts for each round, read into the rows of a History."""
 
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
-from bayesdiag.data.clock import Clock
 from bayesdiag.data.headers import ALIASES
 from bayesdiag.data.options import Reading, Records
 from bayesdiag.data.table import Table, read_table
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
-from bayesdiag.results.text import counted, figure
+from bayesdiag.results.posterior import Source
+from bayesdiag.text import counted, figure
 
 
 class Read(NamedTuple):
     rows: pd.DataFrame
-    clock: Clock
-    notes: tuple[str, ...]
+    source: Source
     born: dict[str, float]  # with dates: each unit's time 0 on the clock
 
 
@@ -29,8 +28,8 @@ def read_history(
     count: str | None = None,
     unit: str | list[str] | None = None,
     stream: str | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: object = None,
+    end: object = None,
     gaps: bool = False,
     **reading: Unpack[Reading],
 ) -> Read:
@@ -96,21 +95,17 @@ def read_history(
         f"{counted(rows['count'].sum(), 'damage')} in {counted(rows['unit'].nunique(), 'unit')}, "
         f"observed from {figure(rows['start'].min())} to {figure(rows['end'].max())}."
     )
-    return Read(
-        rows.sort_values(list(rows), ignore_index=True),
-        table.clock,
-        table.understood(),
-        born.to_dict(),
-    )
+    source = Source(table.clock, table.understood())
+    return Read(rows.sort_values(list(rows), ignore_index=True), source, born.to_dict())
 
 
-def _is_empty(records: Any) -> bool:
+def _is_empty(records: object) -> bool:
     if isinstance(records, dict):
         return bool(records) and all(np.size(column) == 0 for column in records.values())
     return isinstance(records, pd.DataFrame) and records.empty
 
 
-def _bound(table: Table, role: str, given: Any) -> Array | None:
+def _bound(table: Table, role: str, given: object) -> Array | None:
     """The start or end of observation for each row: a column, or one moment for all."""
     if given is None or (isinstance(given, str) and not given.strip()[:1].isdigit()):
         column = table.find(role, given)

@@ -1,16 +1,20 @@
-"""The diagnosis model: in each state, each test gives its readings with unknown chances."""
+"""The diagnosis model of one test: the chances that Girtler's eq. 3 and 4 take as known.
 
-from collections.abc import Mapping
-from typing import Any
+    chance of each reading, in each state   ~ Dirichlet(imagined cases)
+    readings of a state's validation cases  ~ Multinomial(its chances)
+
+Tests share no parameter, so the whole model is these side by side.
+"""
 
 import pymc as pm
 
+from bayesdiag.diagnosis.records import Counts
 
-def diagnosis_model(data: Mapping[str, Any], states: int, readings: tuple[int, ...]) -> pm.Model:
-    with pm.Model() as model:
-        for test, size in enumerate(readings):
-            counts = pm.Data(f"counts_{test}", data[f"counts_{test}"])
-            prior = pm.Data(f"prior_{test}", data[f"prior_{test}"])
-            chances = pm.Dirichlet(f"likelihood_{test}", prior, shape=(states, size))
-            pm.Multinomial(f"validation_{test}", counts.sum(axis=-1), chances, observed=counts)
+
+def diagnosis_model(counts: Counts, name: str = "") -> pm.Model:
+    with pm.Model(name) as model:
+        dims = model.name_for("state"), model.name_for("reading")
+        model.add_coords(dict(zip(dims, (counts.states, counts.readings), strict=True)))
+        chance = pm.Dirichlet("chance", counts.imagined, dims=dims)
+        pm.Multinomial("cases", counts.seen.sum(axis=-1), chance, observed=counts.seen, dims=dims)
     return model

@@ -1,21 +1,41 @@
 """Validation counts as rows of test, state, reading and count."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesdiag.data import limits
 from bayesdiag.data.headers import plain, text_of
 from bayesdiag.data.options import Reading, checked_options
 from bayesdiag.data.table import read_table
 from bayesdiag.errors import DataError, finite
+from bayesdiag.numerics import Array
 
 KEYS = ["test", "state", "reading"]
+MOST_RESULTS = 256  # readings, and combinations of them over which one more test is valued
 
 
-def reading_name(reading: Any) -> str:
+@dataclass(frozen=True)
+class Counts:
+    """One test's cases, over (states, readings)."""
+
+    states: tuple[str, ...]
+    readings: tuple[str, ...]
+    seen: Array
+    imagined: Array
+
+    @property
+    def shares(self) -> Array:
+        """Of each state's cases; NaN for a state that has none."""
+        with np.errstate(invalid="ignore"):
+            return self.seen / self.seen.sum(axis=1, keepdims=True)
+
+
+def reading_name(reading: object) -> str:
     """A vector of readings that were counted together is one reading."""
     return " & ".join(map(text_of, reading)) if isinstance(reading, tuple) else text_of(reading)
 
@@ -55,3 +75,27 @@ def counts_of(nested: Mapping[Any, Any], *, whole: bool) -> pd.DataFrame:
                     raise DataError(f"{name} must be a whole number, 0 or more, not {count!r}.")
                 rows.append((text_of(test), text_of(state), reading_name(reading), float(count)))
     return pd.DataFrame(rows, columns=[*KEYS, "count"])
+
+
+def by_test(records: pd.DataFrame, imagined_cases: float) -> dict[str, Counts]:
+    states, tables = sorted(set(records["state"])), {}
+    limits.check("States", len(states), limits.STATES)
+    readings = len(records[["test", "reading"]].drop_duplicates())
+    limits.check("Readings", readings, MOST_RESULTS, "Group them into classes")
+    for test, rows in records.groupby("test"):
+        seen, added = (
+            rows.pivot(index="state", columns="reading", values=name).reindex(states).fillna(0)
+            for name in ("count", "prior_count")
+        )
+        tables[str(test)] = Counts(
+            tuple(states),
+            tuple(seen.columns),
+            seen.to_numpy(int),
+            added.to_numpy(float) + imagined_cases / seen.shape[1],
+        )
+    if not tables or min(min(at.seen.shape) for at in tables.values()) < 2:
+        raise DataError(
+            "A test needs two states or more and two readings or more. List a reading that never "
+            "came with the count 0."
+        )
+    return tables

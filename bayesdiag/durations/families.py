@@ -1,44 +1,37 @@
-"""The laws of a duration, written once for NumPy arrays and for PyMC's tensors.
+"""The families of a duration, written once for NumPy arrays and for PyMC's tensors.
 
 Each has a `scale`, which stretches time, and a `shape`, which grows as durations become more
-alike. Priors, covariates and pooling act on those two, so they serve every family.
+alike. Covariates and pooling act on the scale, so they serve every family.
+
+To add one, subclass `Family`, and list it in `FAMILIES`. Its formulas call only what `self.xp`
+has: see inference/arrays.py.
 """
 
+import re
 from abc import ABC, abstractmethod
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesdiag.errors import one_of
-from bayesdiag.numerics import Tensor
-
-LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
-
-# `inference.tensors.TENSORS` holds the same names for graphs.
-ARRAYS = SimpleNamespace(
-    **{
-        name: getattr(np, name)
-        for name in ("arcsinh", "exp", "expm1", "log", "log1p", "sqrt", "where")
-    },
-    **{
-        name: getattr(special, name)
-        for name in ("gammaincc", "gammainccinv", "gammaln", "log_ndtr", "ndtri_exp")
-    },
-)
+from bayesdiag.inference.arrays import ARRAYS
+from bayesdiag.numerics import LOG_ROOT_TAU, Array, Namespace, Tensor
 
 
 class Family(ABC):
-    name: str
-    label: str
-    parameter_names: tuple[str, ...]
-    typical_life = "mean"  # the landmark that stays put when the shape changes
-    usual_shape: tuple[float, float] | None  # the default prior's median and log spread
-    most_shape = 2e3  # an sd near 0.05% of the mean; equal times would drive it up without end
-    manual_shape = 1.0  # where sd / mean is 1/3, the paper's figure for a manual's period
+    name: str  # for family=
+    label: str  # in a sentence
+    scale_name = "scale"  # what analysts call the scale
+    # The default priors are on these two figures. The first should stay put as the shape changes.
+    life_name = "mean"
+    scatter_name = "shape"
+    usual_scatter: tuple[float, float] | None  # that prior's median and log sd; None for no shape
+    manual_scatter: float  # where sd / mean is 1/3, the paper's figure for a manual's period
+    # Outside these, means and quantiles leave the range of floating point, and equal times would
+    # drive the shape up without end. The upper one is an sd near 0.05% of the mean.
+    shape_limits = (0.03, 2e3)
 
-    def __init__(self, xp: Any = ARRAYS) -> None:
+    def __init__(self, xp: Namespace = ARRAYS) -> None:
         self.xp = xp
 
     @abstractmethod
@@ -48,7 +41,8 @@ class Family(ABC):
     def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor: ...
 
     @abstractmethod
-    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor: ...
+    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        """The inverse of `log_survival`."""
 
     @abstractmethod
     def mean(self, scale: Tensor, shape: Tensor) -> Tensor: ...
@@ -61,6 +55,24 @@ class Family(ABC):
         """The parameters under the names that analysts know."""
         return {"shape": shape, "scale": scale}
 
+    def scatters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
+        """The figures of scatter that a prior may be on."""
+        return {"shape": shape}
+
+    def shape_from(self, name: str, scatter: Tensor, life: Tensor) -> Tensor:
+        """The inverse of `scatters`."""
+        return scatter
+
+    def in_scales(self, name: str, shape: Tensor) -> Tensor:
+        """A figure of life, such as "mean" or "b10", over the scale; None if it is unknown."""
+        if name == self.scale_name:
+            return 1.0
+        if name == "mean":
+            return self.mean(1.0, shape)
+        b_life = re.fullmatch(r"[bB](\d{1,2}(?:\.\d+)?)", "b50" if name == "median" else name)
+        share = float(b_life[1]) / 100 if b_life else 0
+        return self.quantile(share, 1.0, shape) if share else None
+
     def quantile(self, share: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         return self.time_at(np.log1p(-share), scale, shape)
 
@@ -68,12 +80,6 @@ class Family(ABC):
         """E[min(T, time)], the integral of the survival function."""
         survival = np.exp(self.log_survival(time, scale, shape))
         return self.partial_mean(time, scale, shape) + time * survival
-
-    def landmark(self, name: str | float, shape: Tensor) -> Tensor:
-        """The "scale", the "mean" or a quantile, as a multiple of the scale."""
-        if isinstance(name, str):
-            return self.mean(1.0, shape) if name == "mean" else 1.0
-        return self.quantile(name, 1.0, shape)
 
     def log_survival_from_zero(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         """As `log_survival`, with a finite gradient where the time is 0."""
@@ -85,8 +91,13 @@ class Family(ABC):
         return before + self.xp.log(-self.xp.expm1(self.log_survival(upper, scale, shape) - before))
 
     def random(
-        self, rng: np.random.Generator, size: Any, scale: Tensor, shape: Tensor, after: Tensor = 0.0
-    ) -> Tensor:
+        self,
+        rng: np.random.Generator,
+        size: Tensor,
+        scale: Array,
+        shape: Array,
+        after: Tensor = 0.0,
+    ) -> Array:
         """Durations of units known to have lasted to `after`."""
         with np.errstate(all="ignore"):
             lasted = self.log_survival_from_zero(after, scale, shape)
@@ -98,8 +109,8 @@ class Family(ABC):
 class TruncatedNormal(Family):
     """Rudnicki's eq. 4, with scale = mu and shape = mu / sigma."""
 
-    name, label, parameter_names = "truncated_normal", "truncated normal", ("mu", "sigma")
-    usual_shape, manual_shape = (2.3, 1.3), 3.0
+    name, label, scale_name = "truncated_normal", "truncated normal", "mu"
+    scatter_name, usual_scatter, manual_scatter = "sigma_over_mu", (1 / 2.3, 1.3), 1 / 3
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         constant = self.xp.log(shape / scale) - LOG_ROOT_TAU - self.xp.log_ndtr(shape)
@@ -123,11 +134,16 @@ class TruncatedNormal(Family):
     def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
         return {"mu": scale, "sigma": scale / shape}
 
+    def scatters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
+        return {"sigma": scale / shape, "sigma_over_mu": 1 / shape}
+
+    def shape_from(self, name: str, scatter: Tensor, life: Tensor) -> Tensor:
+        return (life if name == "sigma" else 1) / scatter  # with sigma, the life is mu
+
 
 class Weibull(Family):
-    name, label, parameter_names = "weibull", "Weibull", ("shape", "scale")
-    typical_life, manual_shape = "scale", 3.3
-    usual_shape: tuple[float, float] | None = (1.0, 1.3)
+    name, label, life_name, manual_scatter = "weibull", "Weibull", "scale", 3.3
+    usual_scatter: tuple[float, float] | None = (1.0, 1.3)
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         log_hazard = shape * (self.xp.log(time) - self.xp.log(scale))
@@ -149,18 +165,22 @@ class Weibull(Family):
 class Exponential(Weibull):
     """A Weibull whose shape is held at 1."""
 
-    name, label, parameter_names = "exponential", "exponential", ("mean",)  # type: ignore[assignment]
-    typical_life, usual_shape, manual_shape = "mean", None, 1.0
+    name = label = "exponential"
+    scale_name, life_name, usual_scatter = "mean", "mean", None
 
     def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
         return {"mean": scale}
+
+    def scatters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
+        return {}
 
 
 class Lognormal(Family):
     """With scale = exp(mu), the median, and shape = 1 / sigma."""
 
-    name, label, parameter_names = "lognormal", "lognormal", ("mu", "sigma")
-    typical_life, usual_shape, manual_shape = "scale", (0.9, 1.3), 3.08
+    name = label = "lognormal"
+    scale_name = life_name = "median"
+    scatter_name, usual_scatter, manual_scatter = "sigma", (1 / 0.9, 1.3), 1 / 3.08
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         score = shape * (self.xp.log(time) - self.xp.log(scale))
@@ -182,12 +202,18 @@ class Lognormal(Family):
     def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
         return {"mu": self.xp.log(scale), "sigma": 1 / shape}
 
+    def scatters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
+        return {"sigma": 1 / shape}
+
+    def shape_from(self, name: str, scatter: Tensor, life: Tensor) -> Tensor:
+        return 1 / scatter
+
 
 class Gamma(Family):
     """Rudnicki's eq. 1, with scale = 1 / b and shape = g."""
 
-    name, label, parameter_names = "gamma", "gamma", ("shape", "scale")
-    usual_shape, manual_shape, most_shape = (1.2, 1.8), 9.0, 4e6
+    name = label = "gamma"
+    usual_scatter, manual_scatter, shape_limits = (1.2, 1.8), 9.0, (0.03, 4e6)
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         constant = -shape * self.xp.log(scale) - self.xp.gammaln(shape)
@@ -215,9 +241,10 @@ class Gamma(Family):
         return scale * shape * special.gammainc(shape + 1, time / scale)
 
 
-_LAWS: list[type[Family]] = [TruncatedNormal, Weibull, Lognormal, Gamma, Exponential]
-FAMILIES: dict[str, type[Family]] = {law.name: law for law in _LAWS}
+FAMILIES: dict[str, type[Family]] = {
+    family.name: family for family in (TruncatedNormal, Weibull, Lognormal, Gamma, Exponential)
+}
 
 
-def family_named(name: str, xp: Any = ARRAYS) -> Family:
+def family_named(name: str, xp: Namespace = ARRAYS) -> Family:
     return FAMILIES[one_of("family", name, FAMILIES)](xp)

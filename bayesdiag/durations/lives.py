@@ -10,6 +10,19 @@ from scipy import special
 from bayesdiag.numerics import Array
 
 MANY_LIVES = 1000
+MOST_UNITS = 1_000_000  # that a PyMC model lists one by one
+
+
+@dataclass(frozen=True)
+class Seen:
+    """Lives as a PyMC model takes them."""
+
+    time: Array  # of the failure, of the check that found it, or the age so far
+    lower: Array  # when the unit was last seen working
+    entry: Array | None
+    count: Array
+    kinds: dict[str, Array]  # the rows of each kind that there is; see `Lives.kinds`
+    order: Array  # from those rows, end to end, back to their own order
 
 
 @dataclass(frozen=True)
@@ -30,19 +43,21 @@ class Lives:
         kinds = {"ended": exact, "running": running, "between": ~exact & ~running}
         return {kind: rows for kind, rows in kinds.items() if rows.any()}
 
-    def by_kind(self, **further: Array) -> dict[str, Array]:
-        """The columns that `model.observe` reads, and any further ones, split by kind of row."""
-        columns = {
-            "time": self.last_seen,
-            "lower": self.lower,
-            "entry": self.entry,
-            "count": self.count,
-        }
-        return {
-            f"{kind}_{name}": values[rows]
-            for kind, rows in self.kinds.items()
-            for name, values in (columns | further).items()
-        }
+    def seen(self) -> "Seen":
+        kinds = {kind: np.flatnonzero(rows) for kind, rows in self.kinds.items()}
+        order = np.argsort(np.concatenate([np.empty(0, int), *kinds.values()]))
+        entry = self.entry if self.entry.any() else None
+        return Seen(self.last_seen, self.lower, entry, self.count, kinds, order)
+
+    def one_by_one(self) -> tuple[Self, Array]:
+        """With a row for each unit, and the rows that they came from; unless they are too many."""
+        rows = np.arange(len(self.count))
+        if self.count.sum() > MOST_UNITS:
+            return self, rows
+        rows = np.repeat(rows, self.count.astype(int))
+        return type(self)(
+            self.lower[rows], self.upper[rows], self.entry[rows], np.ones(len(rows))
+        ), rows
 
     def condensed(self) -> Self:
         """A few hundred weighted lives with all but the same likelihood as very many.

@@ -1,120 +1,109 @@
-"""Priors on a duration: one statement about its length and one about its scatter."""
+"""Priors on a duration: one on a figure of its length, and one on its scatter."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from bayesdiag.durations.families import Family
+from bayesdiag.durations.families import Family, Lognormal, TruncatedNormal
 from bayesdiag.durations.lives import Lives
 from bayesdiag.errors import DataError, listed, positive
-from bayesdiag.priors import Range
+from bayesdiag.numerics import Tensor
+from bayesdiag.priors.prior import Prior
+from bayesdiag.priors.statements import Statements, refuse_unknown, stated_prior
 
 LIFE_WIDTH = 3.0  # the default: within about 140 times the longest record, either way
 # With no failure nothing bounds the life from above, and a wide prior would promise a long one.
 UNFAILED_LIFE_WIDTH = 1.0
-MANUAL_LIFE_WIDTH, MANUAL_SHAPE_WIDTH = 0.25, 0.3
+MANUAL_LIFE_WIDTH, MANUAL_SCATTER_WIDTH = 0.25, 0.3
 
 
 @dataclass(frozen=True)
 class DurationPrior:
-    """Independent normal laws on the logs of one landmark of the life and of the shape."""
-
-    landmark: str | float  # see `Family.landmark`
-    life: Range
-    shape: Range
-    on_sigma: bool  # the shape's law is instead one of 1 / sigma, for the truncated normal
-    sentences: tuple[str, str]
+    life: Prior  # named for its figure: "scale", "mean", "b10" and so on
+    scatter: Prior | None  # "shape" or "sigma" or the like; an exponential has none
 
     @property
-    def constants(self) -> Any:
-        return np.array([*self.life, *self.shape, self.on_sigma])
+    def parts(self) -> tuple[Prior, ...]:
+        return (self.life, self.scatter) if self.scatter else (self.life,)
+
+    def scale_and_shape(
+        self, family: Family, figures: Mapping[str, Tensor]
+    ) -> tuple[Tensor, Tensor]:
+        """From the figures that the priors are on, as random variables or as draws."""
+        name, life = self.life.name, figures[self.life.name]
+        if _is_log(family, name):
+            name, life = family.scale_name, family.xp.exp(life)
+        shape = life**0
+        if self.scatter:
+            shape = family.shape_from(self.scatter.name, figures[self.scatter.name], life)
+            shape = family.xp.clip(shape, *family.shape_limits)
+        return life / family.in_scales(name, shape), shape
 
 
 def duration_prior(
-    family: Family, statements: Mapping[str, Any], lives: Lives, usual: str | None = None
+    family: Family, stated: Statements, lives: Lives, usual: str | None = None
 ) -> DurationPrior:
     """Fill what the statements leave open with defaults that follow the records' unit.
 
-    `usual` is the landmark of the default prior, if not the family's typical life.
+    `usual` is the figure that the default prior on length is on, if not the family's own.
     """
-    about_life = [name for name in statements if _landmark(family, name) is not None]
-    about_scatter = [name for name in statements if name in _scatter_names(family)]
-    if unknown := set(statements) - {*about_life, *about_scatter}:
-        names = dict.fromkeys(["overhaul_period", "b10", "median", "mean", *family.parameter_names])
-        raise DataError(
-            f"No prior is called {listed(sorted(unknown, key=str))}. The {family.label} takes "
-            f"{listed(names)}."
-        )
-    if len(about_life) > 1:
-        raise DataError(
-            f"Give one prior on the length of life; {listed(about_life)} could "
-            "contradict each other."
-        )
+    about_life = [name for name in stated if _is_of_life(family, name)]
+    about_scatter = [name for name in stated if name in family.scatters(1.0, 1.0)]
+    usual_names = ["overhaul_period", "b10", "median", "mean", *family.parameters(1.0, 1.0)]
+    unused = stated.keys() - {*about_life, *about_scatter}
+    refuse_unknown(unused, dict.fromkeys(usual_names), f"The {family.label}")
+    for about, names in (("the length of life", about_life), ("scatter", about_scatter)):
+        if len(names) > 1:
+            raise DataError(
+                f"Give one prior on {about}; {listed(names)} could contradict each other."
+            )
 
-    name = about_life[0] if about_life else usual or _typical_name(family)
-    on_sigma = family.name == "truncated_normal" and bool(about_scatter)
-    if on_sigma and not about_life:
-        name = "mu"
-    landmark = _landmark(family, name)
-    assert landmark is not None
-    if on_sigma and landmark != "scale":
-        raise DataError(
-            f"A prior on sigma goes with one on mu or the overhaul period, not on {name}."
+    name = about_life[0] if about_life else usual or family.life_name
+    if isinstance(family, TruncatedNormal) and about_scatter == ["sigma"]:
+        name = name if about_life else "mu"
+        if name not in ("mu", "overhaul_period"):
+            raise DataError(
+                f"A prior on sigma goes with one on mu or the overhaul period, not on {name}."
+            )
+    if about_scatter:
+        scatter: Prior | None = stated_prior(about_scatter[0], stated[about_scatter[0]])
+    elif family.usual_scatter is None:
+        scatter = None
+    elif name == "overhaul_period":
+        why = "sd near a third of the mean"
+        scatter = Prior.lognormal(
+            family.scatter_name, family.manual_scatter, MANUAL_SCATTER_WIDTH, why
         )
-    median, width = family.usual_shape or (1.0, 0.0)
-    shape, shape_source = Range(np.log(median), width), " (default)"
-    if name == "overhaul_period":
-        period = positive("overhaul_period", statements[name])
-        life, life_source = Range(np.log(period), MANUAL_LIFE_WIDTH), " (the manual's period)"
-        shape = Range(np.log(family.manual_shape), min(width, MANUAL_SHAPE_WIDTH))
-        name = "mu" if landmark == "scale" else "mean"
-        shape_source = " (sd near a third of the mean)"
-    elif about_life:
-        is_log = (family.name, name) == ("lognormal", "mu")
-        life, life_source = Range.between(name, statements[name], log=not is_log), ""
-        name = "median" if is_log else name
-    elif lives.longest > 0:
-        life = Range(np.log(lives.longest), LIFE_WIDTH if lives.endings else UNFAILED_LIFE_WIDTH)
-        life_source = " (default, about the longest record)"
     else:
+        scatter = Prior.lognormal(family.scatter_name, *family.usual_scatter)
+    return DurationPrior(_life_prior(family, name, stated, lives), scatter)
+
+
+def _life_prior(family: Family, name: str, stated: Statements, lives: Lives) -> Prior:
+    if name == "overhaul_period":  # the paper takes it for mu
+        figure = "mu" if isinstance(family, TruncatedNormal) else "mean"
+        return Prior.lognormal(
+            figure, positive(name, stated[name]), MANUAL_LIFE_WIDTH, "the manual's period"
+        )
+    if name in stated:
+        return stated_prior(name, stated[name], is_positive=not _is_log(family, name))
+    if not lives.longest > 0:
         raise DataError(
             "With no time on record, give a prior on the length of life, such as "
             "prior={'overhaul_period': 1000} or prior={'b10': (400, 900)}."
         )
-    if about_scatter:
-        shape = stated = Range.between(about_scatter[0], statements[about_scatter[0]])
-        scatter = f"{about_scatter[0]}: {stated.described()}."
-        if about_scatter == ["sigma"]:
-            shape = Range(-stated.centre, stated.width)
-    elif family.usual_shape is None:
-        scatter = "The hazard is constant."
-    else:
-        title = {"truncated_normal": "sigma / mu", "lognormal": "sigma"}.get(family.name, "shape")
-        shown = shape if title == "shape" else Range(-shape.centre, shape.width)
-        scatter = f"{title}: {shown.described()}{shape_source}."
-    return DurationPrior(
-        landmark, life, shape, on_sigma, (f"{name}: {life.described()}{life_source}.", scatter)
+    width = LIFE_WIDTH if lives.endings else UNFAILED_LIFE_WIDTH
+    return Prior.lognormal(name, lives.longest, width, "default, about the longest record")
+
+
+def _is_of_life(family: Family, name: str) -> bool:
+    return (
+        name == "overhaul_period"
+        or _is_log(family, name)
+        or family.in_scales(name, np.float64(2)) is not None
     )
 
 
-def _typical_name(family: Family) -> str:
-    return "median" if family.name == "lognormal" else family.typical_life
-
-
-def _scatter_names(family: Family) -> set[str]:
-    return {"shape", "sigma"} & set(family.parameter_names)
-
-
-def _landmark(family: Family, name: Any) -> str | float | None:
-    if name == "overhaul_period":  # the paper takes it for mu
-        return "scale" if family.name == "truncated_normal" else "mean"
-    if name in ("scale", "mu") and name in family.parameter_names:
-        return "scale"
-    if name == "median":
-        return "scale" if family.name == "lognormal" else 0.5
-    if percent := re.fullmatch(r"[bB](\d{1,2}(?:\.\d+)?)", str(name)):
-        return float(percent[1]) / 100 or None
-    return "mean" if name == "mean" else None
+def _is_log(family: Family, name: str) -> bool:
+    return isinstance(family, Lognormal) and name == "mu"

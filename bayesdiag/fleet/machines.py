@@ -8,41 +8,40 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesdiag.damage.fitting import fit_damage
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError
-from bayesdiag.inference.problem import DRAWS
+from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import seed_for
+from bayesdiag.kinds import Kind
 from bayesdiag.numerics import Array, resample
 from bayesdiag.planning.belief import belief_in_task
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.inspection import plan_inspection
-from bayesdiag.planning.outlook import Outlook
-from bayesdiag.symptom.fitting import fit_symptom
+from bayesdiag.planning.outlook import Outlook, Population
+from bayesdiag.results.facade import core_of
 
-FITTERS: dict[str, Any] = {"symptom": fit_symptom, "sensors": fit_symptom, "damage": fit_damage}
+Machine = tuple[str, Table | None]  # its name, and its rows unless the fit holds them
 MOST_DAMAGES = 1e15  # as good as endless, and a Poisson count can still be drawn
 
 
 class Outcome(NamedTuple):
-    rows: list[dict[str, Any]]
+    rows: list[dict[str, object]]
     expected: Array  # the mean number of failures in the period, draw by draw
     counted: Array  # a number of failures for each draw
 
 
 @dataclass(frozen=True)
 class Job:
-    kind: str
-    fit: Any  # None, or the prior of each machine, or with `own_units` the fit that holds them
-    own_units: bool
-    options: Mapping[str, Any]
+    kind: Kind
+    fit: Any  # None, or the prior of each machine, or the fit that holds them all
+    options: Mapping[str, object]
     reliability: float
-    stop: Any
-    period: Any
+    stop: object
+    period: object
     costs: Costs | None
     seed: int
 
-    def __call__(self, machines: list[tuple[str, Any]]) -> Outcome:
+    def __call__(self, machines: list[Machine]) -> Outcome:
         """Each machine is its name and its rows, and gets a seed from its name alone."""
         outcome = Outcome([], np.zeros(DRAWS), np.zeros(DRAWS))
         # Threads only slow such small arrays, and could change the order of sums.
@@ -58,35 +57,22 @@ class Job:
                 outcome.counted[:] += counted
         return outcome
 
-    def _outlook(self, name: str, rows: Table) -> Outlook:
-        if self.own_units:
-            return self.fit.at(unit=name)._outlook()
-        if self.kind != "lifetime":
-            return FITTERS[self.kind](
-                rows, prior=self.fit, seed=seed_for(self.seed, name), **self.options
-            )._outlook()
-        rows.refuse(np.arange(len(rows)) > 0, None, "this machine is listed twice.")
-        age = rows.lengths(rows.need("time", self.options.get("time")))[0]
-        self.fit._clock.check_same_unit(rows.clock)
-        setup, conditions = self.fit._setup, {}
-        for covariate, relation in setup.design.relations.items():
-            column = rows.need(covariate, covariate)
-            conditions[covariate] = (rows.labels if relation == "category" else rows.numbers)(
-                column
-            )[0]
-        if (
-            setup.groups
-            and (group := rows.find("group", self.options.get("group")))
-            and not rows.blank(group)[0]
-        ):
-            conditions["group"] = rows.labels(group)[0]
-        fit = self.fit.at(**conditions) if conditions else self.fit
-        return fit._outlook(age=age, in_data=self.options.get("in_data", False))
+    def _outlook(self, name: str, rows: Table | None) -> Outlook:
+        if rows is None:
+            return core_of(self.fit.at(unit=name)).outlook()
+        if self.fit is not None and isinstance(posterior := core_of(self.fit), Population):
+            return posterior.outlook_of_row(rows, self.options)
+        fit: Any = self.kind.fitter(
+            rows, prior=self.fit, seed=seed_for(self.seed, name), **self.options
+        )
+        return core_of(fit).outlook()
 
-    def _plan(self, name: str, rows: Table) -> tuple[dict[str, Any], Any, Any]:
+    def _plan(
+        self, name: str, rows: Table | None
+    ) -> tuple[dict[str, object], Array | int, Array | int]:
         outlook = self._outlook(name, rows)
         plan = plan_inspection(outlook, self.reliability)
-        row = {
+        row: dict[str, object] = {
             "wait": plan.wait,
             "due": plan.due,
             "wait_low": plan.band[0],
@@ -113,7 +99,7 @@ class Job:
             # Each draw keeps its rank, so that machines which share a law stay in step.
             hazard[np.argsort(hazard, kind="stable")] = np.sort(hazard[resample(outlook.weights)])
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
-        if self.kind == "damage":
+        if outlook.recurrent:
             return row, hazard, rng.poisson(hazard)
         risks = -np.expm1(-hazard)
         return row, risks, rng.random(DRAWS) < risks
@@ -130,7 +116,7 @@ def _heap_held() -> Iterator[Array]:
     yield last
 
 
-def _ahead(outlook: Outlook, name: str, given: Any) -> float:
+def _ahead(outlook: Outlook, name: str, given: object) -> float:
     """A length of time, or the time from the machine's last record to a date."""
     if isinstance(given, str) or hasattr(given, "year") or isinstance(given, np.datetime64):
         if (ahead := outlook.clock.time(name, given) - outlook.now) < 0:

@@ -1,26 +1,36 @@
 """Everything that differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import import_module
-from typing import Any
+from types import ModuleType
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, Tensor
+
+InferenceData = Any  # ArviZ 0's class of that name, or an xarray DataTree
 
 # ArviZ 0 announces its successor when PyMC imports it; an analyst can do nothing about that.
 warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+# Nor about PyMC 6 simulating our named distributions with NumPy, as they are meant to be.
+warnings.filterwarnings(
+    "ignore",
+    "Numba will use object mode to run (CensoredLife|UnfinishedSpell|DamageGap|Exceedances|"
+    "SymptomSeries|EarlierFit|RemainingLife|HealthIndices|UnseenLife|"
+    "ShiftedLogNormal|ScaledLogitNormal)",
+)
 
 
-def _arviz() -> tuple[Any, bool]:
+def _arviz() -> tuple[ModuleType, bool]:
     import arviz
 
     return arviz, arviz.__version__.startswith("0.")
 
 
-def inline_nested(node: Any) -> Any:
+def inline_nested(node: Tensor) -> list[Tensor]:
     """The outputs of a node that holds a graph of its own, with that graph opened up."""
     old = import_module("pytensor").__version__.startswith("2.")
     return import_module(
@@ -28,7 +38,14 @@ def inline_nested(node: Any) -> Any:
     ).inline_ofg_node(node)
 
 
-def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
+class Unrepeated(list[Tensor]):
+    """For a model's observed variables, which PyMC 5's posterior predictive adds to it again."""
+
+    def __iadd__(self, more: Iterable[Tensor]) -> Self:  # type: ignore[misc]
+        return type(self)(dict.fromkeys([*self, *more]))
+
+
+def inference_data(groups: Mapping[str, xr.Dataset]) -> InferenceData:
     arviz, old = _arviz()
     return arviz.InferenceData(**groups) if old else xr.DataTree.from_dict(dict(groups))
 

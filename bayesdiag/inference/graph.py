@@ -2,14 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, reduce
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import ViewOp
-from pytensor.graph import Constant, FunctionGraph, clone_replace, node_rewriter, vectorize_graph
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph import (
+    Apply,
+    Constant,
+    FunctionGraph,
+    clone_replace,
+    node_rewriter,
+    vectorize_graph,
+)
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out
 from pytensor.tensor.basic import MakeVector
 from pytensor.tensor.elemwise import Elemwise
@@ -17,11 +24,14 @@ from pytensor.tensor.math import Sum
 from scipy import special
 
 from bayesdiag.inference.compat import inline_nested
-from bayesdiag.inference.problem import Problem
-from bayesdiag.numerics import Array, in_batches
+from bayesdiag.inference.problem import Model, Problem
+from bayesdiag.numerics import Array, Tensor, in_batches
+
+Operation = Callable[..., Sequence[Array]]
+Step = tuple[Apply, Operation, set[Tensor]]  # with the inputs that nothing later reads
 
 # PyTensor's Python fallback takes these one number at a time.
-_WHOLE_ARRAY: dict[str, Callable[..., Any]] = {
+_WHOLE_ARRAY: dict[str, Callable[..., Array]] = {
     "Add": lambda *terms: reduce(np.add, terms),
     "Mul": lambda *factors: reduce(np.multiply, factors),
     "Cast": lambda value: value,
@@ -32,6 +42,7 @@ _WHOLE_ARRAY: dict[str, Callable[..., Any]] = {
     "Log1mexp": lambda value: np.log(-np.expm1(value)),
     "Erfcinv": special.erfcinv,
     "Erfcx": special.erfcx,
+    "AND": lambda *tests: reduce(np.bitwise_and, tests),
     "GammaInc": special.gammainc,
     "GammaIncC": special.gammaincc,
     "GammaIncCInv": special.gammainccinv,
@@ -39,18 +50,12 @@ _WHOLE_ARRAY: dict[str, Callable[..., Any]] = {
 
 
 @node_rewriter([OpFromGraph])
-def _inline(_: Any, node: Any) -> Any:
+def _inline(_: FunctionGraph, node: Apply) -> list[Tensor]:
     """Open up nested graphs, which would otherwise be compiled when first called."""
     return inline_nested(node)
 
 
-def _shape(value: Any, variable: Any) -> tuple[int, ...]:
-    """PyMC leaves the last axis of a simplex, one shorter than its variable's, unstated."""
-    sizes = zip(value.type.shape, variable.type.shape, strict=True)
-    return tuple(whole - 1 if size is None else size for size, whole in sizes)
-
-
-def _operation(node: Any) -> Callable[..., Sequence[Any]]:
+def _operation(node: Apply) -> Operation:
     if isinstance(node.op, Elemwise) and len(node.outputs) == 1:
         function = _WHOLE_ARRAY.get(type(node.op.scalar_op).__name__)
         path = getattr(node.op.scalar_op, "nfunc_spec", None)
@@ -67,8 +72,8 @@ def _operation(node: Any) -> Callable[..., Sequence[Any]]:
     if isinstance(getattr(node.op, "core_op", None), MakeVector):  # else stacked point by point
         return lambda *inputs: [np.stack(np.broadcast_arrays(*inputs), axis=-1)]
 
-    def perform(*inputs: Any) -> list[Any]:
-        cells: list[list[Any]] = [[None] for _ in node.outputs]
+    def perform(*inputs: Array) -> list[Array]:
+        cells: list[list[Tensor]] = [[None] for _ in node.outputs]
         node.op.perform(node, inputs, cells)
         return [cell[0] for cell in cells]
 
@@ -76,36 +81,44 @@ def _operation(node: Any) -> Callable[..., Sequence[Any]]:
 
 
 class Program:
-    """Outputs of a model as a function of rows of unconstrained points."""
+    """A graph's outputs as a function of data, and of rows that each hold all of its inputs."""
 
-    def __init__(self, model: Any, outputs: list[Any]) -> None:
-        self.shapes = {
-            value.name: _shape(value, model.values_to_rvs[value]) for value in model.value_vars
-        }
-        self.batches = [pt.tensor(shape=(None, *shape)) for shape in self.shapes.values()]
-        self.data = {variable.name: variable.type() for variable in model.data_vars}
-        plain = clone_replace(outputs, {model[name]: at for name, at in self.data.items()})
-        graph = FunctionGraph(outputs=plain, clone=True, copy_inputs=False)
+    def __init__(
+        self,
+        inputs: Mapping[Tensor, tuple[int, ...]],
+        outputs: list[Tensor],
+        data: Sequence[Tensor] = (),
+    ) -> None:
+        """`inputs` maps each to its shape, and `data` lists shared variables."""
+        self.batches = [pt.tensor(shape=(None, *shape)) for shape in inputs.values()]
+        self.data = [variable.type() for variable in data]
+        points = [variable.type() for variable in inputs]
+        plain = clone_replace(outputs, dict(zip([*inputs, *data], points + self.data, strict=True)))
+        graph = FunctionGraph(outputs=plain, clone=False)
         in2out(_inline, ignore_newtrees=False).rewrite(graph)
         in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
         batched = {
-            value: batch
-            for value, batch in zip(model.value_vars, self.batches, strict=True)
-            if value in graph.variables
+            at: batch
+            for at, batch in zip(points, self.batches, strict=True)
+            if at in graph.variables
         }
         graph = FunctionGraph(outputs=vectorize_graph(graph.outputs, batched), clone=False)
         MergeOptimizer().rewrite(graph)
         self.outputs = graph.outputs
-        self.constants = {at: at.data for at in graph.variables if isinstance(at, Constant)}
+        self.constants = {
+            at: at.data if isinstance(at, Constant) else at.get_value()
+            for at in graph.variables
+            if isinstance(at, Constant | SharedVariable)
+        }
         # What does not depend on the points is worked out once for each data set.
         varying = set(self.batches)
-        self.once: list[Any] = []
-        self.each_time: list[Any] = []
+        self.once: list[Step] = []
+        self.each_time: list[Step] = []
         nodes = graph.toposort()
         last_reader = {at: node for node in nodes for at in node.inputs if at not in self.outputs}
         for node in nodes:
             if varying.isdisjoint(node.inputs):
-                self.once.append((node, _operation(node), ()))
+                self.once.append((node, _operation(node), set()))
                 continue
             varying.update(node.outputs)
             # Arrays that are let go at once are reused while still in the processor's cache.
@@ -113,15 +126,18 @@ class Program:
             self.each_time.append((node, _operation(node), spent))
         self.batched = [output in varying for output in self.outputs]
 
-    def given(self, data: Mapping[str, Any]) -> Callable[[Array], list[Array]]:
-        known = {at: np.asarray(data[name], at.dtype) for name, at in self.data.items()}
-        known = self._run(self.once, self.constants | known)
-        edges = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])[:-1]
+    @property
+    def sizes(self) -> list[int]:
+        return [int(np.prod(batch.type.shape[1:])) for batch in self.batches]
+
+    def given(self, data: Sequence[Array] = ()) -> Callable[[Array], list[Array]]:
+        known = _run(self.once, self.constants | dict(zip(self.data, data, strict=True)))
+        edges = np.cumsum(self.sizes)[:-1]
 
         def evaluate(points: Array) -> list[Array]:
             parts = zip(self.batches, np.split(points, edges, axis=1), strict=True)
             values = {at: part.reshape(len(part), *at.type.shape[1:]) for at, part in parts}
-            values = self._run(self.each_time, known | values)
+            values = _run(self.each_time, known | values)
             return [
                 values[at] if batched else np.repeat(values[at][None], len(points), axis=0)
                 for at, batched in zip(self.outputs, self.batched, strict=True)
@@ -129,43 +145,44 @@ class Program:
 
         return evaluate
 
-    @staticmethod
-    def _run(steps: list[Any], values: dict[Any, Any]) -> dict[Any, Any]:
-        with np.errstate(all="ignore"):
-            for node, operation, spent in steps:
-                results = operation(*[values[at] for at in node.inputs])
-                values.update(zip(node.outputs, results, strict=True))
-                for at in spent:
-                    del values[at]
-        return values
+
+def _run(steps: list[Step], values: dict[Tensor, Array]) -> dict[Tensor, Array]:
+    with np.errstate(all="ignore"):
+        for node, operation, spent in steps:
+            results = operation(*[values[at] for at in node.inputs])
+            values.update(zip(node.outputs, results, strict=True))
+            for at in spent:
+                del values[at]
+    return values
 
 
 @lru_cache(maxsize=128)
-def _programs(problem: Problem) -> tuple[Program, Program, list[str]]:
-    model = problem.model()
-    reported = model.free_RVs + model.deterministics
-    return (
-        Program(model, [model.logp()]),
-        Program(model, model.replace_rvs_by_values(reported)),
-        [variable.name for variable in reported],
-    )
+def _prepared(problem: Problem) -> tuple[Model, Program, Program]:
+    model, data = problem.traced()
+    shapes = {}
+    for variable in model.free_RVs:
+        shape = [len(model.coords[dim]) for dim in model.named_vars_to_dims.get(variable.name, ())]
+        if getattr(model.rvs_to_transforms[variable], "name", "") in ("simplex", "zerosum"):
+            shape[-1] -= 1
+        shapes[model.rvs_to_values[variable]] = tuple(shape)
+    reported = model.replace_rvs_by_values(model.free_RVs + model.deterministics)
+    return model, Program(shapes, [model.logp()], data), Program(shapes, reported, data)
 
 
 class Density:
-    """One data set's log posterior over the unconstrained parameters."""
+    """One data set's log posterior. A point is the free variables, transformed, end to end."""
 
     def __init__(self, problem: Problem, width: int | None = None) -> None:
-        logp, report, self._names = _programs(problem)
+        self.model, logp, report = _prepared(problem)
         self._logp, self._report = logp.given(problem.data), report.given(problem.data)
-        self.shapes = logp.shapes
-        self.size = sum(int(np.prod(shape)) for shape in self.shapes.values())
-        self.rows = max((np.size(values) for values in problem.data.values()), default=1)
-        self._width = width or self.rows
+        self.size = sum(logp.sizes)
+        self.width = width or max(at.size for at in problem.data)
 
     def __call__(self, points: Array) -> Array:
-        heights = in_batches(lambda batch: self._logp(batch)[0], points, self._width)
+        heights = in_batches(lambda batch: self._logp(batch)[0], points, self.width)
         return np.where(np.isfinite(heights), heights, -np.inf)
 
     def values(self, points: Array) -> dict[str, Array]:
         """The model's free variables and deterministics at these points."""
-        return dict(zip(self._names, self._report(points), strict=True))
+        names = [at.name for at in self.model.free_RVs + self.model.deterministics]
+        return dict(zip(names, self._report(points), strict=True))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdiag.inference.draws import DRAWS, Diagnostics
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.pareto import smoothed
-from bayesdiag.inference.problem import DRAWS
 from bayesdiag.numerics import Array, Peak, effective_size, maximise, normalised, resample
 
 LogDensity = Callable[[Array], Array]
@@ -30,6 +30,12 @@ class Weighted(NamedTuple):
         # Nearly equal or very many weights can give any k, and yet no draw counts for much.
         level = self.weights.max() < max(5 / len(self.weights), 0.004)
         return self.ess >= 700 and (self.pareto_k < 0.7 or level)
+
+    def resampled(self) -> tuple[Array, Diagnostics]:
+        """Points of equal weight, and what they are worth."""
+        chosen = resample(self.weights, DRAWS)
+        ess = min(self.ess, effective_size(np.bincount(chosen)))
+        return self.points[chosen], Diagnostics("importance", ess, pareto_k=self.pareto_k)
 
 
 def proposal_at_peaks(density: LogDensity, starts: Array) -> Mixture | None:

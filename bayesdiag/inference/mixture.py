@@ -34,14 +34,21 @@ class Mixture:
     def log_density(self, points: Array) -> Array:
         return np.logaddexp.reduce(self._by_part(points)[0], axis=0)
 
+    @property
+    def log_heights(self) -> Array:
+        """Each part's share times its density at its centre."""
+        size, freedom = self.centres.shape[1], self.freedom
+        constant = special.gammaln((freedom + size) / 2) - special.gammaln(freedom / 2)
+        constant += np.log(self.shares) - np.linalg.slogdet(self.roots)[1]
+        return constant - size / 2 * np.log(freedom * np.pi)
+
     def _by_part(self, points: Array) -> tuple[Array, Array]:
         size, freedom = points.shape[1], self.freedom
         scores = np.linalg.inv(self.roots) @ (points.T - self.centres[:, :, None])
         distances = np.einsum("psn,psn->pn", scores, scores)
-        constant = special.gammaln((freedom + size) / 2) - special.gammaln(freedom / 2)
-        constant += np.log(self.shares) - np.linalg.slogdet(self.roots)[1]
-        constant -= size / 2 * np.log(freedom * np.pi)
-        return constant[:, None] - (freedom + size) / 2 * np.log1p(distances / freedom), distances
+        return self.log_heights[:, None] - (freedom + size) / 2 * np.log1p(
+            distances / freedom
+        ), distances
 
     @classmethod
     def fitted(

@@ -6,28 +6,41 @@ from typing import Any
 
 import numpy as np
 import nutpie
+import pytensor.tensor as pt
 
 from bayesdiag.inference.compat import convergence
-from bayesdiag.inference.problem import DRAWS, Diagnostics, Posterior, Problem
+from bayesdiag.inference.draws import DRAWS, Diagnostics, Draws
+from bayesdiag.inference.problem import Model, Problem, labelled
+from bayesdiag.priors.distributions import Scored
 from bayesdiag.progress import in_terminal
 
 CHAINS = 4
 
 
 @lru_cache(maxsize=32)
-def _compiled(problem: Problem) -> tuple[Any, list[str], list[str]]:
-    model = problem.model()
-    compiled = nutpie.compile_pymc_model(model, backend="numba", freeze_model=False)
-    return compiled, [at.name for at in model.free_RVs], [at.name for at in model.deterministics]
+def _compiled(problem: Problem) -> tuple[Model, list[str], Any]:
+    model, data = problem.traced()
+    # PyMC would start a wide lognormal at its mean, which is far out in its tail.
+    centres = {
+        variable: transform.scoring.value(0.0, pt) + pt.zeros(variable.shape)
+        for variable, transform in model.rvs_to_transforms.items()
+        if isinstance(transform, Scored)
+    }
+    compiled = nutpie.compile_pymc_model(
+        model, backend="numba", freeze_model=False, initial_points=centres
+    )
+    return model, [at.name for at in data], compiled
 
 
-def sample_nuts(problem: Problem, seed: int) -> Posterior:
-    compiled, free, derived = _compiled(problem)
-    for name, value in problem.data.items():
+def sample_nuts(problem: Problem, seed: int) -> Draws:
+    model, names, compiled = _compiled(problem)
+    for name, value in zip(names, problem.data, strict=True):
         with suppress(KeyError):  # nutpie keeps only the data that its graph reads
             compiled = compiled.with_data(**{name: value})
+    free, derived = ([at.name for at in group] for group in (model.free_RVs, model.deterministics))
     for target_accept in (0.85, 0.98):  # shorter steps are the remedy for divergences
-        trace = nutpie.sample(
+        # Left to wait by itself, nutpie answers Ctrl-C with the draws that it has so far.
+        sampler = nutpie.sample(
             compiled,
             draws=DRAWS // CHAINS,
             tune=1000,
@@ -36,7 +49,13 @@ def sample_nuts(problem: Problem, seed: int) -> Posterior:
             target_accept=target_accept,
             save_warmup=False,
             progress_bar=in_terminal(),
+            blocking=False,
         )
+        try:
+            trace = sampler.wait()
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
         chains = {name: trace["posterior"][name].to_numpy() for name in free + derived}
         r_hat, ess = convergence([chains[name] for name in free])
         divergences = int(trace["sample_stats"]["diverging"].sum())
@@ -44,4 +63,4 @@ def sample_nuts(problem: Problem, seed: int) -> Posterior:
         if not diagnostics.warnings:
             break
     values = {name: np.concatenate(draws) for name, draws in chains.items()}
-    return Posterior(values, diagnostics, CHAINS)
+    return labelled(values, diagnostics, model, CHAINS)

@@ -1,95 +1,109 @@
-"""What is sampled, and what comes back."""
+"""A model function with its arguments, and the tracing that lets one graph serve many data sets."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from bayesdiag.numerics import Array
+import numpy as np
 
-DRAWS = 4000
+from bayesdiag.inference.compat import Unrepeated
+from bayesdiag.inference.draws import Diagnostics, Draws, escaped
+from bayesdiag.numerics import Array, Tensor
+
+Model = Any  # pm.Model; PyMC is imported only when one is built
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """A PyMC model, split so that one prepared graph serves every data set of its structure.
+    """`build(*arguments)` is a PyMC model.
 
-    `build(data, *structure)` returns the model, with every entry of `data` that it uses in a
-    `pm.Data` of that name. The structure alone fixes the shapes of parameters and deterministics.
+    Floats and arrays in the arguments, however deep in dataclasses, tuples and dicts, are data.
+    All else is structure. Problems of one structure are equal, and share a prepared graph in
+    which the data are tensors: so `build` may compute with data, but never branch on them.
     """
 
-    build: Callable[..., Any]
-    structure: tuple[Hashable, ...]
-    data: Mapping[str, Any]
+    build: Callable[..., Model]
+    arguments: tuple[object, ...]
+    fixed_shapes: bool = False  # whether the arrays' shapes are structure too
 
-    def model(self) -> Any:
-        return self.build(self.data, *self.structure)
+    def model(self) -> Model:
+        return joined({"": self})
 
-    # Problems that differ only in their data are one key to the caches of prepared graphs.
-    def __hash__(self) -> int:
-        return hash((self.build, self.structure))
+    def traced(self) -> tuple[Model, list[Tensor]]:
+        """The model with a shared variable for each of `data`, and those variables."""
+        import pymc as pm
+        import pytensor
+        import pytensor.tensor as pt
 
-    def __eq__(self, other: Any) -> bool:
-        return (self.build, self.structure) == (other.build, other.structure)
+        shared: list[Tensor] = []
 
+        def share(number: Array) -> Tensor:
+            shared.append(variable := pytensor.shared(number, f"data_{len(shared)}"))
+            return pt.specify_shape(variable, number.shape) if self.fixed_shapes else variable
 
-@dataclass(frozen=True)
-class Diagnostics:
-    """The way a posterior was computed, and how well that went."""
-
-    method: str  # "importance", "nuts" or "exact"
-    ess: float  # how many independent draws these are worth
-    pareto_k: float | None = None
-    r_hat: float | None = None
-    divergences: int | None = None
+        with Problem(self.build, with_data(self.arguments, share)).model() as model:
+            # PyMC lets a transform read only data that some variable depends on. This one is inert.
+            pm.Normal(
+                "all_data", pt.add(0, *(pt.zeros_like(at).sum() for at in shared)), observed=0
+            )
+        return model, shared
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        faults = [
-            fault
-            for fault, found in (
-                (f"its chains disagree (R-hat {self.r_hat or 0:.3f})", (self.r_hat or 1) > 1.01),
-                (f"its draws are worth only {self.ess:.0f} independent ones", not self.ess >= 400),
-                (
-                    f"{self.divergences} of its steps diverged",
-                    (self.divergences or 0) > DRAWS / 400,
-                ),
-            )
-            if found
-        ]
-        if not faults:
-            return ()
-        return (
-            f"The sampler did not converge: {' and '.join(faults)}. Do not rely on these bands; "
-            "a firmer prior or a simpler model usually helps.",
+    def data(self) -> list[Array]:
+        return self._split[1]
+
+    @cached_property
+    def _split(self) -> tuple[str, list[Array]]:
+        data: list[Array] = []
+
+        def set_aside(number: Array) -> str:
+            data.append(number)
+            return f"{number.dtype.str}{number.shape if self.fixed_shapes else number.ndim}"
+
+        return repr(with_data(self.arguments, set_aside)), data
+
+    def __hash__(self) -> int:
+        return hash((self.build, self._split[0]))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and (self.build, self._split[0]) == (
+            other.build,
+            other._split[0],
         )
 
-    def __str__(self) -> str:
-        worth = f"worth {self.ess:.0f} independent draws"
-        if self.method == "importance":
-            return f"importance resampling, {worth} (Pareto k {self.pareto_k:.2f})"
-        if self.method == "nuts":
-            return f"NUTS, {worth} (R-hat {self.r_hat:.3f}, {self.divergences} divergences)"
-        return f"exact sampling, {worth}"
+
+def with_data(given: Any, change: Callable[[Array], object]) -> Any:
+    """A copy with each float and array changed."""
+    if isinstance(given, float | np.ndarray):
+        return change(np.asarray(given))
+    if is_dataclass(given) and not isinstance(given, type):
+        return replace(
+            given, **{at.name: with_data(getattr(given, at.name), change) for at in fields(given)}
+        )
+    if isinstance(given, dict):
+        return {key: with_data(at, change) for key, at in given.items()}
+    if isinstance(given, tuple):
+        parts = [with_data(at, change) for at in given]
+        return tuple(parts) if type(given) is tuple else type(given)(*parts)
+    return given
 
 
-@dataclass(frozen=True)
-class Posterior:
-    values: Mapping[str, Array]  # free variables and deterministics; draws on the first axis
-    diagnostics: Diagnostics
-    chains: int = 1
+def joined(parts: Mapping[str, Problem]) -> Model:
+    """One model of independent parts. A named part's `build` takes that as its `name`."""
+    import pymc as pm
+
+    with pm.Model(model=None) as whole:  # never a part of a model that the analyst has open
+        for name, part in parts.items():
+            part.build(*part.arguments, **({"name": escaped(name)} if name else {}))
+    whole.observed_RVs = Unrepeated(whole.observed_RVs)
+    return whole
 
 
-def side_by_side(parts: Sequence[Posterior], values: Mapping[str, Array]) -> Posterior:
-    """Draws put together from independent posteriors, with the worst of their diagnostics."""
-
-    def worst(name: str) -> Any:
-        found = [getattr(part.diagnostics, name) for part in parts]
-        return max((at for at in found if at is not None), default=None)
-
-    methods = {part.diagnostics.method for part in parts}
-    diagnostics = Diagnostics(
-        "nuts" if "nuts" in methods else "importance",
-        min(part.diagnostics.ess for part in parts),
-        *map(worst, ("pareto_k", "r_hat", "divergences")),
-    )
-    return Posterior(values, diagnostics, min(part.chains for part in parts))
+def labelled(
+    values: Mapping[str, Array], diagnostics: Diagnostics, model: Model, chains: int = 1
+) -> Draws:
+    """Draws of a model's variables, with the dimensions that it gives them."""
+    dims = {name: tuple(model.named_vars_to_dims.get(name, ())) for name in values}
+    coords = {dim: model.coords[dim] for own in dims.values() for dim in own}
+    return Draws(values, diagnostics, dims, coords, chains)

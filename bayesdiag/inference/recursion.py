@@ -1,7 +1,7 @@
 """A likelihood that is built up row by row, as a Kalman filter's is, over many series at once."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -14,7 +14,9 @@ class Recursion(Protocol):
     def start(self) -> Sequence[Tensor]:
         """The state before a series' first row."""
 
-    def step(self, state: Any, *row: Tensor) -> tuple[Sequence[Tensor], Tensor]:
+    def step(
+        self, state: Sequence[Tensor], first: Tensor, time: Tensor, value: Tensor, /
+    ) -> tuple[Sequence[Tensor], Tensor]:
         """The state after this row, and the row's log density given those before it."""
 
 
@@ -33,9 +35,11 @@ def in_step(first: Array) -> Iterator[Array]:
         yield starts[:count] + place
 
 
-def log_likelihood(recursion: Recursion, first: Array, columns: Sequence[Array]) -> Array:
-    """For each draw, where the recursion's parameters are rows of draws."""
-    state, total = recursion.start(), np.zeros(1)
+def log_densities(
+    recursion: Recursion, first: Array, columns: Sequence[Array]
+) -> Iterator[tuple[Array, Array]]:
+    """Rows, in step, with their log densities over (rows, draws), or over draws for one row."""
+    state = recursion.start()
     table, running = np.stack([first, *columns])[:, :, None], int(first.sum())
     for place, rows in enumerate(in_step(first)):
         if place and len(rows) < running:
@@ -44,5 +48,12 @@ def log_likelihood(recursion: Recursion, first: Array, columns: Sequence[Array])
         # NumPy is quicker with a plain number than with an array of one.
         row = table[:, rows] if running > 1 else table[:, rows[0], 0].tolist()
         state, log_density = recursion.step(state, *row)
+        yield rows, log_density
+
+
+def log_likelihood(recursion: Recursion, first: Array, columns: Sequence[Array]) -> Array:
+    """For each draw, where the recursion's parameters are rows of draws."""
+    total = np.zeros(1)
+    for _, log_density in log_densities(recursion, first, columns):
         total = total + (log_density.sum(axis=0) if log_density.ndim == 2 else log_density)
     return total

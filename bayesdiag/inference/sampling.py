@@ -1,21 +1,38 @@
 """Choose the way to a posterior, and take it."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
 from bayesdiag.errors import DataError, one_of
+from bayesdiag.inference.draws import DRAWS, Draws
 from bayesdiag.inference.importance import proposal_at_peaks, weigh, weigh_once
 from bayesdiag.inference.mixture import Mixture
-from bayesdiag.inference.problem import DRAWS, Diagnostics, Posterior, Problem
-from bayesdiag.numerics import Array, effective_size, resample
+from bayesdiag.inference.problem import Problem, labelled
+from bayesdiag.numerics import Array
 
+METHODS = ("auto", "nuts")
 MOST_QUICK_PARAMETERS = 24
 MANY_ROWS = 1500  # past this a posterior is narrow and near normal, and fewer draws will do
 
 
-def settled_seed(seed: Any) -> int:
+@dataclass(frozen=True)
+class Hints:
+    """What helps the quick way and leaves the posterior as it is.
+
+    A point has the free variables' scores (see `priors.prior.Scoring`), in the model's order.
+    """
+
+    start: Array | Mixture | None = None  # points to climb from, or a proposal; else the origin
+    near: bool = False  # whether that proposal may need no adapting
+    width: int | None = None  # numbers held for each point, if not as many as the data have
+    # From coordinates in which a curved ridge is straight to points. It must keep volumes.
+    curve: Callable[[Array], Array] = lambda points: points
+
+
+def settled_seed(seed: object) -> int:
     """The seed itself, or a fresh one to record, so that every fit can be repeated."""
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
@@ -29,24 +46,10 @@ def seed_for(seed: int, name: str) -> int:
     return int(np.random.default_rng([seed, *name.encode()]).integers(2**31))
 
 
-def draw_posterior(
-    problem: Problem,
-    *,
-    method: str,
-    seed: int,
-    start: Array | Mixture | None = None,
-    width: int | None = None,
-    near: bool = False,
-) -> Posterior:
-    """Sample the quick way, and by NUTS if that is asked for or the quick way is unsound.
-
-    `start` is rows of unconstrained points to climb from (by default the origin), or a ready
-    proposal. `width` is how many numbers the density holds at once for each point, if that is
-    not the length of the data; it sizes the batches. `near` says that the ready proposal may need
-    no adapting, as when it is an earlier posterior that few new records will move.
-    """
-    if one_of("method", method, ("auto", "nuts")) == "auto":
-        quick = _sample_quickly(problem, np.random.default_rng(seed), start, width, near)
+def draw_posterior(problem: Problem, method: str, seed: int, hints: Hints | None = None) -> Draws:
+    """Sample the quick way, and by NUTS if that is asked for or the quick way is unsound."""
+    if one_of("method", method, METHODS) == "auto":
+        quick = _sample_quickly(problem, np.random.default_rng(seed), hints or Hints())
         if quick is not None:
             return quick
     from bayesdiag.inference.nuts import sample_nuts
@@ -54,27 +57,22 @@ def draw_posterior(
     return sample_nuts(problem, seed)
 
 
-def _sample_quickly(
-    problem: Problem,
-    rng: np.random.Generator,
-    start: Array | Mixture | None,
-    width: int | None,
-    near: bool,
-) -> Posterior | None:
+def _sample_quickly(problem: Problem, rng: np.random.Generator, hints: Hints) -> Draws | None:
     from bayesdiag.inference.graph import Density
 
-    density = Density(problem, width)
+    density, start = Density(problem, hints.width), hints.start
     if density.size > MOST_QUICK_PARAMETERS:
         return None
+
+    def height(points: Array) -> Array:
+        return density(hints.curve(points))
+
     if not isinstance(start, Mixture):
-        start = proposal_at_peaks(density, np.zeros((1, density.size)) if start is None else start)
-    wanted = DRAWS // 4 if (width or density.rows) > MANY_ROWS else DRAWS
-    weighted = weigh_once(density, start, rng) if near and start else None
+        start = proposal_at_peaks(height, np.zeros((1, density.size)) if start is None else start)
+    weighted = weigh_once(height, start, rng) if hints.near and start else None
     if start and not weighted:
-        weighted = weigh(density, start, rng, wanted)
+        weighted = weigh(height, start, rng, DRAWS // 4 if density.width > MANY_ROWS else DRAWS)
     if not weighted or not weighted.sound:
         return None
-    chosen = resample(weighted.weights, DRAWS)
-    ess = min(weighted.ess, effective_size(np.bincount(chosen)))
-    diagnostics = Diagnostics("importance", ess, pareto_k=weighted.pareto_k)
-    return Posterior(density.values(weighted.points[chosen]), diagnostics)
+    points, diagnostics = weighted.resampled()
+    return labelled(density.values(hints.curve(points)), diagnostics, density.model)

@@ -1,7 +1,6 @@
 """A recursion's log likelihood in a graph: a NumPy loop over all draws, or a scan if compiled."""
 
 from collections.abc import Callable, Hashable
-from typing import Any
 
 import numpy as np
 import pytensor
@@ -11,7 +10,7 @@ from pytensor.graph.replace import _vectorize_node
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
 
 from bayesdiag.inference.recursion import Recursion, log_likelihood
-from bayesdiag.numerics import Tensor
+from bayesdiag.numerics import Array, Tensor
 
 
 class LogLikelihood(Op):
@@ -30,14 +29,14 @@ class LogLikelihood(Op):
         tensors = [pt.as_tensor(at) for at in inputs]
         return Apply(self, tensors, [pt.tensor(dtype="float64", shape=tensors[0].type.shape[:-1])])
 
-    def perform(self, node: Apply, inputs: list[Any], outputs: list[Any]) -> None:
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
         parameters, first, *columns = inputs
         by_name = np.ascontiguousarray(parameters.reshape(-1, parameters.shape[-1]).T)
         with np.errstate(all="ignore"):
             total = log_likelihood(self.build(np, by_name, *self.structure), first, columns)
         outputs[0][0] = total.reshape(parameters.shape[:-1])
 
-    def pullback(self, inputs: list[Tensor], _: Any, slopes: list[Tensor]) -> list[Tensor]:
+    def pullback(self, inputs: list[Tensor], _: object, slopes: list[Tensor]) -> list[Tensor]:
         """PyMC 5 asks for this before it has swapped in the scan. The columns are only data."""
         gradient = pytensor.grad(self.scanned(*inputs), inputs[0])
         return [slopes[0] * gradient, *map(pt.zeros_like, inputs[1:])]
@@ -69,5 +68,5 @@ def _for_many_draws(op: LogLikelihood, _: Apply, *inputs: Tensor) -> Apply:
 @register_specialize
 @register_canonicalize
 @node_rewriter([LogLikelihood])
-def _as_scan(_: Any, node: Apply) -> list[Tensor] | None:
+def _as_scan(_: object, node: Apply) -> list[Tensor] | None:
     return [node.op.scanned(*node.inputs)] if node.inputs[0].ndim == 1 else None

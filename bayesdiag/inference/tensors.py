@@ -1,4 +1,4 @@
-"""The special functions that the families need, for graphs, with gradients that stay finite."""
+"""`TENSORS`: the functions in `arrays.ARRAYS`, for graphs, with gradients that stay finite."""
 
 from types import SimpleNamespace
 
@@ -6,6 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
+from bayesdiag.inference.arrays import ARRAYS
 from bayesdiag.numerics import Tensor
 
 ROOT_TWO = np.sqrt(2)
@@ -14,6 +15,12 @@ ROOT_TWO = np.sqrt(2)
 def log_sum(one: Tensor, other: Tensor) -> Tensor:
     """log(exp(one) + exp(other)); PyTensor's own is stable only after rewrites."""
     return pt.maximum(one, other) + pt.log1p(pt.exp(-abs(one - other)))
+
+
+def log_total(terms: Tensor) -> Tensor:
+    """The same over the last axis."""
+    top = disconnected_grad(terms.max(axis=-1))
+    return top + pt.log(pt.exp(terms - top[..., None]).sum(axis=-1))
 
 
 def _log_ndtr(score: Tensor) -> Tensor:
@@ -35,21 +42,6 @@ def _gammainccinv(shape: Tensor, survival: Tensor) -> Tensor:
 
 
 TENSORS = SimpleNamespace(
-    **{
-        name: getattr(pt, name)
-        for name in (
-            "arcsinh",
-            "exp",
-            "expm1",
-            "log",
-            "log1p",
-            "sqrt",
-            "where",
-            "gammaincc",
-            "gammaln",
-        )
-    },
-    log_ndtr=_log_ndtr,
-    ndtri_exp=_ndtri_exp,
-    gammainccinv=_gammainccinv,
+    **{name: getattr(pt, name) for name in vars(ARRAYS) if hasattr(pt, name)}
+    | {"log_ndtr": _log_ndtr, "ndtri_exp": _ndtri_exp, "gammainccinv": _gammainccinv}
 )

@@ -1,68 +1,89 @@
 """Reasons to distrust a lifetime fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from bayesdiag.durations.families import FAMILIES
+from bayesdiag.durations.families import FAMILIES, Family, family_named
+from bayesdiag.durations.lives import Lives
+from bayesdiag.durations.priors import DurationPrior
+from bayesdiag.errors import DataError
+from bayesdiag.inference.draws import Draws
+from bayesdiag.lifetime.covariates import Design
 from bayesdiag.lifetime.likelihood import Likelihood
-from bayesdiag.lifetime.setup import Setup
-from bayesdiag.numerics import Array
+from bayesdiag.lifetime.spec import LifetimeSpec
 
 SURPRISE = 0.005  # a check's chance of speaking up about a family that is right
 
 
-def resting_on_prior(setup: Setup, scale: Array, shape: Array) -> Iterator[str]:
-    lives, prior = setup.lives, setup.prior
+def refuse_unless_running(
+    records: pd.DataFrame, spec: LifetimeSpec, where: Mapping[str, object], age: float
+) -> None:
+    """For in_data=True."""
+    whose = ""
+    if spec.groups:
+        if "group" not in where:
+            raise DataError("in_data=True needs the unit's group. Give it with at(group=...).")
+        records, whose = (
+            records[records["group"] == where["group"]],
+            f" of group {where['group']!r}",
+        )
+    if not (
+        np.isinf(records["upper"]) & np.isclose(records["lower"], age, rtol=1e-9, atol=0)
+    ).any():
+        raise DataError(
+            f"in_data=True, but no unit{whose} in the records is running at age {age:g}."
+        )
+
+
+def resting_on_prior(lives: Lives, prior: DurationPrior, draws: Draws) -> Iterator[str]:
     if not lives.endings:
         what = "no unit has failed" if len(lives.count) else "there are no records"
         yield f"The answers rest on the prior, because {what}."
         return
-    log_shape = np.log(shape) - prior.on_sigma * np.log(scale)
-    if prior.shape.width and (lives.endings < 3 or log_shape.std() > 0.7 * prior.shape.width):
+    scores = [part.scoring.score(draws[part.name]) for part in prior.parts]
+    if prior.scatter and (lives.endings < 3 or scores[-1].std() > 0.7):
         yield "The shape of the life's law rests on the prior: the failures say little about it."
-    with np.errstate(all="ignore"):
-        log_life = np.log(scale * setup.family.landmark(prior.landmark, shape))
-    for logs, law, sentence in zip(
-        (log_life, log_shape), (prior.life, prior.shape), prior.sentences, strict=True
-    ):
-        if law.width and abs(logs.mean() - law.centre) > 2.8 * law.width:
+    for part, own in zip(prior.parts, scores, strict=True):
+        if part.disagrees_with(own):
             yield (
-                f"The records disagree with the prior ({sentence.rstrip('.')}). Check it, "
-                "and its unit."
+                f"The records disagree with the prior ({part.name}: {part}). Check it, and its "
+                "unit."
             )
 
 
-def contradicted(setup: Setup, scale: float, shape: float) -> Iterator[str]:
+def contradicted(
+    records: pd.DataFrame, spec: LifetimeSpec, design: Design, scale: float, shape: float
+) -> Iterator[str]:
     """Whether another family fits far better, or failures come at ages where this one has few."""
-    lives, terms = setup.lives, setup.design.terms(setup.records)
-    if lives.endings < 5 or len(setup.groups) > 12:
+    lives, terms = Lives.of(records), design.terms(records)
+    if lives.endings < 5 or len(spec.groups) > 12:
         return
-    if setup.groups:
+    if spec.groups:
         terms = np.c_[
-            terms, setup.records["group"].to_numpy()[:, None] == np.array(setup.groups[1:], object)
+            terms, records["group"].to_numpy()[:, None] == np.array(spec.groups[1:], object)
         ]
-    fits = {name: Likelihood(law(), lives, terms) for name, law in FAMILIES.items()}
+    fits = {name: Likelihood(family(), lives, terms) for name, family in FAMILIES.items()}
     scores = {name: fit.peak.height - fit.shaped for name, fit in fits.items()}
-    own, best = setup.family, max(scores, key=scores.__getitem__)
+    own, best = family_named(spec.family), max(scores, key=scores.__getitem__)
     if scores[best] - scores[own.name] > -np.log(2 * SURPRISE):
         yield (
             f"The records contradict the {own.label} family: family={best!r} fits them much "
             "better. See compare_families."
         )
     elif "between" not in lives.kinds and not terms.size and lives.endings >= 15:
-        law = fits[own.name].best or (scale, shape)
-        if _chance_of_misfit(setup, *law) < SURPRISE:
+        scale, shape = fits[own.name].best or (scale, shape)
+        if _chance_of_misfit(lives, own, scale, shape) < SURPRISE:
             yield (
                 f"The records contradict the {own.label} family: failures bunch at ages where it "
                 "expects few. They may mix two failure modes; look at plot('probability')."
             )
 
 
-def _chance_of_misfit(setup: Setup, scale: float, shape: float) -> float:
+def _chance_of_misfit(lives: Lives, family: Family, scale: float, shape: float) -> float:
     """Observed against expected failures in bands of age, which allows for any right censoring."""
-    lives = setup.lives
     ages, failures = lives.lower[lives.ended], lives.count[lives.ended]
     bands = int(np.clip(lives.endings // 4, 4, 10))
     cuts = np.unique(
@@ -74,8 +95,8 @@ def _chance_of_misfit(setup: Setup, scale: float, shape: float) -> float:
     edges = np.r_[0, (cuts + distinct[np.searchsorted(distinct, cuts, "right")]) / 2, np.inf]
     observed = np.histogram(ages, edges, weights=failures)[0]
     spent = np.clip(edges[:, None], lives.entry, lives.lower)
-    expected = -np.diff(
-        setup.family.log_survival_from_zero(spent, scale, shape) @ lives.count
-    ).clip(max=-1e-12)
+    expected = -np.diff(family.log_survival_from_zero(spent, scale, shape) @ lives.count).clip(
+        max=-1e-12
+    )
     deviance = 2 * np.sum(special.xlogy(observed, observed / expected) - observed + expected)
     return float(special.chdtrc(max(len(observed) - 1, 1), deviance))

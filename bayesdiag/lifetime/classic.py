@@ -1,12 +1,15 @@
 """Rudnicki's closed forms, and the classic estimates that need no search."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesdiag.errors import positive, probability
 from bayesdiag.numerics import Array
+
+if TYPE_CHECKING:
+    from bayesdiag.durations.families import Family
 
 __all__ = [
     "SurvivalSteps",
@@ -33,24 +36,24 @@ def inspection_time(mu: float, sigma: float, reliability: float) -> float:
 
 def exact_inspection_time(mu: float, sigma: float, reliability: float) -> float:
     """The time that eq. 4's life passes with this probability."""
-    law, scale, shape = _truncated_normal(mu, sigma)
-    return float(law.time_at(np.log(probability("reliability", reliability)), scale, shape))
+    family, scale, shape = _truncated_normal(mu, sigma)
+    return float(family.time_at(np.log(probability("reliability", reliability)), scale, shape))
 
 
-def density(time: ArrayLike, mu: float, sigma: float) -> Any:
+def density(time: ArrayLike, mu: float, sigma: float) -> Array:
     """Eq. 4: the normal density cut at zero."""
-    law, scale, shape = _truncated_normal(mu, sigma)
+    family, scale, shape = _truncated_normal(mu, sigma)
     time = np.asarray(time, float)
-    return np.exp(law.log_density(time, scale, shape)) * (time >= 0)
+    return np.exp(family.log_density(time, scale, shape)) * (time >= 0)
 
 
-def reliability(time: ArrayLike, mu: float, sigma: float) -> Any:
+def reliability(time: ArrayLike, mu: float, sigma: float) -> Array:
     """The chance that eq. 4's life passes `time`."""
-    law, scale, shape = _truncated_normal(mu, sigma)
-    return np.exp(law.log_survival(np.maximum(time, 0.0), scale, shape))
+    family, scale, shape = _truncated_normal(mu, sigma)
+    return np.exp(family.log_survival(np.maximum(time, 0.0), scale, shape))
 
 
-def _truncated_normal(mu: float, sigma: float) -> tuple[Any, float, float]:
+def _truncated_normal(mu: float, sigma: float) -> tuple["Family", float, float]:
     from bayesdiag.durations.families import TruncatedNormal  # SciPy is slow to import
 
     return TruncatedNormal(), positive("mu", mu), mu / positive("sigma", sigma)

@@ -11,22 +11,13 @@ from bayesdiag.data.options import Records
 from bayesdiag.durations.families import FAMILIES, family_named
 from bayesdiag.errors import DataError
 from bayesdiag.inference.pareto import smoothed
-from bayesdiag.lifetime.fit import LifetimeFit
-from bayesdiag.lifetime.fitting import fit_lifetime
+from bayesdiag.lifetime.fit import fit_lifetime
+from bayesdiag.lifetime.posterior import LifetimePosterior
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
+from bayesdiag.results.facade import core_of
 
-_COLUMNS = [
-    "elpd",
-    "behind",
-    "behind_se",
-    "unreliable",
-    "b10",
-    "b10_low",
-    "b10_high",
-    "note",
-    "fit",
-]
+_SCORES, _B10 = ("elpd", "behind", "behind_se", "unreliable"), ("b10", "b10_low", "b10_high")
 
 
 def compare_families(
@@ -45,7 +36,7 @@ def compare_families(
     for name in [family_named(name).name for name in families]:
         try:
             fit = fit_lifetime(records, family=name, **options)
-            pointwise[name], pareto_k, count = _leave_one_out(fit)
+            pointwise[name], pareto_k, count = _leave_one_out(core_of(fit))
         except (ValueError, ArithmeticError, RuntimeError) as error:
             failures.append(error)
             rows[name] = {"note": f"Not fitted: {error}"}
@@ -56,11 +47,9 @@ def compare_families(
             "note": " ".join(fit.warnings),
             "fit": fit,
         }
-        if not fit._setup.design.names:
+        if not core_of(fit).spec.covariates:
             b10 = fit.quantile(0.1)
-            rows[name] |= dict(
-                zip(("b10", "b10_low", "b10_high"), (b10.median, *b10.interval()), strict=True)
-            )
+            rows[name] |= dict(zip(_B10, (b10.median, *b10.interval()), strict=True))
     if not pointwise:
         raise failures[0] if failures else DataError("Name at least one family to compare.")
     best = max(pointwise, key=lambda name: rows[name]["elpd"])
@@ -70,22 +59,23 @@ def compare_families(
             "behind": count @ gaps,
             "behind_se": np.sqrt(count @ (gaps - np.average(gaps, weights=count)) ** 2),
         }
-    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="family"), _COLUMNS)
+    table = pd.DataFrame(
+        list(rows.values()), pd.Index(rows, name="family"), [*_SCORES, *_B10, "note", "fit"]
+    )
     return table.sort_values("behind")
 
 
-def _leave_one_out(fit: LifetimeFit) -> tuple[Array, Array, Array]:
+def _leave_one_out(posterior: LifetimePosterior) -> tuple[Array, Array, Array]:
     """For each distinct record: one unit's log predictive chance, its Pareto k, and the count."""
-    setup, family = fit._setup, fit._setup.family
-    own = setup.records[~setup.records["earlier"]]
+    records, family, draws = posterior.records, posterior.family, posterior.draws
+    own = records[~records["earlier"]]
     if own.empty:
         raise DataError("There is no time in service to compare the families on.")
     own = own.groupby([name for name in own if name != "count"], as_index=False)["count"].sum()
-    scale, shape = fit._draws("law").T
-    terms, effects = setup.design.terms(own), fit._draws("effect") if setup.design.names else None
-    by_group = (
-        dict(zip(setup.groups, fit._draws("group_effect").T, strict=True)) if setup.groups else {}
-    )
+    scale, shape = posterior.typical
+    terms, effects = posterior.design.terms(own), draws.values.get("effect")
+    groups = posterior.spec.groups
+    by_group = dict(zip(groups, draws["group_effect"].T, strict=True)) if groups else {}
     scores = []
     for place, row in track(
         enumerate(own.to_dict("records")), f"Scoring the {family.label}", len(own)
@@ -93,16 +83,16 @@ def _leave_one_out(fit: LifetimeFit) -> tuple[Array, Array, Array]:
         stretch = by_group.get(row.get("group", ""), 0) + (
             0 if effects is None else effects @ terms[place]
         )
-        law = scale * np.exp(stretch), shape
+        drawn = scale * np.exp(stretch), shape
         with np.errstate(all="ignore"):
             if row["lower"] == row["upper"]:
-                log_chance = family.log_density(row["lower"], *law)
+                log_chance = family.log_density(row["lower"], *drawn)
             elif np.isinf(row["upper"]):
-                log_chance = family.log_survival(row["lower"], *law)
+                log_chance = family.log_survival(row["lower"], *drawn)
             else:
-                log_chance = family.log_between(row["lower"], row["upper"], *law)
+                log_chance = family.log_between(row["lower"], row["upper"], *drawn)
             if row["entry"]:
-                log_chance -= family.log_survival(row["entry"], *law)
+                log_chance -= family.log_survival(row["entry"], *drawn)
         weights, pareto_k = smoothed(-log_chance)
         scores.append((special.logsumexp(log_chance, b=weights), pareto_k))
     elpd, pareto_k = np.array(scores).T

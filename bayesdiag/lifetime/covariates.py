@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,30 +12,17 @@ from bayesdiag.data.headers import text_of
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError, finite, listed, one_of
 from bayesdiag.numerics import Array
-from bayesdiag.priors import Range
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin, so that an Arrhenius effect is an energy in eV
-EFFECT_WIDTH = 2.0  # the default prior's sd of log life, for one sd of a condition
 # Each relation's term in log life, and the value that a condition must stay above.
-RELATIONS: dict[str, tuple[Callable[[Any], Any], float]] = {
+RELATIONS: dict[str, tuple[Callable[[Array], Array], float]] = {
     "linear": (lambda value: value, -np.inf),
     "power": (np.log, 0.0),
     "arrhenius_kelvin": (lambda kelvin: 1 / (BOLTZMANN * kelvin), 0.0),
     "arrhenius_celsius": (lambda celsius: 1 / (BOLTZMANN * (celsius + 273.15)), -273.15),
 }
-_TAKEN = {
-    "lower",
-    "upper",
-    "entry",
-    "count",
-    "group",
-    "earlier",
-    "shape",
-    "scale",
-    "mu",
-    "sigma",
-    "mean",
-}
+_COLUMNS = ("lower", "upper", "entry", "count", "group", "earlier")
+_TAKEN = (*_COLUMNS, "shape", "scale", "mu", "sigma", "mean")
 
 
 def read_conditions(
@@ -94,23 +81,15 @@ class Design:
         raw = list(_terms(conditions, self.records, self.relations).values())
         return np.array(raw).reshape(len(self.names), len(conditions)).T - self.centres
 
-    def priors(self, statements: Mapping[str, Any]) -> dict[str, Range]:
-        return {
-            name: Range.between(name, statements[name], log=False)
-            if name in statements
-            else Range(0.0, EFFECT_WIDTH / spread)
-            for name, spread in zip(self.names, self.spreads, strict=True)
-        }
-
-    def checked(self, name: str, value: Any) -> Any:
+    def checked(self, name: str, value: object) -> str | float:
         """One condition that the analyst asks about."""
         if self.relations[name] == "category":
             return one_of(name, text_of(value), sorted(set(self.records[name])))
-        if finite(name, value) <= (floor := RELATIONS[self.relations[name]][1]):
+        if (number := finite(name, value)) <= (floor := RELATIONS[self.relations[name]][1]):
             raise DataError(f"{name} must be above {floor:g}, not {value!r}.")
-        return float(value)
+        return number
 
-    def terms_at(self, conditions: Mapping[str, Any]) -> Array:
+    def terms_at(self, conditions: Mapping[str, str | float]) -> Array:
         if missing := [name for name in self.relations if name not in conditions]:
             raise DataError(
                 f"Life depends on {listed(missing)}. Give the conditions first: "
@@ -118,7 +97,7 @@ class Design:
             )
         return self.terms(pd.DataFrame([dict(conditions)]))[0]
 
-    def beyond_records(self, conditions: Mapping[str, Any]) -> list[str]:
+    def beyond_records(self, conditions: Mapping[str, str | float]) -> list[str]:
         return [
             f"This is an extrapolation: {name} = {conditions[name]:g} is outside the records' "
             f"{seen.min():g} to {seen.max():g}."

@@ -26,21 +26,19 @@ class Likelihood:
 
     @property
     def shaped(self) -> int:
-        return int(self.family.usual_shape is not None)
+        return int(self.family.usual_scatter is not None)
 
-    def law(self, points: Array) -> tuple[Array, Array]:
+    def scale_and_shape(self, points: Array) -> tuple[Array, Array]:
         """Columns of scales and shapes."""
         shape = np.exp(points[..., 1:2]) if self.shaped else np.ones_like(points[..., :1])
-        return np.exp(points[..., :1]) / self.family.landmark(
-            self.family.typical_life, shape
-        ), shape
+        return np.exp(points[..., :1]) / self.family.in_scales(self.family.life_name, shape), shape
 
     def __call__(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
             return in_batches(self._at, points, len(self.lives.count))
 
     def _at(self, points: Array) -> Array:
-        scale, shape = self.law(points)
+        scale, shape = self.scale_and_shape(points)
         total = np.zeros(len(points))
         for log_chance, times, count, terms in self._parts:
             own = scale * np.exp(points[:, 1 + self.shaped :] @ terms.T) if terms.size else scale
@@ -76,7 +74,7 @@ class Likelihood:
         """The scale and shape of greatest likelihood, if there is such a point."""
         if not self.peak.found:
             return None
-        scale, shape = self.law(self.peak.point)
+        scale, shape = self.scale_and_shape(self.peak.point)
         return scale.item(), shape.item()
 
     def figure_interval(self, figure: Figure, prob: float) -> tuple[float, float] | None:
@@ -84,7 +82,9 @@ class Likelihood:
             return None
         is_time = bool(figure(np.array(2.0), np.array(1.0)) != figure(np.array(1.0), np.array(1.0)))
         low, high = self.interval(
-            lambda points: np.log(figure(*self.law(points)))[..., 0], 0 if is_time else 1, prob
+            lambda points: np.log(figure(*self.scale_and_shape(points)))[..., 0],
+            0 if is_time else 1,
+            prob,
         )
         with np.errstate(over="ignore"):
             return float(np.exp(low)), float(np.exp(high))

@@ -1,7 +1,6 @@
 """Failure records in any of their three forms, as lives between a lower and an upper time."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,12 @@ from bayesdiag.data.headers import ALIASES, plain
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
-from bayesdiag.results.text import counted
+from bayesdiag.text import counted
 
 NO_RECORDS = pd.DataFrame({name: np.empty(0) for name in ("lower", "upper", "entry", "count")})
 
 
-def read_lives(table: Table, columns: Mapping[str, Any], cutoff: Any) -> pd.DataFrame:
+def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) -> pd.DataFrame:
     """One row for each of the table's; `columns` has the names that the analyst gave."""
     named = {role: table.find(role, given) for role, given in columns.items() if given is not None}
 
@@ -30,7 +29,7 @@ def read_lives(table: Table, columns: Mapping[str, Any], cutoff: Any) -> pd.Data
         usual = all(any(plain(at) in ALIASES[role] for at in table.unused) for role in roles)
         return any(role in named for role in roles) or (usual and "time" not in named)
 
-    born = 0.0
+    born = np.zeros(len(table))
     if cutoff is not None or is_form("installed", "removed"):
         installed, removed = need("installed"), need("removed")
         failed = _failures(table, named)
@@ -79,6 +78,18 @@ def informative(table: Table, lives: pd.DataFrame) -> pd.DataFrame:
         + "."
     )
     return lives
+
+
+def with_earlier(own: pd.DataFrame, earlier: pd.DataFrame, pooling: str) -> pd.DataFrame:
+    """An earlier posterior is its prior and its records, so carrying both along is exact."""
+    before = earlier.assign(earlier=True)
+    if pooling == "partial":
+        # The new records are a new machine's, whatever their group is called.
+        before["group"] = "earlier " + before.get("group", pd.Series("fit", before.index))
+        own = own.assign(group=own.get("group", "new"))
+    else:
+        before, own = (at.drop(columns="group", errors="ignore") for at in (before, own))
+    return pd.concat([at for at in (own, before) if len(at)] or [own], ignore_index=True)
 
 
 def _failures(table: Table, named: Mapping[str, str | None]) -> Array | None:
@@ -162,8 +173,8 @@ def _from_bounds(
 
 
 def _from_dates(
-    table: Table, first: str, second: str, failed: Array | None, cutoff: Any
-) -> tuple[Any, Array, Array]:
+    table: Table, first: str, second: str, failed: Array | None, cutoff: object
+) -> tuple[Array, Array, Array]:
     installed, removed = table.times(first), table.times(second, blanks=True)
     in_place = np.isnan(removed)
     table.refuse(removed < installed, second, "a unit cannot be removed before it was installed.")

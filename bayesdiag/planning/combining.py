@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesdiag.inference.problem import DRAWS
+from bayesdiag.inference.draws import DRAWS
 from bayesdiag.numerics import Array
-from bayesdiag.planning.belief import Belief
+from bayesdiag.planning.belief import Chances
 from bayesdiag.planning.outlook import Outlook
 
 
@@ -42,9 +42,9 @@ def in_series(one: Outlook, other: Outlook, name: str) -> Outlook:
     )
 
 
-def after_reading(outlook: Outlook, task: float, belief: Belief) -> Outlook:
+def after_reading(outlook: Outlook, task: float, belief: Chances) -> Outlook:
     """The reading tells whether the task is got through, and nothing more about when it fails."""
-    through, fit = outlook.reliability(task), belief._chances[:, [belief.states.index("fit")]]
+    through, fit = outlook.reliability(task), belief.draws[:, [belief.states.index("fit")]]
 
     def log_reliability(waits: Array) -> Array:
         before = np.exp(outlook.log_reliability(waits))
@@ -55,7 +55,7 @@ def after_reading(outlook: Outlook, task: float, belief: Belief) -> Outlook:
     return replace(
         outlook,
         log_reliability=log_reliability,
-        weights=belief._weights,
+        weights=belief.weights,
         classic_waits=lambda chance: {
             f"{way}, before the reading": at for way, at in outlook.classic_waits(chance).items()
         },

@@ -1,9 +1,7 @@
 """Service now (d1) or run the job (d2): Girtler's eq. 2, for any states and actions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from importlib import import_module
-from typing import Any, ClassVar
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,18 +9,24 @@ import pandas as pd
 from bayesdiag.data.headers import text_of
 from bayesdiag.errors import DataError, finite, listed
 from bayesdiag.numerics import Array
-from bayesdiag.planning.belief import Belief, as_belief, belief_in_task
+from bayesdiag.planning.belief import (
+    Belief,
+    Chances,
+    DiagnosticTest,
+    NextTest,
+    as_chances,
+    belief_in_task,
+)
 from bayesdiag.planning.outlook import Forecaster
-from bayesdiag.results.answer import Answer
+from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, estimate
-from bayesdiag.results.text import figure, percent
+from bayesdiag.results.facade import Facade, core_of
 
 Costs = Mapping[str, Mapping[str, float]]
-_PAPER_NAMES = {"service": "service (d1)", "run": "run (d2)"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Decision:
+class Decision(upward.Worded):
     """The action of least expected cost, or of greatest expected consequence.
 
     `expected` and `cost` give each action's figure as a float and as an Estimate. `p_best` is
@@ -30,6 +34,8 @@ class Decision:
     state nearest to the present one at which another action takes over, or None if none does.
     `value_of_information` is what knowing the state would save, and `value_of_test` what one
     more test would, if there is a test. `classic` is the action that the classic estimates choose.
+    `table` has the `measure`, "cost" or "consequence", of each action in each state, and `unfit`
+    names the state that is feared.
     """
 
     best: str
@@ -42,80 +48,30 @@ class Decision:
     classic: str | None
     belief: Belief
     warnings: tuple[str, ...]
-    _table: pd.DataFrame = field(kw_only=True)  # actions by states, as given
-    _noun: str = field(kw_only=True)
-    _unfit: str = field(kw_only=True)
+    table: pd.DataFrame
+    measure: str
+    unfit: str
 
-    _kind: ClassVar[str] = "decision"
-
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: upward.Axes = None) -> upward.Axes:
         """Each action's expected cost against the probability of the unfit state."""
-        return import_module("bayesdiag.report.plots.canvas").draw(self, None, ax, {})
-
-    def _headline(self) -> str:
-        return (
-            f"Best action: {_PAPER_NAMES.get(self.best, self.best)}. It is the best in "
-            f"{percent(round(self.p_best, 3))} of the draws."
-        )
-
-    def _answer(self) -> Answer:
-        details = [
-            f"Expected {self._noun} of {action}: {figure(self.expected[action])} (90% band "
-            f"{' to '.join(map(figure, cost.interval()))})."
-            for action, cost in self.cost.items()
-        ]
-        risk = f"The probability of {self._unfit} is {percent(self.belief[self._unfit].mean)}"
-        details.append(
-            risk
-            + (
-                "."
-                if self.break_even is None
-                else f"; the choice turns at {percent(self.break_even)}."
-            )
-        )
-        test = (
-            ""
-            if self.value_of_test is None
-            else f", and one more test {figure(self.value_of_test)}"
-        )
-        details.append(
-            "Knowing the state for certain would be worth "
-            f"{figure(self.value_of_information)}{test}."
-        )
-        if self.classic is not None:
-            details.append(f"Classic: {_PAPER_NAMES.get(self.classic, self.classic)}.")
-        names = (
-            "best",
-            "expected",
-            "p_best",
-            "break_even",
-            "value_of_information",
-            "value_of_test",
-            "classic",
-        )
-        return Answer(
-            "decision", self._headline(), details, {name: getattr(self, name) for name in names}
-        )
-
-    def __repr__(self) -> str:
-        return self._answer().text(self.warnings)
+        return upward.plot(self, None, ax)
 
 
 def decide(
-    evidence: Any,
+    evidence: object,
     costs: Costs | None = None,
     *,
     consequences: Costs | None = None,
-    task: Any = None,
-    test: Any = None,
+    task: object = None,
+    test: object = None,
     availability: float | Estimate | None = None,
-    **when: Any,
+    **when: object,
 ) -> Decision:
     """Choose an action, given `costs[action][state]` to minimise or `consequences` to maximise.
 
     `evidence` is a credibility, or each state's probability, or a lifetime, symptom or damage
-    fit with the `task`'s length and what places the machine (such as `age`). For a fit the
-    states are "fit", which gets through the task, and "unfit".
+    fit, or what `from_draws` returns. Those last need the `task`'s length and what places the
+    machine, such as `age`; their states are "fit", which gets through the task, and "unfit".
 
     `test` is a diagnosis fit whose next reading is to be valued, made by instruments of this
     `availability`. A credibility brings its own test.
@@ -124,38 +80,29 @@ def decide(
         raise DataError("Give either costs= (less is better) or consequences= (more is better).")
     noun, sign = ("cost", 1) if costs is not None else ("consequence", -1)
     given = costs if costs is not None else consequences
-    if isinstance(evidence, Forecaster):
-        if task is None:
-            raise DataError("To decide from a fit, give the length of the job as task=.")
-        belief = belief_in_task(evidence._outlook(**when), task)
-        if getattr(evidence, "_kind", None) == "lifetime" and "age" not in when:
-            said = "No age was given, so this is for a new unit. Pass age=."
-            belief = replace(belief, warnings=(*belief.warnings, said))
-    elif task is not None or when:
-        raise DataError(
-            f"{listed(when or ['task'])} goes with a lifetime, symptom or damage fit only."
-        )
-    else:
-        belief = as_belief("The evidence", evidence)
-    if test is None and availability is not None:
-        raise DataError("availability= goes with test=.")
-    if test is not None and not hasattr(test, "_next_test"):
+    belief = _belief(evidence, task, when)
+    if isinstance(test, Facade) and isinstance(diagnosis := core_of(test), DiagnosticTest):
+        next_test: NextTest | None = diagnosis.next_test(availability)
+    elif test is not None:
         raise DataError("test must be what fit_diagnosis returns.")
-    next_test = belief._next_test if test is None else test._next_test(availability)
+    elif availability is not None:
+        raise DataError("availability= goes with test=.")
+    else:
+        next_test = belief.next_test
 
     table = _checked(given, noun, belief.states)
     actions, loss = list(table.index), sign * table.to_numpy()
-    by_draw = belief._chances @ loss.T
-    chances, expected = belief._average(belief._chances), belief._average(by_draw)
+    by_draw = belief.draws @ loss.T
+    chances, expected = belief.mean, belief.average(by_draw)
     best = int(expected.argmin())
-    classic = None if belief._classic is None else loss @ belief._classic
+    classic = None if belief.classic is None else loss @ belief.classic
     unfit = (
         belief.states.index("unfit") if "unfit" in belief.states else int(loss.max(axis=0).argmax())
     )
 
     value_of_test = None
     if next_test is not None and (results := next_test(belief)) is not None:
-        joint = belief._average(belief._chances[:, :, None] * results)
+        joint = belief.average(belief.draws[:, :, None] * results)
         value_of_test = max(float(expected[best] - (loss @ joint).min(axis=0).sum()), 0.0)
     return Decision(
         best=actions[best],
@@ -165,21 +112,33 @@ def decide(
                 f"{noun} of {action}",
                 sign * by_draw[:, at],
                 classic=None if classic is None else sign * classic[at],
-                weights=belief._weights,
+                weights=belief.weights,
             )
             for at, action in enumerate(actions)
         },
-        p_best=min(float(belief._average(by_draw[:, best] <= by_draw.min(axis=1))), 1.0),
+        p_best=min(float(belief.average(by_draw[:, best] <= by_draw.min(axis=1))), 1.0),
         break_even=_break_even(loss[best] - loss, chances, unfit),
         value_of_information=max(float(expected[best] - chances @ loss.min(axis=0)), 0.0),
         value_of_test=value_of_test,
         classic=None if classic is None else actions[int(classic.argmin())],
-        belief=belief,
+        belief=Belief(belief),
         warnings=belief.warnings,
-        _table=table,
-        _noun=noun,
-        _unfit=belief.states[unfit],
+        table=table,
+        measure=noun,
+        unfit=belief.states[unfit],
     )
+
+
+def _belief(evidence: object, task: object, when: Mapping[str, object]) -> Chances:
+    if isinstance(evidence, Facade) and isinstance(fitted := core_of(evidence), Forecaster):
+        if task is None:
+            raise DataError("To decide from a fit, give the length of the job as task=.")
+        return belief_in_task(fitted.outlook(**when), task)
+    if task is not None or when:
+        raise DataError(
+            f"{listed(when or ['task'])} goes with a lifetime, symptom or damage fit only."
+        )
+    return as_chances("The evidence", evidence)
 
 
 def others_shares(chances: Array, unfit: int) -> Array:
@@ -196,7 +155,7 @@ def _break_even(gaps: Array, chances: Array, unfit: int) -> float | None:
     return min(ties.tolist(), key=lambda tie: abs(tie - chances[unfit]), default=None)
 
 
-def _checked(given: Any, noun: str, states: tuple[str, ...]) -> pd.DataFrame:
+def _checked(given: object, noun: str, states: tuple[str, ...]) -> pd.DataFrame:
     if not isinstance(given, Mapping) or len(given) < 2 or len(states) < 2:
         raise DataError(
             f"{noun}s needs two actions or more, over two states or more, as in "

@@ -1,21 +1,20 @@
 """When to look at the machine next."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from bayesdiag.data.clock import Clock
 from bayesdiag.errors import probability
 from bayesdiag.planning.outlook import Outlook
-from bayesdiag.results.answer import Answer
 from bayesdiag.results.estimate import estimate
-from bayesdiag.results.text import amount, figure, percent
+from bayesdiag.results.upward import Worded
+from bayesdiag.text import amount, percent
 
 
 @dataclass(frozen=True, repr=False)
-class InspectionPlan:
+class InspectionPlan(Worded):
     """The next inspection.
 
     `wait` is the longest time that the machine gets through with probability `reliability`, all
@@ -26,46 +25,13 @@ class InspectionPlan:
     """
 
     wait: float
-    due: Any
+    due: float | pd.Timestamp
     band: tuple[float, float]
     reliability: float
     classic: Mapping[str, float | None]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    _clock: Clock = field(kw_only=True)
-
-    def _headline(self) -> str:
-        chance = percent(self.reliability)
-        if self.wait == 0:
-            return f"Inspect now: the chance that the machine is sound is already below {chance}."
-        if np.isinf(self.wait):
-            return f"No inspection falls due: the chance of getting through stays above {chance}."
-        when = "by" if self._clock.origin else "when its clock reads"
-        return (
-            f"Inspect within {amount(self.wait, self._clock.unit)}, {when} {figure(self.due)}. "
-            f"The machine gets that far with probability {chance}."
-        )
-
-    def _answer(self) -> Answer:
-        (low, high), unit = self.band, self._clock.unit
-        details = [
-            f"If the machine's law were known exactly, the wait would be {figure(low)} to "
-            f"{amount(high, unit)} (90% band).",
-            *(
-                f"Classic, {way}: {amount(wait, unit)}."
-                for way, wait in self.classic.items()
-                if wait is not None
-            ),
-            *self.notes,
-        ]
-        figures = {
-            name: getattr(self, name)
-            for name in ("wait", "due", "band", "reliability", "classic", "notes")
-        }
-        return Answer("inspection", self._headline(), details, figures)
-
-    def __repr__(self) -> str:
-        return self._answer().text(self.warnings)
+    time_unit: str | None = None
 
 
 def plan_inspection(outlook: Outlook, reliability: float) -> InspectionPlan:
@@ -91,5 +57,5 @@ def plan_inspection(outlook: Outlook, reliability: float) -> InspectionPlan:
         classic={name: None if isinstance(at, str) else float(at) for name, at in classic.items()},
         notes=tuple(notes),
         warnings=outlook.warnings(wait),
-        _clock=outlook.clock,
+        time_unit=outlook.clock.unit,
     )

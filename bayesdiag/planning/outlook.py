@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesdiag.data.clock import Clock
-from bayesdiag.numerics import Array, last_time
+from bayesdiag.data.table import Table
+from bayesdiag.numerics import Array, Tensor, effective_size, last_time, normalised
+from bayesdiag.text import figure
 
+NO_AGE = "No age was given, so this is for a new unit. Pass age=."
 _REACH = 1e12  # waits are sought from span / _REACH to span * _REACH
 
 
@@ -23,18 +27,19 @@ class Outlook:
     clock: Clock = field(default_factory=Clock)
     weights: Array | None = None  # of the draws, after news that the fit has not seen
     horizon: float = np.inf  # the model says nothing of longer waits
+    recurrent: bool = False  # whether the machine runs on after an event, and may have more
     # For a reliability, each classic method's wait, or a sentence on why it has none.
     classic_waits: Callable[[float], Mapping[str, float | str]] = lambda _: {}
-    classic_reliability: Callable[[Any], Any] = lambda _: None
+    classic_reliability: Callable[[Tensor], Tensor] = lambda _: None
     # For a wait, the reasons to distrust an answer that reaches so far.
     warnings: Callable[[float], tuple[str, ...]] = lambda _: ()
 
-    def reliability(self, waits: Any) -> Array:
+    def reliability(self, waits: ArrayLike) -> Array:
         """Over (draws, waits)."""
         with np.errstate(all="ignore"):
             return np.exp(np.minimum(self.log_reliability(np.reshape(waits, (1, -1))), 0))
 
-    def predictive(self, waits: Any) -> Array:
+    def predictive(self, waits: ArrayLike) -> Array:
         """The reliability with all uncertainty included."""
         return np.average(self.reliability(waits), axis=0, weights=self.weights)
 
@@ -56,8 +61,49 @@ class Outlook:
         return last_time(holds, self.span / _REACH, min(self.span * _REACH, self.horizon))
 
 
+def at_age(
+    log_survival: Callable[[Tensor], Array], age: float, known: float, span: float, clock: Clock
+) -> Outlook:
+    """For a unit that has lasted to `age`. Its survival beyond `known` is news to the draws."""
+    with np.errstate(all="ignore"):
+        lasted = np.maximum(log_survival(age), -1e300)
+        weights = (
+            normalised((lasted - np.maximum(log_survival(known), -1e300))[:, 0])
+            if age > known
+            else None
+        )
+    doubts: tuple[str, ...] = ()
+    if weights is not None and effective_size(weights) < 100:
+        doubts = (
+            f"The records make an age of {figure(age)} very unlikely, so this answer rests on "
+            "a few draws. Add the unit to the records as running, and pass in_data=True.",
+        )
+    return Outlook(
+        lambda waits: log_survival(age + waits) - lasted,
+        age,
+        span,
+        clock,
+        weights,
+        warnings=lambda _: doubts,
+    )
+
+
 @runtime_checkable
 class Forecaster(Protocol):
-    """A fit that can be planned with. `when` is what places the machine, such as its age."""
+    """A posterior that can be planned with."""
 
-    def _outlook(self, **when: Any) -> Outlook: ...
+    @property
+    def clock(self) -> Clock: ...
+
+    @property
+    def outlook(self) -> Callable[..., Outlook]:
+        """A method. Its keywords place the machine, as `age` does."""
+
+
+@runtime_checkable
+class Population(Protocol):
+    """A posterior that plans a machine from one row about it, with no further fit."""
+
+    def fleet_keywords(self) -> tuple[str, ...]: ...
+
+    def outlook_of_row(self, row: Table, options: Mapping[str, object]) -> Outlook: ...

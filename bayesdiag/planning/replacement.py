@@ -1,15 +1,14 @@
 """Replacing at a fixed age, or at failure if that comes first."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayesdiag.durations.families import Family
 from bayesdiag.errors import positive
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, Tensor
 from bayesdiag.results.estimate import Estimate, estimate
-from bayesdiag.results.text import amount, bullets, figure, percent, section
+from bayesdiag.results.upward import Worded
 
 WORTHWHILE = 0.005  # a smaller saving is not worth a policy
 
@@ -24,7 +23,7 @@ class AgeReplacement:
         positive("planned_cost", self.planned_cost)
         positive("failure_cost", self.failure_cost)
 
-    def cost_rate(self, ages: Any, scale: Any, shape: Any) -> Array:
+    def cost_rate(self, ages: Tensor, scale: Tensor, shape: Tensor) -> Array:
         """The long-run cost of a unit of time: a cycle's mean cost over its mean length."""
         with np.errstate(all="ignore"):
             lasts = np.exp(self.family.log_survival(ages, scale, shape))
@@ -53,7 +52,7 @@ class AgeReplacement:
 
 
 @dataclass(frozen=True, repr=False)
-class Replacement:
+class Replacement(Worded):
     """The replacement age of least expected cost; inf when it is best to run to failure.
 
     `cost_rate` is the cost of a unit of time under that policy, and `saving` its share less than
@@ -65,37 +64,11 @@ class Replacement:
     saving: Estimate
     classic: float | None
     warnings: tuple[str, ...]
-    _unit: str | None = field(kw_only=True)
+    time_unit: str | None = None
 
     @property
     def run_to_failure(self) -> bool:
         return bool(np.isinf(self.age))
-
-    def __repr__(self) -> str:
-        def policy(age: float) -> str:
-            return (
-                "run to failure" if np.isinf(age) else f"replace at age {amount(age, self._unit)}"
-            )
-
-        low, high = map(figure, self.cost_rate.interval())
-        details = [
-            f"It costs {figure(self.cost_rate.mean)} for each unit of time (90% band "
-            f"{low} to {high})."
-        ]
-        if not self.run_to_failure:
-            low, high = map(percent, self.saving.interval())
-            details.append(
-                f"That saves {percent(self.saving.median)} on running to failure ({low} to {high})."
-            )
-        if self.classic is not None:
-            details.append(f"Classic: {policy(self.classic)}.")
-        return "\n".join(
-            [
-                f"Best policy: {policy(self.age)}.",
-                *bullets(details),
-                *section("Warnings", self.warnings),
-            ]
-        )
 
 
 def plan_replacement(
@@ -113,5 +86,5 @@ def plan_replacement(
     with np.errstate(all="ignore"):
         saving = estimate("saving", np.nan_to_num(1 - rate / to_failure))
     return Replacement(
-        age, estimate("cost rate", rate, classic=classic_rate), saving, classic, (), _unit=unit
+        age, estimate("cost rate", rate, classic=classic_rate), saving, classic, (), unit
     )

@@ -19,17 +19,20 @@ from matplotlib.figure import Figure
 
 import bayesdiag
 from bayesdiag.errors import DataError
-from bayesdiag.report.briefing import briefing
-from bayesdiag.report.plots import canvas
-from bayesdiag.results.fit import Fit
-from bayesdiag.results.storage import replacing
-from bayesdiag.results.text import figure
+from bayesdiag.report import plotting
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import AnyFit
+from bayesdiag.storage.atomic import replacing
+from bayesdiag.storage.netcdf import as_plain
+from bayesdiag.text import figure
+from bayesdiag.wording.briefing import briefing
+from bayesdiag.wording.printing import described
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # not allowed in SVG
 
 
 def write(
-    subject: Any, path: str | os.PathLike[str], *, command: str | None = None, **question: Any
+    subject: Any, path: str | os.PathLike[str], *, command: str | None = None, **question: object
 ) -> None:
     said = briefing(subject, **question)
     pages = jinja2.Environment(
@@ -59,44 +62,45 @@ def write(
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _described(name: str, fit: Fit) -> dict[str, Any]:
+def _described(name: str, fit: AnyFit) -> dict[str, object]:
+    posterior, said = core_of(fit), described(fit)
     # An earlier fit is carried as long lists of numbers, which would tell a reader nothing.
     settings = {
         key: at
-        for key, at in fit._settings.items()
+        for key, at in as_plain(posterior.spec).items()
         if at not in (None, [], {}) and len(json.dumps(at, default=str)) < 2000
     }
     return {
         "name": name.capitalize(),
-        "title": fit._title(),
+        "title": said.title,
         "pictures": list(_pictures(fit)),
         "table": fit.compare(),
-        "records": fit._notes,
-        "priors": list(fit._priors()),
-        "assumptions": list(fit._assumptions()),
+        "records": posterior.source.notes,
+        "priors": said.priors,
+        "assumptions": said.assumptions,
         "diagnostics": str(fit.diagnostics),
         "settings": json.dumps(settings, default=str, ensure_ascii=False),
         "fingerprint": sha256(
-            fit._records.to_csv(index=False, lineterminator="\n").encode()
+            posterior.records.to_csv(index=False, lineterminator="\n").encode()
         ).hexdigest()[:16],
     }
 
 
-def _pictures(subject: Any) -> Iterator[dict[str, str]]:
+def _pictures(subject: object) -> Iterator[dict[str, str]]:
     """Every plot that needs no further choice, as SVG whose text the browser sets."""
-    for kind, plot in canvas.plots_of(subject).items():
+    for kind, plot in plotting.plots_of(subject).items():
         if any(
             at.default is at.empty for at in list(inspect.signature(plot).parameters.values())[2:]
         ):
             continue
-        sheet, svg = Figure(canvas.SIZE, layout="constrained"), io.StringIO()
+        sheet, svg = Figure(plotting.SIZE, layout="constrained"), io.StringIO()
         axes = sheet.subplots()
         try:
-            canvas.draw(subject, kind, axes, {})
+            plotting.draw(subject, kind, axes, {})
         except DataError:  # it needs a unit or conditions to be chosen
             continue
         with (
-            mpl.rc_context({**canvas.STYLE, "svg.fonttype": "none", "svg.hashsalt": kind}),
+            mpl.rc_context({**plotting.STYLE, "svg.fonttype": "none", "svg.hashsalt": kind}),
             warnings.catch_warnings(),
         ):
             warnings.filterwarnings(

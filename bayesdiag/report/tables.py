@@ -2,11 +2,10 @@
 
 import csv
 import os
-from typing import Any
 
 import pandas as pd
 
-from bayesdiag.results.storage import replacing
+from bayesdiag.storage.atomic import replacing
 
 
 def save_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -19,7 +18,7 @@ def save_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         )
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     is_formula = isinstance(cell, str) and (
         cell.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠"))
         or cell.startswith(("\t", "\r"))

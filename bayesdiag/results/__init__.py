@@ -1,1 +1,1 @@
-"""What the analyst gets back: estimates, fits, and fits on disk."""
+"""What every model gives back, and the protocols by which the layers above it read that."""

@@ -9,14 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from bayesdiag.errors import DataError, listed, probability
+from bayesdiag.inference.draws import SAMPLE
 from bayesdiag.numerics import Array, resample
-from bayesdiag.results.text import figure, section, tabulated
+from bayesdiag.results.upward import Worded
 
-SAMPLE = ("chain", "draw")
+Summary = Any  # a float, or a DataArray over an estimate's further dimensions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Worded):
     """Posterior draws of a quantity. Summaries are floats, or DataArrays over further dimensions.
 
     `draws` is over chain, draw and any further dimensions. `classic` is the closed-form value,
@@ -24,26 +25,26 @@ class Estimate:
     """
 
     draws: xr.DataArray
-    classic: Any = None
+    classic: Summary = None
     warnings: tuple[str, ...] = ()
     _weighted_mean: xr.DataArray | None = field(default=None, kw_only=True)
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Summary:
         if self._weighted_mean is not None:
             return _plain(self._weighted_mean)
         return _plain(self.draws.mean(SAMPLE, skipna=False))
 
     @property
-    def median(self) -> Any:
+    def median(self) -> Summary:
         return self._quantile(0.5)
 
-    def interval(self, prob: float = 0.90) -> tuple[Any, Any]:
+    def interval(self, prob: float = 0.90) -> tuple[Summary, Summary]:
         """The credible interval with equal tails."""
         tail = (1 - probability("prob", prob)) / 2
         return self._quantile(tail), self._quantile(1 - tail)
 
-    def __getitem__(self, label: Any) -> "Estimate":
+    def __getitem__(self, label: object) -> "Estimate":
         """The estimate at one label of the last dimension, such as a state or a time."""
         dim = self.draws.dims[-1]
         labels = [] if dim in SAMPLE else self.draws[dim].to_numpy().tolist()
@@ -76,19 +77,10 @@ class Estimate:
             xr.Dataset(columns).reset_coords(drop=True).to_dataframe(dim_order=self.draws.dims[2:])
         )
 
-    def _quantile(self, share: float) -> Any:
+    def _quantile(self, share: float) -> Summary:
         # An order statistic, because interpolating towards an infinite draw gives NaN.
         values = np.quantile(flat(self), share, axis=0, method="inverted_cdf")
         return _plain(self.draws.isel(chain=0, draw=0, drop=True).copy(data=values))
-
-    def __repr__(self) -> str:
-        if self.draws.ndim > 2:
-            head = f"{self.draws.name}, with its 90% band:\n{tabulated(self.to_frame())}"
-        else:
-            low, high = map(figure, self.interval())
-            classic = "" if self.classic is None else f"; classic {figure(self.classic)}"
-            head = f"{self.draws.name}: {figure(self.median)} (90% band {low} to {high}{classic})"
-        return "\n".join([head, *section("Warnings", self.warnings)])
 
 
 class UnknownName(DataError, KeyError):
@@ -101,17 +93,18 @@ def estimate(
     name: str,
     values: Array,
     *,
-    classic: Any = None,
+    classic: Summary = None,
     chains: int = 1,
     weights: Array | None = None,
     warnings: Iterable[str] = (),
     **coords: Any,
 ) -> Estimate:
     """From draws on the first axis, then one axis for each coordinate that is not a scalar."""
+    coords = {dim: list(at) if isinstance(at, tuple) else at for dim, at in coords.items()}
     dims = [dim for dim, labels in coords.items() if np.ndim(labels)]
     shape = [len(coords[dim]) for dim in dims]
 
-    def labelled(whole: Any) -> xr.DataArray:
+    def labelled(whole: Summary) -> xr.DataArray:
         return xr.DataArray(np.reshape(whole, shape).astype(float), coords, dims, name)
 
     mean = None
@@ -129,9 +122,9 @@ def flat(given: Estimate) -> Array:
     return draws.reshape(-1, *draws.shape[2:])
 
 
-def _plain(summary: xr.DataArray) -> Any:
+def _plain(summary: xr.DataArray) -> Summary:
     return float(summary) if summary.ndim == 0 else summary
 
 
-def _known(classic: xr.DataArray | None) -> Any:
+def _known(classic: xr.DataArray | None) -> Summary:
     return None if classic is None or bool(np.isnan(classic.to_numpy()).all()) else _plain(classic)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
-from bayesdiag.sojourn.chain import closed_classes, stationary
+from bayesdiag.sojourn.long_run import closed_classes, stationary
 
 __all__ = ["embedded_limit", "limiting", "mean_sojourn", "star_limiting"]
 

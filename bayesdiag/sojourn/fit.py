@@ -1,279 +1,217 @@
-"""What `fit_sojourn` returns."""
+"""`fit_sojourn`, and what it returns."""
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 
+from bayesdiag.data.clock import Clock
 from bayesdiag.data.headers import text_of
+from bayesdiag.data.options import Reading, Records, checked_options
+from bayesdiag.data.table import Table, read_table
 from bayesdiag.durations.families import family_named
-from bayesdiag.errors import DataError, one_of
+from bayesdiag.errors import DataError, one_of, positive
+from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.numerics import Array
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.fit import Compared, Fit
-from bayesdiag.sojourn import chain, checks, renewal
-from bayesdiag.sojourn.graph import SEEN_WEIGHT, UNSEEN_WEIGHT, Graph
-from bayesdiag.sojourn.setup import State
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import Fit
+from bayesdiag.results.posterior import Source
+from bayesdiag.sojourn import long_run, renewal
+from bayesdiag.sojourn.graph import Graph, Rules, checked_pairs
+from bayesdiag.sojourn.posterior import SojournPosterior
+from bayesdiag.sojourn.priors import EngineersFigures
+from bayesdiag.sojourn.records import NO_SPELLS, read_spells
+from bayesdiag.sojourn.sampling import sample
+from bayesdiag.sojourn.spec import SojournSpec
+from bayesdiag.text import counted, figure
 
-# A long-run figure, from transition probabilities, mean sojourns and the possible transitions.
-Figure = Callable[[Array, Array, Array], Array]
 
-
-class SojournFit(Fit):
+class SojournFit(Fit[SojournPosterior]):
     """A semi-Markov model. `start` is a state just entered; by default the first of `up`."""
 
-    _kind = "sojourn"
-
-    def limiting(self, *, start: Any = None) -> Estimate:
+    def limiting(self, *, start: object = None) -> Estimate:
         """The long-run share of time in each state (eq. 11)."""
-        return self._answer("share of time", self._long_run(start), state=self._graph.states)
-
-    def availability(self, *, start: Any = None) -> Estimate:
-        """The long-run share of time in the states that are up: the paper's P(A1)."""
-        up, shares = self._up, self._long_run(start)
-        return self._answer(
-            "availability", lambda *model: shares(*model)[..., up].sum(axis=-1).clip(0, 1)
+        return self._core.answer(
+            "share of time", self._core.shares(start), state=self._core.spec.states
         )
 
-    def downtime_shares(self, *, start: Any = None) -> Estimate:
+    def availability(self, *, start: object = None) -> Estimate:
+        """The long-run share of time in the states that are up: the paper's P(A1)."""
+        return self._core.availability(start)
+
+    def downtime_shares(self, *, start: object = None) -> Estimate:
         """Each failed state's share of the time that is not up."""
-        down, shares = ~self._up, self._long_run(start)
-        self._need_cycles(start, "Shares of the downtime")
+        down, shares = ~self._core.up, self._core.shares(start)
+        self._core.need_cycles(start, "Shares of the downtime")
 
         def figure(*model: Array) -> Array:
             time = shares(*model)[..., down]
             return time / time.sum(axis=-1, keepdims=True)
 
-        return self._answer(
-            "share of downtime", figure, state=np.array(self._graph.states)[down].tolist()
+        return self._core.answer(
+            "share of downtime", figure, state=np.array(self._core.spec.states)[down].tolist()
         )
 
-    def mean_up_time(self, *, start: Any = None) -> Estimate:
+    def mean_up_time(self, *, start: object = None) -> Estimate:
         """From a repair to the next failure, in the long run."""
-        return self._mean_stay("mean up time", self._up, start)
+        return self._core.mean_stay("mean up time", self._core.up, start)
 
-    def mean_down_time(self, *, start: Any = None) -> Estimate:
+    def mean_down_time(self, *, start: object = None) -> Estimate:
         """From a failure to the next return to an up state, in the long run."""
-        return self._mean_stay("mean down time", ~self._up, start)
+        return self._core.mean_stay("mean down time", ~self._core.up, start)
 
-    def time_to_first_failure(self, *, start: Any = None) -> Estimate:
+    def time_to_first_failure(self, *, start: object = None) -> Estimate:
         """The mean time until a state that is not up is first entered."""
-        up, first = self._up, self._start(start)
+        up, first = self._core.up, self._core.first(start)
         if not up[first]:
             raise DataError(f"{start!r} is not an up state, so the system has failed already.")
-        return self._answer(
-            "mean time to first failure", partial(chain.time_within, within=up, start=first)
+        return self._core.answer(
+            "mean time to first failure", partial(long_run.time_within, within=up, start=first)
         )
 
-    def occupancy(self, time: Any, *, start: Any = None) -> Estimate:
+    def occupancy(self, time: object, *, start: object = None) -> Estimate:
         """The chance of being in each state at each time after entering `start`: P_ij(t).
 
         The classic value is that of the Markov process with the classic mean times.
         """
         from scipy.linalg import expm
 
-        time, first = self._clock.lengths("time", time), self._start(start)
-        self._asked_at(np.repeat(time, len(self._graph.states)))
-        shares, accurate = renewal.occupancy(self._kernel, first, time.ravel())
+        time, first = self._core.clock.lengths("time", time), self._core.first(start)
+        self._core.asked_at(np.repeat(time, len(self._core.spec.states)))
+        shares, accurate = renewal.occupancy(self._core.kernel, first, time.ravel())
         classic = None
-        if self._classic is not None:
-            chances, means = self._classic
-            generator = (chances - np.diag(chances.sum(axis=1))) / np.maximum(
-                means, means[np.isfinite(means)].max() * 1e-9
-            )[:, None]
+        if self._core.classic is not None:
+            chances, means = self._core.classic
+            means = np.maximum(means, means[np.isfinite(means)].max() * 1e-9)
+            generator = (chances - np.diag(chances.sum(axis=1))) / means[:, None]
             classic = expm(generator * time.reshape(-1, 1, 1))[:, first].clip(0, 1)
-        rough = ["Some sojourns are so regular that this may be off by more than 1%."] * (
-            not accurate
+        rough = (
+            []
+            if accurate
+            else ["Some sojourns are so regular that this may be off by more than 1%."]
         )
-        return self._estimate(
+        return self._core.estimate(
             "occupancy",
             shares,
             classic=classic,
             warnings=(*self.warnings, *rough),
             time=time,
-            state=self._graph.states,
+            state=self._core.spec.states,
         )
 
-    @cached_property
-    def _graph(self) -> Graph:
-        return Graph(self._records, self._settings)
 
-    @cached_property
-    def _states(self) -> list[State]:
-        return [State(self._graph, name) for name in self._graph.exits]
+def fit_sojourn(
+    records: Records | None = None,
+    *,
+    up: object = None,
+    family: str | None = None,
+    laws: str | None = None,
+    allowed: Iterable[Sequence[object]] | None = None,
+    forbidden: Iterable[Sequence[object]] | None = None,
+    absorbing: object = None,
+    prior: Mapping[str, object] | SojournFit | None = None,
+    resolution: float | None = None,
+    end: object = None,
+    state: str | None = None,
+    duration: str | None = None,
+    next_state: str | None = None,
+    time: str | None = None,
+    unit: str | None = None,
+    method: str = "auto",
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> SojournFit:
+    """Fit a semi-Markov model to a log of states.
 
-    @cached_property
-    def _kernel(self) -> renewal.Kernel:
-        states, pairs = self._graph.states, self._graph.transitions
-        origin, target = np.array([[states.index(state) for state in pair] for pair in pairs]).T
-        law = (
-            np.arange(len(pairs))
-            if self._settings["laws"] == "transition"
-            else np.unique(origin, return_inverse=True)[1]
-        )
-        # A chance that underflows to 0 would cut the graph in that draw.
-        chance = self._draws("chance").clip(1e-12)
-        chance /= chance @ (origin[:, None] == origin)
-        return renewal.Kernel(
-            family_named(self._settings["family"]),
-            len(states),
-            origin,
-            target,
-            law,
-            chance,
-            self._draws("law_scale"),
-            self._draws("law_shape"),
-        )
+    Records have `state`, `duration` and `next_state` (blank while a spell lasts), or `time` and
+    `state` up to `end`; either may have `unit`. Those keywords name the columns. `up` is the
+    working state, or a list of them; by default the one called "up".
 
-    @cached_property
-    def _allowed(self) -> Array:
-        return self._graph.table(dict.fromkeys(self._graph.transitions, 1.0)) > 0
+    `family` is as for lifetimes, by default "weibull"; `laws` is one for each "state" (the
+    default) or each "transition". Every transition is possible unless it is `forbidden` or left
+    out of `allowed`, both lists of (from, to); `absorbing` states are never left. A spell of no
+    length is shorter than `resolution`, by default the shortest other spell.
 
-    @cached_property
-    def _classic(self) -> tuple[Array, Array] | None:
-        """Observed shares and mean times, from the fit's own log or else the engineer's figures."""
-        graph, prior = self._graph, self._settings["prior"]
-        own = Graph(self._records[~self._records["earlier"].astype(bool)], self._settings)
-        counts = graph.table(own.counts.to_dict())
-        finished = counts.sum(axis=1)
-        time = (
-            own.spells.groupby("state")["duration"]
-            .sum()
-            .reindex(graph.states, fill_value=0)
-            .to_numpy()
-        )
-        means = np.divide(time, finished, out=np.full(len(time), np.inf), where=finished > 0)
-        for state, exits in graph.exits.items():
-            place = graph.states.index(state)
-            if finished[place]:
-                continue
-            if state not in prior.get("mean", ()):
-                return None
-            means[place] = np.exp(np.log(prior["mean"][state]).mean())
-            counts[place] = [exits.get(target, 0) for target in graph.states]
-        return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300), means
+    `prior` is an earlier fit, or an engineer's figures, with which the log is optional:
+    {"mean": {state: time}, "shares": {state: {next state: share}}, "spells": 10}, where "spells"
+    is how many observed spells each figure is worth. A mean, "shape" or "sigma" may be a range or
+    a PyMC distribution.
+    """
+    earlier = core_of(prior) if isinstance(prior, SojournFit) else None
+    given: dict[str, Any] = {
+        "up": _names(up),
+        "family": family and family_named(family).name,
+        "laws": laws and one_of("laws", laws, ("state", "transition")),
+        "allowed": None if allowed is None else checked_pairs("allowed", allowed),
+        "forbidden": None if forbidden is None else checked_pairs("forbidden", forbidden),
+        "absorbing": _names(absorbing),
+        "stated": None if earlier else EngineersFigures.of(prior),
+        "resolution": None if resolution is None else positive("resolution", resolution),
+    }
+    rules = replace(
+        earlier.spec.rules if earlier else Rules(),
+        **{name: at for name, at in given.items() if at is not None},
+    )
+    if earlier and not reading.get("time_unit"):
+        reading["time_unit"] = earlier.clock.unit
 
-    @property
-    def _up(self) -> Array:
-        if not self._settings["up"]:
-            raise DataError("Say which states count as working: pass up= to fit_sojourn.")
-        return np.isin(self._graph.states, self._settings["up"])
-
-    def _start(self, start: Any) -> int:
-        states = self._graph.states
-        if start is None and not self._settings["up"]:
-            raise DataError("Say where the system begins, with start=.")
-        return states.index(
-            one_of("start", self._settings["up"][0] if start is None else text_of(start), states)
-        )
-
-    def _long_run(self, start: Any) -> Figure:
-        if start is None and len(chain.closed_classes(self._allowed)) == 1:
-            first = self._start(None) if self._settings["up"] else 0
-        else:
-            first = self._start(start)
-        return lambda chances, means, allowed: chain.long_run(chances, means, allowed, first)
-
-    def _cycles(self, start: Any) -> bool:
-        """Whether, in the long run, the system keeps failing and being repaired."""
-        met = chain.reachable(self._allowed)[self._start(start)]
-        ends = [members for members in chain.closed_classes(self._allowed) if met[members].any()]
-        return all(self._up[members].any() and not self._up[members].all() for members in ends)
-
-    def _need_cycles(self, start: Any, what: str) -> None:
-        if not self._cycles(start):
-            raise DataError(
-                f"{what} need a system that keeps failing and being repaired, and this one can end "
-                "up for good on one side. Ask for occupancy or time_to_first_failure."
-            )
-
-    def _mean_stay(self, name: str, within: Array, start: Any) -> Estimate:
-        shares = self._long_run(start)
-        self._need_cycles(start, "Mean up and down times")
-
-        def figure(chances: Array, means: Array, allowed: Array) -> Array:
-            time = shares(chances, means, allowed)[..., within]
-            leaving = chances[..., within, :][..., ~within].sum(axis=-1)
-            return time.sum(axis=-1) / (time / means[..., within] * leaving).sum(axis=-1)
-
-        return self._answer(name, figure)
-
-    def _answer(self, name: str, figure: Figure, **coords: Any) -> Estimate:
-        classic = None
-        if self._classic is not None:
-            chances, means = self._classic
-            with np.errstate(all="ignore"):
-                classic = figure(chances, np.maximum(means, 1e-300), chances > 0)
-        values = figure(self._kernel.chances, self._kernel.means, self._allowed)
-        return self._estimate(name, values, classic=classic, warnings=self.warnings, **coords)
-
-    def _title(self) -> str:
-        return (
-            f"Sojourn fit, {len(self._graph.states)} states, one {self._kernel.family.label} law "
-            f"for each {self._settings['laws']}"
-        )
-
-    def _build_model(self) -> Any:
-        from bayesdiag.inference.parts import joined
-
-        return joined({state.name: state.problem() for state in self._states})
-
-    def _parameters(self) -> Mapping[str, Estimate]:
-        kernel, graph, posterior = self._kernel, self._graph, self._posterior
-        chances, means = self._classic or (
-            np.full((kernel.states,) * 2, np.nan),
-            np.full(kernel.states, np.nan),
-        )
-        left = np.unique(kernel.origin)
-        laws = {self._settings["laws"]: posterior["law"].to_numpy().tolist()}
-        found = {
-            name: self._estimate(name, values, **laws)
-            for name, values in kernel.family.parameters(kernel.scale, kernel.shape).items()
+    table, own = None, NO_SPELLS
+    source = Source(Clock.of(checked_options(reading)), ("No log of its own.",))
+    if records is not None:
+        columns = {
+            "state": state,
+            "duration": duration,
+            "next_state": next_state,
+            "time": time,
+            "unit": unit,
         }
-        return found | {
-            "mean_time": self._estimate(
-                "mean_time", kernel.means[:, left], classic=means[left], state=list(graph.exits)
-            ),
-            "transition": self._estimate(
-                "transition",
-                kernel.chance,
-                classic=chances[kernel.origin, kernel.target],
-                transition=posterior["transition"].to_numpy().tolist(),
-            ),
-        }
+        table = read_table(records, reading, columns.values())
+        own = read_spells(table, columns, end)
+        source = Source(Clock(table.clock.unit), table.understood())
+    elif not (earlier or prior):
+        raise DataError("Give a log, or an engineer's mean times and shares as prior=.")
+    spells = own.assign(earlier=False)
+    if earlier:
+        earlier.clock.check_same_unit(source.clock)
+        spells = pd.concat([spells, earlier.records.assign(earlier=True)])
+        source = source.noting(f"The earlier fit adds {counted(len(earlier.records), 'spell')}.")
+    spells = spells.sort_values(list(spells), ignore_index=True)
 
-    def _compared(self, prob: float) -> Iterable[Compared]:
-        if self._settings["up"]:
-            yield Compared("availability", self.availability())
-            if self._cycles(None):
-                yield Compared("mean up time", self.mean_up_time())
-                yield Compared("mean down time", self.mean_down_time())
-        for name, parameter in self._parameters().items():
-            for label in parameter.draws[parameter.draws.dims[-1]].to_numpy().tolist():
-                yield Compared(f"{name}[{label}]", parameter[label])
+    _refuse_forbidden(Graph(spells, rules), table, own)
+    spec = SojournSpec.of(spells, rules, settled_seed(seed))
+    if instant := ((spells["duration"] == 0) & (spells["next_state"] != "")).sum():
+        source = source.noting(
+            f"{counted(instant, 'spell')} of length 0: taken as shorter than the log's resolution, "
+            f"{figure(spec.resolution)}."
+        )
+    final = [name for name in spec.states if name not in spec.priors]
+    source = source.noting(*(f"{name!r} is absorbing: it is never left." for name in final))
+    return SojournFit(SojournPosterior(spells, spec, sample(spells, spec, method), source))
 
-    def _priors(self) -> Iterable[str]:
-        for state in self._states:
-            yield from dict.fromkeys(
-                f"{state.name}: {' '.join(prior.sentences)}" for prior in state.priors
+
+def _names(given: object) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    return tuple(
+        map(
+            text_of,
+            given if isinstance(given, Iterable) and not isinstance(given, str) else [given],
+        )
+    )
+
+
+def _refuse_forbidden(graph: Graph, table: Table | None, own: pd.DataFrame) -> None:
+    for origin, target in graph.spells[["state", "next_state"]].drop_duplicates().to_numpy():
+        if target and target not in graph.exits.get(origin, ()):
+            reason = (
+                f"the transition from {origin!r} to {target!r} is forbidden. Allow it, or correct "
+                "the log."
             )
-        prior = self._settings["prior"]
-        if "shares" in prior:
-            yield (
-                "The stated shares of each state's next states are worth "
-                f"{prior['spells']:g} spells."
-            )
-        if set(self._graph.exits) - set(prior.get("shares", ())):
-            yield (
-                f"Each transition in the log gets {SEEN_WEIGHT:g} imagined spells, and a state's "
-                f"unseen ones share {UNSEEN_WEIGHT:g} (default)."
-            )
-
-    def _assumptions(self) -> Iterable[str]:
-        yield "What follows depends only on the state just entered, and all systems are alike."
-        yield "Each system's first spell begins with its log."
-
-    def _cautions(self) -> Iterable[str]:
-        yield from checks.of_graph(self._graph, self._allowed)
-        yield from checks.of_states(self._states, self._kernel)
+            if table is not None:
+                rows = own.index[(own["state"] == origin) & (own["next_state"] == target)]
+                table.refuse(np.isin(np.arange(len(table)), rows), None, reason)
+            raise DataError(f"In the earlier fit, {reason}")

@@ -1,77 +1,56 @@
 """One state of the semi-Markov kernel Q_ij(t) = p_ij F_ij(t) (Girtler's eq. 8).
 
-    next state          ~ the state's row of p, which is Dirichlet
-    length of the spell ~ F_i, or F_ij if each transition has a law of its own
+    transition, the state's row of p   ~ Dirichlet(imagined spells)
+    next state                         ~ Categorical(transition)
+    length of the spell                ~ F_i, or F_ij if each transition has its own
 
+F is a lifetime's, by default with priors on its `mean` and `shape`; see durations/priors.py.
 The states share no parameter, so the whole model is these side by side.
 """
 
-from collections.abc import Mapping
-from functools import reduce
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
+from bayesdiag.durations.distributions import CensoredLife
 from bayesdiag.durations.families import family_named
-from bayesdiag.durations.model import law, observe
-from bayesdiag.inference.tensors import TENSORS, log_sum
-from bayesdiag.numerics import Tensor
+from bayesdiag.durations.lives import Seen
+from bayesdiag.durations.priors import DurationPrior
+from bayesdiag.inference.tensors import TENSORS
+from bayesdiag.numerics import Array
+from bayesdiag.sojourn.distributions import UnfinishedSpell
+
+
+@dataclass(frozen=True)
+class Exits:
+    targets: tuple[str, ...]
+    imagined: Array
+    taken: Array | None  # by each finished spell, as its place among the targets
+    # Given only if each transition has a distribution of its own:
+    of_spells: Array | None = None  # the exit of each row of the spells, which all finished
+    unfinished: Seen | None = None
 
 
 def state_model(
-    data: Mapping[str, Any],
-    family: str,
-    landmark: str | float,
-    kinds: tuple[str, ...],
-    exits: int,
-    laws: int,
-    name: str = "",
+    family_name: str, prior: DurationPrior, spells: Seen, exits: Exits | None, name: str = ""
 ) -> pm.Model:
+    family = family_named(family_name, TENSORS)
     with pm.Model(name) as model:
-        if exits > 1:
-            counts = pm.Data("exit_counts", data["exit_counts"])
-            chance = pm.Dirichlet(
-                "chance", pt.specify_shape(pm.Data("exit_prior", data["exit_prior"]), exits)
-            )
-            pm.Multinomial("exits", counts.sum(), chance, observed=counts)
-        prior = pt.specify_shape(pm.Data("prior", data["prior"]), (laws, 5))
-        scale, shape = law(family, landmark, prior, (laws,))
-        pm.Deterministic("law_scale", scale)
-        pm.Deterministic("law_shape", shape)
-        for kind in kinds:
-            if laws == 1:
-                observe(kind, family, False, scale[0], shape[0], data)
-            elif kind == "running":
-                _observe_unfinished(
-                    family, [(chance[at], scale[at], shape[at]) for at in range(laws)], data
-                )
-            else:
-                taken = pm.Data(f"{kind}_exit", data[f"{kind}_exit"])
-                observe(kind, family, False, scale[taken], shape[taken], data)
+        exit_, spell, change = map(model.name_for, ("exit", "spell", "change"))
+        if exits:
+            model.add_coord(exit_, exits.targets)
+            transition = pm.Dirichlet("transition", exits.imagined, dims=exit_)
+            if exits.taken is not None:
+                model.add_coord(change, length=exits.taken.shape[0])
+                pm.Categorical("next_state", transition, observed=exits.taken, dims=change)
+
+        by_exit = exits and exits.of_spells is not None
+        figures = {part.name: part.variable(exit_ if by_exit else None) for part in prior.parts}
+        scale, shape = prior.scale_and_shape(family, figures)
+        if exits and by_exit:
+            if exits.unfinished:
+                UnfinishedSpell("unfinished", family, transition, scale, shape, exits.unfinished)
+            scale, shape = scale[exits.of_spells], shape[exits.of_spells]
+        if spells.kinds:
+            CensoredLife("duration", family, scale, shape, spells, dims=spell)
     return model
-
-
-def _observe_unfinished(
-    family: str, exits: list[tuple[Tensor, Tensor, Tensor]], data: Mapping[str, Any]
-) -> None:
-    """An unfinished spell may be heading for any of the next states."""
-    graph, arrays = family_named(family, TENSORS), family_named(family)
-
-    def logp(time: Tensor, _: Tensor, count: Tensor, *flat: Tensor) -> Tensor:
-        by_exit = [
-            pt.log(flat[at]) + graph.log_survival(time, *flat[at + 1 : at + 3])
-            for at in range(0, len(flat), 3)
-        ]
-        return count * reduce(log_sum, by_exit)
-
-    def random(end: Any, _: Any, *flat: Any, rng: Any = None, size: Any = None) -> Any:
-        chance, scale, shape = np.array([np.ravel(at)[0] for at in flat]).reshape(-1, 3).T
-        taken = rng.choice(len(chance), size, p=chance / chance.sum())
-        return np.minimum(arrays.random(rng, size, scale[taken], shape[taken]), end)
-
-    time, end, count = (
-        pm.Data(f"running_{name}", data[f"running_{name}"]) for name in ("time", "lower", "count")
-    )
-    pm.CustomDist("running", end, count, *sum(exits, ()), logp=logp, random=random, observed=time)

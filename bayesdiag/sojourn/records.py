@@ -1,22 +1,22 @@
 """A log of spells, or of time-stamped states, as checked spells."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesdiag.data.headers import ALIASES, bare
 from bayesdiag.data.table import Table
+from bayesdiag.durations.lives import Lives
 from bayesdiag.numerics import Array
-from bayesdiag.results.text import counted
+from bayesdiag.text import counted
 
 NO_SPELLS = pd.DataFrame(
     {"state": np.empty(0, object), "duration": np.empty(0), "next_state": np.empty(0, object)}
 )
 
 
-def read_spells(table: Table, columns: Mapping[str, str | None], end: Any) -> pd.DataFrame:
+def read_spells(table: Table, columns: Mapping[str, str | None], end: object) -> pd.DataFrame:
     """Rows of state, duration and next_state ('' if unfinished), indexed by place in the table."""
     named = {role: table.find(role, given) for role, given in columns.items() if given}
     state = named.get("state") or table.need("state")
@@ -40,6 +40,18 @@ def read_spells(table: Table, columns: Mapping[str, str | None], end: Any) -> pd
         f"{unfinished.sum():,} of them unfinished."
     )
     return spells
+
+
+def spells_in(log: pd.DataFrame, state: str) -> pd.DataFrame:
+    """Equal spells are one row with a count; an unfinished one of no length says nothing."""
+    own = log[(log["state"] == state) & ((log["duration"] > 0) | (log["next_state"] != ""))]
+    return own.groupby(["duration", "next_state", "earlier"]).size().reset_index(name="count")
+
+
+def as_lives(spells: pd.DataFrame, resolution: float) -> Lives:
+    duration, finished = spells["duration"].to_numpy(float), spells["next_state"].to_numpy() != ""
+    upper = np.where(finished, np.where(duration > 0, duration, resolution), np.inf)
+    return Lives(duration, upper, 0 * duration, spells["count"].to_numpy(float))
 
 
 def _from_spells(
@@ -68,7 +80,7 @@ def _from_spells(
     return spells.assign(next_state=stated)
 
 
-def _from_changes(table: Table, units: Array, state: str, time: str, end: Any) -> pd.DataFrame:
+def _from_changes(table: Table, units: Array, state: str, time: str, end: object) -> pd.DataFrame:
     log = pd.DataFrame({"unit": units, "time": table.times(time), "state": table.labels(state)})
     closing = log.groupby("unit")["time"].transform("max")
     if end is None:

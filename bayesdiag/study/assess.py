@@ -2,37 +2,43 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 from bayesdiag.data.clock import Clock
 from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.inference.sampling import settled_seed
-from bayesdiag.planning.belief import Belief, as_belief, belief_in_task
+from bayesdiag.planning.belief import Belief, Chances, DiagnosticTest, as_chances, belief_in_task
 from bayesdiag.planning.combining import after_reading, in_series
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.inspection import plan_inspection
-from bayesdiag.planning.outlook import Outlook
+from bayesdiag.planning.outlook import Forecaster, Outlook
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.text import figure
+from bayesdiag.results.facade import core_of
 from bayesdiag.study.assessment import Assessment
 from bayesdiag.study.sources import fitted
+from bayesdiag.text import figure
+
+
+@runtime_checkable
+class Instruments(Protocol):
+    def availability(self) -> Estimate: ...
 
 
 def assess(
     *,
     name: str = "Assessment",
-    lifetime: Any = None,
-    symptom: Any = None,
-    damage: Any = None,
-    instruments: Any = None,
-    test: Any = None,
-    age: Any = None,
+    lifetime: object = None,
+    symptom: object = None,
+    damage: object = None,
+    instruments: object = None,
+    test: object = None,
+    age: object = None,
     in_data: bool = False,
-    reading: Any = None,
+    reading: object = None,
     reading_from: str | None = None,
-    when_down: Mapping[Any, Any] | None = None,
-    prior: Any = None,
-    task: Any = None,
+    when_down: object = None,
+    prior: object = None,
+    task: object = None,
     costs: Costs | None = None,
     consequences: Costs | None = None,
     reliability: float = 0.95,
@@ -69,16 +75,23 @@ def assess(
         raise DataError(f"There is nothing to assess. Give any of {listed(given)}.")
     assumptions: list[str] = []
     missing: list[str] = []
-    outlooks, doubts = _outlooks(fits, age, in_data)
+    cores: dict[str, object] = {source: core_of(fit) for source, fit in fits.items()}
+    diagnosis = core if isinstance(core := cores.get("test"), DiagnosticTest) else None
+    forecasters = {source: at for source, at in cores.items() if isinstance(at, Forecaster)}
+    outlooks, doubts = _outlooks(forecasters, age, in_data)
     if reading_from is not None:
         one_of(
             "reading_from", reading_from, [source for source in outlooks if source != "lifetime"]
         )
     views = _views(outlooks, separate, assumptions)
-    working = fits["instruments"].availability() if "instruments" in fits else instruments
+    working = (
+        log.availability()
+        if isinstance(log := fits.get("instruments"), Instruments)
+        else instruments
+    )
     availability = working if isinstance(working, Estimate) else None
 
-    beliefs: dict[str, Belief] = {}
+    beliefs: dict[str, Chances] = {}
     if task is not None:
         beliefs = {view: belief_in_task(outlook, task) for view, outlook in views.items()}
         if views:
@@ -89,9 +102,9 @@ def assess(
             f"{listed(outlooks)} count too."
         )
     if prior is not None:
-        states = ("fit", "unfit") if beliefs else fits["test"]._states if "test" in fits else None
-        beliefs["stated prior"] = as_belief("prior", prior, states)
-    if reading is not None and "test" in fits and beliefs:
+        states = ("fit", "unfit") if beliefs else diagnosis.states if diagnosis else None
+        beliefs["stated prior"] = as_chances("prior", prior, states)
+    if reading is not None and diagnosis and beliefs:
         for view, before in beliefs.items():
             if reading_from in view.split(" with "):
                 assumptions.append(
@@ -99,9 +112,7 @@ def assess(
                     f"{view} view again."
                 )
                 continue
-            beliefs[view] = fits["test"].credibility(
-                reading, before, availability=working, when_down=when_down
-            )
+            beliefs[view] = diagnosis.after(reading, before, working, when_down)
             if view in views:
                 views[view] = after_reading(
                     views[view], views[view].clock.length("task", task), beliefs[view]
@@ -132,8 +143,8 @@ def assess(
     elif costs is None and consequences is None:
         missing.append("The decision needs the costs.")
     else:
-        if belief._next_test is None and "test" in fits:
-            belief = replace(belief, _next_test=fits["test"]._next_test(working, when_down))
+        if belief.next_test is None and diagnosis:
+            belief = replace(belief, next_test=diagnosis.next_test(working, when_down))
         decision = decide(belief, costs, consequences=consequences)
 
     warnings = {
@@ -153,7 +164,7 @@ def assess(
         set_by,
         plans,
         availability,
-        belief,
+        Belief(belief) if belief else None,
         decision,
         fits,
         tuple(assumptions),
@@ -164,14 +175,14 @@ def assess(
 
 
 def _outlooks(
-    fits: Mapping[str, Any], age: Any, in_data: bool
+    fits: Mapping[str, Forecaster], age: object, in_data: bool
 ) -> tuple[dict[str, Outlook], list[str]]:
     """Each source's, in one unit of time, and any doubt that they start from one moment."""
     outlooks = {
-        source: fits[source]._outlook() for source in ("symptom", "damage") if source in fits
+        source: fits[source].outlook() for source in ("symptom", "damage") if source in fits
     }
     units = {
-        source: fits[source]._clock.unit for source in (*outlooks, "lifetime") if source in fits
+        source: fits[source].clock.unit for source in (*outlooks, "lifetime") if source in fits
     }
     if len(named := set(units.values()) - {None}) > 1:
         raise DataError(
@@ -187,7 +198,7 @@ def _outlooks(
                 f"No age was given, so the lifetimes are read at age {figure(age)}. Pass age=."
             )
         outlooks = {
-            "lifetime": fits["lifetime"]._outlook(
+            "lifetime": fits["lifetime"].outlook(
                 age=Clock(unit).length("age", age), in_data=in_data
             ),
             **outlooks,
@@ -231,7 +242,7 @@ def _views(
     return views
 
 
-def _riskiest(beliefs: Mapping[str, Belief], assumptions: list[str]) -> Belief | None:
+def _riskiest(beliefs: Mapping[str, Chances], assumptions: list[str]) -> Chances | None:
     if len(beliefs) < 2:
         return next(iter(beliefs.values()), None)
     view = max(beliefs, key=lambda at: beliefs[at]["unfit"].mean)

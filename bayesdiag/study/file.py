@@ -22,7 +22,7 @@ def read_study(path: Path) -> tuple[dict[str, Any], list[Path]]:
         raise DataError(f"{path.name} is not valid TOML: {error}.") from error
     files = [path]
 
-    def beside(given: Any) -> Any:
+    def beside(given: object) -> object:
         if not isinstance(given, str):
             return given
         files.append(path.parent / Path(given).expanduser())
@@ -32,7 +32,7 @@ def read_study(path: Path) -> tuple[dict[str, Any], list[Path]]:
         one_of(f"A key in {path.name}", key, inspect.signature(assess).parameters)
         if key in SOURCES and isinstance(given, dict) and {"records", "prior"} & set(given):
             known = [
-                *inspect.signature(SOURCES[key][0]).parameters,
+                *inspect.signature(SOURCES[key].fitter).parameters,
                 *Reading.__annotations__,
                 "records",
                 "at",

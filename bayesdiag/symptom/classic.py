@@ -1,9 +1,10 @@
 """Żółtowski and Castaneda's three methods for the next inspection, and their eq. 11."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.numerics import Array
@@ -37,7 +38,7 @@ class Threshold(NamedTuple):
     wait: float  # until the forecast reaches it: 0 if it has, inf if it never will
 
 
-def brown(time: Any, value: Any, order: int, *, alpha: float | None = None) -> Smoothed:
+def brown(time: ArrayLike, value: ArrayLike, order: int, *, alpha: float | None = None) -> Smoothed:
     """Brown's smoothing of the first or second order, at the last reading.
 
     It needs even steps, so the readings are interpolated to as many even times. It starts from
@@ -69,7 +70,12 @@ def brown(time: Any, value: Any, order: int, *, alpha: float | None = None) -> S
 
 
 def error_radius(
-    time: Any, value: Any, limit: float, *, rising: bool = True, alpha: float | None = None
+    time: ArrayLike,
+    value: ArrayLike,
+    limit: float,
+    *,
+    rising: bool = True,
+    alpha: float | None = None,
 ) -> Mapping[str, Threshold]:
     """Method a (eq. 3, 5, 6): the limit moved inwards by Student's radius of the forecast error."""
     from scipy.special import stdtrit
@@ -83,7 +89,12 @@ def error_radius(
 
 
 def levelled_limit(
-    time: Any, value: Any, limit: float, *, rising: bool = True, alpha: float | None = None
+    time: ArrayLike,
+    value: ArrayLike,
+    limit: float,
+    *,
+    rising: bool = True,
+    alpha: float | None = None,
 ) -> Mapping[str, Threshold]:
     """Method b (eq. 7-10): the limit moved part of the way back to the first reading."""
     forecast, sign = brown(time, value, 2, alpha=alpha), 1 if rising else -1
@@ -117,7 +128,11 @@ def symptom_change(
 
 
 def symptom_limit(
-    healthy: Any, *, availability: float = 0.95, reserve: float = 1.0, direction: str = "rising"
+    healthy: ArrayLike,
+    *,
+    availability: float = 0.95,
+    reserve: float = 1.0,
+    direction: str = "rising",
 ) -> float:
     """A limit from a sound machine's readings (eq. 11).
 
@@ -137,7 +152,7 @@ def symptom_limit(
     )
 
 
-def _series(time: Any, value: Any, least: int) -> tuple[Array, Array]:
+def _series(time: ArrayLike, value: ArrayLike, least: int) -> tuple[Array, Array]:
     """In order of time, with the readings of one time averaged."""
     times, which = np.unique(np.asarray(time, float), return_inverse=True)
     if len(times) < least:

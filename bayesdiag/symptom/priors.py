@@ -1,13 +1,14 @@
 """The parameters of each trend, and their default priors."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesdiag.errors import DataError, listed
-from bayesdiag.numerics import Tensor
-from bayesdiag.priors import Z_90, Range
+from bayesdiag.numerics import Array, Namespace, Tensor
+from bayesdiag.priors.prior import Prior
+from bayesdiag.priors.statements import Statements, refuse_unknown, stated_or
+from bayesdiag.symptom.kalman import FixedTrend, wear_process
 from bayesdiag.symptom.scales import STATED, Scales
 
 TRENDS = {
@@ -24,21 +25,8 @@ class Parameter(NamedTuple):
     meaning: str
     centre: float  # of the default prior: a median, in swings if `sized`
     width: float
-    floor: float | None = 0.0  # the excess over it is lognormal; with none, the law is normal
+    floor: float | None = 0.0  # the excess over it is lognormal; with none, it is normal
     sized: bool = False  # whether it is in the readings' unit
-
-
-class Law(NamedTuple):
-    """A normal law of a parameter, or of the log of its excess over a floor."""
-
-    centre: float
-    width: float
-    floor: float | None
-
-    def __str__(self) -> str:
-        ends = self.centre + Z_90 * self.width * np.array([-1, 1])
-        ends = ends if self.floor is None else self.floor + np.exp(ends)
-        return "90% between {:.4g} and {:.4g}".format(*ends)
 
 
 PARAMETERS = {
@@ -70,40 +58,71 @@ def default_parameters(trend: str, fleet: bool, scales: Scales) -> dict[str, Par
     return found
 
 
-def prior_laws(
-    trend: str, fleet: bool, scales: Scales, stated: Mapping[str, Any]
-) -> dict[str, Law]:
+def symptom_priors(
+    trend: str, fleet: bool, scales: Scales, stated: Statements
+) -> tuple[Prior, ...]:
     """In the records' units."""
-    parameters = default_parameters(trend, fleet, scales)
-    if unknown := set(stated) - {*parameters, *STATED}:
-        raise DataError(
-            f"No prior is called {listed(sorted(unknown))}. This fit takes ranges for "
-            f"{listed(parameters)}, and numbers for {listed(STATED)}."
-        )
-    laws = {}
+    parameters, priors = default_parameters(trend, fleet, scales), []
+    refuse_unknown(stated, [*parameters, *STATED], "This fit")
     for name, (_, centre, width, floor, sized) in parameters.items():
         size = scales.swing if sized else 1.0
-        if name in stated:
-            floor = 0.0 if floor == 0 else None
-            law = Range.between(name, stated[name], log=floor is not None)
-        elif floor is None:
-            law = Range(centre * size + scales.baseline * (name == "start"), width * size)
+        if floor is None:
+            default = Prior.normal(
+                name, centre * size + scales.baseline * (name == "start"), width * size
+            )
         else:
-            law = Range(float(np.log(centre * size)), width)
-        laws[name] = Law(*law, floor)
-    return laws
+            default = Prior.normal(name, np.log(centre * size), width, lower=floor)
+        priors.append(stated_or(default, stated))
+    return tuple(priors)
+
+
+def first_level_priors(scales: Scales) -> tuple[Prior, ...]:
+    """For one machine's fixed trend, as `unit_free` has them when they are integrated out."""
+    flat = FLAT * scales.swing
+    return Prior.normal("start", scales.baseline, flat), Prior.normal("pace", scales.swing, flat)
+
+
+def is_summed(priors: Sequence[Prior]) -> bool:
+    """A fleet tells feedback and ageing together far better than apart, so their sum is scored."""
+    by_name = {prior.name: prior.scoring for prior in priors}
+    return {"pace", "feedback"} <= set(by_name) and by_name["feedback"].lower is by_name[
+        "feedback"
+    ].upper is None
+
+
+def to_scores(
+    values: Mapping[str, Tensor], priors: Sequence[Prior], xp: Namespace = np
+) -> list[Tensor]:
+    if is_summed(priors):
+        values = {**values, "feedback": values["feedback"] + values["ageing"]}
+    return [prior.scoring.score(values[prior.name], xp) for prior in priors]
+
+
+def from_scores(scores: Tensor, priors: Sequence[Prior], xp: Namespace = np) -> dict[str, Tensor]:
+    values = {prior.name: prior.scoring.value(scores[at], xp) for at, prior in enumerate(priors)}
+    if is_summed(priors):
+        values["feedback"] -= values["ageing"]
+    return values
+
+
+def process_of(draws: Mapping[str, Array], priors: Sequence[Prior], scales: Scales) -> FixedTrend:
+    given = unit_free({prior.name: draws[prior.name] for prior in priors}, scales)
+    return wear_process(np, list(given.values()), list(given))
 
 
 def unit_free(values: Mapping[str, Tensor], scales: Scales) -> dict[str, Tensor]:
-    """All that a wear law takes, from parameters in the records' units."""
+    """All that a wear process takes, from parameters in the records' units."""
     given = {
         name: value / scales.swing if PARAMETERS[name].sized else value
         for name, value in values.items()
     }
     adaptive = "drift" in given
-    if "start" in values:
+    if "start_spread" in values:
         # First readings that agree by definition, as at 0%, must not pass for a perfect gauge.
         given |= {"start": scales.level(values["start"]), "least_spread": 0.03}
+    elif "start" in values:
+        spreads = dict.fromkeys(("start_spread", "pace_spread", "least_spread"), 0.0)
+        given |= {"start": scales.level(values["start"])} | spreads
     else:
         spreads = {"start_spread": 0.5, "pace_spread": 1.0, "least_spread": 0.0}
         given |= {"start": 0.0, "pace": 1.0} | (

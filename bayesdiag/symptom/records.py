@@ -1,6 +1,7 @@
 """Readings in long or wide form, as one sorted table with the overhauls marked."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,29 +14,33 @@ from bayesdiag.data.options import Reading, Records
 from bayesdiag.data.table import Table, read_table
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.numerics import Array
-from bayesdiag.results.text import counted
+from bayesdiag.results.posterior import Source
+from bayesdiag.text import counted
 
 LONE_UNIT = "machine"  # the name of a unit that has none
 _OVERHAUL_NAMES = ("overhaul", "overhauls", "overhauled", "repair", "repaired", "replaced", "reset")
 
 
-def named_columns(time: Any, value: Any, unit: Any, overhauls: Any) -> tuple[dict[str, Any], Any]:
+def named_columns(
+    time: object, value: object, unit: object, overhauls: object
+) -> tuple[dict[str, str | None], object]:
     """The columns that were named, and the overhauls if they are given as times instead."""
-    columns = {"time": time, "value": value, "unit": unit}
+    named = {"time": time, "value": value, "unit": unit}
+    columns = {role: None if name is None else text_of(name) for role, name in named.items()}
     if isinstance(overhauls, str) and not dates.is_date(overhauls):
         return columns | {"overhauls": overhauls}, None
     return columns, overhauls
 
 
 def read(
-    records: Records,
-    columns: Mapping[str, Any],
+    records: Records | Table,
+    columns: Mapping[str, str | None],
     options: Reading,
     like: Clock | None = None,
     *,
     later: bool = False,
-) -> tuple[pd.DataFrame, Clock, tuple[str, ...]]:
-    """The readings, indexed by their rows; their clock; and how they were understood.
+) -> tuple[pd.DataFrame, Source]:
+    """The readings, indexed by their rows, and how they were understood.
 
     `like` is an earlier fit's clock. `later` readings of a machine may leave out its name and
     the column of overhauls.
@@ -72,7 +77,17 @@ def read(
     )
     if like:
         like.check_same_unit(table.clock)
-    return in_order(readings), table.clock, table.understood()
+    return in_order(readings), Source(table.clock, table.understood())
+
+
+def fleet_direction(machines: Sequence[Table], options: Mapping[str, Any]) -> dict[str, str]:
+    """Judged by itself, a machine that is past the limit from the start would seem to recede."""
+    columns, votes = {role: options.get(role) for role in ("time", "value", "unit")}, 0.0
+    for rows in () if options.get("direction") else machines:
+        with suppress(DataError, KeyError, TypeError):  # the machine's own fit will say why
+            readings = read(rows.part(np.arange(len(rows))), columns, {})[0]
+            votes += np.sign(options["limit"] - readings["value"].iat[0])
+    return {"direction": "rising" if votes > 0 else "falling"} if votes else {}
 
 
 def in_order(readings: pd.DataFrame) -> pd.DataFrame:
@@ -81,7 +96,7 @@ def in_order(readings: pd.DataFrame) -> pd.DataFrame:
     return readings.iloc[np.lexsort([*keys, readings["unit"].to_numpy(str)])]
 
 
-def with_overhauls(readings: pd.DataFrame, overhauls: Any, clock: Clock) -> pd.DataFrame:
+def with_overhauls(readings: pd.DataFrame, overhauls: object, clock: Clock) -> pd.DataFrame:
     """Mark the first reading at or after each overhaul that is given by its time."""
     if overhauls is None:
         return readings

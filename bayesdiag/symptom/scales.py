@@ -1,18 +1,20 @@
 """The sizes that make a series unit-free, read so that one wild value cannot upset them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from bayesdiag.errors import DataError, finite, positive
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, Tensor
 
-Series = tuple[Array, Array]  # times and values, in order
+Spell = tuple[Array, Array]  # times and values, in order
 STATED = ("baseline", "swing", "span", "resolution")  # those that a prior may fix
 
 
-class Scales(NamedTuple):
+@dataclass(frozen=True)
+class Scales:
     baseline: float  # where a sound machine's readings start
     swing: float  # how far a record moves
     span: float  # how long a record is
@@ -22,7 +24,7 @@ class Scales(NamedTuple):
 
     @classmethod
     def of(
-        cls, series: Sequence[Series], limit: float, sign: int | None, stated: Mapping[str, Any]
+        cls, series: Sequence[Spell], limit: float, sign: int | None, stated: Mapping[str, object]
     ) -> Self:
         clean = [steadied(*one) for one in series]
         if "baseline" in stated:
@@ -52,10 +54,14 @@ class Scales(NamedTuple):
         )
         return cls(baseline, swing, span, abs(resolution), sign, max(distance / swing, 1.0))
 
-    def level(self, values: Any) -> Any:
+    @property
+    def direction(self) -> str:
+        return "rising" if self.sign > 0 else "falling"
+
+    def level(self, values: Tensor) -> Tensor:
         return self.sign * (values - self.baseline) / self.swing
 
-    def value(self, levels: Any) -> Any:
+    def value(self, levels: Tensor) -> Tensor:
         return self.baseline + self.sign * self.swing * levels
 
 
@@ -79,7 +85,7 @@ def _side(values: Array, clean: Array, limit: float) -> int:
     return int(side)
 
 
-def _resolution(series: Sequence[Series], clean: Sequence[Array], swing: float) -> float:
+def _resolution(series: Sequence[Spell], clean: Sequence[Array], swing: float) -> float:
     """Repeated values betray a coarse gauge, whose steps must not be taken for jumps."""
     if not any((np.diff(values) == 0).any() for _, values in series):
         return 0.0

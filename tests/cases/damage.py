@@ -42,5 +42,6 @@ CASES = [
         times=lambda fit: [],
         chances=lambda fit, _: [fit["share"], fit.damage_probability()],
         parameters=("a", "b", "noise", "share"),
+        one_series=True,
     ),
 ]

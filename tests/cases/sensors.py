@@ -25,6 +25,7 @@ CASES = [
         times=lambda fit: [fit.remaining_life()],
         chances=lambda fit, factor: [fit.reliability(factor * np.array([0, 60, 1e9]))],
         parameters=("life", "bend"),
+        one_series=True,
     ),
     Case(
         "sensors_fleet",
@@ -34,5 +35,6 @@ CASES = [
         times=lambda fit: [fit["median_life"]],
         chances=lambda fit, factor: [fit["share"]],
         parameters=("median_life", "life_spread"),
+        in_steps=True,
     ),
 ]

@@ -33,8 +33,7 @@ CASES = [
         parameters=(),
         ordered=True,
         sampled=lambda fit: {
-            f"{state}::law_shape": fit["shape"][state].draws.expand_dims("law", -1)
-            for state in ("up", "down")
+            f"{state}::shape": fit["shape"][state].draws for state in ("up", "down")
         },
     )
 ]

@@ -22,6 +22,7 @@ CASES = [
         chances=lambda fit, factor: [fit.reliability(factor * np.array([0, 25, 1e9]))],
         parameters=("noise", "wander", "drift", "ageing", "feedback", "bend"),
         slow_to_compile=True,
+        one_series=True,
     ),
     Case(
         "symptom_line",
@@ -31,5 +32,6 @@ CASES = [
         times=lambda fit: [fit.remaining_life()],
         chances=lambda fit, factor: [fit.reliability(factor * np.array([0, 25, 1e9]))],
         parameters=("noise",),
+        one_series=True,
     ),
 ]

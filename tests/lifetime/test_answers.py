@@ -9,6 +9,7 @@ from scipy import special, stats
 
 import bayesdiag as bd
 from bayesdiag.lifetime import comparison
+from bayesdiag.results.facade import core_of
 
 FLAT = {"mean": (1e-30, 1e30)}
 
@@ -27,8 +28,9 @@ def exponential():
 
 def known(fit, scale, shape):
     """The same fit with a point mass for its posterior."""
-    law = fit._posterior["law"]
-    return replace(fit, _posterior=fit._posterior.assign(law=0 * law + np.array([scale, shape])))
+    posterior = core_of(fit)
+    point = {"scale": np.full(4000, float(scale)), "shape": np.full(4000, float(shape))}
+    return type(fit)(replace(posterior, draws=replace(posterior.draws, values=point)))
 
 
 def test_the_wait_is_the_predictive_quantile(exponential):

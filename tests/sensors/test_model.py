@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bayesdiag.symptom.sensors.index import Indexed, Pooled
-from bayesdiag.symptom.sensors.law import Law, Unit
-from bayesdiag.symptom.sensors.modes import Mode, find_modes
-from bayesdiag.symptom.sensors.paths import Evidence, worn
-from bayesdiag.symptom.sensors.posterior import Paths, unit_posterior, unit_problem
-from bayesdiag.symptom.sensors.traits import CURVES, measure
+from bayesdiag.sensors.forecast import Paths
+from bayesdiag.sensors.health_index import Indexed, Pooled
+from bayesdiag.sensors.modes import Mode, find_modes
+from bayesdiag.sensors.paths import Evidence, worn
+from bayesdiag.sensors.priors import Unit, UnitPrior
+from bayesdiag.sensors.sampling import sample_unit, unit_problem
+from bayesdiag.sensors.traits import CURVES, measure
 
 AGES = np.array([0.0, 0.1, 0.15, 0.4, 0.55])
 WANDER = np.array([0.7, 0.0])
@@ -26,7 +27,7 @@ def small():
         spread = rng.normal(size=(6, 20)) * np.array([0.2, 0.3, 1, 1, 1, 1])[:, None]
         modes.append(Mode(units, np.array([0.1, 1.2, 0, 0, *end]), units * np.cov(spread)))
     widths = np.sqrt([mode.scatter[0, 0] / mode.units for mode in modes])
-    law = Law.of(modes, np.array([0.6, 0.4]), np.array([0.1, 0.1]), widths)
+    law = UnitPrior.of(modes, np.array([0.6, 0.4]), np.array([0.1, 0.1]), widths)
     noise = np.tile([[1.0, 0.3], [0.3, 2.0]], (5, 1, 1))
     indexed = Indexed(AGES, rng.normal(size=(5, 2)) + np.outer(AGES, [5, 0]), noise)
     return Unit(law, Evidence.of(indexed, WANDER), 0.6, CURVES[0]), modes, indexed
@@ -57,7 +58,7 @@ def test_the_likelihood_is_the_dense_normal_density(small):
 def test_drawn_ends_follow_their_conditional_normal_law(small):
     unit, modes, indexed = small
     points = np.tile([np.log(0.5), 1.4, 0], (4000, 1))
-    paths = Paths.drawn(unit._replace(law=unit.law.only([0])), points, np.random.default_rng(0))
+    paths = Paths.drawn(unit._replace(prior=unit.prior.only([0])), points, np.random.default_rng(0))
     mean, ends, design, covariance = dense(indexed, modes[0], 1.1, 1.4, 1)
     gain = ends @ design.T @ np.linalg.inv(covariance)
     drawn = np.c_[paths.start, paths.end]
@@ -71,7 +72,7 @@ def test_without_likeness_the_prior_is_student_t(small):
     logs = np.linspace(-12, 4, 2001)
     points = np.c_[np.full(2001, np.log(0.7)), np.full(2001, 1.5), logs]
     found = np.trapezoid(np.exp(unit.log_prior(np, points)), logs, axis=0)
-    for mode, share, density in zip(modes, unit.law.share, found, strict=True):
+    for mode, share, density in zip(modes, unit.prior.share, found, strict=True):
         law = stats.multivariate_t(
             mode.centre[:2], mode.scatter[:2, :2] / mode.units, mode.units + 1
         )
@@ -80,11 +81,11 @@ def test_without_likeness_the_prior_is_student_t(small):
 
 def test_the_quick_sampler_agrees_with_weighted_draws_from_the_prior(small):
     unit, rng = small[0], np.random.default_rng(1)
-    chances = unit.law.surviving(unit.age)
+    chances = unit.prior.surviving(unit.age)
     modes = rng.choice(2, 20_000, p=chances / chances.sum())
     points = unit.prior_points(modes, rng)
     weights = np.exp(unit.explained(np, points).log_density[np.arange(len(modes)), modes])
-    lives = unit_posterior(unit, 1.0, "auto", 1).values["life"]
+    lives = sample_unit(unit, 1.0, "auto", 1).values["life"]
     for share in (0.05, 0.5, 0.95):
         below = unit.life(np, points) < np.quantile(lives, share)
         assert np.average(below, weights=weights) == pytest.approx(share, abs=0.025)
@@ -92,9 +93,14 @@ def test_the_quick_sampler_agrees_with_weighted_draws_from_the_prior(small):
 
 def test_the_pymc_model_has_the_density_that_is_sampled(small):
     unit, point = small[0], np.array([-0.7, 1.1, 0.2])
-    logp = unit_problem(unit, 1.0).model().compile_logp(mode="FAST_COMPILE")
+    model = unit_problem(unit, 1.0).model()
+    # The model is conditional on having lasted, and counts the log remaining life from -1.
+    free = dict(
+        zip([at.name for at in model.value_vars], point[[0, 2, 1]] + [1, 0, 0], strict=True)
+    )
     expected = np.logaddexp.reduce(unit.log_joint(np, point[None])[0])
-    assert logp({"traits": point}) == pytest.approx(expected)
+    expected -= np.log(unit.prior.surviving(unit.age).sum())
+    assert model.compile_logp(mode="FAST_COMPILE")(free) == pytest.approx(expected)
 
 
 @given(st.floats(-8, 8), st.floats(1e-3, 1e3), st.sampled_from(range(len(CURVES))))

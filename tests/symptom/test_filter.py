@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from bayesdiag.inference.recursion import log_likelihood
-from bayesdiag.symptom import wear
-from bayesdiag.symptom.future import Future
+from bayesdiag.symptom import kalman
+from bayesdiag.symptom.forecast import Future
 
 USUAL = {
     **{"noise": 0.05, "wander": 0.1, "drift": 0.3, "ageing": 0.0, "feedback": 0.0, "bend": 1.0},
@@ -18,13 +18,13 @@ USUAL = {
 
 
 def law(**changes):
-    return wear.Adaptive(np, {name: np.array([at]) for name, at in (USUAL | changes).items()})
+    return kalman.Adaptive(np, {name: np.array([at]) for name, at in (USUAL | changes).items()})
 
 
 @pytest.mark.parametrize("reversion", [None, 2.0])
 def test_the_likelihood_is_a_multivariate_normals(monkeypatch, reversion):
     for name in ("WILD", "JUMP", "FIRST_JUMP"):
-        monkeypatch.setattr(wear, name, 1e-14)
+        monkeypatch.setattr(kalman, name, 1e-14)
     grid = (np.arange(1000) + 0.5) / 1000
     low, high = np.minimum.outer(grid, grid), np.maximum.outer(grid, grid)
     pull = reversion or 1e-9
@@ -47,7 +47,7 @@ def test_the_likelihood_is_a_multivariate_normals(monkeypatch, reversion):
 def test_simulated_readings_follow_the_density():
     bent = law(feedback=2.0, ageing=0.5)
     state = bent.ahead(bent.start(), bent.clock(0.4))
-    many = wear.State(*(np.full(400_000, part) for part in state))
+    many = kalman.State(*(np.full(400_000, part) for part in state))
     drawn = bent.next_reading(many, 1.0, 0.4, np.random.default_rng(1))
     for point in (-1, 0.1, 0.3, 2, np.inf):
         share = integrate.quad(

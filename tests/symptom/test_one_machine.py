@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 
 import bayesdiag as bd
@@ -170,10 +171,11 @@ def test_a_stated_prior_does_not_depend_on_the_readings(line):
         fit(line["time"][:6], factor * line["value"][:6], limit=8, prior=prior).model
         for factor in (1, 1.5)
     )
-    differ = [
-        at.name for at in one.data_vars if (at.get_value() != other[at.name].get_value()).any()
-    ]
-    assert differ == ["value"]
+    one, other = (
+        pm.draw([*at.free_RVs, at["reading"]], 3, random_seed=1, mode="FAST_COMPILE")
+        for at in (one, other)
+    )
+    np.testing.assert_equal(one, other)
 
 
 def test_the_plot_shows_the_limit_and_the_dates(line_fit):

@@ -1,13 +1,14 @@
 """The two pump papers' chain, step by step, on pandas objects that are indexed by time."""
 
-from bayesdiag.damage.classic.events import laplace_test, mean_cumulative_count
-from bayesdiag.damage.classic.identification import (
+from bayesdiag.condition.classic import (
     bearing_parameters,
     central_limit_rule,
     one_sd_rule,
     state_parameters,
     status_parameters,
 )
+from bayesdiag.condition.signals import exceedances, resultant
+from bayesdiag.damage.classic.events import laplace_test, mean_cumulative_count
 from bayesdiag.damage.classic.reliability import (
     combined_reliability,
     ergodic_objects,
@@ -15,7 +16,6 @@ from bayesdiag.damage.classic.reliability import (
     expected_life,
     fit_laws,
 )
-from bayesdiag.damage.classic.signals import exceedances, resultant
 
 __all__ = [
     "bearing_parameters",

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bayesdiag.errors import DataError, positive
 from bayesdiag.numerics import Array
 
+Frozen = Any  # a SciPy distribution with its parameters
 REPLICAS = 999
 
 
@@ -80,7 +81,7 @@ def fit_laws(times: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
     if len(times) < 4 or np.ptp(times) == 0:
         raise DataError("Testing a law needs four damage times or more, not all equal.")
     rng, size, rows = np.random.default_rng(seed), (REPLICAS, len(times)), {}
-    laws: dict[str, tuple[Callable[[Array], Any], Array]] = {
+    laws: dict[str, tuple[Callable[[Array], Frozen], Array]] = {
         "exponential": (lambda at: stats.expon(scale=_mean(at)), rng.exponential(size=size)),
         "weibull": (_weibull, rng.exponential(size=size)),
         "normal": (lambda at: stats.norm(_mean(at), _sd(at)), rng.normal(size=size)),
@@ -111,7 +112,7 @@ def _sd(samples: Array) -> Array:
     return samples.std(axis=1, keepdims=True)
 
 
-def _weibull(samples: Array) -> Any:
+def _weibull(samples: Array) -> Frozen:
     from scipy import stats
 
     longest = samples.max(axis=1, keepdims=True)

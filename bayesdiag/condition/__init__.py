@@ -1,0 +1,1 @@
+"""The state equation, which finds damages in exceedances (Lindstedt and Sudakowski)."""

@@ -1,0 +1,56 @@
+"""Each reading's numbers of exceedances, and the state equation's terms in them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.data import limits
+from bayesdiag.data.table import Table
+from bayesdiag.errors import DataError
+from bayesdiag.numerics import Array
+
+FEWEST_READINGS, MOST_READINGS = 8, 20_000
+
+
+def read_exceedances(table: Table, time: str | None, state: str, surroundings: str) -> pd.DataFrame:
+    columns = {
+        "state": table.need("state", state),
+        "surroundings": table.need("surroundings", surroundings),
+    }
+    moments = table.need("time", time)
+    readings = pd.DataFrame({"time": table.times(moments)})
+    table.refuse(readings["time"].duplicated(), moments, "this time is on two rows. Merge them.")
+    for role, column in columns.items():
+        readings[role] = table.numbers(column)
+        table.refuse(readings[role] < 0, column, "a number of exceedances cannot be negative.")
+    return readings
+
+
+def checked(readings: pd.DataFrame) -> pd.DataFrame:
+    limits.check("Readings", len(readings), MOST_READINGS, "Take a longer window")
+    if len(readings) < FEWEST_READINGS:
+        raise DataError(
+            f"The state equation needs {FEWEST_READINGS} readings or more, not {len(readings)}."
+        )
+    if readings["state"].nunique() < 2:
+        raise DataError("The state's exceedances never change, so they can show no damage.")
+    return readings.sort_values("time", ignore_index=True)
+
+
+@dataclass(frozen=True)
+class Terms:
+    rise: Array  # of N_D, above its floor
+    state: Array  # N_D before the reading, times the step
+    surroundings: Array  # N_U, times the step
+
+    @classmethod
+    def of(cls, readings: pd.DataFrame) -> Self:
+        time, state, surroundings = readings[["time", "state", "surroundings"]].to_numpy(float).T
+        steps = np.diff(time, prepend=time[0] - np.median(np.diff(time)))
+        # Readings that share the lowest value sit on a floor: 0, unless a channel is always over.
+        floor = state.min() if np.sum(state == state.min()) > 1 else 0.0
+        return cls(
+            state - floor, (np.cumsum(state) - state) * steps, np.cumsum(surroundings) * steps
+        )

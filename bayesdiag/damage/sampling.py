@@ -1,0 +1,27 @@
+"""From a history and a specification to the model's arguments, and to its draws."""
+
+from bayesdiag.damage.history import History
+from bayesdiag.damage.spec import DamageSpec
+from bayesdiag.inference.draws import Draws, side_by_side
+from bayesdiag.inference.problem import Problem
+from bayesdiag.inference.sampling import draw_posterior, seed_for
+
+
+def sample(history: History, spec: DamageSpec, method: str) -> Draws:
+    # Under a constant rate the damages' times say nothing, so only their number is sampled on.
+    parts = problems(history, spec, untimed=spec.process == "constant")
+    return side_by_side(
+        {name: draw_posterior(at, method, seed_for(spec.seed, name)) for name, at in parts.items()}
+    )
+
+
+def problems(history: History, spec: DamageSpec, *, untimed: bool = False) -> dict[str, Problem]:
+    from bayesdiag.damage.model import flux_model  # PyMC is slow to import
+
+    return {
+        name: Problem(
+            flux_model,
+            (spec.process, prior, history.of_stream(name).observation(spec.units, untimed=untimed)),
+        )
+        for name, prior in spec.priors.items()
+    }

@@ -1,0 +1,62 @@
+"""The likelihood of durations that are seen exactly, or only to lie beyond or between times."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesdiag.durations.families import Family, family_named
+from bayesdiag.durations.lives import Seen
+from bayesdiag.numerics import Array, Tensor
+
+
+def CensoredLife(
+    name: str, family: Family, scale: Tensor, shape: Tensor, seen: Seen, dims: str
+) -> Tensor:
+    """Each row's log likelihood is, by its kind,
+
+        ended      log f(time)
+        running    log S(time)
+        between    log (S(lower) - S(time))
+
+    less log S(entry) if it entered observation late, and times its count. Simulation gives each
+    row a new life, cut off at its time if it was running.
+    """
+
+    def logp(time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        by_kind = []
+        for kind, rows in seen.kinds.items():
+            own = [
+                at if len(seen.kinds) == 1 or all(at.broadcastable) else at[rows]
+                for at in (time, scale, shape)
+            ]
+            if kind == "between":
+                by_kind.append(family.log_between(seen.lower[rows], *own))
+            else:
+                by_kind.append(
+                    (family.log_density if kind == "ended" else family.log_survival)(*own)
+                )
+        terms = by_kind[0] if len(by_kind) == 1 else pt.concatenate(by_kind)[seen.order]
+        if seen.entry is not None:
+            terms -= family.log_survival_from_zero(seen.entry, scale, shape)
+        return seen.count * terms
+
+    def random(
+        scale: Array, shape: Array, rng: np.random.Generator, size: tuple[int, ...]
+    ) -> Array:
+        entry = 0.0 if seen.entry is None else seen.entry
+        lives = family_named(family.name).random(rng, size, scale, shape, entry)
+        running = seen.kinds.get("running", np.empty(0, int))
+        lives[..., running] = np.minimum(lives[..., running], seen.time[running])
+        return lives
+
+    pm.modelcontext(None).add_coord(dims, length=seen.time.shape[0])
+    return pm.CustomDist(
+        name,
+        scale,
+        shape,
+        logp=logp,
+        random=random,
+        observed=seen.time,
+        dims=dims,
+        class_name="CensoredLife",
+    )

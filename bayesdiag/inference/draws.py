@@ -1,0 +1,137 @@
+"""A posterior's draws under the model's own names, and how well they were made."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from bayesdiag.numerics import Array
+
+DRAWS = 4000
+SAMPLE = ("chain", "draw")
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The way a posterior was computed, and how well that went."""
+
+    method: str  # "importance", "nuts" or "exact"
+    ess: float  # how many independent draws these are worth
+    pareto_k: float | None = None
+    r_hat: float | None = None
+    divergences: int | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        faults = [
+            fault
+            for fault, found in (
+                (f"its chains disagree (R-hat {self.r_hat or 0:.3f})", (self.r_hat or 1) > 1.01),
+                (f"its draws are worth only {self.ess:.0f} independent ones", not self.ess >= 400),
+                (
+                    f"{self.divergences} of its steps diverged",
+                    (self.divergences or 0) > DRAWS / 400,
+                ),
+            )
+            if found
+        ]
+        if not faults:
+            return ()
+        return (
+            f"The sampler did not converge: {' and '.join(faults)}. Do not rely on these bands; "
+            "a firmer prior or a simpler model usually helps.",
+        )
+
+    def __str__(self) -> str:
+        worth = f"worth {self.ess:.0f} independent draws"
+        if self.method == "importance":
+            return f"importance resampling, {worth} (Pareto k {self.pareto_k:.2f})"
+        if self.method == "nuts":
+            return f"NUTS, {worth} (R-hat {self.r_hat:.3f}, {self.divergences} divergences)"
+        return f"exact sampling, {worth}"
+
+
+@dataclass(frozen=True)
+class Draws:
+    values: Mapping[str, Array]  # free variables and deterministics; draws on the first axis
+    diagnostics: Diagnostics
+    dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # beyond chain and draw
+    coords: Mapping[str, Sequence[Hashable]] = field(default_factory=dict)
+    chains: int = 1
+
+    def __getitem__(self, name: str) -> Array:
+        return self.values[name].copy()
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def of_part(self, part: str) -> dict[str, Array]:
+        """One part's variables, under the names that they have in its own model."""
+        prefix = qualified(part, "")
+        own = (name for name in self.values if name.startswith(prefix))
+        return {name.removeprefix(prefix): self[name] for name in own}
+
+    def thinned(self, count: int) -> "Draws":
+        """About so many, evenly spaced in each chain."""
+        each = len(self) // self.chains
+        kept = np.unique(np.linspace(0, each - 1, max(count // self.chains, 1)).astype(int))
+        rows = np.add.outer(each * np.arange(self.chains), kept).ravel()
+        values = {name: at[rows] for name, at in self.values.items()}
+        return Draws(values, self.diagnostics, self.dims, self.coords, self.chains)
+
+    def to_dataset(self) -> xr.Dataset:
+        shape = self.chains, len(self) // self.chains
+        variables = {
+            name: ((*SAMPLE, *self.dims.get(name, ())), self[name].reshape(*shape, *at.shape[1:]))
+            for name, at in self.values.items()
+        }
+        used = {dim for name in self.values for dim in self.dims.get(name, ())}
+        coords = {dim: list(labels) for dim, labels in self.coords.items() if dim in used}
+        return xr.Dataset(variables, dict(zip(SAMPLE, map(np.arange, shape), strict=True)) | coords)
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset, diagnostics: Diagnostics) -> "Draws":
+        variables = {str(name): at for name, at in dataset.items()}
+        return cls(
+            {name: at.to_numpy().reshape(-1, *at.shape[2:]) for name, at in variables.items()},
+            diagnostics,
+            {name: tuple(map(str, at.dims[2:])) for name, at in variables.items()},
+            {
+                str(dim): at.to_numpy().tolist()
+                for dim, at in dataset.coords.items()
+                if dim not in SAMPLE
+            },
+            dataset.sizes["chain"],
+        )
+
+
+def escaped(text: str) -> str:
+    """An analyst's name as part of a variable's: PyMC and netCDF keep ':' and '/'."""
+    return text.replace("%", "%25").replace(":", "%3A").replace("/", "%2F")
+
+
+def qualified(part: str, name: str) -> str:
+    """The name that a variable or dimension of one part has in the whole, as in "up::shape"."""
+    return f"{escaped(part)}::{name}" if part else name
+
+
+def side_by_side(parts: Mapping[str, Draws]) -> Draws:
+    """Independent posteriors as one, with the worst of their diagnostics."""
+    values: dict[str, Array] = {}
+    dims: dict[str, tuple[str, ...]] = {}
+    coords: dict[str, Sequence[Hashable]] = {}
+    for part, draws in parts.items():
+        values |= {qualified(part, name): at for name, at in draws.values.items()}
+        coords |= {qualified(part, dim): at for dim, at in draws.coords.items()}
+        for name, own in draws.dims.items():
+            dims[qualified(part, name)] = tuple(qualified(part, dim) for dim in own)
+    found = [draws.diagnostics for draws in parts.values()]
+    diagnostics = Diagnostics(
+        max((at.method for at in found), key=("exact", "importance", "nuts").index),
+        min(at.ess for at in found),
+        max((at.pareto_k for at in found if at.pareto_k is not None), default=None),
+        max((at.r_hat for at in found if at.r_hat is not None), default=None),
+        max((at.divergences for at in found if at.divergences is not None), default=None),
+    )
+    return Draws(values, diagnostics, dims, coords, min(at.chains for at in parts.values()))

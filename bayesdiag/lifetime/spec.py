@@ -1,0 +1,70 @@
+"""What a lifetime fit was asked for, and its priors."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import pandas as pd
+
+from bayesdiag.data import limits
+from bayesdiag.durations.families import family_named
+from bayesdiag.durations.lives import Lives
+from bayesdiag.durations.priors import DurationPrior, duration_prior
+from bayesdiag.errors import DataError
+from bayesdiag.inference.draws import escaped
+from bayesdiag.lifetime.covariates import Design
+from bayesdiag.priors.prior import Prior, group_spread
+from bayesdiag.priors.statements import Statements, stated_or
+
+EFFECT_WIDTH = 2.0  # the default prior's sd of log life, for one sd of a condition
+
+
+@dataclass(frozen=True)
+class LifetimePrior:
+    duration: DurationPrior
+    effects: tuple[Prior, ...]  # on log life, for each term of the design
+    group_spread: Prior | None
+
+
+@dataclass(frozen=True)
+class LifetimeSpec:
+    family: str
+    covariates: dict[str, str]  # each one's relation
+    groups: tuple[str, ...]  # those with a life of their own, under partial pooling
+    stated: Statements  # kept for a later fit that has this one as its prior
+    prior: LifetimePrior
+    seed: int
+
+    @classmethod
+    def of(
+        cls,
+        records: pd.DataFrame,
+        family: str,
+        covariates: dict[str, str],
+        pooling: str,
+        stated: Statements,
+        seed: int,
+    ) -> Self:
+        groups = tuple(sorted(set(records.get("group", ())))) if pooling == "partial" else ()
+        limits.check("Groups", len(groups), limits.GROUPS)
+        if pooling == "partial" and len(groups) < 2:
+            raise DataError(
+                "pooling='partial' needs two groups or more. Name their column with group=."
+            )
+        design = Design.of(records, covariates)
+        effects = tuple(
+            replace(
+                stated_or(Prior.normal(name, 0, EFFECT_WIDTH / spread), stated),
+                name=f"effect[{escaped(name)}]",
+            )
+            for name, spread in zip(design.names, design.spreads, strict=True)
+        )
+        of_life = {name: at for name, at in stated.items() if name not in design.names}
+        duration = duration_prior(family_named(family), of_life, Lives.of(records))
+        return cls(
+            family,
+            covariates,
+            groups,
+            stated,
+            LifetimePrior(duration, effects, group_spread() if groups else None),
+            seed,
+        )

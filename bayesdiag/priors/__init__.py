@@ -1,0 +1,1 @@
+"""Priors as values: what the analyst states, and what a model and a saved fit get."""

@@ -1,0 +1,159 @@
+"""One parameter's prior, held by name and numbers so that it can be saved and printed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from bayesdiag.numerics import Array, Namespace, Tensor
+from bayesdiag.priors.catalogue import scipy_twin
+
+Z_90 = 1.6448536269514722  # ranges are taken as holding with probability 90%
+# These are normal once their bounds are taken to infinity, so their scores are exact.
+_NORMAL = {
+    (False, False): "Normal",
+    (True, False): "ShiftedLogNormal",
+    (True, True): "ScaledLogitNormal",
+}
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Between a parameter and its score: a number of prior sds on an unbounded scale.
+
+    That scale is the log of the excess over `lower`, or the logit between both bounds.
+    """
+
+    centre: float = 0.0
+    width: float = 1.0
+    lower: float | None = None
+    upper: float | None = None
+
+    def value(self, score: Tensor, xp: Namespace = np) -> Tensor:
+        free = self.centre + self.width * score
+        if self.lower is None:
+            return free if self.upper is None else self.upper - xp.exp(-free)
+        if self.upper is None:
+            return self.lower + xp.exp(free)
+        return self.lower + (self.upper - self.lower) / (1 + xp.exp(-free))
+
+    def score(self, value: Tensor, xp: Namespace = np) -> Tensor:
+        free = value if self.lower is None and self.upper is None else 0.0
+        if self.lower is not None:
+            free = xp.log(value - self.lower)
+        if self.upper is not None:
+            free = free - xp.log(self.upper - value)
+        return (free - self.centre) / self.width
+
+    def log_slope(self, score: Tensor, xp: Namespace = np) -> Tensor:
+        """Of the value against the score."""
+        free, slope = self.centre + self.width * score, xp.log(self.width)
+        if self.lower is None:
+            return slope + (0 * free if self.upper is None else -free)
+        if self.upper is None:
+            return slope + free
+        return (
+            slope + xp.log(self.upper - self.lower) - abs(free) - 2 * xp.log1p(xp.exp(-abs(free)))
+        )
+
+
+@dataclass(frozen=True)
+class Prior:
+    name: str  # of the parameter, and of its random variable
+    distribution: str  # PyMC's name for it, or one in priors/distributions.py
+    parameters: dict[str, float]
+    scoring: Scoring
+    source: str = field(default="", repr=False)  # such as "default"; empty if it was stated
+
+    @classmethod
+    def normal(
+        cls,
+        name: str,
+        mu: float,
+        sigma: float,
+        source: str = "default",
+        *,
+        lower: float | None = None,
+        upper: float | None = None,
+    ) -> Self:
+        """Normal on the unbounded scale of `Scoring`: with lower=0, a lognormal."""
+        bounds = {
+            at: float(end) for at, end in (("lower", lower), ("upper", upper)) if end is not None
+        }
+        numbers = {"mu": float(mu), "sigma": float(sigma)}
+        scoring = Scoring(*numbers.values(), **bounds)
+        if bounds == {"lower": 0}:
+            return cls(name, "LogNormal", numbers, scoring, source)
+        return cls(
+            name, _NORMAL["lower" in bounds, "upper" in bounds], numbers | bounds, scoring, source
+        )
+
+    @classmethod
+    def lognormal(cls, name: str, median: float, sigma: float, source: str = "default") -> Self:
+        return cls.normal(name, np.log(median), sigma, source, lower=0.0)
+
+    @classmethod
+    def named(cls, name: str, distribution: str, parameters: dict[str, float]) -> Self:
+        """From any distribution in the catalogue."""
+        if distribution in ("Normal", "LogNormal"):
+            lower = 0.0 if distribution == "LogNormal" else None
+            return cls.normal(name, parameters["mu"], parameters["sigma"], "", lower=lower)
+        twin = scipy_twin(distribution, parameters)
+        lower, upper = (float(end) if np.isfinite(end) else None for end in twin.support())
+        with np.errstate(all="ignore"):
+            middle = twin.mean() if np.isfinite(twin.mean()) else twin.median()
+            low, high, centre = Scoring(0, 1, lower, upper).score(np.r_[twin.interval(0.9), middle])
+        # A vague gamma's lower end underflows, and would make the first steps absurdly long.
+        width = min((high - low) / (2 * Z_90), np.inf if lower is None else 5.0)
+        return cls(
+            name, distribution, parameters, Scoring(float(centre), float(width), lower, upper)
+        )
+
+    @classmethod
+    def stacked(cls, priors: Sequence[Self]) -> Self:
+        """Priors that differ only in their numbers, as that of one vector."""
+        first = priors[0]
+        numbers: dict[str, Tensor] = {
+            key: np.array([at.parameters[key] for at in priors]) for key in first.parameters
+        }
+        centre, width = np.array([(at.scoring.centre, at.scoring.width) for at in priors]).T
+        return replace(
+            first, parameters=numbers, scoring=replace(first.scoring, centre=centre, width=width)
+        )
+
+    def variable(self, dims: str | None = None) -> Tensor:
+        """The parameter as a random variable of the PyMC model that is being built."""
+        from bayesdiag.priors.distributions import variable  # PyMC is slow to import
+
+        return variable(self.name, self.distribution, self.parameters, self.scoring, dims)
+
+    @property
+    def interval(self) -> Array:
+        """The central 90%."""
+        if self._is_normal:
+            return self.scoring.value(np.array([-Z_90, Z_90]))
+        return np.array(scipy_twin(self.distribution, self.parameters).interval(0.9))
+
+    def disagrees_with(self, scores: Array) -> bool:
+        """Whether a posterior, as scores, lies far out in either tail."""
+        if self._is_normal:
+            return bool(abs(scores.mean()) > 2.8)
+        below = scipy_twin(self.distribution, self.parameters).cdf(
+            self.scoring.value(scores.mean())
+        )
+        return not 0.0025 < below < 0.9975
+
+    @property
+    def _is_normal(self) -> bool:
+        return self.distribution in ("LogNormal", *_NORMAL.values())
+
+    def __str__(self) -> str:
+        numbers = ", ".join(f"{key}={value:.4g}" for key, value in self.parameters.items())
+        aside = self.source if self._is_normal else f"{self.distribution}, {numbers}"
+        return "90% between {:.4g} and {:.4g}".format(*self.interval) + f" ({aside})" * bool(aside)
+
+
+def group_spread() -> Prior:
+    """Of the sd between pooled groups on a log scale: from near twins to several times apart."""
+    return Prior.lognormal("group_spread", 0.4, 1.0)

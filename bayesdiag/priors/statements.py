@@ -1,0 +1,110 @@
+"""What an analyst passes as prior=: numbers, 90% ranges and PyMC distributions."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from bayesdiag.errors import DataError, finite, listed, positive
+from bayesdiag.numerics import Tensor
+from bayesdiag.priors.catalogue import CATALOGUE, scipy_twin
+from bayesdiag.priors.prior import Z_90, Prior
+
+
+@dataclass(frozen=True)
+class Distribution:
+    name: str
+    parameters: dict[str, float]
+
+
+Statement = float | tuple[float, float] | Distribution
+Statements = dict[str, Statement]
+
+
+def statements(prior: object, kind: str) -> Statements:
+    return {str(name): statement(name, given) for name, given in as_mapping(prior, kind).items()}
+
+
+def as_mapping(prior: object, kind: str) -> Mapping[str, object]:
+    if prior is not None and not isinstance(prior, Mapping):
+        raise DataError(
+            f"prior must be a mapping of statements or an earlier {kind} fit, not "
+            f"{type(prior).__name__}."
+        )
+    return prior or {}
+
+
+def statement(name: str, given: object) -> Statement:
+    what = f"The prior on {name}"
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    if isinstance(given, Real):
+        return finite(what, given)
+    if isinstance(given, tuple | list) and len(given) == 2:
+        return finite(what, given[0]), finite(what, given[1])
+    if getattr(given, "owner", None) is not None:
+        return _from_pymc(what, given)
+    raise DataError(
+        f"{what} is a range (low, high), a number or a PyMC distribution such as "
+        f"pm.Gamma.dist(mu=2, sigma=0.5), not {given!r}."
+    )
+
+
+def refuse_unknown(stated: Collection[str], known: Collection[str], whose: str) -> None:
+    if unknown := sorted(set(stated) - set(known)):
+        raise DataError(f"No prior is called {listed(unknown)}. {whose} takes {listed(known)}.")
+
+
+def stated_prior(name: str, given: Statement, *, is_positive: bool = True) -> Prior:
+    """A range becomes a normal distribution, of the log if the parameter must be positive."""
+    what = f"The prior on {name}"
+    if isinstance(given, Distribution):
+        if is_positive and given.name in ("Normal", "TruncatedNormal"):
+            cut = max(given.parameters.get("lower", 0.0), 0.0)
+            given = Distribution("TruncatedNormal", given.parameters | {"lower": cut})
+        if is_positive and not scipy_twin(given.name, given.parameters).support()[0] >= 0:
+            raise DataError(f"{what} must be above zero, and this {given.name} is not.")
+        return Prior.named(name, given.name, given.parameters)
+    if not isinstance(given, tuple):
+        raise DataError(f"{what} is a range (low, high) or a PyMC distribution, not {given!r}.")
+    if given[0] >= given[1]:
+        raise DataError(f"{what} must go from low to high, not {given!r}.")
+    low, high = (np.log(positive(what, end)) for end in given) if is_positive else given
+    lower = 0.0 if is_positive else None
+    return Prior.normal(name, (low + high) / 2, (high - low) / (2 * Z_90), "", lower=lower)
+
+
+def stated_or(default: Prior, stated: Statements) -> Prior:
+    if default.name not in stated:
+        return default
+    is_positive = default.scoring.lower is not None and default.scoring.lower >= 0
+    return stated_prior(default.name, stated[default.name], is_positive=is_positive)
+
+
+def _from_pymc(what: str, variable: Tensor) -> Distribution:
+    import pymc as pm
+    from pymc.pytensorf import rvs_in_graph
+
+    op = variable.owner.op
+    name = next((at for at in CATALOGUE if type(op) is getattr(pm, at).rv_type), None)
+    if name is None:
+        raise DataError(f"{what} must be the .dist() of one of {listed(CATALOGUE)}.")
+    inputs = op.dist_params(variable.owner)
+    if variable.ndim or rvs_in_graph(inputs):
+        raise DataError(f"{what} must be of one value, and its parameters plain numbers.")
+    numbers = {
+        keyword: float(given.eval(mode="FAST_COMPILE"))
+        for keyword, given in zip(CATALOGUE[name].keywords, inputs, strict=True)
+        if keyword
+    }
+    with np.errstate(all="ignore"):
+        if name == "Gamma":  # its operation takes a scale, and its keyword a rate
+            numbers["beta"] = float(np.reciprocal(numbers["beta"]))
+        try:
+            is_proper = np.isfinite(scipy_twin(name, numbers).median())
+        except ZeroDivisionError:
+            is_proper = False
+    if not is_proper:
+        raise DataError(f"{what} is no proper {name}: its parameters are {numbers}.")
+    return Distribution(name, {key: at for key, at in numbers.items() if np.isfinite(at)})

@@ -1,0 +1,42 @@
+"""What each model's folder tells the wording layer, through its module `description`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from bayesdiag.results.estimate import Estimate
+
+
+class Description(NamedTuple):
+    title: str
+    priors: Sequence[str]
+    assumptions: Sequence[str]
+    missing: Sequence[str] = ()  # why the usual answer cannot be given
+    each_unit: bool = False  # whether the answer is a plan of all its units
+
+
+class Share(NamedTuple):
+    """A probability to lead a report with. `sentence` has {} where the figure goes."""
+
+    key: str
+    sentence: str
+    estimate: Estimate
+
+
+class Duration(Share):
+    """The same for a length of time."""
+
+
+class Finding(NamedTuple):
+    """An answer that has no band."""
+
+    key: str
+    headline: str
+    details: Sequence[str]
+    figures: Mapping[str, object]
+
+
+class Describer(Protocol):
+    def describe(self, fit: Any) -> Description: ...
+
+    def findings(self, fit: Any, **when: Any) -> Iterable[Share | Finding]:
+        """The model's own answers, which follow the inspection if it has one."""

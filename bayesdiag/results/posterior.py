@@ -1,0 +1,117 @@
+"""A fitted model as the layers share it: what is saved, and what every kind works out from that."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.data import limits
+from bayesdiag.data.clock import Clock
+from bayesdiag.inference.draws import Draws
+from bayesdiag.inference.pointwise import Pointwise
+from bayesdiag.inference.problem import Model
+from bayesdiag.numerics import Array
+from bayesdiag.results.estimate import Estimate, estimate
+
+
+class Specification(Protocol):
+    """A frozen dataclass of a fit's options and resolved priors. It is saved as it is."""
+
+    @property
+    def seed(self) -> int: ...
+
+
+Spec = TypeVar("Spec", bound=Specification, covariant=True)
+
+
+class Source(NamedTuple):
+    """Where the records came from."""
+
+    clock: Clock = Clock()
+    notes: tuple[str, ...] = ()  # how they were understood
+    warnings: tuple[str, ...] = ()  # what was doubtful in them
+
+    def noting(self, *notes: str) -> "Source":
+        return self._replace(notes=(*self.notes, *notes))
+
+
+class Compared(NamedTuple):
+    """One row of `Fit.compare`."""
+
+    name: str
+    estimate: Estimate
+    classic_interval: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(ABC, Generic[Spec]):
+    """These fields are all that is saved; everything else is worked out when it is asked for."""
+
+    records: pd.DataFrame  # checked; numbers, booleans and text only
+    spec: Spec
+    draws: Draws
+    source: Source = field(default_factory=Source)
+    where: Mapping[str, str | float] = field(default_factory=dict)  # set by `at`
+
+    kind: ClassVar[str]  # its folder, and its name in `kinds.KINDS` and in saved files
+
+    @abstractmethod
+    def build_model(self) -> Model:
+        """The PyMC model that `model_draws` are of."""
+
+    @abstractmethod
+    def pointwise(self) -> Pointwise | str:
+        """The log likelihood point by point, or a sentence on why it cannot be given."""
+
+    @abstractmethod
+    def parameters(self) -> Mapping[str, Estimate]: ...
+
+    @abstractmethod
+    def cautions(self) -> Iterable[str]:
+        """The model's own reasons to distrust this fit."""
+
+    def compared(self, prob: float) -> Iterable[Compared]:
+        return [Compared(name, parameter) for name, parameter in self.parameters().items()]
+
+    @property
+    def model_draws(self) -> Draws:
+        """With any free variables that the sampler integrated out."""
+        return self.draws
+
+    @property
+    def clock(self) -> Clock:
+        return self.source.clock
+
+    @cached_property
+    def model(self) -> Model:
+        return self.build_model()
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.draws.diagnostics.warnings, *self.source.warnings, *self.cautions())
+
+    def narrowed(self, **where: str | float) -> Self:
+        return replace(self, where={**self.where, **where})
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """The same numbers every time for one purpose, and unrelated ones for another."""
+        return np.random.default_rng([self.spec.seed, *purpose.encode()])
+
+    def estimate(self, name: str, values: Array, **details: Any) -> Estimate:
+        return estimate(name, values, chains=self.draws.chains, **details)
+
+    def asked_at(self, times: Array) -> Array:
+        """Times as one row, to set against a column of draws."""
+        cells = times.size * len(self.draws)
+        limits.check(
+            "Draws times the times asked for", cells, limits.ANSWER_CELLS, "Ask for fewer times"
+        )
+        return times.reshape(1, -1)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Only the fields go to another process; caches, the model among them, are made again."""
+        return {at.name: getattr(self, at.name) for at in fields(self)}

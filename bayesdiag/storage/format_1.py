@@ -1,0 +1,215 @@
+"""Format 1 as format 2.
+
+Format 1 has the analyst's statements and not the priors, and its draws are of other variables.
+Its priors are resolved by today's rules, which are still the same. tests/test_saving.py pins them:
+whoever changes a default must first copy the old rule here.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.condition.distributions import UNIT_FIELD
+from bayesdiag.condition.records import Terms
+from bayesdiag.condition.spec import ConditionSpec
+from bayesdiag.damage.history import History
+from bayesdiag.damage.processes import process_named
+from bayesdiag.damage.spec import DamageSpec
+from bayesdiag.diagnosis.records import by_test
+from bayesdiag.diagnosis.sampling import labelled
+from bayesdiag.diagnosis.spec import DiagnosisSpec
+from bayesdiag.durations.families import Family, family_named
+from bayesdiag.durations.priors import DurationPrior
+from bayesdiag.inference.draws import Draws, side_by_side
+from bayesdiag.inference.mixture import Mixture
+from bayesdiag.lifetime.spec import LifetimeSpec
+from bayesdiag.numerics import Array
+from bayesdiag.priors.statements import statements
+from bayesdiag.results.posterior import Source, Specification
+from bayesdiag.sensors.health_index import HealthIndex
+from bayesdiag.sensors.priors import UnitPrior
+from bayesdiag.sensors.records import Layout
+from bayesdiag.sensors.spec import Fleet, FleetLives, SensorsSpec, Unseen
+from bayesdiag.sojourn.graph import Rules, checked_pairs
+from bayesdiag.sojourn.priors import EngineersFigures
+from bayesdiag.sojourn.spec import SojournSpec
+from bayesdiag.symptom.priors import symptom_priors
+from bayesdiag.symptom.records import named_columns
+from bayesdiag.symptom.scales import Scales
+from bayesdiag.symptom.series import Series
+from bayesdiag.symptom.spec import Earlier, Options, SymptomSpec
+
+Settings = Mapping[str, Any]
+Migrated = tuple[Specification, Draws]
+
+
+def migrated(
+    kind: str, records: pd.DataFrame, old: Settings, draws: Draws, source: Source
+) -> tuple[Specification, Draws, Source]:
+    migrations: dict[str, Callable[[pd.DataFrame, Settings, Draws], Migrated]] = {
+        "lifetime": _lifetime,
+        "diagnosis": _diagnosis,
+        "symptom": _symptom,
+        "sensors": _sensors,
+        "damage": _damage,
+        "condition": _condition,
+        "sojourn": _sojourn,
+    }
+    spec, draws = migrations[kind](
+        records, {**old, "dated": source.clock.origin is not None}, draws
+    )
+    return spec, draws, source._replace(warnings=tuple(old.get("doubts", ())))
+
+
+def _changed(
+    draws: Draws, added: Mapping[str, Array], dropped: str = "", **dims: tuple[str, ...]
+) -> Draws:
+    values = {name: at for name, at in draws.values.items() if name != dropped}
+    return replace(draws, values={**values, **added}, dims={**draws.dims, **dims})
+
+
+def _figures(family: Family, prior: DurationPrior, scale: Array, shape: Array) -> dict[str, Array]:
+    """The figures of a duration that its priors are on."""
+    known = family.parameters(scale, shape) | family.scatters(scale, shape)
+    return {
+        at.name: known[at.name] if at.name in known else scale * family.in_scales(at.name, shape)
+        for at in prior.parts
+    }
+
+
+def _lifetime(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
+    stated = statements(old["prior"], "")
+    spec = LifetimeSpec.of(
+        records, old["family"], old["covariates"], old["pooling"], stated, old["seed"]
+    )
+    free = _figures(family_named(spec.family), spec.prior.duration, *draws["law"].T)
+    free |= {at.name: draws["effect"][:, place] for place, at in enumerate(spec.prior.effects)}
+    return spec, _changed(draws, free, "law")
+
+
+def _diagnosis(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
+    parts = {
+        test: labelled(draws[f"likelihood_{place}"], counts, draws.diagnostics, draws.chains)
+        for place, (test, counts) in enumerate(by_test(records, 1.0).items())
+    }
+    return DiagnosisSpec(old["seed"], 1.0), side_by_side(parts)
+
+
+def _symptom(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
+    stated, earlier = statements(old["prior"], ""), None
+    if carried := old["earlier"]:
+        scales, (shares, centres, roots) = (
+            Scales(*carried["scales"]),
+            map(np.array, carried["mixture"]),
+        )
+        priors = symptom_priors(old["trend"], True, scales, stated)
+        age_clock = carried["age_clock"] and tuple(carried["age_clock"])
+        earlier = Earlier(
+            scales,
+            priors,
+            Mixture(shares, centres, roots, 10.0),
+            age_clock,
+            carried["spells"],
+            carried["haste_spread"],
+        )
+    columns = named_columns(*map(old["columns"].get, ("time", "value", "unit", "overhauls")))[0]
+    options = Options(
+        old["limit"],
+        old["trend"],
+        old["direction"],
+        columns,
+        stated,
+        earlier,
+        old["method"],
+        old["seed"],
+    )
+    spec = SymptomSpec.of(Series(records), options, dated=old["dated"])
+    joint = (
+        {"parameters": np.column_stack([draws[at.name] for at in spec.priors])} if earlier else {}
+    )
+    return replace(spec, widening=old["haste_spread"]), _changed(
+        draws, joint, "score", parameters=("parameter",)
+    )
+
+
+def _sensors(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
+    plain, typical = old["fleet"], old["fleet"]["typical_life"]
+    health, prior = (
+        {name: np.array(at) for name, at in plain[part].items()} for part in ("health", "law")
+    )
+    curve, wander, classic = (np.array(plain[name]) for name in ("curve", "wander", "classic"))
+    fleet = Fleet(
+        plain["sensors"],
+        typical,
+        plain["longest_life"],
+        curve,
+        wander,
+        classic,
+        HealthIndex(**health),
+        UnitPrior(**prior),
+    )
+    layout = Layout(old["value"], old["columns"], old["reading"], tuple(old["read"]))
+    spec = SensorsSpec(layout, fleet, None, old["method"], old["seed"])
+    if "modes" not in old:
+        left, _, likeness = np.exp(draws["traits"].T)
+        return spec, _changed(
+            draws, {"remaining_life": typical * left, "likeness": likeness}, "traits"
+        )
+    likely = [np.array(at) for name, at in old["lives"].items() if name.startswith("likely")]
+    lives = FleetLives.of(old["modes"], Unseen(*likely) if likely else None, typical)
+    logs = np.log(draws["share"])
+    odds = {"log_odds": logs - logs.mean(axis=1, keepdims=True)} if logs.shape[1] > 1 else {}
+    return replace(spec, lives=lives), _changed(draws, odds, log_odds=("mode",))
+
+
+def _damage(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
+    stated, process, parts = statements(old["prior"], ""), process_named(old["process"]), {}
+    spec = DamageSpec.of(
+        records, process.name, old["pooling"], old["streams"], old["born"], stated, old["seed"]
+    )
+    for place, stream in enumerate(spec.priors):
+        own = {name: at[:, place] if stream else at for name, at in draws.values.items()}
+        level, trend = own.pop("law").T
+        own["rate"] = np.exp(
+            level - process.level(0.0, History(records).of_stream(stream).window, trend)
+        )
+        parts[stream] = replace(
+            draws, values=own, dims={"group_effect": ("unit",)} if spec.units else {}
+        )
+    return spec, side_by_side(parts)
+
+
+def _condition(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
+    spec = ConditionSpec.of(Terms.of(records), statements(old["prior"], ""), old["seed"])
+    return spec, _changed(draws, {"jump_ratio": (draws["jump"] - UNIT_FIELD) / draws["noise"]})
+
+
+def _sojourn(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
+    rules = Rules(
+        tuple(old["up"]),
+        old["family"],
+        old["laws"],
+        None if old["allowed"] is None else checked_pairs("allowed", old["allowed"]),
+        checked_pairs("forbidden", old["forbidden"]),
+        tuple(old["absorbing"]),
+        old.get("stated_resolution"),
+        EngineersFigures.of(old["prior"]),
+    )
+    spec, parts = SojournSpec.of(records, rules, old["seed"]), {}
+    for place, (state, prior) in enumerate(spec.priors.items()):
+        exits = np.flatnonzero([origin == state for origin, _ in spec.transitions])
+        laws = place if rules.laws == "state" else exits if len(exits) > 1 else exits[0]
+        own = _figures(
+            family_named(rules.family),
+            prior.durations[0],
+            draws["law_scale"][:, laws],
+            draws["law_shape"][:, laws],
+        )
+        if len(exits) > 1:
+            own["transition"] = draws["chance"][:, exits]
+        dims = {name: ("exit",) for name, at in own.items() if at.ndim > 1}
+        parts[state] = replace(draws, values=own, dims=dims, coords={"exit": tuple(prior.exits)})
+    return spec, side_by_side(parts)

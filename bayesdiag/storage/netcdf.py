@@ -1,0 +1,156 @@
+"""A fit as one netCDF file. docs/saved-fits.md describes the layout."""
+
+import json
+import os
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import bayesdiag
+from bayesdiag.data import limits
+from bayesdiag.data.clock import Clock
+from bayesdiag.errors import DataError
+from bayesdiag.inference.draws import Diagnostics, Draws
+from bayesdiag.kinds import KINDS
+from bayesdiag.numerics import Array
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import AnyFit
+from bayesdiag.results.posterior import Source
+from bayesdiag.storage.atomic import replacing
+
+FORMAT = 2
+Value = TypeVar("Value")
+
+
+def as_plain(value: object) -> dict[str, object]:
+    """A dataclass in the types that JSON holds."""
+    return msgspec.to_builtins(value, enc_hook=lambda number: number.tolist())
+
+
+def from_plain(plain: object, kind: type[Value]) -> Value:
+    """The way back, with every field checked against its annotation."""
+    return msgspec.convert(plain, kind, dec_hook=lambda _, numbers: np.array(numbers))
+
+
+def save(fit: AnyFit, path: str | os.PathLike[str]) -> None:
+    posterior = core_of(fit)
+    # Analysts' column names may hold anything, and netCDF names may not.
+    columns = {
+        f"column_{at}": ("row", _storable(posterior.records[name]))
+        for at, name in enumerate(posterior.records)
+    }
+    details = {
+        "kind": posterior.kind,
+        "spec": as_plain(posterior.spec),
+        "diagnostics": as_plain(fit.diagnostics),
+        "clock": as_plain(posterior.clock),
+        "notes": posterior.source.notes,
+        "warnings": posterior.source.warnings,
+        "where": posterior.where,
+        "columns": list(posterior.records.columns),
+    }
+    groups = {"posterior": posterior.draws.to_dataset(), "constant_data": xr.Dataset(columns)}
+    text = json.dumps(details)
+    attrs = {
+        "bayesdiag_format": FORMAT,
+        "bayesdiag_version": bayesdiag.__version__,
+        "bayesdiag_fit": text,
+        "bayesdiag_checksum": _checksum(text, groups),
+    }
+    packing = {
+        f"/{group}": {
+            name: {"zlib": True} for name, at in data.items() if at.dtype.kind == "f" and at.size
+        }
+        for group, data in groups.items()
+    }
+    with replacing(path) as draft:
+        tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+        tree.to_netcdf(draft, engine="h5netcdf", encoding=packing)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a fit that `Fit.save` wrote."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise DataError(f"Cannot read {path}: there is no such file.")
+    try:
+        version = _check_before_reading(file)
+        with xr.open_datatree(
+            file, engine="h5netcdf", decode_times=False, decode_timedelta=False
+        ) as tree:
+            groups = {
+                name: tree[name].to_dataset().load() for name in ("posterior", "constant_data")
+            }
+            text, checksum = tree.attrs["bayesdiag_fit"], tree.attrs["bayesdiag_checksum"]
+        if checksum != _checksum(text, groups):
+            raise ValueError("its contents do not match its checksum")
+        return _rebuilt(version, json.loads(text), groups["posterior"], groups["constant_data"])
+    except DataError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+        raise DataError(f"{file.name} is damaged, or is not a saved fit ({error}).") from error
+
+
+def _check_before_reading(file: Path) -> int:
+    import h5py
+
+    with h5py.File(file, "r") as stored:
+        if "bayesdiag_format" not in stored.attrs:
+            raise DataError(f"{file.name} was not saved by bayesdiag.")
+        version = int(np.ravel(stored.attrs["bayesdiag_format"])[0])
+        if not 1 <= version <= FORMAT:
+            raise DataError(
+                f"{file.name} has format {version}, and this bayesdiag reads up to {FORMAT}. "
+                "Upgrade bayesdiag."
+            )
+        sizes: list[int] = []
+        stored.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+        limits.check(
+            f"Bytes in {file.name} once unpacked", sum(sizes), 4 * limits.FILE_BYTES, "Fit it again"
+        )
+        draws = stored["posterior/chain"].size * stored["posterior/draw"].size
+        limits.check(f"Draws in {file.name}", draws, limits.DRAWS, "Fit it again")
+    return version
+
+
+def _rebuilt(
+    version: int, details: dict[str, Any], posterior: xr.Dataset, columns: xr.Dataset
+) -> AnyFit:
+    kind = KINDS[details["kind"]]
+    records = pd.DataFrame(
+        {name: columns[f"column_{at}"].to_numpy() for at, name in enumerate(details["columns"])}
+    )
+    draws = Draws.from_dataset(posterior, from_plain(details["diagnostics"], Diagnostics))
+    source = Source(
+        from_plain(details["clock"], Clock),
+        tuple(details["notes"]),
+        tuple(details.get("warnings", ())),
+    )
+    if version == 1:
+        from bayesdiag.storage.format_1 import migrated
+
+        spec, draws, source = migrated(kind.name, records, details["settings"], draws, source)
+    else:
+        spec = from_plain(details["spec"], kind.spec_class)
+    return kind.fit_class(kind.posterior_class(records, spec, draws, source, details["where"]))
+
+
+def _storable(column: pd.Series) -> Array:
+    return column.to_numpy() if column.dtype.kind in "biuf" else column.to_numpy(str)
+
+
+def _checksum(text: str, groups: dict[str, xr.Dataset]) -> str:
+    digest = sha256(text.encode())
+    for _, data in sorted(groups.items()):
+        for name in sorted(map(str, data.variables)):
+            values = data[name].to_numpy()
+            numeric = values.dtype.kind in "biuf"
+            digest.update(
+                values.astype("<f8").tobytes() if numeric else json.dumps(values.tolist()).encode()
+            )
+    return digest.hexdigest()

@@ -1,0 +1,128 @@
+"""How often each method would have been late on the analyst's own history."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.data.options import Reading, Records
+from bayesdiag.errors import DataError, finite, one_of, probability
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
+from bayesdiag.progress import track
+from bayesdiag.symptom import records as rows
+from bayesdiag.symptom.posterior import SymptomPosterior
+from bayesdiag.symptom.priors import TRENDS
+from bayesdiag.symptom.scales import Scales, steadied
+from bayesdiag.symptom.series import Series
+from bayesdiag.symptom.spec import SIGNS, Earlier, Options, SymptomSpec
+
+LEAST_READINGS = 4
+MOST_FLEET_FITS = 10  # a larger fleet is left out a tenth at a time
+
+
+def backtest(
+    records: Records,
+    *,
+    limit: float,
+    reliability: float = 0.95,
+    cuts: Sequence[float] = (0.4, 0.6, 0.8),
+    trend: str = "adaptive",
+    direction: str | None = None,
+    overhauls: object = None,
+    details: bool = False,
+    time: str | None = None,
+    value: str | None = None,
+    unit: str | None = None,
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> pd.DataFrame:
+    """Cut each record that reached the limit at these shares of its life, and ask for the wait.
+
+    There is one row for each method: "alone", "with fleet" (the other records as the prior) and
+    the paper's. `late` is the share of its waits that ended after the limit was reached, and
+    `used` the median share of the remaining life that they used. `unanswered` counts the cuts
+    at which it does not apply. With `details`, there is a row for each wait instead.
+    """
+    probability("reliability", reliability)
+    cuts = [probability("Each cut", cut) for cut in np.ravel(np.array(cuts, object))]
+    columns, overhauls = rows.named_columns(time, value, unit, overhauls)
+    readings, source = rows.read(records, columns, reading)
+    direction, clock = direction and one_of("direction", direction, SIGNS), source.clock
+    options = Options(
+        finite("limit", limit),
+        one_of("trend", trend, TRENDS),
+        direction,
+        columns,
+        {},
+        None,
+        "auto",
+        settled_seed(seed),
+    )
+    series = Series(rows.with_overhauls(readings, overhauls, clock))
+    scales = SymptomSpec.of(series, options, dated=True).scales
+    folds = (np.cumsum(series.first) - 1) % MOST_FLEET_FITS
+    cases = list(_cases(series, scales, limit, cuts))
+    if not cases:
+        raise DataError(
+            f"No record reaches the limit, {limit:g}, with {LEAST_READINGS} readings before a cut. "
+            "Try a nearer limit or later cuts."
+        )
+    options = replace(options, direction=scales.direction)
+
+    def planned(own: slice, earlier: Earlier | None) -> InspectionPlan:
+        fitted = SymptomPosterior.fitted(
+            series.records[own], replace(options, earlier=earlier), source
+        )
+        return plan_inspection(fitted.outlook(), reliability)
+
+    found, fleets = [], {}
+    for own, cut, left in track(cases, "Backtesting", len(cases)):
+        plan = planned(own, None)
+        waits: dict[str, float | None] = {"alone": plan.wait}
+        if (fold := folds[own.start]) not in fleets:
+            others = series.records[folds != fold]
+            enough = others.groupby("unit")["time"].nunique().max() >= LEAST_READINGS
+            fleets[fold] = (
+                SymptomPosterior.fitted(others, options, source).as_earlier if enough else None
+            )
+        if fleets[fold]:
+            waits["with fleet"] = planned(own, fleets[fold]).wait
+        name, now = series.records["unit"].iat[own.start], clock.moment(series.times[own][-1])
+        found += [(name, cut, now, left, *wait) for wait in (*waits.items(), *plan.classic.items())]
+    table = pd.DataFrame(found, columns=["unit", "cut", "time", "remaining", "method", "wait"])
+    table["used"] = table["wait"].astype(float) / table["remaining"]
+    return table if details else _scores(table)
+
+
+def _cases(
+    series: Series, scales: Scales, limit: float, cuts: Sequence[float]
+) -> Iterator[tuple[slice, float, float]]:
+    """The rows that a forecast may see, its cut, and the life that was truly left."""
+    for spell in series.spells:
+        times, values = series.times[spell], series.values[spell]
+        excess = scales.sign * (values - limit)
+        # One reading that stands alone far beyond the limit is not the end of a life.
+        near = scales.sign * (steadied(times, values) - limit)
+        past = int(np.argmax((excess >= 0) & (near > -scales.swing / 5)))
+        if not past:
+            continue
+        end = np.interp(0, excess[past - 1 : past + 1], times[past - 1 : past + 1])
+        for cut in cuts:
+            seen = int((times - times[0] <= cut * (end - times[0])).sum())
+            if len(np.unique(times[:seen])) >= LEAST_READINGS:
+                yield slice(spell.start, spell.start + seen), cut, end - times[seen - 1]
+
+
+def _scores(table: pd.DataFrame) -> pd.DataFrame:
+    used = table.groupby("method", sort=False)["used"]
+    return pd.DataFrame(
+        {
+            "forecasts": used.count(),
+            "unanswered": used.size() - used.count(),
+            "late": used.agg(lambda shares: (shares.dropna() > 1).mean()),
+            "used": used.median(),
+        }
+    )

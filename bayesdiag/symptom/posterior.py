@@ -1,0 +1,236 @@
+"""What a symptom fit works out from its draws."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.errors import DataError, listed
+from bayesdiag.inference.draws import Draws
+from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
+from bayesdiag.inference.problem import Model
+from bayesdiag.inference.recursion import log_densities
+from bayesdiag.numerics import Array, even_normals, even_uniforms
+from bayesdiag.planning.outlook import Outlook
+from bayesdiag.planning.wear_fit import WearPosterior
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.posterior import Compared, Source
+from bayesdiag.symptom import checks, records, sampling
+from bayesdiag.symptom.classic_fit import ClassicFit
+from bayesdiag.symptom.forecast import Future
+from bayesdiag.symptom.priors import first_level_priors, process_of
+from bayesdiag.symptom.series import Series
+from bayesdiag.symptom.spec import Earlier, Options, SymptomSpec
+from bayesdiag.symptom.widening import widening
+from bayesdiag.text import amount
+
+HORIZON = 1000  # spans; a crossing that is further off counts as none
+
+
+class SymptomPosterior(WearPosterior[SymptomSpec]):
+    kind = "symptom"
+
+    @classmethod
+    def fitted(
+        cls, readings: pd.DataFrame, options: Options, source: Source, *, as_fleet: bool = False
+    ) -> Self:
+        """From readings that are checked and in order."""
+        series = Series(readings.reset_index(drop=True))
+        checks.refuse_too_few(series, options, readings.index)
+        spec = SymptomSpec.of(
+            series, options, dated=source.clock.origin is not None, as_fleet=as_fleet
+        )
+        draws = sampling.sample(series, spec)
+        spec = replace(spec, widening=widening(series, spec, draws))
+        return cls(series.records, spec, draws, source.noting(*records.described(readings)))
+
+    @cached_property
+    def series(self) -> Series:
+        return Series(self.records)
+
+    @cached_property
+    def ages(self) -> Array:
+        return self.series.ages(self.spec.age_clock, self.spec.scales.span)
+
+    @cached_property
+    def as_earlier(self) -> Earlier:
+        """This fit as a new machine's prior. A lone machine is first refitted as a fleet of one."""
+        if self.spec.fleet:
+            return sampling.as_earlier(self.series, self.spec, self.draws)
+        return self.fitted(self.records, self.spec.options, self.source, as_fleet=True).as_earlier
+
+    def of_unit(self, unit: str) -> Self:
+        narrowed = self.narrowed(unit=unit)
+        # What all units share is worked out once.
+        vars(narrowed).update(
+            series=self.series, ages=self.ages, shared_cautions=self.shared_cautions
+        )
+        return narrowed
+
+    @property
+    def has_unit(self) -> bool:
+        return "unit" in self.where or len(self.series.present_spells) == 1
+
+    @property
+    def rows(self) -> slice:
+        """The chosen unit's, since its last overhaul."""
+        spells = self.series.present_spells
+        if not self.has_unit:
+            raise DataError(
+                f"This fit has several units: {listed(spells, 5)}. Choose one with "
+                "at(unit=...), or pass the fit as prior= for a new machine."
+            )
+        return spells[str(self.where.get("unit", next(iter(spells))))]
+
+    @property
+    def now(self) -> float:
+        return float(self.series.times[self.rows][-1])
+
+    @cached_property
+    def future(self) -> Future:
+        scales, widened = self.spec.scales, self.spec.widening
+        future = Future.after(
+            process_of(self.draws.values, self.spec.priors, scales),
+            self.ages[self.rows],
+            scales.level(self.series.values[self.rows]),
+            scales.level(self.spec.options.limit),
+            self.rng("present"),
+        )
+        if not widened:
+            return future
+        # The stream's name is part of what a saved fit answers.
+        return replace(
+            future, pace_factor=np.exp(widened * even_normals(self.rng("haste"), len(self.draws)))
+        )
+
+    @cached_property
+    def classic(self) -> ClassicFit:
+        series, rows = self.series, self.rows
+        from_new = not (self.clock.origin or self.records["overhaul"].iat[rows.start])
+        return ClassicFit(
+            series.times[rows],
+            series.values[rows],
+            self.spec.options.limit,
+            self.spec.scales.sign,
+            from_new,
+        )
+
+    def doubts(self, wait: float) -> tuple[str, ...]:
+        seen = self.spec.scales.span if self.spec.fleet else np.ptp(self.series.times)
+        if not wait > 2 * seen:
+            return self.warnings
+        return (
+            *self.warnings,
+            "This is a long extrapolation: it looks ahead more than twice as far as the records "
+            f"are long ({amount(seen, self.clock.unit)}). No trend foresees a fault that has not "
+            "begun to show.",
+        )
+
+    def outlook(self) -> Outlook:
+        future, span = self.future, self.spec.scales.span
+        past = -np.inf if checks.is_past(self.series.values[self.rows], self.spec) else 0.0
+        return Outlook(
+            log_reliability=lambda waits: future.log_reliability(waits.T / span).T + past,
+            now=self.now,
+            span=span,
+            clock=self.clock,
+            horizon=HORIZON * span,
+            classic_waits=self.classic.waits,
+            classic_reliability=self.classic.reliability,
+            warnings=self.doubts,
+        )
+
+    def remaining_life(self) -> Estimate:
+        lives = self.outlook().waits(even_uniforms(self.rng("remaining life"), len(self.draws)))
+        doubts = self.doubts(np.quantile(lives, 0.5, method="inverted_cdf"))
+        return self.estimate(
+            "remaining life", lives, classic=self.classic.remaining_life(), warnings=doubts
+        )
+
+    @property
+    def _is_one_curve(self) -> bool:
+        """One machine's fixed trend has a start and a pace, which the sampler integrates out."""
+        return not self.spec.fleet and self.spec.options.trend != "adaptive"
+
+    def build_model(self) -> Model:
+        further = first_level_priors(self.spec.scales) if self._is_one_curve else ()
+        return sampling.problem(
+            self.series, replace(self.spec, priors=self.spec.priors + further)
+        ).model()
+
+    @property
+    def model_draws(self) -> Draws:
+        if not self._is_one_curve:
+            return self.draws
+        future, scales = self.future, self.spec.scales
+        start = scales.value(future.wear - future.rate * future.process.clock(future.age))
+        return replace(
+            self.draws,
+            values={**self.draws.values, "start": start, "pace": future.rate * scales.swing},
+        )
+
+    def pointwise(self) -> Pointwise:
+        series, scales = self.series, self.spec.scales
+        point, units = pd.factorize(self.records["unit"])
+        point = point if len(units) > 1 else np.arange(len(point))
+
+        def table(draws: Draws) -> Array:
+            process, found = (
+                process_of(draws.values, self.spec.priors, scales),
+                np.zeros((point.max() + 1, len(draws))),
+            )
+            with np.errstate(all="ignore"):
+                for rows, logs in log_densities(
+                    process, series.first, [self.ages, scales.level(series.values)]
+                ):
+                    np.add.at(found, point[rows], logs - np.log(scales.swing))
+            return found.T
+
+        if len(units) > 1:
+            return Pointwise(
+                "readings", "machine", list(units), LEFT_OUT.format("One whole machine"), table
+            )
+        return Pointwise(
+            "reading", "row", range(len(point)), ONE_STEP_AHEAD.format("One reading"), table
+        )
+
+    def parameters(self) -> Mapping[str, Estimate]:
+        found = {}
+        if self.has_unit:
+            scales, smoothed, step = self.spec.scales, self.classic.smoothed, 1e-6
+            level, next_level = scales.value(self.future.levels(np.array([[0], [step]])))
+            found["level"] = self.estimate("level", level, classic=smoothed and smoothed.level)
+            rate = (next_level - level) / step / scales.span
+            found["rate"] = self.estimate("rate", rate, classic=smoothed and smoothed.rate)
+        return found | {
+            at.name: self.estimate(at.name, self.draws[at.name]) for at in self.spec.priors
+        }
+
+    def compared(self, prob: float) -> Iterator[Compared]:
+        parameters = self.parameters()
+        yield from (Compared(name, parameter) for name, parameter in parameters.items())
+        if not self.has_unit:
+            return
+        yield Compared("remaining life", self.remaining_life())
+        waits = self.estimate("wait", self.outlook().waits(0.95))
+        for name, wait in self.classic.waits(0.95).items():
+            classic = None if isinstance(wait, str) else wait
+            yield Compared(f"95% wait; {name}", replace(waits, classic=classic))
+        for name, threshold in self.classic.thresholds.items():
+            if not isinstance(threshold, str):
+                level = replace(parameters["level"], classic=threshold.level)
+                yield Compared(f"level; {name} threshold", level)
+
+    @cached_property
+    def shared_cautions(self) -> tuple[str, ...]:
+        return tuple(checks.of_the_fit(self.series, self.spec, self.draws, self.clock))
+
+    def cautions(self) -> Iterator[str]:
+        yield from self.shared_cautions
+        if self.has_unit:
+            yield from checks.of_the_unit(
+                self.series, self.spec, self.rows, self.future.surprises, self.clock
+            )

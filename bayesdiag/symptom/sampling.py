@@ -1,0 +1,68 @@
+"""From readings and a specification to the model's arguments, and to its draws."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesdiag.inference.draws import Draws
+from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.problem import Problem
+from bayesdiag.inference.sampling import Hints, draw_posterior
+from bayesdiag.numerics import Array
+from bayesdiag.symptom.priors import from_scores, is_summed, to_scores
+from bayesdiag.symptom.series import Series
+from bayesdiag.symptom.spec import Earlier, SymptomSpec
+
+CARRIED_FREEDOM = 10.0  # tails heavy enough for a new machine to differ from its fleet
+# However well the fleet is known, a new machine may be somewhat rougher or smoother: sds of logs.
+OWN_SPREAD = {"noise": 0.3, "wander": 0.3, "drift": 0.3}
+SMOOTH_SCORES = (-1.5, -1.0, 1.5)  # of noise, wander and drift
+
+
+def sample(series: Series, spec: SymptomSpec) -> Draws:
+    hints = replace(_hints(spec), width=8 * len(series.spells))
+    return draw_posterior(problem(series, spec), spec.options.method, spec.seed, hints)
+
+
+def problem(series: Series, spec: SymptomSpec) -> Problem:
+    from bayesdiag.symptom.distributions import Readings, Whitened  # PyMC is slow to import
+    from bayesdiag.symptom.model import symptom_model
+
+    earlier = spec.options.earlier and Whitened.of(spec.options.earlier.posterior)
+    readings = Readings(
+        series.first.astype(float), series.ages(spec.age_clock, spec.scales.span), series.values
+    )
+    return Problem(symptom_model, (spec.priors, earlier, spec.scales, readings))
+
+
+def as_earlier(series: Series, spec: SymptomSpec, draws: Draws) -> Earlier:
+    points, copies = np.unique(
+        np.column_stack(to_scores(draws.values, spec.priors)), axis=0, return_counts=True
+    )
+    mixture = Mixture.fitted(points, copies / len(draws), most_parts=2, freedom=CARRIED_FREEDOM)
+    own = [OWN_SPREAD.get(prior.name, 0) / prior.scoring.width for prior in spec.priors]
+    mixture = replace(
+        mixture, roots=np.linalg.cholesky(mixture.roots @ mixture.roots.mT + np.diag(own) ** 2)
+    )
+    spells = len(series.spells) + (spec.options.earlier.spells if spec.options.earlier else 0)
+    return Earlier(spec.scales, spec.priors, mixture, spec.age_clock, spells, spec.widening)
+
+
+def _hints(spec: SymptomSpec) -> Hints:
+    """The adaptive trend's posterior may have several peaks."""
+    priors, size = spec.priors, len(spec.priors)
+    if spec.options.earlier:
+        return Hints(spec.options.earlier.posterior, near=True)
+    if spec.options.trend != "adaptive":
+        return Hints()
+    if not spec.fleet:  # it is broad, so close in from the prior
+        return Hints(Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None]))
+
+    def curve(points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = from_scores(points.T, priors)
+            return np.column_stack([prior.scoring.score(values[prior.name]) for prior in priors])
+
+    # Steps in the readings are either usual roughness, or jumps in a smooth path.
+    starts = np.array([np.zeros(size), np.pad(SMOOTH_SCORES, (0, size - len(SMOOTH_SCORES)))])
+    return Hints(starts, curve=curve) if is_summed(priors) else Hints(starts)

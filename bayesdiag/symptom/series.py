@@ -1,0 +1,58 @@
+"""Checked readings as spells: one unit's readings between overhauls. Several make a fleet."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.numerics import Array
+
+AgeClock = tuple[float, float]  # when the units' clocks all start, and the oldest age seen
+
+
+@dataclass(frozen=True)
+class Series:
+    records: pd.DataFrame  # unit, time, value and overhaul, in that order
+
+    @cached_property
+    def times(self) -> Array:
+        return self.records["time"].to_numpy()
+
+    @cached_property
+    def values(self) -> Array:
+        return self.records["value"].to_numpy()
+
+    @cached_property
+    def first(self) -> Array:
+        """Which rows begin a spell."""
+        units = self.records["unit"].to_numpy()
+        return np.r_[True, units[1:] != units[:-1]] | self.records["overhaul"].to_numpy(bool)
+
+    @cached_property
+    def spells(self) -> list[slice]:
+        starts = np.flatnonzero(self.first).tolist()
+        return list(map(slice, starts, [*starts[1:], len(self.first)]))
+
+    @cached_property
+    def present_spells(self) -> dict[str, slice]:
+        """Each unit's readings since its last overhaul."""
+        return dict(zip(self.records["unit"].to_numpy()[self.first], self.spells, strict=True))
+
+    def age_clock(self, span: float) -> AgeClock | None:
+        """Undated units whose readings all start at about one time are on a clock of age."""
+        starts = self.times[self.first & ~self.records["overhaul"].to_numpy(bool)]
+        if len(starts) < 2 or np.ptp(starts) > span / 10:
+            return None
+        return float(starts.min()), float(self.times.max())
+
+    def ages(self, age_clock: AgeClock | None, span: float) -> Array:
+        """In spans, from a spell's first reading or from the start that the fleet shares."""
+        born = self.times[self.first]
+        if age_clock:
+            start, end = age_clock
+            on_it = (start <= born) & (born <= end + (end - start) / 2)
+            born = np.where(
+                on_it & ~self.records["overhaul"].to_numpy(bool)[self.first], start, born
+            )
+        return (self.times - born[np.cumsum(self.first) - 1]) / span

@@ -1,0 +1,1 @@
+"""The one layer that turns answers into words."""
