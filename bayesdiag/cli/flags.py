@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import bayesdiag
@@ -9,7 +10,7 @@ import bayesdiag
 Flags = dict[str, dict[str, Any]]
 
 
-def value(text: str) -> Any:
+def value(text: str) -> object:
     """A number, a list split at commas, or else the text: a name, a date or a column."""
     if "," in text:
         return [value(part.strip()) for part in text.split(",") if part.strip()]
@@ -19,7 +20,7 @@ def value(text: str) -> Any:
         return text
 
 
-def statements(text: str) -> Any:
+def statements(text: str) -> object:
     """NAME=VALUE, or JSON, or the path of a saved fit."""
     if text.endswith(".nc"):
         return text
@@ -35,7 +36,11 @@ def pair(text: str) -> list[str]:
 
 
 def _flag(
-    meaning: str, shown: str | None = None, kind: Any = str, *, many: bool = False
+    meaning: str,
+    shown: str | None = None,
+    kind: Callable[[str], object] = str,
+    *,
+    many: bool = False,
 ) -> dict[str, Any]:
     if shown is None:
         return {"help": meaning, "action": "store_true"}
@@ -68,6 +73,13 @@ READING = {
     },
     "time_unit": _flag("such as hours", "UNIT"),
     "timezone": _flag("of time stamps that name none", "ZONE"),
+    "date_format": _flag("a strptime pattern, such as %%y-%%m-%%d", "PATTERN"),
+    "missing": {
+        "help": "codes that stand for a blank, split by commas, such as --missing=-9999,Bad",
+        "metavar": "CODES",
+        "type": lambda text: text.split(","),
+        "action": "extend",
+    },
 }
 FITTING = {
     "prior": _flag(

@@ -1,6 +1,7 @@
 """The machine's clock: plain numbers inside, dates outside where the records had dates."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
@@ -8,6 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayesdiag.data.dates import is_digit_date
+from bayesdiag.data.headers import TIME_UNITS, plain, text_of
 from bayesdiag.data.options import Reading
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
@@ -21,13 +24,11 @@ SECONDS_IN = {
     "months": 365.25 / 12 * 86400,
     "years": 365.25 * 86400,
 }
-_SHORT = {"s": "seconds", "min": "minutes", "h": "hours", "hrs": "hours", "d": "days"}
 
 
 def unit_named(name: str) -> str:
     """'h' and 'hour' are 'hours'; units that are not of the calendar, such as km, stay."""
-    key = name.strip().lower()
-    return next((unit for unit in SECONDS_IN if unit in (key, key + "s", _SHORT.get(key))), name)
+    return TIME_UNITS.get(name.strip().lower(), name)
 
 
 @dataclass(frozen=True)
@@ -62,20 +63,38 @@ class Clock:
             .isoformat(),
         )
 
+    def heeding(self, source: str, column: str, unit: str) -> Self:
+        """A column's unit of time, in its header or under it, sets the clock's or must agree."""
+        words = plain(f"{unit} {column}").split("_")
+        named = {word: TIME_UNITS[word] for word in words if word in TIME_UNITS}
+        if plain(unit) in named:  # "Hours (min)" is in minutes
+            named = {"unit": named[plain(unit)]}
+        own = self.unit or next(iter(named.values()), None)
+        # Among other words, "min" may be a minimum, and "d" or "s" anything.
+        clear = [at for word, at in named.items() if word not in ("min", "d", "s")]
+        if clear and own not in (*named.values(), *([] if "unit" in named else words)):
+            raise DataError(
+                f"{source}: {column!r} is in {clear[0]}, and the fit counts in {own}. "
+                "Convert the column, and rename it."
+            )
+        return replace(self, unit=own)
+
     def check_same_unit(self, other: Self) -> None:
         """For an earlier fit's clock, against that of the records that it is the prior of."""
         if self.unit not in (None, other.unit):
             raise DataError(f"The earlier fit is in {self.unit} and these records in {other.unit}.")
 
-    def time(self, name: str, when: Any) -> float:
+    def time(self, name: str, when: object) -> float:
         """A number on this clock, from a number or a date."""
+        if self.origin and self.unit != "seconds" and is_digit_date(digits := text_of(when)):
+            when = digits if len(digits) >= 8 else when  # 20250630 is a date, not so many days
         if isinstance(when, Real | dt.timedelta | np.timedelta64):
             return self.length(name, when, signed=True)
         if self.origin is None:
             raise DataError(f"{name} must be a number, as the records have no dates; not {when!r}.")
         return (self.stamp(name, when) - self._origin).total_seconds() / self._seconds
 
-    def stamp(self, name: str, when: Any) -> pd.Timestamp:
+    def stamp(self, name: str, when: object) -> pd.Timestamp:
         """A date given as an argument, in UTC."""
         try:
             stamp = pd.to_datetime(when, format="ISO8601")
@@ -87,27 +106,27 @@ class Clock:
         except (ValueError, TypeError, AttributeError) as error:
             raise DataError(f"{name} must be a date such as '2025-06-30', not {when!r}.") from error
 
-    def length(self, name: str, span: Any, *, signed: bool = False) -> float:
+    def length(self, name: str, span: object, *, signed: bool = False) -> float:
         """A stretch of time in this clock's unit, from a number or a timedelta."""
         if isinstance(span, dt.timedelta | np.timedelta64):
             span = pd.Timedelta(span).total_seconds() / self._seconds
-        usable = isinstance(span, Real) and not isinstance(span, bool) and np.isfinite(float(span))
-        if not usable or (span < 0 and not signed):
+        value = float(span) if isinstance(span, Real) and not isinstance(span, bool) else np.nan
+        if not np.isfinite(value) or (value < 0 and not signed):
             raise DataError(
                 f"{name} must be a finite time{'' if signed else ', 0 or more'}, not {span!r}."
             )
-        return float(span)
+        return value
 
-    def lengths(self, name: str, spans: Any) -> Array:
+    def lengths(self, name: str, spans: object) -> Array:
         """As `length`, for one or a list."""
         return self._each(lambda span: self.length(name, span), spans)
 
-    def times(self, name: str, moments: Any) -> Array:
+    def times(self, name: str, moments: object) -> Array:
         """As `time`, for one or a list."""
         return self._each(lambda when: self.time(name, when), moments)
 
     @staticmethod
-    def _each(convert: Any, given: Any) -> Array:
+    def _each(convert: Callable[[object], float], given: object) -> Array:
         if isinstance(given, np.ndarray) and given.ndim == 0:
             given = given[()]
         if isinstance(given, str) or not np.iterable(given):

@@ -1,69 +1,230 @@
-"""Dates and time stamps as people type them."""
+"""The ways that dates are written, and what each could mean. Nothing here guesses."""
 
 import datetime as dt
-import warnings
-from typing import Any
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-_DAY_MONTH = r"^(\d{1,2})([/.-])\s?(\d{1,2})\2\s?(\d{4}|\d{2})(?=$|[ T,])"
-_WITH_YEAR = r"^\d{4}[/.-]\d{1,2}[/.-]\d{1,2}|^\d{8}T"
-_MONTH_NAMED = r"(?i)^(?=.*(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))(?=\D*\d+\D+\d\d)"
+from bayesdiag.numerics import Array
+
+DAY = 86_400_000_000  # in microseconds, as all times here are
+EPOCH = dt.datetime(1970, 1, 1)
+Readings = dict[str, dt.date | None]
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for length in (3, 4, 9)
+}
+_PADDING = re.compile(
+    r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|\b(of|at)\b"
+    r"|(?<=\d)(st|nd|rd|th|t$)|[年月日년월일]"
+)
+_NUMERIC = re.compile(r"\d+([-/.]) ?\d+\1 ?\d+\.?|\d+ +\d+ +\d+|\d+[-/]\d+|\d\d?\.\d\d?\.")
+_CLOCK = re.compile(
+    r"(?<![\d+])(\d\d?)(?:[:h](\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)?|(?= ?[ap]\.?m\b))"
+    r"(?: ?([ap])\.?m\b\.?)?",
+    re.IGNORECASE,
+)
+_WITHOUT_COLONS = re.compile(
+    r"(\d{8}[T _]?|\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T _-])(\d\d)(?:[.-]?(\d\d)(?:[.-]?(\d\d))?)?"
+    r"(?![\d:h]| ?[AaPp]\.?[Mm])"
+)
+_DASHES = str.maketrans("‐‑–−", "----")
+_HALF_DAYS = {"上午|午前|오전": "AM", "下午|午後|오후": "PM"}
+_NO_DATE = re.compile(r"0[-0/.: ]*|9{8}|9999\D99\D99|99\D99\D9999|0?0\W0?1\W1900|0?1\W0?0\W1900")
+_LAST_SERIAL = "2958465"  # 9999-12-31 in a spreadsheet
+_DIGIT_MONTH = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])")
 
 
-def is_date(cell: Any) -> bool:
+class Stamp(NamedTuple):
+    day: str
+    time: int  # since midnight; -1 if no clock shows it
+    zone: str
+
+
+def split(text: str) -> Stamp:
+    """A time stamp as its date, its time of day and its zone."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_DASHES)
+        for words, half in _HALF_DAYS.items():
+            text = re.sub(rf"(?:{words}) ?([\d:]+)", rf"\1 {half}", text)
+    if run := _WITHOUT_COLONS.match(text):
+        text = f"{run[1]} {run[2]}:{run[3] or 0}:{run[4] or 0}{text[run.end() :]}"
+    if not (clock := _CLOCK.search(text)):
+        return Stamp(text, 0, "")
+    day, zone = text[: clock.start()], text[clock.end() :].strip()
+    if zone and (year := re.search(r"(?:^| )\d{4}$", zone)) and day:  # Nov 20 08:00 CET 2024
+        day, zone = day + year[0], zone[: year.start()]
+    elif not day and re.search(r"\d\W+\w+\W+\d", zone):  # 08:00 20/11/2024
+        day, zone = zone, ""
+    return Stamp(day, _since_midnight(*clock.groups("")), zone)
+
+
+def _since_midnight(hours: str, minutes: str, seconds: str, fraction: str, half: str) -> int:
+    hour, minute, second = int(hours), int(minutes or 0), int(seconds or 0)
+    if half and hour <= 12:
+        hour = hour % 12 + 12 * (half in "pP")
+    time = (hour * 3600 + minute * 60 + second) * 1_000_000
+    if fraction:
+        time += int(fraction[:6].ljust(6, "0"))
+    return time if minute < 60 and second < 60 and time <= DAY else -1
+
+
+@lru_cache(maxsize=20_000)
+def readings(day: str) -> Readings:
+    """The date that each possible format gives, or None where the calendar has no such day.
+
+    The formats are "dmy", "mdy" and "ymd" where the order is open, "plain" where it is not,
+    "month" where there is no day, and "no year". Text that is not shaped as a date has none.
+    """
+    text = _PADDING.sub(" ", day.lower()).strip(" ,:_-")
+    if _NO_DATE.fullmatch(text) or text == _LAST_SERIAL:
+        return {"plain": dt.date.min}
+    if re.fullmatch(r"\d{7,8}", text):
+        text = text.zfill(8)
+        year_last = text[4:6] in ("19", "20") or text.endswith("9999")
+        text = re.sub(r"(..)(..)(....)" if year_last else r"(....)(..)(..)", r"\1/\2/\3", text)
+    if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])", text):
+        return {"month": _date(quarter[1], 3 * int(quarter[2]) - 2, 1)}
+    numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]+", text)
+    if any(len(number) not in (1, 2, 4) for number in numbers):
+        return {}
+    if len(words) == 1 and words[0] in _MONTHS:
+        return _with_month_named(_MONTHS[words[0]], numbers, text.startswith(words[0]))
+    if re.fullmatch(r"\d{4}年\d\d?月|\d{4}년 ?\d\d?월", day) or _NUMERIC.fullmatch(text):
+        return _in_numbers(numbers)
+    return {}
+
+
+def _with_month_named(month: int, numbers: list[str], month_first: bool) -> Readings:
+    if len(numbers) == 1:
+        return {"month": _date(numbers[0], month, 1)} if len(numbers[0]) == 4 else {"no year": None}
+    if len(numbers) != 2:
+        return {}
+    first, last = numbers
+    if len(first) == 4:
+        return {"plain": _date(first, month, last)}
+    usual = _date(last, month, first)
+    if len(last) == 4 or month_first:
+        return {"plain": usual}
+    return {"dmy": usual, "mdy": usual, "ymd": _date(first, month, last)}
+
+
+def _in_numbers(numbers: list[str]) -> Readings:
+    if len(numbers) == 2:
+        month, year = sorted(numbers, key=len)
+        return {"month": _date(year, month, 1)} if len(year) == 4 else {"no year": None}
+    first, middle, last = numbers
+    if len(first) == 4:
+        return {"plain": _date(first, middle, last)}
+    year_last = {"dmy": _date(last, middle, first), "mdy": _date(last, first, middle)}
+    return year_last | ({"ymd": _date(first, middle, last)} if len(last) < 4 else {})
+
+
+def _date(year: str, month: str | int, day: str | int) -> dt.date | None:
+    century = 0 if len(year) == 4 else 2000 if int(year) < 50 else 1900
+    try:
+        return dt.date(century + int(year), int(month), int(day)) if len(year) > 1 else None
+    except ValueError:
+        return None
+
+
+def is_date(cell: object) -> bool:
+    """Whether it is shaped as a date, right or wrong. A bare number is not."""
     if isinstance(cell, str):
-        return bool(_is_written(pd.Series([cell])).iloc[0])
+        return not re.fullmatch(r"[\d\s]*[.,]?\d*", cell) and bool(readings(split(cell).day))
     return isinstance(cell, dt.date)
 
 
-def _is_written(text: pd.Series) -> pd.Series:
-    return text.str.match(_DAY_MONTH) | text.str.match(_WITH_YEAR) | text.str.match(_MONTH_NAMED)
+def is_digit_date(text: str) -> bool:
+    """Whether a number reads as 202411, 20241120 or that and a time, in a year of our age."""
+    if not re.fullmatch(r"(18|19|20|[29]9(?=99))(\d\d){2,6}", text):
+        return False
+    stamp = split(text)
+    is_day = stamp.time >= 0 and any(readings(stamp.day).values())
+    return is_day or bool(_DIGIT_MONTH.fullmatch(text))
 
 
-def orders_possible(text: pd.Series) -> set[bool]:
-    """The values of `dayfirst` that these cells leave open."""
-    parts = text.drop_duplicates().str.extract(_DAY_MONTH).dropna()
-    first, second = parts[0].astype(int), parts[2].astype(int)
-    if (first == second).all() or (first > 12).any():
-        return {True}
-    if (second > 12).any():
-        return {False}
-    # Nobody writes the month first with dots.
-    return {True} if (parts[1] == ".").all() else {True, False}
+def digit_months(texts: Sequence[str]) -> list[str]:
+    """202411 as a month, unless all such cells could as well be a day, as 201112 could."""
+    months = [_DIGIT_MONTH.fullmatch(text) if len(text) == 6 else None for text in texts]
+    if not any(month and month[1][2:] > "12" for month in months):
+        return list(texts)
+    return [f"{at[1]}-{at[2]}" if at else text for at, text in zip(months, texts, strict=True)]
 
 
-def needs_order(text: pd.Series) -> pd.Series:
-    parts = text.str.extract(_DAY_MONTH)
-    return parts[0].astype(float).fillna(0) != parts[2].astype(float).fillna(0)
+def from_count(text: str) -> str:
+    """A spreadsheet's day number or a Unix time as an ISO time stamp; other text as it is."""
+    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
+        seconds = round((float(text.replace(",", ".")) - 25_569) * 86_400)
+        return (EPOCH + dt.timedelta(seconds=seconds)).isoformat()
+    if unix := re.fullmatch(r"(1[0-8]\d{8})(?:[.,](\d+)|((?:\d{3}){0,3}))", text):
+        whole = EPOCH + dt.timedelta(seconds=int(unix[1]))
+        return f"{whole.isoformat()}.{unix[2] or unix[3] or 0}Z"
+    return text
 
 
-def parse(text: pd.Series, dayfirst: bool) -> tuple[pd.Series, pd.Series]:
-    """Time stamps in UTC, NaT where a cell is not one, and which cells named their zone."""
+def by_pattern(text: str, pattern: str) -> str | None:
+    """An ISO time stamp, if the text or its date alone follows this strptime pattern."""
+    if whole := _parsed(text, pattern):
+        return whole.isoformat()
+    day, time, zone = split(text)
+    if time >= 0 and (date := _parsed(day.strip(" ,T"), pattern)):
+        return f"{(date + dt.timedelta(microseconds=time)).isoformat()} {zone}"
+    return None
 
-    def year_first(found: Any) -> str:
-        day, month = (found[1], found[3]) if dayfirst else (found[3], found[1])
-        year = dt.datetime.strptime(found[4], "%y").year if len(found[4]) == 2 else found[4]
-        return f"{year}-{month:0>2}-{day:0>2}"
 
-    written = text.where(_is_written(text)).str.replace(_DAY_MONTH, year_first, regex=True)
-    zoned = text.str.contains(r":\d\d(?:\.\d+)?\s*(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
-    stamps = pd.to_datetime(written.where(~zoned), format="ISO8601", errors="coerce", utc=True)
-    # pandas lends one cell's offset to the next, so those with a zone are read apart.
-    stamps = stamps.fillna(
-        pd.to_datetime(written.where(zoned), format="ISO8601", errors="coerce", utc=True)
+@lru_cache(maxsize=20_000)
+def _parsed(text: str, pattern: str) -> dt.datetime | None:
+    if text.isdigit():  # as a number it has lost its leading zero
+        width = len(EPOCH.strftime(pattern))
+        text = text.zfill(width) if len(text) >= width - 1 else ""
+    try:
+        return dt.datetime.strptime(text, pattern)
+    except ValueError:
+        return None
+
+
+class Evidence(NamedTuple):
+    """What a column shows of the order of its days, months and years."""
+
+    dates: int
+    day_first: int  # the dates that can only be read so
+    month_first: int
+    dotted: bool
+    year_may_lead: bool
+
+
+def evidence(days: Sequence[str]) -> Evidence:
+    """From a column's distinct dates, in the order of its rows."""
+    days = [day for day in days if "dmy" in readings(day)]
+    found = [readings(day) for day in days]
+    day_first = sum(bool(at["dmy"] and not at["mdy"]) for at in found)
+    month_first = sum(bool(at["mdy"] and not at["dmy"]) for at in found)
+    usual = "mdy" if month_first > day_first else "dmy"
+    pairs = [(at[usual], at.get("ymd")) for at in found]
+    both = np.array([(a.toordinal(), b.toordinal()) for a, b in pairs if a and b])
+    dashed = any(re.search(r"\d-\d", day) for day in days)
+    year_may_lead = 2 * len(both) > len(found) and _rivals(both[:, 1], both[:, 0], dashed)
+    dotted = all("." in day for day in days)
+    return Evidence(len(found), day_first, month_first, dotted, year_may_lead)
+
+
+def _rivals(year_first: Array, year_last: Array, dashed: bool) -> bool:
+    """A wrong order scatters the dates. The year is last by custom, though less so with dashes."""
+    rival_in_order, usual_in_order = (
+        len(set(np.sign(np.diff(days))) - {0}) < 2 for days in (year_first, year_last)
     )
-    # The general parser would turn an impossible 2025-13-01 into 13 January.
-    loose = stamps.isna() & ~written.fillna("").str.match(r"$|\d{4}\D(?:1[3-9]|[2-9]\d)")
-    if loose.any():
-        with warnings.catch_warnings(action="ignore"):
-            stamps[loose] = pd.to_datetime(
-                written[loose], format="mixed", errors="coerce", utc=True
-            )
-    return stamps, zoned
-
-
-def from_serials(days: Any) -> pd.Series:
-    stamps = pd.Series(pd.to_datetime(np.round((days - 25_569) * 86_400), unit="s"))
-    return stamps.dt.strftime("%Y-%m-%d %H:%M:%S").fillna("").astype(object)
+    if dashed:
+        return rival_in_order or np.ptp(year_first) < 4 * np.ptp(year_last)
+    if rival_in_order != usual_in_order:
+        return rival_in_order
+    return np.ptp(year_first) < 0.9 * np.ptp(year_last)

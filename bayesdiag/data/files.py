@@ -1,35 +1,29 @@
 """A text file or a workbook as a grid of cells, with each row's number in the file."""
 
-import codecs
 import csv
 import io
 import re
-import zipfile
-import zlib
 from collections import Counter
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bayesdiag.data import limits
+from bayesdiag.data.encodings import guess_encoding
 from bayesdiag.data.options import Reading
-from bayesdiag.errors import DataError, listed, one_of
+from bayesdiag.data.workbooks import read_sheet
+from bayesdiag.errors import DataError, one_of
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class Grid(NamedTuple):
-    rows: list[list[Any]]
-    numbers: list[int]
+    rows: Sequence[Sequence[object]]
+    numbers: Sequence[int]
     format: str  # in words, for the summary
     delimiter: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def read_bytes(path: Path) -> bytes:
@@ -48,17 +42,27 @@ def read_bytes(path: Path) -> bytes:
 def read_grid(path: Path, options: Reading) -> Grid:
     content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _read_workbook(content, path.name, options.get("sheet"))
+        rows, sheet, warnings = read_sheet(content, path.name, options.get("sheet"))
+        return Grid(rows, range(1, len(rows) + 1), f"workbook, sheet {sheet!r}", None, warnings)
     if content.startswith(b"\x89HDF"):
         raise DataError(f"{path.name} looks like a saved fit, not records. Open it with load().")
     if options.get("sheet") is not None:
         raise DataError(f"{path.name} is not a workbook, so it has no sheet to choose.")
     text, encoding = decode(content, path.name, options.get("encoding"))
-    return _read_text(text, path.name, encoding, options.get("delimiter"))
+    grid = _read_text(text, path.name, encoding, options.get("delimiter"))
+    if options.get("encoding") or encoding.startswith("utf"):
+        return grid
+    words = re.findall(r"\w{0,12}[^\0-\x7f]+\w{0,12}", text[:1_000_000])[:1]
+    warning = (
+        f"{path.name} does not name its code page, and was read as {encoding}. If names"
+        f"{''.join(f' such as {word[:30]!r}' for word in words)} are misspelt, state it with "
+        "encoding=, such as 'cp1250', 'gbk' or 'cp949'."
+    )
+    return grid._replace(warnings=(warning,))
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
-    encoding = encoding or _guess_encoding(content)
+    encoding = encoding or guess_encoding(content)
     try:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except (UnicodeError, LookupError) as error:
@@ -69,30 +73,6 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
     if "\0" in text:
         raise DataError(f"{name} is neither text nor a workbook. Save it as CSV or Excel.")
     return text, encoding.removesuffix("-sig")
-
-
-def _guess_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[:4000:2].count(0), content[1:4000:2].count(0)
-    if max(even, odd) > len(content[:4000]) / 5:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        content.decode("utf-8")
-    except UnicodeError:
-        beyond_ascii = re.sub(r"[\0-\x7f]+", "", content[:1_000_000].decode("utf-8", "replace"))
-        if beyond_ascii.count("\ufffd") < len(beyond_ascii) / 4:
-            return "utf-8"  # with a stray byte, which no code page would put right
-        from charset_normalizer import from_bytes
-
-        # Digits read the same in every code page, so a wrong guess can only misspell a name.
-        words = b" ".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", content[:1_000_000]))
-        pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk"]
-        fits = {page: from_bytes(words, cp_isolation=[page]).best() for page in pages}
-        chaos = {page: fit.chaos for page, fit in fits.items() if fit is not None}
-        return min(chaos, key=chaos.__getitem__, default="latin-1")
-    return "utf-8"
 
 
 def _read_text(text: str, name: str, encoding: str, delimiter: str | None) -> Grid:
@@ -134,52 +114,3 @@ def _guess_delimiter(text: str) -> str:
 
     scores = {delimiter: evenness(delimiter) for delimiter in DELIMITERS}
     return max(scores, key=scores.__getitem__)
-
-
-def _read_workbook(content: bytes, name: str, sheet: str | int | None) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
-    try:
-        if content.startswith(b"PK"):
-            _check_unpacked_size(content, name)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        if sheet is None:
-            names = [
-                at.name for at in book.sheets_metadata if at.visible == SheetVisibleEnum.Visible
-            ]
-            filled = [at for at in names if book.get_sheet_by_name(at).height] or book.sheet_names[
-                :1
-            ]
-            if len(filled) > 1:
-                raise DataError(f"{name} has the sheets {listed(filled)}; choose one with sheet=.")
-            sheet = filled[0]
-        elif isinstance(sheet, int) and 0 <= sheet < len(book.sheet_names):
-            sheet = book.sheet_names[sheet]
-        sheet = one_of(f"The sheet of {name}", sheet, book.sheet_names)
-        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise DataError(
-            f"{name} is damaged, locked or not a workbook ({error}). Save it again as Excel or CSV."
-        ) from error
-    return Grid(rows, list(range(1, len(rows) + 1)), f"workbook, sheet {sheet!r}")
-
-
-def _check_unpacked_size(content: bytes, name: str) -> None:
-    """A sheet is held as a full rectangle, so one far cell costs as much as a huge table."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        limits.check(f"Bytes in {name} once unpacked", unpacked, limits.FILE_BYTES)
-        for member in archive.infolist():
-            xml = archive.read(member)
-            letters = set(re.findall(rb"""\br=["']([A-Za-z]{1,7})\d""", xml))
-            rows = set(re.findall(rb"""\br=["'][A-Za-z]*(\d{1,12})""", xml))
-            columns = (
-                sum((letter - 64) * 26**place for place, letter in enumerate(at.upper()[::-1]))
-                for at in letters
-            )
-            limits.check(
-                f"Cells spanned by a sheet of {name}",
-                max(columns, default=1) * max(map(int, rows), default=0),
-                limits.WORKBOOK_CELLS,
-                "Clear stray cells far from the table, or save it as CSV",
-            )

@@ -1,16 +1,9 @@
-"""What analysts call their columns, and where in a grid the header is."""
+"""What analysts call their columns."""
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Collection
-from typing import Any
-
-import pandas as pd
-
-from bayesdiag.data import limits
-from bayesdiag.data.files import Grid
-from bayesdiag.errors import DataError
+from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 _ALIASES = {
     "time": "time t age life lifetime ttf time_to_failure failure_time operating_hours run_hours "
@@ -30,6 +23,8 @@ _ALIASES = {
     "group": "group",
     "unit": "unit machine asset equipment system unit_id machine_id asset_id equipment_id "
     "serial serial_number tag specimen engine pump id",
+    "point": "point measuring_point measurement_point meas_point point_id point_name location "
+    "measurement_location position cml cml_id tml tml_id channel sensor sample_point",
     "value": "value reading measurement symptom level wear vibration rms crack crack_length "
     "capacity degradation thickness y",
     "event": "event damage failed failure",
@@ -39,23 +34,60 @@ _ALIASES = {
     "next_state": "next_state next to_state to",
     "duration": "duration sojourn spell length time_in_state hours days minutes",
 }
+# Tried only if no column has one of the names above.
+_SECOND_CHOICES = {
+    "time": "sample_date date_sampled sampled sampling_date notif_date notification_date "
+    "measurement_date date_measured measured_at survey_date test_date datum",
+    "unit": "functional_loc functional_location equipment_no equipment_number machine_name "
+    "asset_name unit_no unit_name tag_name cml cml_id tml tml_id",
+    "value": "overall",
+}
 ALIASES = {role: tuple(names.split()) for role, names in _ALIASES.items()}
-_KNOWN = {name for names in ALIASES.values() for name in names}
-_TOTALS = {"total", "totals", "grand_total", "sum", "average"}
+KNOWN = set(" ".join([*_ALIASES.values(), *_SECOND_CHOICES.values()]).split())
+
+_TIME_UNITS = {
+    "seconds": "second s sec secs",
+    "minutes": "minute min mins",
+    "hours": "hour h hr hrs",
+    "days": "day d",
+    "weeks": "week wk wks",
+    "months": "month",
+    "years": "year yr yrs",
+}
+TIME_UNITS = {name: unit for unit, names in _TIME_UNITS.items() for name in [unit, *names.split()]}
+_UNIT = re.compile(
+    r"(?i)[mkcµμun]?(m|g|pa|v|a|w|hz|n|l|s)|in|inch(es)?|mils?|ips|pp[mb]|bar[ga]?|psi[ga]?|rpm|db"
+    r"|cst|ah|[cfk]|deg ?[cf]?|cycles|miles|revs?|utc|percent|.*[%°℃²³].*|(?!n/)\w+ ?/ ?\w.*"
+    r"|[dmy]{1,4}\W[dmy]{1,4}\W[dmy]{1,4}.*|hh?:mm.*"
+)
+_BRACKETS = r"[(\[]([^()\[\]]*)[)\]]"
+_DATE_WORDS = "date|datum|fecha|дата|日期|日付|날짜|일자"
+_TIME_WORDS = (
+    "time|clock|uhrzeit|zeit|heure|hora|hour|godzina|czas|tijd|время|时间|時間|時刻|시간|시각"
+)
+_COUNTERS = {"age", "life", "lifetime", "ttf", "cycles", "cycle", "km", "miles", "mileage"}
+_COUNTERS |= {"distance", "revolutions", *TIME_UNITS} - {"month", "day", "d"}
 
 
-def plain(header: Any) -> str:
+def plain(header: object) -> str:
     """'  Run Hours ' and 'run_hours' are one name."""
-    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", str(header)).casefold()))
+    return _plain(str(header))
 
 
-def bare(header: Any) -> str:
+@lru_cache(maxsize=1000)
+def _plain(header: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", header).casefold()))
+
+
+def bare(header: object) -> str:
     """As `plain`, without a unit such as '(h)' or '[mm]'."""
-    return plain(re.sub(r"[(\[][^()\[\]]*[)\]]", "", str(header)))
+    return plain(re.sub(_BRACKETS, "", str(header)))
 
 
-def text_of(cell: Any) -> str:
+def text_of(cell: object) -> str:
     """A cell as a name: a spreadsheet's 101.0 is '101'."""
+    if isinstance(cell, str) and cell.isascii():
+        return cell.strip()
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return (
@@ -63,50 +95,60 @@ def text_of(cell: Any) -> str:
     )
 
 
-def _is_word(cell: str) -> bool:
-    return not re.fullmatch(r"[-+\d\s.,:/TZeE]*\d[-+\d\s.,:/TZeE]*", cell)
+def unit_in(header: str) -> str:
+    """What its last brackets hold, or ''."""
+    return ["", *re.findall(_BRACKETS, header)][-1].strip()
 
 
-def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFrame, list[str]]:
-    """The cells below the header, indexed by their rows in the file, and what was passed over."""
-    kept = [at for at, row in enumerate(grid.rows) if any(str(cell).strip() for cell in row)]
-    if not kept:
-        raise DataError(f"{name} is empty.")
-    top = [[text for cell in grid.rows[at] if (text := text_of(cell))] for at in kept[:100]]
-    usual = Counter(map(len, reversed(top))).most_common(1)[0][0]
-    known = _KNOWN | {plain(column) for column in wanted}
+def is_unit(text: str) -> bool:
+    """Whether it is a well-known unit, a rate or a date's pattern, as in 'mm/s RMS'."""
+    return any(at.lower() in TIME_UNITS or _UNIT.fullmatch(at) for at in [text, *text.split()[:1]])
 
-    def likeness(place: int) -> tuple[bool, int, int]:
-        cells = top[place]
-        named = sum(plain(cell) in known or bare(cell) in known for cell in cells)
-        return len(cells) >= usual - 1, named, min(len(cells), usual)
 
-    # A title is narrower than the table, or starts with a word; the first figures end the search.
-    figures = (
-        at for at, row in enumerate(top) if len(row) >= usual and not any(map(_is_word, row))
+def called(given: object, names: Sequence[str]) -> list[str]:
+    """The columns that a name from the analyst fits best."""
+    found = [name for name in names if name == text_of(given)]
+    for simple in (plain, bare):
+        found = found or [name for name in names if simple(name) == plain(given) != ""]
+    return found
+
+
+def usual_for(role: str, names: Sequence[str], aliases: Collection[str] | None) -> list[str]:
+    """The columns whose names fit a role best."""
+    usual = ALIASES.get(role, (role,)) if aliases is None else aliases
+    second = _SECOND_CHOICES.get(role, "").split() if aliases is None else []
+
+    def is_usual(name: str) -> bool:
+        # 'Life hours' is a life, but 'Unit hours' is not a unit.
+        stem, _, last = plain(name).rpartition("_")
+        has_unit = last in TIME_UNITS and role not in ("unit", "point")
+        return bare(name) in usual or (has_unit and stem in usual)
+
+    return (
+        [name for name in names if bare(name) == role and role in usual]
+        or list(filter(is_usual, names))
+        or [name for name in names if bare(name) in second]
     )
-    above = range(next(figures, len(top)))
-    if not above:
-        raise DataError(f"{name} has no header. Add a first row that names the columns.")
-    place = max(above, key=likeness)
-    header = [text_of(cell) for cell in grid.rows[kept[place]]]
-    body = kept[place + 1 :]
-    width = max(len(grid.rows[at]) for at in kept[place:])
-    limits.check(f"Cells in {name}", width * len(body), 10 * limits.ROWS)
-    cells = [
-        row if len(row := grid.rows[at]) == width else row + [""] * (width - len(row))
-        for at in body
-    ]
-    frame = pd.DataFrame(cells, [grid.numbers[at] for at in body], range(width), dtype=object)
-    for column in frame.columns[len(header) :]:
-        if (filled := frame[column].astype(str).str.strip() != "").any():
-            raise DataError(
-                f"{name}, row {filled.idxmax()}: more cells than the header has. Put quotation "
-                "marks round any cell that holds the delimiter, such as a decimal comma."
-            )
-    if body and plain(next(at for at in cells[-1] if str(at).strip())) in _TOTALS:
-        raise DataError(f"{name}, row {frame.index[-1]}: this is a total, not a record. Remove it.")
-    frame = frame[[column for column, title in enumerate(header) if title]]
-    frame.columns = [title for title in header if title]
-    skipped = [f"Passed over above the header: {' '.join(row)[:80]!r}." for row in top[:place]]
-    return frame, skipped
+
+
+@lru_cache(maxsize=1000)
+def says_date(header: str) -> bool:
+    """'Sample date' and 'StartDate' do; 'Updated' and 'Hours to date' do not."""
+    words = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
+    return bool(re.search(rf"(^|(?<!_to)_)({_DATE_WORDS}|datetime|time_?stamp)(_|$)", words))
+
+
+def says_time(header: str) -> bool:
+    return bool(re.search(f"(?:{_TIME_WORDS})(_|$)", bare(header)))
+
+
+def is_counter(header: str) -> bool:
+    """Whether its numbers are an age or a use, and so never dates."""
+    return not says_date(header) and not _COUNTERS.isdisjoint(plain(header).split("_"))
+
+
+def occasion(header: str) -> str:
+    """What a date or a time is of: 'start' for both 'Start date' and 'Time of start'."""
+    return re.sub(
+        rf"{_DATE_WORDS}|{_TIME_WORDS}|(?<![^_])(of|day|data|on|at)(?![^_])|_", "", bare(header)
+    )

@@ -1,14 +1,26 @@
 """The keywords that say how to read records, which every fit takes."""
 
+import datetime as dt
 import os
-from collections.abc import Mapping
-from typing import Any, TypedDict
+import re
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
+from typing import Protocol, TypedDict, runtime_checkable
 
 import pandas as pd
 
 from bayesdiag.errors import DataError, one_of
 
-Records = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
+
+@runtime_checkable
+class Convertible(Protocol):
+    """An Arrow table, a polars frame or the like."""
+
+    def to_pandas(self) -> object: ...
+
+
+Records = str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, object] | Convertible
 
 
 class Reading(TypedDict, total=False):
@@ -19,6 +31,8 @@ class Reading(TypedDict, total=False):
     dayfirst: bool | None
     time_unit: str | None  # what numbers are in, and what dates and durations become
     timezone: str | None  # of time stamps that name none
+    date_format: str | None  # a strptime pattern
+    missing: float | str | Sequence[float | str] | None  # the codes that stand for a blank
 
 
 def checked_options(options: Reading) -> Reading:
@@ -29,7 +43,36 @@ def checked_options(options: Reading) -> Reading:
         one_of("decimal", options["decimal"], (".", ","))
     if not is_zone(zone := options.get("timezone")):
         raise DataError(f"timezone must be a name such as 'Europe/Warsaw', not {zone!r}.")
+    if (pattern := options.get("date_format")) is not None:
+        _check_date_format(pattern)
+    missing_codes(options.get("missing"))
     return options
+
+
+def _check_date_format(pattern: str) -> None:
+    with suppress(ValueError, TypeError, re.error):
+        if re.search("%[YyG]", pattern) and "%Z" not in pattern:
+            dt.datetime.strptime(dt.datetime.now(dt.UTC).strftime(pattern), pattern)
+            return
+    raise DataError(
+        "date_format must be a strptime pattern with a year and no %Z, such as '%y-%m-%d', not "
+        f"{pattern!r}. It may leave out the time of day and the zone."
+    )
+
+
+def missing_codes(given: object) -> tuple[set[str], list[float]]:
+    """The codes of `missing=` as text in lower case, and those that are numbers as numbers."""
+    if given is None:
+        return set(), []
+    words, numbers = set(), []
+    for code in given if isinstance(given, Collection) and not isinstance(given, str) else [given]:
+        if not isinstance(code, str | Real) or isinstance(code, bool):
+            raise DataError(f"missing must be a number, a text or a list of them, not {given!r}.")
+        words.add(str(code).strip().lower())
+        with suppress(ValueError):
+            numbers.append(float(code))
+            words.add(str(numbers[-1]).removesuffix(".0"))
+    return words, numbers
 
 
 def is_zone(name: str | None) -> bool:

@@ -1,4 +1,21 @@
-"""Words for "it failed" and "it is still running", read the right way round."""
+"""Words for "it failed", "it is still running" and "there is no value"."""
+
+import re
+
+BLANKS = {"", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "-", "--", "---", "–", "—"}
+NO_RESULT = "#FORMULA!"  # marks a workbook's formula that has no stored value
+_ERROR = re.compile(r"#[^\s\d#][^#]*[!?]|#(N/?[ABDV]|Н/Д|GETTING_DATA)|#{3,}|Err:\d{3}")
+# What historians and route collectors write in place of a reading, as `headers.plain` spells it.
+_NO_DATA = (
+    "bad bad_input bad_data bad_value bad_quality bad_total no_data nodata no_value no_result "
+    "no_sample no_reading no_good_data none missing invalid invalid_data error uncertain timeout "
+    "i_o_timeout io_timeout comm_fail comm_failure comm_error calc_failed calc_off scan_off "
+    "scan_timeout shutdown intf_shut pt_created configure not_connect not_connected offline "
+    "arc_off_line unit_down out_of_serv out_of_service not_measured not_taken not_available "
+    "no_access sensor_failure device_failure"
+)
+NO_DATA = set(_NO_DATA.split())
+OUT_OF_RANGE = {"over_range", "under_range", "overrange", "underrange", "out_of_range", "overflow"}
 
 _FAILED = "f fail failed failure broken fault damage damaged event dead"
 _RUNNING = (
@@ -8,6 +25,11 @@ _RUNNING = (
 OUTCOMES = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_RUNNING.split(), False)
 ANSWERS = dict.fromkeys(("1", "1_0", "1_00", "yes", "y", "true", "t", "x", "wahr", "vrai"), True)
 ANSWERS |= dict.fromkeys(("0", "0_0", "0_00", "no", "n", "false", "falsch", "faux"), False)
+
+
+def is_error(text: str) -> bool:
+    """Whether it is a spreadsheet's error value, such as #REF!, in any language."""
+    return text.startswith(("#", "Err:")) and bool(_ERROR.fullmatch(text.replace("#n/a", "#N/A")))
 
 
 def meanings(words: set[str], yes_means: bool | None) -> dict[str, bool]:

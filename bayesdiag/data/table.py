@@ -1,57 +1,50 @@
 """Any records as one table whose columns are found by role and read with checks."""
 
-import datetime as dt
 import os
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bayesdiag.data import dates, limits, numbers, status
-from bayesdiag.data.clock import SECONDS_IN, Clock, unit_named
+from bayesdiag.data import headers, limits, moments, status
+from bayesdiag.data.clock import SECONDS_IN, Clock
+from bayesdiag.data.column import Column, Rows
 from bayesdiag.data.files import read_grid
-from bayesdiag.data.headers import ALIASES, bare, frame_of, plain, text_of
-from bayesdiag.data.options import Reading, Records, checked_options, is_zone
+from bayesdiag.data.habits import Habits, may_be_times_of_day
+from bayesdiag.data.headers import plain, text_of
+from bayesdiag.data.layout import as_frame, frame_of, without_units
+from bayesdiag.data.numbers import Measurements, Numbers
+from bayesdiag.data.options import Reading, Records, checked_options
 from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.numerics import Array
 
-_BLANKS = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "-", "–", "—"}
+_DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d(:\d\d(\.\d+)?)?")
+_LAST_DAYS = (2_958_465, 99_991_231)  # 9999-12-31 as a spreadsheet's day number, and in digits
 
 
-def read_table(records: "Records | Table", options: Reading, wanted: Iterable[Any] = ()) -> "Table":
+def read_table(
+    records: "Records | Table", options: Reading, wanted: Iterable[object] = ()
+) -> "Table":
     """`wanted` is the column names that the analyst gave, which help to find a file's header."""
     checked_options(options)
     if isinstance(records, Table):
         return records
-    if isinstance(records, str | os.PathLike):
-        path = Path(records).expanduser()
-        grid = read_grid(path, options)
-        frame, skipped = frame_of(grid, path.name, [str(name) for name in wanted if name])
-        notes = [f"Read {path.name}: {grid.format}.", *skipped]
-        return Table(frame, options, path.name, notes, grid.delimiter)
-    if isinstance(records, Mapping):
-        try:
-            records = pd.DataFrame(dict(records))
-        except ValueError as error:
-            raise DataError(
-                f"The records' columns must be lists of one length: {error}."
-            ) from error
-    if not isinstance(records, pd.DataFrame):
-        raise DataError(
-            "Records are a path, a DataFrame or a mapping of columns, not "
-            f"{type(records).__name__}. "
-            "For a list of times, pass {'time': times}."
-        )
-    if isinstance(records.index, pd.DatetimeIndex) or any(records.index.names):
-        names = [name or "time" for name in records.index.names]
-        if not set(names) & set(records.columns):
-            records = records.reset_index(names=names)
-    return Table(records, options, "The records", [])
+    if not isinstance(records, str | os.PathLike):
+        frame, units, notes = without_units(as_frame(records))
+        return Table(frame, options, "The records", notes, units=units)
+    path = Path(records).expanduser()
+    grid = read_grid(path, options)
+    frame, skipped = frame_of(grid, path.name, [str(name) for name in wanted if name])
+    frame, units, notes = without_units(frame)
+    notes = [f"Read {path.name}: {grid.format}.", *skipped, *notes]
+    return Table(
+        frame, options, path.name, notes, grid.delimiter, units=units, warnings=list(grid.warnings)
+    )
 
 
 class Table:
@@ -64,39 +57,51 @@ class Table:
         source: str,
         notes: list[str],
         delimiter: str | None = None,
+        *,
+        units: Mapping[str, str] | None = None,
+        warnings: list[str] | None = None,
+        habits: Habits | None = None,
     ) -> None:
         limits.check(f"Rows in {source}", len(cells), limits.ROWS)
         if cells.empty:
             raise DataError(f"{source}: there are no rows below the header.")
-        self.cells = cells.set_axis([text_of(name) for name in cells.columns], axis=1)
-        self.options, self.source, self.notes, self._delimiter = options, source, notes, delimiter
+        self._names = [text_of(name) for name in cells.columns]
+        self.cells = cells if self._names == list(cells) else cells.set_axis(self._names, axis=1)
+        self.options, self.source, self._delimiter = options, source, delimiter
+        self.notes, self.warnings = notes, [] if warnings is None else warnings
+        self.units = {name: unit for name in self._names if (unit := headers.unit_in(name))}
+        self.units |= units or {}
         self.used: dict[str, str] = {}  # column -> role
         self.clock = Clock.of(options)
+        self._rows = Rows(source, cells.index, self.notes, self.warnings)
+        self._columns = {at: Column(self.cells, at, self._rows, options) for at in self._names}
+        once = [name for name, count in Counter(self._names).items() if count == 1]
+        self._habits = habits or Habits({name: self._columns[name] for name in once})
 
     def __len__(self) -> int:
         return len(self.cells)
 
     @property
     def unused(self) -> list[str]:
-        return [name for name in self.cells.columns if name not in self.used]
+        """A date and its time of day count as one column, under the date's name."""
+        taken = set(self.used)
+        for clock, day in self._habits.day_of.items():
+            if clock in self.used:
+                taken.add(day)
+            elif clock == self._clock_of(day):
+                taken.add(clock)
+        return [name for name in self._names if name not in taken]
 
     def find(
-        self, role: str, given: Any = None, aliases: Collection[str] | None = None
+        self, role: str, given: object = None, aliases: Collection[str] | None = None
     ) -> str | None:
         """The column that the analyst named for a role, or else the one with a usual name."""
-        if given is not None:
-            columns = list(self.cells.columns)
-            found = [name for name in columns if name == text_of(given)]
-            for simple in (plain, bare):
-                found = found or [name for name in columns if simple(name) == plain(given) != ""]
-            if not found:
-                raise DataError(
-                    f"{self.source}: no column {given!r} for {role}=, only {listed(columns)}."
-                )
-        else:
-            usual = ALIASES.get(role, (role,)) if aliases is None else aliases
-            found = [name for name in self.unused if bare(name) == role and role in usual]
-            found = found or [name for name in self.unused if _is_called(name, usual)]
+        if given is None:
+            found = self._usual(role, aliases)
+        elif not (found := headers.called(given, self._names)):
+            raise DataError(
+                f"{self.source}: no column {given!r} for {role}=, only {listed(self._names)}."
+            )
         if len(found) > 1:
             remedy = f"Choose with {role}=" if len(set(found)) > 1 else "Rename one"
             raise DataError(f"{self.source}: {listed(found)} could each be the {role}. {remedy}.")
@@ -104,30 +109,28 @@ class Table:
             self.used[found[0]] = role
         return found[0] if found else None
 
-    def need(self, role: str, given: Any = None, aliases: Collection[str] | None = None) -> str:
+    def need(self, role: str, given: object = None, aliases: Collection[str] | None = None) -> str:
         column = self.find(role, given, aliases)
         if column is None:
             raise DataError(
-                f"{self.source}: no {role} column among {listed(self.cells.columns)}. "
+                f"{self.source}: no {role} column among {listed(self._names)}. "
                 f"Name it with {role}=."
             )
         return column
 
-    def refuse(self, bad: Any, column: str | None, reason: str) -> None:
+    def refuse(self, bad: ArrayLike, column: str | None, reason: str) -> None:
         """Raise for the first row marked `bad`, if there is one."""
-        places = np.flatnonzero(np.asarray(bad, bool))
-        if not len(places):
-            return
-        where = f"{self.source}, row {self.cells.index[places[0]]}"
-        if column is not None:
-            cell = self._text(column).iloc[places[0]]
-            where += f", column {column!r} ({repr(cell[:40]) if cell else 'blank'})"
-        more = f" So too {len(places) - 1} more." if len(places) > 1 else ""
-        raise DataError(f"{where}: {reason}{more}")
+        self._rows.refuse(bad, reason, None if column is None else self._columns[column])
+
+    def rows_in_words(self, marked: ArrayLike) -> str:
+        """Such as 'rows 4, 9 and 12 to 20', for a mask."""
+        return self._rows.in_words(marked)
 
     def note(self, sentence: str) -> None:
-        if sentence not in self.notes:
-            self.notes.append(sentence)
+        self._rows.note(sentence)
+
+    def warn(self, sentence: str) -> None:
+        self._rows.warn(sentence)
 
     def understood(self) -> tuple[str, ...]:
         """What was read and how, for the summary."""
@@ -138,41 +141,27 @@ class Table:
         return (*self.notes, *columns, *[f"Not used: {listed(self.unused)}."] * bool(self.unused))
 
     def blank(self, column: str) -> Array:
-        cells = self._column(column)
-        if cells.dtype.kind in "biufmM":
-            return cells.isna().to_numpy()
-        return self._text(column).str.lower().isin(_BLANKS).to_numpy()
+        return self._columns[column].blank.copy()
 
     def labels(self, column: str, *, blanks: bool = False) -> Array:
         """Names as text; a blank is ''."""
-        text = self._text(column)
-        if not blanks:
-            self.refuse(text == "", column, "a name is needed on every row.")
-        if len(
-            twins := (names := pd.Series(text.unique()))[names.str.lower().duplicated(keep=False)]
-        ):
+        cells = self._columns[column]
+        if column in self.used or not blanks:
+            cells.refuse_errors()
+        names = np.array(["" if status.is_error(at) else at for at in cells.texts], object)
+        cells.refuse((names == "")[cells.codes] & (not blanks), "a name is needed on every row.")
+        spellings = Counter(name.lower() for name in set(names))
+        if twins := [name for name in dict.fromkeys(names) if spellings[name.lower()] > 1]:
             self.note(f"{listed(twins, 6)} differ only in letter case, and are kept apart.")
-        return text.to_numpy(object)
+        return names[cells.codes]
 
     def numbers(self, column: str, *, blanks: bool = False, endless: bool = False) -> Array:
         """Finite numbers; NaN for a blank if `blanks`, and inf too if `endless`."""
-        cells, blank = self._column(column), self.blank(column)
-        if cells.dtype.kind in "biuf":
-            values = cells.to_numpy(float, na_value=np.nan)
-        else:
-            typed = cells.map(lambda cell: isinstance(cell, int | float | np.number)).to_numpy(bool)
-            text = self._text(column).mask(typed | blank, "")
-            values = numbers.parse(text, self._decimal_mark(column, text)).to_numpy(copy=True)
-            values[typed] = cells[typed].to_numpy(float)
-            values[text.str.lower().isin(["inf", "infinity", "∞"]).to_numpy()] = np.inf
-        self.refuse(
-            np.isnan(values) & ~blank, column, "this is not a number. Correct or remove it."
-        )
-        self.refuse(
-            blank & (not blanks), column, "a number is needed. Fill it in or remove the row."
-        )
-        self.refuse(np.isinf(values) & (not endless), column, "the number must be finite.")
-        return values
+        return self._numbers(column).exact(blanks=blanks, endless=endless)
+
+    def measurements(self, column: str) -> Measurements:
+        """Readings, some of which may be missing or only bounded, as '<5' is."""
+        return self._numbers(column).measured()
 
     def counts(self, column: str) -> Array:
         values = self.numbers(column)
@@ -183,27 +172,19 @@ class Table:
 
     def failures(self, column: str, yes_means: bool | None) -> Array:
         """True where the row is a failure; see `status.meanings`."""
-        which, cells = pd.factorize(self._column(column), use_na_sentinel=False)
-        words = [at if at.startswith("-") else plain(at) for at in _as_text(pd.Series(cells))]
-        meanings = status.meanings(set(words), yes_means)
-        self.refuse(
-            np.array([word not in meanings for word in words], bool)[which],
-            column,
+        cells = self._columns[column]
+        cells.refuse_errors()
+        words = [text if text.startswith("-") else plain(text) for text in cells.texts]
+        meanings = status.meanings(set(words) - {""}, yes_means)
+        cells.refuse(
+            np.array([word not in meanings for word in words])[cells.codes],
             "cannot tell whether this is a failure. Write 'failed' or 'running'; or use 1 and 0, "
             "and say what 1 means by naming the column with failed= or censored=.",
         )
-        return np.array([meanings[word] for word in words], bool)[which]
+        return np.array([meanings.get(word, False) for word in words])[cells.codes]
 
     def is_dated(self, column: str) -> bool:
-        cells = self._column(column)
-        if self._is_serial(column):
-            return True
-        if cells.dtype.kind in "biufm":
-            return False
-        return any(
-            dates.is_date(cell.strip() if isinstance(cell, str) else cell)
-            for cell in cells[~self.blank(column)].iloc[:3]
-        )
+        return column in self._habits.day_of or self._columns[column].is_dated
 
     def lengths(self, column: str, *, blanks: bool = False, endless: bool = False) -> Array:
         """Stretches of time, from numbers or timedeltas; never negative."""
@@ -213,162 +194,105 @@ class Table:
 
     def times(self, column: str, *, blanks: bool = False) -> Array:
         """Moments on `self.clock`. The first dated column that is read sets its origin."""
+        cells = self._columns[column]
         if not self.is_dated(column):
-            if self.clock.origin is not None:
-                self.refuse(~self.blank(column), column, "a date is needed, as in the other times.")
-            return self._spans(column, blanks, False)
-        stamps = self._stamps(column)
-        self.refuse(stamps.isna() & (not blanks), column, "a date is needed.")
-        if self.clock.origin is None:
-            self.clock = replace(self.clock, origin=stamps.min().floor("s").isoformat())
-        return self._in_unit(stamps - pd.Timestamp(self.clock.origin))
+            if self.clock.origin is None:
+                values = self._spans(column, blanks, False)
+                if blanks and (stand_ins := np.isin(values, _LAST_DAYS)).any():
+                    moments.note_stand_ins(cells, stand_ins)
+                    return np.where(stand_ins, np.nan, values)
+                return values
+            if cells.sample:
+                cells.refuse(~cells.blank, "a date is needed, as in the other times.")
+        day = self._habits.day_of.get(column, column)
+        clock = self._columns.get(self._clock_of(day) if day == column else column)
+        stamps, zone = moments.read(
+            self._columns[day],
+            clock,
+            self._habits,
+            self.units.get(day, ""),
+            self.clock.zone,
+            blanks,
+        )
+        if np.isnat(stamps).all():
+            return np.full(len(self), np.nan)
+        first = f"{np.nanmin(stamps).astype('M8[s]')}+00:00"
+        self.clock = replace(self.clock, origin=self.clock.origin or first, zone=zone)
+        origin = pd.Timestamp(self.clock.origin).to_datetime64().astype("M8[us]")
+        return self._in_unit(stamps - origin)
 
     def stacked(self, columns: list[str], *, name: str, value: str) -> "Table":
         """One column for each unit, as one row for each cell that is filled."""
-        others = self.cells.drop(columns=columns)
-        parts = [
-            others.assign(**{name: column, value: self._column(column)})[~self.blank(column)]
-            for column in columns
-        ]
+        others, parts = self.cells.drop(columns=columns), []
+        for cells in (self._columns[column] for column in columns):
+            parts.append(
+                others.assign(**{name: cells.name, value: cells.cells.array})[~cells.blank]
+            )
+            if cells.coded.any():
+                cells.note_codes(cells.coded)
         self.note(f"One column for each {name}: {listed(columns)}.")
-        long = Table(pd.concat(parts), self.options, self.source, self.notes, self._delimiter)
+        units = {at: unit for at, unit in self.units.items() if at in others}
+        if len(shared := {self.units.get(at, "") for at in columns}) == 1 and any(shared):
+            units[value] = shared.pop()
+        long = self._like(pd.concat(parts), self.notes, self.warnings, units, None)
         long.used, long.clock = self.used | {name: name, value: value}, self.clock
         return long
 
     def part(self, rows: Array) -> "Table":
-        """Some rows, to be read by themselves but in the ways that the whole table is written."""
-        part = Table(self.cells.iloc[rows], self.options, self.source, [], self._delimiter)
-        vars(part)["_habits"] = self._habits
-        return part
+        """Some rows, to be read by themselves but in the ways that the whole table is written.
 
-    def _column(self, column: str) -> pd.Series:
-        return self.cells[column].reset_index(drop=True)
+        It starts with the table's warnings, and keeps its own from the other parts.
+        """
+        return self._like(self.cells.iloc[rows], [], [*self.warnings], self.units, self._habits)
 
-    def _text(self, column: str) -> pd.Series:
-        return _as_text(self._column(column))
+    def _like(
+        self,
+        cells: pd.DataFrame,
+        notes: list[str],
+        warnings: list[str],
+        units: Mapping[str, str],
+        habits: Habits | None,
+    ) -> "Table":
+        origin = self.options, self.source, notes, self._delimiter
+        return Table(cells, *origin, units=units, warnings=warnings, habits=habits)
 
-    @cached_property
-    def _habits(self) -> tuple[set[str], set[bool]]:
-        """One column's 0,5 or 13/04 tells how to read the others."""
-        cells = pd.unique(self.cells.select_dtypes(exclude="number").to_numpy(object).ravel())
-        text = pd.Series([cell.strip() for cell in cells if isinstance(cell, str)], dtype=object)
-        return numbers.marks_proven(text), dates.orders_possible(text)
+    def _usual(self, role: str, aliases: Collection[str] | None) -> list[str]:
+        unused = self.unused
+        found = headers.usual_for(role, unused, aliases)
+        if role != "time":
+            return found
+        if not found:  # a "Time" beside a date under an unknown name
+            clocks = [at for at, day in self._habits.day_of.items() if day in unused]
+            return [self._habits.day_of[at] for at in headers.usual_for(role, clocks, aliases)]
+        if len(found) == 1 and headers.says_time(found[0]) and not self.is_dated(found[0]):
+            days = [at for at in unused if headers.says_date(at) and self.is_dated(at)]
+            if days and may_be_times_of_day(self._columns[found[0]]):
+                return [*days, *found]
+        return found
 
-    def _decimal_mark(self, column: str, text: pd.Series) -> str:
-        mark = self.options.get("decimal")
-        if mark is None:
-            proven = numbers.marks_proven(text)
-            if not proven and numbers.two_faced(text).any():
-                proven = self._habits[0]
-            if len(proven) == 1:
-                (mark,) = proven
-            else:
-                mark = numbers.customary_mark(text, self._delimiter)
-        if mark is None:
-            self.refuse(
-                numbers.two_faced(text),
-                column,
-                "the mark could be a decimal or a thousands separator. Pass decimal=',' or "
-                "decimal='.'.",
-            )
-        if mark == ",":
-            self.note("Numbers have decimal commas.")
-        return mark or "."
+    def _clock_of(self, day: str) -> str:
+        """The column with a date's times of day, or ''."""
+        return next((at for at, its_day in self._habits.day_of.items() if its_day == day), "")
+
+    def _numbers(self, column: str) -> Numbers:
+        return Numbers(self._columns[column], lambda: self._habits.marks, self._delimiter)
 
     def _spans(self, column: str, blanks: bool, endless: bool) -> Array:
-        cells, blank = self._column(column), self.blank(column)
-        first = cells[~blank].iloc[:1].tolist()
-        if first and (
-            isinstance(first[0], dt.timedelta | dt.time) or _CLOCK_SPAN.match(str(first[0]))
-        ):
-            text = self._text(column).str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
-            spans = pd.to_timedelta(text.where(text.str.contains(":")), errors="coerce")
-            self.refuse(spans.isna() & ~(blank & blanks), column, "a duration is needed.")
-            return self._in_unit(spans)
-        self._heed_unit_in(column)
-        return self.numbers(column, blanks=blanks, endless=endless)
+        cells = self._columns[column]
+        if cells.cells.dtype.kind == "m":
+            spans = cells.cells.astype("m8[ns]").to_numpy()
+        elif not cells.is_numeric and cells.sample and _DURATION.fullmatch(cells.sample[0]):
+            cells.refuse_errors()
+            texts = [at + ":00" * (at.count(":") == 1) if ":" in at else "" for at in cells.texts]
+            spans = pd.to_timedelta(texts, errors="coerce").to_numpy()[cells.codes]
+        else:
+            self.clock = self.clock.heeding(self.source, column, self.units.get(column, ""))
+            return self._numbers(column).exact(blanks=blanks, endless=endless, keep_zero=not blanks)
+        cells.refuse(np.isnat(spans) & ~(cells.blank & blanks), "a duration is needed.")
+        return self._in_unit(spans)
 
-    def _heed_unit_in(self, column: str) -> None:
-        """A header's unit of time sets the clock's, or must agree with it."""
-        named = {word: unit_named(word) for word in plain(column).split("_")}
-        units = {word: unit for word, unit in named.items() if unit in SECONDS_IN}
-        if self.clock.unit is None:
-            self.clock = replace(self.clock, unit=next(iter(units.values()), None))
-        # "min" may be a minimum, and "d" or "s" anything.
-        clear = [unit for word, unit in units.items() if word not in ("min", "d", "s")]
-        if clear and self.clock.unit not in named.values():
-            raise DataError(
-                f"{self.source}: {column!r} is in {clear[0]}, and the fit counts in "
-                f"{self.clock.unit}. Convert the column, and rename it."
-            )
-
-    def _in_unit(self, spans: pd.Series) -> Array:
+    def _in_unit(self, spans: Array) -> Array:
         unit = one_of("With dates or durations, time_unit", self.clock.unit or "days", SECONDS_IN)
         self.clock = replace(self.clock, unit=unit)
         self.note(f"Times are in {unit}.")
-        return spans.dt.total_seconds().to_numpy() / SECONDS_IN[unit]
-
-    def _is_serial(self, column: str) -> bool:
-        """Whether a column called a date has lost its format: 45660 for 3 January 2025."""
-        if "date" not in plain(column).split("_"):
-            return False
-        return bool(
-            self._text(column)[~self.blank(column)].str.fullmatch(r"[2-6]\d{4}([.,]\d+)?").all()
-        )
-
-    def _stamps(self, column: str) -> pd.Series:
-        cells, blank = self._column(column), self.blank(column)
-        if cells.dtype.kind == "M" and cells.dt.tz is not None:
-            zone = str(cells.dt.tz) if is_zone(str(cells.dt.tz)) else "UTC"
-            self.clock = replace(self.clock, zone=self.clock.zone or zone)
-            return cells.dt.tz_convert("UTC")
-        text = self._text(column).mask(blank, "")
-        if self._is_serial(column):
-            self.note(f"{column!r} holds a spreadsheet's day numbers, read as dates.")
-            text = dates.from_serials(self.numbers(column, blanks=True))
-        stamps, zoned = dates.parse(text, self._day_first(column, text))
-        self.refuse(stamps.isna() & ~blank, column, "this is not a date. Write it as 2025-06-30.")
-        local = ~zoned & ~blank
-        if self.clock.zone is None and zoned.any():
-            self.refuse(
-                local, column, "other time stamps name their zone. Give this one's with timezone=."
-            )
-            self.clock = replace(self.clock, zone="UTC")
-        elif self.clock.zone is not None and local.any():
-            placed = stamps.dt.tz_localize(None).dt.tz_localize(self.clock.zone, "NaT", "NaT")
-            self.refuse(
-                placed.isna() & local,
-                column,
-                "the clocks changed at this time. Add its offset, such as +01:00.",
-            )
-            stamps = stamps.mask(local, placed.dt.tz_convert("UTC"))
-        return stamps
-
-    def _day_first(self, column: str, text: pd.Series) -> bool:
-        open_to_doubt, dayfirst = dates.needs_order(text), self.options.get("dayfirst")
-        if not open_to_doubt.any():
-            return True
-        if dayfirst is None:
-            orders = self._habits[1]
-            self.refuse(
-                open_to_doubt & (len(orders) > 1),
-                column,
-                "the day or the month could be first. Pass dayfirst=True or dayfirst=False.",
-            )
-            (dayfirst,) = orders
-        self.note(f"Dates have the {'day' if dayfirst else 'month'} first.")
-        return dayfirst
-
-
-_CLOCK_SPAN = re.compile(r"\s*(\d+ days?,? )?\d+:\d\d(:\d\d(\.\d+)?)?\s*$")
-
-
-def _as_text(cells: pd.Series) -> pd.Series:
-    codes, distinct = pd.factorize(cells)
-    return pd.Series(np.array([*map(text_of, distinct), ""], object)[codes], dtype=object)
-
-
-def _is_called(name: str, usual: Collection[str]) -> bool:
-    """Also 'time_h' and 'Life hours', whose last word is a unit."""
-    stem, _, last = plain(name).rpartition("_")
-    return bare(name) in usual or (stem in usual and unit_named(last) in SECONDS_IN)
+        return spans / np.timedelta64(1, "s") / SECONDS_IN[unit]
