@@ -21,6 +21,9 @@ from bayesdiag.numerics import Array
 
 _MOST_RUNS = 10  # of rows, in one message
 _SAMPLE = 20  # the cells that tell what a column holds
+_MEANT_AS_DATE = re.compile(
+    r"(\d{6,}|[2-6]\d{4})([.,]\d+)?|\d{4}\.(0\d|1[0-2]?)|\d\d?\.(19|20)\d\d|.*\w\w[-/_年]\w.*"
+)
 
 
 @dataclass(frozen=True)
@@ -191,11 +194,11 @@ class Column:
     def _passes_for_date(self, text: str) -> bool:
         if (pattern := self.options.get("date_format")) and dates.by_pattern(text, pattern):
             return True
-        if dates.is_digit_date(text):
+        # One or two numbers of six digits may look like months by chance.
+        if dates.is_digit_date(text) and (len(text) > 6 or len(self.sample) > 2):
             return True
-        # Under such a header, long numbers and 2024.11 are dates even if they cannot be read.
-        shaped = r"\d{6,}([.,]\d+)?|[2-6]\d{4}([.,]\d+)?|\d{4}\.(0\d|1[0-2]?)|\d\d?\.(19|20)\d\d"
-        return says_date(self.name) and bool(re.fullmatch(shaped, text))
+        # Under such a header these are meant as dates, even if they cannot be read.
+        return says_date(self.name) and bool(_MEANT_AS_DATE.fullmatch(text))
 
     @cached_property
     def stamps(self) -> Stamps:

@@ -30,16 +30,18 @@ _PADDING = re.compile(
 _NUMERIC = re.compile(r"\d+([-/.]) ?\d+\1 ?\d+\.?|\d+ +\d+ +\d+|\d+[-/]\d+|\d\d?\.\d\d?\.")
 _CLOCK = re.compile(
     r"(?<![\d+])(\d\d?)(?:[:h](\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)?|(?= ?[ap]\.?m\b))"
-    r"(?: ?([ap])\.?m\b\.?)?",
+    r"(?: ?([ap])\.?m\b\.?| ?(?:uhr|hrs?|h)\b)?",
     re.IGNORECASE,
 )
 _WITHOUT_COLONS = re.compile(
-    r"(\d{8}[T _]?|\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T _-])(\d\d)(?:[.-]?(\d\d)(?:[.-]?(\d\d))?)?"
+    r"(\d{8}|\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}(?!\d))[T _-]?(\d\d)(?:[.-]?(\d\d)(?:[.-]?(\d\d))?)?"
     r"(?![\d:h]| ?[AaPp]\.?[Mm])"
 )
 _DASHES = str.maketrans("‐‑–−", "----")
 _HALF_DAYS = {"上午|午前|오전": "AM", "下午|午後|오후": "PM"}
-_NO_DATE = re.compile(r"0[-0/.: ]*|9{8}|9999\D99\D99|99\D99\D9999|0?0\W0?1\W1900|0?1\W0?0\W1900")
+_NO_DATE = re.compile(
+    r"0+|0+(\W0+){2}|9{8}|9999\D99\D99|99\D99\D9999|0?0\W0?1\W1900|0?1\W0?0\W1900"
+)
 _LAST_SERIAL = "2958465"  # 9999-12-31 in a spreadsheet
 _DIGIT_MONTH = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])")
 
@@ -63,7 +65,7 @@ def split(text: str) -> Stamp:
     day, zone = text[: clock.start()], text[clock.end() :].strip()
     if zone and (year := re.search(r"(?:^| )\d{4}$", zone)) and day:  # Nov 20 08:00 CET 2024
         day, zone = day + year[0], zone[: year.start()]
-    elif not day and re.search(r"\d\W+\w+\W+\d", zone):  # 08:00 20/11/2024
+    elif not day and re.search(r"\w[-/., ]+\w+[-/., ]+\d", zone):  # 08:00 20/11/2024
         day, zone = zone, ""
     return Stamp(day, _since_midnight(*clock.groups("")), zone)
 
@@ -94,6 +96,9 @@ def readings(day: str) -> Readings:
         text = re.sub(r"(..)(..)(....)" if year_last else r"(....)(..)(..)", r"\1/\2/\3", text)
     if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])", text):
         return {"month": _date(quarter[1], 3 * int(quarter[2]) - 2, 1)}
+    if week := re.fullmatch(r"(\d{4})\W?w(\d\d)", text):
+        monday = _parsed(f"{week[1]} {week[2]} 1", "%G %V %u")
+        return {"plain": monday and monday.date()}
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]+", text)
     if any(len(number) not in (1, 2, 4) for number in numbers):
         return {}
@@ -121,7 +126,9 @@ def _with_month_named(month: int, numbers: list[str], month_first: bool) -> Read
 def _in_numbers(numbers: list[str]) -> Readings:
     if len(numbers) == 2:
         month, year = sorted(numbers, key=len)
-        return {"month": _date(year, month, 1)} if len(year) == 4 else {"no year": None}
+        if len(year) < 4:
+            return {"no year": None}
+        return {"month": _date(year, month, 1)} if len(month) < 4 else {}
     first, middle, last = numbers
     if len(first) == 4:
         return {"plain": _date(first, middle, last)}
@@ -140,7 +147,9 @@ def _date(year: str, month: str | int, day: str | int) -> dt.date | None:
 def is_date(cell: object) -> bool:
     """Whether it is shaped as a date, right or wrong. A bare number is not."""
     if isinstance(cell, str):
-        return not re.fullmatch(r"[\d\s]*[.,]?\d*", cell) and bool(readings(split(cell).day))
+        return not re.fullmatch(r"\d*[.,]?\d*|\d{1,3}( \d{3})+", cell) and bool(
+            readings(split(cell).day)
+        )
     return isinstance(cell, dt.date)
 
 

@@ -77,7 +77,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
 
 def _read_text(text: str, name: str, encoding: str, delimiter: str | None) -> Grid:
     limits.check(f"Rows in {name}", max(text.count("\n"), text.count("\r")), limits.ROWS + 1)
-    text = re.sub(r"\r*\n|\r", "\n", text)
+    text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's own way to name the delimiter
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     delimiter = one_of("delimiter", delimiter or _guess_delimiter(text), DELIMITERS)
@@ -87,13 +87,14 @@ def _read_text(text: str, name: str, encoding: str, delimiter: str | None) -> Gr
     rows, numbers, line = [], [], 1
     try:
         for row in reader:
-            limits.check(f"Columns in {name}", len(row), limits.COLUMNS)
             rows.append(row)
             numbers.append(line)
             line = reader.line_num + 1
     except csv.Error as error:
         raise DataError(f"{name}, row {line}: {error}. Is a quotation mark left open?") from error
-    if max(map(len, rows), default=0) < 2:
+    width = max(map(len, rows), default=0)
+    limits.check(f"Columns in {name}", width, limits.COLUMNS)
+    if width < 2:
         return Grid(rows, numbers, f"{encoding} text, one column")
     return Grid(rows, numbers, f"{encoding} text split at {DELIMITERS[delimiter]}", delimiter)
 

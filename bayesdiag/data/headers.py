@@ -56,7 +56,7 @@ _TIME_UNITS = {
 }
 TIME_UNITS = {name: unit for unit, names in _TIME_UNITS.items() for name in [unit, *names.split()]}
 _UNIT = re.compile(
-    r"(?i)[mkcµμun]?(m|g|pa|v|a|w|hz|n|l|s)|in|inch(es)?|mils?|ips|pp[mb]|bar[ga]?|psi[ga]?|rpm|db"
+    r"(?i)[mkcµμun]?(m|g|pa|v|a|w|hz|n|l|s)[23]?|ge|in|inch(es)?|mils?|ips|pp[mb]|bar[ga]?|psi[ga]?|rpm|db"
     r"|cst|ah|[cfk]|deg ?[cf]?|cycles|miles|revs?|utc|percent|.*[%°℃²³].*|(?!n/)\w+ ?/ ?\w.*"
     r"|[dmy]{1,4}\W[dmy]{1,4}\W[dmy]{1,4}.*|hh?:mm.*"
 )
@@ -97,6 +97,7 @@ def text_of(cell: object) -> str:
 
 def unit_in(header: str) -> str:
     """What its last brackets hold, or ''."""
+    header = re.sub(r"(?i)(hour|day|week|month|year|minute|cycle|mile)\(s\)", r"\1", header)
     return ["", *re.findall(_BRACKETS, header)][-1].strip()
 
 

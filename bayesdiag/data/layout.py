@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
@@ -40,7 +40,8 @@ def as_frame(records: object) -> pd.DataFrame:
         )
     frame, index = records.copy(deep=False), records.index
     is_timed = any(
-        isinstance(at, dt.timedelta | pd.Period) or dates.is_date(at) for at in index[:1]
+        isinstance(at, dt.date | dt.timedelta | pd.Period) or re.match(r"\d{4}-\d\d-\d\d", str(at))
+        for at in index[:1]
     )
     if is_timed or any(index.names):
         names = [name or "time" for name in index.names]
@@ -56,34 +57,38 @@ def without_units(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str], li
     """The records below a first row of units, each column's unit, and a note of that row."""
     cells = frame.iloc[:20].to_numpy(object)
     top = [["" if pd.isna(at) is True else text_of(at) for at in row] for row in cells]
-    units = {}
+    units, sure, over_names = {}, [], False
     for name, (first, *below) in zip(frame.columns, zip(*top, strict=True), strict=False):
-        if first.lower() in status.BLANKS or first in ("[]", "[-]", "(-)"):
+        if (unit := re.sub(r"^[(\[](.*)[)\]]$", r"\1", first)).lower() in status.BLANKS:
             continue
-        has_figures = any(text and (not _is_word(text) or dates.is_date(text)) for text in below)
-        is_reading = re.match(r"(?!1/[a-z])[-+<>≤≥.,\s]*\d|#", first) or dates.is_date(first)
-        if is_reading or plain(first) in status.NO_DATA | status.OUT_OF_RANGE:
+        is_figure = re.match(r"(?![01]/([a-z]|[01]$))[-+<>≤≥.,\s]*\d", first)
+        if is_figure or dates.is_date(first) or status.is_error(first) or status.is_status(first):
             return frame, {}, []
-        if has_figures:
-            units[text_of(name)] = re.sub(r"^[(\[](.*)[)\]]$", r"\1", first)
-        elif first[0] not in "([" and first.lower() not in ("text", "unit", "units"):
-            return frame, {}, []
-    if not any(map(is_unit, units.values())):
+        if any(text and (not _is_word(text.lstrip("<>")) or dates.is_date(text)) for text in below):
+            units[text_of(name)] = unit
+            sure += [first] * (unit != first or is_unit(unit))
+        else:
+            over_names = True
+    # Beside a name, a lone letter such as A or F may be a record's own.
+    if not any(at not in tuple("ACFGKLMNSVW") or not over_names for at in sure):
         return frame, {}, []
-    return (
-        frame.iloc[1:],
-        units,
-        [f"Row {frame.index[0]} gives units: {', '.join(units.values())}."],
-    )
+    note = f"Row {frame.index[0]} gives units: {', '.join(units.values())}."
+    return frame.iloc[1:], units, [note]
 
 
 def _is_word(cell: str) -> bool:
     return not re.fullmatch(r"[-+\d\s.,:/TZeE]*\d[-+\d\s.,:/TZeE]*", cell)
 
 
+def _is_dragged(row: Sequence[object], columns: int) -> bool:
+    """A formula that is filled down past the last record shows errors beside empty cells."""
+    filled = list(filter(None, map(text_of, row)))
+    return 2 * len(filled) < columns and all(map(status.is_error, filled))
+
+
 def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFrame, list[str]]:
     """The cells below the header, indexed by their rows in the file, and what was passed over."""
-    kept = [at for at, row in enumerate(grid.rows) if any(str(cell).strip() for cell in row)]
+    kept = [at for at, row in enumerate(grid.rows) if "".join(map(str, row)).strip()]
     if not kept:
         raise DataError(f"{name} is empty.")
     top = [[text for cell in grid.rows[at] if (text := text_of(cell))] for at in kept[:100]]
@@ -105,6 +110,8 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
     place = max(above, key=likeness)
     header = [text_of(cell) for cell in grid.rows[kept[place]]]
     body = kept[place + 1 :]
+    while body and _is_dragged(grid.rows[body[-1]], sum(map(bool, header))):
+        body.pop()
     width = max(len(grid.rows[at]) for at in kept[place:])
     limits.check(f"Cells in {name}", width * len(body), 10 * limits.ROWS)
     cells = [
@@ -123,4 +130,7 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
     frame = frame[[column for column, title in enumerate(header) if title]]
     frame.columns = [title for title in header if title]
     skipped = [f"Passed over above the header: {' '.join(row)[:80]!r}." for row in top[:place]]
+    if len(body) < len(kept) - place - 1:
+        first = grid.numbers[kept[place + 1 + len(body)]]
+        skipped.append(f"Passed over from row {first} on: only a formula's errors.")
     return frame, skipped

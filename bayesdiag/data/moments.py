@@ -17,15 +17,14 @@ _EARLIEST, _LATEST = np.datetime64("1678-01-01"), np.datetime64("2200-01-01")
 # What databases and spreadsheets put for "no date". The doubtful ones are so only far from others.
 _CERTAIN = (
     "0001-01-01 0100-01-01 1000-01-01 1601-01-01 1753-01-01 1800-01-01 1899-12-30 1899-12-31 "
-    "1900-01-01 2079-06-06 2099-12-31 2262-04-11"
+    "1900-01-01 2079-06-06 2099-12-31 2199-12-31 2262-04-11"
 )
 _IF_ALONE = (
-    "1901-01-01 1904-01-01 1969-12-31 1970-01-01 1999-12-31 2038-01-19 2049-12-31 2050-01-01 "
+    "1901-01-01 1904-01-01 1969-12-31 1970-01-01 2038-01-19 2049-12-31 2050-01-01 "
     "2050-12-31 2099-01-01 2100-01-01 2100-12-31"
 )
 _STAND_INS, _DOUBTFUL = (np.array(days.split(), "M8[D]") for days in (_CERTAIN, _IF_ALONE))
 _FAR = np.timedelta64(3650, "D")
-_STATE_IT = "state its format, such as date_format='%y-%m-%d'."
 
 
 def read(
@@ -48,6 +47,8 @@ def read(
         zone = zone or (str(own) if is_zone(str(own)) else "UTC")
     if clock is not None:
         local, zones = _with_times_of_day(column, clock, local, zones)
+    if zone and unit.upper() in ("UTC", "GMT"):
+        zones = np.where(zones == "", "UTC", zones)
     if own and clock is None:
         in_utc = column.cells.dt.tz_convert(None).to_numpy("M8[us]")
         return np.where(np.isnat(local), _NAT, in_utc), zone
@@ -64,7 +65,10 @@ def _as_written(column: Column, habits: Habits, unit: str) -> Array:
     def rows_with(form: str) -> Array:
         return np.array([form in at for at in found])[day] & filled
 
-    column.refuse(rows_with("no year"), f"this date has no year. Add it, or {_STATE_IT}")
+    column.refuse(
+        rows_with("no year"),
+        "this date has no year. Add it or, if Nov-24 is a month, pass date_format='%b-%y'.",
+    )
     order, doubt = _order(column, habits, unit) if rows_with("dmy").any() else ("dmy", "")
     chosen = [at.get(order) or at.get("plain") or at.get("month") for at in found]
     midnight = np.array(chosen, "M8[D]")[day]
@@ -74,17 +78,29 @@ def _as_written(column: Column, habits: Habits, unit: str) -> Array:
         (np.isnat(midnight) | (time < 0)) & filled,
         f"this is not a date in the format {pattern!r}."
         if pattern
-        else f"this is not a date. Write it as 2025-06-30, or {_STATE_IT}",
+        else "this is not a date. Write it as 2025-06-30, or give its pattern with date_format=.",
     )
     if (two_ways := np.array([at.get("dmy") != at.get("mdy") for at in found])[day] & filled).any():
         either = np.array([bool(at.get("dmy") and at.get("mdy")) for at in found])[day]
         column.refuse(two_ways & either & bool(doubt), doubt)
         column.rows.note(f"Dates have the {'day' if order == 'dmy' else 'month'} first.")
+        _warn_of_swaps(column, midnight)
     if (months := rows_with("month")).any():
         if (filled & ~months & (midnight > _EARLIEST) & (midnight < _LATEST)).any():
             column.refuse(months, "this date has no day, as the others have. Add it.")
         column.rows.note(f"{column.name!r} has no days, so each date is its month's first.")
     return np.where(filled, midnight + time.astype("m8[us]"), _NAT)
+
+
+def _warn_of_swaps(column: Column, days: Array) -> None:
+    """A spreadsheet that expects the other order converts what it can, and leaves the rest text."""
+    typed = np.array([isinstance(at, dt.date) for at in column.values])[column.codes]
+    early, text = days - days.astype("M8[M]") < np.timedelta64(12, "D"), ~typed & ~column.blank
+    if typed.sum() > 1 and text.sum() > 1 and early[typed].all() and not early[text].any():
+        column.rows.warn(
+            f"In {column.name!r}, the dates up to the 12th are date cells and the others are text. "
+            f"A spreadsheet may have swapped day and month in {column.rows.in_words(typed)}."
+        )
 
 
 def _order(column: Column, habits: Habits, unit: str) -> tuple[str, str]:
@@ -110,7 +126,7 @@ def _order(column: Column, habits: Habits, unit: str) -> tuple[str, str]:
 def _without_stand_ins(column: Column, local: Array, blanks: bool) -> Array:
     days = local.astype("M8[D]")
     marked = np.isin(days, _STAND_INS)
-    if (late := days >= _LATEST - 1).any():
+    if (late := days >= _LATEST).any():
         marked[late] |= [
             at.startswith("9999") or at.endswith(("12-31", "01-01"))
             for at in days[late].astype(str)

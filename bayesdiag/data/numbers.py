@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdiag.data.column import Column
-from bayesdiag.data.headers import plain
 from bayesdiag.data.options import missing_codes
-from bayesdiag.data.status import NO_DATA, OUT_OF_RANGE
+from bayesdiag.data.status import is_out_of_range, is_status
 from bayesdiag.numerics import Array
 
 # Typographic spaces and minus signs, and the full-width forms of East Asian keyboards.
@@ -107,15 +106,13 @@ class Numbers:
         column = self._column
         why = np.full(len(self._values), "", object)
         if not column.is_numeric:
-            for code in np.unique(column.codes[np.isnan(self._values) & ~column.blank]):
-                text = column.texts[code]
-                if plain(text) in NO_DATA | OUT_OF_RANGE or column.errors[column.codes == code][0]:
-                    why[column.codes == code] = text
-                if plain(text) in OUT_OF_RANGE:
-                    column.rows.warn(
-                        f"{column.name!r} is {text!r} in {column.rows.in_words(why == text)}, "
-                        "which gives no measurement. The true level there may be past a limit."
-                    )
+            said = column.errors | column.where(is_status)
+            why[said] = np.array(column.texts, object)[column.codes[said]]
+            if (beyond := column.where(is_out_of_range) & ~self._coded).any():
+                column.rows.warn(
+                    f"{column.name!r} is out of its instrument's range, and so has no value, in "
+                    f"{column.rows.in_words(beyond)}. The true level there may be past a limit."
+                )
         why[column.blank] = "blank"
         why[self._coded] = "missing code"
         there = why == ""

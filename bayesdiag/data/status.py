@@ -2,6 +2,8 @@
 
 import re
 
+from bayesdiag.data.headers import plain
+
 BLANKS = {"", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "-", "--", "---", "–", "—"}
 NO_RESULT = "#FORMULA!"  # marks a workbook's formula that has no stored value
 _ERROR = re.compile(r"#[^\s\d#][^#]*[!?]|#(N/?[ABDV]|Н/Д|GETTING_DATA)|#{3,}|Err:\d{3}")
@@ -14,8 +16,8 @@ _NO_DATA = (
     "arc_off_line unit_down out_of_serv out_of_service not_measured not_taken not_available "
     "no_access sensor_failure device_failure"
 )
-NO_DATA = set(_NO_DATA.split())
-OUT_OF_RANGE = {"over_range", "under_range", "overrange", "underrange", "out_of_range", "overflow"}
+_OUT_OF_RANGE = {"over_range", "under_range", "overrange", "underrange", "out_of_range", "overflow"}
+_STATUSES = {*_NO_DATA.split(), *_OUT_OF_RANGE}
 
 _FAILED = "f fail failed failure broken fault damage damaged event dead"
 _RUNNING = (
@@ -30,6 +32,15 @@ ANSWERS |= dict.fromkeys(("0", "0_0", "0_00", "no", "n", "false", "falsch", "fau
 def is_error(text: str) -> bool:
     """Whether it is a spreadsheet's error value, such as #REF!, in any language."""
     return text.startswith(("#", "Err:")) and bool(_ERROR.fullmatch(text.replace("#n/a", "#N/A")))
+
+
+def is_status(text: str) -> bool:
+    """Whether it is a word that stands in place of a reading, such as 'I/O Timeout'."""
+    return not text[-1:].isdigit() and plain(text) in _STATUSES
+
+
+def is_out_of_range(text: str) -> bool:
+    return not text[-1:].isdigit() and plain(text) in _OUT_OF_RANGE
 
 
 def meanings(words: set[str], yes_means: bool | None) -> dict[str, bool]:

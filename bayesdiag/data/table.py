@@ -272,7 +272,8 @@ class Table:
 
     def _clock_of(self, day: str) -> str:
         """The column with a date's times of day, or ''."""
-        return next((at for at, its_day in self._habits.day_of.items() if its_day == day), "")
+        clocks = (at for at, its_day in self._habits.day_of.items() if its_day == day)
+        return next((at for at in clocks if self.used.get(at) != "duration"), "")
 
     def _numbers(self, column: str) -> Numbers:
         return Numbers(self._columns[column], lambda: self._habits.marks, self._delimiter)

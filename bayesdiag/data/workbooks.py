@@ -45,14 +45,9 @@ def read_sheet(
             sheet = book.sheet_names[sheet]
         sheet = one_of(f"The sheet of {name}", sheet, book.sheet_names)
         cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        rows: list[list[object]] = [list(row) for row in cells]
         # calamine gives an error as an empty cell, which would make a failure a survivor.
-        errors = _errors(content, sheet, [at.name for at in sheets])
-        for row, column, error in errors or ():
-            limits.check(f"Cells in {name}", (row + 1) * (column + 1), limits.WORKBOOK_CELLS)
-            rows += [[] for _ in range(row + 1 - len(rows))]
-            rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = error
+        errors = error_cells(content, sheet, [at.name for at in sheets])
+        rows = _with_errors([list(row) for row in cells], errors or iter(()), name)
     except (CalamineError, KeyError, *damaged) as error:
         raise DataError(
             f"{name} is damaged, locked or not a workbook ({error}). Save it again as Excel or CSV."
@@ -61,7 +56,17 @@ def read_sheet(
     return rows, sheet, (unseen,) if errors is None else ()
 
 
-def _errors(content: bytes, sheet: str, sheets: list[str]) -> Errors | None:
+def _with_errors(rows: list[list[object]], errors: Errors, name: str) -> list[list[object]]:
+    for row, column, error in errors:
+        limits.check(f"Cells in {name}", (row + 1) * (column + 1), limits.WORKBOOK_CELLS)
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = error
+    width = max(map(len, rows), default=0)
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def error_cells(content: bytes, sheet: str, sheets: list[str]) -> Errors | None:
     """None for a kind of workbook in which they cannot be found."""
     if not content.startswith(b"PK"):
         streams = _XLS_SHEET.split(content)[1:]
@@ -88,9 +93,7 @@ def _xlsx_errors(archive: zipfile.ZipFile, sheet: str) -> Errors:
     xml = archive.read("xl/" + target.removeprefix("/").removeprefix("xl/"))
     if not re.search(rb"""t=["']e["']|[<:]f[ >/]""", xml):
         return
-    # Some libraries store 0 for every formula, and ask that all be calculated on opening.
-    unknown = ("", "0") if re.search(rb"""fullCalcOnLoad=["'][1t]""", book) else ("",)
-    row = 0
+    row, zeros, calculated = 0, [], not re.search(rb"""fullCalcOnLoad=["'][1t]""", book)
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if element.tag.rpartition("}")[2] != "row":
             continue
@@ -98,12 +101,20 @@ def _xlsx_errors(archive: zipfile.ZipFile, sheet: str) -> Errors:
         for cell in element:
             column = _column_number(cell.get("r", "").rstrip("0123456789").encode()) or column + 1
             value, kind = cell.findtext("{*}v"), cell.get("t")
-            is_text = kind == "inlineStr" or (kind == "str" and value is not None)
             if kind == "e":
                 yield row - 1, column - 1, value or "#VALUE!"
-            elif cell.find("{*}f") is not None and not is_text and (value or "") in unknown:
+            elif cell.find("{*}f") is None or kind == "inlineStr":
+                continue
+            elif value is None or (not value and kind != "str"):
                 yield row - 1, column - 1, NO_RESULT
+            elif value == "0":
+                zeros.append((row - 1, column - 1, NO_RESULT))
+            else:
+                calculated = True
         element.clear()
+    # Some libraries store 0 for every formula, and ask that all be calculated on opening.
+    if not calculated:
+        yield from zeros
 
 
 def _ods_errors(xml: bytes, sheet: str) -> Errors:
@@ -115,11 +126,13 @@ def _ods_errors(xml: bytes, sheet: str) -> Errors:
         column = 0
         for cell in line:
             details, text = _attributes(cell), "".join(cell.itertext()).strip()
+            error, span = "", int(details.get("number-columns-repeated", 1))
             if "error" in cell.attrib.values():
-                yield row, column, text or "#VALUE!"
+                error = text or "#VALUE!"
             elif "formula" in details and "value-type" not in details and not len(cell):
-                yield row, column, NO_RESULT
-            column += int(details.get("number-columns-repeated", 1))
+                error = NO_RESULT
+            yield from ((row, column + step, error) for step in range(span if error else 0))
+            column += span
         row += int(_attributes(line).get("number-rows-repeated", 1))
 
 
