@@ -178,8 +178,8 @@ class Column:
         if self.is_numeric:
             numbers = self.cells.to_numpy(float, na_value=np.nan)
             return [text_of(at) for at in numbers[~self.blank & (numbers != 0)][:_SAMPLE].tolist()]
-        codes = pd.unique(self.codes[~self.blank & ~self.errors])[:_SAMPLE]
-        return [self.texts[code] for code in codes if self.texts[code].strip("0")]
+        filled = self.where(lambda text: text.strip("0")) & ~self.blank & ~self.errors
+        return [self.texts[code] for code in self.codes[filled][:_SAMPLE]]
 
     @cached_property
     def is_dated(self) -> bool:

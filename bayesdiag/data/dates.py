@@ -40,7 +40,7 @@ _WITHOUT_COLONS = re.compile(
 _DASHES = str.maketrans("‐‑–−", "----")
 _HALF_DAYS = {"上午|午前|오전": "AM", "下午|午後|오후": "PM"}
 _NO_DATE = re.compile(
-    r"0+|0+(\W0+){2}|9{8}|9999\D99\D99|99\D99\D9999|0?0\W0?1\W1900|0?1\W0?0\W1900"
+    r"0+|0+(\W0+){2}|9{8}|9999\D99\D99|99\D99\D9999|0?0\W0?1\W1900|0?1\W0?0\W1900|1900\W0?1\W0?0"
 )
 _LAST_SERIAL = "2958465"  # 9999-12-31 in a spreadsheet
 _DIGIT_MONTH = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])")
@@ -186,7 +186,9 @@ def by_pattern(text: str, pattern: str) -> str | None:
     if whole := _parsed(text, pattern):
         return whole.isoformat()
     day, time, zone = split(text)
-    if time >= 0 and (date := _parsed(day.strip(" ,T"), pattern)):
+    if time >= 0 and (
+        date := _parsed(day.strip(" ,T"), re.sub("[ ,T]+%[HI][^YyG]*$", "", pattern))
+    ):
         return f"{(date + dt.timedelta(microseconds=time)).isoformat()} {zone}"
     return None
 

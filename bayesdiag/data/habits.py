@@ -7,17 +7,17 @@ from itertools import pairwise
 
 from bayesdiag.data import dates, numbers
 from bayesdiag.data.column import Column
-from bayesdiag.data.headers import occasion, says_time
+from bayesdiag.data.headers import occasion, says_date, says_time
 
 # Beside a lone "Date", a "Start time" is of that day, whereas a "Run time" is a duration.
-_OF_THE_DAY = re.compile(r"|start|begin|end|stop|finish|reading|sample|event|local|utc")
+_OF_THE_DAY = re.compile(r"|start|begin|end|stop|finish|from|to|reading|sample|event|local|utc")
 # What pandas and databases put before a time of day that has no date.
 _NO_DAY = re.compile(r"^(0 days|1899-12-3[01]|1900-01-01|1970-01-01) ")
 
 
 def time_of_day(text: str) -> dates.Stamp | None:
-    if re.fullmatch(r"\d{4}|\d{6}", text):
-        text = f"{text[:2]}:{text[2:4]}:{text[4:] or 0}"
+    if digits := re.fullmatch(r"(\d\d)(\d\d)(\d\d)?|(\d\d?)\.(\d\d)\.(\d\d)", text):
+        text = ":".join(filter(None, digits.groups()))
     stamp = dates.split(_NO_DAY.sub("", text))
     return stamp if text and not stamp.day and stamp.time >= 0 else None
 
@@ -32,7 +32,7 @@ def may_be_times_of_day(column: Column) -> bool:
         for at in values
     ]
     falls = sum(later <= earlier for earlier, later in pairwise(values))
-    return all(fits) and (4 * falls > len(values) or len(values) == 1 < len(column.cells))
+    return all(fits) and (4 * falls > len(values) or not values)
 
 
 class Habits:
@@ -55,7 +55,7 @@ class Habits:
         own = {
             name: dates.evidence(column.stamps.days)
             for name, column in self._columns.items()
-            if not column.has_pandas_dates and column.is_dated
+            if not column.has_pandas_dates and column.is_dated and name not in self.day_of
         }
         if not own:
             return own
@@ -78,24 +78,33 @@ class Habits:
         """For each column of times of day, the column with its dates."""
         names, pairs = list(self._columns), {}
         for place, name in enumerate(names):
-            if len(names) < 2 or not says_time(name) or not _holds_times(self._columns[name]):
+            of_the_day = _OF_THE_DAY.fullmatch(occasion(name))
+            if not (of_the_day or says_time(name)) or not _holds_times(self._columns[name]):
                 continue
             nearest_first = [*names[:place][::-1], *names[place + 1 :]]
-            dated = [at for at in nearest_first if self._columns[at].is_dated]
+            dated = [at for at in nearest_first if self._has_days(at)]
             found = [at for at in dated if occasion(at) == occasion(name)]
-            if not found and _OF_THE_DAY.fullmatch(occasion(name)):
+            if not found and of_the_day:
                 found = [at for at in dated if "" in (occasion(at), occasion(name))]
             if found:
                 pairs[name] = found[0]
         return pairs
 
+    def _has_days(self, name: str) -> bool:
+        return self._columns[name].is_dated and not _holds_times(self._columns[name])
+
 
 def _holds_times(column: Column) -> bool:
     """Not so if a cell is a duration such as 36:30, or if 1415 could be a plain number."""
-    if column.is_numeric or (column.has_pandas_dates and column.cells.max().year > 1970):
+    if column.is_numeric or says_date(column.name):
         return False
-    if all(text.isdigit() and text[0] != "0" for text in column.sample):
-        return bool(column.where(lambda text: text in ("0000", "000000")).any())
+    if not says_time(column.name) and not any(":" in text for text in column.sample):
+        return False  # 20.11.24 under "Start" is a date
+    if column.has_pandas_dates and column.cells.max().year > 1970:
+        return False
+    if all(text.isdigit() for text in column.sample):
+        is_padded = any(text[:1] == "0" and len(text) in (4, 6) for text in column.texts)
+        return is_padded and all(map(time_of_day, column.sample))
     if 2 * sum(bool(time_of_day(text)) for text in column.sample) <= len(column.sample):
         return False
     is_long = re.compile(r"(2[5-9]|[3-9]\d|\d{3,}):|[1-9]\d* days?")

@@ -114,7 +114,7 @@ def called(given: object, names: Sequence[str]) -> list[str]:
     return found
 
 
-def usual_for(role: str, names: Sequence[str], aliases: Collection[str] | None) -> list[str]:
+def usual_for(role: str, names: Sequence[str], aliases: Collection[str] | None = None) -> list[str]:
     """The columns whose names fit a role best."""
     usual = ALIASES.get(role, (role,)) if aliases is None else aliases
     second = _SECOND_CHOICES.get(role, "").split() if aliases is None else []
@@ -148,6 +148,7 @@ def is_counter(header: str) -> bool:
     return not says_date(header) and not _COUNTERS.isdisjoint(plain(header).split("_"))
 
 
+@lru_cache(maxsize=1000)
 def occasion(header: str) -> str:
     """What a date or a time is of: 'start' for both 'Start date' and 'Time of start'."""
     return re.sub(

@@ -69,10 +69,11 @@ def without_units(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str], li
             sure += [first] * (unit != first or is_unit(unit))
         else:
             over_names = True
+    only_dashes = top and set(top[0]) - {""} in ({"-"}, {"[-]"}) and len(top[0]) > 1
     # Beside a name, a lone letter such as A or F may be a record's own.
-    if not any(at not in tuple("ACFGKLMNSVW") or not over_names for at in sure):
+    if not only_dashes and not any(at not in tuple("ACFGKLMNSVW") or not over_names for at in sure):
         return frame, {}, []
-    note = f"Row {frame.index[0]} gives units: {', '.join(units.values())}."
+    note = f"Row {frame.index[0]} gives units: {', '.join(units.values()) or 'none'}."
     return frame.iloc[1:], units, [note]
 
 

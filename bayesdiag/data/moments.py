@@ -1,6 +1,7 @@
 """A dated column as moments in UTC, under one format for all of its rows."""
 
 import datetime as dt
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -28,12 +29,18 @@ _FAR = np.timedelta64(3650, "D")
 
 
 def read(
-    column: Column, clock: Column | None, habits: Habits, unit: str, zone: str | None, blanks: bool
+    column: Column,
+    clock: Column | None,
+    habits: Habits,
+    units: Mapping[str, str],
+    zone: str | None,
+    blanks: bool,
 ) -> tuple[Array, str | None]:
     """The moments, with NaT for a blank, and the zone that the records' dates are then in.
 
-    `clock` is the column with the times of day, if they are apart, and `unit` is the header's.
+    `clock` is the column with the times of day, if they are apart.
     """
+    unit = units.get(column.name, "")
     column.refuse_errors()
     if column.has_pandas_dates:
         own = column.cells.dt.tz
@@ -47,7 +54,7 @@ def read(
         zone = zone or (str(own) if is_zone(str(own)) else "UTC")
     if clock is not None:
         local, zones = _with_times_of_day(column, clock, local, zones)
-    if zone and unit.upper() in ("UTC", "GMT"):
+    if zone and {unit, units.get((clock or column).name)} & {"UTC", "GMT"}:
         zones = np.where(zones == "", "UTC", zones)
     if own and clock is None:
         in_utc = column.cells.dt.tz_convert(None).to_numpy("M8[us]")
@@ -85,6 +92,9 @@ def _as_written(column: Column, habits: Habits, unit: str) -> Array:
         column.refuse(two_ways & either & bool(doubt), doubt)
         column.rows.note(f"Dates have the {'day' if order == 'dmy' else 'month'} first.")
         _warn_of_swaps(column, midnight)
+    if (short := rows_with("ymd")).any():
+        example = column.texts[column.codes[short.argmax()]]
+        column.rows.note(f"Dates have the year last: {example!r} is {midnight[short.argmax()]}.")
     if (months := rows_with("month")).any():
         if (filled & ~months & (midnight > _EARLIEST) & (midnight < _LATEST)).any():
             column.refuse(months, "this date has no day, as the others have. Add it.")

@@ -16,7 +16,7 @@ from bayesdiag.data.clock import SECONDS_IN, Clock
 from bayesdiag.data.column import Column, Rows
 from bayesdiag.data.files import read_grid
 from bayesdiag.data.habits import Habits, may_be_times_of_day
-from bayesdiag.data.headers import plain, text_of
+from bayesdiag.data.headers import bare, plain, text_of
 from bayesdiag.data.layout import as_frame, frame_of, without_units
 from bayesdiag.data.numbers import Measurements, Numbers
 from bayesdiag.data.options import Reading, Records, checked_options
@@ -197,23 +197,14 @@ class Table:
         cells = self._columns[column]
         if not self.is_dated(column):
             if self.clock.origin is None:
-                values = self._spans(column, blanks, False)
-                if blanks and (stand_ins := np.isin(values, _LAST_DAYS)).any():
-                    moments.note_stand_ins(cells, stand_ins)
-                    return np.where(stand_ins, np.nan, values)
-                return values
+                return self._ages(cells, blanks)
             if cells.sample:
                 cells.refuse(~cells.blank, "a date is needed, as in the other times.")
-        day = self._habits.day_of.get(column, column)
-        clock = self._columns.get(self._clock_of(day) if day == column else column)
-        stamps, zone = moments.read(
-            self._columns[day],
-            clock,
-            self._habits,
-            self.units.get(day, ""),
-            self.clock.zone,
-            blanks,
-        )
+        day = self._columns[self._habits.day_of.get(column, column)]
+        clock = self._columns.get(self._clock_of(column)) if day is cells else cells
+        stamps, zone = moments.read(day, clock, self._habits, self.units, self.clock.zone, blanks)
+        if clock is None and (left_out := self._unclear_clock(column, self.unused)):
+            self.warn(f"If {left_out!r} has the times of day, write them as 14:30 to be used.")
         if np.isnat(stamps).all():
             return np.full(len(self), np.nan)
         first = f"{np.nanmin(stamps).astype('M8[s]')}+00:00"
@@ -264,19 +255,45 @@ class Table:
         if not found:  # a "Time" beside a date under an unknown name
             clocks = [at for at, day in self._habits.day_of.items() if day in unused]
             return [self._habits.day_of[at] for at in headers.usual_for(role, clocks, aliases)]
-        if len(found) == 1 and headers.says_time(found[0]) and not self.is_dated(found[0]):
-            days = [at for at in unused if headers.says_date(at) and self.is_dated(at)]
-            if days and may_be_times_of_day(self._columns[found[0]]):
-                return [*days, *found]
-        return found
+        if bare(found[0]) in ("day", "hour") and {"year", "month"} <= set(map(bare, unused)):
+            raise DataError(
+                f"{self.source}: the date is split over year, month and day. Join them in one "
+                "column, or name the time with time=."
+            )
+        days = [at for at in unused if at not in found and self._unclear_clock(at, found)]
+        return [*days, *found]
 
     def _clock_of(self, day: str) -> str:
         """The column with a date's times of day, or ''."""
         clocks = (at for at, its_day in self._habits.day_of.items() if its_day == day)
         return next((at for at in clocks if self.used.get(at) != "duration"), "")
 
+    def _unclear_clock(self, day: str, names: list[str]) -> str:
+        """The first of these that may hold a date's times of day, as 830 may; or ''."""
+        for name in filter(headers.says_time, names) if headers.says_date(day) else ():
+            own = headers.occasion(name)
+            is_its = own == headers.occasion(day) or (not own and headers.usual_for("time", [day]))
+            undated = is_its and self.is_dated(day) and not self.is_dated(name)
+            if undated and may_be_times_of_day(self._columns[name]):
+                return name
+        return ""
+
     def _numbers(self, column: str) -> Numbers:
         return Numbers(self._columns[column], lambda: self._habits.marks, self._delimiter)
+
+    def _ages(self, cells: Column, blanks: bool) -> Array:
+        """Times that are not dates."""
+        ages = self._spans(cells.name, blanks, False)
+        if not cells.is_numeric and any(":" in text for text in cells.sample):
+            days = ages * SECONDS_IN[str(self.clock.unit)] / SECONDS_IN["days"]
+            cells.refuse(
+                (np.diff(days, prepend=0) < -0.5) & (np.nanmax(days) <= 1),
+                "this seems to be a time of day past midnight. Add a column of dates.",
+            )
+        if blanks and (stand_ins := np.isin(ages, _LAST_DAYS)).any():
+            moments.note_stand_ins(cells, stand_ins)
+            return np.where(stand_ins, np.nan, ages)
+        return ages
 
     def _spans(self, column: str, blanks: bool, endless: bool) -> Array:
         cells = self._columns[column]

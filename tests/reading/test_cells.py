@@ -123,6 +123,10 @@ def test_a_faulty_first_record_is_not_taken_for_units(read, first):
     assert len(read(f"Machine,Time,Vibration\n{first}\nP1,24,1.6\n")) == 2
 
 
+def test_a_row_of_no_units(read):
+    assert read("Machine,Time,Count\n,-,-\nP1,24,3\n").times("Time").tolist() == [24]
+
+
 def test_units_in_a_header():
     table = read_table({"Hour(s)": [1], "A (mm)": [2], "B [mm]": [3]}, {})
     table.times("Hour(s)")

@@ -156,6 +156,7 @@ def test_an_unclear_format_must_be_stated(pattern):
 
 
 def test_a_stated_format_is_held_to():
+    assert dates(["24-11-20"], date_format="%y-%m-%d %H:%M") == [dt.datetime(2024, 11, 20)]
     assert dates([11224, 201224], date_format="%d%m%y")[0] == dt.datetime(2024, 12, 1)
     with pytest.raises(bd.DataError, match=r"row 1.*not a date in the format"):
         dates(["24-11-20", "04.12.2024"], date_format="%y-%m-%d")
@@ -241,6 +242,7 @@ def test_1970_is_a_date_among_its_like():
     [
         ["08:30", "14:15", "06:00"],
         ["8:30:00 AM", "2:15:00 PM", "6:00:00 AM"],
+        ["08.30.00", "14.15.00", "06.00.00"],
         ["083000", "141500", "060000"],
         [dt.time(8, 30), dt.time(14, 15), dt.time(6)],
         pd.to_timedelta(["08:30:00", "14:15:00", "06:00:00"]),
@@ -254,6 +256,7 @@ def test_1970_is_a_date_among_its_like():
         (("Date", "Time"), "Date"),
         (("Date", "Time"), "Time"),
         (("Sample Date", "Time of day"), None),
+        (("Date", "Start"), "Start"),
         (("Datum", "Uhrzeit"), None),
         (("StartDate", "StartTime"), "StartDate"),
     ],
@@ -296,11 +299,38 @@ def test_two_columns_give_the_fit_of_one(tmp_path):
 def test_a_time_that_may_or_may_not_be_of_the_day_is_asked_about(clock):
     with pytest.raises(bd.DataError, match="Choose with time="):
         read_table({"Date": written("%Y-%m-%d"), "Time": clock}, {}).need("time")
+    table = read_table({"Date": written("%Y-%m-%d"), "Time": clock}, {})
+    assert table.times(table.need("time", "Date")).tolist() == DAYS
+    assert "'Time' has the times of day" in table.warnings[0]
+
+
+def test_a_piece_of_a_date_is_not_the_time():
+    with pytest.raises(bd.DataError, match="split over year, month and day"):
+        read_table({"Year": [2024], "Month": [11], "Day": [20]}, {}).need("time")
+    with pytest.raises(bd.DataError, match=r"row 2.*past midnight"):
+        read_table({"time": ["22:00", "23:00", "00:00"]}, {}).times("time")
+
+
+def test_a_header_can_say_utc():
+    cells = {"Date": ["2024-11-20"], "Time (UTC)": ["08:00"]}
+    table = read_table(cells, {"timezone": "Europe/Warsaw"})
+    assert in_utc(table, "Date") == [dt.datetime(2024, 11, 20, 8)]
 
 
 def test_running_hours_beside_a_date_stay_the_time():
     table = read_table({"Date": written("%Y-%m-%d"), "Time": [100, 430, 1500]}, {})
     assert table.times(table.need("time")).tolist() == [100, 430, 1500]
+
+
+def test_lives_beside_a_date_of_installation_stay_the_time():
+    table = read_table({"Install Date": written("%Y-%m-%d"), "Time": [12, 7, 3]}, {})
+    assert table.need("time") == "Time"
+
+
+@pytest.mark.parametrize("header", ["Date", "Start"])
+def test_a_dotted_date_is_not_a_time_of_day(header):
+    table = read_table({header: written("%d.%m.%y"), "Time": ["08:30"] * 3}, {})
+    assert in_utc(table, table.need("time")) == MOMENTS
 
 
 def test_a_part_keeps_the_order_of_the_whole_column():
