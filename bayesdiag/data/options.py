@@ -78,6 +78,6 @@ def missing_codes(given: object) -> tuple[set[str], list[float]]:
 def is_zone(name: str | None) -> bool:
     try:
         pd.Timestamp(0, tz=name)
-    except (KeyError, ValueError, TypeError):
+    except (KeyError, ValueError, TypeError, OSError):
         return False
     return name is None or isinstance(name, str)
