@@ -143,8 +143,9 @@ class Column:
         return self.where(lambda text: text.lower() in words)
 
     def note_codes(self, coded: Array) -> None:
-        rows = self.rows.in_words(coded)
-        self.rows.note(f"{self.name!r} has a missing code in {rows}: taken as blank.")
+        if coded.any():
+            rows = self.rows.in_words(coded)
+            self.rows.note(f"{self.name!r} has a missing code in {rows}: taken as blank.")
 
     @cached_property
     def blank(self) -> Array:

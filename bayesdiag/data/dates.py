@@ -186,7 +186,7 @@ def by_pattern(text: str, pattern: str) -> str | None:
     if whole := _parsed(text, pattern):
         return whole.isoformat()
     day, time, zone = split(text)
-    if time >= 0 and (
+    if 0 <= time < DAY and (
         date := _parsed(day.strip(" ,T"), re.sub("[ ,T]+%[HI][^YyG]*$", "", pattern))
     ):
         return f"{(date + dt.timedelta(microseconds=time)).isoformat()} {zone}"

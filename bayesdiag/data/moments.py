@@ -50,6 +50,7 @@ def read(
         own, local, zones = None, _as_written(column, habits, unit), column.stamps.zone
     local = _without_stand_ins(column, local, blanks)
     column.refuse(np.isnat(local) & (not blanks), "a date is needed.")
+    column.note_codes(column.coded)
     if own:
         zone = zone or (str(own) if is_zone(str(own)) else "UTC")
     if clock is not None:

@@ -96,8 +96,8 @@ class Numbers:
         blank = (column.blank & ~column.coded) | coded
         column.refuse((np.isnan(values) | self._below | self._above) & ~blank, _NOT_A_NUMBER)
         column.refuse(blank & (not blanks), "a number is needed. Fill it in or remove the row.")
+        column.note_codes(coded)
         if coded.any():
-            column.note_codes(coded)
             values = np.where(coded, np.nan, values)
         column.refuse(np.isinf(values) & (not endless), "the number must be finite.")
         return values

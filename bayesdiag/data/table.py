@@ -219,8 +219,7 @@ class Table:
             parts.append(
                 others.assign(**{name: cells.name, value: cells.cells.array})[~cells.blank]
             )
-            if cells.coded.any():
-                cells.note_codes(cells.coded)
+            cells.note_codes(cells.coded)
         self.note(f"One column for each {name}: {listed(columns)}.")
         units = {at: unit for at, unit in self.units.items() if at in others}
         if len(shared := {self.units.get(at, "") for at in columns}) == 1 and any(shared):

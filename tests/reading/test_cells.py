@@ -102,7 +102,9 @@ def test_an_error_in_text_is_a_blank_only_if_stated(read, cell):
         table = read(content)
         with pytest.raises(bd.DataError, match=r"row 3.*spreadsheet's error.*missing="):
             getattr(table, reader)(table.need(column, column), blanks=True)
-    assert_array_equal(read(content, missing=cell).times("removed", blanks=True), [0, NAN])
+    table = read(content, missing=cell)
+    assert_array_equal(table.times("removed", blanks=True), [0, NAN])
+    assert "missing code in row 3" in " ".join(table.notes)
 
 
 @pytest.mark.parametrize(
