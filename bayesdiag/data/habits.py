@@ -98,7 +98,8 @@ def _holds_times(column: Column) -> bool:
     """Not so if a cell is a duration such as 36:30, or if 1415 could be a plain number."""
     if column.is_numeric or says_date(column.name):
         return False
-    if not says_time(column.name) and not any(":" in text for text in column.sample):
+    dotted_dates = sum(bool(dates.readings(text).get("dmy")) for text in column.sample)
+    if not says_time(column.name) and 2 * dotted_dates > len(column.sample):
         return False  # 20.11.24 under "Start" is a date
     if column.has_pandas_dates and column.cells.max().year > 1970:
         return False
