@@ -55,9 +55,7 @@ def fit_condition(
     """
     table = read_table(records, reading, [time, state, surroundings])
     readings = read_exceedances(table, time, state, surroundings)
-    return fit_readings(
-        readings, Source(table.clock, table.understood()), prior, method, settled_seed(seed)
-    )
+    return fit_readings(readings, Source.of(table), prior, method, settled_seed(seed))
 
 
 def fit_readings(

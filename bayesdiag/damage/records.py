@@ -95,7 +95,7 @@ def read_history(
         f"{counted(rows['count'].sum(), 'damage')} in {counted(rows['unit'].nunique(), 'unit')}, "
         f"observed from {figure(rows['start'].min())} to {figure(rows['end'].max())}."
     )
-    source = Source(table.clock, table.understood())
+    source = Source.of(table)
     return Read(rows.sort_values(list(rows), ignore_index=True), source, born.to_dict())
 
 

@@ -116,7 +116,7 @@ def trace_damage(
     )
     read = Read(
         read.rows,
-        Source(clock, table.understood(), doubts),
+        Source(clock, table.understood(), (*table.warnings, *doubts)),
         {"machine": 0.0} if clock.origin else {},
     )
     flux = fit_flux(read, process, prior, None, list(found), method, seed)

@@ -16,7 +16,6 @@ from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.planning.belief import Belief
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.fit import Fit
-from bayesdiag.results.posterior import Source
 from bayesdiag.text import counted
 
 
@@ -56,7 +55,7 @@ def fit_diagnosis(
     {test: {state: {reading: count}}} for tests that err independently. `prior` is an earlier
     fit, or imagined counts in the same form.
     """
-    own, notes = read_counts(counts, reading)
+    own, source = read_counts(counts, reading)
     if isinstance(prior, DiagnosisFit):
         added = prior.records.assign(count=lambda at: at["count"] + at["prior_count"])
     elif prior is None or isinstance(prior, Mapping):
@@ -87,4 +86,4 @@ def fit_diagnosis(
         f"{counted(total, 'case')} of {state}{f' for {test}' * bool(test)}."
         for (test, state), total in own.groupby(KEYS[:2])["count"].sum().items()
     ]
-    return DiagnosisFit(DiagnosisPosterior(records, spec, draws, Source(notes=(*notes, *cases))))
+    return DiagnosisFit(DiagnosisPosterior(records, spec, draws, source.noting(*cases)))

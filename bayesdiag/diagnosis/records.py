@@ -14,6 +14,7 @@ from bayesdiag.data.options import Reading, checked_options
 from bayesdiag.data.table import read_table
 from bayesdiag.errors import DataError, finite
 from bayesdiag.numerics import Array
+from bayesdiag.results.posterior import Source
 
 KEYS = ["test", "state", "reading"]
 MOST_RESULTS = 256  # readings, and combinations of them over which one more test is valued
@@ -40,12 +41,12 @@ def reading_name(reading: object) -> str:
     return " & ".join(map(text_of, reading)) if isinstance(reading, tuple) else text_of(reading)
 
 
-def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, Source]:
     if isinstance(counts, pd.DataFrame) and "reading" not in map(plain, counts.columns):
         counts = counts.to_dict("index")  # a cross-table with a row for each state
     if isinstance(counts, Mapping) and all(isinstance(at, Mapping) for at in counts.values()):
         checked_options(options)
-        return counts_of(counts, whole=True), ()
+        return counts_of(counts, whole=True), Source()
     table = read_table(counts, options, KEYS)
     rows = {"test": table.labels(column) if (column := table.find("test")) else ""}
     for role in ("state", "reading"):
@@ -53,7 +54,7 @@ def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, tuple[str,
             raise DataError(f"{table.source}: the counts need a column called {role}.")
         rows[role] = table.labels(column)
     cases = table.counts(column) if (column := table.find("count")) else np.ones(len(table))
-    return pd.DataFrame(rows | {"count": cases}), table.understood()
+    return pd.DataFrame(rows | {"count": cases}), Source.of(table)
 
 
 def counts_of(nested: Mapping[Any, Any], *, whole: bool) -> pd.DataFrame:

@@ -243,7 +243,7 @@ def fit_lifetime(
         if "group" in lives and pooling == "complete":
             table.note("All groups share one law; pooling='partial' would give each its own.")
         # Ages count from each unit's own start, so the records' calendar does not carry over.
-        source = Source(Clock(table.clock.unit), table.understood())
+        source = Source.of(table, calendar=False)
     lives = lives.assign(earlier=False)
     if earlier:
         earlier.clock.check_same_unit(source.clock)

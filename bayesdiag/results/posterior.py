@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesdiag.data import limits
 from bayesdiag.data.clock import Clock
+from bayesdiag.data.table import Table
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import Pointwise
 from bayesdiag.inference.problem import Model
@@ -34,6 +35,12 @@ class Source(NamedTuple):
     clock: Clock = Clock()
     notes: tuple[str, ...] = ()  # how they were understood
     warnings: tuple[str, ...] = ()  # what was doubtful in them
+
+    @classmethod
+    def of(cls, table: Table, *, calendar: bool = True) -> "Source":
+        """Once the table has been read. Ages and durations keep no `calendar`."""
+        clock = table.clock if calendar else Clock(table.clock.unit)
+        return cls(clock, table.understood(), tuple(table.warnings))
 
     def noting(self, *notes: str) -> "Source":
         return self._replace(notes=(*self.notes, *notes))

@@ -171,7 +171,7 @@ def fit_sojourn(
         }
         table = read_table(records, reading, columns.values())
         own = read_spells(table, columns, end)
-        source = Source(Clock(table.clock.unit), table.understood())
+        source = Source.of(table, calendar=False)
     elif not (earlier or prior):
         raise DataError("Give a log, or an engineer's mean times and shares as prior=.")
     spells = own.assign(earlier=False)

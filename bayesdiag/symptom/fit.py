@@ -95,7 +95,7 @@ class SymptomFit(WearFit[SymptomPosterior]):
         if (new["unit"] == rows.LONE_UNIT).all():
             new = new.assign(unit=before.records["unit"].iat[before.rows.start])
         joined = rows.joined(before.records, rows.on_clock(new, read.clock, clock))
-        source = Source(clock, (f"Updated with {counted(len(new), 'reading')}.",))
+        source = Source(clock, (f"Updated with {counted(len(new), 'reading')}.",), read.warnings)
         after = SymptomPosterior.fitted(
             rows.with_overhauls(joined, overhauls, clock), before.spec.options, source
         )

@@ -77,7 +77,7 @@ def read(
     )
     if like:
         like.check_same_unit(table.clock)
-    return in_order(readings), Source(table.clock, table.understood())
+    return in_order(readings), Source.of(table)
 
 
 def fleet_direction(machines: Sequence[Table], options: Mapping[str, Any]) -> dict[str, str]:
