@@ -30,6 +30,15 @@ def test_pymc_predicts_the_lives_that_the_fit_does():
     assert ends == pytest.approx(life.remaining_life().interval(), rel=0.05)
 
 
+def test_a_right_model_passes_the_predictive_check_under_censoring():
+    lives = 1000 * np.random.default_rng(1).weibull(2, 200)
+    ends = np.where(np.arange(200) % 2, 600, 900)
+    records = {"time": np.minimum(lives, ends), "failed": lives < ends}
+    again = predicted(bd.fit_lifetime(records, family="weibull", seed=1), "life")
+    assert again.max() == 900
+    assert 0.05 < np.mean(again.mean(axis=1) < records["time"].mean()) < 0.95
+
+
 def test_leave_one_out_is_the_exact_figure_for_each_unit():
     """An inverse gamma prior on an exponential mean makes each left-out life a Lomax."""
     times, counts = np.array([100.0, 200, 300, 450, 500]), np.array([2, 1, 3, 1, 4])

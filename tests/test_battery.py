@@ -1,7 +1,6 @@
 """What every model, present and future, must do."""
 
 import dataclasses
-import os
 import warnings
 
 import arviz
@@ -186,8 +185,6 @@ def test_the_pointwise_log_likelihood_adds_up_to_the_models(case):
 
 @pytest.mark.slow
 def test_pm_sample_gets_the_same_posterior(case):
-    if case.slow_to_compile and pm.__version__.startswith("5.") and "COMPILE_ALL" not in os.environ:
-        pytest.skip("PyMC 5 compiles this for many minutes; set COMPILE_ALL to wait for it")
     fit = fitted(case)
     trace = pm.sample(
         1000,

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from bayesdiag.durations.families import family_named
+import bayesdiag as bd
+from bayesdiag.durations.families import FAMILIES, family_named
 from bayesdiag.durations.lives import Lives
 from bayesdiag.inference.tensors import TENSORS
 
@@ -27,6 +28,20 @@ def test_a_family_agrees_with_scipy(name, scale, shape, share):
     assert family.log_density(time, scale, shape) == pytest.approx(peer.logpdf(time), abs=1e-6)
     assert family.log_survival(time, scale, shape) == pytest.approx(np.log1p(-share), rel=1e-6)
     assert family.mean(scale, shape) == pytest.approx(peer.mean(), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", sorted(FAMILIES.keys() - {"exponential"}))
+@pytest.mark.parametrize("shape", [0.7, 4])
+def test_a_family_serves_a_whole_fit(name, shape, tmp_path):
+    truth = PEERS[name](100, shape)
+    lives = truth.ppf((np.arange(60) + 0.5) / 60)
+    bd.fit_lifetime({"time": lives}, family=name, seed=1).save(tmp_path / "fit.nc")
+    life = bd.load(tmp_path / "fit.nc")
+    b10 = life.compare().loc["B10"]
+    assert b10["low"] < truth.ppf(0.1) < b10["high"]
+    age = truth.median()
+    cost = life.cost_curve(age, planned_cost=1, failure_cost=9).median
+    assert cost == pytest.approx(5 / integrate.quad(truth.sf, 0, age)[0], rel=0.1)
 
 
 @pytest.mark.parametrize("name", PEERS)

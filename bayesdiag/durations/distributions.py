@@ -19,7 +19,7 @@ def CensoredLife(
         between    log (S(lower) - S(time))
 
     less log S(entry) if it entered observation late, and times its count. Simulation gives each
-    row a new life, cut off at its time if it was running.
+    row a new life, cut off where its observation would have ended.
     """
 
     def logp(time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
@@ -45,9 +45,7 @@ def CensoredLife(
     ) -> Array:
         entry = 0.0 if seen.entry is None else seen.entry
         lives = family_named(family.name).random(rng, size, scale, shape, entry)
-        running = seen.kinds.get("running", np.empty(0, int))
-        lives[..., running] = np.minimum(lives[..., running], seen.time[running])
-        return lives
+        return np.minimum(lives, seen.ends_of_observation(rng))
 
     pm.modelcontext(None).add_coord(dims, length=seen.time.shape[0])
     return pm.CustomDist(

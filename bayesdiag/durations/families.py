@@ -3,8 +3,7 @@
 Each has a `scale`, which stretches time, and a `shape`, which grows as durations become more
 alike. Covariates and pooling act on the scale, so they serve every family.
 
-To add one, subclass `Family`, and list it in `FAMILIES`. Its formulas call only what `self.xp`
-has: see inference/arrays.py.
+docs/architecture.md says how to add one.
 """
 
 import re
@@ -22,11 +21,12 @@ class Family(ABC):
     name: str  # for family=
     label: str  # in a sentence
     scale_name = "scale"  # what analysts call the scale
-    # The default priors are on these two figures. The first should stay put as the shape changes.
-    life_name = "mean"
+    # The default priors are on these two figures. The first should be finite for every shape, and
+    # stay put as the shape changes: "scale", "median" or "mean".
+    life_name = "median"
     scatter_name = "shape"
-    usual_scatter: tuple[float, float] | None  # that prior's median and log sd; None for no shape
-    manual_scatter: float  # where sd / mean is 1/3, the paper's figure for a manual's period
+    usual_scatter: tuple[float, float] | None = (1.0, 1.3)  # its prior's median and log sd
+    manual_scatter = 3.3  # where sd / mean is 1/3, the paper's figure for a manual's period
     # Outside these, means and quantiles leave the range of floating point, and equal times would
     # drive the shape up without end. The upper one is an sd near 0.05% of the mean.
     shape_limits = (0.03, 2e3)
@@ -49,7 +49,7 @@ class Family(ABC):
 
     @abstractmethod
     def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        """E[T; T < time], for arrays only."""
+        """E[T; T < time], for arrays only. It is called on draws times ages, so keep it cheap."""
 
     def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
         """The parameters under the names that analysts know."""
@@ -109,7 +109,7 @@ class Family(ABC):
 class TruncatedNormal(Family):
     """Rudnicki's eq. 4, with scale = mu and shape = mu / sigma."""
 
-    name, label, scale_name = "truncated_normal", "truncated normal", "mu"
+    name, label, scale_name, life_name = "truncated_normal", "truncated normal", "mu", "mean"
     scatter_name, usual_scatter, manual_scatter = "sigma_over_mu", (1 / 2.3, 1.3), 1 / 3
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
@@ -142,8 +142,7 @@ class TruncatedNormal(Family):
 
 
 class Weibull(Family):
-    name, label, life_name, manual_scatter = "weibull", "Weibull", "scale", 3.3
-    usual_scatter: tuple[float, float] | None = (1.0, 1.3)
+    name, label, life_name = "weibull", "Weibull", "scale"
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         log_hazard = shape * (self.xp.log(time) - self.xp.log(scale))
@@ -212,7 +211,7 @@ class Lognormal(Family):
 class Gamma(Family):
     """Rudnicki's eq. 1, with scale = 1 / b and shape = g."""
 
-    name = label = "gamma"
+    name, label, life_name = "gamma", "gamma", "mean"
     usual_scatter, manual_scatter, shape_limits = (1.2, 1.8), 9.0, (0.03, 4e6)
 
     def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:

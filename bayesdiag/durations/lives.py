@@ -1,6 +1,7 @@
 """Durations as arrays: each is known to lie between two times."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -23,6 +24,28 @@ class Seen:
     count: Array
     kinds: dict[str, Array]  # the rows of each kind that there is; see `Lives.kinds`
     order: Array  # from those rows, end to end, back to their own order
+
+    def ends_of_observation(self, rng: np.random.Generator) -> Array:
+        """A running unit's is its age. A failed one's is drawn from the later ones."""
+        running, times, hazard = self._withdrawals
+        passed = np.r_[0, hazard][np.searchsorted(times, self.time)]
+        drawn = np.r_[times, np.inf][
+            np.searchsorted(hazard, passed + rng.exponential(size=len(passed)))
+        ]
+        return np.where(running, self.time, drawn)
+
+    @cached_property
+    def _withdrawals(self) -> tuple[Array, Array, Array]:
+        """The running rows, their ages, and the reverse Kaplan-Meier's cumulative hazard."""
+        running = np.isin(np.arange(len(self.time)), self.kinds.get("running", ()))
+        ages, which = np.unique(self.time, return_inverse=True)
+        withdrawn = np.bincount(which, self.count * running)
+        at_risk = np.cumsum(np.bincount(which, self.count)[::-1])[::-1] - np.bincount(
+            which, self.count * ~running
+        )
+        with np.errstate(divide="ignore"):
+            steps = -np.log1p(-withdrawn[withdrawn > 0] / at_risk[withdrawn > 0])
+        return running, ages[withdrawn > 0], np.cumsum(steps)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,20 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import special
 
-_NUMPY = ("arcsinh", "clip", "exp", "expm1", "log", "log1p", "sqrt", "where")
+_NUMPY = (
+    "arcsinh",
+    "clip",
+    "exp",
+    "expm1",
+    "log",
+    "log1p",
+    "logaddexp",
+    "maximum",
+    "minimum",
+    "sin",
+    "sqrt",
+    "where",
+)
 _SCIPY = ("gammaincc", "gammainccinv", "gammaln", "log_ndtr", "ndtri_exp")
 ARRAYS = SimpleNamespace(
     **{name: getattr(np, name) for name in _NUMPY},

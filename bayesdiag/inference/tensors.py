@@ -43,5 +43,10 @@ def _gammainccinv(shape: Tensor, survival: Tensor) -> Tensor:
 
 TENSORS = SimpleNamespace(
     **{name: getattr(pt, name) for name in vars(ARRAYS) if hasattr(pt, name)}
-    | {"log_ndtr": _log_ndtr, "ndtri_exp": _ndtri_exp, "gammainccinv": _gammainccinv}
+    | {
+        "logaddexp": log_sum,
+        "log_ndtr": _log_ndtr,
+        "ndtri_exp": _ndtri_exp,
+        "gammainccinv": _gammainccinv,
+    }
 )

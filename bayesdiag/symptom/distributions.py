@@ -11,7 +11,7 @@ from pymc.logprob.transforms import Transform
 
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.recursion import in_step
-from bayesdiag.inference.scanning import LogLikelihood
+from bayesdiag.inference.recursion_op import recursion_logp
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.priors.prior import Prior
 from bayesdiag.symptom.kalman import State, wear_process
@@ -37,7 +37,7 @@ def SymptomSeries(
     names = tuple(given)
 
     def logp(values: Tensor, vector: Tensor, age: Tensor) -> Tensor:
-        total = LogLikelihood(wear_process, names)(vector, seen.first, age, scales.level(values))
+        total = recursion_logp(wear_process, names, vector, seen.first, age, scales.level(values))
         return total - values.size * pt.log(scales.swing)
 
     def random(vector: Array, age: Array, rng: np.random.Generator, size: object) -> Array:

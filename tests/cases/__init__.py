@@ -21,7 +21,6 @@ class Case:
     chances: Callable
     parameters: tuple[str, ...]  # names that both the fit and its PyMC model have
     ordered: bool = False  # whether the order of the rows is part of the record
-    slow_to_compile: bool = False  # for NUTS on PyMC 5
     one_series: bool = False  # whether its points are forecasts one step ahead
     in_steps: bool = False  # whether it can have no pointwise log likelihood
     sampled: Callable = lambda fit: {}  # further draws, under their names in the PyMC model

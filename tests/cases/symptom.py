@@ -8,7 +8,7 @@ from tests.cases import Case
 
 
 def records():
-    """Made-up readings at uneven times. They are few, since NUTS is slow on a scan."""
+    """Made-up readings at uneven times."""
     return pd.DataFrame({"time": [0.0, 9, 14, 30, 41], "value": [2.0, 2.6, 2.5, 3.6, 4.1]})
 
 
@@ -21,7 +21,6 @@ CASES = [
         times=lambda fit: [fit.remaining_life()],
         chances=lambda fit, factor: [fit.reliability(factor * np.array([0, 25, 1e9]))],
         parameters=("noise", "wander", "drift", "ageing", "feedback", "bend"),
-        slow_to_compile=True,
         one_series=True,
     ),
     Case(
