@@ -20,8 +20,9 @@ class InspectionPlan(Worded):
     `wait` is the longest time that the machine gets through with probability `reliability`, all
     uncertainty included: 0 if it is overdue, inf if the risk never gets so high. `due` is that
     moment on the machine's clock. `band` is the 90% interval of the wait that would be right if
-    the parameters were known. `classic` has each classic method's wait, or None where it has
-    none, and `notes` says why.
+    the parameters were known; where they would fix the moment of failure, `band_of` says that it
+    is the remaining life's. `classic` has each classic method's wait, or None where it has none,
+    and `notes` says why. `course` is a symptom's way and limit, such as "rising to 7.1".
     """
 
     wait: float
@@ -32,6 +33,8 @@ class InspectionPlan(Worded):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     time_unit: str | None = None
+    course: str = ""
+    band_of: str = "wait"
 
 
 def plan_inspection(outlook: Outlook, reliability: float) -> InspectionPlan:
@@ -55,7 +58,9 @@ def plan_inspection(outlook: Outlook, reliability: float) -> InspectionPlan:
         band=estimate("wait", outlook.waits(reliability), weights=outlook.weights).interval(),
         reliability=reliability,
         classic={name: None if isinstance(at, str) else float(at) for name, at in classic.items()},
-        notes=tuple(notes),
+        notes=(*outlook.notes, *notes),
         warnings=outlook.warnings(wait),
         time_unit=outlook.clock.unit,
+        course=outlook.course,
+        band_of="remaining life" if outlook.foregone else "wait",
     )

@@ -33,6 +33,9 @@ class Outlook:
     classic_reliability: Callable[[Tensor], Tensor] = lambda _: None
     # For a wait, the reasons to distrust an answer that reaches so far.
     warnings: Callable[[float], tuple[str, ...]] = lambda _: ()
+    notes: tuple[str, ...] = ()  # for every plan to repeat, such as the columns that were not used
+    course: str = ""  # a symptom's, such as "rising to 7.1"
+    foregone: bool = False  # whether each draw fixes the moment of failure
 
     def reliability(self, waits: ArrayLike) -> Array:
         """Over (draws, waits)."""
