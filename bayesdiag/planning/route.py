@@ -1,0 +1,51 @@
+"""What a model's module `route` tells the fleet layer: machines, and the points on each."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from bayesdiag.data.table import Table
+from bayesdiag.errors import DataError
+from bayesdiag.planning.outlook import Outlook
+
+
+class Point(Protocol):
+    """One way for a machine to fail. A machine's points share a clock."""
+
+    @property
+    def point(self) -> str:
+        """Its name, or '' if the machine has no points."""
+
+    @property
+    def latest(self) -> float:
+        """The time of its last row, which may be later than its outlook's `now`."""
+
+    def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
+        """Its outlook, and any further columns for its row of the plan."""
+
+
+class Machine(NamedTuple):
+    name: str
+    points: Sequence[Point]
+
+
+class Route(Protocol):
+    def read(self, machines: Iterable[tuple[str, Table]], **keywords: Any) -> list[Machine]: ...
+
+    def of_fit(self, fit: Any) -> list[Machine]: ...
+
+
+@dataclass(frozen=True)
+class Unplanned:
+    """A point whose rows could not be read."""
+
+    point: str
+    error: str
+    latest: float = float("-inf")
+
+    def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
+        raise DataError(self.error)
+
+
+def reason(error: Exception) -> str:
+    return str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
