@@ -3,10 +3,11 @@
 Folders are loaded when they are needed, so a script pays only for the models that it uses.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from bayesdiag.planning.route import Route
 from bayesdiag.results.description import Describer
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit
@@ -17,9 +18,7 @@ class Kind(NamedTuple):
     name: str  # the folder, and the start of its classes' names
     fitted_by: str  # the public function
     source: str | None = None  # the keyword of `assess` that takes it
-    # For `plan_fleet`: a function of the first machines' rows and the options, which gives any
-    # further options that all machines must share.
-    fleet_options: str | None = None
+    has_points: bool = False  # whether its folder has a `route`, for `plan_fleet`
 
     @property
     def fitter(self) -> Callable[..., AnyFit]:
@@ -45,14 +44,9 @@ class Kind(NamedTuple):
     def plots(self) -> Mapping[str, Callable[..., None]]:
         return self._member("plots", "PLOTS")
 
-    def shared_options(
-        self, machines: Sequence[object], options: Mapping[str, object]
-    ) -> dict[str, object]:
-        return (
-            resolve_name(f"bayesdiag.{self.fleet_options}")(machines, options)
-            if self.fleet_options
-            else {}
-        )
+    @property
+    def route(self) -> Route | None:
+        return self._member("route", "") if self.has_points else None
 
     def _member(self, module: str, name: str) -> Any:
         return resolve_name(f"bayesdiag.{self.name}.{module}:{name}")
@@ -64,7 +58,7 @@ KINDS = {
     for kind in (
         Kind("lifetime", "lifetime.fit:fit_lifetime", "lifetime"),
         Kind("diagnosis", "diagnosis.fit:fit_diagnosis", "test"),
-        Kind("symptom", "symptom.fit:fit_symptom", "symptom", "symptom.records:fleet_direction"),
+        Kind("symptom", "symptom.fit:fit_symptom", "symptom", has_points=True),
         Kind("sensors", "symptom.fit:fit_symptom", "symptom"),
         Kind("damage", "damage.fit:fit_damage", "damage"),
         Kind("condition", "condition.fit:fit_condition"),

@@ -43,7 +43,7 @@ def assert_same(one, other):
 
 def test_machines_are_ranked_and_bad_data_stays_in_its_row(tmp_path):
     records = readings(4).astype({"value": object})
-    records.loc[11, "value"] = "offline"
+    records.loc[11, "value"] = "2.4 or so"
     records.to_csv(path := tmp_path / "wear.csv", index=False)
     plan = bd.plan_fleet(path, limit=10, stop=250, costs=COSTS, seed=1)
     assert plan.table.index.tolist() == ["m003", "m002", "m000", "m001"]

@@ -30,6 +30,16 @@ def statements(text: str) -> object:
     return {name.strip(): value(given)}
 
 
+def level(text: str) -> object:
+    """A number, a column, or a number for each of some machines or points."""
+    if text.lstrip().startswith("{"):
+        return json.loads(text)
+    if "=" in text:
+        pairs = (part.rsplit("=", 1) for part in text.split(","))
+        return {name.strip(): float(number) for name, number in pairs}
+    return text if "," in text else value(text)
+
+
 def pair(text: str) -> list[str]:
     origin, target = text.split(":")
     return [origin, target]
@@ -113,12 +123,21 @@ FAMILY = {"family": _flag("truncated_normal, weibull, lognormal, gamma or expone
 END = {"end": _flag("the end of observation", "TIME", value)}
 SYMPTOM = {
     "limit": _flag(
-        "the symptom's limit, or 'failure' if each unit ran until it failed", "LEVEL", value
+        "a number, a column, NAME=NUMBER pairs split by commas, or 'failure' if each unit ran "
+        "until it failed",
+        "LEVEL",
+        level,
     ),
     "trend": _flag("adaptive, linear, quadratic or exponential", "NAME"),
     "direction": _flag("rising or falling", "WAY"),
     "overhauls": _flag("their times, split by commas, or a column that marks them", "TIMES", value),
-    "value": _flag("the column of readings, or of one sensor", "COLUMN", many=True),
+    "flagged": _flag("whether a flagged reading is from before its overhaul, or after", "WHEN"),
+    "value": _flag("the column of readings, or of one repeat or sensor", "COLUMN", many=True),
+    "point": _flag(
+        "the column of measuring points, or False for none",
+        "COLUMN",
+        lambda text: text != "False" and text,
+    ),
     **_columns("failed", "censored"),
 }
 DAMAGE = END | {
@@ -126,6 +145,7 @@ DAMAGE = END | {
     "start": _flag("the start of observation, or its column", "TIME", value),
     "gaps": _flag("the times are gaps between damages"),
     "streams": _flag("a stream that was watched and had no damage", "NAME", many=True),
+    "merge_within": _flag("damages this close together count as one", "TIME", float),
     **_columns("event", "count", "stream"),
 }
 LIFETIME = {
@@ -151,6 +171,11 @@ SOJOURN = END | {
     "forbidden": _flag("an impossible transition", "FROM:TO", pair, many=True),
     "absorbing": _flag("a state that is never left", "STATE", many=True),
     "resolution": _flag("what a spell of length 0 is shorter than", "TIME", float),
+    "start": _flag("the start of observation", "TIME", value),
+    "down_from": _flag("the column of the outages' starts", "COLUMN"),
+    "down_until": _flag("the column of their ends", "COLUMN"),
+    "planned": _flag("a state or cause that is planned work", "STATE", many=True),
+    "durations": _flag("the times are the spells' lengths"),
     **_columns("state", "duration", "next_state", "time", "unit"),
 }
 FLEET = (
@@ -158,19 +183,22 @@ FLEET = (
     | IN_DATA
     | {
         "model": _flag("symptom (the default), damage, or a saved fit", "MODEL"),
+        "alert": _flag("the alert level, given as the limit is", "LEVEL", level),
+        "longest_wait": _flag("the longest wait that the plant allows", "TIME", float),
         "stop": _flag("the time to the next planned stop, or its date", "TIME", value),
         "period": _flag("the time over which to count failures", "TIME", value),
         "workers": _flag("the number of processes", "N", int),
     }
 )
 _ONE_FIT = FITTING | SAVING
+_UPDATE = {"update": _flag("a saved fit to add these readings to", "FILE.nc")}
 _SERIES = _columns("time", "unit")
 COMMANDS: dict[str, tuple[str, Flags]] = {
     "lifetime": (
         "from failure records",
         FAMILY | AGE | IN_DATA | ASKING | _ONE_FIT | POOLING | LIFETIME,
     ),
-    "symptom": ("from readings and a limit", SYMPTOM | ASKING | _ONE_FIT | _SERIES),
+    "symptom": ("from readings and a limit", SYMPTOM | ASKING | _UPDATE | _ONE_FIT | _SERIES),
     "damage": ("from small damages", DAMAGE | AGE | ASKING | _ONE_FIT | POOLING | _SERIES),
     "sojourn": ("availability, from a log of states", FAMILY | SOJOURN | _ONE_FIT),
     "fleet": (

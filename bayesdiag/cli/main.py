@@ -7,11 +7,12 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import bayesdiag as bd
-from bayesdiag.cli.flags import parser
+from bayesdiag.cli.flags import READING, parser
 from bayesdiag.errors import DataError
 
 Result = TypeVar("Result")
@@ -46,7 +47,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     }
     inputs = [
         Path(at)
-        for name in ("records", "prior", "model")
+        for name in ("records", "prior", "model", "update")
         if isinstance(at := options.get(name), str)
     ]
     if command == "assess":
@@ -71,7 +72,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     else:
         question = {name: options.pop(name) for name in _QUESTION if name in options}
         where, name = options.pop("at", None), Path(options.get("records", "")).name
-        fit = getattr(bd, f"fit_{command}")(**options)
+        fit = _updated(options) if "update" in options else getattr(bd, f"fit_{command}")(**options)
         asked = _checked_call(fit.at, where) if where else fit
         said = briefing(asked, name=f"{command.capitalize()}: {name or 'no records'}", **question)
         if "save" in outputs:
@@ -105,6 +106,16 @@ def _keyword(name: str, given: Any) -> Any:
             column: relation or None for column, _, relation in (at.partition("=") for at in given)
         }
     return given[0] if name == "value" and len(given) == 1 else given
+
+
+def _updated(options: dict[str, Any]) -> Any:
+    saved, records = bd.load(options.pop("update")), options.pop("records")
+    if not hasattr(saved, "update"):
+        raise DataError("--update takes a saved symptom fit.")
+    if settled := [name for name in options if name not in (*READING, "overhauls", "seed")]:
+        raise DataError(f"The saved fit settles {settled[0]}= already. Leave it out.")
+    options.pop("seed", None)  # the fit has its own
+    return _checked_call(partial(saved.update, records), options)
 
 
 def _plan_fleet(options: dict[str, Any]) -> "bd.FleetPlan":
@@ -148,6 +159,9 @@ def _with_flags(message: str, options: dict[str, Any]) -> str:
         message.replace("dayfirst=True", "--dayfirst")
         .replace("dayfirst=False", "--no-dayfirst")
         .replace("gaps=True", "--gaps")
+        .replace("durations=True", "--durations")
+        .replace("point=False", "--point False")
+        .replace("plan_fleet", "'bayesdiag fleet'")
         .replace("in_data=True", "--in-data")
     )
     return re.sub(

@@ -8,101 +8,140 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError
+from bayesdiag.fleet.points import any_of
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import seed_for
-from bayesdiag.kinds import Kind
 from bayesdiag.numerics import Array, resample
 from bayesdiag.planning.belief import belief_in_task
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.inspection import plan_inspection
-from bayesdiag.planning.outlook import Outlook, Population
-from bayesdiag.results.facade import core_of
+from bayesdiag.planning.outlook import Outlook
+from bayesdiag.planning.route import Machine, reason
 
-Machine = tuple[str, Table | None]  # its name, and its rows unless the fit holds them
+Row = dict[str, Any]
 MOST_DAMAGES = 1e15  # as good as endless, and a Poisson count can still be drawn
 
 
 class Outcome(NamedTuple):
-    rows: list[dict[str, object]]
+    machines: list[Row]
+    points: list[Row]
+    notes: dict[str, None]  # a set that keeps its order
     expected: Array  # the mean number of failures in the period, draw by draw
     counted: Array  # a number of failures for each draw
 
 
 @dataclass(frozen=True)
 class Job:
-    kind: Kind
-    fit: Any  # None, or the prior of each machine, or the fit that holds them all
-    options: Mapping[str, object]
     reliability: float
+    longest_wait: object
     stop: object
     period: object
     costs: Costs | None
     seed: int
 
     def __call__(self, machines: list[Machine]) -> Outcome:
-        """Each machine is its name and its rows, and gets a seed from its name alone."""
-        outcome = Outcome([], np.zeros(DRAWS), np.zeros(DRAWS))
+        """Each point gets a seed from its name and its machine's alone."""
+        outcome = Outcome([], [], {}, np.zeros(DRAWS), np.zeros(DRAWS))
         # Threads only slow such small arrays, and could change the order of sums.
         with threadpool_limits(1), _heap_held():
-            for name, rows in machines:
+            for machine in machines:
                 try:
-                    row, expected, counted = self._plan(name, rows)
-                except (ValueError, ArithmeticError, RuntimeError) as error:
-                    outcome.rows.append({"unit": name, "error": str(error) or repr(error)})
-                    continue
-                outcome.rows.append({"unit": name, **row})
-                outcome.expected[:] += expected
-                outcome.counted[:] += counted
+                    row = self._plan(machine, outcome)
+                except Exception as error:  # whatever it is, it must not cost the others their plan
+                    row = {"error": reason(error)}
+                outcome.machines.append({"unit": machine.name} | row)
         return outcome
 
-    def _outlook(self, name: str, rows: Table | None) -> Outlook:
-        if rows is None:
-            return core_of(self.fit.at(unit=name)).outlook()
-        if self.fit is not None and isinstance(posterior := core_of(self.fit), Population):
-            return posterior.outlook_of_row(rows, self.options)
-        fit: Any = self.kind.fitter(
-            rows, prior=self.fit, seed=seed_for(self.seed, name), **self.options
-        )
-        return core_of(fit).outlook()
+    def _plan(self, machine: Machine, outcome: Outcome) -> Row:
+        """Its row. Its points' rows and its failures are added to the outcome."""
+        latest = max(at.latest for at in machine.points)
+        rows, planned = [], []
+        for at in machine.points:
+            row: Row = {"unit": machine.name} | ({"point": at.point} if at.point else {})
+            try:
+                outlook, figures = at.forecast(seed_for(self.seed, machine.name + at.point))
+                row |= self._row(outlook, latest) | dict(figures)
+                planned.append((row, outlook))
+                outcome.notes.update(dict.fromkeys(outlook.notes))
+            except Exception as error:
+                row["error"] = reason(error)
+            rows.append(row)
+        outcome.points.extend(rows)
+        if not planned:
+            raise DataError(rows[0]["error"])
+        whole = any_of([outlook for _, outlook in planned])
+        row = rows[0] if len(rows) == 1 else self._joined(rows, planned, whole, latest)
+        if self.period is not None:
+            expected, counted = self._failures(whole, latest, machine.name)
+            outcome.expected[:] += expected
+            outcome.counted[:] += counted
+        return row
 
-    def _plan(
-        self, name: str, rows: Table | None
-    ) -> tuple[dict[str, object], Array | int, Array | int]:
-        outlook = self._outlook(name, rows)
+    def _row(self, outlook: Outlook, latest: float) -> Row:
         plan = plan_inspection(outlook, self.reliability)
-        row: dict[str, object] = {
-            "wait": plan.wait,
-            "due": plan.due,
+        longest = np.inf
+        if self.longest_wait is not None:
+            longest = outlook.clock.length("longest_wait", self.longest_wait)
+        wait = min(plan.wait, longest)
+        row: Row = {
+            "wait": wait,
+            "due": outlook.clock.moment(outlook.now + wait),
             "wait_low": plan.band[0],
             "wait_high": plan.band[1],
+            "classic_wait": next((at for at in plan.classic.values() if at is not None), np.nan),
         }
-        row["classic_wait"] = next((at for at in plan.classic.values() if at is not None), np.nan)
-        warnings = plan.warnings
+        if self.longest_wait is not None:
+            row |= {"capped": plan.wait > longest, "uncapped_wait": plan.wait}
+        warnings = outlook.warnings(wait)
         if self.stop is not None:
-            belief = belief_in_task(outlook, _ahead(outlook, "stop", self.stop))
+            belief = belief_in_task(outlook, _ahead(outlook, latest, "stop", self.stop))
             risk, warnings = belief["unfit"], warnings + belief.warnings
-            row |= dict(
-                zip(("risk", "risk_low", "risk_high"), (risk.mean, *risk.interval()), strict=True)
+            row |= zip(
+                ("risk", "risk_low", "risk_high"), (risk.mean, *risk.interval()), strict=True
             )
             if self.costs is not None:
                 choice = decide(belief, self.costs)
                 row |= {"action": choice.best, "p_best": choice.p_best}
-        row["warnings"] = " ".join(dict.fromkeys(warnings))
-        if self.period is None:
-            return row, 0, 0
+        return row | {"warnings": " ".join(dict.fromkeys(warnings))}
+
+    def _joined(
+        self, rows: list[Row], planned: list[tuple[Row, Outlook]], whole: Outlook, latest: float
+    ) -> Row:
+        """The machine's own wait and risk, beside the readings of its riskiest point."""
+        dues = [at.now + row["uncapped_wait" if "capped" in row else "wait"] for row, at in planned]
+        worst = np.lexsort([dues, [-round(row.get("risk", 0), 4) for row, _ in planned]])[0]
+        joined = planned[worst][0] | self._row(whole, latest)
+        # A point that has gone unread may have fallen due before the others were last read.
+        due = min(whole.now + joined["wait"], *(at.now + row["wait"] for row, at in planned))
+        joined |= {
+            "wait": np.clip(due - whole.now, 0, joined["wait"]),
+            "due": whole.clock.moment(due),
+        }
+        joined["classic_wait"] = np.fmin.reduce([row["classic_wait"] for row, _ in planned])
+        if alerts := [row["in_alert"] for row in rows if "in_alert" in row]:
+            joined["in_alert"] = any(alerts)
+        return joined | {"warnings": " ".join(filter(None, map(_warning, rows)))}
+
+    def _failures(self, outlook: Outlook, latest: float, name: str) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            ahead = np.array([[_ahead(outlook, "period", self.period)]])
+            ahead = np.array([[_ahead(outlook, latest, "period", self.period)]])
             hazard = -outlook.log_reliability(ahead)[:, 0].clip(-MOST_DAMAGES, 0)
         if outlook.weights is not None:
             # Each draw keeps its rank, so that machines which share a law stay in step.
             hazard[np.argsort(hazard, kind="stable")] = np.sort(hazard[resample(outlook.weights)])
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
         if outlook.recurrent:
-            return row, hazard, rng.poisson(hazard)
+            return hazard, rng.poisson(hazard)
         risks = -np.expm1(-hazard)
-        return row, risks, rng.random(DRAWS) < risks
+        return risks, rng.random(DRAWS) < risks
+
+
+def _warning(row: Mapping[str, object]) -> str:
+    """A point's, for its machine's row."""
+    if "error" in row:
+        return f"{row['point']} is left out, so the wait may be too long: {row['error']}"
+    return f"{row['point']}: {row['warnings']}" if row["warnings"] else ""
 
 
 @contextmanager
@@ -116,10 +155,10 @@ def _heap_held() -> Iterator[Array]:
     yield last
 
 
-def _ahead(outlook: Outlook, name: str, given: object) -> float:
-    """A length of time, or the time from the machine's last record to a date."""
+def _ahead(outlook: Outlook, latest: float, name: str, given: object) -> float:
+    """From the outlook's start to a date, or to a length of time after the machine's last row."""
     if isinstance(given, str) or hasattr(given, "year") or isinstance(given, np.datetime64):
         if (ahead := outlook.clock.time(name, given) - outlook.now) < 0:
             raise DataError(f"The {name}, {given}, is before this machine's last record.")
         return ahead
-    return outlook.clock.length(name, given)
+    return outlook.clock.length(name, given) + max(latest - outlook.now, 0)

@@ -1,23 +1,27 @@
 """`plan_fleet`."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesdiag.data.headers import usual_for
 from bayesdiag.data.options import Reading, Records
-from bayesdiag.data.table import read_table
-from bayesdiag.errors import DataError, one_of, probability
+from bayesdiag.data.table import Table, read_table
+from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.fleet.executors import spread
-from bayesdiag.fleet.machines import Job, Machine
+from bayesdiag.fleet.machines import Job, Row
+from bayesdiag.fleet.points import INDEPENDENT, WholeMachine
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import settled_seed
-from bayesdiag.kinds import KINDS, kind_of
+from bayesdiag.kinds import KINDS, Kind, kind_of
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.outlook import Population
+from bayesdiag.planning.route import Machine
 from bayesdiag.progress import track
 from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, estimate
@@ -26,13 +30,15 @@ from bayesdiag.results.fit import AnyFit, Fit
 from bayesdiag.text import counted
 
 BATCH = 20  # machines; fixed, so that sums run in one order however the work is spread
-MOST_VOTERS = 100  # machines that settle what all must share, such as the way that they wear
+LONE = "machine"  # the name of the one machine in records that name only points
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FleetPlan(upward.Worded):
     """`table` has a row for each machine, the most urgent first, and those with an `error` last.
 
+    `points` has the same for each point of each machine. `notes` says how the records were read,
+    and what was assumed.
     `expected_failures` is the mean number of failures in the period, with its band. `failures`
     is the number itself, chance included: stock spares by `failures.interval()`.
     """
@@ -42,6 +48,8 @@ class FleetPlan(upward.Worded):
     failures: Estimate | None
     warnings: tuple[str, ...]
     seed: int
+    points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: tuple[str, ...] = ()
 
     def report(self, path: upward.Path) -> None:
         """Write one self-contained HTML page."""
@@ -53,6 +61,7 @@ def plan_fleet(
     *,
     model: str | AnyFit = "symptom",
     reliability: float = 0.95,
+    longest_wait: object = None,
     stop: object = None,
     costs: Costs | None = None,
     period: object = None,
@@ -66,6 +75,10 @@ def plan_fleet(
     fit, which is each machine's prior; or a lifetime fit, for records of `unit` and `age`. With
     no records, the units of a symptom or damage fit are planned.
 
+    A symptom may be read at several points of a machine, which `point` names. `limit` and `alert`
+    are each a number, a column, or a mapping from machines, points or (machine, point) pairs.
+    No wait is longer than `longest_wait`.
+
     `stop` is the time to the next planned stop, or its date: it adds each machine's risk until
     then, and with `costs` its best action. Failures are counted over `period`, by default until
     the stop. `executor` is a `concurrent.futures` executor or a Dask client.
@@ -77,6 +90,10 @@ def plan_fleet(
     kind = KINDS[
         one_of("The model", kind_of(model).name if isinstance(model, Fit) else model, planned)
     ]
+    if isinstance(fit, Fit) and kind_of(fit).source == kind.source:
+        kind = kind_of(fit)
+    if isinstance(longest_wait, Real):
+        positive("longest_wait", longest_wait)
     if costs is not None:
         if stop is None:
             raise DataError("costs= goes with stop=, the time that each machine must get through.")
@@ -91,21 +108,20 @@ def plan_fleet(
     elif kind.source == "lifetime":
         raise DataError("The model cannot be 'lifetime'. Fit the lifetimes, and pass that fit.")
     period, seed = stop if period is None else period, settled_seed(seed)
-    count, machines = _machines(records, fit, options)
-    if fit is None:
-        first = list(islice(machines, MOST_VOTERS))
-        machines = chain(first, machines)
-        options |= kind.shared_options([rows for _, rows in first], options)
-    job = Job(
-        kind, fit, options, probability("reliability", reliability), stop, period, costs, seed
-    )
+    job = Job(probability("reliability", reliability), longest_wait, stop, period, costs, seed)
+    count, machines = _machines(records, kind, fit, options)
 
-    rows, expected, failures = [], np.zeros(DRAWS), np.zeros(DRAWS)
+    rows, point_rows, notes = list[Row](), list[Row](), dict[str, None]()
+    expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
     batches = iter(lambda: list(islice(machines, BATCH)), [])
     for outcome in track(spread(job, batches, executor), "Planning the fleet", -(-count // BATCH)):
-        rows += outcome.rows
+        rows, point_rows = rows + outcome.machines, point_rows + outcome.points
         expected, failures = expected + outcome.expected, failures + outcome.counted
+        notes |= outcome.notes
     table = _ranked(rows)
+    points = _ranked(point_rows).reindex(columns=table.columns)
+    if len(points) > len(table):
+        notes[INDEPENDENT] = None
     warnings = []
     if unplanned := int((table["error"] != "").sum()):
         warnings.append(
@@ -116,61 +132,66 @@ def plan_fleet(
         warnings.append(
             f"There are warnings for {counted(warned, 'machine')}. Their rows give them."
         )
-    if period is None:
-        return FleetPlan(table, None, None, tuple(warnings), seed)
-    return FleetPlan(
-        table,
-        estimate("expected failures", expected),
-        estimate("failures", failures),
-        tuple(warnings),
-        seed,
-    )
+    counts = (estimate("expected failures", expected), estimate("failures", failures))
+    mean, number = (None, None) if period is None else counts
+    return FleetPlan(table, mean, number, tuple(warnings), seed, points, tuple(notes))
 
 
 def _machines(
-    records: Records | None, fit: object, options: dict[str, Any]
+    records: Records | None, kind: Kind, fit: Any, options: dict[str, Any]
 ) -> tuple[int, Iterator[Machine]]:
+    """Their number, and each with its points, not yet fitted."""
+    tables: Iterable[tuple[str, Table | None]]
+    if records is not None:
+        count, tables = _tables(records, fit, options)
+    elif hasattr(fit, "units") and not options:
+        count, tables = len(fit.units), ((name, None) for name in fit.units)
+    else:
+        raise DataError(
+            "Give the machines' records; or, and no other option, a symptom or damage fit of "
+            "several units as model=."
+        )
+    if route := kind.route:
+        named = ((name, rows) for name, rows in tables if rows is not None)
+        machines = route.of_fit(fit) if records is None else route.read(named, prior=fit, **options)
+        return len(machines), iter(machines)
+    return count, (Machine(at, [WholeMachine(kind, fit, options, at, rows)]) for at, rows in tables)
+
+
+def _tables(
+    records: Records, fit: object, options: dict[str, Any]
+) -> tuple[int, Iterator[tuple[str, Table]]]:
     """Each machine's name and its rows, unchecked, so that a bad cell is only its own trouble."""
-    if records is None:
-        if not hasattr(fit, "units") or options:
-            raise DataError(
-                "Give the machines' records; or, and no other option, a symptom or damage fit of "
-                "several units as model=."
-            )
-        return len(fit.units), ((name, None) for name in fit.units)
     reading: Any = {name: options[name] for name in Reading.__annotations__ if name in options}
     if isinstance(fit, Fit) and not reading.get("time_unit"):
         reading["time_unit"] = core_of(fit).clock.unit
     table = read_table(records, reading, [at for at in options.values() if isinstance(at, str)])
-    if (
-        options.get("unit") is None
-        and table.find("unit") is None
-        and table.find("value", options.get("value")) is None
-    ):
-        table.need("time", options.get("time"))
-        if len(table.unused) > 1:
-            table = table.stacked(table.unused, name="unit", value="value")
-    table.used.clear()
+    point = table.find("point", options["point"]) if options.get("point") else None
+    if table.find("unit", options.get("unit")) is None:
+        if point or usual_for("point", table.unused):
+            return 1, iter([(LONE, table.part(np.arange(len(table))))])
+        if options.get("value") is None and table.find("value") is None:
+            table.need("time", options.get("time"))
+            if len(table.unused) > 1:
+                table = table.stacked(table.unused, name="unit", value="value")
+    table.used = {point: "point"} if point else {}
     names = table.labels(table.need("unit", options.get("unit")), blanks=True)
     places = pd.Series(names).groupby(names).indices
     return len(places), ((str(name), table.part(rows)) for name, rows in sorted(places.items()))
 
 
-def _ranked(rows: list[dict[str, object]]) -> pd.DataFrame:
+def _ranked(rows: list[Row]) -> pd.DataFrame:
     table = pd.DataFrame(rows).set_index("unit")
     if "wait" not in table:
         raise DataError(
             f"No machine could be planned. For {table.index[0]!r}: {table['error'].iloc[0]}"
         )
-    texts = (
-        table.reindex(columns=["warnings", "error"])
-        .astype(object)
-        .map(lambda cell: cell if isinstance(cell, str) else "")
-    )
-    table = table.drop(columns=texts.columns, errors="ignore").join(texts)
+    for name in ("warnings", "error"):
+        cells = table.pop(name) if name in table else [""] * len(table)
+        table[name] = [cell if isinstance(cell, str) else "" for cell in cells]
+    for name in table.columns.intersection(["capped", "in_alert"]):
+        table[name] = table[name].eq(True)
     # Dated machines share a calendar, and the others each have a clock of their own.
     dates = [due.timestamp() if isinstance(due, pd.Timestamp) else np.nan for due in table["due"]]
-    urgency = pd.DataFrame(
-        {"date": dates, "wait": table["wait"], "safety": -table.get("risk", table["wait"])}
-    )
-    return table.loc[urgency.sort_values(["date", "wait", "safety"], kind="stable").index]
+    safety = -table["risk"] if "risk" in table else table.get("uncapped_wait", table["wait"])
+    return table.iloc[np.lexsort([safety, table["wait"], dates])]

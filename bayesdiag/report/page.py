@@ -26,7 +26,7 @@ from bayesdiag.storage.atomic import replacing
 from bayesdiag.storage.netcdf import as_plain
 from bayesdiag.text import figure
 from bayesdiag.wording.briefing import briefing
-from bayesdiag.wording.printing import described
+from bayesdiag.wording.printing import described, is_thinning
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # not allowed in SVG
 
@@ -46,6 +46,7 @@ def write(
     libraries = [f"{name} {metadata.version(name)}" for name in ("pymc", "numpy", "scipy")]
     page = pages.get_template("page.html").render(
         said=said,
+        thinning=said.machines and is_thinning(said.machines.table),
         decision_plots=list(_pictures(said.decision)) if said.decision else [],
         fits=[_described(name, fit) for name, fit in said.fits.items()],
         software=", ".join(

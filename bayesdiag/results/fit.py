@@ -72,10 +72,18 @@ class Fit(Facade[Fitted]):
         return for_arviz(self.model, kept, pointwise)
 
     def compare(self, prob: float = 0.90) -> pd.DataFrame:
-        """The posterior's median and band beside the classic estimate and its interval."""
+        """The posterior's median and band beside the classic estimate and its interval.
+
+        A wait's row has the plan's wait in place of the median.
+        """
         rows = {
-            name: (at.median, *at.interval(prob), at.classic, *(interval or (None, None)))
-            for name, at, interval in self._core.compared(prob)
+            name: (
+                at.median if planned is None else planned,
+                *at.interval(prob),
+                at.classic,
+                *(interval or (None, None)),
+            )
+            for name, at, interval, planned in self._core.compared(prob)
         }
         columns = ["median", "low", "high", "classic", "classic_low", "classic_high"]
         return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)

@@ -45,6 +45,14 @@ class Source(NamedTuple):
     def noting(self, *notes: str) -> "Source":
         return self._replace(notes=(*self.notes, *notes))
 
+    def warning(self, *warnings: str) -> "Source":
+        return self._replace(warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
+
+    @property
+    def unused(self) -> tuple[str, ...]:
+        """The note on the columns that were not used, which every output repeats."""
+        return tuple(note for note in self.notes if note.startswith("Not used: "))
+
 
 class Compared(NamedTuple):
     """One row of `Fit.compare`."""
@@ -52,6 +60,7 @@ class Compared(NamedTuple):
     name: str
     estimate: Estimate
     classic_interval: tuple[float, float] | None = None
+    figure: float | None = None  # the answer that a plan gives, if that is not the median
 
 
 @dataclass(frozen=True, eq=False, repr=False)

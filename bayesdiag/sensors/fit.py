@@ -1,6 +1,7 @@
 """`fit_symptom` with many sensors, and what it returns."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Unpack
 
 from bayesdiag.data import limits
@@ -13,7 +14,7 @@ from bayesdiag.planning.wear_fit import WearFit
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.sensors.posterior import SensorsPosterior
-from bayesdiag.sensors.records import Layout, joined, read_sensors
+from bayesdiag.sensors.records import Layout, joined, read_sensors, warn_of_faults
 from bayesdiag.sensors.spec import SensorsSpec
 
 
@@ -44,14 +45,14 @@ class SensorsFit(WearFit[SensorsPosterior]):
     def update(self, readings: Records, **reading: Unpack[Reading]) -> "SensorsFit":
         """A new fit with these rows added. In a fleet, only a status column marks a failure."""
         before, spec, clock = self._core, self._core.spec, self._core.clock
-        records = joined(
+        records, layout = joined(
             before.records, readings, reading, spec.layout, clock, fleet=before.is_fleet
         )
         if before.is_fleet:
             return SensorsFit(
-                SensorsPosterior.of_fleet(records, spec.layout, clock, spec.method, spec.seed)
+                SensorsPosterior.of_fleet(records, layout, clock, spec.method, spec.seed)
             )
-        return SensorsFit(SensorsPosterior.of_unit(records, spec, clock))
+        return SensorsFit(SensorsPosterior.of_unit(records, replace(spec, layout=layout), clock))
 
     def remaining_life(self) -> Estimate:
         """The time from the last row to failure; the classic value is its median."""
@@ -114,12 +115,14 @@ def fit_sensors(
     table = read_table(records, reading, [*columns.values(), *sensors])
     sensors = sensors or [table.need("value")]
     checked = read_sensors(table, sensors, columns, running=bool(earlier))
+    warn_of_faults(table, checked, sensors)
     known = earlier.spec.layout.sensors if earlier else sensors
     layout = Layout(
         known,
         {role: at and text_of(at) for role, at in columns.items()},
         reading,
         table.understood(),
+        tuple(table.warnings),
     )
     if not earlier:
         return SensorsFit(SensorsPosterior.of_fleet(checked, layout, table.clock, method, seed))

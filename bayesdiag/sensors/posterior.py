@@ -67,7 +67,7 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             records,
             SensorsSpec(layout, fleet, lives, method, seed),
             draws,
-            Source(clock, tuple(notes)),
+            Source(clock, tuple(notes), layout.warnings),
         )
 
     @classmethod
@@ -88,7 +88,9 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
         )
         size = f"{counted(len(records), 'row')} of {counted(len(fleet.sensors), 'sensor')}."
         notes = (*spec.layout.notes, size, *gaps_noted([history], fleet.sensors, clock))
-        return cls(records, replace(spec, lives=None), draws, Source(clock, notes))
+        return cls(
+            records, replace(spec, lives=None), draws, Source(clock, notes, spec.layout.warnings)
+        )
 
     @property
     def is_fleet(self) -> bool:
@@ -169,6 +171,8 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             classic_waits=lambda reliability: {"age alone": self.classic_wait(reliability)},
             classic_reliability=lambda wait: np.exp(self._lasting(wait) - self._lasting(0.0)),
             warnings=self.doubts,
+            notes=self.source.unused,
+            foregone=True,
         )
 
     def _lasting(self, wait: Tensor) -> Tensor:

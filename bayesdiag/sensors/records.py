@@ -1,7 +1,7 @@
 """Sensor readings as checked records: unit, time, failed, and one column for each sensor."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesdiag.data.options import Reading, Records
 from bayesdiag.data.table import Table, read_table
 from bayesdiag.errors import DataError, listed
 from bayesdiag.numerics import Array
+from bayesdiag.sensors import screening
 from bayesdiag.sensors.health_index import Pooled
 from bayesdiag.text import counted
 
@@ -35,6 +36,7 @@ class Layout:
     columns: dict[str, str | None]
     reading: Reading
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 class History(NamedTuple):
@@ -72,8 +74,7 @@ def read_sensors(
         table.note("A unit's age counts from its first row.")
     records["failed"] = _failed(table, records, named, otherwise=not running)
     readings = {
-        name: table.numbers(column, blanks=True)
-        for name, column in zip(value, sensors, strict=True)
+        name: table.measurements(column).values for name, column in zip(value, sensors, strict=True)
     }
     for column in sensors:  # they are listed once, by the fit
         table.used[column] = column
@@ -110,7 +111,7 @@ def joined(
     clock: Clock,
     *,
     fleet: bool,
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Layout]:
     """A fit's records and later ones, which are read as those were."""
     columns = layout.columns
     sensors = [name for name in before if name in layout.sensors]
@@ -136,7 +137,34 @@ def joined(
     table.refuse(repeated, None, "the fit has a row at this time already. Pass only new ones.")
     ended = new["unit"].map(before[before["failed"]].groupby("unit")["time"].max())
     table.refuse(new["time"] > ended, None, "this unit had failed. Give its next life a new name.")
-    return pd.concat([before, new], ignore_index=True)
+    records = pd.concat([before, new], ignore_index=True)
+    warn_of_faults(table, records, sensors)
+    warnings = tuple(dict.fromkeys((*layout.warnings, *table.warnings)))
+    return records, replace(layout, warnings=warnings)
+
+
+def warn_of_faults(table: Table, records: pd.DataFrame, sensors: Sequence[str]) -> None:
+    """Name the rows that `histories` will set aside. The table's are the last of the records."""
+    order = np.argsort(records["time"].to_numpy(), kind="stable")
+    why = np.empty((len(records), len(sensors)), object)
+    why[order] = _faults(records.iloc[order], sensors)
+    for name, own in zip(sensors, why[-len(table) :].T, strict=True):
+        if (missed := own == "missed").any():  # sensors are often read at different times
+            table.note(f"{name!r} has no value in {table.rows_in_words(missed)}.")
+        for sentence in screening.reported(np.where(missed, "", own), table.rows_in_words):
+            table.warn(f"{name}: {sentence}")
+
+
+def _faults(records: pd.DataFrame, sensors: Sequence[str]) -> Array:
+    """Over (rows, sensors), for records in order of time."""
+    readings, times = records.reindex(columns=sensors).to_numpy(float), records["time"].to_numpy()
+    why, units = np.empty(readings.shape, object), records.groupby("unit").indices
+    chance = screening.CHANCE / (len(units) * len(sensors))
+    for rows in units.values():
+        why[rows] = np.column_stack(
+            [screening.faults(times[rows], series, chance=chance) for series in readings[rows].T]
+        )
+    return why
 
 
 def in_order(records: pd.DataFrame) -> pd.DataFrame:
@@ -146,6 +174,7 @@ def in_order(records: pd.DataFrame) -> pd.DataFrame:
 
 def histories(records: pd.DataFrame, sensors: Sequence[str], clock: Clock) -> list[History]:
     readings = records.reindex(columns=sensors).to_numpy(float)
+    readings = np.where(_faults(records, sensors) == "", readings, np.nan)
     times, failed, units = records["time"].to_numpy(), records["failed"].to_numpy(), []
     for name, rows in records.groupby("unit").indices.items():
         born = 0.0 if clock.origin is None else times[rows[0]]

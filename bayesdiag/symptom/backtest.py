@@ -1,5 +1,6 @@
 """How often each method would have been late on the analyst's own history."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Unpack
@@ -8,16 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.data.options import Reading, Records
-from bayesdiag.errors import DataError, finite, one_of, probability
-from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.errors import DataError, probability
 from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
 from bayesdiag.progress import track
-from bayesdiag.symptom import records as rows
 from bayesdiag.symptom.posterior import SymptomPosterior
-from bayesdiag.symptom.priors import TRENDS
+from bayesdiag.symptom.request import Level, Request
 from bayesdiag.symptom.scales import Scales, steadied
 from bayesdiag.symptom.series import Series
-from bayesdiag.symptom.spec import SIGNS, Earlier, Options, SymptomSpec
+from bayesdiag.symptom.spec import Earlier, SymptomSpec
 
 LEAST_READINGS = 4
 MOST_FLEET_FITS = 10  # a larger fleet is left out a tenth at a time
@@ -26,7 +25,7 @@ MOST_FLEET_FITS = 10  # a larger fleet is left out a tenth at a time
 def backtest(
     records: Records,
     *,
-    limit: float,
+    limit: Level,
     reliability: float = 0.95,
     cuts: Sequence[float] = (0.4, 0.6, 0.8),
     trend: str = "adaptive",
@@ -34,8 +33,10 @@ def backtest(
     overhauls: object = None,
     details: bool = False,
     time: str | None = None,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
     unit: str | None = None,
+    point: str | bool | None = None,
+    flagged: str | None = None,
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
@@ -45,23 +46,26 @@ def backtest(
     the paper's. `late` is the share of its waits that ended after the limit was reached, and
     `used` the median share of the remaining life that they used. `unanswered` counts the cuts
     at which it does not apply. With `details`, there is a row for each wait instead.
+
+    Warnings about the readings are logged, and kept in the table's `attrs["warnings"]`.
     """
     probability("reliability", reliability)
     cuts = [probability("Each cut", cut) for cut in np.ravel(np.array(cuts, object))]
-    columns, overhauls = rows.named_columns(time, value, unit, overhauls)
-    readings, source = rows.read(records, columns, reading)
-    direction, clock = direction and one_of("direction", direction, SIGNS), source.clock
-    options = Options(
-        finite("limit", limit),
-        one_of("trend", trend, TRENDS),
-        direction,
-        columns,
-        {},
-        None,
-        "auto",
-        settled_seed(seed),
+    request = Request.of(
+        limit=limit,
+        trend=trend,
+        direction=direction,
+        overhauls=overhauls,
+        flagged=flagged,
+        time=time,
+        value=value,
+        unit=unit,
+        point=point,
+        seed=seed,
+        **reading,
     )
-    series = Series(rows.with_overhauls(readings, overhauls, clock))
+    readings, options, source = request.cleaned(records)
+    series, clock, limit = Series(readings), source.clock, options.limit
     scales = SymptomSpec.of(series, options, dated=True).scales
     folds = (np.cumsum(series.first) - 1) % MOST_FLEET_FITS
     cases = list(_cases(series, scales, limit, cuts))
@@ -70,7 +74,6 @@ def backtest(
             f"No record reaches the limit, {limit:g}, with {LEAST_READINGS} readings before a cut. "
             "Try a nearer limit or later cuts."
         )
-    options = replace(options, direction=scales.direction)
 
     def planned(own: slice, earlier: Earlier | None) -> InspectionPlan:
         fitted = SymptomPosterior.fitted(
@@ -94,7 +97,11 @@ def backtest(
         found += [(name, cut, now, left, *wait) for wait in (*waits.items(), *plan.classic.items())]
     table = pd.DataFrame(found, columns=["unit", "cut", "time", "remaining", "method", "wait"])
     table["used"] = table["wait"].astype(float) / table["remaining"]
-    return table if details else _scores(table)
+    table = table if details else _scores(table)
+    table.attrs |= {"warnings": source.warnings, "notes": source.unused}
+    for sentence in (*source.warnings, *source.unused):
+        logging.getLogger("bayesdiag").warning(sentence)
+    return table
 
 
 def _cases(

@@ -4,16 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayesdiag.data.clock import Clock
+from bayesdiag.data.clock import SECONDS_IN, Clock
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import Draws
 from bayesdiag.numerics import Array
+from bayesdiag.symptom import direction
 from bayesdiag.symptom.priors import to_scores
 from bayesdiag.symptom.scales import steadied
 from bayesdiag.symptom.series import Series
 from bayesdiag.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.symptom.widening import SPREADS
-from bayesdiag.text import counted, figure
+from bayesdiag.text import amount, counted, figure
 
 FEW_READINGS, FEW_UNITS = 5, 5
 LEAST_TIMES = {"adaptive": 2, "linear": 3, "quadratic": 4, "exponential": 4}
@@ -79,7 +80,7 @@ def of_the_unit(
             f"The last reading, {figure(values[-1])}, is out of line. It may be wild, or the "
             "level may have jumped: read it again."
         )
-    elif spec.scales.sign * (values[-1] - limit) >= 0:
+    elif (spec.scales.sign * (values[times == times[-1]] - limit) >= 0).any():
         yield f"The last reading is already past the limit, {figure(limit)}."
     if len(odd := times[:-1][surprises[:-1] > 0.9]):
         moments = ", ".join(figure(clock.moment(time)) for time in odd[:5])
@@ -88,13 +89,20 @@ def of_the_unit(
             f"{moments}{' and later' * (len(odd) > 5)}"
             ": taken as wild, or as a jump where the next one agrees."
         )
-    levels = spec.scales.level(steadied(times, values))
-    guessed = not (spec.options.direction or spec.options.earlier)
-    if guessed and levels[0] - levels[-1] > max(0.8 * np.ptp(levels), 2 * _jitter(levels, values)):
-        kind, other = ("an upper", "falling") if spec.scales.sign > 0 else ("a lower", "rising")
+    options = spec.options
+    if options.guessed or not (options.direction or options.earlier):
+        yield from direction.doubts(times, values, limit, spec.scales.sign)
+    if len(values) > FEW_READINGS and not np.ptp(values) and "assumed" not in series.records:
+        yield "The readings never change. Check for a stuck sensor, unless the gauge is coarse."
+    if period := _cycle(times, values):
+        daily = abs(period * SECONDS_IN.get(str(clock.unit), 0) / SECONDS_IN["days"] - 1) < 0.1
         yield (
-            f"The readings move away from the limit, which was taken as {kind} one. If they are "
-            f"already past it, pass direction={other!r}."
+            f"The readings follow a {'daily ' * daily}cycle of about "
+            f"{amount(float(f'{period:.2g}'), clock.unit)}, "
+            "as under a changing load. It is taken for wear, so the wait is unsound. Take one "
+            f"reading a {'day' if daily else 'cycle'}, at the same load, or each one's worst"
+            + ", as with readings.resample('D', on='date').max()" * daily
+            + "."
         )
 
 
@@ -103,11 +111,20 @@ def is_past(values: Array, spec: SymptomSpec) -> bool:
     return bool((spec.scales.sign * (values[-2:] - spec.options.limit) >= 0).all())
 
 
-def _jitter(levels: Array, values: Array) -> float:
-    """The usual step between readings, on the scale of the levels."""
-    if np.ptp(values) == 0:
+def _cycle(times: Array, values: Array) -> float:
+    """The period of a sine that explains much of what a smooth trend leaves, or else 0."""
+    if (count := len(np.unique(times))) < 24:
         return 0.0
-    return float(np.median(np.abs(np.diff(values))) * np.ptp(levels) / np.ptp(values))
+    even = np.linspace(-1, 1, count)
+    levels = np.interp(even, 2 * (times - times[0]) / np.ptp(times) - 1, values)
+    left = levels - np.polyval(np.polyfit(even, levels, 2), even)
+    power = np.abs(np.fft.rfft(left, 8 * count)) ** 2
+    turns = power.argmax() / 8
+    # Wander looks like a slow cycle, and noise in few readings like any.
+    least = max(0.8 if turns < 4 else 0.3, 16 / count)
+    clear = turns > 1.8 and 2 * power.max() > least * count * (left @ left)
+    smooth = np.std(left) < 1e-6 * np.ptp(values) or np.median(np.diff(values) == 0)
+    return float(np.ptp(times) / turns) if clear and np.ptp(values) and not smooth else 0.0
 
 
 def _resets(series: Series, spec: SymptomSpec, rows: slice) -> list[int]:

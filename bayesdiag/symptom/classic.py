@@ -11,6 +11,7 @@ from bayesdiag.numerics import Array
 
 __all__ = [
     "brown",
+    "corrosion_rates",
     "error_radius",
     "levelled_limit",
     "symptom_change",
@@ -103,6 +104,22 @@ def levelled_limit(
         name: reached(forecast, limit - sign * share * distance, sign)
         for name, share in MARGINS.items()
     }
+
+
+def corrosion_rates(
+    time: ArrayLike, value: ArrayLike, limit: float, *, rising: bool = False
+) -> Mapping[str, tuple[float, float]]:
+    """The inspector's "long" and "short" term rates of loss, each with the life that it leaves.
+
+    They run to the last visit from the first, and from the one before. A visit's readings are
+    averaged.
+    """
+    time, value = _series(time, value, 2)
+    sign, found = 1 if rising else -1, {}
+    for term, since in (("long", 0), ("short", -2)):
+        rate = float((value[-1] - value[since]) / (time[-1] - time[since]))
+        found[term] = sign * rate, reached(Smoothed(value[-1], rate, 0, 0, 0), limit, sign).wait
+    return found
 
 
 def symptom_intensity(age: float, value: float, limit: float) -> float:

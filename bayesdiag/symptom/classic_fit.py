@@ -40,6 +40,22 @@ class ClassicFit:
             return classic.brown(self.times, self.values, 1)
         return None
 
+    @cached_property
+    def rates(self) -> dict[str, tuple[float, float]]:
+        """The "long" and "short" term's rate of wear, and the life that each leaves."""
+        if self.times[0] == self.times[-1]:
+            return {}
+        found = classic.corrosion_rates(self.times, self.values, self.limit, rising=self.sign > 0)
+        return dict(found)
+
+    @property
+    def last(self) -> float:
+        """The worst of the last visit's readings."""
+        return float(self.sign * (self.sign * self.values[self.times == self.times[-1]]).max())
+
+    def last_is_past(self, level: float) -> bool:
+        return bool(self.sign * (self.last - level) >= 0)
+
     def waits(self, reliability: float) -> dict[str, float | str]:
         forms: dict[str, float | str] = {}
         try:

@@ -2,27 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any, Self, Unpack
 
 import numpy as np
 
 from bayesdiag.data.headers import text_of
 from bayesdiag.data.options import Reading, Records
-from bayesdiag.errors import DataError, finite, one_of
+from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.numerics import even_normals
 from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
 from bayesdiag.planning.wear_fit import WearFit
-from bayesdiag.priors.statements import statements
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit, Fit
-from bayesdiag.results.posterior import Source
+from bayesdiag.symptom import mixing
 from bayesdiag.symptom import records as rows
+from bayesdiag.symptom.cleaning import JOINT, as_read, cleaned
 from bayesdiag.symptom.posterior import SymptomPosterior
-from bayesdiag.symptom.priors import TRENDS
-from bayesdiag.symptom.spec import SIGNS, Options
+from bayesdiag.symptom.request import Level, Request, one_limit
 from bayesdiag.text import amount, counted, percent
 
 FAR = 10  # spans; the chance of lasting so long is worth telling
@@ -42,10 +40,11 @@ class SymptomFit(WearFit[SymptomPosterior]):
     def limit(self) -> float:
         return self._core.spec.options.limit
 
-    def at(self, *, unit: object) -> Self:
-        """This fit for one of its units."""
+    def at(self, *, unit: object, point: object = None) -> Self:
+        """This fit for one of its units, or for one point of a unit that has several."""
+        name = text_of(unit) + ("" if point is None else JOINT + text_of(point))
         return type(self)(
-            self._core.of_unit(one_of("unit", text_of(unit), self._core.series.present_spells))
+            self._core.of_unit(one_of("unit", name, self._core.series.present_spells))
         )
 
     def forecast(self, time: object, *, noise: bool = False) -> Estimate:
@@ -88,31 +87,46 @@ class SymptomFit(WearFit[SymptomPosterior]):
     ) -> Self:
         """The fit to these readings and the ones before, which are laid out alike."""
         before, clock = self._core, self._core.clock
+        options = replace(before.spec.options, direction=before.spec.scales.direction)
         named, overhauls = rows.named_columns(None, None, None, overhauls)
-        new, read = rows.read(
-            readings, named | before.spec.options.columns, reading, clock, later=True
+        new = rows.read(
+            readings, named | options.columns, options.repeats, reading, clock, later=True
         )
-        if (new["unit"] == rows.LONE_UNIT).all():
-            new = new.assign(unit=before.records["unit"].iat[before.rows.start])
-        joined = rows.joined(before.records, rows.on_clock(new, read.clock, clock))
-        source = Source(clock, (f"Updated with {counted(len(new), 'reading')}.",), read.warnings)
-        after = SymptomPosterior.fitted(
-            rows.with_overhauls(joined, overhauls, clock), before.spec.options, source
+        added, known = (
+            rows.on_clock(new.rows, new.source.clock, clock),
+            as_read(before.records, options),
         )
-        return type(self)(replace(after, where=before.where))
+        if (added["unit"] == rows.LONE_UNIT).all() and known["unit"].nunique() == 1:
+            added = added.assign(unit=known["unit"].iat[0])
+        elif (added["unit"] == rows.LONE_UNIT).all():
+            added = added.assign(
+                unit=before.records["unit"].iat[before.rows.start].partition(JOINT)[0]
+            )
+        if "limit" in added and added["limit"].notna().any():
+            options = replace(options, limit=one_limit(new))
+        source = new.source._replace(clock=clock).noting(
+            f"Updated with {counted(len(added), 'reading')}."
+        )
+        source = source.warning(*mixing.stepping_back(known, added, clock))
+        joined = new._replace(rows=rows.joined(known, added), source=source)
+        after = SymptomPosterior.fitted(*cleaned(joined, options, overhauls))
+        kept = before.where.get("unit") in after.series.present_spells
+        return type(self)(replace(after, where=before.where if kept else {}))
 
 
 def fit_symptom(
     records: Records,
     *,
-    limit: float | str | None = None,
+    limit: Level = None,
     trend: str | None = None,
     prior: Mapping[str, object] | AnyFit | None = None,
     direction: str | None = None,
     overhauls: object = None,
+    flagged: str | None = None,
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     unit: str | None = None,
+    point: str | bool | None = None,
     failed: str | None = None,
     censored: str | None = None,
     method: str = "auto",
@@ -122,9 +136,13 @@ def fit_symptom(
     """Fit the wear of one machine, or of a fleet, against a limit.
 
     Records have `time`, `value` and perhaps `unit`, or a time and one column for each unit.
-    Those keywords name the columns. `overhauls` is their times, or {unit: times}, or a column
-    that marks the first reading after each. `direction`, "rising" or "falling", is by default
+    Those keywords name the columns; several in `value` are repeats at one place. Each `point` of a
+    unit is a series of its own. `limit` is a number, or a column or mapping that gives all series
+    the same one. `direction`, "rising" or "falling", is by default told by the headers, or else is
     the way from the first readings to the limit.
+
+    `overhauls` is their times, or {unit: times}, or a column of flags. `flagged` says whether a
+    flagged reading is from "before" its overhaul or "after"; by default the drop tells.
 
     `trend` is "adaptive" (the default), "linear", "quadratic" or "exponential". `prior` is an
     earlier fit, whose limit and trend carry over to this new machine, or statements such as
@@ -133,46 +151,32 @@ def fit_symptom(
     With `limit="failure"`, `value` lists several sensors of units that ran to failure, but for
     those that a `failed` or `censored` column marks as withdrawn.
     """
-    if isinstance(value, list | tuple) and len(value) == 1 and isinstance(limit, Real):
-        value = value[0]
-    several = np.iterable(value) and not isinstance(value, str)
+    several = np.iterable(value) and not isinstance(value, str) and limit is prior is None
     to_failure = isinstance(limit, str) and limit == "failure"
     if several or to_failure or (isinstance(prior, Fit) and core_of(prior).kind == "sensors"):
         from bayesdiag.sensors.fit import fit_sensors
 
-        if (trend or "adaptive", direction) != ("adaptive", None) or overhauls is not None:
-            raise DataError("trend=, direction= and overhauls= go with one symptom and its limit.")
+        if trend not in (None, "adaptive") or direction or point or overhauls is not None:
+            raise DataError(
+                "point=, trend=, direction= and overhauls= go with one symptom and its limit."
+            )
         named = {"time": time, "unit": unit, "failed": failed, "censored": censored}
         return fit_sensors(records, value, limit, prior, named, method, settled_seed(seed), reading)
     if failed or censored:
         raise DataError("failed= and censored= go with limit='failure'.")
-    earlier = core_of(prior) if isinstance(prior, SymptomFit) else None
-    direction = direction and one_of("direction", direction, SIGNS)
-    if earlier:
-        inherited = earlier.spec.options
-        if trend and one_of("trend", trend, TRENDS) != inherited.trend:
-            raise DataError(
-                f"The earlier fit has the {inherited.trend} trend. Leave trend= out to take it."
-            )
-        if direction not in (None, earlier.spec.scales.direction):
-            raise DataError("The earlier fit wears the other way. Leave direction= out.")
-        limit, trend = inherited.limit if limit is None else limit, inherited.trend
-    if limit is None:
-        raise DataError("Give limit=. If none is known, symptom_limit() makes one.")
-    columns, overhauls = rows.named_columns(time, value, unit, overhauls)
-    options = Options(
-        finite("limit", limit),
-        one_of("trend", trend or "adaptive", TRENDS),
-        direction,
-        columns,
-        earlier.spec.options.stated if earlier else statements(prior, "symptom"),
-        earlier.as_earlier if earlier else None,
-        method,
-        settled_seed(seed),
+    request = Request.of(
+        limit=limit,
+        trend=trend,
+        prior=prior,
+        direction=direction,
+        overhauls=overhauls,
+        flagged=flagged,
+        time=time,
+        value=value,
+        unit=unit,
+        point=point,
+        method=method,
+        seed=seed,
+        **reading,
     )
-    readings, source = rows.read(records, columns, reading, earlier.clock if earlier else None)
-    return SymptomFit(
-        SymptomPosterior.fitted(
-            rows.with_overhauls(readings, overhauls, source.clock), options, source
-        )
-    )
+    return SymptomFit(SymptomPosterior.fitted(*request.cleaned(records)))

@@ -25,7 +25,7 @@ from bayesdiag.symptom.priors import first_level_priors, process_of
 from bayesdiag.symptom.series import Series
 from bayesdiag.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.symptom.widening import widening
-from bayesdiag.text import amount
+from bayesdiag.text import amount, figure
 
 HORIZON = 1000  # spans; a crossing that is further off counts as none
 
@@ -69,6 +69,11 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             series=self.series, ages=self.ages, shared_cautions=self.shared_cautions
         )
         return narrowed
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """Each unit has its own luck. The first one's is that of a lone machine."""
+        unit = self.where.get("unit", first := self.records["unit"].iat[0])
+        return super().rng(purpose if unit == first else f"{purpose} of {unit}")
 
     @property
     def has_unit(self) -> bool:
@@ -141,6 +146,9 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             classic_waits=self.classic.waits,
             classic_reliability=self.classic.reliability,
             warnings=self.doubts,
+            notes=self.source.unused,
+            course=f"{self.spec.scales.direction} to {figure(self.spec.options.limit)}",
+            foregone=self.spec.options.trend != "adaptive",
         )
 
     def remaining_life(self) -> Estimate:
@@ -214,11 +222,16 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         yield from (Compared(name, parameter) for name, parameter in parameters.items())
         if not self.has_unit:
             return
-        yield Compared("remaining life", self.remaining_life())
-        waits = self.estimate("wait", self.outlook().waits(0.95))
+        yield Compared("remaining life", life := self.remaining_life())
+        sign = self.spec.scales.sign
+        for term, (rate, left) in self.classic.rates.items():
+            yield Compared(f"rate; {term}-term", replace(parameters["rate"], classic=sign * rate))
+            yield Compared(f"remaining life; {term}-term", replace(life, classic=left))
+        outlook = self.outlook()
+        waits, planned = self.estimate("wait", outlook.waits(0.95)), outlook.wait(0.95)
         for name, wait in self.classic.waits(0.95).items():
             classic = None if isinstance(wait, str) else wait
-            yield Compared(f"95% wait; {name}", replace(waits, classic=classic))
+            yield Compared(f"95% wait; {name}", replace(waits, classic=classic), figure=planned)
         for name, threshold in self.classic.thresholds.items():
             if not isinstance(threshold, str):
                 level = replace(parameters["level"], classic=threshold.level)

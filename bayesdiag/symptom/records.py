@@ -1,24 +1,38 @@
-"""Readings in long or wide form, as one sorted table with the overhauls marked."""
+"""Readings in long or wide form, as one table of what was read. cleaning.py takes it from there."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesdiag.data import dates, status
 from bayesdiag.data.clock import Clock
-from bayesdiag.data.headers import bare, plain, text_of
+from bayesdiag.data.headers import called, plain, text_of
 from bayesdiag.data.options import Reading, Records
 from bayesdiag.data.table import Table, read_table
-from bayesdiag.errors import DataError, one_of
+from bayesdiag.errors import DataError, listed
 from bayesdiag.numerics import Array
 from bayesdiag.results.posterior import Source
+from bayesdiag.symptom import mixing
 from bayesdiag.text import counted
 
 LONE_UNIT = "machine"  # the name of a unit that has none
 _OVERHAUL_NAMES = ("overhaul", "overhauls", "overhauled", "repair", "repaired", "replaced", "reset")
+_OIL_CHANGES = ("oil_changed", "oil_change", "fluid_changed", "lube_changed", "oil_drained")
+
+
+class Readings(NamedTuple):
+    """`rows` is indexed as the analyst's rows are, and has these columns.
+
+    unit, point ('' if none), time, value (NaN if none), bound (-1 for '<5', 1 for '>5'), flag (in
+    the column of overhauls), overhaul (the first reading after one), column (of the repeats),
+    and any limit and alert.
+    """
+
+    rows: pd.DataFrame
+    source: Source
+    headers: Mapping[str, str]  # role -> the column that was taken for it
 
 
 def named_columns(
@@ -35,88 +49,86 @@ def named_columns(
 def read(
     records: Records | Table,
     columns: Mapping[str, str | None],
+    repeats: Sequence[str],
     options: Reading,
     like: Clock | None = None,
     *,
     later: bool = False,
-) -> tuple[pd.DataFrame, Source]:
-    """The readings, indexed by their rows, and how they were understood.
+) -> Readings:
+    """`like` is an earlier fit's clock. `later` readings may leave out all but time and value.
 
-    `like` is an earlier fit's clock. `later` readings of a machine may leave out its name and
-    the column of overhauls.
+    A `point` of '' says that there are no points.
     """
     if like:
         options = options | {
             "time_unit": options.get("time_unit") or like.unit,
             "timezone": options.get("timezone") or (like.zone if later else None),
         }
-    table = read_table(records, options, columns.values())
-    there = {simple(name) for name in table.unused for simple in (plain, bare)}
-    named = {
+    table = read_table(records, options, [*columns.values(), *repeats])
+    found = {
         role: table.find(role, given)
         for role, given in columns.items()
-        if given is not None and (not later or plain(given) in there)
+        if given and (not later or called(given, table.unused))
     }
-    marks = named.get("overhauls") or table.find("overhauls", None, _OVERHAUL_NAMES)
-    time = named.get("time") or table.need("time")
-    unit, value = (named.get(role) or table.find(role) for role in ("unit", "value"))
-    if value is None and len(table.unused) == 1:
-        value = table.need("value", table.unused[0])
-    elif value is None and unit is None and table.unused:
-        table = table.stacked(table.unused, name="unit", value="value")
-        unit = "unit"
-        value = "value"
-    readings = pd.DataFrame(
-        {
-            "unit": table.labels(unit) if unit else LONE_UNIT,
-            "time": table.times(time),
-            "value": table.numbers(value or table.need("value")),
-            "overhaul": _marked(table, marks) if marks else False,
-        },
-        table.cells.index,
-    )
+    values = [table.need("value", name) for name in repeats]
+    marks = found.get("overhauls") or table.find("overhauls", None, _OVERHAUL_NAMES + _OIL_CHANGES)
+    time = found.get("time") or table.need("time")
+    unit, point = found.get("unit") or table.find("unit"), found.get("point")
+    if not values:
+        value = found.get("value") or table.find("value")
+        if value is None and len(table.unused) > 1 and not (unit or point or table.find("point")):
+            table = table.stacked(table.unused, name="unit", value="value")
+            unit, value = "unit", "value"
+        only = table.unused[0] if len(table.unused) == 1 else None
+        values = [value or table.need("value", only)]
+    if point is None and columns.get("point") is None:
+        point = mixing.point_column(table, table.labels(unit) if unit else np.zeros(len(table)))
+
+    measured = [table.measurements(name) for name in values]
+    # A missed round may have no date either.
+    undated = table.blank(time) & np.all([np.isnan(at.values) for at in measured], axis=0)
+    times = table.times(time, blanks=bool(undated.any()))
+    table.refuse(np.isnan(times) & ~undated, time, "a reading needs its time.")
+    shared = {
+        "unit": table.labels(unit) if unit else LONE_UNIT,
+        "point": table.labels(point) if point else "",
+        "time": times,
+        "flag": _marked(table, marks) if marks else False,
+        "overhaul": False,
+    } | {
+        role: table.numbers(name, blanks=True)
+        for role in ("limit", "alert")
+        if (name := found.get(role))
+    }
+    parts = [
+        {"value": at.values, "bound": at.above.astype(int) - at.below, "column": name}
+        for name, at in zip(values, measured, strict=True)
+    ]
+    rows = pd.concat(pd.DataFrame(shared | part, table.cells.index) for part in parts)
+    if len(units := {table.units[name] for name in values if name in table.units}) > 1:
+        raise DataError(f"{listed(values)} are in {listed(sorted(units))}, so are not repeats.")
+    mixing.check(table, rows.iloc[: len(table)], time, look_for_points=columns.get("point") != "")
     if like:
         like.check_same_unit(table.clock)
-    return in_order(readings), Source.of(table)
+    headers = {
+        "value": " ".join(f"{name} {table.units.get(name, '')}" for name in values),
+        "limit": found.get("limit") or "",
+        "overhauls": marks or "",
+    }
+    return Readings(rows, Source.of(table), headers)
 
 
-def fleet_direction(machines: Sequence[Table], options: Mapping[str, Any]) -> dict[str, str]:
-    """Judged by itself, a machine that is past the limit from the start would seem to recede."""
-    columns, votes = {role: options.get(role) for role in ("time", "value", "unit")}, 0.0
-    for rows in () if options.get("direction") else machines:
-        with suppress(DataError, KeyError, TypeError):  # the machine's own fit will say why
-            readings = read(rows.part(np.arange(len(rows))), columns, {})[0]
-            votes += np.sign(options["limit"] - readings["value"].iat[0])
-    return {"direction": "rising" if votes > 0 else "falling"} if votes else {}
-
-
-def in_order(readings: pd.DataFrame) -> pd.DataFrame:
+def in_order(rows: pd.DataFrame) -> pd.DataFrame:
     """Of two readings at one time, the one before an overhaul comes first."""
-    keys = [readings[name].to_numpy() for name in ("value", "overhaul", "time")]
-    return readings.iloc[np.lexsort([*keys, readings["unit"].to_numpy(str)])]
+    keys = [rows[name].to_numpy() for name in ("value", "overhaul", "time")]
+    return rows.iloc[np.lexsort([*keys, *(rows[at].to_numpy(str) for at in ("point", "unit"))])]
 
 
-def with_overhauls(readings: pd.DataFrame, overhauls: object, clock: Clock) -> pd.DataFrame:
-    """Mark the first reading at or after each overhaul that is given by its time."""
-    if overhauls is None:
-        return readings
-    units = readings["unit"].to_numpy()
-    if not isinstance(overhauls, Mapping):
-        if len(set(units)) > 1:
-            raise DataError("With several units, give overhauls as {unit: times}, or as a column.")
-        overhauls = {units[0]: overhauls}
-    marks = readings["overhaul"].to_numpy(copy=True)
-    for unit, moments in overhauls.items():
-        rows = np.flatnonzero(units == one_of("An overhauled unit", text_of(unit), set(units)))
-        times = np.ravel(clock.times("An overhaul", moments))
-        places = np.searchsorted(readings["time"].to_numpy()[rows], times)
-        if (places == len(rows)).any():
-            raise DataError(
-                f"The overhaul at {clock.moment(times.max())} is after the last reading of "
-                f"{text_of(unit)!r}. Add a reading from after it."
-            )
-        marks[rows[places]] = True
-    return readings.assign(overhaul=marks)
+def each_series(rows: pd.DataFrame) -> list[slice]:
+    """The rows of each unit's each point, once they are in order."""
+    unit, point = rows["unit"].to_numpy(), rows["point"].to_numpy()
+    starts = np.flatnonzero(np.r_[True, (unit[1:] != unit[:-1]) | (point[1:] != point[:-1])])
+    return list(map(slice, starts.tolist(), [*starts[1:].tolist(), len(rows)]))
 
 
 def described(readings: pd.DataFrame) -> list[str]:
@@ -128,7 +140,7 @@ def described(readings: pd.DataFrame) -> list[str]:
         + "."
     ]
     if len(again := readings.index[1:][alike & (np.diff(times) == 0) & ~marks[1:]]):
-        rows = ", ".join(map(str, again[:10]))
+        rows = ", ".join(map(str, again.unique()[:10]))
         said.append(f"A repeated time (row {rows}) is taken as a second reading of one level.")
     return said
 
@@ -137,15 +149,27 @@ def joined(before: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """A fit's readings and later ones, none of which it may have already."""
     if (before["unit"] == LONE_UNIT).all() and new["unit"].nunique() == 1:
         new = new.assign(unit=LONE_UNIT)
+    points = before.groupby("unit")["point"]
+    if (new["point"] == "").all():
+        if (new["unit"].map(points.nunique()) > 1).any():
+            raise DataError("The fit has several points on a machine, so new readings need theirs.")
+        new = new.assign(point=new["unit"].map(points.first()).fillna(""))
+    elif (before["point"] == "").all():
+        if (new.groupby("unit")["point"].nunique() > 1).any():
+            raise DataError(
+                f"The new readings are of {listed(new['point'].unique(), 5)}, and the fit's of one "
+                "point with no name. Give only that point's."
+            )
+        new = new.assign(point="")
     known, given = (
-        pd.MultiIndex.from_frame(at[["unit", "time", "value"]].round({"time": 9}))
+        pd.MultiIndex.from_frame(at[["unit", "point", "time", "value"]].round({"time": 9}))
         for at in (before, new)
     )
-    if (again := given.isin(known)).any():
+    if (again := given.isin(known) & new["value"].notna().to_numpy()).any():
         raise DataError(
             f"The fit already has the reading in row {new.index[again][0]}. Give only new ones."
         )
-    return in_order(pd.concat([before, new]))
+    return pd.concat([before.assign(earlier=True), new.assign(earlier=False)])
 
 
 def on_clock(readings: pd.DataFrame, own: Clock, other: Clock) -> pd.DataFrame:
@@ -157,7 +181,8 @@ def on_clock(readings: pd.DataFrame, own: Clock, other: Clock) -> pd.DataFrame:
 
 
 def _marked(table: Table, column: str) -> Array:
-    words = status.ANSWERS | {"": False, "f": False} | dict.fromkeys(_OVERHAUL_NAMES, True)
+    words = status.ANSWERS | {"": False, "f": False, "not_changed": False, "unchanged": False}
+    words |= dict.fromkeys((*_OVERHAUL_NAMES, "changed"), True)
     cells = np.where(table.blank(column), "", table.labels(column, blanks=True))
     marks = pd.Series(cells).map(lambda cell: words.get(plain(cell)))
     table.refuse(

@@ -32,7 +32,7 @@ class Scales:
             sign = sign or int(np.sign(limit - baseline))
         else:
             baseline = float(np.median([values[0] for values in clean]))
-            sides = [_side(one[1], at, limit) for one, at in zip(series, clean, strict=True)]
+            sides = [side_of(one[1], at, limit) for one, at in zip(series, clean, strict=True)]
             sign = sign or int(np.sign(sum(sides)))
         if not sign:
             raise DataError(
@@ -77,7 +77,7 @@ def steadied(times: Array, values: Array) -> Array:
     return np.r_[first, inner, np.clip(values[-1], inner[-1] - beyond, inner[-1] + beyond)]
 
 
-def _side(values: Array, clean: Array, limit: float) -> int:
+def side_of(values: Array, clean: Array, limit: float) -> int:
     """The way from the first reading to the limit, unless that reading alone lies across it."""
     side = np.sign(limit - values[0])
     if len(values) >= 4 and side * (np.median(values[2:]) - values[1]) <= 0:

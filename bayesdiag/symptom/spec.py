@@ -1,7 +1,7 @@
 """What a symptom fit was asked for, and its scales and priors."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.priors.prior import Prior
@@ -11,6 +11,15 @@ from bayesdiag.symptom.scales import Scales
 from bayesdiag.symptom.series import AgeClock, Series
 
 SIGNS = {"rising": 1, "falling": -1}
+
+
+class AsRead(NamedTuple):
+    unit: str
+    point: str
+    time: float
+    value: float
+    bound: int
+    overhaul: bool
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,10 @@ class Options:
     earlier: Earlier | None
     method: str
     seed: int
+    guessed: bool = False  # whether the direction rests only on where the readings start
+    repeats: tuple[str, ...] = ()  # the columns of readings, if there are several
+    flagged: str | None = None  # whether a flagged reading is from before its overhaul, or after
+    set_aside: tuple[AsRead, ...] = ()  # the readings that are not in the records as they were read
 
 
 @dataclass(frozen=True)

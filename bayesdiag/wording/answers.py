@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from bayesdiag.errors import listed
 from bayesdiag.fleet.plan import FleetPlan
 from bayesdiag.planning.belief import Belief
 from bayesdiag.planning.decision import Decision
@@ -43,9 +44,15 @@ def of_plan(plan: InspectionPlan) -> Finding:
             f"Inspect within {amount(plan.wait, unit)}, {when} {figure(plan.due)}. "
             f"The machine gets that far with probability {chance}."
         )
+    if plan.course:
+        headline += f" The symptom is taken as {plan.course}."
+    banded_thing = (
+        "If the parameters were known exactly, the wait would be"
+        if plan.band_of == "wait"
+        else f"The {plan.band_of} is"
+    )
     details = [
-        f"If the machine's law were known exactly, the wait would be {figure(low)} to "
-        f"{amount(high, unit)} (90% band).",
+        f"{banded_thing} {figure(low)} to {amount(high, unit)} (90% band).",
         *(
             f"Classic, {way}: {amount(at, unit)}."
             for way, at in plan.classic.items()
@@ -54,7 +61,10 @@ def of_plan(plan: InspectionPlan) -> Finding:
         *plan.notes,
     ]
     return Finding(
-        "inspection", headline, details, _fields(plan, "wait due band reliability classic notes")
+        "inspection",
+        headline,
+        details,
+        _fields(plan, "wait due band band_of course reliability classic notes"),
     )
 
 
@@ -151,6 +161,11 @@ def of_fleet(plan: FleetPlan) -> Sequence[Finding]:
     table, details = plan.table, []
     if overdue := int((table["wait"] == 0).sum()):
         details.append(f"Overdue: {counted(overdue, 'machine')}.")
+    if "in_alert" in table and len(alerts := plan.points[plan.points["in_alert"]]):
+        names = [f"{name} {row.get('point', '')}".strip() for name, row in alerts.iterrows()]
+        details.append(f"Past the alert level: {listed(names)}.")
+    if "capped" in table and (capped := int(table["capped"].sum())):
+        details.append(f"The longest wait allowed caps that of {counted(capped, 'machine')}.")
     if "action" in table:
         details += [
             f"Best to {action}: {counted(n, 'machine')}."
@@ -163,8 +178,17 @@ def of_fleet(plan: FleetPlan) -> Sequence[Finding]:
         if np.isinf(first["wait"])
         else f"Inspect {first.name} first, {when}."
     )
+    if "direction" in table:
+        where = f" at {first['point']}" if isinstance(first.get("point"), str) else ""
+        headline += (
+            f" The symptom{where} is taken as {first['direction']} to {figure(first['limit'])}."
+        )
+    rows = {"rows": table} | ({"points": plan.points} if "point" in table else {})
     machines = Finding(
-        "machines", headline, details, {"rows": table.reset_index().to_dict("records")}
+        "machines",
+        headline,
+        details,
+        {key: at.reset_index().to_dict("records") for key, at in rows.items()},
     )
     if plan.failures is None or plan.expected_failures is None:
         return [machines]

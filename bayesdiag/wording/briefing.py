@@ -22,7 +22,7 @@ from bayesdiag.results.fit import AnyFit
 from bayesdiag.study.assessment import Assessment
 from bayesdiag.text import counted
 from bayesdiag.wording import answers
-from bayesdiag.wording.printing import as_text, described, summary
+from bayesdiag.wording.printing import as_text, described, scope_of, summary
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def briefing(subject: "Briefing | Assessment | FleetPlan | AnyFit", **question: 
     if isinstance(subject, Briefing):
         return subject
     if isinstance(subject, Assessment):
-        notes = {"Not answered": subject.missing, "Assumptions": subject.assumptions}
+        notes = scope_of(subject)
         return Briefing(
             subject.name,
             answers.of_assessment(subject),
@@ -96,7 +96,12 @@ def briefing(subject: "Briefing | Assessment | FleetPlan | AnyFit", **question: 
     if isinstance(subject, FleetPlan):
         title = f"Plan for {counted(len(subject.table), 'machine')}"
         return Briefing(
-            title, answers.of_fleet(subject), subject.warnings, subject.seed, machines=subject
+            title,
+            answers.of_fleet(subject),
+            subject.warnings,
+            subject.seed,
+            notes={"Notes": subject.notes},
+            machines=subject,
         )
     return _of_fit(subject, **question)
 
@@ -138,7 +143,7 @@ def _of_fit(
         tuple(dict.fromkeys(warnings)),
         seed,
         {"": fit},
-        {"Not answered": said.missing},
+        {"Not answered": said.missing} | ({"Notes": machines.notes} if machines else {}),
         decision,
         machines,
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+import pandas as pd
 
 from bayesdiag.fleet.plan import FleetPlan
 from bayesdiag.kinds import kind_of
@@ -20,6 +21,7 @@ from bayesdiag.text import Text, bullets, counted, figure, section, tabulated
 from bayesdiag.wording import answers
 
 SHOWN = 20  # machines
+_UNSHOWN = ["error", "direction", "alert", "uncapped_wait"]
 
 
 def printed(value: object) -> str:
@@ -44,6 +46,7 @@ def printed(value: object) -> str:
         case Fit():
             parameters = core_of(value).parameters().values()
             lines = [described(value).title, *(f"  {_estimate(at)}" for at in parameters)]
+            lines += core_of(value).source.unused
         case _:
             raise TypeError(f"There is no wording for a {type(value).__name__}.")
     return "\n".join([*lines, *section("Warnings", value.warnings)])
@@ -51,11 +54,7 @@ def printed(value: object) -> str:
 
 def summary(subject: Assessment | AnyFit, *, warnings: bool = True) -> Text:
     if isinstance(subject, Assessment):
-        closing = {
-            "Not answered": subject.missing,
-            "Assumptions": subject.assumptions,
-            "Warnings": subject.warnings,
-        }
+        closing = {**scope_of(subject), "Warnings": subject.warnings}
         return as_text(subject.name, answers.of_assessment(subject), closing)
     said, posterior = described(subject), core_of(subject)
     lines = [
@@ -69,6 +68,15 @@ def summary(subject: Assessment | AnyFit, *, warnings: bool = True) -> Text:
         *section("Warnings", subject.warnings if warnings else ()),
     ]
     return Text("\n".join(lines))
+
+
+def scope_of(study: Assessment) -> dict[str, Iterable[str]]:
+    unused = [
+        f"{name.capitalize()}: {note}"
+        for name, fit in study.fits.items()
+        for note in core_of(fit).source.unused
+    ]
+    return {"Not answered": study.missing, "Records": unused, "Assumptions": study.assumptions}
 
 
 def described(fit: AnyFit) -> Description:
@@ -92,15 +100,25 @@ def _estimate(given: Estimate) -> str:
 
 def _fleet(plan: FleetPlan) -> Text:
     table = plan.table
-    shown = table.head(SHOWN).drop(columns="error")
-    shown["warnings"] = np.where(shown["warnings"] == "", "", "yes")
+    shown = table.head(SHOWN).drop(columns=_UNSHOWN, errors="ignore")
+    if not is_thinning(table):
+        shown = shown.drop(columns=shown.filter(like="_term_").columns)
+    for name in shown.columns.intersection(["capped", "in_alert", "warnings"]):
+        shown[name] = np.where(shown[name].astype(bool), "yes", "")
     errors = table["error"][table["error"] != ""].head(SHOWN)
+    warned = table["warnings"][table["warnings"] != ""].head(SHOWN)
     more = f"\n  and {len(table) - SHOWN:,} more" * (len(table) > SHOWN)
     return as_text(
         f"Plan for {counted(len(table), 'machine')}\n{tabulated(shown)}{more}",
         answers.of_fleet(plan),
         {
             "Not planned": [f"{name}: {why}" for name, why in errors.items()],
-            "Warnings": plan.warnings,
+            "Notes": plan.notes,
+            "Warnings": [*plan.warnings, *(f"{name}: {said}" for name, said in warned.items())],
         },
     )
+
+
+def is_thinning(table: pd.DataFrame) -> bool:
+    """Whether a plan is of the kind that is read beside its corrosion rates."""
+    return "long_term_rate" in table and bool((table["direction"] == "falling").any())

@@ -147,7 +147,7 @@ def test_repeated_times_are_readings_of_one_level():
     ("text", "options", "message"),
     [
         ("0,1\n1,high\n2,3", {}, "row 1.*not a number"),
-        ("0,1\n1,\n2,3", {}, "row 1.*number is needed"),
+        ("0,1\n,2\n2,3", {}, "row 1.*number is needed"),
         ("0,1", {}, "2 times or more.*row 0"),
         ("4,1\n4,2\n4,3", {}, "2 times or more"),
         ("0,1\n1,2\n2,3", {"trend": "quadratic"}, "4 times or more"),

@@ -1,0 +1,61 @@
+"""A machine of several points, which fails when any of them reaches its limit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesdiag.data.table import Table
+from bayesdiag.kinds import Kind
+from bayesdiag.numerics import Array
+from bayesdiag.planning.outlook import Outlook, Population
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import Fit
+from bayesdiag.results.posterior import Source
+
+INDEPENDENT = (
+    "A machine's wait and risk are for any of its points reaching its limit. Given their readings, "
+    "the points are taken to go on independently; if one fault drives several, that errs on the "
+    "safe side."
+)
+
+
+@dataclass(frozen=True)
+class WholeMachine:
+    """The one point of a machine whose model knows of no others."""
+
+    kind: Kind
+    fit: Any  # None, or the machine's prior, or the fit that holds it
+    options: Mapping[str, object]
+    name: str
+    rows: Table | None  # unless the fit holds them
+    point: str = ""
+    latest: float = -np.inf
+
+    def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
+        fit, rows = self.fit, self.rows
+        if rows is None:
+            posterior = core_of(fit.at(unit=self.name))
+            return replace(posterior.outlook(), notes=posterior.source.unused), {}
+        if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
+            outlook = posterior.outlook_of_row(rows, self.options)
+            rows.find("unit", self.options.get("unit"))
+            return replace(outlook, notes=Source.of(rows).unused), {}
+        own: Any = core_of(self.kind.fitter(rows, prior=fit, seed=seed, **self.options))
+        return replace(own.outlook(), notes=own.source.unused), {}
+
+
+def any_of(outlooks: list[Outlook]) -> Outlook:
+    """From the latest reading on. A point that was last read earlier has further to go."""
+    if len(outlooks) == 1:
+        return outlooks[0]
+    now = max(at.now for at in outlooks)
+
+    def log_reliability(waits: Array) -> Array:
+        return np.sum([at.log_reliability(waits + (now - at.now)) for at in outlooks], axis=0)
+
+    first = outlooks[0]
+    return Outlook(
+        log_reliability, now, first.span, first.clock, horizon=min(at.horizon for at in outlooks)
+    )
