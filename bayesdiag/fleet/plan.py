@@ -115,7 +115,8 @@ def plan_fleet(
     expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
     batches = iter(lambda: list(islice(machines, BATCH)), [])
     for outcome in track(spread(job, batches, executor), "Planning the fleet", -(-count // BATCH)):
-        rows, point_rows = rows + outcome.machines, point_rows + outcome.points
+        rows += outcome.machines
+        point_rows += outcome.points
         expected, failures = expected + outcome.expected, failures + outcome.counted
         notes |= outcome.notes
     table = _ranked(rows)

@@ -174,11 +174,12 @@ def in_order(records: pd.DataFrame) -> pd.DataFrame:
 
 def histories(records: pd.DataFrame, sensors: Sequence[str], clock: Clock) -> list[History]:
     readings = records.reindex(columns=sensors).to_numpy(float)
-    readings = np.where(_faults(records, sensors) == "", readings, np.nan)
+    faulty = ~np.isin(_faults(records, sensors), ["", "missed"])
+    readings = np.where(faulty, np.nan, readings)
     times, failed, units = records["time"].to_numpy(), records["failed"].to_numpy(), []
     for name, rows in records.groupby("unit").indices.items():
         born = 0.0 if clock.origin is None else times[rows[0]]
-        wild = np.column_stack([_wild(series) for series in readings[rows].T])
+        wild = faulty[rows] | np.column_stack([_wild(series) for series in readings[rows].T])
         tame = np.where(wild, np.nan, readings[rows])
         ages = times[rows] - born
         units.append(History(str(name), ages, tame, failed[rows].any(), born, np.argwhere(wild)))
@@ -227,5 +228,6 @@ def gaps_noted(units: Sequence[History], sensors: Sequence[str], clock: Clock) -
     missing = sum(np.isnan(unit.readings).sum() for unit in units) - len(wild)
     return [
         *[f"{counted(missing, 'missing value')}; the rest of each row is used."] * bool(missing),
-        *[f"Set aside as wild, {counted(len(wild), 'reading')}: {listed(wild, 5)}."] * bool(wild),
+        *[f"Set aside as wild or faulty, {counted(len(wild), 'reading')}: {listed(wild, 5)}."]
+        * bool(wild),
     ]

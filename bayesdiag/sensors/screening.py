@@ -80,18 +80,20 @@ def _off(values: Array, sign: int) -> Array:
     sizes = side * values
     highest = np.maximum.accumulate(sizes)
     low = (highest > 0) & (sizes < highest / 4)
-    if not low.any():
+    if not low.any() or not side:
         return off
-    step = usual_step(sizes[~low])
+    step = usual_step(sizes[sizes > np.median(sizes[sizes > 0]) / 4])
     for row in np.flatnonzero(low):
         before = sizes[:row][~off[:row]]
-        recent = min(before[-1], np.median(before[-3:]))
-        lowest = np.quantile(before, 0.25, method="lower")
-        off[row] = (recent > _CLEAR * step and abs(sizes[row]) < recent / 50) or (
-            min(lowest, recent) > _CLEAR * step and sizes[row] < min(lowest, recent) / 4
+        recent, lowest = (
+            np.sort(before[-3:])[(len(before[-3:]) - 1) // 2],
+            np.quantile(before, 0.25),
         )
+        nil = abs(sizes[row]) < min(recent, before[-1]) / 50 and recent > _CLEAR * step
+        idle = sizes[row] < min(lowest, recent) / 4 and min(lowest, recent) > (_CLEAR + 1) * step
+        off[row] = (nil and len(before) > 1) or (idle and len(before) > 2)
     if sign * side <= 0:  # a fall may be the failure itself, unless later readings take it back
-        taken_back = np.arange(len(off)) < np.flatnonzero(~off & ~low).max()
+        taken_back = np.arange(len(off)) < np.flatnonzero(~off & (sizes > step)).max(initial=0)
         off &= taken_back | ((values == 0) & (sign == 0))
     return off
 
@@ -105,14 +107,15 @@ def _stuck(times: Array, values: Array, sign: int, chance: float) -> Array:
         return stuck
     moves, gauge = steps[steps != 0], np.diff(np.unique(values)).min()
     jitter = 1.5 * np.median(np.abs(moves - np.median(moves)))
-    # How often a gauge this coarse would repeat itself: by its noise, and as seen in short runs.
+    # How often a gauge this coarse would repeat itself: by its noise, and as seen in other runs.
     by_noise = gauge / max(2.5 * jitter, gauge)
-    short = np.minimum(repeats, max(2, 3 * np.median(repeats)))
+    is_coarse = np.median(np.abs(moves)) < 1.5 * gauge
+    usual = repeats if is_coarse else np.minimum(repeats, 2)
     for run in np.flatnonzero(repeats >= 3):
         first, last = starts[run], starts[run] + repeats[run]
-        count, ties = len(np.unique(times[first : last + 1])) - 1, short.sum() - short[run]
-        tie = max(by_noise, (ties + 0.5) / (ties + len(moves) + 1))
-        noisy = len(moves) >= 4 and len(values) * tie**count < chance
+        count, ties = len(np.unique(times[first : last + 1])) - 1, usual.sum() - usual[run]
+        tie = max(by_noise, (ties + 0.5 + is_coarse * np.sqrt(ties + 4)) / (ties + len(moves) + 1))
+        noisy = len(moves) >= 4 and len(values) * min(tie, 1) ** count < chance
         pace = abs(values[first] - values[0]) / max(first, 1)
         halted = run >= 4 and pace * count > 5 * gauge and count > 3 * (repeats[:run].max() + 1)
         if noisy or halted:

@@ -153,18 +153,22 @@ def _agreeing(
     """The repeats; or each visit's worst, if one column is worse than the others throughout."""
     levels = (sign * rows["value"]).reset_index(drop=True)
     times, columns = rows["time"].to_numpy(), rows["column"].to_numpy()
-    excess = (levels - levels.groupby(times).transform("median"))[columns != ""]
-    offsets = excess.groupby(columns[columns != ""]).mean()
-    room, apart = abs(sign * limit - levels.min()), offsets.max() - offsets.min()
-    scatter = (excess - excess.groupby(columns[columns != ""]).transform("mean")).abs().median()
-    if not apart > max(0.15 * room, 4 * scatter):
-        return places
-    if apart > room / 2:
+    named = columns != ""  # those from before an update have no column
+    each = [at.to_numpy() for _, at in levels[named].groupby(columns[named]) if len(at) > 6]
+    moves = [np.median(at[-3:]) - np.median(at[:3]) for at in each]
+    clear = [move for move, at in zip(moves, each, strict=True) if abs(move) > 5 * usual_step(at)]
+    if min(clear, default=0) < 0 < max(clear, default=0):
         raise DataError(
-            f"{listed(offsets.index)} are not repeats at one place, and several sensors have no "
-            "one "
-            "limit. Give each its own rows and name them with point=, or pass limit='failure'."
+            f"{listed(np.unique(columns[named]))} move opposite ways, so are not repeats, and "
+            "several sensors have no one limit. Pass limit='failure', or fit each by itself."
         )
+    excess = (levels - levels.groupby(times).transform("median"))[named]
+    offsets = excess.groupby(columns[named]).mean()
+    scatter = (excess - offsets[columns[named]].to_numpy()).abs().median()
+    if not offsets.max() - offsets.min() > max(
+        0.15 * abs(sign * limit - levels.min()), 4 * scatter
+    ):
+        return places
     warn(
         f"{listed(offsets.index)} differ too much to be repeats at one place "
         f"({_where(rows, np.ones(len(rows), bool))}), so only each visit's worst is used. Give "

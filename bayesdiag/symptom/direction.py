@@ -82,7 +82,7 @@ def _vote(times: Array, values: Array, limit: float, named: int) -> int:
         return named * int(brief) if named or (brief and returning) else side
     if named:
         return 0 if moved > 0 else named
-    close = abs(limit - clean[0]) < max(-3 * moved, 0.1 * abs(limit))
+    close = abs(limit - clean[0]) < max(-moved / 2, 0.2 * abs(limit))
     return 0 if moved < 0 and close else side
 
 

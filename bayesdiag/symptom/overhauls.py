@@ -31,8 +31,9 @@ def at_times(rows: pd.DataFrame, overhauls: object, clock: Clock) -> pd.DataFram
     times, marks, pending = rows["time"].to_numpy(), rows["overhaul"].to_numpy(copy=True), {}
     for own in each_series(rows):
         unit, last = rows["unit"].iat[own.start], np.nanmax(times[own])
+        span = last - times[own.start]
         for time in np.sort(np.ravel(given.get(unit, []))):
-            if time > last + (last - times[own.start]):
+            if time > last + span * max(1 / 2, 3 / (own.stop - own.start)):
                 raise DataError(
                     f"The overhaul at {clock.moment(time)} is long after the last reading of "
                     f"{unit!r}. Check its clock, or add a reading from after it."

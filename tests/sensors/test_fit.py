@@ -237,3 +237,13 @@ def test_held_out_cmapss_engines_are_forecast_well(data):
         for seen, left in cuts
     ]
     assert np.sqrt(np.mean(np.square(errors))) < 12.5
+
+
+def test_a_stuck_sensor_is_set_aside_by_row(engines):
+    late = SEEN.index[-12:]
+    stuck, blank = (
+        follow(SEEN.assign(s1=SEEN["s1"].mask(SEEN.index.isin(late), at)), engines)
+        for at in (SEEN["s1"].iloc[-13], np.nan)
+    )
+    assert stuck.remaining_life().median == blank.remaining_life().median
+    assert f"stuck sensor: rows {late[0]} to {late[-1]}" in stuck.warnings[0]
