@@ -61,6 +61,8 @@ def test_a_fit_keeps_the_points_apart():
     fit = bd.fit_symptom(route, limit="Danger", seed=1)
     assert fit.at(unit="P-107", point="PIH")["level"].median > 4
     assert bd.plan_fleet(model=fit).table["point"].to_dict() == {"P-107": "PIH"}
+    mixed = bd.fit_symptom(route.drop(columns="Point"), limit=7.1, seed=1)
+    assert "point=" in " ".join(mixed.warnings)
     with pytest.raises(bd.DataError, match="'Danger' gives"):
         bd.fit_symptom(route.assign(Danger=[7.1] * 25 + [4.5] * 25), limit="Danger")
 

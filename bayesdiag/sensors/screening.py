@@ -16,7 +16,7 @@ REASONS = {
     "missed": "with no value",
     "code": "far out of line and like a code for no data (missing= states the codes; if it means "
     "'over range', the level may be past a limit)",
-    "off": "out of line and at or near zero, as when the machine is off",
+    "off": "out of line and near zero or beyond it, as when the machine is off",
     "stuck": "equal to the one before, as from a stuck sensor",
     "run-in": "of a run-in from beyond the limit",
 }
@@ -89,9 +89,10 @@ def _off(values: Array, sign: int) -> Array:
             np.sort(before[-3:])[(len(before[-3:]) - 1) // 2],
             np.quantile(before, 0.25),
         )
-        nil = abs(sizes[row]) < min(recent, before[-1]) / 50 and recent > _CLEAR * step
+        nil = not sizes[row] and min(recent, before[-1]) > _CLEAR * step
+        near = abs(sizes[row]) < min(recent, before[-1]) / 50 and recent > 2 * _CLEAR * step
         idle = sizes[row] < min(lowest, recent) / 4 and min(lowest, recent) > (_CLEAR + 1) * step
-        off[row] = (nil and len(before) > 1) or (idle and len(before) > 2)
+        off[row] = (nil and len(before) > 1) or ((near or idle) and len(before) > 2)
     if sign * side <= 0:  # a fall may be the failure itself, unless later readings take it back
         taken_back = np.arange(len(off)) < np.flatnonzero(~off & (sizes > step)).max(initial=0)
         off &= taken_back | ((values == 0) & (sign == 0))

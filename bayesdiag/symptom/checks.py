@@ -94,14 +94,21 @@ def of_the_unit(
         yield from direction.doubts(times, values, limit, spec.scales.sign)
     if len(values) > FEW_READINGS and not np.ptp(values) and "assumed" not in series.records:
         yield "The readings never change. Check for a stuck sensor, unless the gauge is coarse."
+    last = values[times == times[-1]]
+    if not options.repeats and np.ptp(last) > abs(limit - np.median(last)) / 3:
+        yield (
+            f"The last time's readings run from {figure(last.min())} to {figure(last.max())}. If "
+            "they are of different points, the wait is too long: name those with point=."
+        )
     if period := _cycle(times, values):
         daily = abs(period * SECONDS_IN.get(str(clock.unit), 0) / SECONDS_IN["days"] - 1) < 0.1
+        cycle = "a daily cycle" if daily else f"a cycle of about {amount(period, clock.unit)}"
+        worst = "max" if spec.scales.sign > 0 else "min"
         yield (
-            f"The readings follow a {'daily ' * daily}cycle of about "
-            f"{amount(float(f'{period:.2g}'), clock.unit)}, "
-            "as under a changing load. It is taken for wear, so the wait is unsound. Take one "
-            f"reading a {'day' if daily else 'cycle'}, at the same load, or each one's worst"
-            + ", as with readings.resample('D', on='date').max()" * daily
+            f"The readings follow {cycle}, as under a changing load. It is taken for wear, so the "
+            f"wait is unsound. Take one reading a {'day' if daily else 'cycle'}, at the same load, "
+            "or each one's worst"
+            + f", as with readings.resample('D', on='date').{worst}()" * daily
             + "."
         )
 
