@@ -18,6 +18,7 @@ def rows(machines, points):
 
 def test_a_route():
     route = rows(["P-101", "P-107", "P-112"], ["PIH", "POH"]).assign(Note="")
+    route.loc[rows(["P-107"], ["PIH"]).index[-2:], "Point"] = "pih"
     plan = bd.plan_fleet(route, limit="Danger", alert="Alert", stop=30, longest_wait=90, seed=1)
     table, points = plan.table, plan.points
     assert list(points) == list(table)

@@ -109,9 +109,10 @@ def plan_fleet(
         raise DataError("The model cannot be 'lifetime'. Fit the lifetimes, and pass that fit.")
     period, seed = stop if period is None else period, settled_seed(seed)
     job = Job(probability("reliability", reliability), longest_wait, stop, period, costs, seed)
-    count, machines = _machines(records, kind, fit, options)
+    read: list[str] = []
+    count, machines = _machines(records, kind, fit, options, read)
 
-    rows, point_rows, notes = list[Row](), list[Row](), dict[str, None]()
+    rows, point_rows, notes = list[Row](), list[Row](), dict.fromkeys(read)
     expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
     batches = iter(lambda: list(islice(machines, BATCH)), [])
     for outcome in track(spread(job, batches, executor), "Planning the fleet", -(-count // BATCH)):
@@ -139,12 +140,12 @@ def plan_fleet(
 
 
 def _machines(
-    records: Records | None, kind: Kind, fit: Any, options: dict[str, Any]
+    records: Records | None, kind: Kind, fit: Any, options: dict[str, Any], notes: list[str]
 ) -> tuple[int, Iterator[Machine]]:
-    """Their number, and each with its points, not yet fitted."""
+    """Their number, and each with its points, not yet fitted. `notes` gets the reader's."""
     tables: Iterable[tuple[str, Table | None]]
     if records is not None:
-        count, tables = _tables(records, fit, options)
+        count, tables = _tables(records, fit, options, notes)
     elif hasattr(fit, "units") and not options:
         count, tables = len(fit.units), ((name, None) for name in fit.units)
     else:
@@ -160,7 +161,7 @@ def _machines(
 
 
 def _tables(
-    records: Records, fit: object, options: dict[str, Any]
+    records: Records, fit: object, options: dict[str, Any], notes: list[str]
 ) -> tuple[int, Iterator[tuple[str, Table]]]:
     """Each machine's name and its rows, unchecked, so that a bad cell is only its own trouble."""
     reading: Any = {name: options[name] for name in Reading.__annotations__ if name in options}
@@ -177,6 +178,7 @@ def _tables(
                 table = table.stacked(table.unused, name="unit", value="value")
     table.used = {point: "point"} if point else {}
     names = table.labels(table.need("unit", options.get("unit")), blanks=True)
+    notes += table.notes
     places = pd.Series(names).groupby(names).indices
     return len(places), ((str(name), table.part(rows)) for name, rows in sorted(places.items()))
 

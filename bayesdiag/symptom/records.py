@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,7 @@ def read(
     table.refuse(np.isnan(times) & ~undated, time, "a reading needs its time.")
     shared = {
         "unit": table.labels(unit) if unit else LONE_UNIT,
-        "point": table.labels(point) if point else "",
+        "point": _points(table, point) if point else "",
         "time": times,
         "flag": _marked(table, marks) if marks else False,
         "overhaul": False,
@@ -178,6 +179,18 @@ def on_clock(readings: pd.DataFrame, own: Clock, other: Clock) -> pd.DataFrame:
         raise DataError("The new readings and the fit's must both be dated, or neither.")
     shift = 0.0 if own.origin is None else other.time("The first new reading", own.origin)
     return readings.assign(time=readings["time"] + shift)
+
+
+def _points(table: Table, column: str) -> Array:
+    """A slip of spelling must not split a point's series, so 'pih' and 'PIH.' are 'PIH'."""
+    names, usual = pd.Series(table.labels(column)), dict[str, str]()
+    spelt = {
+        name: usual.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
+        for name in names.value_counts().index
+    }
+    if slips := [name for name, same in spelt.items() if name != same]:
+        table.warn(f"Taken as other spellings of a point: {listed(slips, 5)}.")
+    return names.map(spelt).to_numpy(object)
 
 
 def _marked(table: Table, column: str) -> Array:
