@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # Small arrays gain nothing from threads, and the tests run in two processes.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow test-oldest lint
 
 demo: $(VENV)/.product
 	@$(BIN)/bayesdiag demo
@@ -14,6 +14,16 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(PYTEST) -m slow
+
+# Every dependency at its lower bound, in an environment of its own. It needs Python 3.11.
+OLDEST ?= .venv-oldest
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z0-9-]*\)>=\(.*\)",/\1==\2/p' pyproject.toml > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable . \
+		hypothesis openpyxl polars pytest
+	$(OLDEST)/bin/bayesdiag demo --report $(OLDEST)/demo.html
+	$(OLDEST)/bin/python -m pytest -q -m "not slow" tests/reading tests/test_saving.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -1,12 +1,14 @@
 """Each reading's numbers of exceedances, and the state equation's terms in them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bayesdiag.data import limits
+from bayesdiag.data import limits, unused
+from bayesdiag.data.missed import read_channels
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
@@ -20,12 +22,20 @@ def read_exceedances(table: Table, time: str | None, state: str, surroundings: s
         "surroundings": table.need("surroundings", surroundings),
     }
     moments = table.need("time", time)
-    readings = pd.DataFrame({"time": table.times(moments)})
-    table.refuse(readings["time"].duplicated(), moments, "this time is on two rows. Merge them.")
-    for role, column in columns.items():
-        readings[role] = table.numbers(column)
-        table.refuse(readings[role] < 0, column, "a number of exceedances cannot be negative.")
-    return readings
+    unused.refuse_unused(table, unused.MACHINES, "Fit each machine by itself")
+    times = pd.Series(table.times(moments), name="time")
+    table.refuse(times.duplicated(), moments, "this time is on two rows. Merge them.")
+    counts = read_channels(table, columns)
+    refuse_negative(table, counts, columns)
+    return times.to_frame().join(counts, how="inner")
+
+
+def refuse_negative(
+    table: Table, counts: pd.DataFrame, columns: Mapping[str, str], remedy: str = ""
+) -> None:
+    for name, column in columns.items():
+        negative = counts[name].reindex(range(len(table))) < 0
+        table.refuse(negative, column, f"a number of exceedances cannot be negative.{remedy}")
 
 
 def checked(readings: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.condition.fit import ConditionFit, fit_readings
+from bayesdiag.condition.records import refuse_negative
 from bayesdiag.damage import classic
+from bayesdiag.data import unused
+from bayesdiag.data.missed import read_channels
 from bayesdiag.damage.fit import DamageFit, fit_flux
 from bayesdiag.damage.records import Read, read_history
 from bayesdiag.data.options import Reading, Records
@@ -139,18 +142,12 @@ def _read_signals(table: Table, time: str | None, names: list[str], *, raw: bool
         )
     columns = {name: table.need(name, name) for name in names}
     moments = table.need("time", time)
-    index = pd.Index(table.times(moments), name="time", copy=False)
-    signals = pd.DataFrame(
-        {name: table.numbers(column) for name, column in columns.items()}, index, copy=False
-    )
+    unused.refuse_unused(table, unused.MACHINES, "Trace each machine by itself")
+    times, signals = table.times(moments), read_channels(table, columns)
     if not raw:
-        for name, column in columns.items():
-            table.refuse(
-                signals[name] < 0,
-                column,
-                "a number of exceedances cannot be negative. For raw signals give a window.",
-            )
-    if (np.diff(index) > 0).all():
+        refuse_negative(table, signals, columns, " For raw signals give a window.")
+    signals.index = pd.Index(times[signals.index], name="time", copy=False)
+    if (np.diff(times) > 0).all():
         return signals
-    table.refuse(index.duplicated(), moments, "this time is on two rows. Keep one.")
+    table.refuse(pd.Index(times).duplicated(), moments, "this time is on two rows. Keep one.")
     return signals.sort_index()

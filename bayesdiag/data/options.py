@@ -33,6 +33,7 @@ class Reading(TypedDict, total=False):
     timezone: str | None  # of time stamps that name none
     date_format: str | None  # a strptime pattern
     missing: float | str | Sequence[float | str] | None  # the codes that stand for a blank
+    ignore: str | Sequence[str] | None  # columns that do not matter, whatever they look like
 
 
 def checked_options(options: Reading) -> Reading:

@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.numerics import Array
 
 _DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d(:\d\d(\.\d+)?)?")
+_MOST_WORDS = 2000
 _LAST_DAYS = (2_958_465, 99_991_231)  # 9999-12-31 as a spreadsheet's day number, and in digits
 
 
@@ -36,15 +38,27 @@ def read_table(
         return records
     if not isinstance(records, str | os.PathLike):
         frame, units, notes = without_units(as_frame(records))
-        return Table(frame, options, "The records", notes, units=units)
+        return Table(_heeded(frame, options, notes), options, "The records", notes, units=units)
     path = Path(records).expanduser()
     grid = read_grid(path, options)
     frame, skipped = frame_of(grid, path.name, [str(name) for name in wanted if name])
     frame, units, notes = without_units(frame)
     notes = [f"Read {path.name}: {grid.format}.", *skipped, *notes]
+    frame = _heeded(frame, options, notes)
     return Table(
         frame, options, path.name, notes, grid.delimiter, units=units, warnings=list(grid.warnings)
     )
+
+
+def _heeded(frame: pd.DataFrame, options: Reading, notes: list[str]) -> pd.DataFrame:
+    """Without the columns of `ignore=`."""
+    if not (given := options.get("ignore")):
+        return frame
+    names, ignored = [text_of(name) for name in frame.columns], []
+    for name in given if isinstance(given, list | tuple) else [given]:
+        ignored += headers.called(name, names) or [one_of("A column to ignore", name, names)]
+    notes.append(f"Ignored: {listed(ignored)}.")
+    return frame.loc[:, [name not in ignored for name in names]]
 
 
 class Table:
@@ -154,6 +168,17 @@ class Table:
         if twins := [name for name in dict.fromkeys(names) if spellings[name.lower()] > 1]:
             self.note(f"{listed(twins, 6)} differ only in letter case, and are kept apart.")
         return names[cells.codes]
+
+    def words(self, column: str) -> list[str]:
+        """A sample of its distinct cells, as `headers.plain` spells them; a blank is ''."""
+        if self._names.count(column) > 1:
+            return []
+        blank = self._columns[column].blank
+        cells = self.cells[column][~blank]
+        with suppress(TypeError, NotImplementedError):  # cells that hold lists
+            cells = cells.drop_duplicates()
+        texts = [plain(text_of(cell)) for cell in cells.iloc[:_MOST_WORDS]]
+        return list(dict.fromkeys([*texts, *[""] * bool(blank.any())]))
 
     def numbers(self, column: str, *, blanks: bool = False, endless: bool = False) -> Array:
         """Finite numbers; NaN for a blank if `blanks`, and inf too if `endless`."""

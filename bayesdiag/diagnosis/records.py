@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdiag.data import limits
+from bayesdiag.data import limits, unused
 from bayesdiag.data.headers import plain, text_of
 from bayesdiag.data.options import Reading, checked_options
 from bayesdiag.data.table import read_table
@@ -54,6 +54,8 @@ def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, Source]:
             raise DataError(f"{table.source}: the counts need a column called {role}.")
         rows[role] = table.labels(column)
     cases = table.counts(column) if (column := table.find("count")) else np.ones(len(table))
+    if column is None:
+        unused.refuse_unused(table, unused.COUNT, "Call {} count")
     return pd.DataFrame(rows | {"count": cases}), Source.of(table)
 
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from bayesdiag.data import status
+from bayesdiag.data import unused
 from bayesdiag.data.headers import ALIASES, plain
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError
@@ -52,11 +53,17 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
             column,
             "a unit cannot enter observation after it was last seen working.",
         )
+    else:
+        unused.refuse_unused(table, unused.ENTRY, "Pass entry={}")
     if column := find("count"):
         count = table.counts(column)
+    else:
+        unused.refuse_unused(table, unused.COUNT, "Pass count={}")
     lives = pd.DataFrame({"lower": lower, "upper": upper, "entry": entry, "count": count})
     if column := find("group"):
         lives["group"] = table.labels(column)
+    if not (entry.any() or born.any()):
+        _warn_of_running_totals(table, lives["lower"])
     return lives
 
 
@@ -92,6 +99,18 @@ def with_earlier(own: pd.DataFrame, earlier: pd.DataFrame, pooling: str) -> pd.D
     return pd.concat([at for at in (own, before) if len(at)] or [own], ignore_index=True)
 
 
+def _warn_of_running_totals(table: Table, ages: pd.Series) -> None:
+    """A machine's meter at each of its failures would pass for ever longer lives."""
+    for column in unused.showing(table, unused.MACHINES):
+        by_machine = ages.groupby(table.labels(column, blanks=True))
+        by_chance = np.exp(-special.gammaln(by_machine.size() + 1).sum())
+        if by_chance < 0.05 and not (by_machine.diff() <= 0).any():
+            table.warn(
+                f"The times only rise within each {column!r}. If they are its meter at each "
+                "failure, they are not lives: give the time between failures, or use fit_damage."
+            )
+
+
 def _failures(table: Table, named: Mapping[str, str | None]) -> Array | None:
     """Which rows are failures, or None if no column says."""
     yes_means = {"failed": True, "censored": False, "status": None}
@@ -111,17 +130,7 @@ def _failures(table: Table, named: Mapping[str, str | None]) -> Array | None:
         )
     if readings:
         return readings[0]
-    for column in table.unused:
-        words = {plain(word) for word in set(table.labels(column, blanks=True))} - {""}
-        if (
-            len(words) > 1
-            and words <= {*status.OUTCOMES, *status.ANSWERS}
-            and plain(column) not in ALIASES["group"]
-        ):
-            raise DataError(
-                f"{table.source}: {column!r} looks like a status. Name it with failed= or "
-                "censored=, or leave it out if every row is a failure."
-            )
+    unused.refuse_unused(table, unused.ANY_OUTCOME, "Name it with failed= or censored=")
     return None
 
 

@@ -27,6 +27,8 @@ def classic_fit(spells: pd.DataFrame, spec: SojournSpec) -> tuple[Array, Array] 
         if finished[place := spec.states.index(state)]:
             continue
         if state not in spec.rules.stated.mean:
+            if finished.any() and not (time[place] or counts[:, place].any()):
+                continue  # these records never enter it
             return None
         means[place] = stated_prior(
             "mean", spec.rules.stated.of_state(state)["mean"]

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 
-from bayesdiag.results.description import Description, Duration, Share
+from bayesdiag.results.description import Description, Duration, Finding, Share
+from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.sojourn.fit import SojournFit
+from bayesdiag.text import percent
+
+MOST_FITTED = 8  # machines that a summary fits one by one
 
 
 def describe(fit: SojournFit) -> Description:
@@ -19,23 +23,64 @@ def describe(fit: SojournFit) -> Description:
             weights = ", ".join(f"{target} {spells:.3g}" for target, spells in prior.exits.items())
             default = " (default)" * (state not in spec.rules.stated.shares)
             priors.append(f"{state}: imagined spells that lead to {weights}{default}.")
+    assumptions = [
+        "What follows depends only on the state just entered, and all systems are alike.",
+        "Each system's first spell begins with its log.",
+    ]
+    if spec.rules.planned:
+        assumptions.append("A planned outage is downtime and no failure. Each outage renews the machine.")
+    elif spec.rules.outages:
+        assumptions.append("Every outage counts as a failure; planned= names those that are not.")
+    where = "".join(f", {role} {name}" for role, name in core_of(fit).where.items())
     return Description(
-        f"Sojourn fit, {len(spec.states)} states, one {label} law for each {spec.rules.laws}",
+        f"Sojourn fit, {len(spec.states)} states, one {label} law for each {spec.rules.laws}{where}",
         priors,
-        [
-            "What follows depends only on the state just entered, and all systems are alike.",
-            "Each system's first spell begins with its log.",
-        ],
+        assumptions,
         []
         if spec.rules.up
         else ["The availability needs the states that count as working; name them with up."],
     )
 
 
-def findings(fit: SojournFit, **_: object) -> Iterator[Share]:
-    if core_of(fit).spec.rules.up:
-        yield Share(
-            "availability", "In the long run the system is up {} of the time", fit.availability()
+def findings(fit: SojournFit, **_: object) -> Iterator[Share | Finding]:
+    posterior = core_of(fit)
+    rules = posterior.spec.rules
+    if not rules.up:
+        return
+    yield Share("availability", "In the long run the system is up {} of the time", fit.availability())
+    if rules.outages and len(fit.units) > 1:
+        yield _by_unit(fit)
+    if (~posterior.up).sum() > 1 and posterior.cycles(None):
+        shares = fit.downtime_shares()
+        causes = {at: shares[at] for at in shares.draws["state"].to_numpy().tolist()}
+        ranked = dict(sorted(causes.items(), key=lambda at: -at[1].median))
+        yield _listing("downtime", f"{next(iter(ranked))} takes the most downtime.", ranked)
+        if rules.planned:
+            yield Share("planned", "Planned outages are {} of the downtime", fit.planned_share())
+    event = "outage of any cause" if rules.outages and not rules.planned else "failure"
+    first = fit.time_to_first_failure()
+    yield Duration("time_to_first_failure", f"The mean time to its first {event} is {{}}", first)
+
+
+def _by_unit(fit: SojournFit) -> Finding:
+    own, up = core_of(fit).own, core_of(fit).spec.rules.up
+    time_up = own["duration"].where(own["state"].isin(up), 0).groupby(own["unit"]).sum()
+    seen = (time_up / own.groupby("unit")["duration"].sum()).sort_values()
+    headline = f"{seen.index[0]} was up the least."
+    if len(seen) <= MOST_FITTED:
+        return _listing("units", headline, {at: fit.at(unit=at).availability() for at in seen.index})
+    lines = [f"{unit}: {percent(share)} on record." for unit, share in seen[:MOST_FITTED].items()]
+    figures = {unit: {"classic": share} for unit, share in seen.items()}
+    return Finding("units", headline, [*lines, "at(unit=...) gives any machine's band."], figures)
+
+
+def _listing(key: str, headline: str, shares: dict[str, Estimate]) -> Finding:
+    lines, figures = [], {}
+    for name, share in shares.items():
+        low, high = share.interval()
+        figures[name] = {"median": share.median, "low": low, "high": high, "classic": share.classic}
+        classic = "" if share.classic is None else f"; classic {percent(share.classic)}"
+        lines.append(
+            f"{name}: {percent(share.median)} (90% band {percent(low)} to {percent(high)}{classic})."
         )
-        first = fit.time_to_first_failure()
-        yield Duration("time_to_first_failure", "The mean time to its first failure is {}", first)
+    return Finding(key, headline, lines, figures)

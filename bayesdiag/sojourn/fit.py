@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -33,6 +32,16 @@ from bayesdiag.text import counted, figure
 class SojournFit(Fit[SojournPosterior]):
     """A semi-Markov model. `start` is a state just entered; by default the first of `up`."""
 
+    @property
+    def units(self) -> tuple[str, ...]:
+        return self._core.units
+
+    def at(self, *, unit: object) -> Self:
+        """The same model, fitted to one system's own spells."""
+        if not self.units:
+            raise DataError("This fit knows no systems by name. Name their column with unit=.")
+        return type(self)(self._core.of_unit(one_of("unit", text_of(unit), self.units)))
+
     def limiting(self, *, start: object = None) -> Estimate:
         """The long-run share of time in each state (eq. 11)."""
         return self._core.answer(
@@ -44,34 +53,39 @@ class SojournFit(Fit[SojournPosterior]):
         return self._core.availability(start)
 
     def downtime_shares(self, *, start: object = None) -> Estimate:
-        """Each failed state's share of the time that is not up."""
-        down, shares = ~self._core.up, self._core.shares(start)
-        self._core.need_cycles(start, "Shares of the downtime")
-
-        def figure(*model: Array) -> Array:
-            time = shares(*model)[..., down]
-            return time / time.sum(axis=-1, keepdims=True)
-
+        """Each cause's share of the time that is not up, planned or not."""
+        causes = np.array(self._core.spec.states)[~self._core.up].tolist()
         return self._core.answer(
-            "share of downtime", figure, state=np.array(self._core.spec.states)[down].tolist()
+            "share of downtime", self._core.downtime_shares(start), state=causes
+        )
+
+    def planned_share(self, *, start: object = None) -> Estimate:
+        """The planned outages' share of the time that is not up."""
+        if not self._core.spec.rules.planned:
+            raise DataError("Say which outages are planned: pass planned= to fit_sojourn.")
+        shares, planned = self._core.downtime_shares(start), ~self._core.failed[~self._core.up]
+        return self._core.answer(
+            "planned share of downtime", lambda *model: shares(*model) @ planned
         )
 
     def mean_up_time(self, *, start: object = None) -> Estimate:
-        """From a repair to the next failure, in the long run."""
+        """The time up from a repair to the next failure, in the long run."""
         return self._core.mean_stay("mean up time", self._core.up, start)
 
     def mean_down_time(self, *, start: object = None) -> Estimate:
-        """From a failure to the next return to an up state, in the long run."""
-        return self._core.mean_stay("mean down time", ~self._core.up, start)
+        """From a failure to the end of its repair, in the long run."""
+        return self._core.mean_stay("mean down time", self._core.failed, start)
 
     def time_to_first_failure(self, *, start: object = None) -> Estimate:
-        """The mean time until a state that is not up is first entered."""
-        up, first = self._core.up, self._core.first(start)
-        if not up[first]:
+        """The mean time up until a state is first entered that is neither up nor planned."""
+        up, failed, first = self._core.up, self._core.failed, self._core.first(start)
+        if failed[first]:
             raise DataError(f"{start!r} is not an up state, so the system has failed already.")
-        return self._core.answer(
-            "mean time to first failure", partial(long_run.time_within, within=up, start=first)
-        )
+
+        def figure(chances: Array, means: Array, allowed: Array) -> Array:
+            return long_run.time_within(chances, np.where(up, means, 0), allowed, ~failed, first)
+
+        return self._core.answer("mean time to first failure", figure)
 
     def occupancy(self, time: object, *, start: object = None) -> Estimate:
         """The chance of being in each state at each time after entering `start`: P_ij(t).
@@ -108,6 +122,7 @@ def fit_sojourn(
     records: Records | None = None,
     *,
     up: object = None,
+    planned: object = None,
     family: str | None = None,
     laws: str | None = None,
     allowed: Iterable[Sequence[object]] | None = None,
@@ -115,7 +130,11 @@ def fit_sojourn(
     absorbing: object = None,
     prior: Mapping[str, object] | SojournFit | None = None,
     resolution: float | None = None,
+    start: object = None,
     end: object = None,
+    durations: bool = False,
+    down_from: str | None = None,
+    down_until: str | None = None,
     state: str | None = None,
     duration: str | None = None,
     next_state: str | None = None,
@@ -129,7 +148,12 @@ def fit_sojourn(
 
     Records have `state`, `duration` and `next_state` (blank while a spell lasts), or `time` and
     `state` up to `end`; either may have `unit`. Those keywords name the columns. `up` is the
-    working state, or a list of them; by default the one called "up".
+    working state, or a list of them; by default the one called "up". `durations=True` says that
+    a column such as "hours" is each spell's length, and `time=` that it is a clock.
+
+    A list of outages has `down_from`, `down_until` (blank while one lasts) or `duration`, and any
+    cause as its `state`. `start` and `end` bound its observation, as a moment or a column.
+    `planned` lists the causes that are downtime but no failure.
 
     `family` is as for lifetimes, by default "weibull"; `laws` is one for each "state" (the
     default) or each "transition". Every transition is possible unless it is `forbidden` or left
@@ -144,6 +168,7 @@ def fit_sojourn(
     earlier = core_of(prior) if isinstance(prior, SojournFit) else None
     given: dict[str, Any] = {
         "up": _names(up),
+        "planned": _names(planned),
         "family": family and family_named(family).name,
         "laws": laws and one_of("laws", laws, ("state", "transition")),
         "allowed": None if allowed is None else checked_pairs("allowed", allowed),
@@ -168,16 +193,18 @@ def fit_sojourn(
             "next_state": next_state,
             "time": time,
             "unit": unit,
+            "down_from": down_from,
+            "down_until": down_until,
         }
         table = read_table(records, reading, columns.values())
-        own = read_spells(table, columns, end)
+        own, rules = read_spells(table, columns, rules, start=start, end=end, durations=durations)
         source = Source.of(table, calendar=False)
     elif not (earlier or prior):
         raise DataError("Give a log, or an engineer's mean times and shares as prior=.")
     spells = own.assign(earlier=False)
     if earlier:
         earlier.clock.check_same_unit(source.clock)
-        spells = pd.concat([spells, earlier.records.assign(earlier=True)])
+        spells = pd.concat([spells, earlier.records.assign(earlier=True)]).fillna({"unit": ""})
         source = source.noting(f"The earlier fit adds {counted(len(earlier.records), 'spell')}.")
     spells = spells.sort_values(list(spells), ignore_index=True)
 

@@ -36,6 +36,8 @@ class Rules:
     absorbing: tuple[str, ...] = ()
     resolution: float | None = None
     stated: EngineersFigures = field(default_factory=EngineersFigures)
+    planned: tuple[str, ...] = ()  # down, but not failed
+    outages: bool = False  # an outage leads back up, unless it was seen to lead to another
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Graph:
             *prior.mean,
             *prior.shares,
             *self.rules.absorbing,
+            *self.rules.up[: self.rules.outages],
         }
         named |= {
             state
@@ -62,11 +65,14 @@ class Graph:
         limits.check("States", len(states), limits.STATES, "Merge the rare ones")
         for role, names in (
             ("up", self.rules.up),
+            ("planned", self.rules.planned),
             ("forbidden", sum(self.rules.forbidden, ())),
             ("the prior", [*prior.shape, *prior.sigma]),
         ):
             for name in names:
                 one_of(f"A state in {role}", name, states)
+        if both := sorted({*self.rules.up} & {*self.rules.planned}):
+            raise DataError(f"{listed(both)} cannot be both up and a planned outage.")
         if len(states) < 2:
             raise DataError(
                 f"A system needs two states or more, not only {listed(states)}. Add the "
@@ -102,6 +108,8 @@ class Graph:
                 raise DataError(
                     f"With no log, the prior needs the shares of the states that follow {state!r}."
                 )
+            elif self.rules.outages and allowed is None and state != self.rules.up[0]:
+                weights = dict.fromkeys(sorted({self.rules.up[0], *seen}), np.nan)
             else:
                 weights = {
                     target: np.nan

@@ -17,7 +17,7 @@ from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Posterior
 from bayesdiag.sojourn import checks, long_run, sampling
 from bayesdiag.sojourn.classic_fit import classic_fit, counts_of
-from bayesdiag.sojourn.records import spells_in
+from bayesdiag.sojourn.records import of_unit, spells_in
 from bayesdiag.sojourn.renewal import Kernel
 from bayesdiag.sojourn.spec import SojournSpec
 
@@ -55,13 +55,41 @@ class SojournPosterior(Posterior[SojournSpec]):
 
     @cached_property
     def classic(self) -> tuple[Array, Array] | None:
-        return classic_fit(self.records[~self.records["earlier"].astype(bool)], self.spec)
+        return classic_fit(self.own, self.spec)
 
     @property
     def up(self) -> Array:
         if not self.spec.rules.up:
             raise DataError("Say which states count as working: pass up= to fit_sojourn.")
         return np.isin(self.spec.states, self.spec.rules.up)
+
+    @property
+    def failed(self) -> Array:
+        return ~self.up & ~np.isin(self.spec.states, self.spec.rules.planned)
+
+    @cached_property
+    def own(self) -> pd.DataFrame:
+        return self.records[~self.records["earlier"].astype(bool)]
+
+    @cached_property
+    def units(self) -> tuple[str, ...]:
+        return tuple(sorted(set(self.own.get("unit", ())) - {""}))
+
+    def of_unit(self, unit: str) -> "SojournPosterior":
+        """Fitted afresh to one system's spells, on the first asking."""
+        if unit not in self._by_unit:
+            spells = of_unit(self.records, unit)
+            spec = SojournSpec.of(spells, self.spec.rules, self.spec.seed)
+            draws = sampling.sample(spells, spec, "auto")
+            source = self.source.noting(
+                f"This is {unit!r} alone. A state that it was never in lasts as in the others."
+            )
+            self._by_unit[unit] = SojournPosterior(spells, spec, draws, source, {"unit": unit})
+        return self._by_unit[unit]
+
+    @cached_property
+    def _by_unit(self) -> dict[str, "SojournPosterior"]:
+        return {}
 
     def first(self, start: object) -> int:
         states = self.spec.states
@@ -92,15 +120,28 @@ class SojournPosterior(Posterior[SojournSpec]):
             )
 
     def mean_stay(self, name: str, within: Array, start: object) -> Estimate:
-        shares = self.shares(start)
+        """The time `within` for each failure."""
+        shares, failed = self.shares(start), self.failed
         self.need_cycles(start, "Mean up and down times")
 
         def figure(chances: Array, means: Array, allowed: Array) -> Array:
-            time = shares(chances, means, allowed)[..., within]
-            leaving = chances[..., within, :][..., ~within].sum(axis=-1)
-            return time.sum(axis=-1) / (time / means[..., within] * leaving).sum(axis=-1)
+            time = shares(chances, means, allowed)
+            failing = chances[..., ~failed, :][..., failed].sum(axis=-1)
+            failures = (time[..., ~failed] / means[..., ~failed] * failing).sum(axis=-1)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return time[..., within].sum(axis=-1) / failures
 
         return self.answer(name, figure)
+
+    def downtime_shares(self, start: object) -> Figure:
+        down, shares = ~self.up, self.shares(start)
+        self.need_cycles(start, "Shares of the downtime")
+
+        def figure(*model: Array) -> Array:
+            time = shares(*model)[..., down]
+            return time / time.sum(axis=-1, keepdims=True)
+
+        return figure
 
     def answer(self, name: str, figure: Figure, **coords: Sequence[str]) -> Estimate:
         classic = None
@@ -174,8 +215,8 @@ class SojournPosterior(Posterior[SojournSpec]):
     def compared(self, prob: float) -> Iterator[Compared]:
         if self.spec.rules.up:
             yield Compared("availability", self.availability())
-            for name, within in (("mean up time", self.up), ("mean down time", ~self.up)):
-                if self.cycles(None):
+            for name, within in (("mean up time", self.up), ("mean down time", self.failed)):
+                if self.cycles(None) and self.failed.any():
                     yield Compared(name, self.mean_stay(name, within, None))
         for name, parameter in self.parameters().items():
             for label in parameter.draws[parameter.draws.dims[-1]].to_numpy().tolist():

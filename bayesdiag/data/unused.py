@@ -1,0 +1,119 @@
+"""Columns that a model has not used, and that would change what its rows mean.
+
+Each model names the signs that matter to it. `ignore=` says that a column is beside the point.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdiag.data import status
+from bayesdiag.data.headers import ALIASES, bare, plain
+from bayesdiag.data.table import Table
+from bayesdiag.errors import DataError
+from bayesdiag.numerics import Array
+
+_FILLERS = set("no nr num number name id code ref of the total is".split())
+_MACHINES = {*ALIASES["unit"]} | set(
+    "compressor turbine motor fan blower gearbox generator boiler vehicle truck train aircraft "
+    "server device rig plant functional loc floc equip eq sn maschine anlage".split()
+)
+_COUNTS = {*ALIASES["count"], "occurrences", "pieces", "pcs", "anzahl"}
+_THINGS = set("units items parts cases failures damages events faults trips leaks alarms".split())
+_OUTCOMES = {*ALIASES["failed"], *ALIASES["censored"], "status", "outcome", "damage", "breakdown"}
+_NO_FAILURE = {word for word, failed in status.OUTCOMES.items() if not failed and len(word) > 1}
+_NO_FAILURE |= {"still", "preventive", "planned", "scheduled", "none"}
+
+
+class Sign(NamedTuple):
+    """What a column may be, and the test of its header's words and of its cells for that."""
+
+    meaning: str
+    shown_by: Callable[[list[str], list[str], int], bool]  # words, distinct cells, rows
+
+
+def _names_machines(header: list[str], cells: list[str], rows: int) -> bool:
+    nouns = set(header) - _FILLERS
+    return bool(nouns) and nouns <= _MACHINES and 1 < len(set(cells) - {""}) < rows
+
+
+def _counts(header: list[str], cells: list[str], rows: int) -> bool:
+    # "No. of leaks" and "Leak count" are counts; "Order no." and "Cycle count" are not.
+    is_count = header[:2] in (["no", "of"], ["number", "of"], ["nr", "of"]) or (
+        bool({*header} & (_COUNTS - {"n", "number", "frequency", "freq"}))
+        or (bool({*header} & _THINGS) and {*header} <= _THINGS | _FILLERS | _COUNTS | _OUTCOMES)
+    )
+    is_use = bool({*header} & {*ALIASES["time"], "starts", "spares", "oil"})
+    figures = set(cells) - {""}
+    return is_count and not is_use and all(map(str.isdigit, figures)) and bool(figures - {"1"})
+
+
+def _tells_outcome(header: list[str], cells: list[str], rows: int) -> bool:
+    if {*header} & _OUTCOMES and len(cells) > 1 and set(cells) <= {*status.ANSWERS, ""}:
+        return True
+    said = [{cell, *cell.split("_")[: 3 * (len(cell) < 25)]} for cell in cells]
+    failed = [any(status.OUTCOMES.get(word) for word in words) for words in said]
+    if set(cells) <= {*status.OUTCOMES, ""}:
+        return any(failed) and not all(failed)
+    is_named = bool({*header} & {*_OUTCOMES, "mode", "reason", "cause"})
+    return len(cells) <= 20 and any(
+        words & _NO_FAILURE and not own and (is_named or any(failed))
+        for words, own in zip(said, failed, strict=True)
+    )
+
+
+def _may_tell_outcome(header: list[str], cells: list[str], rows: int) -> bool:
+    words = set(cells) - {""}
+    is_flag = len(words) > 1 and words <= {*status.OUTCOMES, *status.ANSWERS}
+    # A failure mode is left blank for a unit that has not failed.
+    is_mode = bool({*header} & {"mode", "cause", "failure"}) and "" in cells and bool(words)
+    return header != ["group"] and (is_flag or is_mode or _tells_outcome(header, cells, rows))
+
+
+def _tells_entry(header: list[str], cells: list[str], rows: int) -> bool:
+    is_age = {*header} & {"age", "hours", "cycles", "km"} and {*header} & {"entry", "start"}
+    return bool(is_age) and bool(set(cells) - {"", "0"})
+
+
+MACHINES = Sign("the names of several machines", _names_machines)
+COUNT = Sign("a count for each row", _counts)
+OUTCOME = Sign("a status", _tells_outcome)
+ANY_OUTCOME = Sign("a status", _may_tell_outcome)  # also any column of yes and no
+ENTRY = Sign("the age at which observation began", _tells_entry)
+END = Sign(
+    "the end of each outage",
+    lambda header, *_: bool({*header} & {"end", "until", "finish", "stop", "restored"}),
+)
+
+
+def showing(table: Table, sign: Sign) -> list[str]:
+    """The unused columns that show a sign."""
+    return [
+        name
+        for name in table.unused
+        if sign.shown_by(bare(name).split("_"), table.words(name), len(table))
+    ]
+
+
+def refuse_unused(table: Table, sign: Sign, remedy: str) -> None:
+    """`remedy` has {} where the column's name goes."""
+    for name in showing(table, sign):
+        raise DataError(
+            f"{table.source}: {name!r} looks like {sign.meaning}, and is not used. "
+            f"{remedy.format(repr(name))}, or pass ignore={name!r} if it does not matter."
+        )
+
+
+def machines_of(table: Table, column: str | None, *, named: bool) -> Array:
+    """Each row's machine in a log, or ''. `named` is whether the analyst chose the column."""
+    if column is None:
+        refuse_unused(table, MACHINES, "Pass unit={}")
+        return np.full(len(table), "", object)
+    names = table.labels(column)
+    if not named and plain(column) == "id" and len(set(names)) == len(names) > 2:
+        raise DataError(
+            f"{table.source}: {column!r} differs on every row. Pass unit={column!r} if it names "
+            f"machines, or ignore={column!r} if it numbers the rows."
+        )
+    return names
