@@ -114,3 +114,31 @@ def test_the_instruments_may_be_given_as_their_availability(sources):
     options = {"test": sources["test"], "reading": "alarm", "prior": {"unfit": 0.1}}
     one, other = (bd.assess(instruments=at, **options) for at in (rig, rig.availability()))
     assert one.credibility["unfit"].mean == other.credibility["unfit"].mean
+
+
+def test_the_wait_follows_a_stated_belief(sources):
+    asked = {"lifetime": sources["lifetime"], "age": 0, "prior": {"fit": 0.4, "unfit": 0.6}}
+    study = bd.assess(**asked, task=10)
+    assert study.set_by == "stated prior"
+    assert study.plan.wait == pytest.approx(-100 * np.log1p(np.expm1(-0.1) / 12), rel=1e-3)
+    assert "leaves the stated prior out" in bd.assess(**asked).warnings[-1]
+
+
+def test_a_stated_belief_holds_where_the_fit_sees_no_risk():
+    readings = {"time": [0, 10, 20, 30, 40], "value": [1, 2.02, 2.99, 4.01, 5]}
+    symptom = bd.fit_symptom(readings, limit=90, trend="linear", seed=1)
+    study = bd.assess(symptom=symptom, prior={"unfit": 0.6}, task=12)
+    assert study.plan.wait == pytest.approx(1, rel=1e-3)
+
+
+def test_an_alarm_does_not_fade_with_the_task_once_its_horizon_is_stated(sources):
+    asked = {"lifetime": sources["lifetime"], "test": sources["test"], "age": 0, "reading": "alarm"}
+    before = -np.expm1(-0.1)
+    after = 0.9 * before / (0.9 * before + 0.1 * (1 - before))
+    risks = {0.1: after * -np.expm1(-0.001) / before, 10: after, 60: 1 - (1 - after) * np.exp(-0.5)}
+    for task, risk in risks.items():
+        study = bd.assess(**asked, task=task, test_horizon=10, costs=COSTS)
+        assert study.plan.wait == pytest.approx(-100 * np.log1p(-0.05 * before / after), rel=3e-3)
+        assert study.credibility["unfit"].mean == pytest.approx(risk, rel=3e-3)
+        assert "test_horizon=" not in " ".join(study.warnings)
+    assert "test_horizon=" in bd.assess(**asked, task=0.1).warnings[-1]

@@ -22,7 +22,7 @@ from bayesdiag.priors.statements import statements
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
-from bayesdiag.text import counted
+from bayesdiag.text import counted, figure
 
 
 class DamageFit(Fit[DamagePosterior]):
@@ -109,6 +109,7 @@ def fit_damage(
     start: object = None,
     end: object = None,
     gaps: bool = False,
+    merge_within: object = None,
     streams: Sequence[str] = (),
     time: str | None = None,
     event: str | None = None,
@@ -124,7 +125,8 @@ def fit_damage(
     Records have `time` and `event` (0 marks the end of observation), or `time` and `count` (the
     damages since the round before). Either may have `unit` and `stream`. Those keywords name the
     columns; a list for `unit` names one column of times for each unit. `start` and `end` bound
-    the observation, as a moment or a column. `gaps=True` takes times as gaps between damages.
+    the observation, as a moment, a column, or lists if it had gaps. `gaps=True` takes times as gaps
+    between damages. `merge_within` counts damages that follow each other so closely as one.
 
     `process` is "constant", "power_law" (the default) or "log_linear". `streams` adds streams
     that were watched and had no damage. `prior` is an earlier fit, or statements on the mean "rate"
@@ -142,6 +144,7 @@ def fit_damage(
         start=start,
         end=end,
         gaps=gaps,
+        merge_within=merge_within,
         **reading,
     )
     return fit_flux(read, process, prior, pooling, streams, method, settled_seed(seed))
@@ -178,9 +181,18 @@ def fit_flux(
         )
     limits.check("Streams", len(names), limits.STATES)
     limits.check("Damages", rows["count"].sum(), limits.ROWS)
+    process, at_birth = process or "power_law", rows["end"] == 0
+    # A power law has no finite intensity at time 0, but "day 0" is a whole day.
+    if (
+        process == "power_law"
+        and at_birth.any()
+        and (source.clock.origin or source.clock.unit == "days")
+    ):
+        rows.loc[at_birth, ["start", "end"]] = moment = History(rows).tick(source.clock) / 2
+        source = source.noting(f"A damage at the very start is taken as at time {figure(moment)}.")
     spec = DamageSpec.of(
         rows,
-        process or "power_law",
+        process,
         one_of("pooling", pooling or "complete", ("complete", "partial")),
         names or [""],
         read.born,

@@ -1,11 +1,14 @@
 """What was observed of a flux: stretches of time, and the damages in them."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from bayesdiag.data.clock import Clock
+from bayesdiag.data.logs import joined
 from bayesdiag.numerics import Array
 
 
@@ -114,6 +117,16 @@ class History:
     def units(self) -> pd.DataFrame:
         """Each unit's first and last moment under observation."""
         return self.rounds.groupby("unit").agg(start=("start", "min"), end=("end", "max"))
+
+    @cached_property
+    def watched(self) -> pd.DataFrame:
+        """Each unit's unbroken stretches under observation."""
+        return joined(self.rounds)
+
+    def tick(self, clock: Clock) -> float:
+        """The most that its times can have been rounded by: a day, or 1, unless some are closer."""
+        whole = clock.length("A day", timedelta(days=1)) if clock.origin else 1.0
+        return float(np.diff(np.unique(self.rows[["start", "end"]])).min(initial=whole))
 
     @property
     def timed(self) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesdiag.damage import checks, sampling
+from bayesdiag.damage import bursts, checks, sampling
 from bayesdiag.damage.classic_fit import ClassicFit
 from bayesdiag.damage.history import History
 from bayesdiag.damage.processes import Process, process_named
@@ -234,6 +234,10 @@ class DamagePosterior(Posterior[DamageSpec]):
             )
             if not self.process.trend_name and history.total >= 3:
                 yield from checks.not_constant(flux, self.with_trend.typical(name)[1])
+            if history.total >= 3:
+                free = self.with_trend
+                trend, tick = np.median(free.typical(name)[1]), history.tick(self.clock)
+                yield from bursts.bunching(history, free.process, flux, trend, tick)
             if not self.spec.units:
                 yield from checks.uneven(
                     history, self.process, flux, np.median(self.typical(name)[1])

@@ -5,13 +5,20 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from bayesdiag.data.headers import ALIASES
+from bayesdiag.damage.bursts import merged
+from bayesdiag.data import unused
+from bayesdiag.data.headers import ALIASES, plain, usual_for
+from bayesdiag.data.logs import bound, joined, names_column, warn_of_restarts
 from bayesdiag.data.options import Reading, Records
+from bayesdiag.data.status import OUTCOMES
 from bayesdiag.data.table import Table, read_table
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
 from bayesdiag.results.posterior import Source
 from bayesdiag.text import counted, figure
+
+_STOPS = ("end", "stop")
+_OPENS, _CLOSES = {"start", "started", "begin"}, {"stop", "stopped", "end", "ended"}
 
 
 class Read(NamedTuple):
@@ -31,6 +38,7 @@ def read_history(
     start: object = None,
     end: object = None,
     gaps: bool = False,
+    merge_within: object = None,
     **reading: Unpack[Reading],
 ) -> Read:
     if _is_empty(records):
@@ -50,38 +58,68 @@ def read_history(
         unit, time = "unit", "time"
     named = {"event": event, "count": count, "unit": unit, "stream": stream}
     columns = {role: table.find(role, given) for role, given in named.items() if given}
-    moments = table.need("time", time, (*ALIASES["time"], "gap", "gaps") if gaps else None)
+    moments, has_stops = _time_column(table, time, end, gaps)
     columns |= {role: table.find(role) for role, given in named.items() if not given}
-    units = (
-        table.labels(columns["unit"]) if columns["unit"] else np.full(len(table), "machine", object)
-    )
+    units = unused.machines_of(table, columns["unit"], named=bool(unit))
+    units = units if columns["unit"] else np.full(len(table), "machine", object)
     streams = (
         table.labels(columns["stream"], blanks=True)
         if columns["stream"]
         else np.full(len(table), "", object)
     )
 
+    is_damage, opens = _outcomes(table, columns["event"])
+    if has_stops and is_damage is None and not columns["count"]:
+        raise DataError(
+            f"{table.source}: the rows have a start and an end, and no event or count. Name the "
+            "column that says when each damage came with time=."
+        )
+    if not columns["count"]:
+        unused.refuse_unused(table, unused.COUNT, "Pass count={}")
+
     dated = table.is_dated(moments)
     if dated and gaps:
         raise DataError("gaps=True takes lengths of time, and these records hold dates.")
     times = table.times(moments) if dated else table.lengths(moments)
-    starts = _bound(table, "start", start)
-    if starts is None and dated:
-        raise DataError(
-            "Dated damages need the start of observation: pass start= a date, or a column of dates."
-        )
-    starts = np.zeros(len(table)) if starts is None else starts
+    if not (gaps or has_stops):
+        warn_of_restarts(table, moments, times, units, streams)
+    rows = pd.DataFrame({"unit": units, "stream": streams, "start": 0.0, "end": times})
+    watched = _stated_stretches(table, rows, opens, start, end)
+    ends: Array | None
+    if watched is not None:
+        rows["start"], ends = _placed(table, rows, moments, watched)
+    else:
+        starts = bound(table, "start", start)
+        if starts is None and dated:
+            raise DataError(
+                "Dated damages need the start of observation: pass start= a date, or a column of "
+                "dates."
+            )
+        rows["start"] = 0.0 if starts is None else starts
+        ends = None if has_stops and names_column(end) else bound(table, "end", end)
     if gaps:
-        times = starts + pd.Series(times).groupby(units).cumsum().to_numpy()
-    ends = _bound(table, "end", end)
-    table.refuse(times < starts, moments, "this is before the start of observation.")
+        rows["end"] = rows["start"] + rows.groupby(["unit", "start"])["end"].cumsum()
+    table.refuse(rows["end"] < rows["start"], moments, "this is before the start of observation.")
     if ends is not None:
-        table.refuse(times > ends, moments, "this is after the end of observation.")
-    rows = pd.DataFrame({"unit": units, "stream": streams, "start": starts, "end": times})
-    if columns["count"] and not columns["event"]:
+        table.refuse(rows["end"] > ends, moments, "this is after the end of observation.")
+    if columns["count"] and is_damage is None:
+        if watched is not None or merge_within is not None:
+            raise DataError(
+                "Counts for each round take no merge_within=, and their starts as a column."
+            )
         rows = _from_rounds(table, rows, moments, columns["count"])
     else:
-        rows = _from_times(table, rows, moments, columns, ends)
+        if watched is not None and opens is not None:  # a row of start or stop is in `watched`
+            rows["end"] = rows["end"].where(is_damage, ends)
+        is_damage = np.ones(len(table), bool) if is_damage is None else is_damage
+        rows = _from_times(table, rows, is_damage, moments, columns, ends, watched)
+    if merge_within is not None:
+        before, span = rows["count"].sum(), table.clock.length("merge_within", merge_within)
+        rows = merged(rows, span)
+        table.note(
+            f"Damages within {figure(span)} of the one before are one with it, which makes "
+            f"{before:,.0f} into {rows['count'].sum():,.0f}."
+        )
     table.note(
         "Times are gaps since the last damage."
         if gaps
@@ -105,16 +143,71 @@ def _is_empty(records: object) -> bool:
     return isinstance(records, pd.DataFrame) and records.empty
 
 
-def _bound(table: Table, role: str, given: object) -> Array | None:
-    """The start or end of observation for each row: a column, or one moment for all."""
-    if given is None or (isinstance(given, str) and not given.strip()[:1].isdigit()):
-        column = table.find(role, given)
-        bound = None if column is None else table.times(column)
-    else:
-        bound = np.full(len(table), table.clock.time(role, given))
-    if bound is not None and table.clock.origin is None:
-        table.refuse(bound < 0, None, f"the {role} of observation cannot be negative.")
-    return bound
+def _time_column(table: Table, time: str | None, end: object, gaps: bool) -> tuple[str, bool]:
+    """And whether it is the end of each row's own stretch, as in rows of start, stop and event."""
+    aliases = (*ALIASES["time"], "gap", "gaps") if gaps else None
+    if found := table.find("time", time, aliases):
+        return found, False
+    if names_column(end) or usual_for("", table.unused, _STOPS):
+        return table.need("time", end if names_column(end) else None, _STOPS), True
+    return table.need("time"), False
+
+
+def _outcomes(table: Table, event: str | None) -> tuple[Array | None, Array | None]:
+    """Which rows are damages, if a column says; and which start a stretch of observation."""
+    column, yes_means = event, True if event else None
+    if not column and (column := table.find("censored")):
+        yes_means = False
+    for name in [column] if column else usual_for("status", table.unused):
+        if _OPENS & set(table.words(name)) and _CLOSES & set(table.words(name)):
+            words = pd.Series(table.labels(table.need("event", name))).map(plain)
+            return ~words.isin(_OPENS | _CLOSES).to_numpy(), words.isin(_OPENS).to_numpy()
+    if not column:
+        usual = usual_for("status", unused.showing(table, unused.OUTCOME))
+        if not usual or not set(table.words(usual[0])) <= set(OUTCOMES):
+            remedy = "Pass event={} if it tells damages (1, failed) from ends of observation (0)"
+            unused.refuse_unused(table, unused.OUTCOME, remedy)
+            return None, None
+        column = table.need("status", usual[0])
+    return table.failures(column, yes_means), None
+
+
+def _stated_stretches(
+    table: Table, rows: pd.DataFrame, opens: Array | None, start: object, end: object
+) -> pd.DataFrame | None:
+    """Of observation, from lists of starts and ends, or from rows that say "start" and "stop"."""
+    if isinstance(start, list | tuple) or isinstance(end, list | tuple):
+        starts, ends = table.clock.times("start", start), table.clock.times("end", end)
+        if starts.shape != ends.shape or not starts.size or not (starts < ends).all():
+            raise DataError("start= and end= must list as many moments, each end after its start.")
+        bounds = pd.DataFrame({"start": starts, "end": ends})
+        return joined(rows[["unit"]].drop_duplicates().merge(bounds, how="cross"))
+    if opens is None:
+        return None
+    event = next(name for name, role in table.used.items() if role == "event")
+    closes = pd.Series(table.labels(event)).map(plain).isin(_CLOSES)
+    marks = rows.assign(opens=opens)[opens | closes].sort_values(["end", "opens"])
+    out_of_turn = marks["opens"] != (marks.groupby("unit").cumcount() % 2 == 0)
+    until = marks.groupby("unit")["end"].shift(-1)
+    if end is not None:
+        until = until.fillna(pd.Series(bound(table, "end", end)))
+    table.refuse(
+        (out_of_turn | (marks["opens"] & until.isna())).reindex(rows.index, fill_value=False),
+        event,
+        "starts and stops must take turns. A last start needs its stop, or end=.",
+    )
+    return joined(marks.assign(start=marks["end"], end=until)[marks["opens"]])
+
+
+def _placed(
+    table: Table, rows: pd.DataFrame, moments: str, watched: pd.DataFrame
+) -> tuple[Array, Array]:
+    """The start and the end of the stretch that holds each row."""
+    pairs = rows[["unit"]].assign(time=rows["end"]).reset_index().merge(watched, on="unit")
+    own = pairs[pairs["time"].between(pairs["start"], pairs["end"])].set_index("index")
+    own = own.reindex(rows.index)
+    table.refuse(own["start"].isna(), moments, "this is outside the observation.")
+    return own["start"].to_numpy(), own["end"].to_numpy()
 
 
 def _from_rounds(table: Table, rows: pd.DataFrame, moments: str, column: str) -> pd.DataFrame:
@@ -140,43 +233,49 @@ def _from_rounds(table: Table, rows: pd.DataFrame, moments: str, column: str) ->
 def _from_times(
     table: Table,
     rows: pd.DataFrame,
+    is_damage: Array,
     moments: str,
     columns: dict[str, str | None],
     ends: Array | None,
+    stated: pd.DataFrame | None,
 ) -> pd.DataFrame:
-    is_damage = (
-        table.failures(columns["event"], True) if columns["event"] else np.ones(len(table), bool)
-    )
-    by_unit = rows["unit"]
+    """A unit's rows with one start are one stretch of its observation."""
+    by_stretch = [rows["unit"], rows["start"]]
     if columns["stream"]:
         table.refuse(
             is_damage & (rows["stream"] == ""), columns["stream"], "a damage needs its stream."
         )
-    table.refuse(
-        rows["start"] != rows["start"].groupby(by_unit).transform("min"),
-        None,
-        "this unit's start of observation differs between its rows.",
-    )
     marked = rows["end"].mask(is_damage, np.nan if ends is None else ends)
-    closing = marked.groupby(by_unit).transform("max")
+    closing = marked.groupby(by_stretch).transform("max")
     table.refuse(marked < closing, moments, "this unit has two ends of observation.")
     table.refuse(rows["end"] > closing, moments, "this damage is after the end of observation.")
-    if closing.isna().any():
+    is_last = rows["start"] == rows.groupby("unit")["start"].transform("max")
+    if unended := rows["unit"][closing.isna() & is_last].nunique():
         table.note(
-            f"{counted(by_unit[closing.isna()].nunique(), 'unit')} with no end of observation: "
+            f"{counted(unended, 'unit')} with no end of observation: "
             "taken as ending at the last damage. Add a row with event 0, or pass end=."
         )
-    closing = closing.fillna(rows["end"].groupby(by_unit).transform("max"))
+    closing = closing.fillna(rows["end"].groupby(by_stretch).transform("max"))
+    stretches = rows.assign(end=closing).drop_duplicates(["unit", "start"]).sort_values("start")
+    overlaps = stretches["start"] < stretches.groupby("unit")["end"].shift()
     table.refuse(
-        is_damage & (closing == rows["start"]),
+        overlaps.reindex(rows.index, fill_value=False),
+        None,
+        "this unit's start of observation differs between its rows, and the stretches overlap.",
+    )
+    stretches = joined(stretches if stated is None else stated).assign(stream="", count=0.0)
+    empty = stretches[stretches["start"] == stretches["end"]].set_index(["unit", "start"]).index
+    table.refuse(
+        is_damage & pd.MultiIndex.from_frame(rows[["unit", "start"]]).isin(empty),
         moments,
         "this unit has a damage but no time under observation.",
     )
-    stretches = rows.assign(stream="", end=closing, count=0.0).drop_duplicates("unit")
+    if breaks := stretches["unit"].duplicated().sum():
+        table.note(f"{counted(breaks, 'gap')} in observation, which count as no time at risk.")
     if not (watched := stretches["start"] < stretches["end"]).all():
         table.note(f"Set aside {counted((~watched).sum(), 'unit')} with no time under observation.")
     if not watched.any():
         raise DataError(f"{table.source}: no time was under observation.")
     counts = table.counts(columns["count"]) if columns["count"] else 1.0
     events = rows.assign(start=rows["end"], count=counts)[is_damage]
-    return pd.concat([stretches[watched], events[events["count"] > 0]], ignore_index=True)
+    return pd.concat([events[events["count"] > 0], stretches[watched]], ignore_index=True)

@@ -10,10 +10,10 @@ import pandas as pd
 from bayesdiag.condition.fit import ConditionFit, fit_readings
 from bayesdiag.condition.records import refuse_negative
 from bayesdiag.damage import classic
-from bayesdiag.data import unused
-from bayesdiag.data.missed import read_channels
 from bayesdiag.damage.fit import DamageFit, fit_flux
 from bayesdiag.damage.records import Read, read_history
+from bayesdiag.data import unused
+from bayesdiag.data.missed import read_channels
 from bayesdiag.data.options import Reading, Records
 from bayesdiag.data.table import Table, read_table
 from bayesdiag.errors import DataError

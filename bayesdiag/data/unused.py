@@ -14,13 +14,15 @@ from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
 
-_FILLERS = set("no nr num number name id code ref of the total is".split())
-_MACHINES = {*ALIASES["unit"]} | set(
-    "compressor turbine motor fan blower gearbox generator boiler vehicle truck train aircraft "
-    "server device rig plant functional loc floc equip eq sn maschine anlage".split()
-)
+_NOUNS = {
+    "filler": "no nr num number name id code ref of the total is",
+    "machine": "compressor turbine motor fan blower gearbox generator boiler vehicle truck train "
+    "aircraft server device rig functional loc floc equip eq sn maschine anlage",
+    "thing": "units items parts cases failures damages events faults trips leaks alarms",
+}
+_FILLERS, _THINGS = set(_NOUNS["filler"].split()), set(_NOUNS["thing"].split())
+_MACHINES = {*ALIASES["unit"], *_NOUNS["machine"].split()}
 _COUNTS = {*ALIASES["count"], "occurrences", "pieces", "pcs", "anzahl"}
-_THINGS = set("units items parts cases failures damages events faults trips leaks alarms".split())
 _OUTCOMES = {*ALIASES["failed"], *ALIASES["censored"], "status", "outcome", "damage", "breakdown"}
 _NO_FAILURE = {word for word, failed in status.OUTCOMES.items() if not failed and len(word) > 1}
 _NO_FAILURE |= {"still", "preventive", "planned", "scheduled", "none"}

@@ -75,9 +75,12 @@ class LifetimeFit(Fit[LifetimePosterior]):
         )
         name = "quantile" if shares.ndim else f"B{100 * shares:g}"
         asked = self._core.asked_at(shares)
-        return self._core.answer(
+        ages = self._core.answer(
             name, lambda *drawn: self._core.family.quantile(asked, *drawn), share=shares
         )
+        rival = self._core.rival
+        overturned = rival.of_quantiles(shares, np.array(ages.median)) if rival else ()
+        return replace(ages, warnings=(*ages.warnings, *overturned))
 
     def mean_life(self) -> Estimate:
         return self._core.answer("mean life", self._core.family.mean)
@@ -160,10 +163,9 @@ class LifetimeFit(Fit[LifetimePosterior]):
             self._core.classic.likelihood.best,
             self._core.clock.unit,
         )
-        return replace(
-            plan,
-            warnings=(*self.warnings, *self._core.beyond(0 if plan.run_to_failure else plan.age)),
-        )
+        rival, reach = self._core.rival, 0 if plan.run_to_failure else plan.age
+        overturned = rival.of_replacement(plan, (planned_cost, failure_cost)) if rival else ()
+        return replace(plan, warnings=(*self.warnings, *self._core.beyond(reach), *overturned))
 
     def cost_curve(self, ages: object, *, planned_cost: float, failure_cost: float) -> Estimate:
         """The long-run cost of a unit of time, when replacing at each of these ages."""
@@ -206,13 +208,16 @@ def fit_lifetime(
     with a `cutoff`. Any may have `count`, `entry` and `group`. Those keywords name the columns.
 
     `family` is "truncated_normal" (the default), "weibull", "lognormal", "gamma" or
-    "exponential". `prior` is an earlier fit, or statements such as {"overhaul_period": 1000} or
+    "exponential"; with the default, an answer that a Weibull would overturn says so.
+
+    `prior` is an earlier fit, or statements such as {"overhaul_period": 1000} or
     {"b10": (400, 900), "shape": pm.Gamma.dist(mu=2, sigma=0.5)}; with one, records are optional.
     `pooling="partial"` gives each group a life of its own. `covariates` lists columns that stretch
     or shrink the life, or maps each to "linear", "power", "arrhenius_celsius", "arrhenius_kelvin"
     or "category".
     """
     earlier = core_of(prior) if isinstance(prior, LifetimeFit) else None
+    by_default = family is None and (earlier is None or earlier.spec.by_default)
     if earlier:
         family, covariates = family or earlier.spec.family, covariates or earlier.spec.covariates
         pooling = pooling or ("partial" if earlier.spec.groups else None)
@@ -261,6 +266,7 @@ def fit_lifetime(
     spec = LifetimeSpec.of(
         lives, family or "truncated_normal", relations, pooling, stated, settled_seed(seed)
     )
+    spec = replace(spec, by_default=by_default)
     fit = LifetimeFit(LifetimePosterior(lives, spec, sample(lives, spec, method), source))
     own_groups = set(lives.loc[~lives["earlier"], "group"]) if spec.groups else set()
     return fit.at(group=own_groups.pop()) if len(own_groups) == 1 else fit

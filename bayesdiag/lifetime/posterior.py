@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from bayesdiag.data.headers import text_of
 from bayesdiag.data.table import Table
-from bayesdiag.durations.families import Family, family_named
+from bayesdiag.durations.families import Family, Weibull, family_named
 from bayesdiag.durations.lives import MOST_UNITS, Lives
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
@@ -17,6 +17,8 @@ from bayesdiag.inference.problem import Model
 from bayesdiag.lifetime import checks, sampling
 from bayesdiag.lifetime.classic_fit import ClassicFit
 from bayesdiag.lifetime.covariates import Design
+from bayesdiag.lifetime.likelihood import Likelihood
+from bayesdiag.lifetime.rival import Rival
 from bayesdiag.lifetime.spec import LifetimeSpec
 from bayesdiag.numerics import Array, Tensor, even_normals
 from bayesdiag.planning.outlook import NO_AGE, Outlook, at_age
@@ -70,6 +72,38 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             )
         return scale[:, None], shape[:, None]
 
+    @cached_property
+    def rival(self) -> Rival | None:
+        """A Weibull that fits about as well, if the family is the default."""
+        if (fit := self._as_weibull) is None:
+            return None
+        lives, terms = self.lives, self.design.terms(self.records)
+        if self.design.names:
+            terms = terms - self.design.terms_at(self.where)
+        else:
+            lives = lives.condensed()
+            terms = np.empty((len(lives.count), 0))
+        own, weibull = (Likelihood(at, lives, terms) for at in (self.family, Weibull()))
+        rival = Rival(own, weibull, lambda: fit().narrowed(**self.where))
+        return rival if rival.fits_as_well else None
+
+    @cached_property
+    def _as_weibull(self) -> Callable[[], "LifetimePosterior"] | None:
+        """It samples on its first call."""
+        old, records = self.spec, self.records
+        if not old.by_default or self.lives.endings < 3:
+            return None
+        pooling = "partial" if old.groups else "complete"
+        try:
+            spec = LifetimeSpec.of(
+                records, "weibull", old.covariates, pooling, old.stated, old.seed
+            )
+        except DataError:  # a prior on the normal's own parameters is a choice of it
+            return None
+        return cache(
+            lambda: LifetimePosterior(records, spec, sampling.sample(records, spec, "auto"))
+        )
+
     def at(self, conditions: Mapping[str, object]) -> Self:
         groups, checked = self.spec.groups, {}
         if not (groups or self.spec.covariates):
@@ -83,7 +117,9 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
                 if name == "group"
                 else self.design.checked(name, value)
             )
-        return self.narrowed(**checked)
+        placed = self.narrowed(**checked)
+        vars(placed)["_as_weibull"] = self._as_weibull  # one fit for all of a fleet's machines
+        return placed
 
     def answer(
         self,
@@ -113,12 +149,14 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         now = self.clock.length("age", 0.0 if age is None else age)
         if in_data:
             checks.refuse_unless_running(self.records, self.spec, self.where, now)
-        found = self.outlook_from(now, now if in_data else 0.0)
-        return (
-            found
-            if age is not None
-            else replace(found, warnings=lambda wait: (*found.warnings(wait), NO_AGE))
-        )
+        known = now if in_data else 0.0
+        found = self.outlook_from(now, known)
+
+        def warnings(wait: float) -> tuple[str, ...]:
+            overturned = self.rival.of_wait(found, known, wait) if self.rival else ()
+            return (*found.warnings(wait), *overturned, *[NO_AGE] * (age is None))
+
+        return replace(found, warnings=warnings)
 
     def outlook_from(self, age: float, known: float) -> Outlook:
         """For a unit of this age, whose survival to `known` is in the records."""

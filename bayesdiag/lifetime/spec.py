@@ -33,6 +33,7 @@ class LifetimeSpec:
     stated: Statements  # kept for a later fit that has this one as its prior
     prior: LifetimePrior
     seed: int
+    by_default: bool = False  # whether the family was left unchosen
 
     @classmethod
     def of(

@@ -1,4 +1,4 @@
-"""Outlooks made from others: with a further failure mode, or after a reading."""
+"""Outlooks made from others: with a further failure mode, or after a reading or a stated belief."""
 
 from dataclasses import replace
 
@@ -42,21 +42,25 @@ def in_series(one: Outlook, other: Outlook, name: str) -> Outlook:
     )
 
 
-def after_reading(outlook: Outlook, task: float, belief: Chances) -> Outlook:
-    """The reading tells whether the task is got through, and nothing more about when it fails."""
-    through, fit = outlook.reliability(task), belief.draws[:, [belief.states.index("fit")]]
+def after_belief(outlook: Outlook, span: float, belief: Chances, news: str) -> Outlook:
+    """The belief tells whether `span` is got through, and nothing more about when it fails."""
+    through, fit = outlook.reliability(span), belief.draws[:, [belief.states.index("fit")]]
 
     def log_reliability(waits: Array) -> Array:
         before = np.exp(outlook.log_reliability(waits))
         if_fit = np.where(before >= through, 1.0, before / through)
         if_unfit = np.where(before > through, (before - through) / (1 - through), 0.0)
-        return np.log(fit * if_fit + (1 - fit) * if_unfit)
+        # A draw that cannot fail so soon says nothing of when, so any moment is as likely.
+        if_unfit = np.where(through > 1 - 1e-12, np.clip(1 - waits / span, 0, 1), if_unfit)
+        if_fit = np.where(through > 0, if_fit, waits <= span)
+        return np.log(fit * if_fit + (1 - fit) * np.nan_to_num(if_unfit))
 
     return replace(
         outlook,
         log_reliability=log_reliability,
         weights=belief.weights,
         classic_waits=lambda chance: {
-            f"{way}, before the reading": at for way, at in outlook.classic_waits(chance).items()
+            f"{way}, before {news}": at for way, at in outlook.classic_waits(chance).items()
         },
+        classic_reliability=lambda _: None,
     )

@@ -28,12 +28,15 @@ def describe(fit: SojournFit) -> Description:
         "Each system's first spell begins with its log.",
     ]
     if spec.rules.planned:
-        assumptions.append("A planned outage is downtime and no failure. Each outage renews the machine.")
+        assumptions.append(
+            "A planned outage is downtime and no failure. Each outage renews the machine."
+        )
     elif spec.rules.outages:
         assumptions.append("Every outage counts as a failure; planned= names those that are not.")
     where = "".join(f", {role} {name}" for role, name in core_of(fit).where.items())
     return Description(
-        f"Sojourn fit, {len(spec.states)} states, one {label} law for each {spec.rules.laws}{where}",
+        f"Sojourn fit, {len(spec.states)} states, one {label} law for each "
+        f"{spec.rules.laws}{where}",
         priors,
         assumptions,
         []
@@ -47,7 +50,9 @@ def findings(fit: SojournFit, **_: object) -> Iterator[Share | Finding]:
     rules = posterior.spec.rules
     if not rules.up:
         return
-    yield Share("availability", "In the long run the system is up {} of the time", fit.availability())
+    yield Share(
+        "availability", "In the long run the system is up {} of the time", fit.availability()
+    )
     if rules.outages and len(fit.units) > 1:
         yield _by_unit(fit)
     if (~posterior.up).sum() > 1 and posterior.cycles(None):
@@ -68,7 +73,9 @@ def _by_unit(fit: SojournFit) -> Finding:
     seen = (time_up / own.groupby("unit")["duration"].sum()).sort_values()
     headline = f"{seen.index[0]} was up the least."
     if len(seen) <= MOST_FITTED:
-        return _listing("units", headline, {at: fit.at(unit=at).availability() for at in seen.index})
+        return _listing(
+            "units", headline, {at: fit.at(unit=at).availability() for at in seen.index}
+        )
     lines = [f"{unit}: {percent(share)} on record." for unit, share in seen[:MOST_FITTED].items()]
     figures = {unit: {"classic": share} for unit, share in seen.items()}
     return Finding("units", headline, [*lines, "at(unit=...) gives any machine's band."], figures)
@@ -81,6 +88,7 @@ def _listing(key: str, headline: str, shares: dict[str, Estimate]) -> Finding:
         figures[name] = {"median": share.median, "low": low, "high": high, "classic": share.classic}
         classic = "" if share.classic is None else f"; classic {percent(share.classic)}"
         lines.append(
-            f"{name}: {percent(share.median)} (90% band {percent(low)} to {percent(high)}{classic})."
+            f"{name}: {percent(share.median)} (90% band {percent(low)} to "
+            f"{percent(high)}{classic})."
         )
     return Finding(key, headline, lines, figures)

@@ -35,7 +35,9 @@ def read_spells(
     table; and the rules, with what the log's form adds to them.
     """
     named = {role: table.find(role, given) for role, given in columns.items() if given}
-    units = unused.machines_of(table, named.get("unit") or table.find("unit"), named="unit" in named)
+    units = unused.machines_of(
+        table, named.get("unit") or table.find("unit"), named="unit" in named
+    )
     if _has_starts_and_ends(table, named):
         spells, between = read_outages(table, units, named, rules.up, start, end)
         if between:

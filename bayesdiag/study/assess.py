@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
+import numpy as np
+
 from bayesdiag.data.clock import Clock
-from bayesdiag.errors import DataError, listed, one_of
+from bayesdiag.errors import DataError, listed, one_of, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.planning.belief import Belief, Chances, DiagnosticTest, as_chances, belief_in_task
-from bayesdiag.planning.combining import after_reading, in_series
+from bayesdiag.planning.combining import after_belief, in_series
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.inspection import plan_inspection
 from bayesdiag.planning.outlook import Forecaster, Outlook
@@ -17,6 +19,8 @@ from bayesdiag.results.facade import core_of
 from bayesdiag.study.assessment import Assessment
 from bayesdiag.study.sources import fitted
 from bayesdiag.text import figure
+
+STATED = "stated prior"
 
 
 @runtime_checkable
@@ -36,6 +40,7 @@ def assess(
     in_data: bool = False,
     reading: object = None,
     reading_from: str | None = None,
+    test_horizon: object = None,
     when_down: object = None,
     prior: object = None,
     task: object = None,
@@ -51,6 +56,7 @@ def assess(
     options of its `fit_` function; `instruments` may be their availability. `age` and `in_data`
     place the machine in its lifetime law. `reading` is today's, from `test`; `prior` gives the
     states' probabilities before it, beside or in place of the fits' chances over `task`.
+    `test_horizon` is what the test's "unfit" means: failing within so long. Without it, the task.
 
     Lifetime, symptom and damage are taken as views of one failure mode: they are never
     multiplied, and the most cautious rules. Those listed in `separate` are failure modes of
@@ -92,6 +98,7 @@ def assess(
     availability = working if isinstance(working, Estimate) else None
 
     beliefs: dict[str, Chances] = {}
+    task = test_horizon if task is None else task
     if task is not None:
         beliefs = {view: belief_in_task(outlook, task) for view, outlook in views.items()}
         if views:
@@ -101,9 +108,15 @@ def assess(
             f"The state and the decision rest on the stated prior. Give the task's length to have "
             f"{listed(outlooks)} count too."
         )
+        doubts.append(
+            "The wait leaves the stated prior out. Pass task=, the time that it is about."
+        )
     if prior is not None:
         states = ("fit", "unfit") if beliefs else diagnosis.states if diagnosis else None
-        beliefs["stated prior"] = as_chances("prior", prior, states)
+        beliefs[STATED] = as_chances("prior", prior, states)
+        if views and task is not None:
+            views[STATED], beliefs[STATED] = _believed(views, task, beliefs[STATED], reliability)
+    tested: dict[str, Chances] = {}  # over the test's horizon, where that is not the task
     if reading is not None and diagnosis and beliefs:
         for view, before in beliefs.items():
             if reading_from in view.split(" with "):
@@ -112,10 +125,22 @@ def assess(
                     f"{view} view again."
                 )
                 continue
-            beliefs[view] = diagnosis.after(reading, before, working, when_down)
-            if view in views:
-                views[view] = after_reading(
-                    views[view], views[view].clock.length("task", task), beliefs[view]
+            if view not in views:
+                beliefs[view] = diagnosis.after(reading, before, working, when_down)
+                continue
+            length = views[view].clock.length
+            ahead = length("task", task)
+            span = ahead if test_horizon is None else length("test_horizon", test_horizon)
+            before = before if span == ahead else belief_in_task(views[view], span)
+            after = beliefs[view] = diagnosis.after(reading, before, working, when_down)
+            views[view] = after_belief(views[view], span, after, "the reading")
+            if span != ahead:
+                tested[view] = after
+            if test_horizon is None:
+                doubts.append(
+                    f"The test is taken to tell whether the machine fails within the task, "
+                    f"{figure(span)}, so what the reading does to the wait depends on the task. "
+                    "Pass test_horizon=, the time ahead that the test was validated for."
                 )
         if reading_from is None and {"symptom", "damage"} & set(fits):
             assumptions.append(
@@ -130,6 +155,14 @@ def assess(
             f"{'a prior, or a fit and the task' if 'test' in fits else 'the counts of the test'}."
         )
 
+    for view, after in tested.items():
+        in_task = belief_in_task(views[view], task)
+        beliefs[view] = replace(
+            in_task,
+            warnings=(*after.warnings, *in_task.warnings),
+            given=f"{after.given}, {in_task.given.lower()}",
+            next_test=lambda _: None,  # its errors are known only for its own horizon
+        )
     plans = {view: plan_inspection(outlook, reliability) for view, outlook in views.items()}
     set_by = min(plans, key=lambda view: plans[view].wait, default=None)
     if not plans:
@@ -240,6 +273,19 @@ def _views(
             f"{view} with {mode}": in_series(at, outlooks[mode], mode) for view, at in views.items()
         }
     return views
+
+
+def _believed(
+    views: Mapping[str, Outlook], task: object, stated: Chances, reliability: float
+) -> tuple[Outlook, Chances]:
+    """The stated chance of failing in the task, with its timing from the most cautious view."""
+    found = []
+    for view in views.values():
+        weights = [at for at in (view.weights, stated.weights) if at is not None]
+        belief = replace(stated, weights=np.prod(weights, axis=0) if weights else None)
+        span = view.clock.length("task", task)
+        found.append((after_belief(view, span, belief, "the stated prior"), belief))
+    return min(found, key=lambda at: at[0].wait(probability("reliability", reliability)))
 
 
 def _riskiest(beliefs: Mapping[str, Chances], assumptions: list[str]) -> Chances | None:

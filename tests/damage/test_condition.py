@@ -51,8 +51,23 @@ def test_constant_surroundings_and_gaps():
     assert found.status is None
     assert "n_u never changes" in repr(found)
     signals.loc[17, "noise"] = np.nan
-    with pytest.raises(bd.DataError, match="row 17, column 'noise'"):
-        trace(signals)
+    assert "1 row with a missed reading (row 17)" in trace(signals).flux.warnings[0]
+
+
+def test_a_missed_reading_is_set_aside_unless_its_row_holds_bad_news():
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame(
+        {"time": range(40), "n_d": rng.uniform(1, 2, 40), "n_u": rng.gamma(1, 1, 40)}
+    )
+    rows.loc[30, "n_d"] = 9
+    gappy = rows.astype(object)
+    gappy.loc[5, "n_d"], gappy.loc[30, "n_u"] = "n/a", None
+    fit = bd.fit_condition(gappy, seed=1)
+    assert fit.records["time"].tolist() == [at for at in range(40) if at != 5]
+    assert fit.damages()["time"].tolist() == [30]
+    assert ("(row 5)" in fit.warnings[0], "row 30 is" in fit.warnings[1]) == (True, True)
+    with pytest.raises(bd.DataError, match="'Machine' looks like the names of several machines"):
+        bd.fit_condition(rows.assign(Machine=["a", "b"] * 20))
 
 
 def test_the_pump_rig(data):

@@ -10,6 +10,7 @@ from bayesdiag.damage.history import History
 from bayesdiag.damage.records import read_history
 from bayesdiag.data.options import Records
 from bayesdiag.errors import DataError
+from bayesdiag.numerics import Array
 
 
 class TrendTest(NamedTuple):
@@ -30,22 +31,21 @@ def laplace_test(records: Records, **options: Any) -> TrendTest:
 
 def laplace(history: History) -> TrendTest | None:
     rounds, units = history.rounds, history.units
+    length, by_unit = rounds["end"] - rounds["start"], rounds["unit"]
+    share = length / length.groupby(by_unit).transform("sum")
+    middle = rounds[["start", "end"]].mean(axis=1)
+    centre = (share * middle).groupby(by_unit).sum()
+    offset = middle - by_unit.map(centre)
     if history.timed:
         events = history.events
         # Where observation ended at a damage, that damage's time is no surprise.
         last = ~events["unit"].duplicated(keep="last") & (
             events["end"].to_numpy() == units["end"][events["unit"]].to_numpy()
         )
-        seen, own = events[~last], units.loc[events["unit"][~last]]
-        lateness = seen["count"].to_numpy() @ (
-            seen["end"].to_numpy() - own[["start", "end"]].mean(axis=1).to_numpy()
-        )
-        variance = seen["count"].to_numpy() @ (own["end"] - own["start"]).to_numpy() ** 2 / 12
+        seen, spread = events[~last], (share * (offset**2 + length**2 / 12)).groupby(by_unit).sum()
+        lateness = seen["count"] @ (seen["end"] - centre[seen["unit"]].to_numpy())
+        variance = seen["count"] @ spread[seen["unit"]].to_numpy()
     else:
-        length, by_unit = rounds["end"] - rounds["start"], rounds["unit"]
-        share = length / length.groupby(by_unit).transform("sum")
-        middle = rounds[["start", "end"]].mean(axis=1)
-        offset = middle - (share * middle).groupby(by_unit).transform("sum")
         lateness = rounds["count"] @ offset
         variance = rounds["count"] @ (share * offset**2).groupby(by_unit).transform("sum")
     if not variance > 0:
@@ -63,22 +63,22 @@ def mean_cumulative_count(records: Records, **options: Any) -> pd.DataFrame:
 
 
 def cumulative_count(history: History) -> pd.DataFrame:
-    damages, units = history.damages, history.units
+    damages, watched = history.damages, history.watched
     moments, which = np.unique(damages["end"], return_inverse=True)
-    observed = np.searchsorted(np.sort(units["start"]), moments) - np.searchsorted(
-        np.sort(units["end"]), moments
-    )
-    observed = np.maximum(observed, 1)
+
+    def at_risk(stretches: pd.DataFrame) -> Array:
+        begun, ended = (np.searchsorted(np.sort(stretches[at]), moments) for at in ("start", "end"))
+        return begun - ended
+
+    observed = np.maximum(at_risk(watched), 1)
     step = np.bincount(which, damages["count"], len(moments)) / observed
     variance = np.cumsum(step / observed)
-    if len(units) > 1:  # Lawless and Nadeau's
+    if len(history.units) > 1:  # Lawless and Nadeau's
         variance, rows = np.zeros(len(moments)), damages.groupby("unit").indices
-        for unit, start, end in units[["start", "end"]].itertuples():
+        for unit, stretches in watched.groupby("unit"):
             own = rows.get(unit, [])
             counts = np.bincount(which[own], damages["count"].to_numpy()[own], len(moments))
-            variance += (
-                np.cumsum((counts - step * ((start < moments) & (moments <= end))) / observed) ** 2
-            )
+            variance += np.cumsum((counts - step * at_risk(stretches)) / observed) ** 2
     return pd.DataFrame(
         {"count": np.cumsum(step), "standard_error": np.sqrt(variance)},
         pd.Index(moments, name="time"),
