@@ -42,7 +42,7 @@ def bunching(
         return
     lengths = np.sort(length[gaps["count"] > 0]) + tick
     close = int(np.diff(np.log(lengths)).argmax())
-    span = float(f"{np.sqrt(lengths[close] * lengths[close + 1]):.1g}")
+    span = float(f"{min(2 * lengths[close], lengths[close : close + 2].mean()):.2g}")
     yield (
         f"The damages of {flux} bunch: {short[is_many].max()} of {history.total:,.0f} follow "
         "another far sooner than chance allows, so the rate and the quiet times mislead. If a "

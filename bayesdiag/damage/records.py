@@ -44,7 +44,8 @@ def read_history(
     if _is_empty(records):
         if end is None:
             raise DataError("With no damages on record, give the end of observation as end=.")
-        records, end = {"time": [end], "event": [0]}, None
+        last, end = (end, end) if isinstance(end, list | tuple) else ([end], None)
+        records = {"time": last, "event": [0] * len(last)}
         time = event = count = unit = stream = None
     table = read_table(
         records,
@@ -78,11 +79,15 @@ def read_history(
         unused.refuse_unused(table, unused.COUNT, "Pass count={}")
 
     dated = table.is_dated(moments)
+    if gaps and (opens is not None or isinstance(start, list | tuple)):
+        raise DataError("With gaps=True, give each stretch's start of observation as a column.")
     if dated and gaps:
         raise DataError("gaps=True takes lengths of time, and these records hold dates.")
     times = table.times(moments) if dated else table.lengths(moments)
     if not (gaps or has_stops):
-        warn_of_restarts(table, moments, times, units, streams)
+        kinds = pd.Series(streams).groupby(units)
+        is_by_stream = (kinds.shift() != streams).sum() == kinds.nunique().sum()
+        warn_of_restarts(table, moments, times, units, *[streams] * bool(is_by_stream))
     rows = pd.DataFrame({"unit": units, "stream": streams, "start": 0.0, "end": times})
     watched = _stated_stretches(table, rows, opens, start, end)
     ends: Array | None
@@ -155,21 +160,21 @@ def _time_column(table: Table, time: str | None, end: object, gaps: bool) -> tup
 
 def _outcomes(table: Table, event: str | None) -> tuple[Array | None, Array | None]:
     """Which rows are damages, if a column says; and which start a stretch of observation."""
-    column, yes_means = event, True if event else None
-    if not column and (column := table.find("censored")):
-        yes_means = False
-    for name in [column] if column else usual_for("status", table.unused):
+    for name in [event] if event else usual_for("status", table.unused):
         if _OPENS & set(table.words(name)) and _CLOSES & set(table.words(name)):
             words = pd.Series(table.labels(table.need("event", name))).map(plain)
             return ~words.isin(_OPENS | _CLOSES).to_numpy(), words.isin(_OPENS).to_numpy()
-    if not column:
-        usual = usual_for("status", unused.showing(table, unused.OUTCOME))
-        if not usual or not set(table.words(usual[0])) <= set(OUTCOMES):
-            remedy = "Pass event={} if it tells damages (1, failed) from ends of observation (0)"
-            unused.refuse_unused(table, unused.OUTCOME, remedy)
-            return None, None
-        column = table.need("status", usual[0])
-    return table.failures(column, yes_means), None
+    if event:
+        return table.failures(event, True), None
+    shown = unused.showing(table, unused.OUTCOME)
+    for name in usual_for("censored", shown):
+        return table.failures(table.need("censored", name), False), None
+    for name in usual_for("status", shown):
+        if set(table.words(name)) <= set(OUTCOMES):
+            return table.failures(table.need("status", name), None), None
+    remedy = "Pass event={0} if 1 or 'failed' marks a damage, stream={0} if it has kinds of damage"
+    unused.refuse_unused(table, unused.OUTCOME, remedy)
+    return None, None
 
 
 def _stated_stretches(

@@ -1,9 +1,13 @@
 """What logs of damages and of states share: the bounds of observation, and a clock that runs on."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from bayesdiag.data.headers import plain
 from bayesdiag.data.table import Table
+from bayesdiag.errors import listed
 from bayesdiag.numerics import Array
 
 
@@ -32,6 +36,16 @@ def joined(stretches: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def warn_of_twins(table: Table, names: Array) -> None:
+    """'K-1' and 'k1' are taken as two, which a slip of the hand would make wrong."""
+    distinct = pd.Series(pd.unique(names))
+    spelt = distinct.map(lambda name: re.sub(r"(?<!\d)_|_(?!\d)", "", plain(name)))
+    if len(twins := distinct[spelt.duplicated(keep=False) & (spelt != "")]):
+        table.warn(
+            f"{listed(twins, 6)} are nearly alike, and kept apart. If one, spell them alike."
+        )
+
+
 def warn_of_restarts(table: Table, column: str, times: Array, *series: Array) -> None:
     """Rows may come in any order, but a meter that was reset leaves them in order but for a drop.
 
@@ -39,14 +53,13 @@ def warn_of_restarts(table: Table, column: str, times: Array, *series: Array) ->
     """
     if table.is_dated(column):
         return
-    by = list(series)
-    clock = pd.Series(times)
-    before, after = clock.groupby(by).shift(), clock.groupby(by).shift(-1)
-    rises, falls = (at.groupby(by).transform("sum") for at in (clock > before, clock < before))
-    # A log may have its newest row first.
-    restarts = ((rises >= 3 * falls) & (clock < before / 2)) | (
-        (falls >= 3 * rises) & (clock < after / 2)
-    )
+    by, clock = list(series), pd.Series(times)
+    restarts = np.zeros(len(times), bool)
+    for way in (1, -1):  # a log may have its newest row first
+        earlier, before, after = (clock.groupby(by).shift(way * step) for step in (2, 1, -1))
+        rises, falls = (at.groupby(by).transform("sum") for at in (clock > before, clock < before))
+        drops = (clock < before / 2) | ((clock < after) & (after < before))
+        restarts |= (drops & (earlier <= before) & (rises >= 2 * falls)).to_numpy()
     if restarts.any():
         table.warn(
             f"The clock seems to restart: {column!r} drops back at {table.rows_in_words(restarts)}"

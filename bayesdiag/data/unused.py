@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesdiag.data import status
 from bayesdiag.data.headers import ALIASES, bare, plain
+from bayesdiag.data.logs import warn_of_twins
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
@@ -18,6 +19,7 @@ _NOUNS = {
     "filler": "no nr num number name id code ref of the total is",
     "machine": "compressor turbine motor fan blower gearbox generator boiler vehicle truck train "
     "aircraft server device rig functional loc floc equip eq sn maschine anlage",
+    "glue": "in of on test study observation failed failure removal replacement maintenance",
     "thing": "units items parts cases failures damages events faults trips leaks alarms",
 }
 _FILLERS, _THINGS = set(_NOUNS["filler"].split()), set(_NOUNS["thing"].split())
@@ -25,7 +27,8 @@ _MACHINES = {*ALIASES["unit"], *_NOUNS["machine"].split()}
 _COUNTS = {*ALIASES["count"], "occurrences", "pieces", "pcs", "anzahl"}
 _OUTCOMES = {*ALIASES["failed"], *ALIASES["censored"], "status", "outcome", "damage", "breakdown"}
 _NO_FAILURE = {word for word, failed in status.OUTCOMES.items() if not failed and len(word) > 1}
-_NO_FAILURE |= {"still", "preventive", "planned", "scheduled", "none"}
+_NO_FAILURE |= {"still", "preventive", "planned", "scheduled", "none", "service", "not", "no"}
+_GLUE = {*_NOUNS["glue"].split(), *_NO_FAILURE}
 
 
 class Sign(NamedTuple):
@@ -54,23 +57,23 @@ def _counts(header: list[str], cells: list[str], rows: int) -> bool:
 def _tells_outcome(header: list[str], cells: list[str], rows: int) -> bool:
     if {*header} & _OUTCOMES and len(cells) > 1 and set(cells) <= {*status.ANSWERS, ""}:
         return True
-    said = [{cell, *cell.split("_")[: 3 * (len(cell) < 25)]} for cell in cells]
-    failed = [any(status.OUTCOMES.get(word) for word in words) for words in said]
+    said = [set(cell.split("_")) for cell in cells]
+    spared = [words <= _GLUE and bool(words & _NO_FAILURE) for words in said]
+    failed = [any(map(status.OUTCOMES.get, words)) for words in said]
     if set(cells) <= {*status.OUTCOMES, ""}:
         return any(failed) and not all(failed)
     is_named = bool({*header} & {*_OUTCOMES, "mode", "reason", "cause"})
-    return len(cells) <= 20 and any(
-        words & _NO_FAILURE and not own and (is_named or any(failed))
-        for words, own in zip(said, failed, strict=True)
-    )
+    return any(spared) and len(cells) > 1 and (is_named or any(failed))
 
 
 def _may_tell_outcome(header: list[str], cells: list[str], rows: int) -> bool:
     words = set(cells) - {""}
     is_flag = len(words) > 1 and words <= {*status.OUTCOMES, *status.ANSWERS}
-    # A failure mode is left blank for a unit that has not failed.
-    is_mode = bool({*header} & {"mode", "cause", "failure"}) and "" in cells and bool(words)
-    return header != ["group"] and (is_flag or is_mode or _tells_outcome(header, cells, rows))
+    return header != ["group"] and (is_flag or _tells_outcome(header, cells, rows))
+
+
+def _has_blank_modes(header: list[str], cells: list[str], rows: int) -> bool:
+    return bool({*header} & {"mode", "cause", "failure"}) and "" in cells and len(cells) > 1
 
 
 def _tells_entry(header: list[str], cells: list[str], rows: int) -> bool:
@@ -82,6 +85,7 @@ MACHINES = Sign("the names of several machines", _names_machines)
 COUNT = Sign("a count for each row", _counts)
 OUTCOME = Sign("a status", _tells_outcome)
 ANY_OUTCOME = Sign("a status", _may_tell_outcome)  # also any column of yes and no
+MODE = Sign("a failure mode, left blank for a running unit", _has_blank_modes)
 ENTRY = Sign("the age at which observation began", _tells_entry)
 END = Sign(
     "the end of each outage",
@@ -118,4 +122,5 @@ def machines_of(table: Table, column: str | None, *, named: bool) -> Array:
             f"{table.source}: {column!r} differs on every row. Pass unit={column!r} if it names "
             f"machines, or ignore={column!r} if it numbers the rows."
         )
+    warn_of_twins(table, names)
     return names

@@ -141,6 +141,7 @@ def _from_ages(table: Table, column: str, failed: Array | None) -> tuple[Array, 
             "installed= and removed=."
         )
     if failed is None:
+        unused.refuse_unused(table, unused.MODE, "Add a column 'failed' beside {}")
         table.note("No column gives a status, so every row is a failure.")
         failed = np.ones(len(table), bool)
     table.refuse(table.blank(column) & ~failed, column, "a running unit needs its age so far.")

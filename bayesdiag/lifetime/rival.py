@@ -21,7 +21,8 @@ from bayesdiag.text import figure, percent
 ABOUT_AS_WELL = 2.0  # of log likelihood
 # The Weibull's time as a share of the default's. Too long a time is the worse fault.
 AGREES = (0.8, 2.0)
-SURELY_AGREES = (0.9, 1.6)  # at the two likelihoods' peaks, which spares fitting the Weibull
+AGREES_AT_LIMIT = (0.95, 2.0)  # where the records ask for less wear-out than the default can give
+SURELY_AGREES = (0.85, 1.6)  # at the two likelihoods' peaks, which spares fitting the Weibull
 DOUBTFUL_SAVING = 0.1  # the chance that replacing costs more than it saves
 DEARER = 1.05
 
@@ -47,6 +48,10 @@ class Rival:
         height = self.weibull.peak.height
         return self.weibull.peak.found and height > self.own.peak.height - ABOUT_AS_WELL
 
+    @property
+    def agrees(self) -> Array:
+        return np.array(AGREES if self.own.peak.found else AGREES_AT_LIMIT)
+
     @cached_property
     def fitted(self) -> Fitted:
         return self.fit_weibull()
@@ -55,7 +60,7 @@ class Rival:
         if not 0 < wait < np.inf or self._surely_agrees(outlook.now, wait):
             return ()
         chance, other = outlook.predictive(wait)[0], self.fitted.outlook_from(outlook.now, known)
-        soonest, latest = other.predictive(wait * np.array(AGREES))
+        soonest, latest = other.predictive(wait * self.agrees)
         if latest <= chance <= soonest or chance < 0.01 or min(chance, soonest) > 1 - 1e-4:
             return ()
         return _said(
@@ -67,7 +72,7 @@ class Rival:
         for share, age in zip(shares.ravel(), ages.ravel(), strict=True):
             if not self._surely_agrees(0.0, age):
                 other = np.median(self.fitted.family.quantile(share, *self.fitted.scale_and_shape))
-                if not AGREES[0] * age <= other <= AGREES[1] * age:
+                if not self.agrees[0] <= other / age <= self.agrees[1]:
                     return _said(f"gives a B{100 * share:g} of {figure(other)}, not {figure(age)}")
         return ()
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -82,6 +83,13 @@ def _rows(table: Table, named: Mapping[str, str | None]) -> pd.DataFrame:
         last = named.get("down_until") or table.need("down_until", aliases=ENDS)
         starts, ends = table.times(first, blanks=True), table.times(last, blanks=True)
     table.refuse(ends < starts, last, "an outage cannot end before it starts.")
+    if table.clock.origin and (same_day := ends == starts).any():
+        day = table.clock.length("A day", timedelta(days=1))
+        if np.nanmin(np.diff(np.unique(np.r_[starts, ends])), initial=day) > 0.9 * day:
+            table.warn(
+                "The times are whole days, so the length of an outage within one day "
+                f"({table.rows_in_words(same_day)}) is a guess. Add the times of day."
+            )
     found = (table.find("state", aliases=[name]) for name in _CAUSES)
     cause = named.get("state") or next(filter(None, found), None)
     states = np.full(len(table), "down", object)
@@ -92,6 +100,11 @@ def _rows(table: Table, named: Mapping[str, str | None]) -> pd.DataFrame:
         if (unknown := table.blank(cause) & ~np.isnan(starts)).any():
             table.note(f"No cause in {table.rows_in_words(unknown)}: taken as 'unknown'.")
     table.refuse(np.isnan(starts) & said, first, "an outage needs its start.")
+    if np.isnan(starts).any():
+        table.warn(
+            f"No times in {table.rows_in_words(np.isnan(starts))}: taken as naming a machine that "
+            "was watched and had no outage. Remove any row that is not a machine."
+        )
     return pd.DataFrame({"state": states, "start": starts, "end": ends})
 
 

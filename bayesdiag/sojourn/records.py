@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdiag.data import unused
 from bayesdiag.data.headers import ALIASES, bare, usual_for
-from bayesdiag.data.logs import bound, warn_of_restarts
+from bayesdiag.data.logs import bound, warn_of_restarts, warn_of_twins
 from bayesdiag.data.table import Table
 from bayesdiag.durations.lives import Lives
 from bayesdiag.errors import DataError
@@ -63,6 +63,7 @@ def read_spells(
         if not (rules.up or (spells["state"].str.lower() == "up").any() or said):
             remedy = "Pass down_from= and down_until={}, or name the working state with up="
             unused.refuse_unused(table, unused.END, remedy)
+    warn_of_twins(table, spells["state"].to_numpy())
     unused.refuse_unused(table, unused.COUNT, "Give each spell a row of its own")
     unfinished = spells["next_state"] == ""
     table.note(

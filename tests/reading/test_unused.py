@@ -38,6 +38,8 @@ def test_other_columns_are_only_named():
         "Status": ["closed", "closed", "open", "open"],
         "Compressor": ["K-1"] * 4,
         "Vehicle": list("aabb"),
+        "Running": [3.5, 7, 9, 12],
+        "Remark": ["Seal failed", "Running hot", "End cap leaks", None],
     }
     flux = bd.fit_damage(LIVES | others, ignore="vehicle", process="constant", seed=1)
     assert flux["rate"].classic == pytest.approx(4 / 720)

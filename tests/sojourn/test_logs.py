@@ -39,6 +39,7 @@ def test_each_machine_answers_from_its_own_record(tmp_path):
     rows += [(at, at + 5, "leak", "B") for at in range(2, 100, 10)]
     outages(*rows, (None, None, None, "C")).save(tmp_path / "rig.nc")
     rig = bd.load(tmp_path / "rig.nc")
+    assert "No times in row 20" in rig.warnings[0]
     assert rig.units == ("A", "B", "C")
     assert rig.availability().classic == pytest.approx(0.8)
     for unit, share in {"A": 0.9, "B": 0.5}.items():
@@ -59,6 +60,11 @@ def test_planned_outages_are_downtime_and_no_failures():
     assert rig.mean_up_time().classic == pytest.approx(40)
     assert rig.time_to_first_failure().classic == pytest.approx(40)
     assert outages(*rows).time_to_first_failure().classic == pytest.approx(20)
+
+
+def test_two_spellings_of_a_machine_warn():
+    rig = outages((10, 12, "trip", "K-1"), (30, 32, "trip", "k1"))
+    assert "'K-1', 'k1' are nearly alike" in rig.warnings[0]
 
 
 def test_overlapping_outages_count_once():
@@ -109,6 +115,13 @@ def test_an_outage_cut_at_midnight_is_one(midnight):
     rows = ("2025-01-02 18:00", midnight), ("2025-01-03 00:00", "2025-01-03 06:00")
     rig = outages(*rows, start="2025-01-01", end="2025-01-11")
     assert rig.mean_down_time().classic == pytest.approx(0.5)
+
+
+def test_outages_without_times_of_day_warn():
+    rows = ("2025-01-02", "2025-01-02"), ("2025-01-05", "2025-01-07")
+    assert (
+        "within one day (row 0)" in outages(*rows, start="2025-01-01", end="2025-01-11").warnings[0]
+    )
 
 
 def test_a_spell_cut_at_midnight_is_one():
