@@ -53,6 +53,7 @@ def pump_study(seed: int = 1) -> Assessment:
         test={"fit": {"pass": 90, "alarm": 10}, "unfit": {"pass": 2, "alarm": 18}},
         age=now,
         reading="alarm",
+        test_horizon=24,
         task=24,
         costs={"service": {"fit": 10, "unfit": 12}, "run": {"fit": 0, "unfit": 100}},
         seed=seed,

@@ -4,11 +4,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import bayesdiag as bd
 from bayesdiag.cli import flags
 from bayesdiag.cli.main import main
+from bayesdiag.data.options import Reading
 from tests.cases.damage import events
 from tests.cases.sojourn import log
 from tests.test_fleet import readings
@@ -64,6 +66,39 @@ def test_each_command_gives_the_librarys_answer(run):
         run("fleet wear.csv --limit 10 --stop 300")["failures"]["expected"]["mean"]
         == bd.plan_fleet("wear.csv", limit=10, stop=300, seed=1).expected_failures.mean
     )
+
+
+def test_an_outage_list_gives_the_share_of_time_up(run):
+    outages = bd.example("outages")
+    outages.to_csv("outages.csv", index=False)
+    down = (pd.to_datetime(outages["End"]) - pd.to_datetime(outages["Start"])).groupby(
+        outages["Unit"]
+    )
+    up = 1 - down.sum() / (pd.Timestamp("2026-12-01") - pd.Timestamp("2024-01-01"))
+    line = (
+        "sojourn outages.csv --down-from Start --down-until End --state Cause --planned Planned "
+        "--start 2024-01-01 --end 2026-12-01"
+    )
+    assert run(line)["availability"]["median"] == pytest.approx(up.mean(), abs=0.005)
+    one = run(f"{line} --at unit=K-1")
+    assert one["availability"]["median"] == pytest.approx(up["K-1"], abs=0.005)
+
+
+def test_bursts_are_merged_and_columns_ignored(run):
+    rows = "".join(f"{100 * at + lag},2,1,x\n" for at in range(1, 11) for lag in (0, 1, 2))
+    Path("bursts.csv").write_text(f"time,count,unit,note\n{rows}")
+    said = run(
+        "damage bursts.csv --process constant --end 1100 --merge-within 5 --ignore count "
+        "--ignore unit"
+    )
+    # Ten damages in 1,100 hours, and a gamma posterior.
+    assert said["inspection"]["wait"] == pytest.approx(1100 * (0.95**-0.1 - 1), rel=0.05)
+
+
+def test_a_plan_names_the_unused_columns():
+    records = {"time\uff08h\uff09": [100, 250, 420], "remark": ["a", "b", "a"]}
+    for fit in (bd.fit_lifetime, bd.fit_damage):
+        assert "Not used: 'remark'." in fit(records, seed=1).next_inspection().notes
 
 
 def test_an_infinite_wait_is_strict_json(run):
@@ -146,3 +181,7 @@ def test_help_and_classic_formulas_import_nothing_heavy():
             [sys.executable, "-c", script], capture_output=True, text=True, check=True
         ).stdout
     )
+
+
+def test_every_reading_keyword_is_a_flag():
+    assert set(flags.READING) == set(Reading.__annotations__)

@@ -90,6 +90,7 @@ READING = {
         "type": lambda text: text.split(","),
         "action": "extend",
     },
+    "ignore": _flag("a column that does not matter, whatever it looks like", "COLUMN", many=True),
 }
 FITTING = {
     "prior": _flag(
@@ -107,8 +108,7 @@ RISK = {
         many=True,
     ),
 }
-ASKING = RISK | {
-    "task": _flag("the length of the job to get through", "TIME", float),
+AT = {
     "at": _flag(
         "the unit, group or condition to answer for, such as unit=P3",
         "NAME=VALUE",
@@ -116,6 +116,7 @@ ASKING = RISK | {
         many=True,
     ),
 }
+ASKING = RISK | {"task": _flag("the length of the job to get through", "TIME", float)} | AT
 AGE = {"age": _flag("the machine's age now", "TIME", value)}
 IN_DATA = {"in_data": _flag("the records hold this unit as running at this age")}
 POOLING = {"pooling": _flag("complete or partial", "WAY")}
@@ -200,7 +201,7 @@ COMMANDS: dict[str, tuple[str, Flags]] = {
     ),
     "symptom": ("from readings and a limit", SYMPTOM | ASKING | _UPDATE | _ONE_FIT | _SERIES),
     "damage": ("from small damages", DAMAGE | AGE | ASKING | _ONE_FIT | POOLING | _SERIES),
-    "sojourn": ("availability, from a log of states", FAMILY | SOJOURN | _ONE_FIT),
+    "sojourn": ("availability, from a log of states or outages", FAMILY | SOJOURN | AT | _ONE_FIT),
     "fleet": (
         "rank many machines by urgency",
         FLEET | SYMPTOM | DAMAGE | FITTING | _SERIES | _columns("group"),

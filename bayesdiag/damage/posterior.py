@@ -180,6 +180,7 @@ class DamagePosterior(Posterior[DamageSpec]):
             },
             classic_reliability=lambda wait: outlook(best).reliability(wait) if best else None,
             warnings=lambda wait: (*self.warnings, *self.beyond(now + wait)),
+            notes=self.source.unused,
         )
 
     def build_model(self) -> Model:

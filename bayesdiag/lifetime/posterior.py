@@ -156,7 +156,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             overturned = self.rival.of_wait(found, known, wait) if self.rival else ()
             return (*found.warnings(wait), *overturned, *[NO_AGE] * (age is None))
 
-        return replace(found, warnings=warnings)
+        return replace(found, warnings=warnings, notes=self.source.unused)
 
     def outlook_from(self, age: float, known: float) -> Outlook:
         """For a unit of this age, whose survival to `known` is in the records."""
