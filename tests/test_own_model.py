@@ -1,6 +1,7 @@
 """`from_draws`, against the closed forms of a gamma posterior on a constant failure rate."""
 
 import numpy as np
+import pymc as pm
 import pytest
 import xarray as xr
 from scipy import stats
@@ -62,6 +63,8 @@ def test_chains_that_disagree_are_said_to():
         (DRAWS, lambda time, speed: lasting(time, speed), "'speed'"),
         (DRAWS, lambda time, rate: lasting(time, rate).mean(axis=0), "each draw and time"),
         ({"rate": RATES[:20]}, lasting, "100 draws"),
+        ({"rate": RATES.reshape(4, -1)}, lasting, "Flatten"),
+        (DRAWS, lambda time, rate: pm.math.exp(-rate * time), "with NumPy"),
         ({"rate": 0.1}, lasting, "same number of draws"),
         (RATES, lasting, "what pm.sample returns"),
     ],
@@ -69,3 +72,19 @@ def test_chains_that_disagree_are_said_to():
 def test_mistakes_are_named(draws, function, message):
     with pytest.raises(bd.DataError, match=message):
         bd.from_draws(draws, function)
+
+
+def test_interleaved_chains_all_count():
+    own = bd.from_draws({"rate": np.tile([1e-4, 1e-2], 4000)}, lasting)
+    assert own.reliability(100).mean == pytest.approx((np.exp(-0.01) + np.exp(-1)) / 2, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda time, rate, shpe=1: lasting(time**shpe, rate), "default for 'shpe'"),
+        (lambda time, rate: rate * lasting(time, rate), "only 0.003 at time 0"),
+    ],
+)
+def test_likely_slips_are_warned_of(function, message):
+    assert message in bd.from_draws(DRAWS, function).next_inspection().warnings[0]

@@ -27,13 +27,16 @@ class OwnPosterior:
     function: Callable[..., Array]
     variables: Mapping[str, Array]  # each over (draws, 1, ...)
     clock: Clock
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     def survival(self, time: Tensor) -> Array:
         """Over (draws, times), from times over (1 or draws, times)."""
         time = np.atleast_2d(time).astype(float)
         with np.errstate(all="ignore"):
-            found = np.asarray(self.function(time, **self.variables), float)
+            found = self.function(time, **self.variables)
+        if hasattr(found, "owner"):  # a PyTensor variable
+            raise DataError("reliability must compute with NumPy: np.exp, say, not pm.math.exp.")
+        found = np.asarray(found, float)
         if found.shape != (DRAWS, time.shape[1]):
             raise DataError(
                 "reliability must give one value for each draw and time, "
@@ -126,21 +129,32 @@ def from_draws(
     chains = [posterior[name].transpose(*SAMPLE, ...).to_numpy() for name in names]
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     if count < FEWEST_DRAWS:
-        raise DataError(f"A plan needs {FEWEST_DRAWS} draws or more, not {count}.")
-    rows = np.arange(DRAWS) * count // DRAWS  # all sources must have equally many, to be combined
+        advice = " Flatten arrays over (chain, draw) with .ravel()." * (
+            isinstance(draws, dict) and chains[0].ndim > 2
+        )
+        raise DataError(f"A plan needs {FEWEST_DRAWS} draws or more, not {count}.{advice}")
+    # All sources must have equally many, to be combined. A stride could keep to one chain.
+    rows = np.sort(np.resize(np.random.default_rng(0).permutation(count), DRAWS))
     variables = {
         name: at.reshape(count, 1, *at.shape[2:])[rows]
         for name, at in zip(names, chains, strict=True)
     }
-    own = OwnPosterior(
-        reliability,
-        variables,
-        Clock.of({"time_unit": time_unit}),
-        tuple(_unconverged(draws, chains)),
-    )
-    if (np.diff(own.survival(_PROBED)) > 1e-9).any():
+    own = OwnPosterior(reliability, variables, Clock.of({"time_unit": time_unit}))
+    probed, said = own.survival(_PROBED), list(_unconverged(draws, chains))
+    if (np.diff(probed) > 1e-9).any():
         raise DataError("reliability rises with time. Give the chance of lasting, not of failing.")
-    return OwnModel(own)
+    if unmatched := [at.name for at in arguments if at.name not in names]:
+        said.append(
+            f"reliability keeps its default for {listed(unmatched)}, as the draws have only "
+            f"{listed(posterior)}. Check the spelling."
+        )
+    if (at_start := probed[:, 0].mean()) < 0.9:
+        said.append(
+            f"reliability is only {at_start:.2g} at time 0. Check that it is the chance of "
+            "lasting, "
+            "and not a density."
+        )
+    return OwnModel(replace(own, warnings=tuple(said)))
 
 
 def _posterior(draws: InferenceData) -> xr.Dataset:
