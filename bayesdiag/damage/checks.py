@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesdiag.damage.classic_fit import ClassicFit
 from bayesdiag.damage.history import History
 from bayesdiag.damage.processes import Process
 from bayesdiag.damage.spec import FluxPrior
 from bayesdiag.numerics import Array
+from bayesdiag.priors import conflict
 
 SURE = 0.99  # of a trend's direction, before a constant flux is called contradicted
 SURPRISE = 0.005
@@ -27,6 +29,17 @@ def resting_on_prior(
                 f"The {trend.name} of {flux} rests on the prior: the damages say little about its "
                 "trend."
             )
+
+
+def against_prior(
+    history: History, process: Process, prior: FluxPrior, draws: Mapping[str, Array], flux: str
+) -> list[str]:
+    classic, off_peak = ClassicFit(history, process), False
+    if not prior.group_spread and classic.peak:  # the classic fit gives all units one rate
+        drawn = process.level_and_trend(draws, history.window)
+        tried = (at[:: len(at) // conflict.TRIED, None] for at in drawn)
+        off_peak = conflict.kept_from_peak(classic.peak, classic.log_likelihood(*tried))
+    return conflict.disagreement(prior.parts, draws, off_peak=off_peak, of=f" of {flux}")
 
 
 def not_constant(flux: str, slope: Array) -> Iterator[str]:

@@ -23,22 +23,32 @@ class ClassicFit:
         return self.process.level(points[..., :1], window, trend), trend
 
     @cached_property
+    def _columns(self) -> tuple[Array, ...]:
+        rounds, events = self.history.rounds, self.history.events
+        return (
+            *rounds[["start", "end", "count"]].to_numpy(float).T,
+            *events[["end", "count"]].to_numpy(float).T,
+        )
+
+    def log_likelihood(self, level: Array, trend: Array) -> Array:
+        """Of columns of levels and trends."""
+        begins, ends, untimed, times, timed_counts = self._columns
+        expected = level + self.process.log_area(begins, ends - begins, trend)
+        timed = (level + self.process.log_g(times, trend)) @ timed_counts
+        return timed + expected @ untimed - np.exp(expected).sum(axis=1)
+
+    @cached_property
     def peak(self) -> Peak | None:
         """Of the likelihood, if it has one."""
         if not self.history.total:
             return None
-        begins, ends, untimed = self.history.rounds[["start", "end", "count"]].to_numpy(float).T
-        times, timed_counts = self.history.events[["end", "count"]].to_numpy(float).T
 
         def likelihood(points: Array) -> Array:
-            level, trend = self.flux(points)
-            expected = level + self.process.log_area(begins, ends - begins, trend)
-            timed = (level + self.process.log_g(times, trend)) @ timed_counts
-            return timed + expected @ untimed - np.exp(expected).sum(axis=1)
+            return self.log_likelihood(*self.flux(points))
 
         start = np.zeros(1 + bool(self.process.trend_name))
         start[0] = np.log(self.history.total / self.history.exposure)
-        rows = len(times) + len(untimed)
+        rows = len(self.history.rows)
         with np.errstate(all="ignore"):
             peak = maximise(lambda points: in_batches(likelihood, points, rows), start)
         return peak if peak.found and peak.covariance.max() < 2500 else None

@@ -230,9 +230,10 @@ class DamagePosterior(Posterior[DamageSpec]):
     def cautions(self) -> Iterator[str]:
         for name in self.chosen:
             history, flux = self.histories[name], f"the {name} flux" if name else "the flux"
-            yield from checks.resting_on_prior(
-                history, self.spec.priors[name], self.draws.of_part(name), flux
-            )
+            prior, draws = self.spec.priors[name], self.draws.of_part(name)
+            yield from checks.resting_on_prior(history, prior, draws, flux)
+            if self.spec.stated:
+                yield from checks.against_prior(history, self.process, prior, draws, flux)
             if not self.process.trend_name and history.total >= 3:
                 yield from checks.not_constant(flux, self.with_trend.typical(name)[1])
             if history.total >= 3:

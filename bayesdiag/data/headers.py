@@ -60,7 +60,9 @@ _UNIT = re.compile(
     r"|cst|ah|[cfk]|deg ?[cf]?|cycles|miles|revs?|utc|percent|.*[%°℃²³].*|(?!n/)\w+ ?/ ?\w.*"
     r"|[dmy]{1,4}\W[dmy]{1,4}\W[dmy]{1,4}.*|hh?:mm.*"
 )
-_BRACKETS = r"[(\[\uff08\uff3b]([^()\[\]\uff08\uff09\uff3b\uff3d]*)[)\]\uff09\uff3d]"  # or full-width
+_BRACKETS = (
+    r"[(\[\uff08\uff3b]([^()\[\]\uff08\uff09\uff3b\uff3d]*)[)\]\uff09\uff3d]"  # or full-width
+)
 _DATE_WORDS = "date|datum|fecha|дата|日期|日付|날짜|일자"
 _TIME_WORDS = (
     "time|clock|uhrzeit|zeit|heure|hora|hour|godzina|czas|tijd|время|时间|時間|時刻|시간|시각"

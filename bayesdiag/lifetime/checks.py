@@ -8,14 +8,17 @@ from scipy import special
 
 from bayesdiag.durations.families import FAMILIES, Family, family_named
 from bayesdiag.durations.lives import Lives
-from bayesdiag.durations.priors import DurationPrior
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Draws
 from bayesdiag.lifetime.covariates import Design
 from bayesdiag.lifetime.likelihood import Likelihood
 from bayesdiag.lifetime.spec import LifetimeSpec
+from bayesdiag.numerics import Array
+from bayesdiag.priors import conflict
+from bayesdiag.priors.prior import Z_90
 
 SURPRISE = 0.005  # a check's chance of speaking up about a family that is right
+MOST_GROUPS = 12  # with more, the likelihood's peak takes too long to find
 
 
 def refuse_unless_running(
@@ -38,33 +41,73 @@ def refuse_unless_running(
         )
 
 
-def resting_on_prior(lives: Lives, prior: DurationPrior, draws: Draws) -> Iterator[str]:
+def about_prior(
+    records: pd.DataFrame, spec: LifetimeSpec, design: Design, draws: Draws
+) -> Iterator[str]:
+    lives, prior = Lives.of(records), spec.prior.duration
     if not lives.endings:
         what = "no unit has failed" if len(lives.count) else "there are no records"
         yield f"The answers rest on the prior, because {what}."
         return
-    scores = [part.scoring.score(draws[part.name]) for part in prior.parts]
-    if prior.scatter and (lives.endings < 3 or scores[-1].std() > 0.7):
-        yield "The shape of the life's law rests on the prior: the failures say little about it."
-    for part, own in zip(prior.parts, scores, strict=True):
-        if part.disagrees_with(own):
+    off_peak = bool(spec.stated) and _is_off_peak(records, spec, design, draws)
+    if prior.scatter and not off_peak:
+        # On the log scale, as a posterior that is pressed against a bound has wide scores.
+        with np.errstate(divide="ignore"):
+            width = np.ptp(np.log(prior.scatter.interval)) / (2 * Z_90)
+        if lives.endings < 3 or np.log(draws[prior.scatter.name]).std() > 0.7 * width:
             yield (
-                f"The records disagree with the prior ({part.name}: {part}). Check it, and its "
-                "unit."
+                "The shape of the life's law rests on the prior: the failures say little about it."
             )
+    effects = [at for at in spec.prior.effects if not at.source]
+    yield from conflict.disagreement([*prior.parts, *effects], draws.values, off_peak=off_peak)
+
+
+def _is_off_peak(records: pd.DataFrame, spec: LifetimeSpec, design: Design, draws: Draws) -> bool:
+    if len(spec.groups) > MOST_GROUPS:
+        return False
+    family, lives, terms = (
+        family_named(spec.family),
+        Lives.of(records),
+        _terms(records, spec, design),
+    )
+    if not terms.size:
+        lives = lives.condensed()
+        terms = np.empty((len(lives.count), 0))
+    likelihood = Likelihood(family, lives, terms)
+    if lives.endings < 3 and not likelihood.peak.found:  # it may rise without end
+        return False
+    tried = {name: at[:: len(draws) // conflict.TRIED] for name, at in draws.values.items()}
+    with np.errstate(all="ignore"):
+        scale, shape = spec.prior.duration.scale_and_shape(family, tried)
+        life = np.log(scale * family.in_scales(family.life_name, shape))
+    groups = tried.get("group_effect", np.zeros((len(life), 1)))
+    points = np.column_stack(
+        [
+            life + groups[:, 0],
+            *[np.log(shape)] * likelihood.shaped,
+            *(tried[effect.name] for effect in spec.prior.effects),
+            groups[:, 1:] - groups[:, :1],
+        ]
+    )
+    return conflict.kept_from_peak(likelihood.peak, likelihood(points))
+
+
+def _terms(records: pd.DataFrame, spec: LifetimeSpec, design: Design) -> Array:
+    """The conditions' terms, and one for each group but the first."""
+    terms = design.terms(records)
+    if not spec.groups:
+        return terms
+    return np.c_[terms, records["group"].to_numpy()[:, None] == np.array(spec.groups[1:], object)]
 
 
 def contradicted(
     records: pd.DataFrame, spec: LifetimeSpec, design: Design, scale: float, shape: float
 ) -> Iterator[str]:
     """Whether another family fits far better, or failures come at ages where this one has few."""
-    lives, terms = Lives.of(records), design.terms(records)
-    if lives.endings < 5 or len(spec.groups) > 12:
+    lives = Lives.of(records)
+    if lives.endings < 5 or len(spec.groups) > MOST_GROUPS:
         return
-    if spec.groups:
-        terms = np.c_[
-            terms, records["group"].to_numpy()[:, None] == np.array(spec.groups[1:], object)
-        ]
+    terms = _terms(records, spec, design)
     fits = {name: Likelihood(family(), lives, terms) for name, family in FAMILIES.items()}
     scores = {name: fit.peak.height - fit.shaped for name, fit in fits.items()}
     own, best = family_named(spec.family), max(scores, key=scores.__getitem__)

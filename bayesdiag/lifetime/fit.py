@@ -165,7 +165,10 @@ class LifetimeFit(Fit[LifetimePosterior]):
         )
         rival, reach = self._core.rival, 0 if plan.run_to_failure else plan.age
         overturned = rival.of_replacement(plan, (planned_cost, failure_cost)) if rival else ()
-        return replace(plan, warnings=(*self.warnings, *self._core.beyond(reach), *overturned))
+        unseen = self._core.unseen_tail() if plan.run_to_failure else ()
+        return replace(
+            plan, warnings=(*self.warnings, *self._core.beyond(reach), *unseen, *overturned)
+        )
 
     def cost_curve(self, ages: object, *, planned_cost: float, failure_cost: float) -> Estimate:
         """The long-run cost of a unit of time, when replacing at each of these ages."""

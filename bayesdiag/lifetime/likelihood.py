@@ -78,16 +78,18 @@ class Likelihood:
         return scale.item(), shape.item()
 
     def figure_interval(self, figure: Figure, prob: float) -> tuple[float, float] | None:
-        if not self.peak.found:
-            return None
-        is_time = bool(figure(np.array(2.0), np.array(1.0)) != figure(np.array(1.0), np.array(1.0)))
-        low, high = self.interval(
-            lambda points: np.log(figure(*self.scale_and_shape(points)))[..., 0],
-            0 if is_time else 1,
-            prob,
-        )
-        with np.errstate(over="ignore"):
-            return float(np.exp(low)), float(np.exp(high))
+        """None if there is no peak, or the figure is not finite around it."""
+
+        def value(points: Array) -> Array:
+            return np.log(figure(*self.scale_and_shape(points)))[..., 0]
+
+        peak = self.peak
+        with np.errstate(all="ignore"):
+            if not (peak.found and np.isfinite(value(peak.point + 1e-5 * peak.root.T)).all()):
+                return None
+            is_time = value(peak.point + np.eye(len(peak.point))[0]) - value(peak.point) > 0.5
+            low, high = np.exp(self.interval(value, 0 if is_time else 1, prob))
+        return float(low), float(high)
 
     def interval(self, value: Callable[[Array], Array], axis: int, prob: float) -> Array:
         """Limits of a value that moves one for one with the points' coordinate `axis`."""

@@ -26,6 +26,8 @@ from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Posterior
 from bayesdiag.text import figure
 
+UNSEEN_SHARE = 0.2  # of the mean life, beyond the longest record
+
 
 class LifetimePosterior(Posterior[LifetimeSpec]):
     """Its records include an earlier fit's, marked in the column "earlier"."""
@@ -145,6 +147,19 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             )
         return tuple(said)
 
+    def unseen_tail(self) -> tuple[str, ...]:
+        """For an answer that rests on the mean life."""
+        family, drawn, longest = self.family, self.scale_and_shape, self.lives.longest
+        with np.errstate(all="ignore"):
+            seen = np.nan_to_num(family.time_in_service(longest, *drawn) / family.mean(*drawn))
+        if not longest or (unseen := 1 - np.median(seen)) < UNSEEN_SHARE:
+            return ()
+        return (
+            f"This is an extrapolation: about {unseen:.0%} of the mean life lies beyond the "
+            "longest "
+            f"record, {figure(longest)}.",
+        )
+
     def outlook(self, *, age: object = None, in_data: bool = False) -> Outlook:
         now = self.clock.length("age", 0.0 if age is None else age)
         if in_data:
@@ -232,6 +247,6 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             )
 
     def cautions(self) -> Iterable[str]:
-        yield from checks.resting_on_prior(self.lives, self.spec.prior.duration, self.draws)
+        yield from checks.about_prior(self.records, self.spec, self.design, self.draws)
         scale, shape = map(np.median, self.typical)
         yield from checks.contradicted(self.records, self.spec, self.design, scale, shape)

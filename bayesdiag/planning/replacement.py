@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdiag.durations.families import Family
-from bayesdiag.errors import positive
+from bayesdiag.errors import DataError, positive
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.results.estimate import Estimate, estimate
 from bayesdiag.results.upward import Worded
@@ -30,12 +30,10 @@ class AgeReplacement:
             rate = (
                 self.planned_cost * lasts + self.failure_cost * (1 - lasts)
             ) / self.family.time_in_service(ages, scale, shape)
+            mean = self.family.mean(scale, shape)
             # A mean that overflows leaves next to no cost.
-            return np.where(
-                np.isinf(ages),
-                self.failure_cost / self.family.mean(scale, shape),
-                np.nan_to_num(rate, posinf=np.inf),
-            )
+            rate = np.where(np.isnan(rate) & np.isinf(mean), 0.0, rate)
+            return np.where(np.isinf(ages), self.failure_cost / mean, rate)
 
     def best_age(self, scale: Array, shape: Array) -> float:
         """The age of least expected cost rate over columns of draws; inf for "run to failure"."""
@@ -45,6 +43,10 @@ class AgeReplacement:
         for points in (60, *[9] * 8):
             ages = np.geomspace(low, high, points)
             rates = self.cost_rate(ages, scale, shape).mean(axis=0)
+            if np.isnan(rates).any():  # it would pass for "run to failure"
+                raise DataError(
+                    f"The {self.family.label} family gives no cost at some ages. Take another."
+                )
             best = int(rates.argmin())
             low, high = ages[max(best - 1, 0)], ages[min(best + 1, points - 1)]
         to_failure = self.cost_rate(np.inf, scale, shape).mean()

@@ -135,14 +135,9 @@ class Prior:
             return self.scoring.value(np.array([-Z_90, Z_90]))
         return np.array(scipy_twin(self.distribution, self.parameters).interval(0.9))
 
-    def disagrees_with(self, scores: Array) -> bool:
-        """Whether a posterior, as scores, lies far out in either tail."""
-        if self._is_normal:
-            return bool(abs(scores.mean()) > 2.8)
-        below = scipy_twin(self.distribution, self.parameters).cdf(
-            self.scoring.value(scores.mean())
-        )
-        return not 0.0025 < below < 0.9975
+    def disagrees_with(self, draws: Array) -> bool:
+        """Whether a posterior lies far out in a normal tail. A flat prior's end says nothing."""
+        return self._is_normal and bool(abs(self.scoring.score(draws).mean()) > 2.8)
 
     @property
     def _is_normal(self) -> bool:

@@ -142,3 +142,10 @@ def test_a_stream_that_the_earlier_fit_did_not_watch_is_refused():
     earlier = constant({"time": [100, 900], "stream": ["p", "p"]}, end=10_000)
     with pytest.raises(bd.DataError, match="no stream 'm'"):
         bd.fit_damage({"time": [10, 40], "stream": ["m", "m"]}, end=100, prior=earlier)
+
+
+@pytest.mark.parametrize(("rate", "is_wrong"), [((9e-4, 1.1e-3), True), ((8e-3, 1.2e-2), False)])
+def test_a_prior_far_from_the_counted_rate_is_doubted(rate, is_wrong):
+    every_100 = {"time": np.arange(100, 1001, 100)}
+    flux = bd.fit_damage(every_100, process="constant", prior={"rate": rate}, seed=1)
+    assert ("disagree with the prior" in " ".join(flux.warnings)) == is_wrong

@@ -1,0 +1,33 @@
+"""Whether the records disagree with the priors."""
+
+from collections.abc import Mapping, Sequence
+
+from scipy import special
+
+from bayesdiag.numerics import Array, Peak
+from bayesdiag.priors.prior import Prior
+
+SURPRISE = 0.005
+TRIED = 200  # draws, of which the likeliest is set against the likelihood's peak
+
+
+def kept_from_peak(peak: Peak, heights: Array) -> bool:
+    """A likelihood-ratio test of the best of some draws, from their log likelihoods.
+
+    A firm prior that is wrong keeps its own parameter in place and bends the others, so no one
+    parameter need lie in its prior's tail.
+    """
+    return bool(2 * (peak.height - heights.max()) > special.chdtri(len(peak.point), SURPRISE))
+
+
+def disagreement(
+    priors: Sequence[Prior], draws: Mapping[str, Array], *, off_peak: bool, of: str = ""
+) -> list[str]:
+    """A warning, if any is due. Off the peak, every stated prior is in doubt."""
+    doubted = "; ".join(
+        f"{at.name}: {at}"
+        for at in priors
+        if (off_peak and not at.source.startswith("default")) or at.disagrees_with(draws[at.name])
+    )
+    said = f"The records{of} disagree with the prior ({doubted}). Check it, and its unit."
+    return [said] if doubted else []
