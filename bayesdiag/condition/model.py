@@ -1,9 +1,16 @@
-"""The state equation (the pumping-station paper's eq. 8), run forwards.
+"""The state equation (the pumping-station paper's eq. 8), run forwards, with its default priors.
 
-    rise of N_D = (a * N_D + b * N_U) * step + background + noise, and never below a floor
-    with probability `share`, a damage: a jump many times the noise instead
+    a, b        ~ Normal(0, size / the largest of its term); size = 2 * root mean square of the rises
+    background  ~ Normal(the median rise, size)
+    noise       ~ LogNormal(log(half the median positive rise), 2), shifted just clear of 0
+    jump_ratio  ~ 20 + LogNormal(log(20), 2)
+    share       ~ logistic(Normal(logit(0.06), 1.2)) / 2
 
-N_D and N_U are the running totals so far. The default priors are in spec.py.
+    mean        = (a * N_D + b * N_U) * step + background
+    rise of N_D = mean + noise * sinh(Normal(0, 0.8)), and never below a floor
+    or, with probability `share`, a damage: max(mean, 0) + LogNormal(log(1 + noise * jump_ratio), 1)
+
+N_D and N_U are the running totals so far, and rises count from the floor.
 Nothing is divided by N_D + a_hat * N_U, so nothing spikes where that nears zero.
 """
 

@@ -1,11 +1,18 @@
-"""The damage flux: one stream's Poisson process. Streams share no parameter.
+"""The damage flux, with its default priors: one stream's Poisson process.
 
-    intensity(t)   = constant, a power of t (`shape`), or exponential in t (`slope`),
-                     with the mean `rate` over the observation, times exp(the unit's effect)
-    gap to the next damage  ~ the hazard is the intensity; cut off at the end of observation
-    damages in a round      ~ Poisson(the intensity's area over the round)
+    rate          ~ LogNormal(log((damages + 1/2) / time observed), 3), or sd 1.25 with no damage
+    shape         ~ LogNormal(0, 1)                       for a power law
+    slope         ~ Normal(0, 3 / the observation's span) for a log-linear flux
+    group_spread  ~ LogNormal(log(0.4), 1)
+    group_effect  ~ Normal(0, group_spread)
 
-The default priors are in spec.py.
+    g(t)          = 1, t ** (shape - 1) or exp(slope * t)
+    intensity(t)  = rate * g(t) / (the mean of g over the span) * exp(the unit's group_effect)
+    a gap's likelihood  = exp(-the intensity's area over it), times intensity(its end) if a damage
+                          ends it
+    damages in a round  ~ Poisson(the intensity's area over the round)
+
+Streams share no parameter.
 """
 
 import pymc as pm
@@ -23,7 +30,9 @@ from bayesdiag.priors.distributions import PartlyCentred
 def flux_model(process_name: str, prior: FluxPrior, seen: Observation, name: str = "") -> pm.Model:
     process = process_named(process_name, TENSORS)
     with pm.Model(name) as model:
-        figures = {part.name: part.variable() for part in prior.parts}
+        figures = {"rate": prior.parts[0].variable()}
+        if process.trend_name:  # "shape" or "slope"
+            figures[process.trend_name] = prior.parts[1].variable()
         level, trend = process.level_and_trend(figures, pt.as_tensor(seen.window))
         for parameter, value in process.parameters(level, trend).items():
             if parameter not in figures:

@@ -1,6 +1,6 @@
 """The diagnosis model of one test: the chances that Girtler's eq. 3 and 4 take as known.
 
-    chance of each reading, in each state   ~ Dirichlet(imagined cases)
+    chance of each reading, in each state   ~ Dirichlet(1 / readings + any stated cases)
     readings of a state's validation cases  ~ Multinomial(its chances)
 
 Tests share no parameter, so the whole model is these side by side.

@@ -1,11 +1,24 @@
-"""The lifetime model (Rudnicki, eq. 1 to 4, for any family).
+"""The lifetime model (Rudnicki, eq. 1 to 4, for any family), with its default priors.
 
-    group effect   ~ Normal(0, group_spread)
-    unit's scale   = scale * exp(effects of its conditions + its group's effect)
-    unit's life    ~ Family(unit's scale, shape), seen exactly, or only beyond or between times
+    life          ~ LogNormal(log(longest record), 3), or sd 1 if nothing has failed
+    scatter       ~ LogNormal(log(usual), width)
 
-The priors are on two figures that an engineer can judge, and from which the scale and the shape
-follow. By default a Weibull has them on `scale` and `shape` themselves; see durations/priors.py.
+    family            life     scatter         usual    width
+    truncated normal  mean     sigma_over_mu   1 / 2.3  1.3
+    Weibull           scale    shape           1        1.3
+    lognormal         median   sigma           1 / 0.9  1.3
+    gamma             mean     shape           1.2      1.8
+    exponential       mean
+
+    effect        ~ Normal(0, 2 / the sd of its condition), or sd 2 for a category
+    group_spread  ~ LogNormal(log(0.4), 1)
+    group_effect  ~ Normal(0, group_spread)
+    unit's scale  = scale * exp(its conditions @ effect + its group_effect)
+    likelihood    = f(t) if it failed at t, R(t) if it runs, R(lower) - R(upper) if it failed
+                    between; each over R(entry)
+
+The scale and the shape follow from `life` and `scatter`. A stated prior, such as one on `b10`,
+takes the place of one of those two; see durations/priors.py.
 """
 
 from dataclasses import dataclass
@@ -36,7 +49,10 @@ def lifetime_model(
 ) -> pm.Model:
     family = family_named(family_name, TENSORS)
     with pm.Model() as model:
-        figures = {part.name: part.variable() for part in prior.duration.parts}
+        life, scatter = prior.duration.life, prior.duration.scatter
+        figures = {life.name: life.variable()}
+        if scatter:
+            figures[scatter.name] = scatter.variable()
         scale, shape = prior.duration.scale_and_shape(family, figures)
         for name, value in family.parameters(scale, shape).items():
             if name not in figures:

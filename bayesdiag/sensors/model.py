@@ -1,9 +1,15 @@
 """The two PyMC models: a fleet's lives, and one running unit under what the fleet taught.
 
+log_odds                  ~ ZeroSumNormal(1), and share = softmax(log_odds)
+median_life[mode]         ~ LogNormal(log(the fleet's typical life), 1)
+life_spread[mode]         ~ LogNormal(log(0.3), 0.7)
 mode                      ~ Categorical(share)
 life                      ~ LogNormal(median_life[mode], life_spread[mode])
 bend, start, end | life   ~ Normal, linear in log life, for each mode      (modes.py, priors.py)
 indices(age)              = start + (end - start) * worn(age / life) + wander + noise (paths.py)
+
+For a running unit, log life is Student-t and cut off at its age. The variances of its bend, start
+and end are divided by a gamma-distributed `likeness`, so that it may differ from the fleet.
 """
 
 from dataclasses import dataclass

@@ -1,10 +1,13 @@
-"""One state of the semi-Markov kernel Q_ij(t) = p_ij F_ij(t) (Girtler's eq. 8).
+"""One state of the semi-Markov kernel Q_ij(t) = p_ij F_ij(t) (Girtler's eq. 8), with default priors.
 
-    transition, the state's row of p   ~ Dirichlet(imagined spells)
-    next state                         ~ Categorical(transition)
-    length of the spell                ~ F_i, or F_ij if each transition has its own
+    transition, the state's row of p  ~ Dirichlet(1/2 for each exit seen, 1/4 among all the others)
+    mean                 ~ LogNormal(log(longest spell), 3), or sd 1 if no spell has finished
+    shape                ~ LogNormal(0, 1.3) for a Weibull; lifetime/model.py has the other families
+    next state           ~ Categorical(transition)
+    length of the spell  ~ F_i(mean, shape), or F_ij if each transition has its own
+    an unfinished spell's likelihood = 1 - F_i(t), or the sum of p_ij * (1 - F_ij(t))
 
-F is a lifetime's, by default with priors on its `mean` and `shape`; see durations/priors.py.
+The F_ij of an exit that was never seen has its mean about the state's mean spell, with sd 1.
 The states share no parameter, so the whole model is these side by side.
 """
 
