@@ -1,6 +1,6 @@
 """The state equation (the pumping-station paper's eq. 8), run forwards, with its default priors.
 
-    a, b        ~ Normal(0, size / the largest of its term); size = 2 * root mean square of the rises
+    a, b        ~ Normal(0, size / the largest of its term); size = 2 * the rises' root mean square
     background  ~ Normal(the median rise, size)
     noise       ~ LogNormal(log(half the median positive rise), 2), shifted just clear of 0
     jump_ratio  ~ 20 + LogNormal(log(20), 2)

@@ -17,6 +17,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.results.posterior import Source
 from bayesdiag.text import counted, figure
 
+_GAPS = {"since", "between", "gap", "gaps", "interval", "tbf"}
 _STOPS = ("end", "stop")
 _OPENS, _CLOSES = {"start", "started", "begin"}, {"stop", "stopped", "end", "ended"}
 
@@ -89,6 +90,8 @@ def read_history(
         is_by_stream = (kinds.shift() != streams).sum() == kinds.nunique().sum()
         warn_of_restarts(table, moments, times, units, *[streams] * bool(is_by_stream))
     rows = pd.DataFrame({"unit": units, "stream": streams, "start": 0.0, "end": times})
+    if not (gaps or columns["count"]) and is_damage is None:
+        _check_rows_are_damages(table, rows, moments)
     watched = _stated_stretches(table, rows, opens, start, end)
     ends: Array | None
     if watched is not None:
@@ -111,6 +114,11 @@ def read_history(
         if watched is not None or merge_within is not None:
             raise DataError(
                 "Counts for each round take no merge_within=, and their starts as a column."
+            )
+        if ends is not None and (rows.groupby("unit")["end"].transform("max") < ends).any():
+            table.warn(
+                "The rows are read as rounds, so observation ends with the last one, and end= is "
+                f"not used. If each row is one damage, pass ignore={columns['count']!r}."
             )
         rows = _from_rounds(table, rows, moments, columns["count"])
     else:
@@ -177,6 +185,20 @@ def _outcomes(table: Table, event: str | None) -> tuple[Array | None, Array | No
     return None, None
 
 
+def _check_rows_are_damages(table: Table, rows: pd.DataFrame, moments: str) -> None:
+    """And not rounds of inspection, nor the gaps between damages."""
+    steps = rows.sort_values("end").groupby("unit")["end"].diff()
+    steps = steps[steps > 0]
+    if len(steps) >= 5 and steps.std() < 0.2 * steps.mean():  # for chance damages the two are equal
+        unused.refuse_unused(table, unused.ANY_COUNT, "Pass count={}")
+    steps = rows.groupby("unit")["end"].diff()
+    if _GAPS & set(plain(moments).split("_")) and (steps < 0).any() and (steps > 0).any():
+        table.warn(
+            f"{moments!r} goes up and down, and is read as a clock. If it is the time between "
+            "damages, pass gaps=True."
+        )
+
+
 def _stated_stretches(
     table: Table, rows: pd.DataFrame, opens: Array | None, start: object, end: object
 ) -> pd.DataFrame | None:
@@ -220,6 +242,12 @@ def _from_rounds(table: Table, rows: pd.DataFrame, moments: str, column: str) ->
     if rows["stream"].any():
         table.refuse(rows["stream"] == "", None, "every count needs its stream.")
     ordered = rows.sort_values("end", kind="stable")
+    rises = ordered.groupby(["unit", "stream"])["count"].diff()
+    if (rises > 0).sum() >= 4 and not (rises < 0).any():
+        table.warn(
+            f"The counts in {column!r} never fall. If they are running totals, give each round's "
+            "new damages instead."
+        )
     last_round = ordered.groupby(["unit", "stream"])["end"].shift().reindex(rows.index)
     rows["start"] = np.fmax(rows["start"], last_round)
     empty = rows["start"] == rows["end"]

@@ -17,12 +17,15 @@ from bayesdiag.numerics import Array
 
 _NOUNS = {
     "filler": "no nr num number name id code ref of the total is",
+    "tally": "new found cumulative cum to date so far",
     "machine": "compressor turbine motor fan blower gearbox generator boiler vehicle truck train "
     "aircraft server device rig functional loc floc equip eq sn maschine anlage",
     "glue": "in of on test study observation failed failure removal replacement maintenance",
-    "thing": "units items parts cases failures damages events faults trips leaks alarms",
+    "thing": "units items parts cases failures damages events faults trips leaks alarms cracks "
+    "pits defects",
 }
 _FILLERS, _THINGS = set(_NOUNS["filler"].split()), set(_NOUNS["thing"].split())
+_TALLY = set(_NOUNS["tally"].split())
 _MACHINES = {*ALIASES["unit"], *_NOUNS["machine"].split()}
 _COUNTS = {*ALIASES["count"], "occurrences", "pieces", "pcs", "anzahl"}
 _OUTCOMES = {*ALIASES["failed"], *ALIASES["censored"], "status", "outcome", "damage", "breakdown"}
@@ -44,6 +47,7 @@ def _names_machines(header: list[str], cells: list[str], rows: int) -> bool:
 
 
 def _counts(header: list[str], cells: list[str], rows: int) -> bool:
+    header = [word for word in header if word not in _TALLY]
     # "No. of leaks" and "Leak count" are counts; "Order no." and "Cycle count" are not.
     is_count = header[:2] in (["no", "of"], ["number", "of"], ["nr", "of"]) or (
         bool({*header} & (_COUNTS - {"n", "number", "frequency", "freq"}))
@@ -52,6 +56,11 @@ def _counts(header: list[str], cells: list[str], rows: int) -> bool:
     is_use = bool({*header} & {*ALIASES["time"], "starts", "spares", "oil"})
     figures = set(cells) - {""}
     return is_count and not is_use and all(map(str.isdigit, figures)) and bool(figures - {"1"})
+
+
+def _may_count(header: list[str], cells: list[str], rows: int) -> bool:
+    figures = set(cells) - {""}
+    return 1 < len(figures) < rows and all(map(str.isdigit, figures))
 
 
 def _tells_outcome(header: list[str], cells: list[str], rows: int) -> bool:
@@ -83,10 +92,12 @@ def _tells_entry(header: list[str], cells: list[str], rows: int) -> bool:
 
 MACHINES = Sign("the names of several machines", _names_machines)
 COUNT = Sign("a count for each row", _counts)
+ANY_COUNT = Sign("a count for each of these evenly spaced rounds", _may_count)
 OUTCOME = Sign("a status", _tells_outcome)
 ANY_OUTCOME = Sign("a status", _may_tell_outcome)  # also any column of yes and no
 MODE = Sign("a failure mode, left blank for a running unit", _has_blank_modes)
 ENTRY = Sign("the age at which observation began", _tells_entry)
+DOWNTIME = Sign("the length of each outage", lambda header, *_: "downtime" in "".join(header))
 END = Sign(
     "the end of each outage",
     lambda header, *_: bool({*header} & {"end", "until", "finish", "stop", "restored"}),

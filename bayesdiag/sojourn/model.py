@@ -1,4 +1,4 @@
-"""One state of the semi-Markov kernel Q_ij(t) = p_ij F_ij(t) (Girtler's eq. 8), with default priors.
+"""One state of the semi-Markov kernel Q_ij(t) = p_ij F_ij(t) (Girtler's eq. 8), and its priors.
 
     transition, the state's row of p  ~ Dirichlet(1/2 for each exit seen, 1/4 among all the others)
     mean                 ~ LogNormal(log(longest spell), 3), or sd 1 if no spell has finished

@@ -151,6 +151,11 @@ def _within_observation(
         rows = rows.assign(**{"since" if role == "start" else "until": limit})
     since, until = rows["since"], rows["until"]
     table.refuse(since >= until, None, "observation must end after it starts. Check start=, end=.")
+    if is_list and (stale := is_open & (until - starts > 2 * (ends - starts).max())).any():
+        table.warn(
+            f"No end in {table.rows_in_words(stale)}: taken as still down, for over twice as long "
+            "as any outage that ended. If the machine is running, fill the end in."
+        )
     ends = ends.fillna(np.inf)
     outside = (starts > until) | ((ends <= since) & (starts < since))
     cut = ~outside & starts.notna() & ((starts < since) | (ends > until))

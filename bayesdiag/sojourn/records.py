@@ -63,6 +63,8 @@ def read_spells(
         if not (rules.up or (spells["state"].str.lower() == "up").any() or said):
             remedy = "Pass down_from= and down_until={}, or name the working state with up="
             unused.refuse_unused(table, unused.END, remedy)
+            remedy = "Pass duration={} and name the outages' starts with down_from="
+            unused.refuse_unused(table, unused.DOWNTIME, remedy)
     warn_of_twins(table, spells["state"].to_numpy())
     unused.refuse_unused(table, unused.COUNT, "Give each spell a row of its own")
     unfinished = spells["next_state"] == ""

@@ -68,3 +68,27 @@ def test_a_meter_that_restarts(order):
     hours = [200, 600, 1000, 1400, 50, 300, 700][::order]
     said = constant({"hours": hours}).warnings[0]
     assert f"drops back at row {hours.index(50)}" in said
+
+
+FOUND = np.array([3, 0, 5, 2, 4, 1, 6, 3])
+ROUNDS = {"hours": 500 * np.arange(1, 9)}
+
+
+@pytest.mark.parametrize(
+    "counts", [{"Risse": FOUND}, {"Pits found": FOUND}, {"Cracks to date": np.cumsum(FOUND + 1)}]
+)
+def test_rounds_are_not_taken_for_damages(counts):
+    with pytest.raises(bd.DataError, match="looks like a count"):
+        constant(ROUNDS | counts)
+
+
+@pytest.mark.parametrize(
+    ("records", "options", "message"),
+    [
+        (ROUNDS | {"count": FOUND.cumsum()}, {}, "running totals"),
+        ({"hours": [200, 900, 1100], "Qty": [1, 1, 1]}, {"end": 3000}, "end= is not used"),
+        ({"Since last": [300, 120, 700, 50, 410]}, {"time": "Since last"}, "gaps=True"),
+    ],
+)
+def test_a_log_that_reads_two_ways_says_so(records, options, message):
+    assert message in " ".join(constant(records, **options).warnings)

@@ -158,3 +158,16 @@ def test_a_date_and_its_time_of_day_are_one_column():
         "State": ["up", "down", "up"],
     }
     assert time_in(fit(log, end="2025-01-11")) == {"down": 0.5, "up": 9.5}
+
+
+def test_an_outage_that_was_never_closed_is_doubted():
+    assert "No end in row 2" in outages((5, 7), (20, 23), (40, None)).warnings[0]
+    assert "No end" not in " ".join(outages((5, 7), (20, 23), (98, None)).warnings)
+
+
+def test_outages_with_a_downtime_are_not_taken_for_changes_of_state():
+    rows = {"time": [10, 40, 70], "state": ["seal", "trip", "seal"], "Downtime": [1, 2, 3]}
+    with pytest.raises(bd.DataError, match="duration='Downtime'"):
+        fit(rows)
+    rig = fit(rows, down_from="time", duration="Downtime", start=0, end=100)
+    assert rig.availability().classic == pytest.approx(0.94)
