@@ -25,7 +25,9 @@ class Peak(NamedTuple):
         return self.root @ self.root.T
 
 
-def maximise(function: Callable[[Array], Array], start: Array, *, steps: int = 60) -> Peak:
+def maximise(
+    function: Callable[[Array], Array], start: Array, *, steps: int = 60, least_gain: float = 0.0
+) -> Peak:
     """Newton's method on a log density that maps rows of points to heights.
 
     Differences are taken along the axes of the last curvature, so they stay a small share of a
@@ -51,9 +53,9 @@ def maximise(function: Callable[[Array], Array], start: Array, *, steps: int = 6
             return Peak(point + move, height, root, True)
         trials = point + np.outer(lengths, move / max(1.0, np.abs(move).max() / 3))
         heights = np.nan_to_num(function(trials), nan=-np.inf, neginf=-np.inf)
-        if heights.max() > height:
+        if (gain := heights.max() - height) > 0:
             point, height = trials[heights.argmax()], heights.max()
-        elif step > 8:
+        if step > 8 and not gain > least_gain:
             break
     return Peak(point, height, root, False)
 

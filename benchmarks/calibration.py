@@ -21,6 +21,7 @@ from scipy.integrate import cumulative_trapezoid
 import bayesdiag as bd
 from bayesdiag.durations.lives import Lives
 from bayesdiag.results.facade import core_of
+from benchmarks.fault_calibration import fleet_faults, lone_fault
 
 LEVEL = 0.001
 Z_90 = stats.norm.ppf(0.95)
@@ -143,7 +144,7 @@ def symptom(rng, seed):
         return symptom(rng, seed)
     scales = {"baseline": 0, "swing": 1, "span": 1, "resolution": 0}
     fit = bd.fit_symptom(
-        {"time": ages, "value": readings}, limit=limit, prior=prior | scales, seed=seed
+        {"time": ages, "value": readings}, limit=limit, prior=prior | scales, onset=False, seed=seed
     )
     # Lives are cut at 3. The limit is lowered by the usual correction for crossings between steps.
     ahead = np.linspace(0, 3, 601)
@@ -281,6 +282,8 @@ STUDIES = {
     **{process: partial(damage, process) for process in ("constant", "power_law", "log_linear")},
     "condition": condition,
     "symptom": symptom,
+    "lone_fault": lone_fault,
+    "fleet_faults": fleet_faults,
     "sojourn": partial(sojourn, "state"),
     "sojourn_by_transition": partial(sojourn, "transition"),
     "diagnosis": diagnosis,

@@ -27,7 +27,8 @@ def test_pymc_predicts_the_lives_that_the_fit_does():
     life = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
     assert [at.name for at in life.model.free_RVs] == ["scale", "shape"]
     ends = np.quantile(predicted(life, "life"), [0.05, 0.95])
-    assert ends == pytest.approx(life.remaining_life().interval(), rel=0.05)
+    predictive = [life.next_inspection(at).wait for at in (0.95, 0.05)]
+    assert ends == pytest.approx(predictive, rel=0.05)
 
 
 def test_a_right_model_passes_the_predictive_check_under_censoring():

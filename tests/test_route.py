@@ -19,7 +19,9 @@ def rows(machines, points):
 def test_a_route():
     route = rows(["P-101", "P-107", "P-112"], ["PIH", "POH"]).assign(Note="")
     route.loc[rows(["P-107"], ["PIH"]).index[-2:], "Point"] = "pih"
-    plan = bd.plan_fleet(route, limit="Danger", alert="Alert", stop=30, longest_wait=90, seed=1)
+    plan = bd.plan_fleet(
+        route, model="symptom", limit="Danger", alert="Alert", stop=30, longest_wait=90, seed=1
+    )
     table, points = plan.table, plan.points
     assert list(points) == list(table)
     assert (table.index[0], *table.iloc[0][["point", "in_alert"]]) == ("P-107", "PIH", True)
@@ -30,6 +32,12 @@ def test_a_route():
     assert table.loc["P-112", "risk"] < 0.05
     for words in ("at PIH is taken as rising to 7.1", "caps", "independently", "Not used: 'Note'"):
         assert words in repr(plan)
+
+
+@pytest.mark.slow
+def test_the_two_growing_faults_lead_the_pooled_route():
+    table = bd.plan_fleet(ROUTE, limit="Danger", seed=1).table
+    assert table["point"][:2].to_dict() == {"P-107": "PIH", "P-119": "POH"}
 
 
 def test_a_machine_fails_when_any_point_does():
@@ -70,7 +78,9 @@ def test_a_fit_keeps_the_points_apart():
 
 def test_walls():
     walls = bd.example("wall_thickness").query("CML in ['CML-01', 'CML-04', 'CML-09', 'CML-12']")
-    plan = bd.plan_fleet(walls, value=["R1", "R2", "R3"], limit="Tmin", time_unit="years", seed=1)
+    plan = bd.plan_fleet(
+        walls, value=["R1", "R2", "R3"], limit="Tmin", time_unit="years", onset=False, seed=1
+    )
     first = plan.table[:3]
     assert first.index.tolist() == ["CML-04", "CML-09", "CML-12"]
     assert [f"{at:.2g}" for at in first["long_term_life"]] == ["2.6", "7.8", "19"]

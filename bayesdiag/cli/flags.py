@@ -130,6 +130,11 @@ SYMPTOM = {
         level,
     ),
     "trend": _flag("adaptive, linear, quadratic or exponential", "NAME"),
+    "onset": {
+        "help": "whether a fault may begin suddenly; --no-onset for slow corrosion",
+        "action": argparse.BooleanOptionalAction,
+    },
+    "lifetime": _flag("a saved fit of the lives of this kind of machine", "FILE.nc"),
     "direction": _flag("rising or falling", "WAY"),
     "overhauls": _flag("their times, split by commas, or a column that marks them", "TIMES", value),
     "flagged": _flag("whether a flagged reading is from before its overhaul, or after", "WHEN"),
@@ -183,7 +188,11 @@ FLEET = (
     RISK
     | IN_DATA
     | {
-        "model": _flag("symptom (the default), damage, or a saved fit", "MODEL"),
+        "model": _flag(
+            "symptom or damage to fit each machine alone, or a saved fit; by default a route is "
+            "pooled",
+            "MODEL",
+        ),
         "alert": _flag("the alert level, given as the limit is", "LEVEL", level),
         "longest_wait": _flag("the longest wait that the plant allows", "TIME", float),
         "stop": _flag("the time to the next planned stop, or its date", "TIME", value),
@@ -199,12 +208,12 @@ COMMANDS: dict[str, tuple[str, Flags]] = {
         "from failure records",
         FAMILY | AGE | IN_DATA | ASKING | _ONE_FIT | POOLING | LIFETIME,
     ),
-    "symptom": ("from readings and a limit", SYMPTOM | ASKING | _UPDATE | _ONE_FIT | _SERIES),
+    "symptom": ("from readings and a limit", SYMPTOM | AGE | ASKING | _UPDATE | _ONE_FIT | _SERIES),
     "damage": ("from small damages", DAMAGE | AGE | ASKING | _ONE_FIT | POOLING | _SERIES),
     "sojourn": ("availability, from a log of states or outages", FAMILY | SOJOURN | AT | _ONE_FIT),
     "fleet": (
         "rank many machines by urgency",
-        FLEET | SYMPTOM | DAMAGE | FITTING | _SERIES | _columns("group"),
+        FLEET | SYMPTOM | AGE | DAMAGE | FITTING | _SERIES | _columns("group"),
     ),
     "assess": ("join all the evidence that a TOML study names", {}),
     "demo": ("assess a pump of a real pumping station", {}),

@@ -47,7 +47,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     }
     inputs = [
         Path(at)
-        for name in ("records", "prior", "model", "update")
+        for name in ("records", "prior", "model", "update", "lifetime")
         if isinstance(at := options.get(name), str)
     ]
     if command == "assess":
@@ -56,7 +56,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         study, inputs = read_study(Path(options.pop("records")))
         options = study | options
     _check_apart(inputs, outputs)
-    for name in ("prior", "model"):
+    for name in ("prior", "model", "lifetime"):
         if command != "assess" and str(options.get(name)).endswith(".nc"):
             options[name] = bd.load(options[name])
 
@@ -70,7 +70,9 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     elif command == "fleet":
         said = briefing(_plan_fleet(options))
     else:
-        question = {name: options.pop(name) for name in _QUESTION if name in options}
+        fitted_with = {"age"} if command == "symptom" else set()
+        asked = [name for name in _QUESTION if name in options and name not in fitted_with]
+        question = {name: options.pop(name) for name in asked}
         where, name = options.pop("at", None), Path(options.get("records", "")).name
         fit = _updated(options) if "update" in options else getattr(bd, f"fit_{command}")(**options)
         asked = _checked_call(fit.at, where) if where else fit

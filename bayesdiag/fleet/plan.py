@@ -59,7 +59,7 @@ class FleetPlan(upward.Worded):
 def plan_fleet(
     records: Records | None = None,
     *,
-    model: str | AnyFit = "symptom",
+    model: str | AnyFit | None = None,
     reliability: float = 0.95,
     longest_wait: object = None,
     stop: object = None,
@@ -69,11 +69,12 @@ def plan_fleet(
     seed: int | None = None,
     **options: Any,
 ) -> FleetPlan:
-    """Plan every machine in the records, each by itself, and rank them by urgency.
+    """Plan every machine in the records, and rank them by urgency.
 
-    `model` is "symptom" or "damage", fitted to each `unit` with the further `options`; or such a
-    fit, which is each machine's prior; or a lifetime fit, for records of `unit` and `age`. With
-    no records, the units of a symptom or damage fit are planned.
+    With no `model`, the records are a route's readings, and each machine's prior is learnt from
+    the whole route. `model` is else "symptom" or "damage", fitted to each `unit` by itself with
+    the further `options`; or such a fit, which is each machine's prior; or a lifetime fit, for
+    records of `unit` and `age`. With no records, the units of a symptom or damage fit are planned.
 
     A symptom may be read at several points of a machine, which `point` names. `limit` and `alert`
     are each a number, a column, or a mapping from machines, points or (machine, point) pairs.
@@ -83,6 +84,7 @@ def plan_fleet(
     then, and with `costs` its best action. Failures are counted over `period`, by default until
     the stop. `executor` is a `concurrent.futures` executor or a Dask client.
     """
+    pools, model = model is None, "symptom" if model is None else model
     fit = model if isinstance(model, Fit) else options.pop("prior", None)
     planned = [
         name for name, kind in KINDS.items() if kind.source in ("lifetime", "symptom", "damage")
@@ -111,6 +113,10 @@ def plan_fleet(
     job = Job(probability("reliability", reliability), longest_wait, stop, period, costs, seed)
     read: list[str] = []
     count, machines = _machines(records, kind, fit, options, read)
+    warnings: list[str] = []
+    if pools and kind.route and records is not None:
+        pooled = kind.route.pool(list(machines), seed)
+        machines, read, warnings = iter(pooled.machines), [*read, *pooled.notes], [*pooled.warnings]
 
     rows, point_rows, notes = list[Row](), list[Row](), dict.fromkeys(read)
     expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
@@ -124,7 +130,6 @@ def plan_fleet(
     points = _ranked(point_rows).reindex(columns=table.columns)
     if len(points) > len(table):
         notes[INDEPENDENT] = None
-    warnings = []
     if unplanned := int((table["error"] != "").sum()):
         warnings.append(
             f"{counted(unplanned, 'machine')} could not be planned, and the count of failures "

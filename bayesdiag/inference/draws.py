@@ -16,7 +16,7 @@ SAMPLE = ("chain", "draw")
 class Diagnostics:
     """The way a posterior was computed, and how well that went."""
 
-    method: str  # "importance", "nuts" or "exact"
+    method: str  # "importance", "moves", "nuts" or "exact"
     ess: float  # how many independent draws these are worth
     pareto_k: float | None = None
     r_hat: float | None = None
@@ -47,6 +47,8 @@ class Diagnostics:
         worth = f"worth {self.ess:.0f} independent draws"
         if self.method == "importance":
             return f"importance resampling, {worth} (Pareto k {self.pareto_k:.2f})"
+        if self.method == "moves":
+            return f"importance resampling, then Metropolis moves, {worth}"
         if self.method == "nuts":
             return f"NUTS, {worth} (R-hat {self.r_hat:.3f}, {self.divergences} divergences)"
         return f"exact sampling, {worth}"
@@ -128,7 +130,7 @@ def side_by_side(parts: Mapping[str, Draws]) -> Draws:
             dims[qualified(part, name)] = tuple(qualified(part, dim) for dim in own)
     found = [draws.diagnostics for draws in parts.values()]
     diagnostics = Diagnostics(
-        max((at.method for at in found), key=("exact", "importance", "nuts").index),
+        max((at.method for at in found), key=("exact", "importance", "moves", "nuts").index),
         min(at.ess for at in found),
         max((at.pareto_k for at in found if at.pareto_k is not None), default=None),
         max((at.r_hat for at in found if at.r_hat is not None), default=None),

@@ -42,7 +42,7 @@ def proposal_at_peaks(density: LogDensity, starts: Array) -> Mixture | None:
     """One part for each distinct peak that is climbed from the starts, by its rough mass."""
     peaks: list[Peak] = []
     for start in starts:
-        peak = maximise(density, start, steps=40)
+        peak = maximise(density, start, steps=40, least_gain=0.02)
         gaps = [np.linalg.solve(seen.root, peak.point - seen.point) for seen in peaks]
         if np.isfinite(peak.height) and all(gap @ gap > 1 for gap in gaps):
             peaks.append(peak)
@@ -66,6 +66,8 @@ def weigh(
 
     size = proposal.centres.shape[1]
     pilot = max(1000, 250 * size)
+    # Where few draws are wanted each is costly, and a further round would cost more than it saves.
+    enough = GOOD_SHARE if wanted >= DRAWS else max(2 * POOR_SHARE, min(1000 / pilot, GOOD_SHARE))
     best, best_share, stalled = proposal, 0.0, 0
     for _ in range(MOST_ROUNDS):
         points, log_weights = trial(proposal, pilot)
@@ -75,13 +77,14 @@ def weigh(
         stalled = stalled + 1 if share < 1.1 * best_share else 0
         if share > best_share:
             best, best_share, drawn = proposal, share, (points, log_weights)
-        if share > GOOD_SHARE or (stalled >= 2 and best_share > 0.1):
+        if share > enough or (stalled >= 2 and best_share > 0.1):
             break
         weights = _tempered(log_weights, max(20 * size, pilot // 20))
         proposal = Mixture.fitted(points, weights).with_margin()
     if best_share < POOR_SHARE:
         best, best_share = _bent_to_fit(density, best, drawn, rng)
-    count = int(min(max(wanted * GOOD_SHARE, 850) / best_share, 5 * wanted))
+    worth = max(wanted * GOOD_SHARE, 850 if best_share > GOOD_SHARE else 1200)
+    count = int(min(worth / best_share, 5 * DRAWS))
     if count <= pilot:
         return Weighted(drawn[0], *smoothed(drawn[1]))
     # The pilot was picked for its even weights, so it would flatter the diagnostics.
@@ -95,7 +98,7 @@ def weigh(
             best = best.blended(peak, 0.3)
             drawn = trial(best, max(count, wanted))
         best = _bent_to_fit(density, best, drawn, rng)[0].with_margin(0.1, 1.5)
-        count = min(2 * count, 8 * wanted)
+        count = min(2 * count, 8 * DRAWS)
     return weighted
 
 

@@ -14,9 +14,7 @@ class Recursion(Protocol):
     def start(self) -> Sequence[Tensor]:
         """The state before a series' first row."""
 
-    def step(
-        self, state: Sequence[Tensor], first: Tensor, time: Tensor, value: Tensor, /
-    ) -> tuple[Sequence[Tensor], Tensor]:
+    def step(self, state: Sequence[Tensor], *row: Tensor) -> tuple[Sequence[Tensor], Tensor]:
         """The state after this row, and the row's log density given those before it."""
 
 

@@ -10,6 +10,7 @@ from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import DRAWS, Draws
 from bayesdiag.inference.importance import proposal_at_peaks, weigh, weigh_once
 from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.moves import moved
 from bayesdiag.inference.problem import Problem, labelled
 from bayesdiag.numerics import Array
 
@@ -28,6 +29,7 @@ class Hints:
     start: Array | Mixture | None = None  # points to climb from, or a proposal; else the origin
     near: bool = False  # whether that proposal may need no adapting
     width: int | None = None  # numbers held for each point, if not as many as the data have
+    costly: bool = False  # whether a point takes so long that fewer draws must do
     # From coordinates in which a curved ridge is straight to points. It must keep volumes.
     curve: Callable[[Array], Array] = lambda points: points
 
@@ -71,8 +73,10 @@ def _sample_quickly(problem: Problem, rng: np.random.Generator, hints: Hints) ->
         start = proposal_at_peaks(height, np.zeros((1, density.size)) if start is None else start)
     weighted = weigh_once(height, start, rng) if hints.near and start else None
     if start and not weighted:
-        weighted = weigh(height, start, rng, DRAWS // 4 if density.width > MANY_ROWS else DRAWS)
-    if not weighted or not weighted.sound:
+        few = hints.costly or density.width > MANY_ROWS
+        weighted = weigh(height, start, rng, DRAWS // 4 if few else DRAWS)
+    found = weighted and (weighted.resampled() if weighted.sound else moved(height, weighted, rng))
+    if not found:
         return None
-    points, diagnostics = weighted.resampled()
+    points, diagnostics = found
     return labelled(density.values(hints.curve(points)), diagnostics, density.model)

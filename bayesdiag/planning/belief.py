@@ -18,6 +18,8 @@ from bayesdiag.text import amount, figure
 # For a belief, the chances of each result of one more test: (draws, states, results).
 NextTest = Callable[["Chances"], Array | None]
 
+FAULT_PROBABILITY = "fault probability"  # an estimate of this name is the chance of "unfit"
+
 
 @dataclass(frozen=True, eq=False)
 class Chances:
@@ -124,6 +126,8 @@ def as_chances(name: str, given: object, states: tuple[str, ...] | None = None) 
     """From a Belief, an Estimate over states, or a mapping that may leave one state's share out."""
     if isinstance(given, Belief):
         given = core_of(given)
+    if isinstance(given, Estimate) and given.draws.name == FAULT_PROBABILITY:
+        given, states = {"unfit": given}, states or ("fit", "unfit")
     if isinstance(given, Estimate) and given.draws.ndim == 3:
         given = {
             label: given[label] for label in given.draws[given.draws.dims[-1]].to_numpy().tolist()

@@ -29,8 +29,18 @@ class Machine(NamedTuple):
     points: Sequence[Point]
 
 
+class Pooled(NamedTuple):
+    """Machines that have learnt from each other, with what was pooled and any doubts about it."""
+
+    machines: list[Machine]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
 class Route(Protocol):
     def read(self, machines: Iterable[tuple[str, Table]], **keywords: Any) -> list[Machine]: ...
+
+    def pool(self, machines: list[Machine], seed: int) -> Pooled: ...
 
     def of_fit(self, fit: Any) -> list[Machine]: ...
 

@@ -126,11 +126,12 @@ def _symptom(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
         old["method"],
         old["seed"],
     )
-    spec = SymptomSpec.of(Series(records), options, dated=old["dated"])
+    spec = SymptomSpec.of(Series(records), replace(options, onset=False), dated=old["dated"])
     joint = (
         {"parameters": np.column_stack([draws[at.name] for at in spec.priors])} if earlier else {}
     )
-    return replace(spec, widening=old["haste_spread"]), _changed(
+    # It answers as the model that it was fitted with, until it is updated.
+    return replace(spec, options=options, widening=old["haste_spread"]), _changed(
         draws, joint, "score", parameters=("parameter",)
     )
 

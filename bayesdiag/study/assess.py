@@ -28,6 +28,12 @@ class Instruments(Protocol):
     def availability(self) -> Estimate: ...
 
 
+@runtime_checkable
+class Aged(Protocol):
+    @property
+    def median_life(self) -> float | None: ...
+
+
 def assess(
     *,
     name: str = "Assessment",
@@ -84,6 +90,11 @@ def assess(
     cores: dict[str, object] = {source: core_of(fit) for source, fit in fits.items()}
     diagnosis = core if isinstance(core := cores.get("test"), DiagnosticTest) else None
     forecasters = {source: at for source, at in cores.items() if isinstance(at, Forecaster)}
+    if _holds_lifetimes(cores.get("symptom"), forecasters.get("lifetime")):
+        forecasters, age = {at: fit for at, fit in forecasters.items() if at != "lifetime"}, None
+        assumptions.append(
+            "The symptom fit holds the lifetimes and the age, so they are not counted again."
+        )
     outlooks, doubts = _outlooks(forecasters, age, in_data)
     if reading_from is not None:
         one_of(
@@ -205,6 +216,12 @@ def assess(
         tuple(warnings.values()),
         seed,
     )
+
+
+def _holds_lifetimes(symptom: object, lifetime: Forecaster | None) -> bool:
+    """Other lifetimes than those in the symptom fit are evidence of their own."""
+    held = symptom.median_life if isinstance(symptom, Aged) else None
+    return bool(held and lifetime and np.isclose(held, lifetime.outlook(age=0.0).wait(0.5), 0.02))
 
 
 def _outlooks(

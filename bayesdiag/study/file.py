@@ -43,7 +43,9 @@ def read_study(path: Path) -> tuple[dict[str, Any], list[Path]]:
                     option,
                     [at for at in dict.fromkeys(known) if at not in ("reading", "counts")],
                 )
-                given[option] = beside(value) if option in ("records", "prior") else value
+                given[option] = (
+                    beside(value) if option in ("records", "prior", "lifetime") else value
+                )
         elif key in SOURCES:
             study[key] = beside(given)
     return study, files

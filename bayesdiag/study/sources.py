@@ -26,6 +26,8 @@ def fitted(source: str, given: object, seed: int) -> AnyFit:
     fit = opened(getattr(given, "flux", given) if is_dataclass(given) else given)  # of trace_damage
     if not isinstance(fit, Fit):
         options = {"seed": seed_for(seed, source), **options, "prior": opened(options.get("prior"))}
+        if source == "symptom" and "lifetime" in options:
+            options["lifetime"] = fitted("lifetime", options["lifetime"], seed)
         try:
             fit = SOURCES[source].fitter(given, **options)
         except DataError as error:

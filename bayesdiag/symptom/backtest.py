@@ -28,7 +28,9 @@ def backtest(
     limit: Level,
     reliability: float = 0.95,
     cuts: Sequence[float] = (0.4, 0.6, 0.8),
+    ages: Sequence[float] | None = None,
     trend: str = "adaptive",
+    onset: bool = True,
     direction: str | None = None,
     overhauls: object = None,
     details: bool = False,
@@ -40,7 +42,11 @@ def backtest(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
-    """Cut each record that reached the limit at these shares of its life, and ask for the wait.
+    """Cut each record that reached the limit, and ask for the wait.
+
+    The cuts are at these `ages` from each record's first reading, or else at the shares of its
+    life in `cuts`. Prefer ages: a share of the life uses the future, so that on lives that end by
+    chance even the true law seems late.
 
     There is one row for each method: "alone", "with fleet" (the other records as the prior) and
     the paper's. `late` is the share of its waits that ended after the limit was reached, and
@@ -50,10 +56,10 @@ def backtest(
     Warnings about the readings are logged, and kept in the table's `attrs["warnings"]`.
     """
     probability("reliability", reliability)
-    cuts = [probability("Each cut", cut) for cut in np.ravel(np.array(cuts, object))]
     request = Request.of(
         limit=limit,
         trend=trend,
+        onset=onset,
         direction=direction,
         overhauls=overhauls,
         flagged=flagged,
@@ -68,11 +74,15 @@ def backtest(
     series, clock, limit = Series(readings), source.clock, options.limit
     scales = SymptomSpec.of(series, options, dated=True).scales
     folds = (np.cumsum(series.first) - 1) % MOST_FLEET_FITS
-    cases = list(_cases(series, scales, limit, cuts))
+    check = probability if ages is None else clock.length
+    cuts = [
+        check("Each cut", at) for at in np.ravel(np.array(cuts if ages is None else ages, object))
+    ]
+    cases = list(_cases(series, scales, limit, cuts, shares=ages is None))
     if not cases:
         raise DataError(
             f"No record reaches the limit, {limit:g}, with {LEAST_READINGS} readings before a cut. "
-            "Try a nearer limit or later cuts."
+            "Try a nearer limit or other cuts."
         )
 
     def planned(own: slice, earlier: Earlier | None) -> InspectionPlan:
@@ -105,7 +115,7 @@ def backtest(
 
 
 def _cases(
-    series: Series, scales: Scales, limit: float, cuts: Sequence[float]
+    series: Series, scales: Scales, limit: float, cuts: Sequence[float], *, shares: bool
 ) -> Iterator[tuple[slice, float, float]]:
     """The rows that a forecast may see, its cut, and the life that was truly left."""
     for spell in series.spells:
@@ -118,8 +128,9 @@ def _cases(
             continue
         end = np.interp(0, excess[past - 1 : past + 1], times[past - 1 : past + 1])
         for cut in cuts:
-            seen = int((times - times[0] <= cut * (end - times[0])).sum())
-            if len(np.unique(times[:seen])) >= LEAST_READINGS:
+            age = cut * (end - times[0]) if shares else cut
+            seen = int((times - times[0] <= age).sum())
+            if age < end - times[0] and len(np.unique(times[:seen])) >= LEAST_READINGS:
                 yield slice(spell.start, spell.start + seen), cut, end - times[seen - 1]
 
 

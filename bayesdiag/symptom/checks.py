@@ -1,6 +1,7 @@
 """Reasons to refuse or distrust a symptom fit, in plain sentences."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -12,11 +13,10 @@ from bayesdiag.symptom import direction
 from bayesdiag.symptom.priors import to_scores
 from bayesdiag.symptom.scales import steadied
 from bayesdiag.symptom.series import Series
-from bayesdiag.symptom.spec import Earlier, Options, SymptomSpec
-from bayesdiag.symptom.widening import SPREADS
+from bayesdiag.symptom.spec import FEW_UNITS, Earlier, Options, SymptomSpec
 from bayesdiag.text import amount, counted, figure
 
-FEW_READINGS, FEW_UNITS = 5, 5
+FEW_READINGS = 5
 LEAST_TIMES = {"adaptive": 2, "linear": 3, "quadratic": 4, "exponential": 4}
 
 
@@ -61,10 +61,42 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
             f"{figure(clock.moment(series.times[resets[0]]))}. If that was an overhaul, mark it "
             "with overhauls=."
         )
-    if spec.widening == SPREADS[-1]:
+    yield from of_faults(spec, draws)
+    if spec.widening == 1:  # the most that format 1 allowed
         yield (
             "Machines of this fleet reached the limit with little warning in their readings, "
             "so waits may be late. Bound them with a fit of the lifetimes."
+        )
+
+
+def of_faults(spec: SymptomSpec, draws: Draws) -> Iterator[str]:
+    """A fleet that is far from its limit, and has not narrowed the prior on the P-F interval."""
+    if not spec.learns_faults or spec.options.earlier or "pf_interval" in spec.options.stated:
+        return
+    prior = next(at for at in spec.priors if at.name == "pf_interval")
+    if spec.scales.gap > 2 and np.std(prior.scoring.score(draws["pf_interval"])) > 0.7:
+        yield (
+            "These records show no fault growing, so how fast one would grow rests on the prior. "
+            "State the time from first sign to limit as prior={'pf_interval': (low, high)}."
+        )
+
+
+def of_onset(spec: SymptomSpec, begun: float) -> Iterator[str]:
+    if not (onset := spec.onset):
+        return
+    if onset.lifetimes:
+        yield from (f"In the lifetimes: {said}" for said in onset.lifetimes.warnings)
+    unknown = {
+        "how often faults begin": not onset.lifetimes,
+        "how fast they grow": "pf_interval" not in spec.options.stated,
+    }
+    if begun < 0.5 and any(unknown.values()):
+        wanted = ("lifetime=", "prior={'pf_interval': (low, high)}")
+        yield (
+            "No fault shows yet. The wait allows for one that begins tomorrow, and rests on the "
+            f"prior for {' and '.join(compress(unknown, unknown.values()))}. Give "
+            f"{' and '.join(compress(wanted, unknown.values()))}, or a fleet's fit as prior=. If "
+            "nothing can begin suddenly, as in slow corrosion, pass onset=False."
         )
 
 

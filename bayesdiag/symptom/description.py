@@ -26,6 +26,16 @@ def describe(fit: SymptomFit) -> Description:
         priors.append(f"The earlier fit's posterior, from {counted(earlier.spells, 'record')}.")
     else:
         priors += [f"{at.name}, {PARAMETERS[at.name].meaning}: {at}." for at in spec.priors]
+    if onset := spec.onset:
+        priors.append(
+            f"pf_interval, the time from a fault's onset to the limit: {onset.pf_interval}."
+        )
+        priors.append(
+            f"Lives like those fitted, whose median is {figure(onset.lifetimes.median)}."
+            if onset.lifetimes
+            else f"A fault's hazard is {onset.hazard:g} / ({onset.head_start:g} span + the time "
+            "since the first reading), and less once wear is plain."
+        )
     return Description(title, priors, list(_assumptions(spec)), each_unit=not posterior.has_unit)
 
 
@@ -35,7 +45,14 @@ def findings(fit: SymptomFit) -> Iterator[Duration]:
 
 def _assumptions(spec: SymptomSpec) -> Iterator[str]:
     yield "The limit is reached when the true level first gets there, reading noise left out."
-    yield "The duty stays as it was, and no fault starts that the readings do not yet show."
+    if spec.onset or spec.learns_faults:
+        yield "The duty stays as it was. A fault may begin at any time, and then grows."
+        yield (
+            "Every failure shows in these readings first, for one P-F interval. Failures that "
+            "give no sign are left out: assess them as a separate failure mode."
+        )
+    else:
+        yield "The duty stays as it was, and no fault starts that the readings do not yet show."
     if spec.fleet:
         yield "Units, and the spells between overhauls, wear alike but for start and pace."
         yield (

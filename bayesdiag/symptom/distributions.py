@@ -1,6 +1,6 @@
 """The likelihood of series of readings, and an earlier fit's posterior as a prior."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,7 +14,7 @@ from bayesdiag.inference.recursion import in_step
 from bayesdiag.inference.recursion_op import recursion_logp
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.priors.prior import Prior
-from bayesdiag.symptom.kalman import State, wear_process
+from bayesdiag.symptom.fault import filter_of
 from bayesdiag.symptom.priors import from_scores, to_scores, unit_free
 from bayesdiag.symptom.scales import Scales
 
@@ -24,6 +24,9 @@ class Readings:
     first: Array  # 1 where a spell begins
     age: Array  # in spans
     value: Array
+    # If a fault may begin: each row's step and hazard, and `Onset.unit_free`.
+    hazards: tuple[Array, ...]
+    fault: dict[str, float]
 
 
 def SymptomSeries(
@@ -33,22 +36,22 @@ def SymptomSeries(
 
     Simulation gives new machines, read at the same ages.
     """
-    given = unit_free(parameters, scales)
+    given = unit_free(parameters, scales) | seen.fault
     names = tuple(given)
 
     def logp(values: Tensor, vector: Tensor, age: Tensor) -> Tensor:
-        total = recursion_logp(wear_process, names, vector, seen.first, age, scales.level(values))
+        columns = seen.first, age, scales.level(values), *seen.hazards
+        total = recursion_logp(filter_of, names, vector, *columns)
         return total - values.size * pt.log(scales.swing)
 
     def random(vector: Array, age: Array, rng: np.random.Generator, size: object) -> Array:
-        process, levels = wear_process(np, list(vector), names), np.empty(len(age))
-        state = State(*(np.full(int(seen.first.sum()), part) for part in process.start()))
+        process, levels = filter_of(np, list(vector), names), np.empty(len(age))
+        state: Sequence[Array] = [np.full(int(seen.first.sum()), part) for part in process.start()]
         for rows in in_step(seen.first):
-            state = process.ahead(
-                State(*(part[: len(rows)] for part in state)), process.clock(age[rows])
-            )
-            levels[rows] = process.next_reading(state, seen.first[rows], age[rows], rng)
-            state = process.after(state, seen.first[rows], age[rows], levels[rows])[0]
+            state = [part[: len(rows)] for part in state]
+            first, when, *rest = (column[rows] for column in (seen.first, age, *seen.hazards))
+            levels[rows] = process.simulated(state, first, when, *rest, rng=rng)
+            state, _ = process.step(state, first, when, levels[rows], *rest)
         return scales.value(levels)
 
     pm.modelcontext(None).add_coord(dims, length=seen.age.shape[0])

@@ -11,6 +11,7 @@ from bayesdiag.data.options import Reading, Records
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.numerics import even_normals
+from bayesdiag.planning.belief import FAULT_PROBABILITY
 from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
 from bayesdiag.planning.wear_fit import WearFit
 from bayesdiag.results.estimate import Estimate
@@ -56,7 +57,8 @@ class SymptomFit(WearFit[SymptomPosterior]):
             posterior.spec.scales,
         )
         wander, error = (even_normals(rng, len(future.wear)) for _ in range(2))
-        levels = future.levels(posterior.asked_at(moments - posterior.now).T / scales.span, wander)
+        waits = posterior.asked_at(moments - posterior.now).T / scales.span
+        levels = posterior.course.levels(waits, wander)
         levels = levels + noise * np.sqrt(future.process.noise_variance) * error
         return posterior.estimate(
             "reading" if noise else "level",
@@ -69,6 +71,19 @@ class SymptomFit(WearFit[SymptomPosterior]):
     def remaining_life(self) -> Estimate:
         """The time until the true level first reaches the limit; inf in draws where it does not."""
         return self._core.remaining_life()
+
+    def fault_probability(self) -> Estimate:
+        """The chance that the healthy spell is over: a fault has begun, or wear is under way.
+
+        As the `prior` of `credibility`, it is the chance of "unfit".
+        """
+        posterior = self._core
+        if posterior.fault is None:
+            raise DataError(
+                "This fit takes wear to be under way from the start. Fit it again with the "
+                "default trend and onset."
+            )
+        return posterior.estimate(FAULT_PROBABILITY, posterior.fault.begun)
 
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
         """The longest wait that the machine gets through with the asked probability."""
@@ -120,6 +135,9 @@ def fit_symptom(
     limit: Level = None,
     trend: str | None = None,
     prior: Mapping[str, object] | AnyFit | None = None,
+    onset: bool = True,
+    lifetime: AnyFit | None = None,
+    age: object = None,
     direction: str | None = None,
     overhauls: object = None,
     flagged: str | None = None,
@@ -148,6 +166,10 @@ def fit_symptom(
     earlier fit, whose limit and trend carry over to this new machine, or statements such as
     {"noise": (0.05, 0.2)}.
 
+    A fault may begin at any time, unless `onset` is False. `lifetime` is a fit of the lives of
+    this kind of machine, and `age` its age at the last reading, if the times are not ages.
+    `prior={"pf_interval": (low, high)}` is the time from a fault's first sign to the limit.
+
     With `limit="failure"`, `value` lists several sensors of units that ran to failure, but for
     those that a `failed` or `censored` column marks as withdrawn.
     """
@@ -160,6 +182,8 @@ def fit_symptom(
             raise DataError(
                 "point=, trend=, direction= and overhauls= go with one symptom and its limit."
             )
+        if lifetime is not None or age is not None:
+            raise DataError("lifetime= and age= go with one symptom and its limit.")
         named = {"time": time, "unit": unit, "failed": failed, "censored": censored}
         return fit_sensors(records, value, limit, prior, named, method, settled_seed(seed), reading)
     if failed or censored:
@@ -168,6 +192,9 @@ def fit_symptom(
         limit=limit,
         trend=trend,
         prior=prior,
+        onset=onset,
+        lifetime=lifetime,
+        age=age,
         direction=direction,
         overhauls=overhauls,
         flagged=flagged,

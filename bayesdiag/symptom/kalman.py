@@ -64,10 +64,13 @@ class FixedTrend:
         wear_variance = wear_variance + step * (covariance + shared)
         return State(wear + step * rate, rate, wear_variance, shared, rate_variance, clock)
 
-    def step(
-        self, state: Sequence[Tensor], first: Tensor, age: Tensor, reading: Tensor
-    ) -> tuple[State, Tensor]:
+    def step(self, state: Sequence[Tensor], *row: Tensor) -> tuple[State, Tensor]:
+        first, age, reading = row
         return self.after(self.ahead(State(*state), self.clock(age)), first, age, reading)[:2]
+
+    def simulated(self, state: Sequence[Tensor], *row: Array, rng: np.random.Generator) -> Array:
+        first, age = row
+        return self.next_reading(self.ahead(State(*state), self.clock(age)), first, age, rng)
 
     def after(
         self, state: State, first: Tensor, age: Tensor, reading: Tensor

@@ -5,6 +5,13 @@
     d wear  = rate * d clock + wander * d W1        (the clock gains with age: ageing)
     d rate  = drift * d W2                          (in a fleet, with reversion to its pace)
 
+That holds until a fault begins, if one does (fault.py). From then on
+
+    d level = (level + foot) * dt * folds / P-F interval
+
+A fleet learns the Weibull law of the age at onset, and the lognormal law of the P-F interval. One
+machine has them as priors (onset.py).
+
 Each unit draws its first level and rate from the fleet's. A fixed trend has no wander, drift or
 feedback. The paths are integrated out in kalman.py, so only the few parameters are sampled.
 priors.py lists those of each trend, with their default priors.

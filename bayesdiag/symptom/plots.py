@@ -43,11 +43,15 @@ def forecast(fit: SymptomFit, ax: Axes, *, reliability: float = 0.95) -> None:
 
     size = 4 if own.sum() < 150 else 2
     ax.plot(series.times[own], series.values[own], "o", color=RECORDS, ms=size, label="Readings")
-    if (odd := posterior.future.surprises > 0.5).any():
+    if (odd := posterior.surprises > 0.5).any():
         ringed = series.times[rows][odd], series.values[rows][odd]
         ax.plot(*ringed, "o", mec=ALARM, mfc="none", ms=9, label="Out of line")
     for place, time in enumerate(series.times[own & fit.records["overhaul"].to_numpy(bool)]):
         ax.axvline(time, color="#999999", linestyle=":", label=None if place else "Overhaul")
+    if (fault := posterior.fault) and fault.begun.mean() > 0.5 and fault.faulty.mean() > 0.2:
+        ago = posterior.ages[rows][-1] - np.average(fault.onset, weights=fault.faulty)
+        label = "Likely onset of a fault"
+        ax.axvline(now - ago * span, color=ALARM, linestyle="-.", linewidth=1, label=label)
     band(ax, times, levels, "Forecast (50%, 90%)")
     ax.fill_between(times, *levels.interval(0.5), color=POSTERIOR, alpha=0.2, linewidth=0)
     _limit(fit, ax)

@@ -20,11 +20,12 @@ from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
 from bayesdiag.symptom import checks, records, sampling
 from bayesdiag.symptom.classic_fit import ClassicFit
+from bayesdiag.symptom.fault import DelayTime, filter_of
+from bayesdiag.symptom.fault_forecast import FaultFuture
 from bayesdiag.symptom.forecast import Future
 from bayesdiag.symptom.priors import first_level_priors, process_of
 from bayesdiag.symptom.series import Series
 from bayesdiag.symptom.spec import Earlier, Options, SymptomSpec
-from bayesdiag.symptom.widening import widening
 from bayesdiag.text import amount, figure
 
 HORIZON = 1000  # spans; a crossing that is further off counts as none
@@ -44,7 +45,6 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             series, options, dated=source.clock.origin is not None, as_fleet=as_fleet
         )
         draws = sampling.sample(series, spec)
-        spec = replace(spec, widening=widening(series, spec, draws))
         return cls(series.records, spec, draws, source.noting(*records.described(readings)))
 
     @cached_property
@@ -60,7 +60,8 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         """This fit as a new machine's prior. A lone machine is first refitted as a fleet of one."""
         if self.spec.fleet:
             return sampling.as_earlier(self.series, self.spec, self.draws)
-        return self.fitted(self.records, self.spec.options, self.source, as_fleet=True).as_earlier
+        options = replace(self.spec.options, lifetimes=None)
+        return self.fitted(self.records, options, self.source, as_fleet=True).as_earlier
 
     def of_unit(self, unit: str) -> Self:
         narrowed = self.narrowed(unit=unit)
@@ -112,6 +113,40 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         )
 
     @cached_property
+    def fault(self) -> FaultFuture | None:
+        (terms, fixed), scales = self.spec.fault_terms(self.series), self.spec.scales
+        if not terms:
+            return None
+        process = DelayTime(np, {**self.future.process.given, **fixed})
+
+        def log_healthy(ages: Array, intervals: Array) -> Array:
+            if onset := self.spec.onset:
+                return onset.log_healthy(ages, intervals, self.series.times[0], scales.span)
+            return 0 * intervals - process.hazard_by(ages)
+
+        columns = self.series.first, self.ages, scales.level(self.series.values), *terms
+        rows = np.column_stack(columns)[self.rows]
+        with np.errstate(all="ignore"):
+            return FaultFuture.after(self.future, process, rows, log_healthy, self.rng("fault"))
+
+    @property
+    def course(self) -> Future | FaultFuture:
+        return self.fault or self.future
+
+    @property
+    def surprises(self) -> Array:
+        """For each reading, the chance that it was wild or a jump, and no sign of a fault."""
+        if not (fault := self.fault):
+            return self.future.surprises
+        since = self.ages[self.rows] > np.median(fault.onset)
+        return self.future.surprises * (1 - since * fault.faulty.mean())
+
+    @property
+    def median_life(self) -> float | None:
+        lifetimes = self.spec.options.lifetimes
+        return lifetimes.median if lifetimes else None
+
+    @cached_property
     def classic(self) -> ClassicFit:
         series, rows = self.series, self.rows
         from_new = not (self.clock.origin or self.records["overhaul"].iat[rows.start])
@@ -125,17 +160,18 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     def doubts(self, wait: float) -> tuple[str, ...]:
         seen = self.spec.scales.span if self.spec.fleet else np.ptp(self.series.times)
-        if not wait > 2 * seen:
+        if not wait > 2 * seen or self.spec.options.lifetimes:
             return self.warnings
         return (
             *self.warnings,
             "This is a long extrapolation: it looks ahead more than twice as far as the records "
-            f"are long ({amount(seen, self.clock.unit)}). No trend foresees a fault that has not "
-            "begun to show.",
+            f"are long ({amount(seen, self.clock.unit)})."
+            + " No trend foresees a fault that has not begun to show."
+            * (not self.fault),
         )
 
     def outlook(self) -> Outlook:
-        future, span = self.future, self.spec.scales.span
+        future, span = self.course, self.spec.scales.span
         past = -np.inf if checks.is_past(self.series.values[self.rows], self.spec) else 0.0
         return Outlook(
             log_reliability=lambda waits: future.log_reliability(waits.T / span).T + past,
@@ -182,18 +218,17 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     def pointwise(self) -> Pointwise:
         series, scales = self.series, self.spec.scales
+        terms, fixed = self.spec.fault_terms(series)
         point, units = pd.factorize(self.records["unit"])
         point = point if len(units) > 1 else np.arange(len(point))
 
         def table(draws: Draws) -> Array:
-            process, found = (
-                process_of(draws.values, self.spec.priors, scales),
-                np.zeros((point.max() + 1, len(draws))),
-            )
+            given = {**process_of(draws.values, self.spec.priors, scales).given, **fixed}
+            process = filter_of(np, list(given.values()), list(given))
+            columns = [self.ages, scales.level(series.values), *terms]
+            found = np.zeros((point.max() + 1, len(draws)))
             with np.errstate(all="ignore"):
-                for rows, logs in log_densities(
-                    process, series.first, [self.ages, scales.level(series.values)]
-                ):
+                for rows, logs in log_densities(process, series.first, columns):
                     np.add.at(found, point[rows], logs - np.log(scales.swing))
             return found.T
 
@@ -209,7 +244,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         found = {}
         if self.has_unit:
             scales, smoothed, step = self.spec.scales, self.classic.smoothed, 1e-6
-            level, next_level = scales.value(self.future.levels(np.array([[0], [step]])))
+            level, next_level = scales.value(self.course.levels(np.array([[0], [step]])))
             found["level"] = self.estimate("level", level, classic=smoothed and smoothed.level)
             rate = (next_level - level) / step / scales.span
             found["rate"] = self.estimate("rate", rate, classic=smoothed and smoothed.rate)
@@ -245,5 +280,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         yield from self.shared_cautions
         if self.has_unit:
             yield from checks.of_the_unit(
-                self.series, self.spec, self.rows, self.future.surprises, self.clock
+                self.series, self.spec, self.rows, self.surprises, self.clock
             )
+            if self.fault and not checks.is_past(self.series.values[self.rows], self.spec):
+                yield from checks.of_onset(self.spec, self.fault.begun.mean())

@@ -18,6 +18,7 @@ TRENDS = {
     "exponential": ("noise", "ageing"),
 }
 OF_A_FLEET = ("start", "start_spread", "pace", "pace_spread")
+OF_FAULTS = ("onset_scale", "onset_shape", "pf_interval", "pf_spread")
 FLAT = 30.0  # a prior sd, in swings, that is as good as flat
 
 
@@ -27,6 +28,7 @@ class Parameter(NamedTuple):
     width: float
     floor: float | None = 0.0  # the excess over it is lognormal; with none, it is normal
     sized: bool = False  # whether it is in the readings' unit
+    timed: bool = False  # whether it is a length of time, whose default is in spans
 
 
 PARAMETERS = {
@@ -42,12 +44,22 @@ PARAMETERS = {
     "pace": Parameter("their mean wear in a span", 1, 1, floor=None, sized=True),
     "pace_spread": Parameter("the sd of their paces", 0.5, 0.7, sized=True),
     "reversion": Parameter("how often in a span a pace returns to the fleet's", 0.3, 1.3),
+    "onset_scale": Parameter(
+        "the Weibull scale of the age at which a fault begins", 2, 1.5, timed=True
+    ),
+    "onset_shape": Parameter("its shape", 1.3, 0.4),
+    "pf_interval": Parameter(
+        "the median time from a fault's onset to the limit", 0.3, 1.2, timed=True
+    ),
+    "pf_spread": Parameter("the sd of its log between faults", 0.5, 0.4),
 }
 
 
-def default_parameters(trend: str, fleet: bool, scales: Scales) -> dict[str, Parameter]:
+def default_parameters(
+    trend: str, fleet: bool, scales: Scales, faults: bool
+) -> dict[str, Parameter]:
     names = TRENDS[trend] + (OF_A_FLEET + ("reversion",) * (trend == "adaptive")) * fleet
-    found = {name: PARAMETERS[name] for name in names}
+    found = {name: PARAMETERS[name] for name in names + OF_FAULTS * (fleet and faults)}
     if trend != "adaptive":
         found["noise"] = found["noise"]._replace(width=6.0)
     if trend == "exponential":
@@ -59,13 +71,15 @@ def default_parameters(trend: str, fleet: bool, scales: Scales) -> dict[str, Par
 
 
 def symptom_priors(
-    trend: str, fleet: bool, scales: Scales, stated: Statements
+    trend: str, fleet: bool, scales: Scales, stated: Statements, faults: bool = False
 ) -> tuple[Prior, ...]:
     """In the records' units."""
-    parameters, priors = default_parameters(trend, fleet, scales), []
-    refuse_unknown(stated, [*parameters, *STATED], "This fit")
-    for name, (_, centre, width, floor, sized) in parameters.items():
-        size = scales.swing if sized else 1.0
+    parameters, priors = default_parameters(trend, fleet, scales, faults), []
+    refuse_unknown(
+        stated, dict.fromkeys([*parameters, *["pf_interval"] * faults, *STATED]), "This fit"
+    )
+    for name, (_, centre, width, floor, *_) in parameters.items():
+        size = _size(name, scales)
         if floor is None:
             default = Prior.normal(
                 name, centre * size + scales.baseline * (name == "start"), width * size
@@ -112,10 +126,7 @@ def process_of(draws: Mapping[str, Array], priors: Sequence[Prior], scales: Scal
 
 def unit_free(values: Mapping[str, Tensor], scales: Scales) -> dict[str, Tensor]:
     """All that a wear process takes, from parameters in the records' units."""
-    given = {
-        name: value / scales.swing if PARAMETERS[name].sized else value
-        for name, value in values.items()
-    }
+    given = {name: value / _size(name, scales) for name, value in values.items()}
     adaptive = "drift" in given
     if "start_spread" in values:
         # First readings that agree by definition, as at 0%, must not pass for a perfect gauge.
@@ -130,3 +141,9 @@ def unit_free(values: Mapping[str, Tensor], scales: Scales) -> dict[str, Tensor]
         )
     rounding = scales.resolution / scales.swing / np.sqrt(12)
     return given | {"gap": scales.gap, "least_noise": 1e-4 + (rounding if adaptive else 0.0)}
+
+
+def _size(name: str, scales: Scales) -> float:
+    return (
+        scales.swing if PARAMETERS[name].sized else scales.span if PARAMETERS[name].timed else 1.0
+    )

@@ -13,11 +13,13 @@ from bayesdiag.data.options import Reading, Records, checked_options
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError, finite, listed, one_of
 from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.planning.outlook import Forecaster
 from bayesdiag.priors.statements import statements
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
 from bayesdiag.symptom import direction as ways
 from bayesdiag.symptom import records as reader
+from bayesdiag.symptom.ages import aged, lifetimes_of
 from bayesdiag.symptom.cleaning import JOINT, Cleaned, cleaned
 from bayesdiag.symptom.overhauls import FLAGGED
 from bayesdiag.symptom.posterior import SymptomPosterior
@@ -37,6 +39,8 @@ class Request:
     reading: Reading
     earlier_clock: Clock | None
     earlier_units: frozenset[str]
+    lifetime: Forecaster | None
+    age: object
 
     @classmethod
     def of(
@@ -46,6 +50,9 @@ class Request:
         alert: Level = None,
         trend: str | None = None,
         prior: object = None,
+        onset: bool = True,
+        lifetime: object = None,
+        age: object = None,
         direction: str | None = None,
         overhauls: object = None,
         flagged: str | None = None,
@@ -88,10 +95,23 @@ class Request:
             settled_seed(seed),
             repeats=repeats,
             flagged=flagged and one_of("flagged", flagged, FLAGGED),
+            onset=bool(onset),
         )
+        lives = lifetimes_of(lifetime, age, options)
+        if earlier and earlier.spec.options.onset and not onset:
+            raise DataError("The earlier fit allows for sudden faults. Give it onset=False too.")
         units = {name.partition(JOINT)[0] for name in earlier.records["unit"]} if earlier else ()
         clock = earlier.clock if earlier else None
-        return cls(options, levels, overhauls, checked_options(reading), clock, frozenset(units))
+        return cls(
+            options,
+            levels,
+            overhauls,
+            checked_options(reading),
+            clock,
+            frozenset(units),
+            lives,
+            age,
+        )
 
     def read(self, records: Records | Table) -> Readings:
         """In order, with each series' limit and alert on all its rows."""
@@ -138,7 +158,8 @@ class Request:
         """All the records, for one fit."""
         readings = self.read(records)
         limit = one_limit(readings)
-        return cleaned(readings, replace(self.directed([readings]), limit=limit), self.overhauls)
+        options = replace(self.directed([readings]), limit=limit)
+        return aged(cleaned(readings, options, self.overhauls), self.lifetime, self.age)
 
 
 def one_limit(readings: Readings) -> float:

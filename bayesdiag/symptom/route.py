@@ -12,12 +12,14 @@ from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.numerics import Array
 from bayesdiag.planning.outlook import Outlook
-from bayesdiag.planning.route import Machine, Point, Unplanned, reason
+from bayesdiag.planning.route import Machine, Point, Pooled, Unplanned, reason
 from bayesdiag.results.facade import core_of
+from bayesdiag.symptom.ages import aged
 from bayesdiag.symptom.classic_fit import ClassicFit
 from bayesdiag.symptom.cleaning import Cleaned, cleaned, machine_and_point
 from bayesdiag.symptom.direction import NAMES
 from bayesdiag.symptom.fit import SymptomFit
+from bayesdiag.symptom.pooling import pooled
 from bayesdiag.symptom.posterior import SymptomPosterior
 from bayesdiag.symptom.records import Readings, each_series
 from bayesdiag.symptom.request import Request
@@ -94,6 +96,14 @@ def read(machines: Iterable[tuple[str, Table]], **keywords: Any) -> list[Machine
     ]
 
 
+def pool(machines: list[Machine], seed: int) -> Pooled:
+    read = [at for machine in machines for at in machine.points if isinstance(at, PointSeries)]
+    series, notes, warnings = pooled([at.series for at in read], seed)
+    new = {id(at): replace(at, series=own) for at, own in zip(read, series, strict=True)}
+    machines = [Machine(name, [new.get(id(at), at) for at in points]) for name, points in machines]
+    return Pooled(machines, notes, warnings)
+
+
 def of_fit(fit: SymptomFit) -> list[Machine]:
     posterior, machines = core_of(fit), dict[str, list[Point]]()
     series, latest = posterior.series, dict[tuple[str, str], float]()
@@ -118,6 +128,7 @@ def _points(
             options = replace(options, direction=NAMES[np.sign(limit - alert)], guessed=False)
         try:
             series = cleaned(machine._replace(rows=rows), options, overhauls, find_repairs=True)
+            series = aged(series, request.lifetime, request.age)
         except Exception as error:
             yield Unplanned(point, reason(error))
         else:

@@ -16,11 +16,22 @@ from bayesdiag.symptom.spec import Earlier, SymptomSpec
 CARRIED_FREEDOM = 10.0  # tails heavy enough for a new machine to differ from its fleet
 # However well the fleet is known, a new machine may be somewhat rougher or smoother: sds of logs.
 OWN_SPREAD = {"noise": 0.3, "wander": 0.3, "drift": 0.3}
-SMOOTH_SCORES = (-1.5, -1.0, 1.5)  # of noise, wander and drift
+# Scores to climb from.
+SMOOTH = {"noise": -1.5, "wander": -1.0, "drift": 1.5, "onset_scale": 1.5}
+HEALTHY = {
+    "noise": -0.5,
+    "wander": -1.0,
+    "drift": -1.5,
+    "ageing": -1.0,
+    "pace": -1.0,
+    "pace_spread": -2.0,
+    "onset_scale": -0.5,
+}
 
 
 def sample(series: Series, spec: SymptomSpec) -> Draws:
-    hints = replace(_hints(spec), width=8 * len(series.spells))
+    costly = spec.learns_faults and not spec.options.earlier and len(series.values) > 100
+    hints = replace(_hints(spec), width=8 * len(series.spells), costly=costly)
     return draw_posterior(problem(series, spec), spec.options.method, spec.seed, hints)
 
 
@@ -29,9 +40,8 @@ def problem(series: Series, spec: SymptomSpec) -> Problem:
     from bayesdiag.symptom.model import symptom_model
 
     earlier = spec.options.earlier and Whitened.of(spec.options.earlier.posterior)
-    readings = Readings(
-        series.first.astype(float), series.ages(spec.age_clock, spec.scales.span), series.values
-    )
+    ages = series.ages(spec.age_clock, spec.scales.span)
+    readings = Readings(series.first.astype(float), ages, series.values, *spec.fault_terms(series))
     return Problem(symptom_model, (spec.priors, earlier, spec.scales, readings))
 
 
@@ -64,5 +74,6 @@ def _hints(spec: SymptomSpec) -> Hints:
             return np.column_stack([prior.scoring.score(values[prior.name]) for prior in priors])
 
     # Steps in the readings are either usual roughness, or jumps in a smooth path.
-    starts = np.array([np.zeros(size), np.pad(SMOOTH_SCORES, (0, size - len(SMOOTH_SCORES)))])
+    guesses = [{}, SMOOTH, *[HEALTHY] * spec.learns_faults]
+    starts = np.array([[guess.get(prior.name, 0.0) for prior in priors] for guess in guesses])
     return Hints(starts, curve=curve) if is_summed(priors) else Hints(starts)

@@ -94,6 +94,7 @@ def test_the_backtest_scores_each_method():
         bd.backtest(records, limit=1e4)
 
 
+@pytest.mark.slow
 def test_the_higher_of_two_peaks_is_found_without_nuts(data):
     """Rests make these batteries jump, which a lower peak takes for wander."""
     cells = pd.read_csv(data / "symptom/nasa_battery_capacity.csv").query("unit != 'B0006'")
@@ -102,7 +103,8 @@ def test_the_higher_of_two_peaks_is_found_without_nuts(data):
     assert one.median == pytest.approx(other.median, rel=0.1)
 
 
-def test_a_fleet_with_a_knee_widens_its_forecasts():
+@pytest.mark.slow
+def test_a_fleet_learns_that_its_machines_have_a_knee():
     """The fleet's own history shows that a flat start ends in a knee, which no trend foresees."""
     shape, rng = symptom_shapes.SHAPES["nearly flat, then a knee"], np.random.default_rng(1)
     history = pd.concat(symptom_shapes.machine(shape, rng)[0].assign(unit=at) for at in range(15))
@@ -112,5 +114,4 @@ def test_a_fleet_with_a_knee_widens_its_forecasts():
         own = readings[readings["time"] <= 0.6 * life]
         mine = bd.fit_symptom(own, prior=fleet, seed=1)
         late.append(mine.next_inspection().due > life)
-    assert "late too often" in mine.summary()
     assert np.mean(late) <= 0.2

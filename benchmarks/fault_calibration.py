@@ -1,0 +1,111 @@
+"""The calibration studies of a fault's onset and growth. benchmarks/calibration.py runs them.
+
+Faults are simulated from their own equations in small steps, so the filter's approximations are on
+trial too. The priors keep the wear before a fault straight, since another study tries its bends.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import bayesdiag as bd
+
+LIMIT, STEP = 12, 0.004
+FOOT, FOLDS = 0.3 * LIMIT, np.log1p(1 / 0.3)
+FIXED = {"baseline": 0, "swing": 1, "span": 1, "resolution": 0}
+STRAIGHT = dict.fromkeys(["drift", "ageing", "feedback"], (0.001, 0.002))
+
+
+def _lognormal(rng, low, high):
+    return np.sqrt(low * high) * rng.lognormal(0, np.log(high / low) / 2 / special.ndtri(0.95))
+
+
+def _machine(rng, truth, level, rate, hazard, interval):
+    """Its levels over three spans, and when its fault began."""
+    ages, levels, onset, log_rate = np.arange(0, 3, STEP), [], np.inf, -np.log(interval)
+    for age, (luck, one, other) in zip(ages, rng.normal(size=(len(ages), 3)), strict=True):
+        levels.append(level)
+        if onset > age and special.ndtr(luck) < hazard(age + STEP / 2, level) * STEP:
+            onset = age
+        if onset > age:
+            level += rate * STEP + truth["wander"] * np.sqrt(STEP) * one
+        elif level < 2 * LIMIT:
+            share = STEP * np.exp(log_rate)
+            level += (max(level, 0) + FOOT) * (FOLDS * share + 0.1 * np.sqrt(FOLDS * share) * one)
+            log_rate += 0.4 * np.sqrt(share) * other
+    return ages, np.array(levels), onset
+
+
+def _read(rng, truth, ages, levels, onset):
+    """Eleven readings over one span, which stop at the first past the limit."""
+    rows = np.arange(0, 251, 25)
+    scatter = np.hypot(truth["noise"], 0.05 * levels[rows].clip(0) * (ages[rows] > onset))
+    values = rng.normal(levels[rows], scatter)
+    return pd.DataFrame({"time": ages[rows], "value": values})[
+        np.r_[True, np.maximum.accumulate(values)[:-1] < LIMIT]
+    ]
+
+
+def _life(ages, levels):
+    """After the last reading, and cut at 1.5."""
+    return np.clip(np.r_[ages[levels >= LIMIT], np.inf][0] - 1, 0, 1.5)
+
+
+def lone_fault(rng, seed):
+    prior = {"noise": (0.1, 0.4), "wander": (0.05, 0.3), "pf_interval": (0.2, 1.5)}
+    truth = {name: _lognormal(rng, *bounds) for name, bounds in prior.items()}
+    rate = rng.normal(1, 1)
+    unclear = 1 + max(rate, 0) ** 2 / 64 / (truth["noise"] ** 2 + truth["wander"] ** 2)
+
+    def hazard(age, level):
+        unworn = np.exp(-((max(level, 0) / (0.22 * LIMIT)) ** 2)) / unclear
+        return 1.5 / (0.5 + age) * (0.12 + 0.88 * unworn)
+
+    ages, levels, onset = _machine(
+        rng, truth, rng.normal(0, 0.5), rate, hazard, truth["pf_interval"]
+    )
+    readings = _read(rng, truth, ages, levels, onset)
+    if readings["value"].max() >= LIMIT:  # choosing by the readings leaves the posterior as it is
+        return lone_fault(rng, seed)
+    fit = bd.fit_symptom(readings, limit=LIMIT, prior=prior | STRAIGHT | FIXED, seed=seed)
+    return fit, {
+        "level": (fit["level"], levels[250]),
+        "noise": (fit["noise"], truth["noise"]),
+        "remaining life": (fit.remaining_life().draws.clip(max=1.5), _life(ages, levels)),
+    }
+
+
+def fleet_faults(rng, seed):
+    prior = {
+        "noise": (0.1, 0.4),
+        "wander": (0.05, 0.3),
+        "start_spread": (0.1, 0.5),
+        "pace_spread": (0.05, 0.2),
+        "onset_scale": (0.5, 2),
+        "onset_shape": (1, 2.5),
+        "pf_interval": (0.3, 1),
+        "pf_spread": (0.2, 0.6),
+    }
+    truth = {name: _lognormal(rng, *bounds) for name, bounds in prior.items()}
+    scale, shape = truth["onset_scale"], truth["onset_shape"]
+    machines = [
+        _machine(
+            rng,
+            truth,
+            rng.normal(0, truth["start_spread"]),
+            rng.normal(0, truth["pace_spread"]),
+            lambda age, _: shape / scale * (age / scale) ** (shape - 1),
+            truth["pf_interval"] * rng.lognormal(0, truth["pf_spread"]),
+        )
+        for _ in range(10)
+    ]
+    readings = [_read(rng, truth, *at).assign(unit=unit) for unit, at in enumerate(machines)]
+    flat = dict.fromkeys(["start", "pace"], (-0.001, 0.001)) | {"reversion": (0.001, 0.002)}
+    fit = bd.fit_symptom(
+        pd.concat(readings), limit=LIMIT, prior=prior | flat | STRAIGHT | FIXED, seed=seed
+    )
+    found = {at: (fit[at], truth[at]) for at in ("onset_scale", "onset_shape", "pf_interval")}
+    if readings[0]["value"].max() < LIMIT:
+        lives = fit.at(unit=0).remaining_life().draws.clip(max=1.5)
+        found["remaining life"] = lives, _life(*machines[0][:2])
+    return fit, found
