@@ -88,7 +88,7 @@ def weigh(
     if count <= pilot:
         return Weighted(drawn[0], *smoothed(drawn[1]))
     # The pilot was picked for its even weights, so it would flatter the diagnostics.
-    for last_try in (False, False, True):
+    for last_try in (wanted < DRAWS, False, True):
         drawn = trial(best, max(count, wanted))
         weighted = Weighted(drawn[0], *smoothed(drawn[1]))
         if weighted.sound or last_try:

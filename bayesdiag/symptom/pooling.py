@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayesdiag.errors import DataError
 from bayesdiag.inference.sampling import seed_for
 from bayesdiag.numerics import Array
 from bayesdiag.priors.statements import statements
@@ -18,14 +19,14 @@ from bayesdiag.symptom.scales import steadied
 from bayesdiag.symptom.spec import FEW_UNITS, SIGNS, Earlier
 
 MOST_READINGS = 500  # in the fleet's fit, of the series that rose and again of those that did not
+MOST_EACH = 50  # readings of one series
 # Dates do not tell ages, so on a dated route faults begin at a nearly steady rate.
 AGELESS = {"onset_shape": (0.9, 1.1)}
 RISEN = 0.25  # of the way to the limit
+PooledSeries = tuple[list[Cleaned], tuple[str, ...], tuple[str, ...]]
 
 
-def pooled(
-    route: Sequence[Cleaned], seed: int
-) -> tuple[list[Cleaned], tuple[str, ...], tuple[str, ...]]:
+def pooled(route: Sequence[Cleaned], seed: int) -> PooledSeries:
     """Each series with the route's fleet as its prior; what was pooled; and the fleet's warnings.
 
     Series with other limits are compared by their share of the way from where their like start.
@@ -47,13 +48,10 @@ def pooled(
     read = np.array([at.readings["time"].nunique() for at in route])
     short = np.flatnonzero(signs * ways > 0).tolist()  # of their limits; the rest are fitted alone
     usable = np.flatnonzero((signs * ways > 0) & (read > 1))
-    if len(usable) < FEW_UNITS or (len(set(kinds)) > 1 and set(asked.stated) - set(OF_FAULTS)):
-        why = (
-            "its priors are stated in one unit for several limits"
-            if len(usable) >= FEW_UNITS
-            else "it has too few"
-        )
-        return list(route), (f"The route's series are each fitted alone, as {why}.",), ()
+    if len(usable) < FEW_UNITS:
+        return _apart(route, "there are too few to pool.")
+    if len(set(kinds)) > 1 and set(asked.stated) - set(OF_FAULTS):
+        return _apart(route, "the priors are stated in one unit for several limits.")
 
     lead, rng = int(usable[0]), np.random.default_rng(seed)
     risen = np.array([_rise(route[at]) / abs(ways[at]) > RISEN for at in usable.tolist()])
@@ -61,7 +59,7 @@ def pooled(
     for group in (usable[risen], usable[~risen]):
         chosen = _sample(rng.permutation(group), route)
         for at in chosen:
-            rows = route[at].readings[["time", "value", "overhaul"]]
+            rows = _thinned(route[at].readings)
             value = starts[lead] + (rows["value"] - starts[at]) * ways[lead] / ways[at]
             parts.append(rows.assign(unit=f"{at:09}", value=value, weight=len(group) / len(chosen)))
     clock = route[lead].source.clock
@@ -72,7 +70,10 @@ def pooled(
         guessed=False,
         set_aside=(),
     )
-    fleet = SymptomPosterior.fitted(pd.concat(parts), options, Source(clock))
+    try:
+        fleet = SymptomPosterior.fitted(pd.concat(parts), options, Source(clock))
+    except DataError as error:
+        return _apart(route, f"they cannot be pooled. {error}")
 
     planned = list(route)
     for at, noise in zip(short, _noisier([route[at] for at in short], ways[short]), strict=True):
@@ -82,8 +83,7 @@ def pooled(
     scaled = ", each scaled to its own limit" * (len(set(kinds)) > 1)
     note = (
         f"Pooled as one kind of machine: {len(usable):,} series{scaled}{sample}. "
-        f"{risen.sum():,} of them rose over {RISEN:.0%} of the way to "
-        "the limit. "
+        f"{risen.sum():,} of them rose over {RISEN:.0%} of the way to the limit. "
         "model='symptom' fits each alone."
     )
     return (
@@ -93,15 +93,25 @@ def pooled(
     )
 
 
+def _apart(route: Sequence[Cleaned], why: str) -> PooledSeries:
+    return list(route), (f"The route's series are each fitted alone, as {why}",), ()
+
+
 def _rise(series: Cleaned) -> float:
     times, values = series.readings[["time", "value"]].to_numpy().T
     levels = SIGNS[str(series.options.direction)] * steadied(times, values)
     return float((levels - np.minimum.accumulate(levels)).max())
 
 
+def _thinned(readings: pd.DataFrame) -> pd.DataFrame:
+    kept = np.unique(np.linspace(0, len(readings) - 1, MOST_EACH).round().astype(int))
+    overhauls = np.diff(readings["overhaul"].to_numpy(int).cumsum()[kept], prepend=0) > 0
+    return readings[["time", "value"]].iloc[kept].assign(overhaul=overhauls)
+
+
 def _sample(shuffled: Array, route: Sequence[Cleaned]) -> Array:
     """The first that fit into the budget of readings, and enough to show how they differ."""
-    sizes = np.cumsum([len(route[at].readings) for at in shuffled])
+    sizes = np.cumsum([min(len(route[at].readings), MOST_EACH) for at in shuffled])
     return shuffled[: max(int(np.searchsorted(sizes, MOST_READINGS, "right")), 2 * FEW_UNITS)]
 
 

@@ -31,7 +31,8 @@ HEALTHY = {
 
 def sample(series: Series, spec: SymptomSpec) -> Draws:
     costly = spec.learns_faults and not spec.options.earlier and len(series.values) > 100
-    hints = replace(_hints(spec), width=8 * len(series.spells), costly=costly)
+    running = len(series.values) // max(rows.stop - rows.start for rows in series.spells)
+    hints = replace(_hints(spec), width=8 * running, costly=costly)
     return draw_posterior(problem(series, spec), spec.options.method, spec.seed, hints)
 
 
