@@ -13,7 +13,7 @@ from scipy import stats
 
 import bayesdiag as bd
 from bayesdiag import progress
-from bayesdiag.inference import importance, sampling
+from bayesdiag.inference import importance, moves, sampling
 from bayesdiag.inference.draws import Diagnostics
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.pareto import smoothed
@@ -70,6 +70,12 @@ def test_the_two_ways_agree_and_nuts_takes_over_by_itself(monkeypatch):
     narrow = Mixture(np.ones(1), np.zeros((1, 2)), 0.01 * np.eye(2)[None])
     monkeypatch.setattr(sampling, "proposal_at_peaks", lambda *_: narrow)
     monkeypatch.setattr(importance.Mixture, "fitted", lambda *_, **__: narrow)
+    moved = bd.fit_lifetime(few_failures(0), family="weibull", seed=1)
+    assert moved.diagnostics.method == "moves"
+    points = np.quantile(moved["shape"].draws, SHARES)
+    np.testing.assert_allclose(shares_below(nuts["shape"], points), SHARES, atol=0.05)
+
+    monkeypatch.setattr(moves, "MOST_ROUNDS", 1)  # and no time to settle
     rescued = bd.fit_lifetime(few_failures(0), family="weibull", seed=1)
     assert rescued.diagnostics.method == "nuts"
     np.testing.assert_array_equal(rescued["shape"].draws, nuts["shape"].draws)

@@ -14,6 +14,7 @@ from bayesdiag.symptom.priors import to_scores
 from bayesdiag.symptom.scales import steadied
 from bayesdiag.symptom.series import Series
 from bayesdiag.symptom.spec import FEW_UNITS, Earlier, Options, SymptomSpec
+from bayesdiag.symptom.widening import SPREADS
 from bayesdiag.text import amount, counted, figure
 
 FEW_READINGS = 5
@@ -62,7 +63,7 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
             "with overhauls=."
         )
     yield from of_faults(spec, draws)
-    if spec.widening == 1:  # the most that format 1 allowed
+    if spec.widening == SPREADS[-1]:
         yield (
             "Machines of this fleet reached the limit with little warning in their readings, "
             "so waits may be late. Bound them with a fit of the lifetimes."

@@ -31,7 +31,7 @@ class Future:
     jump_variance: Array
     surprises: Array  # for each reading, the chance that it was wild or a jump
     limit: float
-    pace_factor: Array | float = 1.0  # how much faster each draw goes on, in a format-1 fleet
+    pace_factor: Array | float = 1.0  # how much faster each draw goes on; see widening.py
 
     @classmethod
     def after(

@@ -26,6 +26,7 @@ from bayesdiag.symptom.forecast import Future
 from bayesdiag.symptom.priors import first_level_priors, process_of
 from bayesdiag.symptom.series import Series
 from bayesdiag.symptom.spec import Earlier, Options, SymptomSpec
+from bayesdiag.symptom.widening import widening
 from bayesdiag.text import amount, figure
 
 HORIZON = 1000  # spans; a crossing that is further off counts as none
@@ -45,6 +46,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             series, options, dated=source.clock.origin is not None, as_fleet=as_fleet
         )
         draws = sampling.sample(series, spec)
+        spec = replace(spec, widening=widening(series, spec, draws))
         return cls(series.records, spec, draws, source.noting(*records.described(readings)))
 
     @cached_property

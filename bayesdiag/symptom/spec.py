@@ -66,7 +66,7 @@ class SymptomSpec:
     scales: Scales
     priors: tuple[Prior, ...]
     age_clock: AgeClock | None  # if the units' clocks tell their age
-    widening: float = 0.0  # format 1's fleets gave the pace ahead this further log sd
+    widening: float = 0.0  # see widening.py
     onset: Onset | None = None  # None if no fault can begin suddenly
 
     @classmethod

@@ -104,7 +104,7 @@ def test_the_higher_of_two_peaks_is_found_without_nuts(data):
 
 
 @pytest.mark.slow
-def test_a_fleet_learns_that_its_machines_have_a_knee():
+def test_a_fleet_with_a_knee_widens_its_forecasts():
     """The fleet's own history shows that a flat start ends in a knee, which no trend foresees."""
     shape, rng = symptom_shapes.SHAPES["nearly flat, then a knee"], np.random.default_rng(1)
     history = pd.concat(symptom_shapes.machine(shape, rng)[0].assign(unit=at) for at in range(15))
@@ -114,4 +114,5 @@ def test_a_fleet_learns_that_its_machines_have_a_knee():
         own = readings[readings["time"] <= 0.6 * life]
         mine = bd.fit_symptom(own, prior=fleet, seed=1)
         late.append(mine.next_inspection().due > life)
+    assert "late too often" in mine.summary()
     assert np.mean(late) <= 0.2
