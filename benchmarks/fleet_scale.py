@@ -45,7 +45,11 @@ def peak_megabytes():
 
 def main(kind, sizes):
     if kind == "symptom":
-        records, model, stop = readings, bd.fit_symptom(readings(15, 0), limit=10, seed=1), 500
+        records, model, stop = (
+            readings,
+            bd.fit_symptom(readings(15, 0), limit=10, onset=False, seed=1),
+            500,
+        )
     else:
         records = ages
         model = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)

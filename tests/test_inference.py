@@ -70,12 +70,6 @@ def test_the_two_ways_agree_and_nuts_takes_over_by_itself(monkeypatch):
     narrow = Mixture(np.ones(1), np.zeros((1, 2)), 0.01 * np.eye(2)[None])
     monkeypatch.setattr(sampling, "proposal_at_peaks", lambda *_: narrow)
     monkeypatch.setattr(importance.Mixture, "fitted", lambda *_, **__: narrow)
-    moved = bd.fit_lifetime(few_failures(0), family="weibull", seed=1)
-    assert moved.diagnostics.method == "moves"
-    points = np.quantile(moved["shape"].draws, SHARES)
-    np.testing.assert_allclose(shares_below(nuts["shape"], points), SHARES, atol=0.05)
-
-    monkeypatch.setattr(moves, "MOST_ROUNDS", 1)  # and no time to settle
     rescued = bd.fit_lifetime(few_failures(0), family="weibull", seed=1)
     assert rescued.diagnostics.method == "nuts"
     np.testing.assert_array_equal(rescued["shape"].draws, nuts["shape"].draws)
@@ -176,3 +170,17 @@ def test_a_default_fit_compiles_nothing_and_repeats_in_another_process(compiler,
         bd.fit_lifetime(bd.example("ball_bearings"), seed=1).next_inspection().wait
     )
     assert not list(tmp_path.rglob("*.so"))
+
+
+def test_moves_find_a_curved_ridge_from_a_poor_start():
+    """The first coordinate is standard normal, and the second is its square give or take 0.3."""
+
+    def density(points):
+        return -0.5 * points[:, 0] ** 2 - 0.5 * ((points[:, 1] - points[:, 0] ** 2) / 0.3) ** 2
+
+    rng = np.random.default_rng(1)
+    start = importance.Weighted(rng.normal(0, 0.3, (1000, 2)), np.full(1000, 0.001), 1.0)
+    points, diagnostics = moves.moved(density, start, rng)
+    assert diagnostics.method == "moves"
+    assert points[:, 0].std() == pytest.approx(1, rel=0.1)
+    assert (points[:, 1] - points[:, 0] ** 2).std() == pytest.approx(0.3, rel=0.1)

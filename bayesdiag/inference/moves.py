@@ -52,6 +52,7 @@ def moved(
         if (
             len(rounds) >= DRAWS // WALKERS
             and remembered < 0.2
+            and (points.std(axis=0) < 1.07 * rounds[-4][0].std(axis=0)).all()  # no longer spreading
             and abs(rounds[-1][1] - rounds[-4][1]) < 0.1 * size**0.5
         ):
             kept = np.stack([at for at, _ in rounds[-(DRAWS // WALKERS) :]], axis=1)

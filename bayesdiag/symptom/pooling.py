@@ -18,7 +18,7 @@ from bayesdiag.symptom.priors import OF_FAULTS, symptom_priors
 from bayesdiag.symptom.scales import steadied
 from bayesdiag.symptom.spec import FEW_UNITS, SIGNS, Earlier
 
-MOST_READINGS = 500  # in the fleet's fit, of the series that rose and again of those that did not
+MOST_READINGS = 3000  # in the fleet's fit, of the series that rose and again of those that did not
 MOST_EACH = 50  # readings of one series
 # Dates do not tell ages, so on a dated route faults begin at a nearly steady rate.
 AGELESS = {"onset_shape": (0.9, 1.1)}
