@@ -13,7 +13,7 @@ from scipy import stats
 
 import bayesdiag as bd
 from bayesdiag import progress
-from bayesdiag.inference import importance, moves, sampling
+from bayesdiag.inference import moves, sampling
 from bayesdiag.inference.draws import Diagnostics
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.pareto import smoothed
@@ -55,7 +55,7 @@ def test_skewed_posteriors_against_a_grid(failures):
 
 
 @pytest.mark.slow
-def test_the_two_ways_agree_and_nuts_takes_over_by_itself(monkeypatch):
+def test_the_two_ways_agree_and_tempering_takes_over_by_itself(monkeypatch):
     for failures in (1, 2, 3, 0):
         quick, nuts = (
             bd.fit_lifetime(few_failures(failures), family="weibull", method=way, seed=1)
@@ -69,10 +69,15 @@ def test_the_two_ways_agree_and_nuts_takes_over_by_itself(monkeypatch):
     # A proposal far too narrow, and no chance to adapt it.
     narrow = Mixture(np.ones(1), np.zeros((1, 2)), 0.01 * np.eye(2)[None])
     monkeypatch.setattr(sampling, "proposal_at_peaks", lambda *_: narrow)
-    monkeypatch.setattr(importance.Mixture, "fitted", lambda *_, **__: narrow)
+    monkeypatch.setattr(sampling, "weigh", lambda *_: None)
     rescued = bd.fit_lifetime(few_failures(0), family="weibull", seed=1)
-    assert rescued.diagnostics.method == "nuts"
-    np.testing.assert_array_equal(rescued["shape"].draws, nuts["shape"].draws)
+    assert rescued.diagnostics.method == "moves"
+    points = np.quantile(rescued["shape"].draws, SHARES)
+    np.testing.assert_allclose(shares_below(nuts["shape"], points), SHARES, atol=0.05)
+
+    monkeypatch.setattr(sampling, "moved", lambda *_: None)
+    last_resort = bd.fit_lifetime(few_failures(0), family="weibull", seed=1)
+    np.testing.assert_array_equal(last_resort["shape"].draws, nuts["shape"].draws)
 
 
 def test_resampled_draws_are_not_passed_off_as_independent():
@@ -179,7 +184,7 @@ def test_moves_find_a_curved_ridge_from_a_poor_start():
         return -0.5 * points[:, 0] ** 2 - 0.5 * ((points[:, 1] - points[:, 0] ** 2) / 0.3) ** 2
 
     rng = np.random.default_rng(1)
-    start = importance.Weighted(rng.normal(0, 0.3, (1000, 2)), np.full(1000, 0.001), 1.0)
+    start = Mixture(np.ones(1), np.zeros((1, 2)), 0.3 * np.eye(2)[None])
     points, diagnostics = moves.moved(density, start, rng)
     assert diagnostics.method == "moves"
     assert points[:, 0].std() == pytest.approx(1, rel=0.1)

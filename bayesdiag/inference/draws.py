@@ -48,7 +48,7 @@ class Diagnostics:
         if self.method == "importance":
             return f"importance resampling, {worth} (Pareto k {self.pareto_k:.2f})"
         if self.method == "moves":
-            return f"importance resampling, then Metropolis moves, {worth}"
+            return f"tempering and Metropolis moves, {worth}"
         if self.method == "nuts":
             return f"NUTS, {worth} (R-hat {self.r_hat:.3f}, {self.divergences} divergences)"
         return f"exact sampling, {worth}"

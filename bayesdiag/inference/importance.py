@@ -14,9 +14,11 @@ LogDensity = Callable[[Array], Array]
 MOST_ROUNDS = 10
 GOOD_SHARE = 0.7  # of the draws' number, that their effective number should reach
 POOR_SHARE = 0.12
+HOPELESS_SHARE = 0.04
 
 
 class Weighted(NamedTuple):
+    proposal: Mixture
     points: Array
     weights: Array
     pareto_k: float
@@ -83,14 +85,16 @@ def weigh(
         proposal = Mixture.fitted(points, weights).with_margin()
     if best_share < POOR_SHARE:
         best, best_share = _bent_to_fit(density, best, drawn, rng)
+    if best_share < HOPELESS_SHARE:  # so many draws would cost more than tempering does
+        return Weighted(best, drawn[0], *smoothed(drawn[1]))
     worth = max(wanted * GOOD_SHARE, 850 if best_share > GOOD_SHARE else 1200)
     count = int(min(worth / best_share, 5 * DRAWS))
     if count <= pilot:
-        return Weighted(drawn[0], *smoothed(drawn[1]))
+        return Weighted(best, drawn[0], *smoothed(drawn[1]))
     # The pilot was picked for its even weights, so it would flatter the diagnostics.
     for last_try in (wanted < DRAWS, False, True):
         drawn = trial(best, max(count, wanted))
-        weighted = Weighted(drawn[0], *smoothed(drawn[1]))
+        weighted = Weighted(best, drawn[0], *smoothed(drawn[1]))
         if weighted.sound or last_try:
             break
         # The large sample has found a corner or a peak that the pilots missed; cover that too.
@@ -108,7 +112,7 @@ def weigh_once(density: LogDensity, proposal: Mixture, rng: np.random.Generator)
     log_weights = density(points) - proposal.log_density(points)
     if not np.isfinite(log_weights).any():
         return None
-    weighted = Weighted(points, *smoothed(log_weights))
+    weighted = Weighted(proposal, points, *smoothed(log_weights))
     return weighted if weighted.sound else None
 
 

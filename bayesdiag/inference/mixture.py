@@ -17,6 +17,10 @@ class Mixture:
     roots: Array  # (parts, size, size); root @ root.T is a part's scale matrix
     freedom: float = 6.0
 
+    @classmethod
+    def standard(cls, size: int) -> Self:
+        return cls(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points that cover the mixture more evenly than independent ones, in random order."""
         size = self.centres.shape[1]

@@ -1,21 +1,46 @@
-"""A likelihood that is built up row by row, as a Kalman filter's is, over many series at once."""
+"""A sum that is built up row by row, as a Kalman filter's likelihood is, for many draws at once."""
 
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesdiag.numerics import Array, Tensor
+from bayesdiag.inference.kernel import Build, compiled
+from bayesdiag.inference.lanes import WIDTH
+from bayesdiag.numerics import Array
 
 
-class Recursion(Protocol):
-    """Written against a namespace of functions, so that NumPy and PyTensor can both run it."""
+class Run(NamedTuple):
+    """Arrays end in the axis of the draws."""
 
-    def start(self) -> Sequence[Tensor]:
-        """The state before a series' first row."""
+    total: Array
+    state: Array  # after the last row
+    results: Array  # of each row if those are kept, else of the last
 
-    def step(self, state: Sequence[Tensor], *row: Tensor) -> tuple[Sequence[Tensor], Tensor]:
-        """The state after this row, and the row's log density given those before it."""
+
+def run(
+    build: Build,
+    given: Mapping[str, Array | float],
+    columns: Sequence[Array],
+    *,
+    keep: bool = False,
+) -> Run:
+    """`given` has numbers or rows of draws. The first column marks where each series begins."""
+    kernel, table = (
+        compiled(build, tuple(given), len(columns)),
+        np.ascontiguousarray(columns, float),
+    )
+    draws, rows = max(map(np.size, given.values())), table.shape[1]
+    if not (draws and rows):  # the loop would read past the arrays' ends
+        raise ValueError("A recursion needs a row and a draw.")
+    padded = -(-draws // WIDTH) * WIDTH
+    numbers = np.ones((len(given), padded))
+    for at, value in enumerate(given.values()):
+        numbers[at, :draws] = value
+    ends, results = np.empty((kernel.states + 1, padded)), np.empty((rows if keep else 1, padded))
+    inputs = numbers.ctypes.data, padded, table.ctypes.data, rows
+    kernel.run(*inputs, ends.ctypes.data, results.ctypes.data, padded * keep)
+    return Run(ends[-1, :draws], ends[:-1, :draws], results[:, :draws])
 
 
 def in_step(first: Array) -> Iterator[Array]:
@@ -31,27 +56,3 @@ def in_step(first: Array) -> Iterator[Array]:
     starts = starts[order]
     for place, count in enumerate(running):
         yield starts[:count] + place
-
-
-def log_densities(
-    recursion: Recursion, first: Array, columns: Sequence[Array]
-) -> Iterator[tuple[Array, Array]]:
-    """Rows, in step, with their log densities over (rows, draws), or over draws for one row."""
-    state = recursion.start()
-    table, running = np.stack([first, *columns])[:, :, None], int(first.sum())
-    for place, rows in enumerate(in_step(first)):
-        if place and len(rows) < running:
-            state = [part[: len(rows)] if np.ndim(part) == 2 else part for part in state]
-        running = len(rows)
-        # NumPy is quicker with a plain number than with an array of one.
-        row = table[:, rows] if running > 1 else table[:, rows[0], 0].tolist()
-        state, log_density = recursion.step(state, *row)
-        yield rows, log_density
-
-
-def log_likelihood(recursion: Recursion, first: Array, columns: Sequence[Array]) -> Array:
-    """For each draw, where the recursion's parameters are rows of draws."""
-    total = np.zeros(1)
-    for _, log_density in log_densities(recursion, first, columns):
-        total = total + (log_density.sum(axis=0) if log_density.ndim == 2 else log_density)
-    return total

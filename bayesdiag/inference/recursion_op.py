@@ -1,10 +1,10 @@
-"""A recursion's log likelihood in a graph: a NumPy loop over all draws, or a compiled loop for one.
+"""A recursion's log likelihood in a graph.
 
 PyTensor's own loop, a scan, cannot be run for thousands of draws without a compiler, and its
 gradient takes many minutes to compile.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -12,68 +12,100 @@ import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 from pytensor.graph.replace import _vectorize_node
 
-from bayesdiag.inference.kernel import Kernels, compiled
-from bayesdiag.inference.recursion import Recursion, log_likelihood
+from bayesdiag.inference.kernel import Build, compiled
+from bayesdiag.inference.lanes import WIDTH
+from bayesdiag.inference.recursion import run
 from bayesdiag.numerics import Array, Tensor
+
+Totals = Callable[[Array, Array], Array]  # of parameters over (names, draws), and a table
 
 
 class _OverRows(Op):
-    """Of the parameters and a table, whose first column marks where each series begins.
+    """Of the parameters and a table, whose first column marks where each series begins."""
 
-    `build(xp, parameters, structure)` is the recursion, and `sizes` the two inputs' lengths.
-    """
+    __props__ = ("build", "names", "columns")
 
-    __props__ = ("build", "structure", "sizes")
+    def __init__(self, build: Build, names: tuple[str, ...], columns: int) -> None:
+        self.build, self.names, self.columns = build, names, columns
 
-    def __init__(
-        self, build: Callable[..., Recursion], structure: Hashable, sizes: tuple[int, int]
-    ) -> None:
-        self.build, self.structure, self.sizes = build, structure, sizes
+    def totals(self, parameters: Array, table: Array) -> Array:
+        return run(self.build, dict(zip(self.names, parameters, strict=True)), list(table)).total
 
-    @property
-    def kernels(self) -> Kernels:
-        return compiled(self.build, self.structure, *self.sizes)
+    def totals_for_numba(self) -> Totals:
+        import numba
+
+        call, states, _ = compiled(self.build, self.names, self.columns)
+
+        def totals(parameters: Array, table: Array) -> Array:
+            draws = parameters.shape[1]
+            padded = -(-draws // WIDTH) * WIDTH
+            # One block holds all that the kernel touches, and stays alive until it is read.
+            block = np.ones((len(parameters) + states + 2) * padded + table.size)
+            given, table_at = len(parameters) * padded, len(block) - table.size
+            for name in range(len(parameters)):
+                for draw in range(draws):
+                    block[name * padded + draw] = parameters[name, draw]
+            for at, cell in enumerate(table.flat):
+                block[table_at + at] = cell
+            inputs = block.ctypes, padded, block[table_at:].ctypes, table.shape[1]
+            call(*inputs, block[given:].ctypes, block[table_at - padded :].ctypes, 0)
+            return block[given + states * padded :][:draws]
+
+        return numba.njit(totals)
 
 
 class _Slopes(_OverRows):
+    """By central differences. Any fixed rule leaves NUTS exact, and a close one efficient."""
+
     def make_node(self, parameters: Tensor, table: Tensor) -> Apply:
         return Apply(self, [parameters, table], [parameters.type()])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
-        outputs[0][0] = self.kernels.slopes(*inputs)
+        outputs[0][0] = self.through(self.totals)(*inputs)
+
+    @staticmethod
+    def through(totals: Totals) -> Totals:
+        def slopes(point: Array, table: Array) -> Array:
+            moved, gradient = np.empty((len(point), 2 * len(point))), np.empty(len(point))
+            for at, value in enumerate(point):
+                moved[at] = value
+                moved[at, 2 * at] += 1e-5 * abs(value) + 1e-9
+                moved[at, 2 * at + 1] -= 1e-5 * abs(value) + 1e-9
+            found = totals(moved, table)
+            for at in range(len(point)):
+                step = moved[at, 2 * at] - moved[at, 2 * at + 1]
+                gradient[at] = (found[2 * at] - found[2 * at + 1]) / step
+            return gradient
+
+        return slopes
 
 
 class _Total(_OverRows):
     def make_node(self, parameters: Tensor, table: Tensor) -> Apply:
-        return Apply(
-            self,
-            [parameters, table],
-            [pt.tensor(dtype="float64", shape=parameters.type.shape[:-1])],
-        )
+        total = pt.tensor(dtype="float64", shape=parameters.type.shape[:-1])
+        return Apply(self, [parameters, table], [total])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
-        parameters, (first, *columns) = inputs
-        if parameters.ndim == 1:
-            outputs[0][0] = self.kernels.total(*inputs)
-            return
-        with np.errstate(all="ignore"):
-            recursion = self.build(np, np.ascontiguousarray(parameters.T), self.structure)
-            outputs[0][0] = log_likelihood(recursion, first, columns)
+        parameters, table = inputs
+        found = self.totals(parameters.reshape(-1, len(self.names)).T, table)
+        outputs[0][0] = found.reshape(parameters.shape[:-1])
+
+    @staticmethod
+    def through(totals: Totals) -> Totals:
+        return lambda point, table: np.array(totals(point[:, None], table)[0])
 
     def pullback(self, inputs: list[Tensor], _: object, slopes: list[Tensor]) -> list[Tensor]:
         _register_with_numba()
-        gradient = _Slopes(self.build, self.structure, self.sizes)(*inputs)
+        gradient = _Slopes(self.build, self.names, self.columns)(*inputs)
         return [slopes[0] * gradient, pt.zeros_like(inputs[1])]
 
     L_op = pullback  # its name in PyTensor 2
 
 
 def recursion_logp(
-    build: Callable[..., Recursion], structure: Hashable, parameters: Tensor, *columns: Tensor
+    build: Build, names: tuple[str, ...], parameters: Tensor, *columns: Tensor
 ) -> Tensor:
-    return _Total(build, structure, (parameters.type.shape[0], len(columns)))(
-        parameters, pt.stack(columns)
-    )
+    return _Total(build, names, len(columns))(parameters, pt.stack(columns))
 
 
 @_vectorize_node.register(_Total)
@@ -84,7 +116,8 @@ def _for_many_draws(op: _Total, _: Apply, *inputs: Tensor) -> Apply:
 @cache
 def _register_with_numba() -> None:
     """It is slow to import, so this waits until a gradient is asked for."""
+    import numba
     from pytensor.link.numba.dispatch import numba_funcify
 
-    numba_funcify.register(_Total, lambda op, **_: op.kernels.total)
-    numba_funcify.register(_Slopes, lambda op, **_: op.kernels.slopes)
+    for kind in (_Total, _Slopes):
+        numba_funcify.register(kind, lambda op, **_: numba.njit(op.through(op.totals_for_numba())))

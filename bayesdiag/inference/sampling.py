@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from bayesdiag.errors import DataError, one_of
-from bayesdiag.inference.draws import DRAWS, Draws
+from bayesdiag.inference.draws import DRAWS, Diagnostics, Draws
 from bayesdiag.inference.importance import proposal_at_peaks, weigh, weigh_once
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.moves import moved
@@ -49,7 +49,7 @@ def seed_for(seed: int, name: str) -> int:
 
 
 def draw_posterior(problem: Problem, method: str, seed: int, hints: Hints | None = None) -> Draws:
-    """Sample the quick way, and by NUTS if that is asked for or the quick way is unsound."""
+    """Sample the quick way, and by NUTS if that is asked for or the quick way finds nothing."""
     if one_of("method", method, METHODS) == "auto":
         quick = _sample_quickly(problem, np.random.default_rng(seed), hints or Hints())
         if quick is not None:
@@ -75,7 +75,11 @@ def _sample_quickly(problem: Problem, rng: np.random.Generator, hints: Hints) ->
     if start and not weighted:
         few = hints.costly or density.width > MANY_ROWS
         weighted = weigh(height, start, rng, DRAWS // 4 if few else DRAWS)
-    found = weighted and (weighted.resampled() if weighted.sound else moved(height, weighted, rng))
+    if weighted and weighted.sound:
+        found: tuple[Array, Diagnostics] | None = weighted.resampled()
+    else:
+        nearest = weighted.proposal if weighted else start or Mixture.standard(density.size)
+        found = moved(height, nearest, rng)
     if not found:
         return None
     points, diagnostics = found

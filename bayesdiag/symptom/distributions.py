@@ -45,7 +45,7 @@ def SymptomSeries(
         return total - values.size * pt.log(scales.swing)
 
     def random(vector: Array, age: Array, rng: np.random.Generator, size: object) -> Array:
-        process, levels = filter_of(np, list(vector), names), np.empty(len(age))
+        process, levels = filter_of(np, dict(zip(names, vector, strict=True))), np.empty(len(age))
         state: Sequence[Array] = [np.full(int(seen.first.sum()), part) for part in process.start()]
         for rows in in_step(seen.first):
             state = [part[: len(rows)] for part in state]

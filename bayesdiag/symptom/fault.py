@@ -189,9 +189,5 @@ class DelayTime:
         return self.wear.noise_variance + (SCATTER * self.xp.maximum(fault.level, 0.0)) ** 2
 
 
-def filter_of(
-    xp: Namespace, values: Sequence[Tensor], names: Sequence[str]
-) -> FixedTrend | DelayTime:
-    if "pf_interval" in names:
-        return DelayTime(xp, dict(zip(names, values, strict=True)))
-    return wear_process(xp, values, names)
+def filter_of(xp: Namespace, given: Mapping[str, Tensor]) -> FixedTrend | DelayTime:
+    return (DelayTime if "pf_interval" in given else wear_process)(xp, given)

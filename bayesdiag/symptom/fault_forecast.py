@@ -34,14 +34,11 @@ class FaultFuture:
         cls,
         wear: Future,
         process: DelayTime,
-        rows: Array,
+        belief: Belief,
         log_healthy: Callable[[Array, Array], Array],
         rng: np.random.Generator,
     ) -> Self:
-        state, draws = process.start(), len(wear.wear)
-        for row in rows.tolist():
-            state, _ = process.step(state, *row)
-        _, faulty, _, fault = Belief.of(state)
+        (_, faulty, _, fault), draws = belief, len(wear.wear)
         one, other, spread = (
             even_normals(rng, draws),
             even_normals(rng, draws),

@@ -1,5 +1,6 @@
 """One machine's future, draw by draw: where its level goes, and when it first reaches the limit."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -7,8 +8,16 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from bayesdiag.numerics import Array, even_normals, even_uniforms
-from bayesdiag.symptom.kalman import WILD, Adaptive, FixedTrend, State, surprise_chance
+from bayesdiag.inference.recursion import run
+from bayesdiag.numerics import Array, Namespace, Tensor, even_normals, even_uniforms
+from bayesdiag.symptom.kalman import (
+    WILD,
+    Adaptive,
+    FixedTrend,
+    State,
+    surprise_chance,
+    wear_process,
+)
 
 # The risk is tabulated at these multiples of the time that a crossing roughly takes.
 _FIRST_NODE, _NODE_STEP, _NODES = -2.8, 0.2, 36
@@ -17,6 +26,26 @@ _STRIDES = np.diff(np.log(_MULTIPLES), prepend=np.log(_MULTIPLES[0]))
 # The chance that integrated Brownian motion stays below a limit falls as a power of time, which is
 # 0.25 in the end and, in simulations, more at first.
 _PERSISTENCE = 0.3
+
+
+class _Jumps:
+    """The filter, with a tally of the jumps. A row gives the chance that it was a surprise."""
+
+    def __init__(self, xp: Namespace, given: Mapping[str, Tensor]) -> None:
+        self.xp, self.process = xp, wear_process(xp, given)
+
+    def start(self) -> list[Tensor]:
+        return [*self.process.start(), *[0.0] * 11]
+
+    def step(self, carried: Sequence[Tensor], *row: Tensor) -> tuple[list[Tensor], Tensor]:
+        (first, age, level), (doubt, moved, jumps, squares) = row, carried[13:]
+        expected = self.process.ahead(State(*carried[:6]), self.process.clock(age))
+        state, _, surprise = self.process.after(expected, first, age, level)
+        # What is left of a surprise after the next reading was a jump.
+        jump = self.xp.maximum(moved + state.wear - expected.wear, 0.0)
+        tally = jumps + doubt * jump, squares + doubt * jump**2
+        doubt, moved = surprise * (1 - doubt) * (1 - first), state.wear - expected.wear
+        return [*state, *expected, surprise, doubt, moved, *tally], surprise
 
 
 @dataclass(frozen=True)
@@ -38,18 +67,14 @@ class Future:
         cls, process: FixedTrend, ages: Array, levels: Array, limit: float, rng: np.random.Generator
     ) -> Self:
         """Filter one spell's readings, and draw the present wear and rate."""
-        state, draws = process.start(), len(process.noise_variance)
-        surprises, jumps, squares = np.zeros(len(ages)), np.zeros(draws), np.zeros(draws)
-        doubt = moved = np.zeros(draws)
-        for row, (age, level) in enumerate(zip(ages.tolist(), levels.tolist(), strict=True)):
-            expected = process.ahead(state, process.clock(age))
-            state, _, surprise = process.after(expected, row == 0, age, level)
-            # What is left of a surprise after the next reading was a jump.
-            jump = np.maximum(moved + state.wear - expected.wear, 0)
-            jumps, squares = jumps + doubt * jump, squares + doubt * jump**2
-            doubt = surprise * (1 - doubt) * (row > 0)
-            moved, surprises[row] = state.wear - expected.wear, np.mean(surprise)
-        if surprises[-1] > 0.01:
+        columns = [np.arange(len(ages)) == 0, ages, levels]
+        ends = run(_Jumps, process.given, columns).state
+        state, expected = State(*ends[:6]), State(*ends[6:12])
+        surprise, _, _, jumps, squares = ends[12:]
+        draws = len(surprise)
+        few = {name: at[::16] if np.ndim(at) else at for name, at in process.given.items()}
+        surprises = run(_Jumps, few, columns, keep=True).results.mean(axis=1)
+        if surprise.mean() > 0.01:
             state = _unmerged(process, expected, state, len(ages) == 1, levels[-1], surprise, rng)
         one, other = (even_normals(rng, draws) for _ in range(2))
         spread = np.sqrt(state.wear_variance)

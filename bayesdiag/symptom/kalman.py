@@ -1,7 +1,7 @@
 """How a symptom moves, and the Kalman filter that integrates its path out.
 
 Levels are 0 at the baseline and 1 a swing nearer the limit; ages are in spans. Every line runs
-under NumPy, for rows of draws, and under PyTensor. models/symptom/README.md tells the story.
+under NumPy, for rows of draws, and in a kernel. models/symptom/README.md tells the story.
 """
 
 from collections.abc import Mapping, Sequence
@@ -209,6 +209,5 @@ def surprise_chance(first: Tensor) -> Tensor:
     return WILD + JUMP + (FIRST_JUMP - JUMP) * first
 
 
-def wear_process(xp: Namespace, values: Sequence[Tensor], names: Sequence[str]) -> FixedTrend:
-    given = dict(zip(names, values, strict=True))
+def wear_process(xp: Namespace, given: Mapping[str, Tensor]) -> FixedTrend:
     return (Adaptive if "drift" in given else FixedTrend)(xp, given)

@@ -12,7 +12,6 @@ from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
-from bayesdiag.inference.recursion import log_densities
 from bayesdiag.numerics import Array, even_normals, even_uniforms
 from bayesdiag.planning.outlook import Outlook
 from bayesdiag.planning.wear_fit import WearPosterior
@@ -20,10 +19,10 @@ from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
 from bayesdiag.symptom import checks, records, sampling
 from bayesdiag.symptom.classic_fit import ClassicFit
-from bayesdiag.symptom.fault import DelayTime, filter_of
 from bayesdiag.symptom.fault_forecast import FaultFuture
+from bayesdiag.symptom.filtering import Filtering
 from bayesdiag.symptom.forecast import Future
-from bayesdiag.symptom.priors import first_level_priors, process_of
+from bayesdiag.symptom.priors import first_level_priors
 from bayesdiag.symptom.series import Series
 from bayesdiag.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.symptom.widening import widening
@@ -54,8 +53,12 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         return Series(self.records)
 
     @cached_property
+    def filtering(self) -> Filtering:
+        return Filtering.of(self.series, self.spec, self.draws.values)
+
+    @property
     def ages(self) -> Array:
-        return self.series.ages(self.spec.age_clock, self.spec.scales.span)
+        return self.filtering.ages
 
     @cached_property
     def as_earlier(self) -> Earlier:
@@ -69,7 +72,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         narrowed = self.narrowed(unit=unit)
         # What all units share is worked out once.
         vars(narrowed).update(
-            series=self.series, ages=self.ages, shared_cautions=self.shared_cautions
+            series=self.series, filtering=self.filtering, shared_cautions=self.shared_cautions
         )
         return narrowed
 
@@ -101,9 +104,9 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     def future(self) -> Future:
         scales, widened = self.spec.scales, self.spec.widening
         future = Future.after(
-            process_of(self.draws.values, self.spec.priors, scales),
+            self.filtering.wear,
             self.ages[self.rows],
-            scales.level(self.series.values[self.rows]),
+            self.filtering.levels[self.rows],
             scales.level(self.spec.options.limit),
             self.rng("present"),
         )
@@ -116,20 +119,19 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     @cached_property
     def fault(self) -> FaultFuture | None:
-        (terms, fixed), scales = self.spec.fault_terms(self.series), self.spec.scales
-        if not terms:
+        if not (process := self.filtering.faults):
             return None
-        process = DelayTime(np, {**self.future.process.given, **fixed})
 
         def log_healthy(ages: Array, intervals: Array) -> Array:
             if onset := self.spec.onset:
-                return onset.log_healthy(ages, intervals, self.series.times[0], scales.span)
+                return onset.log_healthy(
+                    ages, intervals, self.series.times[0], self.spec.scales.span
+                )
             return 0 * intervals - process.hazard_by(ages)
 
-        columns = self.series.first, self.ages, scales.level(self.series.values), *terms
-        rows = np.column_stack(columns)[self.rows]
+        belief = self.filtering.belief_after(self.rows)
         with np.errstate(all="ignore"):
-            return FaultFuture.after(self.future, process, rows, log_healthy, self.rng("fault"))
+            return FaultFuture.after(self.future, process, belief, log_healthy, self.rng("fault"))
 
     @property
     def course(self) -> Future | FaultFuture:
@@ -219,19 +221,15 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         )
 
     def pointwise(self) -> Pointwise:
-        series, scales = self.series, self.spec.scales
-        terms, fixed = self.spec.fault_terms(series)
         point, units = pd.factorize(self.records["unit"])
         point = point if len(units) > 1 else np.arange(len(point))
 
         def table(draws: Draws) -> Array:
-            given = {**process_of(draws.values, self.spec.priors, scales).given, **fixed}
-            process = filter_of(np, list(given.values()), list(given))
-            columns = [self.ages, scales.level(series.values), *terms]
+            filtering = Filtering.of(self.series, self.spec, draws.values)
             found = np.zeros((point.max() + 1, len(draws)))
-            with np.errstate(all="ignore"):
-                for rows, logs in log_densities(process, series.first, columns):
-                    np.add.at(found, point[rows], logs - np.log(scales.swing))
+            for rows in self.series.spells:
+                logs = filtering.log_densities(rows) - np.log(self.spec.scales.swing)
+                np.add.at(found, point[rows], logs)
             return found.T
 
         if len(units) > 1:

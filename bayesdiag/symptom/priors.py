@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdiag.numerics import Array, Namespace, Tensor
+from bayesdiag.numerics import Namespace, Tensor
 from bayesdiag.priors.prior import Prior
 from bayesdiag.priors.statements import Statements, refuse_unknown, stated_or
-from bayesdiag.symptom.kalman import FixedTrend, wear_process
 from bayesdiag.symptom.scales import STATED, Scales
 
 TRENDS = {
@@ -117,11 +116,6 @@ def from_scores(scores: Tensor, priors: Sequence[Prior], xp: Namespace = np) -> 
     if is_summed(priors):
         values["feedback"] -= values["ageing"]
     return values
-
-
-def process_of(draws: Mapping[str, Array], priors: Sequence[Prior], scales: Scales) -> FixedTrend:
-    given = unit_free({prior.name: draws[prior.name] for prior in priors}, scales)
-    return wear_process(np, list(given.values()), list(given))
 
 
 def unit_free(values: Mapping[str, Tensor], scales: Scales) -> dict[str, Tensor]:

@@ -31,8 +31,7 @@ HEALTHY = {
 
 def sample(series: Series, spec: SymptomSpec) -> Draws:
     costly = spec.learns_faults and not spec.options.earlier and len(series.values) > 100
-    running = len(series.values) // max(rows.stop - rows.start for rows in series.spells)
-    hints = replace(_hints(spec), width=8 * running, costly=costly)
+    hints = replace(_hints(spec), width=16, costly=costly)
     return draw_posterior(problem(series, spec), spec.options.method, spec.seed, hints)
 
 
@@ -67,7 +66,7 @@ def _hints(spec: SymptomSpec) -> Hints:
     if spec.options.trend != "adaptive":
         return Hints()
     if not spec.fleet:  # it is broad, so close in from the prior
-        return Hints(Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None]))
+        return Hints(Mixture.standard(size))
 
     def curve(points: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -10,17 +10,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesdiag.inference.draws import Draws
-from bayesdiag.inference.recursion import in_step
 from bayesdiag.numerics import Array, even_normals
-from bayesdiag.symptom.fault import Belief, DelayTime
+from bayesdiag.symptom.filtering import Filtering
 from bayesdiag.symptom.forecast import Future
-from bayesdiag.symptom.priors import process_of
 from bayesdiag.symptom.scales import steadied
 from bayesdiag.symptom.series import Series
 from bayesdiag.symptom.spec import SymptomSpec
 
 SPREADS = np.array([0, 0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75, 1.0])
-CUTS = np.linspace(0.3, 0.9, 7)  # shares of a record's life
+# Shares of a record's life. Cuts at fixed ages or levels miss the stage just after a knee.
+CUTS = np.linspace(0.3, 0.9, 7)
 RISK = 0.05
 MOST_SPELLS = 30
 
@@ -30,10 +29,11 @@ def widening(series: Series, spec: SymptomSpec, draws: Draws) -> float:
     least = spec.options.earlier.widening if spec.options.earlier else 0.0
     if len(series.spells) < 2 or spec.options.trend != "adaptive":
         return least
-    worn, rng = list(_worn(series, spec, draws)), np.random.default_rng(spec.seed)
-    process = process_of(
-        {name: at[::8] for name, at in draws.values.items()}, spec.priors, spec.scales
-    )
+    filtering = Filtering.of(series, spec, draws.values).thinned(8)
+    worn, rng = list(_worn(series, spec, filtering)), np.random.default_rng(spec.seed)
+    if not worn:
+        return least
+    process = filtering.wear
     factors = np.exp(np.outer(SPREADS, even_normals(rng, len(process.noise_variance))))
     tried, late = np.zeros(len(CUTS)), np.zeros((len(SPREADS), len(CUTS)))
     for place in rng.permutation(len(worn))[:MOST_SPELLS]:
@@ -52,32 +52,17 @@ def widening(series: Series, spec: SymptomSpec, draws: Draws) -> float:
 
 
 def _worn(
-    series: Series, spec: SymptomSpec, draws: Draws
+    series: Series, spec: SymptomSpec, filtering: Filtering
 ) -> Iterator[tuple[Array, Array, float, float]]:
     """Records that got well over half way: ages, levels, a level that was passed, and when."""
-    limit = spec.scales.level(spec.options.limit)
-    all_ages = series.ages(spec.age_clock, spec.scales.span)
-    for rows, faulty in zip(series.spells, _ended_in_faults(series, spec, draws), strict=True):
-        ages, levels = all_ages[rows], spec.scales.level(series.values[rows])
+    limit, few = spec.scales.level(spec.options.limit), filtering.thinned(16)
+    for rows in series.spells:
+        ages, levels = filtering.ages[rows], filtering.levels[rows]
         steady = steadied(ages, levels)
         # A record's very highest level is partly luck.
         goal = limit if steady.max() >= limit else 0.9 * steady.max()
-        if not faulty and goal > 0.6 * limit and (past := int(np.argmax(steady >= goal))):
+        if goal <= 0.6 * limit or not (past := int(np.argmax(steady >= goal))):
+            continue
+        if not few.faults or few.belief_after(rows).faulty.mean() <= 0.5:
             around = slice(past - 1, past + 1)
             yield ages, levels, goal, float(np.interp(goal, steady[around], ages[around]))
-
-
-def _ended_in_faults(series: Series, spec: SymptomSpec, draws: Draws) -> Array:
-    (terms, fixed), faulty = spec.fault_terms(series), np.zeros(len(series.values))
-    if terms:
-        few = {name: at[::100] for name, at in draws.values.items()}
-        process = DelayTime(np, {**process_of(few, spec.priors, spec.scales).given, **fixed})
-        ages = series.ages(spec.age_clock, spec.scales.span)
-        table = np.stack([series.first, ages, spec.scales.level(series.values), *terms])[:, :, None]
-        state = process.start()
-        for rows in in_step(series.first):
-            state = [part[: len(rows)] if np.ndim(part) == 2 else part for part in state]
-            with np.errstate(all="ignore"):
-                state, _ = process.step(state, *table[:, rows])
-            faulty[rows] = Belief.of(state).faulty.mean(axis=1)
-    return faulty[[rows.stop - 1 for rows in series.spells]] > 0.5

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from bayesdiag.inference.recursion import log_likelihood
+from bayesdiag.inference.recursion import run
 from bayesdiag.symptom import kalman
 from bayesdiag.symptom.forecast import Future
 
@@ -40,8 +40,12 @@ def test_the_likelihood_is_a_multivariate_normals(monkeypatch, reversion):
         expected += joint.logpdf(values[-1])
     first = np.concatenate([np.arange(len(ages)) == 0 for ages in series])
     filtered = law(**({"reversion": reversion} if reversion else {}))
-    found = log_likelihood(filtered, first, [np.concatenate(series), np.concatenate(values)])
-    assert found.item() == pytest.approx(expected, abs=2e-3)
+    found = run(
+        lambda xp, given: kalman.Adaptive(xp, given),  # a kernel of its own, with no surprises
+        filtered.given,
+        [first, np.concatenate(series), np.concatenate(values)],
+    )
+    assert found.total.item() == pytest.approx(expected, abs=2e-3)
 
 
 def test_simulated_readings_follow_the_density():

@@ -1,0 +1,172 @@
+"""Numbers that write LLVM's vector instructions as a formula runs on them, and their `xp`.
+
+The system's exp and log take one number at a time, so they are written out here as series.
+"""
+
+from math import factorial, inf, log, nan
+from typing import Self
+
+import numpy as np
+
+WIDTH = 16  # draws side by side: two or more registers' worth, so that their waits overlap
+REAL, WHOLE, FLAG = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
+DECLARED = f"""
+declare {REAL} @llvm.sqrt.v{WIDTH}f64({REAL})
+declare {REAL} @llvm.fabs.v{WIDTH}f64({REAL})
+"""
+_LN2 = 0.6931471803691238, 1.9082149292705877e-10  # the first's multiples are exact
+_ROUNDER = 1.5 * 2**52  # adding it leaves the nearest whole number in the low bits
+_ROOT_HALF = int(np.array(0.5**0.5).view(np.int64))
+
+
+class Listing:
+    """A loop's instructions, each written once. Those that no row changes come before it."""
+
+    def __init__(self) -> None:
+        self.before: dict[str, Lanes] = {}
+        self.each_row: dict[str, Lanes] = {}
+
+    def written(self, instruction: str, *, varies: bool) -> "Lanes":
+        lines = self.each_row if varies else self.before
+        name = f"%v{len(self.before) + len(self.each_row)}"
+        return lines.setdefault(instruction, Lanes(self, name, varies))
+
+    def of(self, template: str, *operands: "Lanes | float") -> "Lanes":
+        lanes = [self.lifted(at) for at in operands]
+        text = template.format(*(at.name for at in lanes))
+        return self.written(text, varies=any(at.varies for at in lanes))
+
+    def lifted(self, value: "Lanes | float") -> "Lanes":
+        if isinstance(value, Lanes):
+            return value
+        return Lanes(
+            self, _filled(f"double 0x{np.array(float(value)).view(np.uint64):016X}"), False
+        )
+
+    def sqrt(self, x: "Lanes | float") -> "Lanes":
+        return self.of(f"call {REAL} @llvm.sqrt.v{WIDTH}f64({REAL} {{}})", x)
+
+    def abs(self, x: "Lanes | float") -> "Lanes":
+        return self.of(f"call {REAL} @llvm.fabs.v{WIDTH}f64({REAL} {{}})", x)
+
+    def where(self, test: "Lanes", one: "Lanes | float", other: "Lanes | float") -> "Lanes":
+        return self.of(f"select {FLAG} {{}}, {REAL} {{}}, {REAL} {{}}", test, one, other)
+
+    def maximum(self, x: "Lanes | float", least: "Lanes | float") -> "Lanes":
+        return self.where(self.lifted(x) < least, least, x)
+
+    def minimum(self, x: "Lanes | float", most: "Lanes | float") -> "Lanes":
+        return self.where(self.lifted(x) > most, most, x)
+
+    def clip(self, x: "Lanes | float", least: float, most: float) -> "Lanes":
+        return self.minimum(self.maximum(x, least), most)
+
+    def exp(self, x: "Lanes") -> "Lanes":
+        power, rest = self._exp_parts(x)
+        return power * (rest + 1)
+
+    def expm1(self, x: "Lanes") -> "Lanes":
+        power, rest = self._exp_parts(x)
+        return power * rest + (power - 1)
+
+    def log(self, x: "Lanes | float") -> "Lanes":
+        return self._log(self.lifted(x), None)
+
+    def log1p(self, x: "Lanes | float") -> "Lanes":
+        return self._log(self.lifted(x) + 1, self.lifted(x))
+
+    def polynomial(self, x: "Lanes", coefficients: list[float]) -> "Lanes":
+        """From the constant up. Summing by pairs makes a shorter chain than Horner's rule."""
+        terms = [self.lifted(at) for at in coefficients]
+        while len(terms) > 1:
+            pairs = [low + x * high for low, high in zip(terms[::2], terms[1::2], strict=False)]
+            terms, x = pairs + terms[2 * len(pairs) :], x * x
+        return terms[0]
+
+    def _exp_parts(self, x: "Lanes") -> tuple["Lanes", "Lanes"]:
+        """A power of two, 0 below e**-709; and the share by which e**x is more."""
+        x = self.clip(x, -709.0, 709.4)
+        rounded = x * (1 / log(2)) + _ROUNDER
+        doublings = rounded - _ROUNDER
+        left = x - doublings * _LN2[0] - doublings * _LN2[1]
+        power = self._real(self._whole("shl", self._whole("add", self._bits(rounded), 1023), 52))
+        return power, left * self.polynomial(left, [1 / factorial(n) for n in range(1, 13)])
+
+    def _log(self, x: "Lanes", less_one: "Lanes | None") -> "Lanes":
+        """x is a power of two times (1 + odd) / (1 - odd), with `odd` near 0."""
+        moved = self._whole("add", self._bits(x), (1023 << 52) - _ROOT_HALF)
+        exponent = self._whole("or", self._whole("lshr", moved, 52), 0x433 << 52)
+        doublings = self._real(exponent) - (2.0**52 + 1023)
+        excess = (
+            self._real(self._whole("add", self._whole("and", moved, 2**52 - 1), _ROOT_HALF)) - 1
+        )
+        if less_one is not None:
+            excess = self.where(self.abs(less_one) < 0.25, less_one, excess)
+        odd = excess / (excess + 2)
+        series = odd * self.polynomial(odd * odd, [2 / n for n in range(1, 19, 2)])
+        found = self.where(x < inf, doublings * log(2) + series, x)
+        return self.where(x > 0, found, self.where(x >= 0, -inf, nan))
+
+    def _bits(self, x: "Lanes") -> "Lanes":
+        return self.of(f"bitcast {REAL} {{}} to {WHOLE}", x)
+
+    def _real(self, bits: "Lanes") -> "Lanes":
+        return self.of(f"bitcast {WHOLE} {{}} to {REAL}", bits)
+
+    def _whole(self, operation: str, bits: "Lanes", number: int) -> "Lanes":
+        return self.of(f"{operation} {WHOLE} {{}}, {_filled(f'i64 {number}')}", bits)
+
+
+class Lanes:
+    """One number for each of `WIDTH` draws."""
+
+    __array_ufunc__ = None  # NumPy's numbers leave the arithmetic to us
+
+    def __init__(self, listing: Listing, name: str, varies: bool) -> None:
+        self.listing, self.name, self.varies = listing, name, varies
+
+    def _with(self, operation: str, left: Self | float, right: Self | float) -> "Lanes":
+        return self.listing.of(f"{operation} {REAL} {{}}, {{}}", left, right)
+
+    def __add__(self, other: Self | float) -> "Lanes":
+        return self._with("fadd contract", self, other)
+
+    def __sub__(self, other: Self | float) -> "Lanes":
+        return self._with("fsub contract", self, other)
+
+    def __rsub__(self, other: float) -> "Lanes":
+        return self._with("fsub contract", other, self)
+
+    def __mul__(self, other: Self | float) -> "Lanes":
+        return self._with("fmul contract", self, other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __truediv__(self, other: Self | float) -> "Lanes":
+        return self * (1 / other)  # division is slow, and many share a divisor
+
+    def __rtruediv__(self, other: float) -> "Lanes":
+        inverse = self._with("fdiv", 1.0, self)
+        return inverse if other == 1 else inverse * other
+
+    def __neg__(self) -> "Lanes":
+        return self * -1.0
+
+    def __pow__(self, power: int) -> "Lanes":
+        return self if power == 1 else self * self ** (power - 1)
+
+    def __lt__(self, other: Self | float) -> "Lanes":
+        return self._with("fcmp olt", self, other)
+
+    def __gt__(self, other: Self | float) -> "Lanes":
+        return self._with("fcmp ogt", self, other)
+
+    def __ge__(self, other: Self | float) -> "Lanes":
+        return self._with("fcmp oge", self, other)
+
+    def __bool__(self) -> bool:
+        raise TypeError("A formula cannot branch on its numbers. Use xp.where.")
+
+
+def _filled(element: str) -> str:
+    return f"<{', '.join([element] * WIDTH)}>"
