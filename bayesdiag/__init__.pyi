@@ -13,6 +13,8 @@ from .planning.decision import Decision as Decision
 from .planning.decision import decide as decide
 from .planning.inspection import InspectionPlan as InspectionPlan
 from .planning.own_model import from_draws as from_draws
+from .policy.policy import Advice as Advice
+from .policy.policy import Policy as Policy
 from .report.tables import save_table as save_table
 from .results.estimate import Estimate as Estimate
 from .results.fit import Fit as Fit
@@ -23,5 +25,6 @@ from .study.assessment import Assessment as Assessment
 from .symptom.backtest import backtest as backtest
 from .symptom.classic import symptom_limit as symptom_limit
 from .symptom.fit import fit_symptom as fit_symptom
+from .symptom.replay import replay as replay
 
 __version__: str

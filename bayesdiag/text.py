@@ -37,6 +37,24 @@ def amount(value: float | None, unit: str | None) -> str:
     return f"{figure(value)} {unit}" if unit and value is not None else figure(value)
 
 
+def rounded(value: float, digits: int = 2) -> str:
+    """To so many significant digits, with no exponent at everyday sizes."""
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    text = f"{round(value, places):,.{max(places, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def about(value: float, unit: str | None, digits: int = 2) -> str:
+    text = rounded(value, digits)
+    return f"{text} {unit.removesuffix('s') if text == '1' else unit}" if unit else text
+
+
+def per(unit: str | None) -> str:
+    return f"per {unit.removesuffix('s') if unit else 'unit of time'}"
+
+
 def counted(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 

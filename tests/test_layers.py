@@ -24,6 +24,7 @@ LAYERS = [
     "inference",
     "results durations",
     "planning",
+    "policy",
     " ".join(KINDS.keys() - BUILT_ON_OTHERS),
     " ".join(BUILT_ON_OTHERS),
     "kinds",

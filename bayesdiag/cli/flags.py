@@ -194,26 +194,48 @@ FLEET = (
             "MODEL",
         ),
         "alert": _flag("the alert level, given as the limit is", "LEVEL", level),
-        "longest_wait": _flag("the longest wait that the plant allows", "TIME", float),
         "stop": _flag("the time to the next planned stop, or its date", "TIME", value),
         "period": _flag("the time over which to count failures", "TIME", value),
         "workers": _flag("the number of processes", "N", int),
     }
 )
+POLICY = {
+    "planned_cost": _flag("the cost of a planned service", "COST", float),
+    "failure_cost": _flag("the cost of a failure", "COST", float),
+    "inspection_cost": _flag("the cost of an inspection; it asks for a policy", "COST", float),
+    "shortest_wait": _flag("the shortest wait that the plant can keep", "TIME", float),
+    "longest_wait": _flag("the longest wait that the plant allows", "TIME", float),
+    "lead_time": _flag("the time that it takes to arrange a service", "TIME", float),
+    "max_failure_probability": _flag("a cap on the share of lives that fail", "P", float),
+}
+PF_INTERVAL = {
+    "pf_interval": _flag("the time from first sign to failure, such as 20,90", "TIMES", value)
+}
 _ONE_FIT = FITTING | SAVING
 _UPDATE = {"update": _flag("a saved fit to add these readings to", "FILE.nc")}
 _SERIES = _columns("time", "unit")
 COMMANDS: dict[str, tuple[str, Flags]] = {
     "lifetime": (
         "from failure records",
-        FAMILY | AGE | IN_DATA | ASKING | _ONE_FIT | POOLING | LIFETIME,
+        FAMILY | AGE | IN_DATA | ASKING | POLICY | PF_INTERVAL | _ONE_FIT | POOLING | LIFETIME,
     ),
-    "symptom": ("from readings and a limit", SYMPTOM | AGE | ASKING | _UPDATE | _ONE_FIT | _SERIES),
+    "symptom": (
+        "from readings and a limit",
+        SYMPTOM | AGE | ASKING | POLICY | _UPDATE | _ONE_FIT | _SERIES,
+    ),
     "damage": ("from small damages", DAMAGE | AGE | ASKING | _ONE_FIT | POOLING | _SERIES),
     "sojourn": ("availability, from a log of states or outages", FAMILY | SOJOURN | AT | _ONE_FIT),
     "fleet": (
         "rank many machines by urgency",
-        FLEET | SYMPTOM | AGE | DAMAGE | FITTING | _SERIES | _columns("group"),
+        FLEET
+        | POLICY
+        | PF_INTERVAL
+        | SYMPTOM
+        | AGE
+        | DAMAGE
+        | FITTING
+        | _SERIES
+        | _columns("group"),
     ),
     "assess": ("join all the evidence that a TOML study names", {}),
     "demo": ("assess a pump of a real pumping station", {}),

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import bayesdiag as bd
-from bayesdiag.cli.flags import READING, parser
+from bayesdiag.cli.flags import PF_INTERVAL, POLICY, READING, parser
 from bayesdiag.errors import DataError
 
 Result = TypeVar("Result")
@@ -68,15 +68,26 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     elif command == "assess":
         said = briefing(_checked_call(bd.assess, options))
     elif command == "fleet":
+        if terms := _terms(options, but="longest_wait" * ("inspection_cost" not in options)):
+            if not isinstance(options.get("model"), bd.Fit):
+                raise DataError("A policy is made from a fit. Give model= a saved one.")
+            options["policy"] = _policy(options["model"], terms)
         said = briefing(_plan_fleet(options))
     else:
         fitted_with = {"age"} if command == "symptom" else set()
         asked = [name for name in _QUESTION if name in options and name not in fitted_with]
         question = {name: options.pop(name) for name in asked}
         where, name = options.pop("at", None), Path(options.get("records", "")).name
+        terms = _terms(options)
         fit = _updated(options) if "update" in options else getattr(bd, f"fit_{command}")(**options)
-        asked = _checked_call(fit.at, where) if where else fit
-        said = briefing(asked, name=f"{command.capitalize()}: {name or 'no records'}", **question)
+        subject = _checked_call(fit.at, where) if where else fit
+        if command == "lifetime" and set(terms) == {"planned_cost", "failure_cost"}:
+            question["replacement"] = subject.replacement(**terms)
+        elif terms:
+            if question:
+                raise DataError(f"A policy is for all machines. Leave {next(iter(question))}= out.")
+            subject = _policy(subject, terms)
+        said = briefing(subject, name=f"{command.capitalize()}: {name or 'no records'}", **question)
         if "save" in outputs:
             fit.save(outputs["save"])
     if "report" in outputs:
@@ -86,6 +97,20 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     if "csv" in outputs:
         bd.save_table(said.table(), outputs["csv"])
     return said.json() if as_json else said.text()
+
+
+def _terms(options: dict[str, Any], but: str = "") -> dict[str, Any]:
+    """Take out the keywords of a policy."""
+    return {at: options.pop(at) for at in POLICY | PF_INTERVAL if at in options and at != but}
+
+
+def _policy(fit: Any, terms: dict[str, Any]) -> Any:
+    for cost in ("planned_cost", "failure_cost", "inspection_cost"):
+        if cost not in terms:
+            raise DataError(f"A policy needs {cost}= too.")
+    if not hasattr(fit, "policy"):
+        raise DataError("A policy is made from a fit of readings or of lifetimes.")
+    return _checked_call(fit.policy, terms)
 
 
 def _keyword(name: str, given: Any) -> Any:

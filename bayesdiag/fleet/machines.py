@@ -17,7 +17,8 @@ from bayesdiag.planning.belief import belief_in_task
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.inspection import plan_inspection
 from bayesdiag.planning.outlook import Outlook
-from bayesdiag.planning.route import Machine, reason
+from bayesdiag.planning.route import Machine, Point, reason
+from bayesdiag.policy.policy import Policy
 
 Row = dict[str, Any]
 MOST_DAMAGES = 1e15  # as good as endless, and a Poisson count can still be drawn
@@ -39,6 +40,7 @@ class Job:
     period: object
     costs: Costs | None
     seed: int
+    policy: Policy | None = None
 
     def __call__(self, machines: list[Machine]) -> Outcome:
         """Each point gets a seed from its name and its machine's alone."""
@@ -62,6 +64,8 @@ class Job:
             try:
                 outlook, figures = at.forecast(seed_for(self.seed, machine.name + at.point))
                 row |= self._row(outlook, latest) | dict(figures)
+                if self.policy:
+                    row |= self._advice(self.policy, at, outlook, row)
                 planned.append((row, outlook))
                 outcome.notes.update(dict.fromkeys(outlook.notes))
             except Exception as error:
@@ -79,10 +83,7 @@ class Job:
         return row
 
     def _row(self, outlook: Outlook, latest: float) -> Row:
-        plan = plan_inspection(outlook, self.reliability)
-        longest = np.inf
-        if self.longest_wait is not None:
-            longest = outlook.clock.length("longest_wait", self.longest_wait)
+        plan, longest = plan_inspection(outlook, self.reliability), self._longest(outlook)
         wait = min(plan.wait, longest)
         row: Row = {
             "wait": wait,
@@ -105,13 +106,35 @@ class Job:
                 row |= {"action": choice.best, "p_best": choice.p_best}
         return row | {"warnings": " ".join(dict.fromkeys(warnings))}
 
+    def _advice(self, policy: Policy, point: Point, outlook: Outlook, row: Row) -> Row:
+        """It takes the place of the wait, which is kept as `safe_wait`."""
+        readings, options = point.readings()
+        advice, longest = policy.advise(readings, **options), self._longest(outlook)
+        found = {"action": advice.action, "wait": advice.wait, "reason": advice.reason}
+        if advice.wait > longest:
+            found = {"action": "inspect", "wait": longest, "reason": "No longer wait is allowed."}
+        if self.longest_wait is not None:
+            found |= {"capped": advice.wait > longest, "uncapped_wait": advice.wait}
+        return found | {
+            "due": outlook.clock.moment(outlook.now + min(advice.wait, longest)),
+            "safe_wait": row.get("uncapped_wait", row["wait"]),
+        }
+
+    def _longest(self, outlook: Outlook) -> float:
+        given = self.longest_wait
+        return np.inf if given is None else outlook.clock.length("longest_wait", given)
+
     def _joined(
         self, rows: list[Row], planned: list[tuple[Row, Outlook]], whole: Outlook, latest: float
     ) -> Row:
         """The machine's own wait and risk, beside the readings of its riskiest point."""
         dues = [at.now + row["uncapped_wait" if "capped" in row else "wait"] for row, at in planned]
-        worst = np.lexsort([dues, [-round(row.get("risk", 0), 4) for row, _ in planned]])[0]
-        joined = planned[worst][0] | self._row(whole, latest)
+        risks = [0 if self.policy else round(row.get("risk", 0), 4) for row, _ in planned]
+        worst = planned[np.lexsort([dues, [-risk for risk in risks]])[0]][0]
+        joined = worst | self._row(whole, latest)
+        if self.policy:  # the advice that falls due first stands
+            joined["safe_wait"] = joined.get("uncapped_wait", joined["wait"])
+            joined |= {at: worst[at] for at in ("wait", "capped", "uncapped_wait") if at in worst}
         # A point that has gone unread may have fallen due before the others were last read.
         due = min(whole.now + joined["wait"], *(at.now + row["wait"] for row, at in planned))
         joined |= {

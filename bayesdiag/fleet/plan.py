@@ -22,6 +22,7 @@ from bayesdiag.kinds import KINDS, Kind, kind_of
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.outlook import Population
 from bayesdiag.planning.route import Machine
+from bayesdiag.policy.policy import Policy
 from bayesdiag.progress import track
 from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, estimate
@@ -65,6 +66,7 @@ def plan_fleet(
     stop: object = None,
     costs: Costs | None = None,
     period: object = None,
+    policy: Policy | None = None,
     executor: object = None,
     seed: int | None = None,
     **options: Any,
@@ -83,7 +85,12 @@ def plan_fleet(
     `stop` is the time to the next planned stop, or its date: it adds each machine's risk until
     then, and with `costs` its best action. Failures are counted over `period`, by default until
     the stop. `executor` is a `concurrent.futures` executor or a Dask client.
+
+    A `policy` brings its own model. Each machine's `action`, `wait`, `due` and `reason` are then
+    its advice, and `safe_wait` is the wait that has the asked `reliability`.
     """
+    if policy is not None:
+        model = _model_of(policy, model, costs)
     pools, model = model is None, "symptom" if model is None else model
     fit = model if isinstance(model, Fit) else options.pop("prior", None)
     planned = [
@@ -110,7 +117,9 @@ def plan_fleet(
     elif kind.source == "lifetime":
         raise DataError("The model cannot be 'lifetime'. Fit the lifetimes, and pass that fit.")
     period, seed = stop if period is None else period, settled_seed(seed)
-    job = Job(probability("reliability", reliability), longest_wait, stop, period, costs, seed)
+    job = Job(
+        probability("reliability", reliability), longest_wait, stop, period, costs, seed, policy
+    )
     read: list[str] = []
     count, machines = _machines(records, kind, fit, options, read)
     warnings: list[str] = []
@@ -142,6 +151,17 @@ def plan_fleet(
     counts = (estimate("expected failures", expected), estimate("failures", failures))
     mean, number = (None, None) if period is None else counts
     return FleetPlan(table, mean, number, tuple(warnings), seed, points, tuple(notes))
+
+
+def _model_of(policy: Policy, model: object, costs: Costs | None) -> AnyFit:
+    if not isinstance(policy, Policy):
+        raise DataError("policy= takes what a fit's policy() returns.")
+    posterior = core_of(policy).posterior
+    if model is not None and not (isinstance(model, Fit) and core_of(model) is posterior):
+        raise DataError("A policy brings the fit that it was made from. Leave model= out.")
+    if costs is not None:
+        raise DataError("A policy has its own costs. Leave costs= out.")
+    return KINDS[posterior.kind].fit_class(posterior)
 
 
 def _machines(

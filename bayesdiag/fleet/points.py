@@ -45,6 +45,9 @@ class WholeMachine:
         own: Any = core_of(self.kind.fitter(rows, prior=fit, seed=seed, **self.options))
         return replace(own.outlook(), notes=own.source.unused), {}
 
+    def readings(self) -> tuple[object, Mapping[str, Any]]:
+        return self.rows, self.options
+
 
 def any_of(outlooks: list[Outlook]) -> Outlook:
     """From the latest reading on. A point that was last read earlier has further to go."""

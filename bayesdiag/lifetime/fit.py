@@ -10,9 +10,10 @@ import pandas as pd
 from bayesdiag.data.clock import Clock
 from bayesdiag.data.options import Reading, Records, checked_options
 from bayesdiag.data.table import read_table
-from bayesdiag.errors import DataError, one_of, probability
+from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.lifetime.covariates import read_conditions
+from bayesdiag.lifetime.monitor import LifetimeMonitor
 from bayesdiag.lifetime.posterior import LifetimePosterior
 from bayesdiag.lifetime.records import NO_RECORDS, informative, read_lives, with_earlier
 from bayesdiag.lifetime.sampling import sample
@@ -20,7 +21,10 @@ from bayesdiag.lifetime.spec import LifetimeSpec
 from bayesdiag.numerics import even_uniforms
 from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
 from bayesdiag.planning.replacement import AgeReplacement, Replacement, plan_replacement
-from bayesdiag.priors.statements import statements
+from bayesdiag.policy.policy import Policy
+from bayesdiag.policy.solution import Solution
+from bayesdiag.policy.terms import Terms
+from bayesdiag.priors.statements import stated_prior, statement, statements
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
@@ -169,6 +173,41 @@ class LifetimeFit(Fit[LifetimePosterior]):
         return replace(
             plan, warnings=(*self.warnings, *self._core.beyond(reach), *unseen, *overturned)
         )
+
+    def policy(
+        self,
+        *,
+        inspection_cost: float,
+        planned_cost: float,
+        failure_cost: float,
+        pf_interval: object = None,
+        shortest_wait: object = None,
+        longest_wait: object = None,
+        lead_time: object = None,
+        max_failure_probability: float | None = None,
+    ) -> Policy:
+        """When to inspect for signs of a fault and when to service, at the least cost.
+
+        `pf_interval` is the time from a fault's first sign to the failure: a range that holds
+        for 90% of faults, a number, or a PyMC distribution. A service takes `lead_time` to
+        arrange. `max_failure_probability` caps the share of lives that end in failure.
+        """
+        if pf_interval is None:
+            raise DataError(
+                "Give pf_interval=, the time from a fault's first sign to the failure, such as "
+                "(20, 90). If failures give no sign, inspections cannot help: use replacement()."
+            )
+        costs = inspection_cost, planned_cost, failure_cost
+        limits = shortest_wait, longest_wait, lead_time, max_failure_probability
+        terms = Terms.of(self._core.clock, costs, *limits)
+        stated = statement("pf_interval", pf_interval)
+        monitor = LifetimeMonitor(
+            self._core,
+            positive("pf_interval", stated)
+            if isinstance(stated, float)
+            else stated_prior("pf_interval", stated),
+        )
+        return Policy(Solution.of(self._core, monitor, terms))
 
     def cost_curve(self, ages: object, *, planned_cost: float, failure_cost: float) -> Estimate:
         """The long-run cost of a unit of time, when replacing at each of these ages."""

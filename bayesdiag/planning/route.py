@@ -23,6 +23,9 @@ class Point(Protocol):
     def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
         """Its outlook, and any further columns for its row of the plan."""
 
+    def readings(self) -> tuple[object, Mapping[str, Any]]:
+        """The arguments with which a policy advises on it."""
+
 
 class Machine(NamedTuple):
     name: str
@@ -54,6 +57,9 @@ class Unplanned:
     latest: float = float("-inf")
 
     def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
+        raise DataError(self.error)
+
+    def readings(self) -> tuple[object, Mapping[str, Any]]:
         raise DataError(self.error)
 
 

@@ -47,7 +47,7 @@ def write(
     page = pages.get_template("page.html").render(
         said=said,
         thinning=said.machines and is_thinning(said.machines.table),
-        decision_plots=list(_pictures(said.decision)) if said.decision else [],
+        decision_plots=[*_pictures(chosen)] if (chosen := said.decision or said.policy) else [],
         fits=[_described(name, fit) for name, fit in said.fits.items()],
         software=", ".join(
             [

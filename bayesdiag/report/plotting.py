@@ -8,6 +8,8 @@ import matplotlib as mpl
 from bayesdiag.errors import one_of
 from bayesdiag.kinds import kind_of
 from bayesdiag.planning import plots
+from bayesdiag.policy import plots as policy_plots
+from bayesdiag.policy.policy import Policy
 from bayesdiag.results.fit import Fit
 from bayesdiag.results.upward import Axes
 
@@ -21,6 +23,8 @@ STYLE: dict[Any, Any] = {
 
 
 def plots_of(subject: object) -> Mapping[str, Callable[..., None]]:
+    if isinstance(subject, Policy):
+        return policy_plots.PLOTS
     return kind_of(subject).plots if isinstance(subject, Fit) else plots.PLOTS
 
 

@@ -1,20 +1,20 @@
 """`fit_symptom` with many sensors, and what it returns."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
 
 from bayesdiag.data import limits
 from bayesdiag.data.headers import text_of
 from bayesdiag.data.options import Reading, Records
-from bayesdiag.data.table import read_table
-from bayesdiag.errors import DataError, listed, one_of
+from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.sampling import METHODS
-from bayesdiag.planning.wear_fit import WearFit
+from bayesdiag.policy.wear_fit import WearFit
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
+from bayesdiag.sensors.monitor import SensorsMonitor
 from bayesdiag.sensors.posterior import SensorsPosterior
-from bayesdiag.sensors.records import Layout, joined, read_sensors, warn_of_faults
+from bayesdiag.sensors.reading import read
+from bayesdiag.sensors.records import joined
 from bayesdiag.sensors.spec import SensorsSpec
 
 
@@ -81,6 +81,9 @@ class SensorsFit(WearFit[SensorsPosterior]):
             sensor=fleet.sensors,
         )
 
+    def _monitor(self) -> SensorsMonitor:
+        return SensorsMonitor(self._core)
+
 
 def fit_sensors(
     records: Records,
@@ -107,30 +110,8 @@ def fit_sensors(
         )
     one_of("method", method, METHODS)
     earlier = core_of(prior) if prior else None
-    if earlier:
-        reading["time_unit"] = reading.get("time_unit") or earlier.clock.unit
-        value = earlier.fleet.sensors if value is None else value
-    several = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    sensors = [text_of(name) for name in several if name is not None]
-    table = read_table(records, reading, [*columns.values(), *sensors])
-    sensors = sensors or [table.need("value")]
-    checked = read_sensors(table, sensors, columns, running=bool(earlier))
-    warn_of_faults(table, checked, sensors)
-    known = earlier.spec.layout.sensors if earlier else sensors
-    layout = Layout(
-        known,
-        {role: at and text_of(at) for role, at in columns.items()},
-        reading,
-        table.understood(),
-        tuple(table.warnings),
-    )
+    checked, layout, clock = read(records, value, columns, reading, earlier)
     if not earlier:
-        return SensorsFit(SensorsPosterior.of_fleet(checked, layout, table.clock, method, seed))
-    if unknown := [name for name in sensors if name not in known]:
-        raise DataError(f"The prior knows nothing of {listed(unknown)}; it has {listed(known)}.")
-    earlier.clock.check_same_unit(table.clock)
-    return SensorsFit(
-        SensorsPosterior.of_unit(
-            checked, SensorsSpec(layout, earlier.fleet, None, method, seed), table.clock
-        )
-    )
+        return SensorsFit(SensorsPosterior.of_fleet(checked, layout, clock, method, seed))
+    spec = SensorsSpec(layout, earlier.fleet, None, method, seed)
+    return SensorsFit(SensorsPosterior.of_unit(checked, spec, clock))

@@ -16,7 +16,7 @@ from bayesdiag.inference.pointwise import ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.planning.outlook import Outlook
-from bayesdiag.planning.wear_fit import WearPosterior
+from bayesdiag.policy.wear_fit import WearPosterior
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
 from bayesdiag.sensors import checks, sampling

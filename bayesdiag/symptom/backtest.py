@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesdiag.data.options import Reading, Records
 from bayesdiag.errors import DataError, probability
+from bayesdiag.numerics import Array
 from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
 from bayesdiag.progress import track
 from bayesdiag.symptom.posterior import SymptomPosterior
@@ -114,19 +115,23 @@ def backtest(
     return table
 
 
+def time_at_limit(times: Array, values: Array, scales: Scales, limit: float) -> float | None:
+    excess = scales.sign * (values - limit)
+    # One reading that stands alone far beyond the limit is not the end of a life.
+    near = scales.sign * (steadied(times, values) - limit)
+    if not (past := int(np.argmax((excess >= 0) & (near > -scales.swing / 5)))):
+        return None
+    return float(np.interp(0, excess[past - 1 : past + 1], times[past - 1 : past + 1]))
+
+
 def _cases(
     series: Series, scales: Scales, limit: float, cuts: Sequence[float], *, shares: bool
 ) -> Iterator[tuple[slice, float, float]]:
     """The rows that a forecast may see, its cut, and the life that was truly left."""
     for spell in series.spells:
-        times, values = series.times[spell], series.values[spell]
-        excess = scales.sign * (values - limit)
-        # One reading that stands alone far beyond the limit is not the end of a life.
-        near = scales.sign * (steadied(times, values) - limit)
-        past = int(np.argmax((excess >= 0) & (near > -scales.swing / 5)))
-        if not past:
+        times = series.times[spell]
+        if (end := time_at_limit(times, series.values[spell], scales, limit)) is None:
             continue
-        end = np.interp(0, excess[past - 1 : past + 1], times[past - 1 : past + 1])
         for cut in cuts:
             age = cut * (end - times[0]) if shares else cut
             seen = int((times - times[0] <= age).sum())

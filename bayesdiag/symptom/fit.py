@@ -13,13 +13,14 @@ from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.numerics import even_normals
 from bayesdiag.planning.belief import FAULT_PROBABILITY
 from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
-from bayesdiag.planning.wear_fit import WearFit
+from bayesdiag.policy.wear_fit import WearFit
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit, Fit
 from bayesdiag.symptom import mixing
 from bayesdiag.symptom import records as rows
 from bayesdiag.symptom.cleaning import JOINT, as_read, cleaned
+from bayesdiag.symptom.monitor import SymptomMonitor
 from bayesdiag.symptom.posterior import SymptomPosterior
 from bayesdiag.symptom.request import Level, Request, one_limit
 from bayesdiag.text import amount, counted, percent
@@ -127,6 +128,9 @@ class SymptomFit(WearFit[SymptomPosterior]):
         after = SymptomPosterior.fitted(*cleaned(joined, options, overhauls))
         kept = before.where.get("unit") in after.series.present_spells
         return type(self)(replace(after, where=before.where if kept else {}))
+
+    def _monitor(self) -> SymptomMonitor:
+        return SymptomMonitor(self._core)
 
 
 def fit_symptom(

@@ -14,7 +14,7 @@ from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
 from bayesdiag.numerics import Array, even_normals, even_uniforms
 from bayesdiag.planning.outlook import Outlook
-from bayesdiag.planning.wear_fit import WearPosterior
+from bayesdiag.policy.wear_fit import WearPosterior
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
 from bayesdiag.symptom import checks, records, sampling

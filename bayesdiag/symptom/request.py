@@ -64,7 +64,7 @@ class Request:
         seed: int | None = None,
         **reading: Unpack[Reading],
     ) -> Self:
-        core = core_of(prior) if isinstance(prior, Fit) else None
+        core = core_of(prior) if isinstance(prior, Fit) else prior
         earlier = core if isinstance(core, SymptomPosterior) else None
         direction = direction and one_of("direction", direction, SIGNS)
         if earlier:

@@ -14,6 +14,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.planning.outlook import Outlook
 from bayesdiag.planning.route import Machine, Point, Pooled, Unplanned, reason
 from bayesdiag.results.facade import core_of
+from bayesdiag.results.posterior import Source
 from bayesdiag.symptom.ages import aged
 from bayesdiag.symptom.classic_fit import ClassicFit
 from bayesdiag.symptom.cleaning import Cleaned, cleaned, machine_and_point
@@ -55,6 +56,9 @@ class PointSeries:
             outlook = fitted.outlook()
         return outlook, _figures(classic, self.alert)
 
+    def readings(self) -> tuple[object, Mapping[str, Any]]:
+        return self.series, {}
+
 
 @dataclass(frozen=True)
 class FittedSeries:
@@ -68,6 +72,11 @@ class FittedSeries:
     def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
         own = core_of(self.fit).of_unit(self.name)
         return own.outlook(), _figures(own.classic, np.nan)
+
+    def readings(self) -> tuple[object, Mapping[str, Any]]:
+        fleet = core_of(self.fit)
+        rows = fleet.series.records.iloc[fleet.series.present_spells[self.name]]
+        return Cleaned(rows, fleet.spec.options, Source(fleet.clock)), {}
 
 
 def read(machines: Iterable[tuple[str, Table]], **keywords: Any) -> list[Machine]:

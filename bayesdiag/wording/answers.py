@@ -11,11 +11,12 @@ from bayesdiag.planning.belief import Belief
 from bayesdiag.planning.decision import Decision
 from bayesdiag.planning.inspection import InspectionPlan
 from bayesdiag.planning.replacement import Replacement
+from bayesdiag.policy.policy import AGE, FAILURE, ROUNDS, THIS, Advice, Policy
 from bayesdiag.results.description import Duration, Finding, Share
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.study.assessment import Assessment
-from bayesdiag.text import amount, counted, figure, percent
+from bayesdiag.text import about, amount, counted, figure, per, percent, rounded
 
 _PAPER_NAMES = {"service": "service (d1)", "run": "run (d2)"}
 
@@ -133,6 +134,56 @@ def of_replacement(best: Replacement) -> Finding:
     )
 
 
+def of_advice(advice: Advice) -> Finding:
+    verb, wait = advice.action.capitalize(), amount(advice.wait, advice.time_unit)
+    if np.isinf(advice.wait):
+        action = "Run it to failure."
+    else:
+        action = (
+            f"{verb} within {wait}, by {figure(advice.due)}." if advice.wait else f"{verb} now."
+        )
+    figures = _fields(advice, "action wait due reason")
+    return Finding("advice", f"{action} {advice.reason}", [], figures)
+
+
+def of_policy(policy: Policy) -> Finding:
+    table, unit = policy.compare(), core_of(policy).posterior.clock.unit
+    own, rounds, by_age = (table.loc[name] for name in (THIS, ROUNDS, AGE))
+    if np.isnan(own["age"]):
+        action = "Inspect each machine when the policy advises it, and service it on condition."
+    elif np.isinf(own["age"]):
+        action = "Run to failure, and do not inspect."
+    else:
+        action = f"Service at an age of {about(own['age'], unit, 3)}, and do not inspect."
+    low, high = map(rounded, policy.cost_rate.interval())
+    headline = (
+        f"{action} That costs {rounded(own['cost_rate'])} {per(unit)} (90% band {low} to {high})."
+    )
+    alarm = "any sign of a fault" if np.isnan(rounds["alarm"]) else rounded(rounds["alarm"], 3)
+    simple = {
+        FAILURE: "Running to failure",
+        AGE: f"Service at a fixed age, at best {about(by_age['age'], unit, 3)},",
+        ROUNDS: f"The best fixed rounds, every {about(rounds['interval'], unit)} "
+        f"with service at {alarm},",
+    }
+    details = [
+        f"A life takes {rounded(own['inspections'])} inspections, and "
+        f"{rounded(100 * own['failed'])}% of lives end in failure.",
+        *(
+            f"{way} would cost {rounded(table['cost_rate'][name])} {per(unit)}."
+            for name, way in simple.items()
+            if name == ROUNDS or table["age"][name] != own["age"]
+            if name != AGE or np.isfinite(by_age["age"])
+        ),
+    ]
+    figures: dict[str, object] = {
+        "cost_rate": _figures_of(policy.cost_rate),
+        "compared": table.to_dict("index"),
+    }
+    figures |= _fields(policy, "failure_probability inspections_per_life")
+    return Finding("policy", headline, details, figures)
+
+
 def of_assessment(study: Assessment) -> list[Finding]:
     answers = []
     if study.plan is not None:
@@ -173,10 +224,11 @@ def of_fleet(plan: FleetPlan) -> Sequence[Finding]:
         ]
     first = table.iloc[0]
     when = "now" if first["wait"] == 0 else f"by {figure(first['due'])}"
+    verb = first["action"].capitalize() if "reason" in table else "Inspect"
     headline = (
         "No inspection falls due."
         if np.isinf(first["wait"])
-        else f"Inspect {first.name} first, {when}."
+        else f"{verb} {first.name} first, {when}."
     )
     if "direction" in table:
         where = f" at {first['point']}" if isinstance(first.get("point"), str) else ""

@@ -12,10 +12,12 @@ import pandas as pd
 import bayesdiag
 from bayesdiag.errors import DataError
 from bayesdiag.fleet.plan import FleetPlan, plan_fleet
-from bayesdiag.kinds import kind_of
+from bayesdiag.kinds import KINDS, kind_of
 from bayesdiag.planning.belief import Belief, belief_in_task
 from bayesdiag.planning.decision import Costs, Decision, decide
 from bayesdiag.planning.outlook import Forecaster
+from bayesdiag.planning.replacement import Replacement
+from bayesdiag.policy.policy import Policy
 from bayesdiag.results.description import Finding
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit
@@ -35,6 +37,7 @@ class Briefing:
     notes: Mapping[str, Iterable[str]] = field(default_factory=dict)
     decision: Decision | None = None
     machines: FleetPlan | None = None
+    policy: Policy | None = None
 
     def text(self) -> str:
         if self.machines is not None:
@@ -72,14 +75,18 @@ class Briefing:
         return json.dumps(_strict(whole), indent=2, allow_nan=False)
 
     def table(self) -> pd.DataFrame:
-        """The machines if there are several, and else the estimates."""
+        """The machines if there are several, the policies if any, and else the estimates."""
         if self.machines is not None:
             return self.machines.table
+        if self.policy is not None:
+            return self.policy.compare()
         tables = {name or core_of(fit).kind: fit.compare() for name, fit in self.fits.items()}
         return pd.concat(tables, names=["fit", "estimate"]) if tables else pd.DataFrame()
 
 
-def briefing(subject: "Briefing | Assessment | FleetPlan | AnyFit", **question: Any) -> Briefing:
+def briefing(
+    subject: Briefing | Assessment | FleetPlan | Policy | AnyFit, **question: Any
+) -> Briefing:
     if isinstance(subject, Briefing):
         return subject
     if isinstance(subject, Assessment):
@@ -103,7 +110,23 @@ def briefing(subject: "Briefing | Assessment | FleetPlan | AnyFit", **question: 
             notes={"Notes": subject.notes},
             machines=subject,
         )
+    if isinstance(subject, Policy):
+        return _of_policy(subject, **question)
     return _of_fit(subject, **question)
+
+
+def _of_policy(policy: Policy, *, name: str | None = None) -> Briefing:
+    solution = core_of(policy)
+    fit = KINDS[solution.posterior.kind].fit_class(solution.posterior)
+    return Briefing(
+        name or "The cheapest policy",
+        [answers.of_policy(policy)],
+        policy.warnings,
+        solution.posterior.spec.seed,
+        {"": fit},
+        {"Assumptions": solution.monitor.assumptions},
+        policy=policy,
+    )
 
 
 def _of_fit(
@@ -113,6 +136,7 @@ def _of_fit(
     reliability: float = 0.95,
     task: object = None,
     costs: Costs | None = None,
+    replacement: Replacement | None = None,
     **when: object,
 ) -> Briefing:
     if costs is not None and task is None:
@@ -137,6 +161,11 @@ def _of_fit(
                 *([answers.of_decision(decision)] if decision else []),
             ]
             warnings += belief.warnings
+    if replacement is not None:
+        found, warnings = (
+            [answers.of_replacement(replacement), *found],
+            warnings + replacement.warnings,
+        )
     return Briefing(
         name or said.title,
         found,

@@ -12,6 +12,7 @@ from bayesdiag.planning.decision import Decision
 from bayesdiag.planning.inspection import InspectionPlan
 from bayesdiag.planning.own_model import OwnModel
 from bayesdiag.planning.replacement import Replacement
+from bayesdiag.policy.policy import Advice, Policy
 from bayesdiag.results.description import Description, Finding
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
@@ -21,7 +22,7 @@ from bayesdiag.text import Text, bullets, counted, figure, section, tabulated
 from bayesdiag.wording import answers
 
 SHOWN = 20  # machines
-_UNSHOWN = ["error", "direction", "alert", "uncapped_wait"]
+_UNSHOWN = ["error", "direction", "alert", "uncapped_wait", "reason"]
 
 
 def printed(value: object) -> str:
@@ -41,6 +42,10 @@ def printed(value: object) -> str:
             lines = _lines(answers.of_decision(value))
         case Replacement():
             lines = _lines(answers.of_replacement(value))
+        case Advice():
+            lines = _lines(answers.of_advice(value))
+        case Policy():
+            lines = _lines(answers.of_policy(value))
         case OwnModel():
             lines = [f"Your own model, with draws of {', '.join(core_of(value).variables)}"]
         case Fit():

@@ -9,6 +9,10 @@ from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
 from bayesdiag.planning.inspection import InspectionPlan, plan_inspection
 from bayesdiag.planning.outlook import Outlook
+from bayesdiag.policy.monitor import Monitor
+from bayesdiag.policy.policy import Policy
+from bayesdiag.policy.solution import Solution
+from bayesdiag.policy.terms import Terms
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.fit import Fit
 from bayesdiag.results.posterior import Posterior, Spec, Specification
@@ -63,3 +67,27 @@ class WearFit(Fit[Wear]):
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
         """The longest wait that the machine gets through with the asked probability."""
         return plan_inspection(self._core.outlook(), reliability)
+
+    def policy(
+        self,
+        *,
+        inspection_cost: float,
+        planned_cost: float,
+        failure_cost: float,
+        shortest_wait: object = None,
+        longest_wait: object = None,
+        lead_time: object = None,
+        max_failure_probability: float | None = None,
+    ) -> Policy:
+        """When to inspect and when to service machines of this fleet, at the least cost.
+
+        A service takes `lead_time` to arrange. `max_failure_probability` caps the share of lives
+        that end in failure.
+        """
+        costs = inspection_cost, planned_cost, failure_cost
+        limits = shortest_wait, longest_wait, lead_time, max_failure_probability
+        terms = Terms.of(self._core.clock, costs, *limits)
+        return Policy(Solution.of(self._core, self._monitor(), terms))
+
+    @abstractmethod
+    def _monitor(self) -> Monitor: ...
