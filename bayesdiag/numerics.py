@@ -1,6 +1,9 @@
 """Searches that work on many points in one call, which SciPy's optimisers do not."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
+from functools import cache
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,6 +98,49 @@ def last_time(holds: Callable[[Array], Array], shortest: float, longest: float) 
     return np.where(never, 0.0, np.where(always, np.inf, np.exp(low)))
 
 
+def last_safe_time(
+    margin: Callable[[float], float],
+    tried: Iterable[float],
+    ends: tuple[float, float],
+    *,
+    rough: bool = False,
+) -> float:
+    """As `last_time`, in far fewer steps, for one falling margin that must not be negative.
+
+    It is the Illinois method on the log of time, from times that are already `tried`. A `rough`
+    answer needs a smooth margin, and is good to about a thousandth.
+    """
+    found, stride = {time: margin(time) for time in tried}, 3.0
+    while not 0 < len(safe := [at for at in found if found[at] >= 0]) < len(found):
+        time = min(max(found) * stride, ends[1]) if safe else max(min(found) / stride, ends[0])
+        if time in found:
+            return np.inf if safe else 0.0
+        found[time], stride = margin(time), stride**1.5
+    bracket = [low := max(safe), min((at for at in found if at > low), default=low)]
+    pulls, last, tolerance = [found[at] for at in bracket], -1, 0.04 if rough else 1e-7
+
+    def between(above: float, below: float) -> float:
+        return above / (above - below) if 0 < above < above - below < np.inf else 0.5
+
+    for step in count():
+        if (width := math.log(bracket[1] / bracket[0])) <= tolerance:
+            break
+        edge = min(0.9 * tolerance, width / 2)
+        move = width * (between(*pulls) if step < 12 else 0.5)
+        time = bracket[0] * math.exp(min(max(move, edge), width - edge))
+        found[time] = margin(time)
+        side = int(not found[time] >= 0)
+        pulls[1 - side] /= 1 + (side == last)
+        bracket[side], pulls[side], last = time, found[time], side
+    return bracket[0] * math.exp(rough * width * between(*map(found.__getitem__, bracket)))
+
+
+def band_of(values: Array, weights: Array | None = None) -> list[float]:
+    """The central 90% of draws, by order statistics."""
+    values = np.sort(values if weights is None else values[resample(weights)])
+    return values[[math.ceil(share * len(values) - 1e-9) - 1 for share in (0.05, 0.95)]].tolist()
+
+
 def normalised(log_weights: Array) -> Array:
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()
@@ -119,6 +165,11 @@ def even_uniforms(rng: np.random.Generator, size: int) -> Array:
 
 
 def even_normals(rng: np.random.Generator, size: int) -> Array:
+    return _normal_quantiles(size)[rng.permutation(size)]
+
+
+@cache
+def _normal_quantiles(size: int) -> Array:
     from scipy import special  # slow to import, and the classic functions do without it
 
-    return special.ndtri(even_uniforms(rng, size))
+    return special.ndtri((np.arange(size) + 0.5) / size)

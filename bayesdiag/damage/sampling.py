@@ -1,17 +1,31 @@
 """From a history and a specification to the model's arguments, and to its draws."""
 
+from typing import Any
+
 from bayesdiag.damage.history import History
 from bayesdiag.damage.spec import DamageSpec
 from bayesdiag.inference.draws import Draws, side_by_side
-from bayesdiag.inference.problem import Problem
-from bayesdiag.inference.sampling import draw_posterior, seed_for
+from bayesdiag.inference.problem import Grouping, Problem
+from bayesdiag.inference.sampling import Hints, draw_posterior, seed_for
 
 
 def sample(history: History, spec: DamageSpec, method: str) -> Draws:
     # Under a constant rate the damages' times say nothing, so only their number is sampled on.
     parts = problems(history, spec, untimed=spec.process == "constant")
     return side_by_side(
-        {name: draw_posterior(at, method, seed_for(spec.seed, name)) for name, at in parts.items()}
+        {
+            name: draw_posterior(at, method, seed_for(spec.seed, name), _hints(*at.arguments[1:]))
+            for name, at in parts.items()
+        }
+    )
+
+
+def _hints(prior: Any, seen: Any) -> Hints:
+    if not prior.group_spread:
+        return Hints()
+    parts = {"gap": seen.gaps, "damages": seen.rounds}
+    return Hints(
+        grouping=Grouping("group_effect", {name: at.unit for name, at in parts.items() if at})
     )
 
 

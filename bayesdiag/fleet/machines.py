@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from bayesdiag.errors import DataError
-from bayesdiag.fleet.points import any_of
+from bayesdiag.fleet.points import any_of, in_full
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import seed_for
-from bayesdiag.numerics import Array, resample
+from bayesdiag.numerics import Array, band_of, resample
 from bayesdiag.planning.belief import belief_in_task
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.inspection import plan_inspection
@@ -46,7 +47,7 @@ class Job:
         """Each point gets a seed from its name and its machine's alone."""
         outcome = Outcome([], [], {}, np.zeros(DRAWS), np.zeros(DRAWS))
         # Threads only slow such small arrays, and could change the order of sums.
-        with threadpool_limits(1), _heap_held():
+        with _thread_pools().limit(limits=1), _heap_held():
             for machine in machines:
                 try:
                     row = self._plan(machine, outcome)
@@ -97,10 +98,9 @@ class Job:
         warnings = outlook.warnings(wait)
         if self.stop is not None:
             belief = belief_in_task(outlook, _ahead(outlook, latest, "stop", self.stop))
-            risk, warnings = belief["unfit"], warnings + belief.warnings
-            row |= zip(
-                ("risk", "risk_low", "risk_high"), (risk.mean, *risk.interval()), strict=True
-            )
+            low, high = band_of(belief.draws[:, 1], belief.weights)
+            row |= {"risk": float(belief.mean[1]), "risk_low": low, "risk_high": high}
+            warnings += belief.warnings
             if self.costs is not None:
                 choice = decide(belief, self.costs)
                 row |= {"action": choice.best, "p_best": choice.p_best}
@@ -153,6 +153,7 @@ class Job:
         if outlook.weights is not None:
             # Each draw keeps its rank, so that machines which share a law stay in step.
             hazard[np.argsort(hazard, kind="stable")] = np.sort(hazard[resample(outlook.weights)])
+        hazard = in_full(hazard)
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
         if outlook.recurrent:
             return hazard, rng.poisson(hazard)
@@ -165,6 +166,11 @@ def _warning(row: Mapping[str, object]) -> str:
     if "error" in row:
         return f"{row['point']} is left out, so the wait may be too long: {row['error']}"
     return f"{row['point']}: {row['warnings']}" if row["warnings"] else ""
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from bayesdiag.fleet.points import INDEPENDENT, WholeMachine
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.kinds import KINDS, Kind, kind_of
+from bayesdiag.numerics import Array
 from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.planning.outlook import Population
 from bayesdiag.planning.route import Machine
@@ -30,7 +31,7 @@ from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit, Fit
 from bayesdiag.text import counted
 
-BATCH = 20  # machines; fixed, so that sums run in one order however the work is spread
+BATCH = 32  # machines; fixed, so that sums run in one order however the work is spread
 LONE = "machine"  # the name of the one machine in records that name only points
 
 
@@ -170,25 +171,26 @@ def _machines(
     """Their number, and each with its points, not yet fitted. `notes` gets the reader's."""
     tables: Iterable[tuple[str, Table | None]]
     if records is not None:
-        count, tables = _tables(records, fit, options, notes)
-    elif hasattr(fit, "units") and not options:
-        count, tables = len(fit.units), ((name, None) for name in fit.units)
-    else:
+        table, places = _table(records, fit, options, notes)
+        if kind.route:
+            return len(places), iter(kind.route.read(table, places, prior=fit, **options))
+        count, tables = len(places), ((name, table.part(rows)) for name, rows in places.items())
+    elif not hasattr(fit, "units") or options:
         raise DataError(
             "Give the machines' records; or, and no other option, a symptom or damage fit of "
             "several units as model=."
         )
-    if route := kind.route:
-        named = ((name, rows) for name, rows in tables if rows is not None)
-        machines = route.of_fit(fit) if records is None else route.read(named, prior=fit, **options)
-        return len(machines), iter(machines)
+    elif kind.route:
+        return len(machines := kind.route.of_fit(fit)), iter(machines)
+    else:
+        count, tables = len(fit.units), ((name, None) for name in fit.units)
     return count, (Machine(at, [WholeMachine(kind, fit, options, at, rows)]) for at, rows in tables)
 
 
-def _tables(
+def _table(
     records: Records, fit: object, options: dict[str, Any], notes: list[str]
-) -> tuple[int, Iterator[tuple[str, Table]]]:
-    """Each machine's name and its rows, unchecked, so that a bad cell is only its own trouble."""
+) -> tuple[Table, dict[str, Array]]:
+    """With each machine's rows. They are unchecked, so that a bad cell is only its own trouble."""
     reading: Any = {name: options[name] for name in Reading.__annotations__ if name in options}
     if isinstance(fit, Fit) and not reading.get("time_unit"):
         reading["time_unit"] = core_of(fit).clock.unit
@@ -196,7 +198,7 @@ def _tables(
     point = table.find("point", options["point"]) if options.get("point") else None
     if table.find("unit", options.get("unit")) is None:
         if point or usual_for("point", table.unused):
-            return 1, iter([(LONE, table.part(np.arange(len(table))))])
+            return table, {LONE: np.arange(len(table))}
         if options.get("value") is None and table.find("value") is None:
             table.need("time", options.get("time"))
             if len(table.unused) > 1:
@@ -205,7 +207,7 @@ def _tables(
     names = table.labels(table.need("unit", options.get("unit")), blanks=True)
     notes += table.notes
     places = pd.Series(names).groupby(names).indices
-    return len(places), ((str(name), table.part(rows)) for name, rows in sorted(places.items()))
+    return table, {str(name): places[name] for name in sorted(places)}
 
 
 def _ranked(rows: list[Row]) -> pd.DataFrame:

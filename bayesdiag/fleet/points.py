@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesdiag.data.table import Table
+from bayesdiag.inference.draws import DRAWS
 from bayesdiag.kinds import Kind
 from bayesdiag.numerics import Array
 from bayesdiag.planning.outlook import Outlook, Population
@@ -56,9 +57,14 @@ def any_of(outlooks: list[Outlook]) -> Outlook:
     now = max(at.now for at in outlooks)
 
     def log_reliability(waits: Array) -> Array:
-        return np.sum([at.log_reliability(waits + (now - at.now)) for at in outlooks], axis=0)
+        each = [at.log_reliability(waits + (now - at.now)) for at in outlooks]
+        return np.sum([in_full(at, max(map(len, each))) for at in each], axis=0)
 
-    first = outlooks[0]
-    return Outlook(
-        log_reliability, now, first.span, first.clock, horizon=min(at.horizon for at in outlooks)
-    )
+    first, horizon = outlooks[0], min(at.horizon for at in outlooks)
+    rough = all(at.rough for at in outlooks)
+    return Outlook(log_reliability, now, first.span, first.clock, horizon=horizon, rough=rough)
+
+
+def in_full(draws: Array, size: int = DRAWS) -> Array:
+    """A brief fit's draws are repeated, to stand beside others."""
+    return draws if len(draws) == size else draws[np.arange(size) * len(draws) // size]

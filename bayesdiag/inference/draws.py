@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
@@ -22,13 +23,18 @@ class Diagnostics:
     r_hat: float | None = None
     divergences: int | None = None
 
+    least: ClassVar[int] = 400
+
     @property
     def warnings(self) -> tuple[str, ...]:
         faults = [
             fault
             for fault, found in (
                 (f"its chains disagree (R-hat {self.r_hat or 0:.3f})", (self.r_hat or 1) > 1.01),
-                (f"its draws are worth only {self.ess:.0f} independent ones", not self.ess >= 400),
+                (
+                    f"its draws are worth only {self.ess:.0f} independent ones",
+                    not self.ess >= self.least,
+                ),
                 (
                     f"{self.divergences} of its steps diverged",
                     (self.divergences or 0) > DRAWS / 400,

@@ -24,7 +24,8 @@ from pytensor.tensor.math import Sum
 from scipy import special
 
 from bayesdiag.inference.compat import inline_nested
-from bayesdiag.inference.problem import Model, Problem
+from bayesdiag.inference.draws import Diagnostics, Draws
+from bayesdiag.inference.problem import Model, Problem, labelled
 from bayesdiag.numerics import Array, Tensor, in_batches
 
 Operation = Callable[..., Sequence[Array]]
@@ -156,15 +157,21 @@ def _run(steps: list[Step], values: dict[Tensor, Array]) -> dict[Tensor, Array]:
     return values
 
 
-@lru_cache(maxsize=128)
-def _prepared(problem: Problem) -> tuple[Model, Program, Program]:
-    model, data = problem.traced()
+def shapes_of(model: Model) -> dict[Tensor, tuple[int, ...]]:
+    """Of the free variables, as they are sampled."""
     shapes = {}
     for variable in model.free_RVs:
         shape = [len(model.coords[dim]) for dim in model.named_vars_to_dims.get(variable.name, ())]
         if getattr(model.rvs_to_transforms[variable], "name", "") in ("simplex", "zerosum"):
             shape[-1] -= 1
         shapes[model.rvs_to_values[variable]] = tuple(shape)
+    return shapes
+
+
+@lru_cache(maxsize=128)
+def _prepared(problem: Problem) -> tuple[Model, Program, Program]:
+    model, data = problem.traced()
+    shapes = shapes_of(model)
     reported = model.replace_rvs_by_values(model.free_RVs + model.deterministics)
     return model, Program(shapes, [model.logp()], data), Program(shapes, reported, data)
 
@@ -186,3 +193,6 @@ class Density:
         """The model's free variables and deterministics at these points."""
         names = [at.name for at in self.model.free_RVs + self.model.deterministics]
         return dict(zip(names, self._report(points), strict=True))
+
+    def draws(self, points: Array, diagnostics: Diagnostics) -> Draws:
+        return labelled(self.values(points), diagnostics, self.model)

@@ -81,7 +81,7 @@ def weigh(
             best, best_share, drawn = proposal, share, (points, log_weights)
         if share > enough or (stalled >= 2 and best_share > 0.1):
             break
-        weights = _tempered(log_weights, max(20 * size, pilot // 20))
+        weights = tempered(log_weights, max(20 * size, pilot // 20))
         proposal = Mixture.fitted(points, weights).with_margin()
     if best_share < POOR_SHARE:
         best, best_share = _bent_to_fit(density, best, drawn, rng)
@@ -129,7 +129,7 @@ def _bent_to_fit(
     for _ in range(MOST_ROUNDS):
         pooled, heights = (np.concatenate([at[part] for at in rounds]) for part in (1, 2))
         tried = [at.log_density(pooled) + np.log(len(own)) for at, own, _ in rounds]
-        weights = _tempered(heights - np.logaddexp.reduce(tried), 60 * pooled.shape[1])
+        weights = tempered(heights - np.logaddexp.reduce(tried), 60 * pooled.shape[1])
         kept, copies = np.unique(resample(weights, 5000), return_counts=True)
         proposal = Mixture.fitted(pooled[kept], copies / 5000, most_parts=8, close=True)
         proposal = proposal.with_margin()
@@ -141,7 +141,7 @@ def _bent_to_fit(
     return proposal, share
 
 
-def _tempered(log_weights: Array, least: int) -> Array:
+def tempered(log_weights: Array, least: int) -> Array:
     """Flatten the weights until enough draws count to fit a proposal to."""
     for power in 0.7 ** np.arange(60):
         weights = normalised(power * log_weights)

@@ -1,12 +1,17 @@
 """Numbers that write LLVM's vector instructions as a formula runs on them, and their `xp`.
 
-The system's exp and log take one number at a time, so they are written out here as series.
+The system's special functions take one number at a time, so they are written out here as series.
 """
 
+from collections.abc import Callable
 from math import factorial, inf, log, nan
 from typing import Self
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from bayesdiag.numerics import Tensor
 
 WIDTH = 16  # draws side by side: two or more registers' worth, so that their waits overlap
 REAL, WHOLE, FLAG = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
@@ -17,6 +22,16 @@ declare {REAL} @llvm.fabs.v{WIDTH}f64({REAL})
 _LN2 = 0.6931471803691238, 1.9082149292705877e-10  # the first's multiples are exact
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest whole number in the low bits
 _ROOT_HALF = int(np.array(0.5**0.5).view(np.int64))
+
+
+def _series(function: Callable[[Tensor], Tensor], degree: int) -> list[float]:
+    """The powers' coefficients in a Chebyshev fit from -1 to 1."""
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree)).tolist()
+
+
+_DEPTH = 1.52, 1.89  # the centre and the half range of log(-log(a tail))
+_ERFCX = _series(lambda at: special.erfcx(x := 3.5 * (1 + at) / (1 - at)) * (1 + 2 * x), 19)
+_NDTRI = _series(lambda at: special.ndtri_exp(-np.exp(_DEPTH[0] + _DEPTH[1] * at)), 15)
 
 
 class Listing:
@@ -74,6 +89,21 @@ class Listing:
 
     def log1p(self, x: "Lanes | float") -> "Lanes":
         return self._log(self.lifted(x) + 1, self.lifted(x))
+
+    def erfcx(self, x: "Lanes") -> "Lanes":
+        """For x of 0 or more."""
+        x = self.minimum(x, 1e150)
+        return self.polynomial((x - 3.5) / (x + 3.5), _ERFCX) / (1 + 2 * x)
+
+    def ndtr(self, x: "Lanes") -> "Lanes":
+        tail = self.erfcx(self.abs(x) * 0.5**0.5) * self.exp(x * x * -0.5) * 0.5
+        return self.where(x > 0, 1 - tail, tail)
+
+    def ndtri(self, p: "Lanes") -> "Lanes":
+        """To within 1e-9, for tails of 1e-13 or more."""
+        depth = self.log(-self.log(self.minimum(p, 1 - p)))
+        size = self.polynomial((depth - _DEPTH[0]) * (1 / _DEPTH[1]), _NDTRI)
+        return self.where(p > 0.5, -size, size)
 
     def polynomial(self, x: "Lanes", coefficients: list[float]) -> "Lanes":
         """From the constant up. Summing by pairs makes a shorter chain than Horner's rule."""

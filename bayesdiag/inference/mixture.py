@@ -23,14 +23,11 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points that cover the mixture more evenly than independent ones, in random order."""
-        size = self.centres.shape[1]
-        uniforms = _lattice(count, size + 2, rng)
-        part = np.searchsorted(np.cumsum(self.shares)[:-1], uniforms[:, 0])
-        spread = np.sqrt(
-            self.freedom / np.interp(special.ndtri(uniforms[:, 1]), *_chi_squared(self.freedom))
-        )
-        steps = special.ndtri(uniforms[:, 2:]) * spread[:, None]
-        points = np.empty((count, size))
+        return self.placed(*student_lattice(count, self.centres.shape[1], self.freedom, rng))
+
+    def placed(self, picks: Array, steps: Array) -> Array:
+        """From uniforms that pick the parts, and points of the standard Student-t."""
+        part, points = np.searchsorted(np.cumsum(self.shares)[:-1], picks), np.empty(steps.shape)
         for index, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
             points[part == index] = centre + steps[part == index] @ root.T
         return points
@@ -110,6 +107,14 @@ class Mixture:
         return self.blended(replace(self, roots=stretch * self.roots), share)
 
 
+def student_lattice(
+    count: int, size: int, freedom: float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    uniforms = _lattice(count, size + 2, rng)
+    spread = np.sqrt(freedom / np.interp(special.ndtri(uniforms[:, 1]), *_chi_squared(freedom)))
+    return uniforms[:, 0], special.ndtri(uniforms[:, 2:]) * spread[:, None]
+
+
 @cache
 def _chi_squared(freedom: float) -> tuple[Array, Array]:
     """Its quantiles against normal scores, as a table, since working them out is slow."""
@@ -121,4 +126,4 @@ def _lattice(count: int, size: int, rng: np.random.Generator) -> Array:
     """Randomly shifted multiples of the primes' square roots, which fill the unit cube evenly."""
     primes = [n for n in range(2, 8 * size) if all(n % d for d in range(2, int(n**0.5) + 1))]
     points = np.outer(rng.permutation(count), np.sqrt(primes[:size])) + rng.random(size)
-    return (points % 1).clip(1e-12, 1 - 1e-12)
+    return (points - np.floor(points)).clip(1e-12, 1 - 1e-12)

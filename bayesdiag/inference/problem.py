@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,6 +71,13 @@ class Problem:
             other.build,
             other._split[0],
         )
+
+
+class Grouping(NamedTuple):
+    """Of a model whose groups each have one effect, and rows that depend on no other's."""
+
+    effect: str  # the variable
+    rows: Mapping[str, Array]  # for each observed variable, the group of each element
 
 
 def with_data(given: Any, change: Callable[[Array], object]) -> Any:

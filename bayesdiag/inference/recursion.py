@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesdiag.inference.kernel import Build, compiled
 from bayesdiag.inference.lanes import WIDTH
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, Tensor
 
 
 class Run(NamedTuple):
@@ -30,11 +30,12 @@ def run(
         compiled(build, tuple(given), len(columns)),
         np.ascontiguousarray(columns, float),
     )
-    draws, rows = max(map(np.size, given.values())), table.shape[1]
+    draws, rows = max(getattr(at, "size", 1) for at in given.values()), table.shape[1]
     if not (draws and rows):  # the loop would read past the arrays' ends
         raise ValueError("A recursion needs a row and a draw.")
     padded = -(-draws // WIDTH) * WIDTH
-    numbers = np.ones((len(given), padded))
+    numbers = np.empty((len(given), padded))
+    numbers[:, draws:] = 1
     for at, value in enumerate(given.values()):
         numbers[at, :draws] = value
     ends, results = np.empty((kernel.states + 1, padded)), np.empty((rows if keep else 1, padded))
@@ -56,3 +57,8 @@ def in_step(first: Array) -> Iterator[Array]:
     starts = starts[order]
     for place, count in enumerate(running):
         yield starts[:count] + place
+
+
+def chosen(given: Mapping[str, Tensor], draws: Array | slice) -> dict[str, Tensor]:
+    """Some of the draws, beside the plain numbers."""
+    return {name: at[draws] if getattr(at, "ndim", 0) else at for name, at in given.items()}

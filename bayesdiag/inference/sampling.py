@@ -1,8 +1,8 @@
 """Choose the way to a posterior, and take it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Protocol
 
 import numpy as np
 
@@ -11,12 +11,24 @@ from bayesdiag.inference.draws import DRAWS, Diagnostics, Draws
 from bayesdiag.inference.importance import proposal_at_peaks, weigh, weigh_once
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.moves import moved
-from bayesdiag.inference.problem import Problem, labelled
+from bayesdiag.inference.problem import Grouping, Problem
 from bayesdiag.numerics import Array
 
 METHODS = ("auto", "nuts")
 MOST_QUICK_PARAMETERS = 24
+MOST_JOINT_PARAMETERS = 12  # with more, groups' effects are integrated out
 MANY_ROWS = 1500  # past this a posterior is narrow and near normal, and fewer draws will do
+
+
+class Target(Protocol):
+    """A model's log posterior, over rows of `size` scores."""
+
+    size: int
+    width: int  # the numbers that one point is set against
+
+    def __call__(self, points: Array) -> Array: ...
+
+    def draws(self, points: Array, diagnostics: Diagnostics) -> Draws: ...
 
 
 @dataclass(frozen=True)
@@ -30,8 +42,7 @@ class Hints:
     near: bool = False  # whether that proposal may need no adapting
     width: int | None = None  # numbers held for each point, if not as many as the data have
     costly: bool = False  # whether a point takes so long that fewer draws must do
-    # From coordinates in which a curved ridge is straight to points. It must keep volumes.
-    curve: Callable[[Array], Array] = lambda points: points
+    grouping: Grouping | None = None
 
 
 def settled_seed(seed: object) -> int:
@@ -51,36 +62,39 @@ def seed_for(seed: int, name: str) -> int:
 def draw_posterior(problem: Problem, method: str, seed: int, hints: Hints | None = None) -> Draws:
     """Sample the quick way, and by NUTS if that is asked for or the quick way finds nothing."""
     if one_of("method", method, METHODS) == "auto":
-        quick = _sample_quickly(problem, np.random.default_rng(seed), hints or Hints())
-        if quick is not None:
+        from bayesdiag.inference.graph import Density
+        from bayesdiag.inference.grouped import GroupedDensity
+
+        hints = hints or Hints()
+        density: Target = Density(problem, hints.width)
+        if hints.grouping and density.size > MOST_JOINT_PARAMETERS:
+            density = grouped = GroupedDensity(problem, hints.grouping, seed)
+            grouped.settle()
+            hints = Hints(grouped.start, costly=True)
+        if quick := sample_quickly(density, seed, hints):
             return quick
     from bayesdiag.inference.nuts import sample_nuts
 
     return sample_nuts(problem, seed)
 
 
-def _sample_quickly(problem: Problem, rng: np.random.Generator, hints: Hints) -> Draws | None:
-    from bayesdiag.inference.graph import Density
-
-    density, start = Density(problem, hints.width), hints.start
+def sample_quickly(density: Target, seed: int, hints: Hints) -> Draws | None:
+    rng, start = np.random.default_rng(seed), hints.start
     if density.size > MOST_QUICK_PARAMETERS:
         return None
 
-    def height(points: Array) -> Array:
-        return density(hints.curve(points))
-
     if not isinstance(start, Mixture):
-        start = proposal_at_peaks(height, np.zeros((1, density.size)) if start is None else start)
-    weighted = weigh_once(height, start, rng) if hints.near and start else None
+        start = proposal_at_peaks(density, np.zeros((1, density.size)) if start is None else start)
+    weighted = weigh_once(density, start, rng) if hints.near and start else None
     if start and not weighted:
         few = hints.costly or density.width > MANY_ROWS
-        weighted = weigh(height, start, rng, DRAWS // 4 if few else DRAWS)
+        weighted = weigh(density, start, rng, DRAWS // 4 if few else DRAWS)
     if weighted and weighted.sound:
         found: tuple[Array, Diagnostics] | None = weighted.resampled()
     else:
         nearest = weighted.proposal if weighted else start or Mixture.standard(density.size)
-        found = moved(height, nearest, rng)
+        found = moved(density, nearest, rng)
     if not found:
         return None
     points, diagnostics = found
-    return labelled(density.values(hints.curve(points)), diagnostics, density.model)
+    return density.draws(points, diagnostics)

@@ -5,8 +5,8 @@ import pandas as pd
 
 from bayesdiag.durations.lives import Lives
 from bayesdiag.inference.draws import Draws
-from bayesdiag.inference.problem import Problem
-from bayesdiag.inference.sampling import draw_posterior
+from bayesdiag.inference.problem import Grouping, Problem
+from bayesdiag.inference.sampling import Hints, draw_posterior
 from bayesdiag.lifetime.covariates import Design
 from bayesdiag.lifetime.spec import LifetimeSpec
 from bayesdiag.numerics import Array
@@ -16,7 +16,14 @@ def sample(records: pd.DataFrame, spec: LifetimeSpec, method: str) -> Draws:
     lives, rows = Lives.of(records), np.arange(len(records))
     if not (spec.covariates or spec.groups):
         lives, rows = lives.condensed(), rows[:0]
-    return draw_posterior(problem(records, spec, lives, rows), method, spec.seed)
+    grouping = Grouping("group_effect", {"life": _groups(records, spec)}) if spec.groups else None
+    return draw_posterior(
+        problem(records, spec, lives, rows), method, spec.seed, Hints(grouping=grouping)
+    )
+
+
+def _groups(records: pd.DataFrame, spec: LifetimeSpec) -> Array:
+    return pd.Index(spec.groups).get_indexer(records["group"])
 
 
 def problem(records: pd.DataFrame, spec: LifetimeSpec, lives: Lives, rows: Array) -> Problem:
@@ -26,7 +33,7 @@ def problem(records: pd.DataFrame, spec: LifetimeSpec, lives: Lives, rows: Array
     design = Design.of(records, spec.covariates)
     group = failures = rows[:0]
     if spec.groups:
-        group = pd.Index(spec.groups).get_indexer(records["group"])[rows]
+        group = _groups(records, spec)[rows]
         failures = np.bincount(group, lives.count * lives.ended, len(spec.groups))
     conditions = Conditions(
         tuple(design.names), design.terms(records)[rows], spec.groups, group, failures

@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayesdiag.errors import probability
 from bayesdiag.planning.outlook import Outlook
-from bayesdiag.results.estimate import estimate
 from bayesdiag.results.upward import Worded
 from bayesdiag.text import amount, percent
 
@@ -55,7 +54,7 @@ def plan_inspection(outlook: Outlook, reliability: float) -> InspectionPlan:
     return InspectionPlan(
         wait=wait,
         due=outlook.clock.moment(outlook.now + wait),
-        band=estimate("wait", outlook.waits(reliability), weights=outlook.weights).interval(),
+        band=outlook.band(reliability),
         reliability=reliability,
         classic={name: None if isinstance(at, str) else float(at) for name, at in classic.items()},
         notes=(*outlook.notes, *notes),

@@ -2,14 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bayesdiag.data.clock import Clock
 from bayesdiag.data.table import Table
-from bayesdiag.numerics import Array, Tensor, effective_size, last_time, normalised
+from bayesdiag.numerics import (
+    Array,
+    Tensor,
+    band_of,
+    effective_size,
+    last_safe_time,
+    last_time,
+    normalised,
+)
 from bayesdiag.text import figure
 
 NO_AGE = "No age was given, so this is for a new unit. Pass age=."
@@ -36,6 +46,7 @@ class Outlook:
     notes: tuple[str, ...] = ()  # for every plan to repeat, such as the columns that were not used
     course: str = ""  # a symptom's, such as "rising to 7.1"
     foregone: bool = False  # whether each draw fixes the moment of failure
+    rough: bool = False  # whether it has too few draws to be worth exact waits
 
     def reliability(self, waits: ArrayLike) -> Array:
         """Over (draws, waits)."""
@@ -48,7 +59,17 @@ class Outlook:
 
     def wait(self, reliability: float) -> float:
         """The longest wait whose predictive reliability is at least this."""
-        return self._last(lambda waits: self.predictive(waits) >= reliability).item()
+        return self._until(
+            reliability,
+            lambda each: (
+                each.mean() if self.weights is None else np.average(each, weights=self.weights)
+            ),
+        )
+
+    def band(self, reliability: float) -> tuple[float, float]:
+        """The central 90% of `waits`. A draw's rank by wait is its rank by reliability then."""
+        low = self._until(reliability, lambda each: band_of(each, self.weights)[0])
+        return low, self._until(reliability, lambda each: band_of(each, self.weights)[1])
 
     def waits(self, reliability: float | Array) -> Array:
         """The same for each draw; given a uniform for each draw, its remaining life."""
@@ -58,10 +79,27 @@ class Outlook:
             with np.errstate(all="ignore"):
                 return self.log_reliability(waits.reshape(-1, 1))[:, 0] >= level
 
-        return self._last(holds)
+        return last_time(holds, *self._ends)
 
-    def _last(self, holds: Callable[[Array], Array]) -> Array:
-        return last_time(holds, self.span / _REACH, min(self.span * _REACH, self.horizon))
+    def _until(self, reliability: float, summary: Callable[[Array], float]) -> float:
+        tried = self._tried
+
+        def margin(wait: float) -> float:
+            if wait not in tried:
+                tried[wait] = self.reliability(wait)[:, 0]
+            # On this scale it is nearly straight against the log of the wait.
+            return float(special.ndtri(min(summary(tried[wait]), 1)) - special.ndtri(reliability))
+
+        starts = [*tried] if self.rough and tried else [min(self.span / 3, self.horizon)]
+        return last_safe_time(margin, starts, self._ends, rough=self.rough)
+
+    @cached_property
+    def _tried(self) -> dict[float, Array]:
+        return {}
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return self.span / _REACH, min(self.span * _REACH, self.horizon)
 
 
 def at_age(

@@ -1,11 +1,12 @@
 """What a model's module `route` tells the fleet layer: machines, and the points on each."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError
+from bayesdiag.numerics import Array
 from bayesdiag.planning.outlook import Outlook
 
 
@@ -41,7 +42,8 @@ class Pooled(NamedTuple):
 
 
 class Route(Protocol):
-    def read(self, machines: Iterable[tuple[str, Table]], **keywords: Any) -> list[Machine]: ...
+    def read(self, table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Machine]:
+        """`places` has each machine's rows."""
 
     def pool(self, machines: list[Machine], seed: int) -> Pooled: ...
 

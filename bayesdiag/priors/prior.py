@@ -128,6 +128,13 @@ class Prior:
 
         return variable(self.name, self.distribution, self.parameters, self.scoring, dims)
 
+    def log_density(self, scores: Array) -> Array:
+        """Of its scores, but for a constant."""
+        if self._is_normal:
+            return -0.5 * scores**2
+        twin = scipy_twin(self.distribution, self.parameters)
+        return twin.logpdf(self.scoring.value(scores)) + self.scoring.log_slope(scores)
+
     @property
     def interval(self) -> Array:
         """The central 90%."""

@@ -35,7 +35,9 @@ def usual_step(values: Array) -> float:
 
 def codes(values: Array, limit: float = np.nan) -> Array:
     """Numbers such as -9999 that lie far from the rest, and farther still if towards the limit."""
-    whole = np.unique(values[(values < 0) | (values > 99)]).tolist()
+    if not (odd := (values < 0) | (values > 99)).any():
+        return odd
+    whole = np.unique(values[odd]).tolist()
     found = np.isin(values, [at for at in whole if _CODE.fullmatch(repr(at).removesuffix(".0"))])
     if not found.any():
         return found

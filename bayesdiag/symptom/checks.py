@@ -53,10 +53,11 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
             "These readings are unlike the earlier fit's. Check that they are in the same units, "
             "and compare with a fit that has no prior."
         )
-    units = series.records["unit"].to_numpy()
     resets = [row for rows in series.spells for row in _resets(series, spec, rows)]
     if resets:
-        whose = f" of {listed(dict.fromkeys(units[resets]), 5)}" * (len(series.present_spells) > 1)
+        whose = f" of {listed(dict.fromkeys(series.units[resets]), 5)}" * (
+            len(series.present_spells) > 1
+        )
         yield (
             f"The series{whose} looks reset: it drops back at "
             f"{figure(clock.moment(series.times[resets[0]]))}. If that was an overhaul, mark it "

@@ -1,6 +1,7 @@
 """Żółtowski and Castaneda's three methods for the next inspection, and their eq. 11."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ __all__ = [
 CONFIDENCES = {"alert": 0.99, "alarm": 0.95}  # of method a
 MARGINS = {"alert": 0.2, "alarm": 0.1}  # of method b
 _ALPHAS = np.arange(0.05, 0.91, 0.05)
+_MOST_TABULATED = 50  # readings
 
 
 class Smoothed(NamedTuple):
@@ -49,25 +51,42 @@ def brown(time: ArrayLike, value: ArrayLike, order: int, *, alpha: float | None 
     count = len(time)
     even = np.interp(np.linspace(time[0], time[-1], count), time, value)
     a = _ALPHAS if alpha is None else np.array([probability("alpha", alpha)])
-    b = 1 - a
-    start = np.r_[np.polynomial.polynomial.polyfit(np.arange(1, count + 1), even, order), 0]
+    if alpha is None and count <= _MOST_TABULATED:
+        found = _weights(count, order) @ (even - even[0])
+    else:
+        found = _smoothed((even - even[0])[:, None], order, a[:, None])[..., 0]
+    squares = (found[:-3] ** 2).sum(axis=0)
+    best, step = squares.argmin(), (time[-1] - time[0]) / (count - 1)
+    rise, rate, bend = (found[-3:, best] / step ** np.arange(3)).tolist()
+    error = float(np.sqrt(squares[best] / (count - 2)))
+    return Smoothed(float(even[0]) + rise, rate, bend, error, float(a[best]))
+
+
+def _smoothed(even: Array, order: int, a: Array) -> Array:
+    """Each reading's forecast error, then the last level, rate and bend; by alpha and series."""
+    b, start = 1 - a, np.zeros((3, even.shape[1]))
+    start[: order + 1] = np.polynomial.polynomial.polyfit(np.arange(1, len(even) + 1), even, order)
     m1, m2, m3 = (
         start[0] - start[1] * k * b / a + start[2] * k * b * (1 + k * b) / a**2 for k in (1, 2, 3)
     )
-    terms, squares = tuple(np.full(len(a), at) for at in start[:3]), np.zeros(len(a))
-    for reading in even.tolist():
-        squares += (reading - terms[0] - terms[1] - terms[2]) ** 2
+    terms, errors = tuple(at + 0 * a for at in start), []
+    for reading in even:
+        errors.append(reading - terms[0] - terms[1] - terms[2])
         m1 = a * reading + b * m1
         m2 = a * m1 + b * m2
         if order == 1:
-            terms = 2 * m1 - m2, a / b * (m1 - m2), 0 * a
+            terms = 2 * m1 - m2, a / b * (m1 - m2), 0 * m1
         else:
             m3 = a * m2 + b * m3
             rate = a / (2 * b**2) * ((6 - 5 * a) * m1 - 2 * (5 - 4 * a) * m2 + (4 - 3 * a) * m3)
             terms = 3 * (m1 - m2) + m3, rate, a**2 / (2 * b**2) * (m1 - 2 * m2 + m3)
-    best, step = squares.argmin(), (time[-1] - time[0]) / (count - 1)
-    level, rate, bend = (float(term[best] / step**power) for power, term in enumerate(terms))
-    return Smoothed(level, rate, bend, float(np.sqrt(squares[best] / (count - 2))), float(a[best]))
+    return np.array([*errors, *terms])
+
+
+@cache
+def _weights(count: int, order: int) -> Array:
+    """The smoothing is linear in the readings, so a route's series can share the work."""
+    return _smoothed(np.eye(count), order, _ALPHAS[:, None])
 
 
 def error_radius(

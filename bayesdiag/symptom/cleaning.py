@@ -14,7 +14,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.results.posterior import Source
 from bayesdiag.sensors.screening import faults, reported, usual_step
 from bayesdiag.symptom import overhauls
-from bayesdiag.symptom.records import Readings, each_series, in_order
+from bayesdiag.symptom.records import Readings, each_series
 from bayesdiag.symptom.spec import SIGNS, AsRead, Options
 from bayesdiag.text import figure
 
@@ -32,10 +32,13 @@ class Cleaned(NamedTuple):
 def cleaned(
     readings: Readings, options: Options, given: object = None, *, find_repairs: bool = False
 ) -> Cleaned:
-    """`options` has the limit and the direction. `given` is the overhauls that came as times."""
+    """The rows are in order. `options` has the limit and the direction.
+
+    `given` is the overhauls that came as times.
+    """
     source, limit, sign = readings.source, options.limit, SIGNS[str(options.direction)]
-    rows = in_order(readings.rows.assign(awaited=False))
-    if rows["flag"].any():
+    rows = readings.rows
+    if rows["flag"].to_numpy().any():
         flagged = options.flagged or overhauls.flags_mean(rows, sign, readings.headers["overhauls"])
         source = source.noting(
             f"A flagged reading is taken as {overhauls.FLAGGED[flagged]} its overhaul or oil "
@@ -62,14 +65,16 @@ def cleaned(
                 repaired[good[overhauls.unmarked(times[good], sign * read[good], sign * limit)]] = 1
             if options.repeats:
                 good = _agreeing(rows.iloc[good], good, limit, sign, said.append)
-            kept[spell] = np.isin(spell, good)
+            kept[spell], kept[good] = False, True
             marks[good[:1]] |= marks[spell[0]]
         starts = [values[good[0]] for at in spells if len(good := at[kept[at]])]
-        said += _ending(rows.iloc[own], kept[own], why[own], sign, source) if starts else ()
+        if starts and not (kept[own][-1] and read[own][-1]):
+            said += _ending(rows.iloc[own], kept[own], why[own], sign, source)
         if starts and not kept[spells[-1]].any():
             kept[spells[-1][0]], values[spells[-1][0]] = True, np.median(starts)
 
-    why[rows["awaited"].to_numpy(bool)] = ""
+    if "awaited" in rows:
+        why[rows["awaited"].to_numpy(bool)] = ""
     warnings = [*reported(why, where), *_of_bounds(bound, sign, where), *said]
     if not kept.any():
         raise DataError(f"No reading is left to fit. {' '.join(warnings)}")
@@ -80,8 +85,9 @@ def cleaned(
             f"({where(repaired)}), and wear counts from there. If it was none, check the sensor."
         )
     assumed = kept & ((bound != 0) | (values != read))
-    aside = rows.loc[(~kept | assumed) & ~np.isnan(times), list(AsRead._fields)]
-    options = replace(options, set_aside=tuple(map(AsRead._make, aside.to_numpy(object).tolist())))
+    aside = (~kept | assumed) & ~np.isnan(times)
+    cells = rows.loc[aside, list(AsRead._fields)].to_numpy(object).tolist() if aside.any() else []
+    options = replace(options, set_aside=tuple(map(AsRead._make, cells)))
     units, points = rows["unit"].to_numpy(object), rows["point"].to_numpy(object)
     columns = {
         "unit": units + JOINT + points if len(series) > len(set(units)) else units,
@@ -90,7 +96,10 @@ def cleaned(
         "overhaul": marks | repaired,
     }
     columns |= {name: at for name, at in (("point", points), ("assumed", assumed)) if at.any()}
-    return Cleaned(pd.DataFrame(columns, rows.index)[kept], options, source.warning(*warnings))
+    frame = pd.DataFrame(
+        {name: at[kept] for name, at in columns.items()}, rows.index[kept], copy=False
+    )
+    return Cleaned(frame, options, source.warning(*warnings))
 
 
 def as_read(records: pd.DataFrame, options: Options) -> pd.DataFrame:

@@ -70,32 +70,39 @@ class FaultFuture:
         """The chance of a fault, or of wear that is well under way."""
         return 1 - (1 - self.faulty) * self.process.unworn(self._present, self._rate)
 
-    def log_reliability(self, waits: Array) -> Array:
+    def reliability(self, waits: Array) -> Array:
         left, spread = self._passage
-        with np.errstate(all="ignore"):
-            if_faulty = special.ndtr(np.log(left / waits) / spread) * (left > 0)
-            lead = np.maximum(waits[:, None] - self._leads, 0)
-            if_healthy = np.exp(self.wear.log_reliability(waits))
-            so_far = self.faulty * np.nan_to_num(if_faulty) + (1 - self.faulty) * if_healthy
-            no_other = (self._weights * self._healthy_for(lead, self.intervals)).sum(axis=1)
-            return np.log(np.minimum(so_far * no_other, 1))
+        if_faulty = np.fmax(special.ndtr(np.log(left / waits) / spread), 0)
+        so_far = self.faulty * if_faulty + (1 - self.faulty) * self.wear.reliability(waits)
+        lead = np.maximum(waits[:, None] - self._leads, 0)
+        no_other = self._healthy_for(lead, self.intervals, self._log_healthy_now)
+        return np.minimum(so_far * (self._weights * no_other).sum(axis=1), 1)
 
     def levels(self, waits: Array, scores: Array | float = 0.0) -> Array:
         """Over (waits, draws), along one course for each draw."""
         node = (self._weights.cumsum(axis=0) < self.luck[2]).sum(axis=0).clip(0, _NODES - 1)
-        interval = np.take_along_axis(self.intervals, node[None], 0)[0]
-        begins = last_time(lambda at: self._healthy_for(at, interval) > self.luck[1], 1e-6, 1e3)
+        interval, now = (
+            np.take_along_axis(at, node[None], 0)[0]
+            for at in (self.intervals, self._log_healthy_now)
+        )
+        begins = last_time(
+            lambda at: self._healthy_for(at, interval, now) > self.luck[1], 1e-6, 1e3
+        )
         later = self.process.rise(self._present, np.maximum(waits - begins, 0) / interval)
         if_faulty = self.level + self.process.rise(self.level, waits / self.interval)
         return (
             np.where(self.luck[0] < self.faulty, if_faulty, self.wear.levels(waits, scores)) + later
         )
 
-    def _healthy_for(self, waits: Array, intervals: Array) -> Array:
-        age = np.array(self.wear.age)
+    def _healthy_for(self, waits: Array, intervals: Array, log_healthy_now: Array) -> Array:
         with np.errstate(all="ignore"):
-            more = self.log_healthy(age, intervals) - self.log_healthy(age + waits, intervals)
-            return np.exp(-self._exposed * np.nan_to_num(more, nan=np.inf))
+            less = self.log_healthy(self.wear.age + waits, intervals) - log_healthy_now
+            return np.exp(self._exposed * np.fmax(less, -1e300))
+
+    @cached_property
+    def _log_healthy_now(self) -> Array:
+        now = self.log_healthy(np.array(self.wear.age), self.intervals)
+        return np.broadcast_to(now, self.intervals.shape)
 
     @cached_property
     def _present(self) -> Array:
@@ -114,7 +121,7 @@ class FaultFuture:
     @cached_property
     def _weights(self) -> Array:
         """An old machine that shows no fault is likelier to be one whose fault will be quick."""
-        return special.softmax(self.log_healthy(np.array(self.wear.age), self.intervals), axis=0)
+        return special.softmax(self._log_healthy_now, axis=0)
 
     @cached_property
     def _leads(self) -> Array:

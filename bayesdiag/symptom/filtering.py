@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesdiag.inference.recursion import run
+from bayesdiag.inference.recursion import chosen, run
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.symptom.fault import Belief, DelayTime, filter_of
 from bayesdiag.symptom.kalman import FixedTrend, wear_process
@@ -22,17 +22,21 @@ class Filtering:
     columns: Array  # first, age, level; and if a fault may begin, step, hazard and weight
 
     @classmethod
-    def of(cls, series: Series, spec: SymptomSpec, draws: Mapping[str, Array]) -> Self:
+    def of(
+        cls, series: Series, spec: SymptomSpec, draws: Mapping[str, Array] | None = None
+    ) -> Self:
         terms, fixed = spec.fault_terms(series)
-        given = unit_free({at.name: draws[at.name] for at in spec.priors}, spec.scales)
         ages = series.ages(spec.age_clock, spec.scales.span)
-        return cls(
-            given | fixed, np.array([series.first, ages, spec.scales.level(series.values), *terms])
-        )
+        columns = np.array([series.first, ages, spec.scales.level(series.values), *terms])
+        return cls(fixed, columns).at(spec, draws) if draws else cls(fixed, columns)
+
+    def at(self, spec: SymptomSpec, draws: Mapping[str, Array]) -> Self:
+        """The same readings, with other values of the parameters."""
+        given = unit_free({at.name: draws[at.name] for at in spec.priors}, spec.scales)
+        return replace(self, given={**self.given, **given})
 
     def thinned(self, step: int) -> Self:
-        given = {name: at[::step] if np.ndim(at) else at for name, at in self.given.items()}
-        return replace(self, given=given)
+        return replace(self, given=chosen(self.given, slice(None, None, step)))
 
     @property
     def ages(self) -> Array:
@@ -53,6 +57,10 @@ class Filtering:
     def belief_after(self, rows: slice) -> Belief:
         """A spell's rows, from its first. It needs `faults`."""
         return Belief.of(list(run(filter_of, self.given, list(self.columns[:, rows])).state))
+
+    def log_likelihood(self) -> Array:
+        """Of the unit-free readings."""
+        return run(filter_of, self.given, list(self.columns)).total
 
     def log_densities(self, rows: slice) -> Array:
         """Of the unit-free readings, over (rows, draws)."""

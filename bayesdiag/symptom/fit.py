@@ -124,7 +124,7 @@ class SymptomFit(WearFit[SymptomPosterior]):
             f"Updated with {counted(len(added), 'reading')}."
         )
         source = source.warning(*mixing.stepping_back(known, added, clock))
-        joined = new._replace(rows=rows.joined(known, added), source=source)
+        joined = new._replace(rows=rows.in_order(rows.joined(known, added)), source=source)
         after = SymptomPosterior.fitted(*cleaned(joined, options, overhauls))
         kept = before.where.get("unit") in after.series.present_spells
         return type(self)(replace(after, where=before.where if kept else {}))

@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
 
-from bayesdiag.inference.recursion import run
+from bayesdiag.inference.recursion import chosen, run
 from bayesdiag.numerics import Array, Namespace, Tensor, even_normals, even_uniforms
 from bayesdiag.symptom.kalman import (
     WILD,
@@ -18,14 +17,7 @@ from bayesdiag.symptom.kalman import (
     surprise_chance,
     wear_process,
 )
-
-# The risk is tabulated at these multiples of the time that a crossing roughly takes.
-_FIRST_NODE, _NODE_STEP, _NODES = -2.8, 0.2, 36
-_MULTIPLES = np.exp(np.sinh(_FIRST_NODE + _NODE_STEP * np.arange(_NODES)) / 2)
-_STRIDES = np.diff(np.log(_MULTIPLES), prepend=np.log(_MULTIPLES[0]))
-# The chance that integrated Brownian motion stays below a limit falls as a power of time, which is
-# 0.25 in the end and, in simulations, more at first.
-_PERSISTENCE = 0.3
+from bayesdiag.symptom.passage import Passage
 
 
 class _Jumps:
@@ -72,7 +64,7 @@ class Future:
         state, expected = State(*ends[:6]), State(*ends[6:12])
         surprise, _, _, jumps, squares = ends[12:]
         draws = len(surprise)
-        few = {name: at[::16] if np.ndim(at) else at for name, at in process.given.items()}
+        few = chosen(process.given, slice(None, None, 16))
         surprises = run(_Jumps, few, columns, keep=True).results.mean(axis=1)
         if surprise.mean() > 0.01:
             state = _unmerged(process, expected, state, len(ages) == 1, levels[-1], surprise, rng)
@@ -93,18 +85,11 @@ class Future:
         mean, variance = self._wear_after(self._steps(waits))
         return self.process.level_at(mean + scores * np.sqrt(variance), self.age + waits)[0]
 
-    def log_reliability(self, waits: Array) -> Array:
+    def reliability(self, waits: Array) -> Array:
         """Of the level staying short of the limit all the way."""
         if not isinstance(self.process, Adaptive):
-            return np.where(self._highest(waits) < self.limit, 0.0, -np.inf)
-        scale, scores = self._passage
-        place = (np.arcsinh(2 * np.log(self._steps(waits) / scale)) - _FIRST_NODE) / _NODE_STEP
-        place = np.minimum(np.maximum(place, 0), _NODES - 1.000001)
-        node = place.astype(int)
-        at = node * len(scale) + np.arange(len(scale))
-        below, above = scores.take(at), scores.take(at + len(scale))
-        with np.errstate(divide="ignore"):
-            return np.log(special.ndtr(-below - (place - node) * (above - below)))
+            return 1.0 * (self._highest(waits) < self.limit)
+        return self._passage.reliability(self._steps(waits))
 
     def _steps(self, waits: Array) -> Array:
         return self.process.clock(self.age + waits * self.pace_factor) - self._clock
@@ -130,41 +115,10 @@ class Future:
         return highest
 
     @cached_property
-    def _passage(self) -> tuple[Array, Array]:
-        """For each draw a rough time to the limit, and the probit of the risk at its multiples."""
+    def _passage(self) -> Passage:
         assert isinstance(self.process, Adaptive)
         left = self.process.wear_at(self.limit)[0] - self.wear
-        gap, rough = np.maximum(left, 1e-12), self.process.wander_variance + self.jump_variance
-        fastest = np.maximum(self.rate + self.jump_rate, 1e-12)
-        by_drift = np.cbrt(3 * gap**2 / self.process.drift_variance)
-        scale = np.min([gap / fastest, gap**2 / rough, by_drift], axis=0)
-        reversion = self.process.given.get("reversion", 0.0)
-        scores, risk = np.empty((_NODES, len(scale))), np.zeros(len(scale))
-        for node, (multiple, stride) in enumerate(zip(_MULTIPLES, _STRIDES, strict=True)):
-            mean, variance = self._wear_after(steps := scale * multiple)
-            # Over many reversions a drifting rate acts as one more wander.
-            drifted = np.maximum(variance - rough * steps, 0)
-            bridged = rough * steps + drifted * (1 - 3 / (3 + reversion * steps)) ** 2
-            spread, smooth = np.sqrt(variance), np.maximum(1 - bridged / variance, 0)
-            score = (mean - self.wear - gap) / spread
-            # It also keeps bringing paths back to the limit, the more so the nearer their mean.
-            returns = np.sqrt(smooth) * np.where(score > 0, 1 + 2 * score, np.exp(-(score**2) / 2))
-            risk = risk - (1 - risk) * np.expm1(-_PERSISTENCE * stride * returns)
-            risk = np.maximum(risk, _crossed(score, 2 * gap * spread / bridged))
-            scores[node] = np.where((risk > 1e-12) & (risk < 1 - 1e-12), special.ndtri(risk), score)
-        return scale, np.where(left > 0, np.maximum.accumulate(scores), 40.0)
-
-
-def _crossed(score: Array, pull: Array) -> Array:
-    """The chance that a path ends beyond the limit, or that a Brownian bridge to its end crosses.
-
-    `score` is its mean end's excess over the limit, in sds, and a bridge to an end k sds short
-    crosses with chance exp(-pull * k). This is exact for a Wiener process with a steady rate.
-    """
-    mirrored = (score + pull) / np.sqrt(2)
-    back = special.erfcx(np.abs(mirrored)) / 2 * np.exp(-(score**2) / 2)
-    back = np.where(mirrored > 0, back, np.exp(np.minimum(pull * (score + pull / 2), 0)) - back)
-    return special.ndtr(score) + back
+        return Passage.of(self.process, left, self.rate, self.jump_rate, self.jump_variance)
 
 
 def _unmerged(

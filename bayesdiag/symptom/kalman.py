@@ -130,29 +130,7 @@ class Adaptive(FixedTrend):
         return grown / self._bend + (wear - inside) * stretch, stretch
 
     def ahead(self, state: State, clock: Tensor) -> State:
-        """The rate is Brownian; in a fleet, an Ornstein-Uhlenbeck process about the fleet's."""
-        wear, rate, wear_variance, covariance, rate_variance, before = state
-        step, drift = clock - before, self.drift_variance
-        if "reversion" in self.given:
-            reversion, pace = self.given["reversion"] + 1e-3, self.given["pace"]
-            lost = -self.xp.expm1(-reversion * step)
-            carry, kept = lost / reversion, 1 - lost
-            wear, rate = wear + pace * step + (rate - pace) * carry, pace + (rate - pace) * kept
-            settled = carry * (1 - lost / 2)
-            piled = self.xp.maximum(step - 2 * carry + settled, 0.0) / reversion**2
-        else:
-            wear, carry, kept, settled = wear + rate * step, step, 1.0, step
-            piled = step * step * step / 3
-        shared = covariance + carry * rate_variance
-        added = self.wander_variance * step + drift * piled
-        return State(
-            wear,
-            rate,
-            wear_variance + carry * (covariance + shared) + added,
-            kept * shared + drift * carry * carry / 2,
-            kept * kept * rate_variance + drift * settled,
-            clock,
-        )
+        return wandered(self.xp, self.given, state, clock)
 
     def after(
         self, state: State, first: Tensor, age: Tensor, reading: Tensor
@@ -203,6 +181,32 @@ class Adaptive(FixedTrend):
         usual = rng.normal(level, np.sqrt(variance))
         surprise = level + np.sqrt(variance + SURPRISE**2) * rng.standard_cauchy(np.shape(usual))
         return np.where(rng.random(np.shape(usual)) < surprise_chance(first), surprise, usual)
+
+
+def wandered(xp: Namespace, given: Mapping[str, Tensor], state: State, clock: Tensor) -> State:
+    """The rate is Brownian; in a fleet, an Ornstein-Uhlenbeck process about the fleet's."""
+    wear, rate, wear_variance, covariance, rate_variance, before = state
+    step, drift = clock - before, given["drift"] ** 2
+    if "reversion" in given:
+        reversion, pace = given["reversion"] + 1e-3, given["pace"]
+        lost = -xp.expm1(-reversion * step)
+        carry, kept = lost / reversion, 1 - lost
+        wear, rate = wear + pace * step + (rate - pace) * carry, pace + (rate - pace) * kept
+        settled = carry * (1 - lost / 2)
+        piled = xp.maximum(step - 2 * carry + settled, 0.0) / reversion**2
+    else:
+        wear, carry, kept, settled = wear + rate * step, step, 1.0, step
+        piled = step * step * step / 3
+    shared = covariance + carry * rate_variance
+    added = given["wander"] ** 2 * step + drift * piled
+    return State(
+        wear,
+        rate,
+        wear_variance + carry * (covariance + shared) + added,
+        kept * shared + drift * carry * carry / 2,
+        kept * kept * rate_variance + drift * settled,
+        clock,
+    )
 
 
 def surprise_chance(first: Tensor) -> Tensor:

@@ -32,8 +32,10 @@ def point_column(table: Table, units: Array) -> str | None:
     return table.find("point", chosen[0]) if (chosen := varying or filled) else None
 
 
-def check(table: Table, rows: pd.DataFrame, time: str, *, look_for_points: bool) -> None:
-    """`rows` are the table's, in its order."""
+def check(
+    table: Table, rows: pd.DataFrame, time: str, *, look_for_points: bool, wary: bool
+) -> None:
+    """`rows` are the table's, in its order. If `wary`, one series that splits is enough."""
     times, values = rows["time"].to_numpy(), rows["value"].to_numpy()
     series = [
         places[~np.isnan(values[places]) & ~codes(values[places])]
@@ -44,14 +46,15 @@ def check(table: Table, rows: pd.DataFrame, time: str, *, look_for_points: bool)
             continue
         labels = table.labels(name, blanks=True)
         votes = [_splits(labels[at], times[at], values[at]) for at in series]
-        if 4 * sum(votes) >= len(votes):
+        if 4 * sum(votes) >= (1 if wary else len(votes)):
             raise DataError(
                 f"{table.source}: {name!r} seems to split a machine's readings into several series "
                 f"({listed(pd.unique(labels), 4)}). Pass point={name!r}, joined with any other "
                 "column of points; or point=False if they are all of one level."
             )
+    flagged = rows["flag"].any()
     for places in () if table.clock.origin else series:
-        _check_clock(table, time, places, times[places], values[places], rows["flag"].any())
+        _check_clock(table, time, places, times[places], values[places], flagged)
 
 
 def stepping_back(before: pd.DataFrame, new: pd.DataFrame, clock: Clock) -> Iterator[str]:

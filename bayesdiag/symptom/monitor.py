@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesdiag.errors import DataError, listed
-from bayesdiag.inference.recursion import run
+from bayesdiag.inference.recursion import chosen, run
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.policy.monitor import HORIZON, Horizons, Lives, Monitor, Rule, Seen
 from bayesdiag.policy.simple import Waits
@@ -146,8 +146,7 @@ class SymptomMonitor(Monitor):
         return self.centre | dict(zip(horizons.STATE, state[1:], strict=False))
 
     def _lives(self, draws: Array, nodes: Array, rng: np.random.Generator) -> Lives:
-        drawn = self.fleet.filtering.given
-        given = {name: at[draws] if np.ndim(at) else at for name, at in drawn.items()}
+        given = chosen(self.fleet.filtering.given, draws)
         return simulated(given, nodes, self.limit, self._span, self.fleet.spec.widening, rng)
 
 

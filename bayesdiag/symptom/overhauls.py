@@ -94,6 +94,7 @@ def _awaiting(rows: pd.DataFrame, pending: Mapping[int, float]) -> pd.DataFrame:
     if not pending:
         return rows
     empty = {"value": np.nan, "bound": 0, "flag": False, "overhaul": True, "awaited": True}
+    rows = rows.assign(awaited=rows.get("awaited", False))
     return in_order(
         pd.concat([rows, rows.iloc[list(pending)].assign(time=list(pending.values()), **empty)])
     )

@@ -45,9 +45,9 @@ def pooled(route: Sequence[Cleaned], seed: int) -> PooledSeries:
     starts = firsts.groupby(pd.Series(kinds)).transform("median").to_numpy()
     limits, signs = np.array(kinds).T
     ways = limits - starts
-    read = np.array([at.readings["time"].nunique() for at in route])
+    read = np.array([np.ptp(at.readings["time"].to_numpy()) > 0 for at in route])
     short = np.flatnonzero(signs * ways > 0).tolist()  # of their limits; the rest are fitted alone
-    usable = np.flatnonzero((signs * ways > 0) & (read > 1))
+    usable = np.flatnonzero((signs * ways > 0) & read)
     if len(usable) < FEW_UNITS:
         return _apart(route, "there are too few to pool.")
     if len(set(kinds)) > 1 and set(asked.stated) - set(OF_FAULTS):
@@ -98,7 +98,7 @@ def _apart(route: Sequence[Cleaned], why: str) -> PooledSeries:
 
 
 def _rise(series: Cleaned) -> float:
-    times, values = series.readings[["time", "value"]].to_numpy().T
+    times, values = (series.readings[name].to_numpy() for name in ("time", "value"))
     levels = SIGNS[str(series.options.direction)] * steadied(times, values)
     return float((levels - np.minimum.accumulate(levels)).max())
 
@@ -143,7 +143,12 @@ def _rescaled(
         resolution=scales.resolution * abs(stretch),
         sign=scales.sign * int(np.sign(stretch)),
     )
-    priors = symptom_priors(options.trend, True, own, options.stated, options.onset)
+    same = own == scales
+    priors = (
+        earlier.priors
+        if same
+        else symptom_priors(options.trend, True, own, options.stated, options.onset)
+    )
     shift = [noisier / at.scoring.width * (at.name == "noise") for at in priors]
     posterior = replace(earlier.posterior, centres=earlier.posterior.centres + shift)
     return replace(earlier, scales=own, priors=priors, posterior=posterior)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError, listed
-from bayesdiag.inference.draws import Draws
+from bayesdiag.inference.draws import DRAWS, Draws
 from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
 from bayesdiag.numerics import Array, even_normals, even_uniforms
@@ -36,17 +36,27 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     @classmethod
     def fitted(
-        cls, readings: pd.DataFrame, options: Options, source: Source, *, as_fleet: bool = False
+        cls,
+        readings: pd.DataFrame,
+        options: Options,
+        source: Source,
+        *,
+        as_fleet: bool = False,
+        brief: bool = False,
     ) -> Self:
-        """From readings that are checked and in order."""
-        series = Series(readings.reset_index(drop=True))
+        """From readings that are checked and in order. A `brief` fit is only for a plan's row."""
+        series = Series(readings if brief else readings.reset_index(drop=True))
         checks.refuse_too_few(series, options, readings.index)
         spec = SymptomSpec.of(
             series, options, dated=source.clock.origin is not None, as_fleet=as_fleet
         )
-        draws = sampling.sample(series, spec)
+        draws = sampling.sample(series, spec, brief=brief)
         spec = replace(spec, widening=widening(series, spec, draws))
-        return cls(series.records, spec, draws, source.noting(*records.described(readings)))
+        if not brief:
+            source = source.noting(*records.described(readings))
+        fitted = cls(series.records, spec, draws, source)
+        vars(fitted).update(series=series)
+        return fitted
 
     @cached_property
     def series(self) -> Series:
@@ -78,7 +88,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Each unit has its own luck. The first one's is that of a lone machine."""
-        unit = self.where.get("unit", first := self.records["unit"].iat[0])
+        unit = self.where.get("unit", first := self.series.units[0])
         return super().rng(purpose if unit == first else f"{purpose} of {unit}")
 
     @property
@@ -127,7 +137,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
                 return onset.log_healthy(
                     ages, intervals, self.series.times[0], self.spec.scales.span
                 )
-            return 0 * intervals - process.hazard_by(ages)
+            return -process.hazard_by(ages)
 
         belief = self.filtering.belief_after(self.rows)
         with np.errstate(all="ignore"):
@@ -153,7 +163,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     @cached_property
     def classic(self) -> ClassicFit:
         series, rows = self.series, self.rows
-        from_new = not (self.clock.origin or self.records["overhaul"].iat[rows.start])
+        from_new = not (self.clock.origin or series.overhauls[rows.start])
         return ClassicFit(
             series.times[rows],
             series.values[rows],
@@ -177,8 +187,13 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     def outlook(self) -> Outlook:
         future, span = self.course, self.spec.scales.span
         past = -np.inf if checks.is_past(self.series.values[self.rows], self.spec) else 0.0
+
+        def log_reliability(waits: Array) -> Array:
+            with np.errstate(all="ignore"):
+                return np.log(future.reliability(waits.T / span)).T + past
+
         return Outlook(
-            log_reliability=lambda waits: future.log_reliability(waits.T / span).T + past,
+            log_reliability=log_reliability,
             now=self.now,
             span=span,
             clock=self.clock,
@@ -189,6 +204,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             notes=self.source.unused,
             course=f"{self.spec.scales.direction} to {figure(self.spec.options.limit)}",
             foregone=self.spec.options.trend != "adaptive",
+            rough=len(self.draws) < DRAWS and self.spec.options.trend == "adaptive",
         )
 
     def remaining_life(self) -> Estimate:

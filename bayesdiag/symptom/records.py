@@ -55,6 +55,7 @@ def read(
     like: Clock | None = None,
     *,
     later: bool = False,
+    wary: bool = False,
 ) -> Readings:
     """`like` is an earlier fit's clock. `later` readings may leave out all but time and value.
 
@@ -108,7 +109,9 @@ def read(
     rows = pd.concat(pd.DataFrame(shared | part, table.cells.index) for part in parts)
     if len(units := {table.units[name] for name in values if name in table.units}) > 1:
         raise DataError(f"{listed(values)} are in {listed(sorted(units))}, so are not repeats.")
-    mixing.check(table, rows.iloc[: len(table)], time, look_for_points=columns.get("point") != "")
+    mixing.check(
+        table, rows.iloc[: len(table)], time, look_for_points=columns.get("point") != "", wary=wary
+    )
     if like:
         like.check_same_unit(table.clock)
     headers = {

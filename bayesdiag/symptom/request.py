@@ -100,7 +100,8 @@ class Request:
         lives = lifetimes_of(lifetime, age, options)
         if earlier and earlier.spec.options.onset and not onset:
             raise DataError("The earlier fit allows for sudden faults. Give it onset=False too.")
-        units = {name.partition(JOINT)[0] for name in earlier.records["unit"]} if earlier else ()
+        names = earlier.series.present_spells if earlier else ()
+        units = {name.partition(JOINT)[0] for name in names}
         clock = earlier.clock if earlier else None
         return cls(
             options,
@@ -108,12 +109,12 @@ class Request:
             overhauls,
             checked_options(reading),
             clock,
-            frozenset(units),
+            frozenset(units) - {reader.LONE_UNIT},
             lives,
             age,
         )
 
-    def read(self, records: Records | Table) -> Readings:
+    def read(self, records: Records | Table, *, wary: bool = False) -> Readings:
         """In order, with each series' limit and alert on all its rows."""
         if self.levels["limit"] is None:
             raise DataError(
@@ -121,31 +122,37 @@ class Request:
             )
         options = self.options
         rows, source, headers = reader.read(
-            records, options.columns, options.repeats, self.reading, self.earlier_clock
+            records, options.columns, options.repeats, self.reading, self.earlier_clock, wary=wary
         )
         rows = reader.in_order(rows)
         series = reader.each_series(rows)
         if "limit" in rows and (rows.groupby(["unit", "point"])["limit"].nunique() > 1).any():
             source = source.warning(f"{headers['limit']!r} changes over time. Its latest is used.")
         for role, given in self.levels.items():
-            each = [_level(role, given, rows.iloc[own]) for own in series]
+            each = _levels(role, given, rows, series)
             rows = rows.assign(**{role: np.repeat(each, [at.stop - at.start for at in series])})
-        if same := sorted(self.earlier_units.intersection(rows["unit"]) - {reader.LONE_UNIT}):
-            source = source.warning(
-                f"The earlier fit has {listed(same, 5)} too, but a prior takes it for a new "
-                "machine "
-                "and forgets its wear so far. For the same machine use update(), or --update."
-            )
         return Readings(rows, source, headers)
+
+    def as_new(self, readings: Readings) -> Readings:
+        """With a warning if the earlier fit has seen these machines."""
+        if same := sorted(self.earlier_units.intersection(readings.rows["unit"].to_numpy())):
+            said = (
+                f"The earlier fit has {listed(same, 5)} too, but a prior takes it for a new "
+                "machine and forgets its wear so far. For the same machine use update(), or "
+                "--update."
+            )
+            return readings._replace(source=readings.source.warning(said))
+        return readings
 
     def directed(self, everything: Sequence[Readings]) -> Options:
         """The options with one direction for all these readings."""
         if self.options.direction or not everything:
             return self.options
         series = [
-            ways.Course(rows["time"].to_numpy(), rows["value"].to_numpy(), rows["limit"].iat[0])
+            ways.Course(times[own], values[own], limits[own.start])
             for at in everything
-            for rows in (at.rows.iloc[own] for own in reader.each_series(at.rows))
+            for times, values, limits in [at.rows[["time", "value", "limit"]].to_numpy().T]
+            for own in reader.each_series(at.rows)
         ]
         if "baseline" in (stated := self.options.stated):
             baseline = np.array([finite("baseline", stated["baseline"])])
@@ -156,7 +163,7 @@ class Request:
 
     def cleaned(self, records: Records) -> Cleaned:
         """All the records, for one fit."""
-        readings = self.read(records)
+        readings = self.as_new(self.read(records))
         limit = one_limit(readings)
         options = replace(self.directed([readings]), limit=limit)
         return aged(cleaned(readings, options, self.overhauls), self.lifetime, self.age)
@@ -172,21 +179,30 @@ def one_limit(readings: Readings) -> float:
     return limits[0]
 
 
-def _level(role: str, given: Level, rows: pd.DataFrame) -> float:
-    """One series' limit, or its alert, which it may lack."""
-    unit, point = rows["unit"].iat[0], rows["point"].iat[0]
-    if isinstance(given, str):
-        found = rows[role].dropna().tolist()[-1:]
-    elif isinstance(given, Mapping | pd.Series):
+def _levels(role: str, given: Level, rows: pd.DataFrame, series: list[slice]) -> list[float]:
+    """Each series' limit, or its alert, which it may lack."""
+    units, points = rows["unit"].to_numpy(), rows["point"].to_numpy()
+    column, known = rows[role].to_numpy() if isinstance(given, str) else None, None
+    if isinstance(given, Mapping | pd.Series):
         known = {
             tuple(map(text_of, key)) if isinstance(key, tuple) else text_of(key): level
             for key, level in given.items()
         }
-        found = [known[key] for key in ((unit, point), unit, point) if key in known]
-        if (unit, point) not in known and len(set(found)) > 1:
-            raise DataError(f"{role}= has both {unit!r} and {point!r}. Add ({unit!r}, {point!r}).")
-    else:
-        found = [] if given is None else [given]
-    if not found and role == "limit":
-        raise DataError(f"limit= gives none for {JOINT.join(filter(None, (unit, point)))!r}.")
-    return finite(role, found[0]) if found else np.nan
+
+    def of_series(own: slice) -> float:
+        unit, point = units[own.start], points[own.start]
+        if column is not None:
+            found = column[own][~np.isnan(column[own])].tolist()[-1:]
+        elif known is not None:
+            found = [known[key] for key in ((unit, point), unit, point) if key in known]
+            if (unit, point) not in known and len(set(found)) > 1:
+                raise DataError(
+                    f"{role}= has both {unit!r} and {point!r}. Add ({unit!r}, {point!r})."
+                )
+        else:
+            found = [] if given is None else [given]
+        if not found and role == "limit":
+            raise DataError(f"limit= gives none for {JOINT.join(filter(None, (unit, point)))!r}.")
+        return finite(role, found[0]) if found else np.nan
+
+    return list(map(of_series, series))

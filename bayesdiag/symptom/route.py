@@ -1,10 +1,13 @@
 """A route's readings as cleaned series, one for each point of each machine, ready to be fitted."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from bayesdiag.data.headers import text_of
 from bayesdiag.data.table import Table
@@ -13,6 +16,7 @@ from bayesdiag.inference.draws import DRAWS
 from bayesdiag.numerics import Array
 from bayesdiag.planning.outlook import Outlook
 from bayesdiag.planning.route import Machine, Point, Pooled, Unplanned, reason
+from bayesdiag.progress import track
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.posterior import Source
 from bayesdiag.symptom.ages import aged
@@ -25,18 +29,31 @@ from bayesdiag.symptom.posterior import SymptomPosterior
 from bayesdiag.symptom.records import Readings, each_series
 from bayesdiag.symptom.request import Request
 from bayesdiag.symptom.series import Series
-from bayesdiag.symptom.spec import SIGNS, Options
+from bayesdiag.symptom.spec import SIGNS
+
+TOGETHER = 64  # machines that are read in one go
 
 
 @dataclass(frozen=True)
 class PointSeries:
-    """One point's cleaned readings. Its limit and direction are in `series.options`."""
+    """One point's readings. They are cleaned when first needed, which may be in a worker."""
 
-    unit: str
     point: str
-    series: Cleaned
+    read: Readings  # of the machines that were read together
+    rows: slice  # its own, among those
+    request: Request  # with its limit, direction and overhauls
     alert: float
     latest: float  # the time of its last row, even if that was set aside
+
+    @cached_property
+    def series(self) -> Cleaned:
+        own, asked = self.read._replace(rows=self.read.rows.iloc[self.rows]), self.request
+        series = cleaned(asked.as_new(own), asked.options, asked.overhauls, find_repairs=True)
+        return aged(series, asked.lifetime, asked.age)
+
+    def with_series(self, series: Cleaned) -> Self:
+        vars(changed := replace(self)).update(series=series)
+        return changed
 
     def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
         """From a fit of its own."""
@@ -45,7 +62,9 @@ class PointSeries:
         times, values = spells.times[spells.spells[-1]], spells.values[spells.spells[-1]]
         classic = ClassicFit(times, values, options.limit, SIGNS[str(options.direction)], False)
         try:
-            fitted = SymptomPosterior.fitted(readings, replace(options, seed=seed), source)
+            fitted = SymptomPosterior.fitted(
+                readings, replace(options, seed=seed), source, brief=True
+            )
         except DataError as error:
             if not classic.last_is_past(options.limit):
                 raise DataError(" ".join([str(error), *source.warnings])) from error
@@ -79,38 +98,55 @@ class FittedSeries:
         return Cleaned(rows, fleet.spec.options, Source(fleet.clock)), {}
 
 
-def read(machines: Iterable[tuple[str, Table]], **keywords: Any) -> list[Machine]:
-    """Each machine's rows are read by themselves, so that a bad cell is only its own trouble."""
-    request, found = Request.of(**keywords), dict[str, Readings | Exception]()
-    for name, table in machines:
-        try:
-            found[name] = request.read(table)
-        except Exception as error:
-            found[name] = error
-    overhauls = dict.fromkeys(found, request.overhauls)
+def read(table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Machine]:
+    request = Request.of(**keywords)
+    overhauls = dict.fromkeys(places, request.overhauls)
     if isinstance(request.overhauls, Mapping):
         overhauls = {
-            one_of("An overhauled unit", text_of(unit), found): times
+            one_of("An overhauled unit", text_of(unit), places): times
             for unit, times in request.overhauls.items()
         }
-    sound = [at for at in found.values() if isinstance(at, Readings)]
+    # An overhaul's time may count from the machine's own first date.
+    together = TOGETHER if request.overhauls is None else 1
+    found = list(_in_groups(table, places, list(places), request, together))
+    sound = [at for _, at in found if isinstance(at, Readings)]
     # An alert lies on the safe side of its limit, so each series with one tells its own direction.
-    untold = [at for at in sound if not np.abs(at.rows["limit"] - at.rows["alert"]).gt(0).all()]
-    options = request.directed(untold)
-    return [
-        Machine(name, [Unplanned("", reason(at))])
-        if isinstance(at, Exception)
-        else Machine(name, list(_points(at, options, request, overhauls.get(name))))
-        for name, at in found.items()
-    ]
+    untold = [at._replace(rows=at.rows[~_told(at.rows)]) for at in sound]
+    shared = request.directed([at for at in untold if len(at.rows)])
+    machines = dict[str, list[Point]]()
+    for names, group in found:
+        if isinstance(group, Exception):
+            machines[names[0]] = [Unplanned("", reason(group))]
+            continue
+        series, times = each_series(group.rows), group.rows["time"].to_numpy()
+        firsts = group.rows[["unit", "point", "limit", "alert"]].iloc[[at.start for at in series]]
+        for own, (unit, point, limit, alert) in zip(series, firsts.to_numpy(object), strict=True):
+            name, options = unit if len(names) > 1 else names[0], replace(shared, limit=limit)
+            if abs(limit - alert) > 0 and not request.options.direction:
+                options = replace(options, direction=NAMES[np.sign(limit - alert)], guessed=False)
+            asked = replace(request, options=options, overhauls=overhauls.get(name), levels={})
+            latest = float(np.fmax.reduce(times[own]))
+            machines.setdefault(name, []).append(
+                PointSeries(point, group, own, asked, alert, latest)
+            )
+    return [Machine(name, machines[name]) for name in places]
 
 
 def pool(machines: list[Machine], seed: int) -> Pooled:
-    read = [at for machine in machines for at in machine.points if isinstance(at, PointSeries)]
-    series, notes, warnings = pooled([at.series for at in read], seed)
-    new = {id(at): replace(at, series=own) for at, own in zip(read, series, strict=True)}
-    machines = [Machine(name, [new.get(id(at), at) for at in points]) for name, points in machines]
-    return Pooled(machines, notes, warnings)
+    read = dict[int, Cleaned]()
+    for machine in track(machines, "Cleaning the readings", len(machines)):
+        for at in machine.points:
+            with suppress(Exception):  # its row of the plan will give the reason
+                read |= {id(at): at.series} if isinstance(at, PointSeries) else {}
+    series, notes, warnings = pooled([*read.values()], seed)
+    new = dict(zip(read, series, strict=True))
+
+    def taught(at: Point) -> Point:
+        return at.with_series(new[id(at)]) if isinstance(at, PointSeries) and id(at) in new else at
+
+    return Pooled(
+        [Machine(name, [*map(taught, points)]) for name, points in machines], notes, warnings
+    )
 
 
 def of_fit(fit: SymptomFit) -> list[Machine]:
@@ -126,22 +162,28 @@ def of_fit(fit: SymptomFit) -> list[Machine]:
     return [Machine(*each) for each in machines.items()]
 
 
-def _points(
-    machine: Readings, shared: Options, request: Request, overhauls: object
-) -> Iterator[Point]:
-    for own in each_series(machine.rows):
-        rows = machine.rows.iloc[own]
-        unit, point, limit, alert = (rows[at].iat[0] for at in ("unit", "point", "limit", "alert"))
-        options = replace(shared, limit=float(limit))
-        if abs(limit - alert) > 0 and not request.options.direction:
-            options = replace(options, direction=NAMES[np.sign(limit - alert)], guessed=False)
+def _in_groups(
+    table: Table, places: Mapping[str, Array], names: list[str], request: Request, size: int
+) -> Iterator[tuple[list[str], Readings | Exception]]:
+    """A group with an error or a warning is split, so that a bad cell is one machine's trouble."""
+    starts = range(0, len(names), size)
+    for start in track(starts, "Reading", len(starts)) if size == TOGETHER else starts:
+        group = names[start : start + size]
+        part = table.part(np.concatenate([places[name] for name in group]))
         try:
-            series = cleaned(machine._replace(rows=rows), options, overhauls, find_repairs=True)
-            series = aged(series, request.lifetime, request.age)
+            found: Readings | Exception = request.read(part, wary=len(group) > 1)
         except Exception as error:
-            yield Unplanned(point, reason(error))
+            found = error
+        if len(group) == 1 or (
+            isinstance(found, Readings) and [*found.source.warnings] == table.warnings
+        ):
+            yield group, found
         else:
-            yield PointSeries(unit, point, series, alert, rows["time"].max())
+            yield from _in_groups(table, places, group, request, max(size // 4, 1))
+
+
+def _told(rows: pd.DataFrame) -> pd.Series:
+    return (rows["limit"] - rows["alert"]).abs() > 0
 
 
 def _failed(waits: Array) -> Array:

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesdiag.errors import one_of
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Problem
-from bayesdiag.inference.sampling import Hints, draw_posterior
-from bayesdiag.numerics import Array
-from bayesdiag.symptom.priors import from_scores, is_summed, to_scores
+from bayesdiag.inference.reweighing import reweighed
+from bayesdiag.inference.sampling import METHODS, Hints, draw_posterior, sample_quickly
+from bayesdiag.symptom.density import SymptomDensity
+from bayesdiag.symptom.priors import to_scores
 from bayesdiag.symptom.series import Series
 from bayesdiag.symptom.spec import Earlier, SymptomSpec
 
@@ -29,10 +31,19 @@ HEALTHY = {
 }
 
 
-def sample(series: Series, spec: SymptomSpec) -> Draws:
-    costly = spec.learns_faults and not spec.options.earlier and len(series.values) > 100
-    hints = replace(_hints(spec), width=16, costly=costly)
-    return draw_posterior(problem(series, spec), spec.options.method, spec.seed, hints)
+def sample(series: Series, spec: SymptomSpec, *, brief: bool = False) -> Draws:
+    if one_of("method", spec.options.method, METHODS) == "auto":
+        density, earlier = SymptomDensity(series, spec), spec.options.earlier
+        if (
+            brief
+            and earlier
+            and (few := reweighed(density.log_likelihood, earlier.posterior, spec.seed))
+        ):
+            return density.draws(*few)
+        costly = spec.learns_faults and not earlier and len(series.values) > 100
+        if quick := sample_quickly(density, spec.seed, replace(_hints(spec), costly=costly)):
+            return quick
+    return draw_posterior(problem(series, spec), "nuts", spec.seed)
 
 
 def problem(series: Series, spec: SymptomSpec) -> Problem:
@@ -68,12 +79,7 @@ def _hints(spec: SymptomSpec) -> Hints:
     if not spec.fleet:  # it is broad, so close in from the prior
         return Hints(Mixture.standard(size))
 
-    def curve(points: Array) -> Array:
-        with np.errstate(all="ignore"):
-            values = from_scores(points.T, priors)
-            return np.column_stack([prior.scoring.score(values[prior.name]) for prior in priors])
-
     # Steps in the readings are either usual roughness, or jumps in a smooth path.
     guesses = [{}, SMOOTH, *[HEALTHY] * spec.learns_faults]
     starts = np.array([[guess.get(prior.name, 0.0) for prior in priors] for guess in guesses])
-    return Hints(starts, curve=curve) if is_summed(priors) else Hints(starts)
+    return Hints(starts)

@@ -69,12 +69,14 @@ def steadied(times: Array, values: Array) -> Array:
     """Running medians of three, with each end held within reach of its neighbours."""
     if len(values) < 4 or times[-2] == times[1]:
         return values
-    inner = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
+    inner = np.sort([values[:-2], values[1:-1], values[2:]], axis=0)[1]
     gaps = np.array([times[1] - times[0], times[-1] - times[-2]]) / (times[-2] - times[1])
     before, beyond = 2 * np.ptp(values[1:-1] if len(values) < 6 else inner) * np.maximum(gaps, 1)
     back = np.sign(inner[0] - np.median(values[2:])) * before
-    first = np.median([values[0], inner[0], inner[0] + back / 2])
-    return np.r_[first, inner, np.clip(values[-1], inner[-1] - beyond, inner[-1] + beyond)]
+    first = sorted([values[0], inner[0], inner[0] + back / 2])[1]
+    return np.concatenate(
+        [[first], inner, [min(max(values[-1], inner[-1] - beyond), inner[-1] + beyond)]]
+    )
 
 
 def side_of(values: Array, clean: Array, limit: float) -> int:

@@ -24,10 +24,17 @@ class Series:
         return self.records["value"].to_numpy()
 
     @cached_property
+    def units(self) -> Array:
+        return self.records["unit"].to_numpy()
+
+    @cached_property
+    def overhauls(self) -> Array:
+        return self.records["overhaul"].to_numpy(bool)
+
+    @cached_property
     def first(self) -> Array:
         """Which rows begin a spell."""
-        units = self.records["unit"].to_numpy()
-        return np.r_[True, units[1:] != units[:-1]] | self.records["overhaul"].to_numpy(bool)
+        return np.append(True, self.units[1:] != self.units[:-1]) | self.overhauls
 
     @cached_property
     def spells(self) -> list[slice]:
@@ -37,11 +44,11 @@ class Series:
     @cached_property
     def present_spells(self) -> dict[str, slice]:
         """Each unit's readings since its last overhaul."""
-        return dict(zip(self.records["unit"].to_numpy()[self.first], self.spells, strict=True))
+        return dict(zip(self.units[self.first], self.spells, strict=True))
 
     def age_clock(self, span: float) -> AgeClock | None:
         """Undated units whose readings all start at about one time are on a clock of age."""
-        starts = self.times[self.first & ~self.records["overhaul"].to_numpy(bool)]
+        starts = self.times[self.first & ~self.overhauls]
         if len(starts) < 2 or np.ptp(starts) > span / 10:
             return None
         return float(starts.min()), float(self.times.max())
@@ -52,7 +59,5 @@ class Series:
         if age_clock:
             start, end = age_clock
             on_it = (start <= born) & (born <= end + (end - start) / 2)
-            born = np.where(
-                on_it & ~self.records["overhaul"].to_numpy(bool)[self.first], start, born
-            )
+            born = np.where(on_it & ~self.overhauls[self.first], start, born)
         return (self.times - born[np.cumsum(self.first) - 1]) / span

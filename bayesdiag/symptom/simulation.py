@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdiag.inference.recursion import chosen
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.policy.monitor import Lives
 from bayesdiag.symptom.fault import FOLDS, FOOT, RATE_DRIFT, ROUGHNESS, SCATTER
@@ -105,7 +106,7 @@ def _wear(
         if not running.any():
             break
         if running.mean() < 0.7:  # those that have failed need no more work
-            given = {name: at[running] if np.ndim(at) else at for name, at in given.items()}
+            given = chosen(given, running)
             state = State(*(at[running] if np.ndim(at) else at for at in state))
             followed, age = followed[running], age[running]
             log_pace, short = log_pace[running], short[running]

@@ -102,7 +102,9 @@ class SymptomSpec:
     def fault_terms(self, series: Series) -> tuple[tuple[Array, ...], dict[str, float]]:
         """If a fault may begin: what `DelayTime` takes of each row, and what is fixed of it."""
         ages, span = series.ages(self.age_clock, self.scales.span), self.scales.span
-        weights = np.array(series.records.get("weight", np.ones(len(ages))), float)
+        weights = (
+            series.records["weight"].to_numpy() if "weight" in series.records else 1 + 0 * ages
+        )
         if onset := self.onset:
             return (*onset.rows(ages, series.times[0], span), weights), onset.unit_free(span)
         if not self.learns_faults:

@@ -42,7 +42,7 @@ def widening(series: Series, spec: SymptomSpec, draws: Draws) -> float:
             if seen >= 3:
                 with np.errstate(all="ignore"):
                     future = Future.after(process, ages[:seen], levels[:seen], goal, rng)
-                    lasts = np.exp(future.log_reliability((end - ages[seen - 1]) * factors))
+                    lasts = future.reliability((end - ages[seen - 1]) * factors)
                 tried[cut] += 1
                 late[:, cut] += lasts.mean(axis=1) > 1 - RISK
     # The promise must hold in all, and within chance at each stage of life.

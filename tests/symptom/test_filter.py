@@ -76,7 +76,7 @@ def future(known, rate):
 
 def test_a_wiener_process_gives_the_inverse_gaussian():
     waits = np.array([0.2, 0.4, 0.6, 1, 2])
-    found = np.exp(future(law(drift=1e-6, wander=0.3), 1.0).log_reliability(waits[:, None]))
+    found = future(law(drift=1e-6, wander=0.3), 1.0).reliability(waits[:, None])
     np.testing.assert_allclose(found[:, 0], stats.invgauss(0.15, scale=4).sf(waits), atol=0.003)
 
 
@@ -101,13 +101,13 @@ def test_first_passage_agrees_with_simulated_paths(rate, changes, tolerance):
         worn = worn + rates * step + given["wander"] * kicks[0]
         rates = rates + given.get("reversion", 0) * (1 - rates) * step + given["drift"] * kicks[1]
         sound.append(sound[-1] & (worn < limit))
-    found = np.exp(future(law(**changes), rate).log_reliability(waits[1:, None]))[:, 0]
+    found = future(law(**changes), rate).reliability(waits[1:, None])[:, 0]
     np.testing.assert_allclose(found, np.mean(sound[1:], axis=1), atol=tolerance)
 
 
 @given(st.floats(-2, 3), st.floats(0.01, 1), st.floats(0.01, 3), st.floats(0, 20), st.floats(0, 9))
 def test_reliability_starts_at_one_and_never_rises(rate, wander, drift, reversion, ageing):
     known = law(wander=wander, drift=drift, reversion=reversion, ageing=ageing)
-    curve = np.exp(future(known, rate).log_reliability(np.geomspace(1e-9, 1e3, 300)[:, None]))
+    curve = future(known, rate).reliability(np.geomspace(1e-9, 1e3, 300)[:, None])
     assert curve[0] == pytest.approx(1, abs=1e-6)
     assert (np.diff(curve[:, 0]) <= 1e-12).all()

@@ -1,0 +1,156 @@
+"""Each short cut against the long way that it stands in for."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+
+import bayesdiag as bd
+from bayesdiag.inference import sampling
+from bayesdiag.inference.graph import Density
+from bayesdiag.inference.recursion import run
+from bayesdiag.numerics import last_safe_time
+from bayesdiag.results.facade import core_of
+from bayesdiag.symptom import route
+from bayesdiag.symptom.density import SymptomDensity
+from bayesdiag.symptom.priors import from_scores, to_scores
+from bayesdiag.symptom.sampling import problem
+
+
+def wear(units, seed, prefix="M"):
+    rng = np.random.default_rng(seed)
+    steps = rng.gamma(2, rng.lognormal(-1.9, 0.25, (units, 1)), (units, 20))
+    return pd.DataFrame(
+        {
+            "unit": np.repeat([f"{prefix}{at:02}" for at in range(units)], 20),
+            "time": np.tile(np.arange(20.0), units),
+            "value": (1 + steps.cumsum(axis=1) + rng.normal(0, 0.1, steps.shape)).ravel(),
+        }
+    )
+
+
+@pytest.fixture(scope="module")
+def fleet():
+    return bd.fit_symptom(wear(8, 0), limit=9, seed=1)
+
+
+@pytest.mark.parametrize("case", ["fleet", "worn fleet", "alone", "stated", "line", "prior"])
+def test_the_symptom_density_is_the_pymc_models(case, fleet):
+    one = wear(1, 1, "N")
+    fit = {
+        "fleet": lambda: fleet,
+        "worn fleet": lambda: bd.fit_symptom(wear(3, 0), limit=6, seed=1),
+        "alone": lambda: bd.fit_symptom(one, limit=9, seed=1),
+        "stated": lambda: bd.fit_symptom(one, limit=9, prior={"noise": pm.Gamma.dist(3, 20)}),
+        "line": lambda: bd.fit_symptom(one, limit=9, trend="linear", seed=1),
+        "prior": lambda: bd.fit_symptom(one, prior=fleet, seed=1),
+    }[case]()
+    own, priors = core_of(fit), core_of(fit).spec.priors
+    points = graphs = np.column_stack(to_scores(own.draws.thinned(50).values, priors))
+    if case != "prior":  # the model scores each parameter by itself
+        values = from_scores(points.T, priors)
+        graphs = np.column_stack([at.scoring.score(values[at.name]) for at in priors])
+    found = SymptomDensity(own.series, own.spec)(points)
+    assert np.ptp(found) > 1
+    assert np.ptp(found - Density(problem(own.series, own.spec))(graphs)) < 1e-6
+
+
+def test_a_plans_few_draws_give_the_full_fits_wait_whatever_the_seed(fleet):
+    running = wear(6, 2, "N").query("time < 14")
+    full = [
+        bd.fit_symptom(at, prior=fleet, seed=1).next_inspection()
+        for _, at in running.groupby("unit")
+    ]
+    tables = [
+        bd.plan_fleet(running, model=fleet, seed=seed).table.sort_index() for seed in range(6)
+    ]
+    waits = np.array([table["wait"] for table in tables])
+    assert (waits.std(axis=0, ddof=1) < 0.03 * waits.mean(axis=0)).all()
+    assert waits.mean(axis=0) == pytest.approx([plan.wait for plan in full], rel=0.03)
+    bands = np.mean([table[["wait_low", "wait_high"]] for table in tables], axis=0)
+    assert bands == pytest.approx(np.array([plan.band for plan in full]), rel=0.08)
+
+
+def test_machines_that_are_read_together_keep_their_own_troubles(fleet, monkeypatch):
+    running = wear(9, 3, "N").query("time < 10").astype({"value": object})
+    running.loc[[23, 64, 105], "value"] = ["broken?!", -9999, "<0.5"]
+    together = bd.plan_fleet(running, model=fleet, seed=1).table
+    monkeypatch.setattr(route, "TOGETHER", 1)
+    pd.testing.assert_frame_equal(together, bd.plan_fleet(running, model=fleet, seed=1).table)
+    assert (together["error"] != "").sum() == 1
+
+
+@pytest.mark.parametrize("model", ["lifetime", "damage"])
+def test_integrating_the_groups_out_leaves_the_posterior(model, monkeypatch):
+    rng = np.random.default_rng(4)
+    scales, names = rng.lognormal(0, 0.8, (7, 1)), np.repeat(list("ABCDEFG"), 5)
+    times = (scales * rng.weibull(3 if model == "lifetime" else 1, (7, 5))).ravel()
+
+    def draws():
+        if model == "lifetime":
+            records = {"group": names, "time": times.clip(max=1.3), "failed": times < 1.3}
+            fit = bd.fit_lifetime(records, family="weibull", pooling="partial", seed=1)
+        else:
+            records = {"unit": names, "time": times.reshape(7, 5).cumsum(axis=1).ravel()}
+            fit = bd.fit_damage(records, process="power_law", pooling="partial", seed=1)
+        return core_of(fit).draws.values
+
+    joint = draws()
+    monkeypatch.setattr(sampling, "MOST_JOINT_PARAMETERS", 0)
+    for name, found in draws().items():
+        ranks = (joint[name][:, None] < np.quantile(found, [0.05, 0.5, 0.95], axis=0)).mean(axis=0)
+        assert np.abs(ranks.T - [0.05, 0.5, 0.95]).max() < 0.05, name
+
+
+def test_sixty_groups_need_no_nuts_and_their_bands_hold():
+    rng = np.random.default_rng(5)
+    effects = rng.normal(0, 0.5, 60)
+    times = (np.exp(effects)[:, None] * rng.weibull(2, (60, 6))).ravel()
+    records = {"group": np.repeat([f"{at:02}" for at in range(60)], 6), "time": times}
+    fit = bd.fit_lifetime(records, family="weibull", pooling="partial", seed=1)
+    draws = core_of(fit).draws
+    low, high = np.quantile(
+        np.log(draws["scale"])[:, None] + draws["group_effect"], [0.05, 0.95], axis=0
+    )
+    assert fit.diagnostics.method == "importance"
+    assert 0.78 <= np.mean((low < effects) & (effects < high)) < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "points", "tolerance"),
+    [
+        ("erfcx", np.r_[0, np.geomspace(1e-3, 1e8, 200)], {"rel": 1e-10}),
+        ("ndtr", np.linspace(-30, 9, 200), {"rel": 1e-10, "abs": 0}),
+        ("ndtri", special.ndtr(np.linspace(-7, 5, 200)), {"abs": 1e-9}),
+    ],
+)
+def test_the_kernels_special_functions_are_scipys(name, points, tolerance):
+    class Once:
+        def __init__(self, xp, given):
+            self.start, self.step = list, lambda *_: ([], getattr(xp, name)(given["x"]))
+
+    found = run(Once, {"x": points}, [np.ones(1)]).total
+    assert found == pytest.approx(getattr(special, name)(points), **tolerance)
+
+
+@given(st.floats(0.3, 30), st.floats(-8, 8), st.floats(0.01, 0.999), st.booleans())
+def test_the_search_finds_a_weibulls_quantile(shape, log_scale, reliability, rough):
+    life = stats.weibull_min(shape, scale=np.exp(log_scale))
+
+    def margin(time):
+        with np.errstate(all="ignore"):
+            return float(special.ndtri(life.sf(time)) - special.ndtri(reliability))
+
+    found = last_safe_time(margin, [1.0], (1e-20, 1e20), rough=rough)
+    assert found == pytest.approx(life.isf(reliability), rel=3e-3 if rough else 1e-6)
+    assert rough or margin(found) >= 0
+
+
+@pytest.mark.parametrize(("edge", "found"), [(0, 0), (2.5, 2.5), (np.inf, np.inf)])
+@pytest.mark.parametrize("above", [0.0, 1.0, np.inf])
+def test_the_search_finds_a_step(edge, found, above):
+    wait = last_safe_time(lambda time: above if time < edge else -1.0, [1.0], (1e-9, 1e9))
+    assert wait == pytest.approx(found)
