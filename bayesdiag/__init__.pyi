@@ -6,6 +6,7 @@ from .diagnosis.fit import fit_diagnosis as fit_diagnosis
 from .errors import DataError as DataError
 from .fleet.plan import FleetPlan as FleetPlan
 from .fleet.plan import plan_fleet as plan_fleet
+from .history.fit import fit_history as fit_history
 from .lifetime.comparison import compare_families as compare_families
 from .lifetime.fit import fit_lifetime as fit_lifetime
 from .planning.belief import Belief as Belief

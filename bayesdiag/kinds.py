@@ -62,6 +62,7 @@ KINDS = {
         Kind("sensors", "symptom.fit:fit_symptom", "symptom"),
         Kind("damage", "damage.fit:fit_damage", "damage"),
         Kind("condition", "condition.fit:fit_condition"),
+        Kind("history", "history.fit:fit_history"),
         Kind("sojourn", "sojourn.fit:fit_sojourn", "instruments"),
     )
 }

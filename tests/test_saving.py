@@ -31,7 +31,7 @@ def saved(life, tmp_path):
     return path
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "history"])  # it came later
 def test_files_of_format_1_open_and_give_the_answers_that_they_gave(kind):
     """The files and their figures were written once, and must never be written again."""
     fit = bd.load(FORMAT_1 / f"{kind}.nc")

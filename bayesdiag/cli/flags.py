@@ -110,7 +110,7 @@ RISK = {
 }
 AT = {
     "at": _flag(
-        "the unit, group or condition to answer for, such as unit=P3",
+        "the unit, group, mode or condition to answer for, such as unit=P3",
         "NAME=VALUE",
         statements,
         many=True,
@@ -168,6 +168,7 @@ LIFETIME = {
         "entry",
         "count",
         "group",
+        "mode",
     ),
 }
 SOJOURN = END | {
@@ -183,6 +184,18 @@ SOJOURN = END | {
     "planned": _flag("a state or cause that is planned work", "STATE", many=True),
     "durations": _flag("the times are the spells' lengths"),
     **_columns("state", "duration", "next_state", "time", "unit"),
+}
+HISTORY = END | {
+    "start": _flag("the start of observation, or its column", "TIME", value),
+    "installed": _flag("when the machines were new, or its column", "TIME", value),
+    "planned": _flag("a kind of order that is planned work, or KIND=MODE,MODE", "KIND", many=True),
+    "units": _flag("the number of machines, if some had no order", "N", int),
+    "merge_within": _flag("orders this close together are one failure", "TIME", float),
+    "repair": _flag("as_new or as_old, to fix what jobs do", "WAY"),
+    "period": _flag("the time to look ahead (a year)", "TIME", float),
+    "planned_cost": _flag("of a planned job: a number, or MODE=NUMBER pairs", "COST", level),
+    "failure_cost": _flag("of a failure, given in the same way", "COST", level),
+    **_columns("unit", "time", "mode", "kind", "cost"),
 }
 FLEET = (
     RISK
@@ -225,6 +238,10 @@ COMMANDS: dict[str, tuple[str, Flags]] = {
     ),
     "damage": ("from small damages", DAMAGE | AGE | ASKING | _ONE_FIT | POOLING | _SERIES),
     "sojourn": ("availability, from a log of states or outages", FAMILY | SOJOURN | AT | _ONE_FIT),
+    "history": (
+        "what each failure mode costs and what to do about it, from work orders",
+        HISTORY | FAMILY | ASKING | _ONE_FIT | POOLING,
+    ),
     "fleet": (
         "rank many machines by urgency",
         FLEET
@@ -262,7 +279,8 @@ def parser() -> argparse.ArgumentParser:
         if name == "assess":
             command.add_argument("records", metavar="STUDY.toml")
         elif name != "demo":
-            optional: dict[str, Any] = {"nargs": "?"} if name in ("lifetime", "sojourn") else {}
+            may_lack = name in ("lifetime", "sojourn", "fleet")
+            optional: dict[str, Any] = {"nargs": "?"} if may_lack else {}
             command.add_argument("records", metavar="FILE", help="CSV, TSV or Excel", **optional)
         for title, group in (
             ("the question", flags),

@@ -78,7 +78,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         asked = [name for name in _QUESTION if name in options and name not in fitted_with]
         question = {name: options.pop(name) for name in asked}
         where, name = options.pop("at", None), Path(options.get("records", "")).name
-        terms = _terms(options)
+        terms = {} if command == "history" else _terms(options)
         fit = _updated(options) if "update" in options else getattr(bd, f"fit_{command}")(**options)
         subject = _checked_call(fit.at, where) if where else fit
         if command == "lifetime" and set(terms) == {"planned_cost", "failure_cost"}:
@@ -127,6 +127,12 @@ def _keyword(name: str, given: Any) -> Any:
             if isinstance(at, list) and len(at) == 2
             else at
             for action, at in given.items()
+        }
+    if name == "planned" and any("=" in at for at in given):
+        parts = [at.partition("=") for at in given]
+        return {
+            kind: [at for at in modes.split(",") if at] if mapped else None
+            for kind, mapped, modes in parts
         }
     if name == "covariates":
         return {

@@ -54,6 +54,14 @@ class Clock:
         except (OverflowError, ValueError):
             return np.inf  # past the year 9999
 
+    def days(self, times: Array) -> Array:
+        """The calendar day of each time, as a number; without dates, the times themselves."""
+        if self.origin is None:
+            return times
+        stamps = self._origin + pd.to_timedelta(np.round(times * self._seconds), unit="s")
+        local = stamps.tz_convert(self.zone).tz_localize(None).to_numpy().astype("M8[D]")
+        return (local - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+
     def counted_from(self, time: float) -> Self:
         """The same calendar, with its time 0 moved to `time`."""
         return replace(

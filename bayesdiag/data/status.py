@@ -19,6 +19,8 @@ _NO_DATA = (
 _OUT_OF_RANGE = {"over_range", "under_range", "overrange", "underrange", "out_of_range", "overflow"}
 _STATUSES = {*_NO_DATA.split(), *_OUT_OF_RANGE}
 
+_UNKNOWN = {"", "unknown", "unk", "none", "undetermined", "unassigned", "not_known", "no_mode"}
+
 _FAILED = "f fail failed failure broken fault damage damaged event dead"
 _RUNNING = (
     "s c r suspended suspension censored running survived ok working operating alive in_service "
@@ -37,6 +39,11 @@ def is_error(text: str) -> bool:
 def is_status(text: str) -> bool:
     """Whether it is a word that stands in place of a reading, such as 'I/O Timeout'."""
     return not text[-1:].isdigit() and plain(text) in _STATUSES
+
+
+def is_unknown(text: str) -> bool:
+    """Whether it stands for a failure mode that nobody found."""
+    return plain(text) in _UNKNOWN
 
 
 def is_out_of_range(text: str) -> bool:

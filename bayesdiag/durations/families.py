@@ -76,6 +76,9 @@ class Family(ABC):
     def quantile(self, share: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         return self.time_at(np.log1p(-share), scale, shape)
 
+    def log_hazard(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        return self.log_density(time, scale, shape) - self.log_survival(time, scale, shape)
+
     def time_in_service(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         """E[min(T, time)], the integral of the survival function."""
         survival = np.exp(self.log_survival(time, scale, shape))
@@ -150,6 +153,10 @@ class Weibull(Family):
 
     def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         return -self.xp.exp(shape * (self.xp.log(time) - self.xp.log(scale)))
+
+    def log_hazard(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+        log = self.xp.log
+        return log(shape) - log(time) + shape * (log(time) - log(scale))
 
     def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
         return scale * (-log_survival) ** (1 / shape)

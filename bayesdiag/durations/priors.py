@@ -27,6 +27,17 @@ class DurationPrior:
     def parts(self) -> tuple[Prior, ...]:
         return (self.life, self.scatter) if self.scatter else (self.life,)
 
+    def variables(self, family: Family) -> tuple[Tensor, Tensor]:
+        """The scale and the shape, in the PyMC model that is being built."""
+        import pymc as pm  # slow to import
+
+        figures = {part.name: part.variable() for part in self.parts}
+        scale, shape = self.scale_and_shape(family, figures)
+        for name, value in family.parameters(scale, shape).items():
+            if name not in figures:
+                pm.Deterministic(name, value)
+        return scale, shape
+
     def scale_and_shape(
         self, family: Family, figures: Mapping[str, Tensor]
     ) -> tuple[Tensor, Tensor]:

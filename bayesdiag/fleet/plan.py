@@ -15,7 +15,7 @@ from bayesdiag.data.table import Table, read_table
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.fleet.executors import spread
 from bayesdiag.fleet.machines import Job, Row
-from bayesdiag.fleet.points import INDEPENDENT, WholeMachine
+from bayesdiag.fleet.points import INDEPENDENT, Ranked, WholeMachine
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.kinds import KINDS, Kind, kind_of
@@ -97,6 +97,10 @@ def plan_fleet(
     planned = [
         name for name, kind in KINDS.items() if kind.source in ("lifetime", "symptom", "damage")
     ]
+    if isinstance(model, Fit) and isinstance(core_of(model), Ranked):
+        if records is not None:
+            raise DataError("This fit holds its machines' records. Pass it as model=, with none.")
+        planned.append(kind_of(model).name)
     kind = KINDS[
         one_of("The model", kind_of(model).name if isinstance(model, Fit) else model, planned)
     ]

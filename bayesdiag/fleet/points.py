@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -22,6 +22,15 @@ INDEPENDENT = (
 )
 
 
+@runtime_checkable
+class Ranked(Protocol):
+    """A posterior that holds all its machines, and says how one stands among the rest."""
+
+    def outlook(self) -> Outlook: ...
+
+    def standing(self) -> Mapping[str, object]: ...
+
+
 @dataclass(frozen=True)
 class WholeMachine:
     """The one point of a machine whose model knows of no others."""
@@ -38,6 +47,8 @@ class WholeMachine:
         fit, rows = self.fit, self.rows
         if rows is None:
             posterior = core_of(fit.at(unit=self.name))
+            if isinstance(posterior, Ranked):
+                return posterior.outlook(), posterior.standing()
             return replace(posterior.outlook(), notes=posterior.source.unused), {}
         if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
             outlook = posterior.outlook_of_row(rows, self.options)

@@ -80,7 +80,7 @@ class ClassicFit:
                 return lasted[1] - lasted[0] >= np.log(reliability)
 
             with np.errstate(all="ignore"):
-                return last_time(holds, scale * 1e-15, scale * 1e12).item()
+                return last_time(holds, np.min(scale) * 1e-15, np.min(scale) * 1e12).item()
 
         best = self.likelihood.best
         waits: dict[str, float | str] = {

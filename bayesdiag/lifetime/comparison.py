@@ -12,6 +12,7 @@ from bayesdiag.durations.families import FAMILIES, family_named
 from bayesdiag.errors import DataError
 from bayesdiag.inference.pareto import smoothed
 from bayesdiag.lifetime.fit import fit_lifetime
+from bayesdiag.lifetime.modes.posterior import ModesPosterior
 from bayesdiag.lifetime.posterior import LifetimePosterior
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
@@ -85,13 +86,15 @@ def _leave_one_out(posterior: LifetimePosterior) -> tuple[Array, Array, Array]:
         )
         drawn = scale * np.exp(stretch), shape
         with np.errstate(all="ignore"):
-            if row["lower"] == row["upper"]:
+            if isinstance(posterior, ModesPosterior):
+                log_chance = posterior.log_chances(own.iloc[[place]])[:, 0]
+            elif row["lower"] == row["upper"]:
                 log_chance = family.log_density(row["lower"], *drawn)
             elif np.isinf(row["upper"]):
                 log_chance = family.log_survival(row["lower"], *drawn)
             else:
                 log_chance = family.log_between(row["lower"], row["upper"], *drawn)
-            if row["entry"]:
+            if row["entry"] and not posterior.spec.modes:
                 log_chance -= family.log_survival(row["entry"], *drawn)
         weights, pareto_k = smoothed(-log_chance)
         scores.append((special.logsumexp(log_chance, b=weights), pareto_k))

@@ -13,6 +13,9 @@ from bayesdiag.data.table import read_table
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.lifetime.covariates import read_conditions
+from bayesdiag.lifetime.modes import sampling as mode_sampling
+from bayesdiag.lifetime.modes.posterior import ModesPosterior
+from bayesdiag.lifetime.modes.records import modes_in
 from bayesdiag.lifetime.monitor import LifetimeMonitor
 from bayesdiag.lifetime.posterior import LifetimePosterior
 from bayesdiag.lifetime.records import NO_RECORDS, informative, read_lives, with_earlier
@@ -24,7 +27,7 @@ from bayesdiag.planning.replacement import AgeReplacement, Replacement, plan_rep
 from bayesdiag.policy.policy import Policy
 from bayesdiag.policy.solution import Solution
 from bayesdiag.policy.terms import Terms
-from bayesdiag.priors.statements import stated_prior, statement, statements
+from bayesdiag.priors.statements import stated_prior, statement, statements, statements_by_mode
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
@@ -41,9 +44,35 @@ class LifetimeFit(Fit[LifetimePosterior]):
     the draws. Pass `in_data=True` if the records already hold the unit as running at that age.
     """
 
+    def __init__(self, core: LifetimePosterior) -> None:
+        if core.spec.modes and not isinstance(core, ModesPosterior):
+            core = ModesPosterior(core.records, core.spec, core.draws, core.source, core.where)
+        super().__init__(core)
+
     def at(self, **conditions: object) -> Self:
-        """This fit for one `group`, or for given covariates. With no group it is for a new one."""
+        """This fit for one `mode` or `group`, or given covariates. No group means a new one."""
         return type(self)(self._core.at(conditions))
+
+    def without(self, *modes: str) -> Self:
+        """This fit for a device from which these modes have been designed out."""
+        return type(self)(self._with_modes.without(modes))
+
+    def mode_shares(self, age: object = None) -> Estimate:
+        """Each mode's share of the failures that come by `age`, or else of all."""
+        return self._with_modes.shares(self._by(age))
+
+    def mode_table(self, age: object = None) -> pd.DataFrame:
+        """Those shares, and the factors by which removing each mode stretches B10 and the mean."""
+        return self._with_modes.gains(self._by(age))
+
+    @property
+    def _with_modes(self) -> ModesPosterior:
+        if not isinstance(self._core, ModesPosterior):
+            raise DataError("This fit has no modes. Name their column with mode=.")
+        return self._core
+
+    def _by(self, age: object) -> float:
+        return np.inf if age is None else positive("age", self._core.clock.length("age", age))
 
     def reliability(self, time: object, *, age: object = 0.0, in_data: bool = False) -> Estimate:
         """The chance of getting through a further `time`, or each of several."""
@@ -65,9 +94,7 @@ class LifetimeFit(Fit[LifetimePosterior]):
         ages = np.maximum(self._core.asked_at(time), 1e-300)
         return self._core.answer(
             "hazard",
-            lambda *drawn: np.exp(
-                family.log_density(ages, *drawn) - family.log_survival(ages, *drawn)
-            ),
+            lambda *drawn: np.exp(family.log_hazard(ages, *drawn)),
             reach=time.max(initial=0),
             time=time,
         )
@@ -240,6 +267,7 @@ def fit_lifetime(
     entry: str | None = None,
     count: str | None = None,
     group: str | None = None,
+    mode: str | None = None,
     method: str = "auto",
     seed: int | None = None,
     **reading: Unpack[Reading],
@@ -257,6 +285,9 @@ def fit_lifetime(
     `pooling="partial"` gives each group a life of its own. `covariates` lists columns that stretch
     or shrink the life, or maps each to "linear", "power", "arrhenius_celsius", "arrhenius_kelvin"
     or "category".
+
+    `mode` names a column of failure modes. Each gets a life of its own, Weibull by default, and
+    answers are for the device, which fails at the first. `prior` may then map modes to statements.
     """
     earlier = core_of(prior) if isinstance(prior, LifetimeFit) else None
     by_default = family is None and (earlier is None or earlier.spec.by_default)
@@ -264,11 +295,11 @@ def fit_lifetime(
         family, covariates = family or earlier.spec.family, covariates or earlier.spec.covariates
         pooling = pooling or ("partial" if earlier.spec.groups else None)
         reading["time_unit"] = reading.get("time_unit") or earlier.clock.unit
-    stated = earlier.spec.stated if earlier else statements(prior, "lifetime")
+    stated = earlier.spec.stated if earlier else {} if mode else statements(prior, "lifetime")
     pooling = one_of("pooling", pooling or "complete", ("complete", "partial"))
     if records is None:
-        if covariates and not earlier:
-            raise DataError("Covariates need records.")
+        if (covariates and not earlier) or mode:
+            raise DataError(f"{'Modes' if mode else 'Covariates'} need records.")
         lives, relations = NO_RECORDS, earlier.spec.covariates if earlier else {}
         source = Source(Clock.of(checked_options(reading)), ("No records of its own.",))
     else:
@@ -283,6 +314,7 @@ def fit_lifetime(
             "entry": entry,
             "count": count,
             "group": group,
+            "mode": mode,
         }
         table = read_table(records, reading, [*columns.values(), *(covariates or ())])
         conditions, relations = read_conditions(table, covariates or ())
@@ -305,6 +337,14 @@ def fit_lifetime(
     order = np.lexsort([lives[name].to_numpy() for name in lives.columns[::-1]])
     lives = lives.iloc[order].reset_index(drop=True)
 
+    if mode or (earlier and earlier.spec.modes):
+        if relations or pooling == "partial":
+            raise DataError(
+                "mode= takes no covariates or pooling. Fit each mode by itself, with the other "
+                "modes' failures as running units."
+            )
+        family = "weibull" if by_default else family
+        return _fit_modes(lives, source, str(family), earlier or prior, method, settled_seed(seed))
     spec = LifetimeSpec.of(
         lives, family or "truncated_normal", relations, pooling, stated, settled_seed(seed)
     )
@@ -312,3 +352,19 @@ def fit_lifetime(
     fit = LifetimeFit(LifetimePosterior(lives, spec, sample(lives, spec, method), source))
     own_groups = set(lives.loc[~lives["earlier"], "group"]) if spec.groups else set()
     return fit.at(group=own_groups.pop()) if len(own_groups) == 1 else fit
+
+
+def _fit_modes(
+    lives: pd.DataFrame, source: Source, family: str, prior: object, method: str, seed: int
+) -> LifetimeFit:
+    modes = modes_in(lives)
+    if not isinstance(prior, LifetimePosterior):
+        stated = statements_by_mode(prior, modes, "lifetime")
+    elif prior.spec.stated:
+        raise DataError("The earlier fit's prior is on the whole device, and so fits no one mode.")
+    else:
+        stated = {mode: prior.spec.stated_by_mode.get(mode, {}) for mode in modes}
+    spec = LifetimeSpec.of_modes(lives, family, stated, seed)
+    return LifetimeFit(
+        ModesPosterior(lives, spec, mode_sampling.sample(lives, spec, method), source)
+    )

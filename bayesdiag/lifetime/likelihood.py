@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -11,7 +12,6 @@ from bayesdiag.durations.families import Family
 from bayesdiag.durations.lives import Lives
 from bayesdiag.numerics import Array, Peak, in_batches, maximise
 
-MANY_FAILURES = 1000  # from here on the far quicker Wald interval is as good
 # A positive figure that is a function of (scale, shape); the first is proportional to the scale.
 Figure = Callable[[Array, Array], Array]
 
@@ -23,6 +23,7 @@ class Likelihood:
     family: Family
     lives: Lives
     terms: Array  # (rows, effects): each row's conditions, less those that are asked about
+    many_failures: ClassVar[int] = 1000  # from here on the far quicker Wald interval is as good
 
     @property
     def shaped(self) -> int:
@@ -99,7 +100,7 @@ class Likelihood:
         best = value(peak.point)
         slopes = (value(peak.point + 1e-5 * peak.root.T) - best) / 1e-5
         error = np.sqrt(slopes @ slopes)
-        if self.lives.endings >= MANY_FAILURES:
+        if self.lives.endings >= self.many_failures:
             return best + score * error * np.array([-1, 1])
         sign = np.sign(value(peak.point + np.eye(len(peak.point))[axis]) - best)
         others = np.delete(peak.point, axis)

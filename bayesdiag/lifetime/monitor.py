@@ -54,7 +54,7 @@ class LifetimeMonitor(Monitor):
         return self.fit.lives.longest
 
     def lives(self, draws: Array, rng: np.random.Generator) -> SignedLives:
-        scale, shape = (at[draws, 0] for at in self.fit.scale_and_shape)
+        scale, shape = (at[..., draws, 0] for at in self.fit.scale_and_shape)
         # Each draw's lives are spread evenly, which steadies the cost of a fixed age.
         shares = np.empty(len(draws))
         for draw in np.unique(draws):

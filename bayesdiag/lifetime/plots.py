@@ -1,5 +1,7 @@
 """Plots of a lifetime fit."""
 
+from itertools import cycle
+
 import numpy as np
 
 from bayesdiag.durations.lives import Lives
@@ -11,8 +13,10 @@ from bayesdiag.results.canvas import (
     DUE,
     POSTERIOR,
     RECORDS,
+    SERIES,
     band,
     classic_line,
+    named,
     plain_log_axis,
     time_axis,
 )
@@ -96,6 +100,17 @@ def cost(fit: LifetimeFit, ax: Axes, *, planned_cost: float, failure_cost: float
     time_axis(ax, core_of(fit).clock, "Replacement age")
 
 
+def modes(fit: LifetimeFit, ax: Axes) -> None:
+    names = fit.mode_shares().draws["mode"].to_numpy().tolist()
+    ages = np.linspace(0, _last_age(fit), 150)[1:]
+    band(ax, ages, whole := fit.hazard(ages), "The device, with 90% band", RECORDS)
+    for name, colour in zip(names, cycle(SERIES)):
+        ax.plot(ages, fit.at(mode=name).hazard(ages).median, color=colour, label=named(name))
+    top = 1.1 * float(whole.interval()[1][5:].max())
+    ax.set(xlim=(0, ages[-1]), ylim=(0, top), ylabel="Hazard", title="Failure rate by mode")
+    time_axis(ax, core_of(fit).clock, "Age")
+
+
 def _last_age(fit: LifetimeFit) -> float:
     longest, late = core_of(fit).classic.likelihood.lives.longest, fit.quantile(0.98).median
     return (
@@ -131,4 +146,4 @@ def _turnbull(lives: Lives) -> tuple[Array, Array]:
     return ends[:-1], 1 - np.cumsum(shares)[:-1]
 
 
-PLOTS = {"reliability": reliability, "probability": probability, "cost": cost}
+PLOTS = {"reliability": reliability, "probability": probability, "cost": cost, "modes": modes}

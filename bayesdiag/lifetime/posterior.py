@@ -110,7 +110,8 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         groups, checked = self.spec.groups, {}
         if not (groups or self.spec.covariates):
             raise DataError(
-                "This fit has one law for all units; at() needs covariates or pooling='partial'."
+                "This fit has one law for all units; at() needs modes, covariates or "
+                "pooling='partial'."
             )
         for name, value in conditions.items():
             one_of("A condition", name, [*self.spec.covariates, *["group"] * bool(groups)])
@@ -238,6 +239,9 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
     def compared(self, prob: float) -> Iterator[Compared]:
         for name, parameter in self.parameters().items():
             yield Compared(name, parameter, self.classic.parameter_interval(name, prob))
+        yield from self.compared_lives(prob)
+
+    def compared_lives(self, prob: float) -> Iterator[Compared]:
         figures = {"B10": lambda *at: self.family.quantile(0.1, *at), "mean life": self.family.mean}
         for name, formula in figures.items() if self.has_conditions else ():
             yield Compared(

@@ -10,6 +10,7 @@ from bayesdiag.data import unused
 from bayesdiag.data.headers import ALIASES, plain
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError
+from bayesdiag.lifetime.modes.records import is_spared, names_a_failure, read_modes
 from bayesdiag.numerics import Array
 from bayesdiag.text import counted
 
@@ -34,12 +35,17 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
     if cutoff is not None or is_form("installed", "removed"):
         installed, removed = need("installed"), need("removed")
         failed = _failures(table, named)
+        if failed is None and (column := named.get("mode")):
+            failed = ~table.blank(removed) & ~is_spared(table, column)
+            table.note(
+                "No column gives a status, so a removal is a failure unless its mode says not."
+            )
         born, lower, upper = _from_dates(table, installed, removed, failed, cutoff)
     elif is_form("lower", "upper"):
         lower, upper = _from_bounds(table, need("lower"), need("upper"), _failures(table, named))
     else:
         time = need("time")
-        lower, upper = _from_ages(table, time, _failures(table, named))
+        lower, upper = _from_ages(table, time, _failures(table, named, by_mode=True))
 
     entry, count = np.zeros(len(table)), np.ones(len(table))
     if column := find("entry"):
@@ -62,6 +68,8 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
     lives = pd.DataFrame({"lower": lower, "upper": upper, "entry": entry, "count": count})
     if column := find("group"):
         lives["group"] = table.labels(column)
+    if column := named.get("mode"):
+        lives["mode"] = read_modes(table, column, lives)
     if not (entry.any() or born.any()):
         _warn_of_running_totals(table, lives["lower"])
     return lives
@@ -96,7 +104,8 @@ def with_earlier(own: pd.DataFrame, earlier: pd.DataFrame, pooling: str) -> pd.D
         own = own.assign(group=own.get("group", "new"))
     else:
         before, own = (at.drop(columns="group", errors="ignore") for at in (before, own))
-    return pd.concat([at for at in (own, before) if len(at)] or [own], ignore_index=True)
+    joined = pd.concat([at for at in (own, before) if len(at)] or [own], ignore_index=True)
+    return joined.fillna({"mode": ""})  # failures that came with no modes may be of any
 
 
 def _warn_of_running_totals(table: Table, ages: pd.Series) -> None:
@@ -111,8 +120,10 @@ def _warn_of_running_totals(table: Table, ages: pd.Series) -> None:
             )
 
 
-def _failures(table: Table, named: Mapping[str, str | None]) -> Array | None:
-    """Which rows are failures, or None if no column says."""
+def _failures(
+    table: Table, named: Mapping[str, str | None], *, by_mode: bool = False
+) -> Array | None:
+    """Which rows are failures, or None if no column says. `by_mode` lets the modes say."""
     yes_means = {"failed": True, "censored": False, "status": None}
     found = {role: named[role] for role in yes_means if role in named}
     found = found or {role: column for role in yes_means if (column := table.find(role))}
@@ -131,7 +142,7 @@ def _failures(table: Table, named: Mapping[str, str | None]) -> Array | None:
     if readings:
         return readings[0]
     unused.refuse_unused(table, unused.ANY_OUTCOME, "Name it with failed= or censored=")
-    return None
+    return names_a_failure(table, mode) if by_mode and (mode := named.get("mode")) else None
 
 
 def _from_ages(table: Table, column: str, failed: Array | None) -> tuple[Array, Array]:
@@ -141,7 +152,9 @@ def _from_ages(table: Table, column: str, failed: Array | None) -> tuple[Array, 
             "installed= and removed=."
         )
     if failed is None:
-        unused.refuse_unused(table, unused.MODE, "Add a column 'failed' beside {}")
+        unused.refuse_unused(
+            table, unused.MODE, "Pass mode={0}, or add a column 'failed' beside it"
+        )
         table.note("No column gives a status, so every row is a failure.")
         failed = np.ones(len(table), bool)
     table.refuse(table.blank(column) & ~failed, column, "a running unit needs its age so far.")

@@ -1,6 +1,6 @@
 """What a lifetime fit was asked for, and its priors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import pandas as pd
@@ -11,6 +11,7 @@ from bayesdiag.durations.lives import Lives
 from bayesdiag.durations.priors import DurationPrior, duration_prior
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import escaped
+from bayesdiag.inference.sampling import seed_for
 from bayesdiag.lifetime.covariates import Design
 from bayesdiag.priors.prior import Prior, group_spread
 from bayesdiag.priors.statements import Statements, stated_or
@@ -34,6 +35,25 @@ class LifetimeSpec:
     prior: LifetimePrior
     seed: int
     by_default: bool = False  # whether the family was left unchosen
+    # Each competing mode's prior, in place of `prior.duration`, and what was stated for it.
+    modes: dict[str, DurationPrior] = field(default_factory=dict)
+    stated_by_mode: dict[str, Statements] = field(default_factory=dict)
+
+    @classmethod
+    def of_modes(
+        cls, records: pd.DataFrame, family: str, stated: dict[str, Statements], seed: int
+    ) -> Self:
+        lives = Lives.of(records)
+        priors = {
+            at: duration_prior(family_named(family), own, lives) for at, own in stated.items()
+        }
+        whole = cls.of(records, family, {}, "complete", {}, seed)
+        return replace(whole, modes=priors, stated_by_mode=stated)
+
+    def alone(self, mode: str) -> "LifetimeSpec":
+        """Of one mode, as if there were no others."""
+        prior, seed = LifetimePrior(self.modes[mode], (), None), seed_for(self.seed, mode)
+        return LifetimeSpec(self.family, {}, (), self.stated_by_mode[mode], prior, seed)
 
     @classmethod
     def of(

@@ -67,6 +67,7 @@ class Replacement(Worded):
     classic: float | None
     warnings: tuple[str, ...]
     time_unit: str | None = None
+    notes: tuple[str, ...] = ()  # what it takes a job to do
 
     @property
     def run_to_failure(self) -> bool:
@@ -81,7 +82,7 @@ def plan_replacement(
 ) -> Replacement:
     age, classic, classic_rate = policy.best_age(*law), None, None
     if classic_law is not None:
-        point = [np.array([[value]]) for value in classic_law]
+        point = [np.asarray(value)[..., None, None] for value in classic_law]
         classic = policy.best_age(*point)
         classic_rate = policy.cost_rate(classic, *point)
     rate, to_failure = (policy.cost_rate(at, *law) for at in (age, np.inf))

@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from bayesdiag.errors import DataError, finite, listed, positive
+from bayesdiag.errors import DataError, finite, listed, one_of, positive
 from bayesdiag.numerics import Tensor
 from bayesdiag.priors.catalogue import CATALOGUE, scipy_twin
 from bayesdiag.priors.prior import Z_90, Prior
@@ -24,6 +24,19 @@ Statements = dict[str, Statement]
 
 def statements(prior: object, kind: str) -> Statements:
     return {str(name): statement(name, given) for name, given in as_mapping(prior, kind).items()}
+
+
+def statements_by_mode(prior: object, modes: Collection[str], kind: str) -> dict[str, Statements]:
+    """Those for all modes, and each one's own, as in {"shape": (1, 4), "seal": {"b10": (2, 9)}}."""
+    if prior is not None and not isinstance(prior, Mapping):
+        raise DataError(
+            f"The prior of a {kind} fit is a mapping of statements, not {type(prior).__name__}."
+        )
+    own = {str(name): at for name, at in (prior or {}).items() if isinstance(at, Mapping)}
+    for name in own:
+        one_of("A mode in the prior", name, modes)
+    shared = {name: at for name, at in (prior or {}).items() if str(name) not in own}
+    return {mode: statements({**shared, **own.get(mode, {})}, kind) for mode in modes}
 
 
 def as_mapping(prior: object, kind: str) -> Mapping[str, object]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+import pandas as pd
+
 from bayesdiag.results.estimate import Estimate
 
 
@@ -33,6 +35,7 @@ class Finding(NamedTuple):
     headline: str
     details: Sequence[str]
     figures: Mapping[str, object]
+    table: pd.DataFrame | None = None  # of text, to show; `figures["rows"]` has it in full
 
 
 class Describer(Protocol):

@@ -129,6 +129,7 @@ def of_replacement(best: Replacement) -> Finding:
         )
     if best.classic is not None:
         details.append(f"Classic: {policy(best.classic)}.")
+    details += best.notes
     return Finding(
         "replacement", f"Best policy: {policy(best.age)}.", details, _fields(best, "age classic")
     )
@@ -187,7 +188,7 @@ def of_policy(policy: Policy) -> Finding:
 def of_assessment(study: Assessment) -> list[Finding]:
     answers = []
     if study.plan is not None:
-        key, headline, details, figures = of_plan(study.plan)
+        key, headline, details, figures, _ = of_plan(study.plan)
         others = [
             f"By the {name} evidence the wait would be {amount(plan.wait, plan.time_unit)}."
             for name, plan in study.plans.items()

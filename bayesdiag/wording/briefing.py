@@ -75,11 +75,13 @@ class Briefing:
         return json.dumps(_strict(whole), indent=2, allow_nan=False)
 
     def table(self) -> pd.DataFrame:
-        """The machines if there are several, the policies if any, and else the estimates."""
+        """The machines, the policies or the modes if they are the answer; else the estimates."""
         if self.machines is not None:
             return self.machines.table
         if self.policy is not None:
             return self.policy.compare()
+        if self.answers and self.answers[0].table is not None:
+            return pd.DataFrame(self.answers[0].figures["rows"])
         tables = {name or core_of(fit).kind: fit.compare() for name, fit in self.fits.items()}
         return pd.concat(tables, names=["fit", "estimate"]) if tables else pd.DataFrame()
 

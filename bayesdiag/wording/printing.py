@@ -94,7 +94,8 @@ def as_text(title: str, found: Iterable[Finding], sections: Mapping[str, Iterabl
 
 
 def _lines(found: Finding) -> list[str]:
-    return [found.headline, *bullets(found.details)]
+    table = [] if found.table is None else [tabulated(found.table)]
+    return [found.headline, *table, *bullets(found.details)]
 
 
 def _estimate(given: Estimate) -> str:

@@ -28,5 +28,18 @@ CASES = [
         times=lambda fit: [fit.quantile(0.1), fit.mean_life(), fit["sigma"]],
         chances=lambda fit, factor: [fit.reliability(factor * np.array([0, 500, 1e9]))],
         parameters=("mu", "sigma"),
-    )
+    ),
+    Case(
+        "lifetime_modes",
+        lambda: records().assign(mode=["seal", "gear", "gear", None, "gear", None, "seal", None]),
+        partial(bd.fit_lifetime, mode="mode"),
+        time_columns=("lower", "upper", "entry"),
+        times=lambda fit: [fit.quantile(0.1), fit.mean_life(), fit["scale[gear]"]],
+        chances=lambda fit, factor: [
+            fit.reliability(factor * np.array([0, 500, 1e9])),
+            fit.mode_shares(factor * 600),
+        ],
+        parameters=(),
+        sampled=lambda fit: {"gear::shape": fit["shape[gear]"].draws},
+    ),
 ]

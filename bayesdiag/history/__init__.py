@@ -1,0 +1,1 @@
+"""Work orders: each failure mode ages, and repairs and planned jobs take some of its age off."""

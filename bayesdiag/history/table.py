@@ -1,0 +1,90 @@
+"""The table of modes: what each has cost, how it fails, and what to do about it."""
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.history import checks
+from bayesdiag.history.mode import EARLY, RANDOM, UNCLEAR, WEARS_OUT, Mode
+from bayesdiag.history.posterior import HistoryPosterior
+from bayesdiag.history.records import FAILURE, NO_MODE, PLANNED
+from bayesdiag.history.replacement import NOT_SHOWN, beyond
+from bayesdiag.text import about
+
+RUN, PLAN = "run to failure", "planned work every {}"
+UNCODED, TOO_FEW = "give these orders a mode", "too few failures to tell"
+NO_COSTS = "give planned_cost and failure_cost"
+
+
+def mode_table(posterior: HistoryPosterior) -> pd.DataFrame:
+    table = pd.DataFrame([_row(posterior, mode) for mode in posterior.modes])
+    return table.sort_values(
+        ["cost", "failures"], ascending=False, kind="stable", ignore_index=True
+    )
+
+
+def _row(posterior: HistoryPosterior, mode: Mode) -> dict[str, object]:
+    jobs = posterior.own_records[posterior.own_records["mode"] == mode.name]
+    pattern, chance = mode.pattern
+    law, ahead = mode.law, posterior.next_period[mode.name]
+    costs = ahead.cost if "cost" in jobs else np.full(2, np.nan)
+    advice, interval, saving, warnings = _advice(posterior, mode, pattern)
+    return {
+        "mode": mode.name,
+        "orders": jobs["orders"].sum(),
+        "failures": int((jobs["event"] == FAILURE).sum()),
+        "planned_jobs": int((jobs["event"] == PLANNED).sum()),
+        "cost": jobs["cost"].sum() if "cost" in jobs else np.nan,
+        "pattern": pattern,
+        "probability": chance,
+        "p_rising": np.mean(mode.steepness > 1),
+        **{at: np.median(on) for at, on in mode.family.parameters(law.scale, law.shape).items()},
+        "repair_effect": np.median(law.repair_effect),
+        "planned_effect": np.median(law.planned_effect) if mode.planned_jobs else np.nan,
+        "planned_work": _planned_work(mode, pattern),
+        "advice": advice,
+        "interval": interval,
+        "saving": saving,
+        "expected_failures": ahead.expected.mean(),
+        "failures_low": np.quantile(ahead.failures, 0.05, method="inverted_cdf"),
+        "failures_high": np.quantile(ahead.failures, 0.95, method="inverted_cdf"),
+        "expected_cost": costs.mean(),
+        "cost_low": np.quantile(costs, 0.05),
+        "cost_high": np.quantile(costs, 0.95),
+        "warnings": " ".join([*checks.doubts([mode]), *warnings]),
+    }
+
+
+def _planned_work(mode: Mode, pattern: str) -> str:
+    effect = np.median(mode.law.planned_effect)
+    if not mode.planned_jobs:
+        return "none on record"
+    if pattern == RANDOM:
+        return "no help"
+    if mode.is_untold("planned_effect") or pattern == UNCLEAR:
+        return "cannot tell"
+    if effect < 0.2:
+        return "does little"
+    if pattern == EARLY:
+        return "brings early failures"
+    return "renews it" if effect > 0.85 else f"takes {effect:.0%} off its age"
+
+
+def _advice(
+    posterior: HistoryPosterior, mode: Mode, pattern: str
+) -> tuple[str, float, float, tuple[str, ...]]:
+    """In words; the interval and its saving, which are NaN if unknown; and any warnings."""
+    if mode.name == NO_MODE and len(posterior.all_modes) > 1:
+        return UNCODED, np.nan, np.nan, ()
+    if mode.has_few_failures:
+        return TOO_FEW, np.nan, np.nan, ()
+    spec = posterior.spec
+    planned = spec.planned_cost.get(mode.name, mode.mean_cost(PLANNED))
+    failure = spec.failure_cost.get(mode.name, mode.mean_cost(FAILURE))
+    if np.isnan(planned + failure) and pattern == WEARS_OUT:
+        return NO_COSTS, np.nan, np.nan, ()
+    if np.isnan(planned + failure) or np.median(mode.steepness) <= 1:
+        doubt = [NOT_SHOWN] * (pattern == UNCLEAR)
+        return RUN, np.inf, 0.0, (*doubt, *beyond(mode, mode.law, np.inf))
+    best = posterior.replacement(mode, planned, failure)
+    words = RUN if best.run_to_failure else PLAN.format(about(best.age, best.time_unit))
+    return words, best.age, best.saving.median, best.warnings
