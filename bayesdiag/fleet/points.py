@@ -58,7 +58,8 @@ class WholeMachine:
         return replace(own.outlook(), notes=own.source.unused), {}
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
-        return self.rows, self.options
+        unread = self.rows and self.rows.part(np.arange(len(self.rows)))
+        return unread, self.options
 
 
 def any_of(outlooks: list[Outlook]) -> Outlook:

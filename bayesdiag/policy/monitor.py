@@ -88,6 +88,10 @@ class Monitor(ABC):
         """In the readings' own unit."""
         return signals
 
+    def recorded(self) -> Lives | None:
+        """The fit's own records that ended in failure, if a policy can be run on them."""
+        return None
+
     def best_age(self, terms: Terms) -> float | None:
         """The best fixed age, where it need not be found by simulation."""
         return None

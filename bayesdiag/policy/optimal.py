@@ -3,9 +3,12 @@
 Beliefs are sorted into cells by their horizons. An action is to inspect or to service after a
 multiple of the belief's own safe wait. Simulated lives show where each action leads from each
 cell, and policy iteration solves that semi-Markov decision process.
+
+Time enters as the life that a service wastes, and not as the time that is run. The two agree for
+exact beliefs, but the second would reward a move into any cell whose other machines last long.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,28 +20,32 @@ from bayesdiag.policy.trials import follow
 from bayesdiag.progress import track
 
 # Multiples of the safe wait, closest together near 1.
-TO_INSPECT = np.exp(0.5 * np.sinh(np.linspace(-2.0, 2.0, 13)))
+TO_INSPECT = np.exp(0.5 * np.sinh(np.linspace(-2.3, 2.3, 15)))
 TO_SERVICE = np.r_[0, np.exp(0.6 * np.sinh(np.linspace(-2.4, 3, 70))), np.inf]
-BELIEFS = 120_000
-IN_A_CELL = 1200  # beliefs; enough to see a risk of about one in a thousand
+BELIEFS = 200_000
+IN_A_CELL = 2000  # beliefs; enough to see a risk of about one in a thousand
+FEWEST = 100
 COLUMNS = 4  # cells side by side, of one safe wait and different usual lives
+OLD = 1.3  # usual lives. Machines that stall are read often, and must not set the rule for others
 _BLOCK = 8192
 
 
 @dataclass(frozen=True)
 class Cells:
-    """For beliefs with no fault found, and then for those with one."""
+    """A grid for each stage: with no fault found, the same in old age, and with a fault."""
 
+    old: float  # an age
     soon: tuple[Array, ...]  # the edges of the rows
     usual: tuple[Array, ...]  # of the cells in each row
+    joined: Array | None = None  # for each cell, the one whose rule it follows
 
     @classmethod
-    def of(cls, seen: Horizons) -> Self:
+    def of(cls, seen: Horizons, ages: Array, old: float) -> Self:
         soon, usual = [], []
-        for found in (False, True):
-            own = seen.found == found
+        for stage in range(3):
+            own = _stages(seen, ages, old) == stage
             own = own if own.sum() >= 50 else np.ones_like(own)
-            rows = int(np.clip(own.sum() // (IN_A_CELL * COLUMNS), 6, 30))
+            rows = int(np.clip(own.sum() // (IN_A_CELL * COLUMNS), 4, 30))
             edges = np.unique(_quantiles(seen.soon[own], rows))
             row, lives = np.searchsorted(edges, seen.soon[own]), seen.usual[own]
             columns = int(np.clip(own.sum() // (IN_A_CELL * rows), 1, COLUMNS))
@@ -46,20 +53,35 @@ class Cells:
             usual.append(
                 np.array([_quantiles(lives[row == at], columns) for at in range(len(edges) + 1)])
             )
-        return cls(tuple(soon), tuple(usual))
+        grid = cls(old, tuple(soon), tuple(usual))
+        counts = np.bincount(grid.holding(seen, ages), minlength=sum(grid.sizes))
+        # A rule from a handful of beliefs is luck, so such a cell joins the nearest full one.
+        places = np.array(
+            [
+                (100 * stage, row, column / 2)
+                for stage, edges in enumerate(usual)
+                for row, column in np.ndindex(len(edges), edges.shape[1] + 1)
+            ]
+        )
+        full = np.flatnonzero(counts >= min(FEWEST, counts.max()))
+        distances = np.abs(places[:, None] - places[full]).sum(axis=2)
+        return replace(grid, joined=full[distances.argmin(axis=1)])
 
     @property
     def sizes(self) -> list[int]:
         return [len(edges) * (edges.shape[1] + 1) for edges in self.usual]
 
-    def holding(self, seen: Horizons) -> Array:
-        cells = []
-        for soon, usual in zip(self.soon, self.usual, strict=True):
-            row = np.searchsorted(soon, seen.soon)
-            cells.append(
-                row * (usual.shape[1] + 1) + (usual[row] < seen.usual[:, None]).sum(axis=1)
-            )
-        return np.where(seen.found, self.sizes[0] + cells[1], cells[0])
+    def holding(self, seen: Horizons, ages: Array) -> Array:
+        stages, cells = _stages(seen, ages, self.old), np.empty(len(ages), int)
+        for stage, (soon, usual) in enumerate(zip(self.soon, self.usual, strict=True)):
+            row = np.searchsorted(soon, seen.soon[own := stages == stage])
+            column = (usual[row] < seen.usual[own, None]).sum(axis=1)
+            cells[own] = sum(self.sizes[:stage]) + row * (usual.shape[1] + 1) + column
+        return cells if self.joined is None else self.joined[cells]
+
+
+def _stages(seen: Horizons, ages: Array, old: float) -> Array:
+    return np.where(seen.found, 2, ages > old)
 
 
 def _quantiles(values: Array, parts: int) -> Array:
@@ -80,12 +102,12 @@ class Adaptive:
 
         def decide(places: Array, ages: Array, signals: Array) -> tuple[Array, Array]:
             states[:, places] = state = self.monitor.after(states[:, places], ages, signals)
-            return self.action(self.monitor.horizons(state, self.terms.risk))
+            return self.action(self.monitor.horizons(state, self.terms.risk), ages)
 
         return decide
 
-    def action(self, seen: Horizons) -> tuple[Array, Array]:
-        cell = self.cells.holding(seen)
+    def action(self, seen: Horizons, ages: Array) -> tuple[Array, Array]:
+        cell = self.cells.holding(seen, ages)
         service = self.service[cell]
         return service, self.terms.allowed(self.multiple[cell] * seen.soon, service)
 
@@ -107,7 +129,7 @@ class Process:
     terms: Terms
     cells: Cells
     fails: Array  # the chance of failing during the wait
-    lasts: Array  # the mean time that is run, in its draw's mean lives
+    wastes: Array  # the mean life that a service throws away, in its draw's mean lives
     leads: Array  # for the inspections, the chance of then being in each cell
     start: Array  # that of each cell, for a new machine
 
@@ -115,8 +137,11 @@ class Process:
     def learnt(cls, monitor: Monitor, terms: Terms, lives: Lives, rng: np.random.Generator) -> Self:
         beliefs = explored(monitor, terms, lives, rng)
         seen = monitor.horizons(beliefs.state, terms.risk)
-        cells, ends = Cells.of(seen), lives.ends[beliefs.life]
-        cell, size = cells.holding(seen), sum(cells.sizes)
+        cells, ends = (
+            Cells.of(seen, beliefs.age, OLD * monitor.usual_life),
+            lives.ends[beliefs.life],
+        )
+        cell, size = cells.holding(seen, beliefs.age), sum(cells.sizes)
         # Each draw of the posterior counts alike, and not by how long its lives are.
         lengths = np.minimum(lives.ends, lives.horizon) + 1e-6 * monitor.usual_life
         pace = (np.bincount(lives.draws) / np.bincount(lives.draws, lengths))[lives.draws]
@@ -124,13 +149,17 @@ class Process:
         weight = pace / np.bincount(cell, pace, size)[cell]
 
         actions = [(at, False) for at in TO_INSPECT] + [(at, True) for at in TO_SERVICE]
-        fails, lasts, leads = [], [], []
+        fails, wastes, leads = [], [], []
         for multiple, service in track(actions, "Working out the policy", len(actions)):
             due = beliefs.age + terms.allowed(multiple * seen.soon, service)
             due = np.minimum(due, lives.horizon)
-            fails.append(np.bincount(cell, weight * (ends <= due), size))
-            ran = np.maximum(np.minimum(due, ends) - beliefs.age, 0)
-            lasts.append(np.bincount(cell, weight * pace * ran, size))
+            # Part of a failure is imagined, or the least cost would go to the luckiest count.
+            imagined = (1 - 1 / (1 + multiple)) / (1 + np.bincount(cell, minlength=size))
+            fails.append(
+                imagined + (1 - imagined) * np.bincount(cell, weight * (ends <= due), size)
+            )
+            unused = service * np.maximum(np.minimum(ends, lives.horizon) - due, 0)
+            wastes.append(np.bincount(cell, weight * pace * unused, size))
             if not service:
                 looked = np.flatnonzero((due < ends) & (due < lives.horizon))
                 pairs = cell[looked] * size
@@ -138,10 +167,12 @@ class Process:
                     own = looked[at : at + _BLOCK]
                     signals = lives.signals(beliefs.life[own], due[own], rng)
                     state = monitor.after(beliefs.state[:, own], due[own], signals)
-                    pairs[at : at + _BLOCK] += cells.holding(monitor.horizons(state, terms.risk))
-                leads.append(np.bincount(pairs, weight[looked], size**2).reshape(size, size))
+                    then = monitor.horizons(state, terms.risk)
+                    pairs[at : at + _BLOCK] += cells.holding(then, due[own])
+                led = np.bincount(pairs, weight[looked], size**2).reshape(size, size)
+                leads.append((1 - imagined[:, None]) * led)
         start = np.bincount(cell, pace * beliefs.first, size)
-        found = np.array(fails), np.array(lasts), np.array(leads)
+        found = np.array(fails), np.array(wastes), np.array(leads)
         return cls(monitor, terms, cells, *found, start / start.sum())
 
     def solved(self, failure_cost: float) -> Adaptive:
@@ -154,16 +185,14 @@ class Process:
         chosen = np.full(len(every), inspections + int(np.searchsorted(TO_SERVICE, 1)))
         for _ in range(100):
             own = chosen, every
-            to_come = np.c_[costs[own], self.lasts[own]]
-            cost, time = np.linalg.solve(np.eye(len(every)) - leads[own], to_come).T
-            rate = (self.start @ cost) / (self.start @ time + 1e-300)
-            values = costs - rate * self.lasts + leads @ (cost - rate * time)
+            to_come = np.c_[costs[own], self.wastes[own]]
+            cost, waste = np.linalg.solve(np.eye(len(every)) - leads[own], to_come).T
+            rate = (self.start @ cost) / max(1 - self.start @ waste, 0.01)
+            values = costs + rate * self.wastes + leads @ (cost + rate * waste)
             better = values.min(axis=0) < values[own] - 1e-9 * terms.planned_cost
             if not better.any():
                 break
             chosen = np.where(better, values.argmin(axis=0), chosen)
-        # A cell that no simulated machine was in gets a quick further look.
-        chosen = np.where(self.lasts[-1] + self.fails[-1] > 0, chosen, 0)
         multiples = np.r_[TO_INSPECT, TO_SERVICE][chosen]
         return Adaptive(self.monitor, terms, self.cells, chosen >= inspections, multiples)
 

@@ -55,7 +55,7 @@ class Policy(Facade[Solution]):
             wait,
             seen.clock.moment(seen.now + wait),
             self._reason(seen, horizons, service, wait, wait <= terms.lead_time),
-            (*self._core.posterior.warnings, *seen.warnings),
+            (*self._core.doubts, *seen.warnings),
             seen.clock.unit,
         )
 

@@ -1,10 +1,11 @@
 """A policy worked out for one fit, and how it fares on lives that it was not made on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
@@ -15,12 +16,14 @@ from bayesdiag.policy.simple import FixedAge, RoundsTried
 from bayesdiag.policy.terms import Terms
 from bayesdiag.policy.trials import Outcomes, follow
 from bayesdiag.results.posterior import Posterior
-from bayesdiag.text import amount, figure, percent
+from bayesdiag.text import amount, figure, percent, rounded
 
 POSTERIOR_DRAWS = 100
 MOST_LIVES, FEWEST_LIVES = 20_000, 4000
 READINGS = 500_000  # that one simulation may take, within those bounds
 MOST_LOOKS = 2000  # in a usual life
+CAUTIONS = (1, 1.5)  # factors on the cost of a failure
+ALIKE = 0.005  # costs that differ by less cannot be told apart, and the safest policy is taken
 MANY_FAILURES = 0.1
 
 
@@ -63,7 +66,11 @@ class Solution:
             rule = process.solved(self.terms.failure_cost * factor)
             return rule, self.tried(rule, lives)
 
-        if self._safe_enough((found := trial(1))[1]):
+        # The cost is flat near its least, and real machines fail in more ways than the model's.
+        cautious = [trial(factor) for factor in CAUTIONS]
+        rates = [at.cost_rates(self.terms, lives.draws).mean() for _, at in cautious]
+        found = cautious[np.flatnonzero(np.divide(rates, min(rates)) <= 1 + ALIKE)[-1]]
+        if self._safe_enough(found[1]):
             return found
         low, high = 1.0, 1e4
         if not self._safe_enough((found := trial(high))[1]):
@@ -122,7 +129,7 @@ class Solution:
         if seen.failed:
             return True, 0.0, horizons
         if isinstance(self.rule, Adaptive):
-            service, wait = self.rule.action(horizons)
+            service, wait = self.rule.action(horizons, seen.ages[-1:])
         else:
             service, wait = self.rule(1)(np.zeros(1, int), seen.ages[-1:], seen.signals[-1:])
         return bool(service[0]), float(wait[0]), horizons
@@ -140,8 +147,24 @@ class Solution:
                 f"Even so, {percent(round(outcomes.failed.mean(), 2))} of lives end in failure, as "
                 "preventing them would cost more. max_failure_probability= caps that."
             )
-        return (*self.posterior.warnings, *said)
+        return (*self.doubts, *said)
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Those that every piece of advice carries."""
+        if not (lives := self.monitor.recorded()):
+            return self.posterior.warnings
+        failed, expected = self.tried(self.rule, lives).failed, self.score[1].failed.mean()
+        if failed.sum() < 2 or special.bdtrc(failed.sum() - 1, len(failed), expected) > 0.02:
+            return self.posterior.warnings
+        return (
+            *self.posterior.warnings,
+            f"On the fleet's own records this policy would have lost {failed.sum()} of "
+            f"{len(failed)} machines, and its simulations lose {rounded(100 * expected)}%. Expect "
+            "more failures, and a higher cost, than it says.",
+        )
 
     def __getstate__(self) -> dict[str, object]:
         """The simulated lives are large, and can be made again."""
-        return {name: at for name, at in vars(self).items() if name != "_unseen"}
+        kept = {at.name: getattr(self, at.name) for at in fields(self)}
+        return kept | {"doubts": self.doubts}

@@ -12,9 +12,11 @@ from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.recursion import chosen, run
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.policy.monitor import HORIZON, Horizons, Lives, Monitor, Rule, Seen
+from bayesdiag.policy.recorded import RecordedLives
 from bayesdiag.policy.simple import Waits
 from bayesdiag.policy.terms import Terms
 from bayesdiag.symptom import classic, horizons
+from bayesdiag.symptom.backtest import time_at_limit
 from bayesdiag.symptom.cleaning import Cleaned
 from bayesdiag.symptom.fault import filter_of
 from bayesdiag.symptom.filtering import Filtering
@@ -127,6 +129,17 @@ class SymptomMonitor(Monitor):
 
     def value_of(self, signals: Any) -> Any:
         return self.fleet.spec.scales.value(signals * self.limit)
+
+    def recorded(self) -> Lives | None:
+        series, spec, ages = self.fleet.series, self.fleet.spec, self.fleet.ages * self._span
+        lives = [
+            (ages[own], self.fleet.filtering.levels[own] / self.limit, end)
+            for own in series.spells
+            if (
+                end := time_at_limit(ages[own], series.values[own], spec.scales, spec.options.limit)
+            )
+        ]
+        return RecordedLives.of(lives) if lives else None
 
     def classic_rules(self, terms: Terms) -> Mapping[str, Rule]:
         least = max(terms.shortest_wait, self.usual_life / 20)

@@ -2,17 +2,16 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from bayesdiag.data.options import Reading, Records
 from bayesdiag.errors import DataError
-from bayesdiag.numerics import Array
-from bayesdiag.policy.monitor import Lives, Rule
+from bayesdiag.policy.monitor import Rule
 from bayesdiag.policy.policy import AGE, FAILURE, ROUNDS, THIS
+from bayesdiag.policy.recorded import RecordedLives
 from bayesdiag.policy.simple import FixedAge, RoundsTried
 from bayesdiag.policy.solution import Solution
 from bayesdiag.policy.terms import Terms
@@ -28,34 +27,6 @@ from bayesdiag.text import counted
 
 FOLDS = 5
 LEAST_LIVES = 4
-
-
-@dataclass(frozen=True)
-class RecordedLives(Lives):
-    """Each life's ages are moved on by its place times the horizon, so that one search serves."""
-
-    ages: Array
-    recorded: Array
-
-    @classmethod
-    def of(cls, lives: Sequence[tuple[Array, Array, float]]) -> Self:
-        ages, signals, ends = zip(*lives, strict=True)
-        horizon = 2 * max(at[-1] for at in ages)
-        moved = np.concatenate([at + place * horizon for place, at in enumerate(ages)])
-        return cls(
-            np.array(ends), np.zeros(len(ends), int), horizon, moved, np.concatenate(signals)
-        )
-
-    def signals(self, which: Array, ages: Array, rng: np.random.Generator) -> Array:
-        return self.recorded[self._row(which, ages)]
-
-    def read_at(self, which: Array, last: Array, wanted: Array) -> Array:
-        """The last reading within the wait, or else the next."""
-        before = self._row(which, last.clip(-self.horizon / 4))
-        return self.ages[np.maximum(self._row(which, wanted), before + 1)] - which * self.horizon
-
-    def _row(self, which: Array, ages: Array) -> Array:
-        return np.searchsorted(self.ages, ages + (which + 1e-9) * self.horizon) - 1
 
 
 def replay(

@@ -80,14 +80,20 @@ def _wear(
     """The levels at the nodes, and the ages at which they reach the limit."""
     process = wear_process(np, given)
     state, count = process.start(), len(given["noise"])
+    # The filter takes first levels as normal, which on a bent scale their wear is not.
+    first = given["start"] + np.hypot(given["start_spread"], given["least_spread"]) * rng.normal(
+        size=count
+    )
+    state = state._replace(wear=process.wear_at(first)[0], wear_variance=0.0)
     levels, ends = np.full((len(nodes), count), limit, np.float32), np.full(count, np.inf)
     running, followed = np.ones(count, bool), np.arange(count)
-    age, log_pace, short = np.zeros(count), np.zeros(count), np.zeros(count)
+    age, short = np.zeros(count), np.zeros(count)
+    log_pace = widening * rng.normal(size=count)
     for node, step in enumerate(np.diff(nodes, prepend=0)):
         if widening:
             kept = np.exp(-step / PACE_MEMORY)
             log_pace = kept * log_pace + widening * np.sqrt(1 - kept**2) * rng.normal(size=len(age))
-        age = age + step * np.exp(log_pace)
+        age = age + step * np.exp(log_pace - widening**2 / 2)  # the mean pace stays as fitted
         state = process.ahead(state, process.clock(age))
         one, other = rng.standard_normal((2, len(age)))
         spread = np.sqrt(state.wear_variance) + 1e-300
