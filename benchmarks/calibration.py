@@ -15,13 +15,14 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 from scipy.integrate import cumulative_trapezoid
 
 import bayesdiag as bd
 from bayesdiag.durations.lives import Lives
 from bayesdiag.results.facade import core_of
 from benchmarks.fault_calibration import fleet_faults, lone_fault
+from tests.history.plants import orders
 
 LEVEL = 0.001
 Z_90 = stats.norm.ppf(0.95)
@@ -273,6 +274,69 @@ def diagnosis(rng, seed):
     }
 
 
+def modes(rng, seed):
+    """Twenty devices, stopped at 2,000. A third of the failures lose their mode, or their time."""
+    prior = {"scale": (700, 4000), "shape": (0.7, 4)}
+    scale, shape = (np.array([drawn(rng, *prior[name]) for _ in "ab"]) for name in prior)
+    lives = scale * rng.weibull(shape, (20, 2))
+    time, failed = lives.min(axis=1).clip(max=2000), lives.min(axis=1) < 2000
+    mode = np.where(failed & (np.arange(20) % 3 > 0), np.array([*"ab"])[lives.argmin(axis=1)], None)
+    checked = failed & (np.arange(20) < 7)
+    lower = np.where(checked, 500 * (time // 500), time)
+    records = {
+        "lower": lower,
+        "upper": np.where(failed, lower + 500 * checked, np.inf),
+        "mode": mode,
+    }
+    if not {"a", "b"} <= set(mode):  # choosing by the records leaves the ranks even
+        return modes(rng, seed)
+    fit = bd.fit_lifetime(records, mode="mode", prior=prior, seed=seed)
+    ages = np.linspace(0, 1000, 20_001)
+    spent = (ages[:, None] / scale) ** shape
+    lasts = np.exp(-spent.sum(axis=1))
+    return fit, {
+        "shape": (fit["shape[a]"], shape[0]),
+        "reliability": (fit.reliability(1000), lasts[-1]),
+        "share": (fit.mode_shares(1000)["a"], np.trapezoid(lasts, spent[:, 0]) / (1 - lasts[-1])),
+    }
+
+
+def history(rng, seed):
+    """Eight machines of unknown age, half with planned work, and the default priors on effects."""
+    prior = {
+        "scale": (600, 1500),
+        "shape": (0.8, 3),
+        "machine_spread": (0.1, 0.8),
+        "start_age": (30, 600),
+    }
+    truth = {name: drawn(rng, *ends) for name, ends in prior.items()}
+    repair, planned = special.expit(rng.normal(0, 2.5, 2))
+    shape, scale, spread = (truth[name] for name in ("shape", "scale", "machine_spread"))
+    factors = rng.gamma(spread**-2, spread**2, 8)
+    first = rng.uniform(0, 2 * truth["start_age"], 8)
+    plant = {"machines": 8, "end": 2500, "interval": 500, "factors": factors, "first_ages": first}
+    log = orders(rng, shape, scale, repair, planned, **plant)
+    ahead = log[(log["time"] > 2100) & (log["kind"] == "cm")]
+    log = log[log["time"] <= 2100]
+    if len(log) > 400:  # it would only be slow; choosing by the records leaves the ranks even
+        return history(rng, seed)
+    names = [f"M{at:02}" for at in range(8)]
+    watched = {"start": 1e5, "end": 1e5 + 2100, "units": names}
+    fit = bd.fit_history(log.assign(time=log["time"] + 1e5), **watched, prior=prior, seed=seed)
+    age, last = first[0], 0.0
+    for time, kind in log[["time", "kind"]][log["unit"] == "M00"].to_numpy():
+        age, last = (age + time - last) * (1 - (repair if kind == "cm" else planned)), time
+    area = np.diff(((age + 2100 - last + np.array([0, 100])) / scale) ** shape).item()
+    truth |= {"repair_effect": repair, "planned_effect": planned}
+    return fit, {name: (fit[name], value) for name, value in truth.items()} | {
+        "a machine's reliability": (
+            fit.at(unit="M00").reliability(100),
+            np.exp(-factors[0] * area),
+        ),
+        "its failures ahead": (fit.at(unit="M01").failures(400), (ahead["unit"] == "M01").sum()),
+    }
+
+
 STUDIES = {
     **{
         family: partial(lifetime, family)
@@ -280,6 +344,8 @@ STUDIES = {
     },
     "pooled_lifetime": pooled_lifetime,
     **{process: partial(damage, process) for process in ("constant", "power_law", "log_linear")},
+    "modes": modes,
+    "history": history,
     "condition": condition,
     "symptom": symptom,
     "lone_fault": lone_fault,

@@ -43,9 +43,9 @@ def _of_mode(mode: Mode) -> Iterator[str]:
         yield f"With under {FEW_FAILURES} failures, the answers for {{}} rest on the prior."
         return
     if mode.is_untold("repair_effect"):
-        yield "The records cannot tell what a repair does to {}: its effect rests on the prior."
+        yield "The records cannot tell what a repair does to {}: the effect rests on the prior."
     if mode.planned_jobs and mode.is_untold("planned_effect"):
-        yield "The records cannot tell what planned work does to {}: its effect rests on the prior."
+        yield "The records cannot tell what planned work does to {}: the effect rests on the prior."
     if way := _drift(mode):
         yield (
             f"Failures of {{}} have lately come {way} often than the model expects, so its "

@@ -79,7 +79,7 @@ class ClassicFit:
         steps = np.linspace(-1, 1, 41)[:, None, None] * special.ndtri((1 + prob) / 2) * reach
         law = self.law(np.vstack([peak.point, *(peak.point + steps)]))
         found = self.family.parameters(law.scale, law.shape)
-        found |= {name: getattr(law, name) for name in self.learnt}
+        found |= {name: getattr(law, name).round(8) for name in self.learnt}
         return {name: (at[0], at.min(), at.max()) for name, at in found.items()}
 
     @property

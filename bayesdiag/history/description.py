@@ -67,7 +67,7 @@ def findings(fit: HistoryFit, **_: object) -> Iterator[Finding]:
     details = [
         f"{row['mode']}: {said}"
         for row in table.head(SHOWN).to_dict("records")
-        if (said := _own_warnings(posterior, row))
+        if row["warnings"] and (said := _own_warnings(posterior, row))
     ]
     if np.isfinite(table["interval"]).any() and not posterior.spec.failure_cost:
         details.append(
@@ -89,6 +89,7 @@ def findings(fit: HistoryFit, **_: object) -> Iterator[Finding]:
     figures |= {"failures_low": low, "failures_high": high}
     if "cost" in posterior.records:
         costs = np.sum([at.cost for at in posterior.next_period.values()], axis=0)
+        costs += table["expected_cost"][table["mode"].isin(posterior.unfitted)].sum()
         low, high = np.quantile(costs, [0.05, 0.95])
         headline += f", and a cost of {rounded(costs.mean())} ({rounded(low)} to {rounded(high)})"
         figures |= {"cost": costs.mean(), "cost_low": low, "cost_high": high}
@@ -98,9 +99,10 @@ def findings(fit: HistoryFit, **_: object) -> Iterator[Finding]:
 
 def _what_to_do(posterior: HistoryPosterior, table: pd.DataFrame) -> str:
     """One sentence: on the dearest mode that can be helped, or else on the dearest."""
-    named = table[table["mode"] != NO_MODE] if len(table) > 1 else table
+    named = table[~table["mode"].isin(posterior.unfitted)]
+    named = named[named["mode"] != NO_MODE] if len(named) > 1 else named
     sizes = named["cost" if "cost" in posterior.records else "failures"]
-    large = named[sizes >= LARGE * sizes.max()]
+    large = named[sizes >= min(LARGE * sizes.max(), sizes.max())]
     paying, wearing = named[np.isfinite(named["interval"])], large[large["pattern"] == WEARS_OUT]
     row = next(at for at in (paying, wearing, named) if len(at)).iloc[0]
     name = "the machines" if row["mode"] in (ANY_MODE, NO_MODE) else row["mode"]
@@ -147,7 +149,7 @@ def _when(posterior: HistoryPosterior) -> str:
 def _shown(posterior: HistoryPosterior, table: pd.DataFrame) -> pd.DataFrame:
     def cells(row: pd.Series) -> dict[str, str]:
         chance = "" if np.isnan(row["probability"]) else f" ({min(row['probability'], 0.99):.0%})"
-        low, high = (rounded(row[f"cost_{end}"]) for end in ("low", "high"))
+        low, high = (rounded(np.round(row[f"cost_{end}"], 2)) for end in ("low", "high"))
         return {
             "Failures": f"{row['failures']:,}",
             "Cost": f"{row['cost']:,.0f}",

@@ -15,7 +15,7 @@ from bayesdiag.data.table import read_table
 from bayesdiag.durations.families import family_named
 from bayesdiag.errors import DataError, one_of, positive
 from bayesdiag.history.posterior import HistoryPosterior
-from bayesdiag.history.records import END, START, Planned, read_orders
+from bayesdiag.history.records import END, FAILURE, PLANNED, START, Planned, read_orders
 from bayesdiag.history.sampling import sample
 from bayesdiag.history.spec import EFFECTS, REPAIRS, HistorySpec, ModePrior
 from bayesdiag.history.table import mode_table
@@ -151,7 +151,7 @@ def fit_history(
     bounds = {"start": start, "end": end, "installed": installed}
     table = read_table(records, reading, columns.values())
     rows = read_orders(table, columns, planned, bounds, units, merge_within)
-    modes = sorted(set(rows["mode"]) - {""})
+    modes = sorted(set(rows["mode"][rows["event"].isin([FAILURE, PLANNED])]))
     stated = statements_by_mode(prior, modes, "history")
     if repair is not None:
         fixed = dict.fromkeys(EFFECTS, REPAIRS[one_of("repair", repair, REPAIRS)])

@@ -142,9 +142,6 @@ class Mode:
         ran = run(self.family, columns, state, span, rng, due=due, interval=interval)
         failures, expected, planned = (at.sum(axis=1) for at in ran)
         cost = self._cost(FAILURE, failures, rng) + self._cost(PLANNED, planned, rng)
-        if "cost" in self.jobs:  # orders that are neither go on at their past rate
-            others = self.jobs["cost"][self.jobs["event"] == COST].clip(lower=0).sum()
-            cost += others * span * len(seen.last) / self.seen.length.sum()
         return Ahead(expected, failures, cost)
 
     def _cost(self, event: str, count: Array, rng: np.random.Generator) -> Array:

@@ -11,7 +11,7 @@ from bayesdiag.results.upward import Axes
 from bayesdiag.text import counted
 
 MOST_BARS, MOST_LINES = 10, 30
-_COLOURS = {WEARS_OUT: ALARM, RANDOM: POSTERIOR, EARLY: CLASSIC, UNCLEAR: "#999999"}
+_COLOURS = {WEARS_OUT: ALARM, RANDOM: POSTERIOR, EARLY: CLASSIC}
 
 
 def cost(fit: HistoryFit, ax: Axes) -> None:
@@ -21,7 +21,7 @@ def cost(fit: HistoryFit, ax: Axes) -> None:
     top, rest = table.iloc[:MOST_BARS], table.iloc[MOST_BARS:]
     names, sizes, patterns = ([*top[at]] for at in ("mode", measure, "pattern"))
     labels = [
-        f"{counted(count, 'failure')}, {'pattern unclear' if pattern == UNCLEAR else pattern}"
+        counted(count, "failure") + f", {pattern}" * (pattern in _COLOURS)
         for count, pattern in zip(top["failures"], patterns, strict=True)
     ]
     if len(rest):
@@ -29,7 +29,9 @@ def cost(fit: HistoryFit, ax: Axes) -> None:
         sizes.append(rest[measure].sum())
         patterns.append(UNCLEAR)
         labels.append(counted(rest["failures"].sum(), "failure"))
-    bars = ax.barh(range(len(names)), sizes, 0.65, color=[_COLOURS[at] for at in patterns])
+    bars = ax.barh(
+        range(len(names)), sizes, 0.65, color=[_COLOURS.get(at, "#999999") for at in patterns]
+    )
     ax.bar_label(bars, labels, padding=4, fontsize="small")
     ax.set_yticks(range(len(names)), [_short(name) for name in names])
     ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")

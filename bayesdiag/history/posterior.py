@@ -11,7 +11,7 @@ from bayesdiag.durations.families import Family, family_named
 from bayesdiag.errors import DataError, listed
 from bayesdiag.history import checks, sampling
 from bayesdiag.history.mode import Ahead, Mode
-from bayesdiag.history.records import END, FAILURE, START
+from bayesdiag.history.records import COST, END, FAILURE, START
 from bayesdiag.history.replacement import plan_upkeep
 from bayesdiag.history.simulation import State
 from bayesdiag.history.spec import EFFECTS, HistorySpec
@@ -89,7 +89,22 @@ class HistoryPosterior(Posterior[HistorySpec]):
 
     def ahead(self, mode: Mode, span: float) -> Ahead:
         rng = self.rng(f"ahead {mode.name}")
-        return mode.ahead(mode.law.at(self._simulated), self.own(mode), span, rng)
+        found = mode.ahead(mode.law.at(self._simulated), self.own(mode), span, rng)
+        return found._replace(cost=found.cost + self.running_cost(mode.name, span))
+
+    def running_cost(self, name: str, span: float) -> float:
+        """Of the orders that are no job on a mode, such as inspections, at their past rate."""
+        rows, seen = self.own_records, self.own(self.modes[0])
+        if "cost" not in rows or not seen.length.any():
+            return 0.0
+        costs = rows["cost"][(rows["mode"] == name) & (rows["event"] == COST)]
+        return float(costs.clip(lower=0).sum() * span * len(seen.last) / seen.length.sum())
+
+    @property
+    def unfitted(self) -> list[str]:
+        """Modes that only have costs."""
+        known = {"", *self.spec.priors}
+        return [] if "mode" in self.where else sorted(set(self.records["mode"]) - known)
 
     @cached_property
     def next_period(self) -> dict[str, Ahead]:

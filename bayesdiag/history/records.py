@@ -72,6 +72,8 @@ def read_orders(
     orders = orders[is_order].assign(cost=orders["cost"].fillna(0.0), orders=1.0)
     jobs = _merged(table, _by_mode(table, orders, treats), merge_within)
     limits.check("Modes", jobs["mode"].nunique(), limits.MODES, "Group them into fewer")
+    if (jobs["event"] == COST).all():
+        raise DataError(f"{table.source}: no order is a failure, or planned work on a mode.")
     failures = jobs[jobs["event"] == FAILURE]
     table.note(
         f"{counted(len(orders), 'order')} on {counted(len(machines), 'machine')}, with "
@@ -155,7 +157,7 @@ def _kinds(
         treats = dict.fromkeys(_names(planned))
     if absent := sorted(set(treats) - set(known)):
         said = f"No order is of the planned kind {listed(absent)}; there are {listed(known)}."
-        if len(absent) == len(treats):
+        if len(absent) == len(treats) and len(known) > 1:  # a slip, and not a log with none
             raise DataError(said)
         table.warn(said)
     ends = {kind for kind in known if plain(kind) in _END_WORDS}

@@ -96,8 +96,7 @@ def _assumed(
             if restarts
             else "The interval counts from the last planned job, as repairs leave most of the age."
         )
-    yield (
-        f"A planned job is taken to shed about {np.median(law.planned_effect):.0%} of the age."
-        if is_known
-        else "No planned job is on record, so one is taken to make the part as good as new."
-    )
+    if not is_known:
+        yield "No planned job is on record, so one is taken to make the part as good as new."
+    elif (effect := np.median(law.planned_effect)) < 1:
+        yield f"A planned job is taken to shed about {effect:.0%} of the age."

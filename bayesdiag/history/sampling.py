@@ -9,13 +9,18 @@ from bayesdiag.inference.problem import Problem
 from bayesdiag.inference.sampling import Hints, draw_posterior, seed_for
 from bayesdiag.progress import track
 
+MANY_MODES = 10  # with more, each makes do with fewer independent draws
+
 
 def sample(seen: Mapping[str, Stretches], spec: HistorySpec, method: str) -> Draws:
     parts = {}
     for mode in track(seen, "Fitting the modes", len(seen)):
         width = len(seen[mode].length) * (len(START_AGES) if spec.priors[mode].start_age else 1)
         parts[spec.part(mode)] = draw_posterior(
-            problem(seen[mode], spec, mode), method, seed_for(spec.seed, mode), Hints(width=width)
+            problem(seen[mode], spec, mode),
+            method,
+            seed_for(spec.seed, mode),
+            Hints(width=width, costly=len(seen) > MANY_MODES),
         )
     return side_by_side(parts)
 

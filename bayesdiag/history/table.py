@@ -16,24 +16,43 @@ NO_COSTS = "give planned_cost and failure_cost"
 
 
 def mode_table(posterior: HistoryPosterior) -> pd.DataFrame:
-    table = pd.DataFrame([_row(posterior, mode) for mode in posterior.modes])
+    rows = [_row(posterior, mode) for mode in posterior.modes]
+    table = pd.DataFrame(rows + [_bare_row(posterior, name) for name in posterior.unfitted])
     return table.sort_values(
         ["cost", "failures"], ascending=False, kind="stable", ignore_index=True
     )
 
 
-def _row(posterior: HistoryPosterior, mode: Mode) -> dict[str, object]:
-    jobs = posterior.own_records[posterior.own_records["mode"] == mode.name]
-    pattern, chance = mode.pattern
-    law, ahead = mode.law, posterior.next_period[mode.name]
-    costs = ahead.cost if "cost" in jobs else np.full(2, np.nan)
-    advice, interval, saving, warnings = _advice(posterior, mode, pattern)
+def _counts(posterior: HistoryPosterior, name: str) -> dict[str, object]:
+    jobs = posterior.own_records[posterior.own_records["mode"] == name]
     return {
-        "mode": mode.name,
+        "mode": name,
         "orders": jobs["orders"].sum(),
         "failures": int((jobs["event"] == FAILURE).sum()),
         "planned_jobs": int((jobs["event"] == PLANNED).sum()),
         "cost": jobs["cost"].sum() if "cost" in jobs else np.nan,
+    }
+
+
+def _bare_row(posterior: HistoryPosterior, name: str) -> dict[str, object]:
+    """For orders that only have costs."""
+    has_costs = "cost" in posterior.records
+    cost = posterior.running_cost(name, posterior.spec.period) if has_costs else np.nan
+    return {
+        **_counts(posterior, name),
+        **dict.fromkeys(["pattern", "planned_work", "advice", "warnings"], ""),
+        **dict.fromkeys(["expected_failures", "failures_low", "failures_high"], 0.0),
+        **dict.fromkeys(["expected_cost", "cost_low", "cost_high"], cost),
+    }
+
+
+def _row(posterior: HistoryPosterior, mode: Mode) -> dict[str, object]:
+    pattern, chance = mode.pattern
+    law, ahead = mode.law, posterior.next_period[mode.name]
+    costs = ahead.cost if "cost" in posterior.records else np.full(2, np.nan)
+    advice, interval, saving, warnings = _advice(posterior, mode, pattern)
+    return {
+        **_counts(posterior, mode.name),
         "pattern": pattern,
         "probability": chance,
         "p_rising": np.mean(mode.steepness > 1),
@@ -69,6 +88,14 @@ def _planned_work(mode: Mode, pattern: str) -> str:
     return "renews it" if effect > 0.85 else f"takes {effect:.0%} off its age"
 
 
+def _shared_cost(posterior: HistoryPosterior, mode: Mode) -> float:
+    """The mean of the whole planned jobs that treat a mode and are booked elsewhere, or NaN."""
+    rows, when = posterior.records, ["unit", "time"]
+    jobs = mode.jobs[when][mode.jobs["event"] == PLANNED]
+    total = jobs.merge(rows[rows["event"] != FAILURE], on=when).get("cost", np.zeros(1)).sum()
+    return float(total / len(jobs)) if total > 0 else np.nan
+
+
 def _advice(
     posterior: HistoryPosterior, mode: Mode, pattern: str
 ) -> tuple[str, float, float, tuple[str, ...]]:
@@ -79,6 +106,7 @@ def _advice(
         return TOO_FEW, np.nan, np.nan, ()
     spec = posterior.spec
     planned = spec.planned_cost.get(mode.name, mode.mean_cost(PLANNED))
+    planned = _shared_cost(posterior, mode) if np.isnan(planned) else planned
     failure = spec.failure_cost.get(mode.name, mode.mean_cost(FAILURE))
     if np.isnan(planned + failure) and pattern == WEARS_OUT:
         return NO_COSTS, np.nan, np.nan, ()

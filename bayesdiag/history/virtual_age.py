@@ -123,7 +123,7 @@ def log_likelihoods(
     """Of each machine's history, jointly with each start age."""
     xp, life, end = family.xp, (law.scale, law.shape), age + length
     log_hazard, is_remote = family.log_hazard(end, *life), family.log_survival(end, *life) < -_HUGE
-    found = seen.by_machine(xp.where(seen.failed > 0, xp.clip(log_hazard, -_HUGE, _HUGE), 0.0))
+    found = seen.by_machine(seen.failed * xp.clip(log_hazard, -_HUGE, _HUGE))
     area = seen.by_machine(xp.where(is_remote, _HUGE, exposure(family, law, age, length)))
     found = xp.where(area < _HUGE / 2, found, -np.inf)
     if law.start_age is not None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesdiag.data import limits
 from bayesdiag.data.headers import text_of
@@ -11,6 +12,10 @@ from bayesdiag.data.logs import names_column
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError, listed
 from bayesdiag.text import counted
+
+SURPRISE = 0.001
+LONG_START = 3  # times the later gaps; wear-out alone seldom gives more
+LONG_SILENCE = 0.15  # of a machine's history
 
 
 def machines_watched(
@@ -34,9 +39,11 @@ def machines_watched(
             "order."
         )
     if (unended := end.isna() & seen["max"].notna()).any():
-        table.note(
-            f"No end= for {counted(unended.sum(), 'machine')}: a history ends at its last order. "
-            "That leaves out any quiet time since, and forecasts count from there."
+        # A meter's last reading may be the true end; a plant's calendar runs on.
+        (table.warn if dated else table.note)(
+            f"No end= for {counted(unended.sum(), 'machine')}: a history ends at its last order, "
+            "and forecasts count from there. Any quiet time since is left out, which shortens "
+            "the lives and can pass for wear-out."
         )
     start = np.fmax(start.fillna(seen["min"] if dated else 0.0), installed)
     end = end.fillna(seen["max"])
@@ -70,8 +77,36 @@ def machines_watched(
             "Only machines with an order are known. If others ran with none, the failure rates "
             "are too high: list them all with units=."
         )
+    _warn_of_silences(table, orders[times.notna() & ~orders["closes"]], start, end)
     age = (start - installed).fillna(np.inf if dated else start)
     return pd.DataFrame({"start": start, "end": end, "age": age}).rename_axis("unit")
+
+
+def _warn_of_silences(table: Table, orders: pd.DataFrame, start: pd.Series, end: pd.Series) -> None:
+    """Time that nobody logged would pass for time without failure, and promise a long life."""
+    jobs = orders[["unit", "time"]].assign(day=table.clock.days(orders["time"].to_numpy()))
+    times = jobs.sort_values("time").drop_duplicates(["unit", "day"]).set_index("unit")["time"]
+    by_unit, count = times.groupby("unit"), times.groupby("unit").size()
+    before, after = (by_unit.min() - start).dropna(), (end - by_unit.max()).dropna()
+    watched = (end - start)[count.index].clip(lower=1e-300)
+    # Chance orders are spread evenly, so each machine's first gap is one among the rest.
+    first, later = before.sum(), (watched - before).sum()
+    is_long = first / len(count) > LONG_START * later / count.sum()
+    if is_long and special.betainc(count.sum(), len(count), later / (first + later)) < SURPRISE:
+        table.warn(
+            "The machines ran far longer before their first orders than between later ones. If "
+            "the log began after they did, give its start=; or else their lives seem too long."
+        )
+        return
+    between = by_unit.diff().groupby("unit").max()
+    share = pd.concat([before, between, after], axis=1).max(axis=1) / watched
+    chance = (count + 1) * (1 - share) ** (count - 2).clip(lower=0)  # two may be the bounds
+    if len(silent := count.index[(share > LONG_SILENCE) & (chance < SURPRISE / len(count))]):
+        table.warn(
+            f"The log of {listed(silent, 5)} has a long silence, which is taken as running without "
+            "failure. If it stood idle or went unlogged, its lives seem too long: change its "
+            "start= or end=, or give running hours."
+        )
 
 
 def _names(

@@ -106,7 +106,7 @@ def modes(fit: LifetimeFit, ax: Axes) -> None:
     band(ax, ages, whole := fit.hazard(ages), "The device, with 90% band", RECORDS)
     for name, colour in zip(names, cycle(SERIES)):
         ax.plot(ages, fit.at(mode=name).hazard(ages).median, color=colour, label=named(name))
-    top = 1.1 * float(whole.interval()[1][5:].max())
+    top = 1.6 * float(whole.median[5:].max())
     ax.set(xlim=(0, ages[-1]), ylim=(0, top), ylabel="Hazard", title="Failure rate by mode")
     time_axis(ax, core_of(fit).clock, "Age")
 

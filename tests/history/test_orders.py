@@ -154,6 +154,26 @@ def test_what_is_doubtful_is_said(change, planned, words):
     assert words in " ".join(read(EXPORT.assign(**change), planned)[1].warnings)
 
 
+def test_time_that_nobody_logged_is_warned_of():
+    rng = np.random.default_rng(1)
+    log = pd.DataFrame({"unit": rng.integers(6, size=120), "time": rng.uniform(0, 1000, 120)})
+    assert not read(log, end=1000)[1].warnings
+    meters = log.assign(time=log["time"] + 500)
+    assert "before their first orders" in read(meters)[1].warnings[0]
+    assert not read(meters, start=500)[1].warnings
+    ends = dict.fromkeys(range(6), 1000) | {3: 4000}
+    assert "log of '3' has a long silence" in read(log, end=ends)[1].warnings[0]
+
+
+def test_orders_that_are_no_job_have_a_row_and_no_risk():
+    log = EXPORT[EXPORT["mode"].isin(["seal"]) | (EXPORT["kind"] == "PM")]
+    past = bd.fit_history(log, planned={"PM": []}, **WATCHED, period=366, seed=1)
+    row = past.table.set_index("mode").loc["(no mode)"]
+    assert (row["cost"], row["expected_failures"]) == (40, 0)
+    assert row["expected_cost"] == pytest.approx(40, rel=0.01)
+    assert past["shape"].median > 0  # the one mode that is fitted needs no name
+
+
 ORDER = st.tuples(
     st.sampled_from("AB"),
     st.integers(1, 6),
@@ -167,7 +187,10 @@ ORDER = st.tuples(
     st.lists(ORDER, max_size=12), st.sampled_from([["pm"], {"pm": ["seal", "gear"]}, {"pm": []}])
 )
 def test_every_order_and_cost_is_counted_once_in_any_order(rows, planned):
-    log = pd.DataFrame([*rows, ("A", 7, None, "pm", 1)], columns=["unit", "time", *COLUMNS[2:]])
+    log = pd.DataFrame(
+        [*rows, ("A", 7, None, "pm", 1), ("A", 8, "seal", "cm", 1)],
+        columns=["unit", "time", *COLUMNS[2:]],
+    )
     found, _ = read(log, planned)
     assert (found["orders"].sum(), found["cost"].sum()) == pytest.approx(
         (len(log), log["cost"].sum())
