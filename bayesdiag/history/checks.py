@@ -7,7 +7,7 @@ from scipy import special
 
 from bayesdiag.errors import listed
 from bayesdiag.history.mode import FEW_FAILURES, Mode
-from bayesdiag.history.records import NO_MODE
+from bayesdiag.history.records import ANY_MODE, NO_MODE
 from bayesdiag.priors import conflict
 
 SURPRISE = 0.005
@@ -25,7 +25,7 @@ def doubts(modes: Sequence[Mode]) -> Iterator[str]:
             stated, mode.draws, off_peak=False, of=f" of {mode.name!r}"
         )
     for sentence, names in found.items():
-        yield sentence.format(listed(names, 6))
+        yield sentence.format("the machines" if names == [ANY_MODE] else listed(names, 6))
 
 
 def uncoded(modes: Sequence[Mode]) -> Iterator[str]:

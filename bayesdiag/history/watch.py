@@ -91,7 +91,7 @@ def _warn_of_silences(table: Table, orders: pd.DataFrame, start: pd.Series, end:
     watched = (end - start)[count.index].clip(lower=1e-300)
     # Chance orders are spread evenly, so each machine's first gap is one among the rest.
     first, later = before.sum(), (watched - before).sum()
-    is_long = first / len(count) > LONG_START * later / count.sum()
+    is_long = count.mean() >= 2 and first / len(count) > LONG_START * later / count.sum()
     if is_long and special.betainc(count.sum(), len(count), later / (first + later)) < SURPRISE:
         table.warn(
             "The machines ran far longer before their first orders than between later ones. If "

@@ -31,7 +31,8 @@ def names_a_failure(table: Table, column: str) -> Array:
         f"No column gives a status, so a row has failed if {column!r} names a mode, and is running "
         "if that is blank or a word such as 'censored'."
     )
-    if letters := sorted({"s", "c"} & {plain(at) for at in names.unique()}):
+    words = {plain(at) for at in names.unique()}
+    if "b" not in words and (letters := sorted({"s", "c"} & words)):  # A, B, C are modes
         table.warn(
             f"{letters[0].upper()!r} in {column!r} is taken as a mode. If it marks a running unit, "
             "give the status in a column 'failed'."
