@@ -7,7 +7,7 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 
 .PHONY: demo test test-slow test-oldest lint
 
 demo: $(VENV)/.product
-	@$(BIN)/bayesdiag demo
+	@$(BIN)/bayesdiag demo --report demo.html
 
 test: $(VENV)/.test
 	$(PYTEST) -m "not slow"

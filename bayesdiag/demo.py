@@ -8,7 +8,7 @@ from bayesdiag.data.examples import example
 from bayesdiag.study.assess import assess
 from bayesdiag.study.assessment import Assessment
 
-TITLE = "Pump 3 at 9,333 hours: service now, or run the next 24-hour job?"
+TITLE = "Pump 3 at 9,333 hours"
 ORIGINS = (
     "Measured, by Lindstedt and Sudakowski (2008): the pump's exceedances. Their running total is "
     "the symptom, and the two damages that the paper finds in them are the damage record.",

@@ -88,11 +88,13 @@ def in_batches(function: Callable[[Array], Array], points: Array, rows: int) -> 
     )
 
 
-def last_time(holds: Callable[[Array], Array], shortest: float, longest: float) -> Array:
+def last_time(
+    holds: Callable[[Array], Array], shortest: float, longest: float, tolerance: float = 1e-7
+) -> Array:
     """The longest times for which `holds` is true: 0 if it never is, inf if it always is."""
     never, always = ~holds(np.array(shortest)), holds(np.array(longest))
     low, width = np.full(never.shape, np.log(shortest)), np.log(longest / shortest)
-    while width > 1e-7:
+    while width > tolerance:
         width /= 2
         low = low + width * holds(np.exp(low + width))
     return np.where(never, 0.0, np.where(always, np.inf, np.exp(low)))

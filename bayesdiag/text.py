@@ -40,7 +40,7 @@ def amount(value: float | None, unit: str | None) -> str:
 def rounded(value: float, digits: int = 2) -> str:
     """To so many significant digits, with no exponent at everyday sizes."""
     if not 1e-4 <= abs(value) < 1e12:
-        return f"{value:.{digits}g}"
+        return f"{value:.{min(digits, 4)}g}"
     places = digits - 1 - math.floor(math.log10(abs(value)))
     text = f"{round(value, places):,.{max(places, 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
@@ -49,6 +49,71 @@ def rounded(value: float, digits: int = 2) -> str:
 def about(value: float, unit: str | None, digits: int = 2) -> str:
     text = rounded(value, digits)
     return f"{text} {unit.removesuffix('s') if text == '1' else unit}" if unit else text
+
+
+def within(value: float, low: float, high: float) -> tuple[str, str, str]:
+    """A figure and its band's ends, with only the digits that the band supports."""
+    sizes = [abs(at) for at in (value, low, high) if 0 < abs(at) < math.inf]
+    if not sizes or not high > low:
+        return rounded(value, 3), rounded(low, 3), rounded(high, 3)
+    top, width = math.floor(math.log10(max(sizes))), min(high - low, 2 * max(sizes))
+    place = math.floor(math.log10(width / 2))
+    digits = min(max(top - place + 1, 2), 6)
+    least = 10.0 ** (top - 4) * (width > max(sizes) / 2 and top < 1)  # beside the band, nothing
+
+    def shown(at: float) -> str:
+        if not least < abs(at) < math.inf:
+            return rounded(at if not abs(at) <= least else 0.0)
+        return rounded(at, min(max(math.floor(math.log10(abs(at))) - place + 1, 2), digits))
+
+    return shown(value), shown(low), shown(high)
+
+
+def chance(share: float) -> str:
+    """No model vouches for odds beyond a thousand to one."""
+    if not 0.001 <= share <= 0.999:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{100 * share:.{int(not 0.02 <= share <= 0.98)}f}%".replace(".0%", "%")
+
+
+def shares(value: float, low: float, high: float) -> tuple[str, ...]:
+    """As `within`, in per cent."""
+    if high < 0.001 or low > 0.99999:
+        return tuple(map(chance, (value, low, high)))
+    return tuple(f"{at}%" for at in within(100 * value, 100 * low, 100 * high))
+
+
+def banded(value: float, low: float, high: float, unit: str | None = None) -> str:
+    """With the unit "%", the figures are shares."""
+    middle, *ends = (shares if unit == "%" else within)(value, low, high)
+    band = f" (90% band {' to '.join(ends)})" * (ends[0] != ends[1])
+    return middle + f" {unit}" * (unit not in (None, "", "%")) + band
+
+
+def at_most(wait: float, unit: str | None = None) -> str:
+    """A wait, rounded down to two digits, and in whole days if it is over two."""
+    if 0 < wait < math.inf:
+        step = max(10.0 ** (math.floor(math.log10(wait)) - 1), unit == "days" and wait >= 2)
+        wait = math.floor(wait / step + 1e-6) * step
+    return about(wait, unit)
+
+
+def deadline(due: float | pd.Timestamp, wait: float, *, daily: bool) -> str:
+    """A due date or clock reading, rounded down."""
+    if isinstance(due, pd.Timestamp):
+        return due.strftime("%a %Y-%m-%d" + " %H:%M %Z" * (not daily)).strip()
+    if not (0 < wait < math.inf and 0 < abs(due) < math.inf):
+        return figure(due)
+    step = 10.0 ** (math.floor(math.log10(wait)) - 1)
+    return rounded(math.floor(due / step + 1e-6) * step, 12)
+
+
+def opening(sentence: str) -> str:
+    return sentence[:1].upper() + sentence[1:]
+
+
+def continuing(sentence: str) -> str:
+    return sentence[:1].lower() + sentence[1:]
 
 
 def per(unit: str | None) -> str:

@@ -1,9 +1,9 @@
 """`plan_fleet` on simulated fleets, here and on two Dask workers. Run it on an idle machine.
 
-usage: python benchmarks/fleet_scale.py [symptom|lifetime] [MACHINES ...]
+usage: python -m benchmarks.fleet_scale [route|symptom|lifetime] [MACHINES ...]
 
-With "symptom" each machine has ten readings and is fitted with a fleet's fit as its prior. With
-"lifetime" each has an age under one lifetime law. Memory is the sum of every process's peak.
+A "route" has 24 readings of each machine, and is pooled. With "symptom" a fleet's fit is each
+machine's prior. With "lifetime" each has an age under one lifetime law.
 """
 
 import resource
@@ -16,19 +16,23 @@ from distributed import Client, LocalCluster
 
 import bayesdiag as bd
 
+READINGS = 24
 TURNS = 3  # one process and two workers take turns, since a shared machine's speed drifts
 COSTS = {"service": {"fit": 10, "unfit": 12}, "run": {"fit": 0, "unfit": 100}}
 
 
 def readings(machines, seed):
-    rng, hours = np.random.default_rng(seed), 100.0 * np.arange(1, 11)
-    rises = 0.5 * rng.lognormal(0, 0.25, (machines, 1)) * rng.gamma(20, 1 / 20, (machines, 10))
-    wear = rises.cumsum(axis=1) + rng.normal(0, 0.05, rises.shape)
+    """Monthly. They are flat but for the fifth of the machines in which a fault is growing."""
+    rng, days = np.random.default_rng(seed), 30.0 * np.arange(READINGS)
+    pf_interval = rng.lognormal(np.log(200), 0.5, (machines, 1))
+    onset = days[-1] - pf_interval * rng.uniform(-4, 1, (machines, 1))
+    level = 2 * rng.lognormal(0, 0.15, (machines, 1))
+    level = level + (7.1 - level) * ((days - onset) / pf_interval).clip(0) ** 2
     return pd.DataFrame(
         {
-            "unit": np.repeat(np.arange(machines), 10),
-            "time": np.tile(hours, machines),
-            "value": wear.ravel(),
+            "unit": np.repeat(np.arange(machines), READINGS),
+            "time": np.tile(days, machines),
+            "value": (level * rng.lognormal(0, 0.06, level.shape)).ravel(),
         }
     )
 
@@ -44,43 +48,44 @@ def peak_megabytes():
 
 
 def main(kind, sizes):
+    records, options = readings, {"limit": 7.1}
     if kind == "symptom":
-        records, model, stop = (
-            readings,
-            bd.fit_symptom(readings(15, 0), limit=10, onset=False, seed=1),
-            500,
-        )
-    else:
-        records = ages
-        model = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
-        stop = 10
+        options = {"model": bd.fit_symptom(readings(30, 0), limit=7.1, seed=1)}
+    elif kind == "lifetime":
+        life = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
+        records, options = ages, {"model": life}
 
-    def seconds(machines, executor):
+    def timed(machines, executor):
         table, start = records(machines, 1), time.perf_counter()
-        plan = bd.plan_fleet(table, model=model, stop=stop, costs=COSTS, executor=executor, seed=1)
+        plan = bd.plan_fleet(table, stop=30, costs=COSTS, executor=executor, seed=1, **options)
         assert not plan.table["error"].any()
-        return time.perf_counter() - start
+        return time.perf_counter() - start, plan.table
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         Client(cluster) as client,
     ):
-        seconds(20, None), seconds(80, client)  # the imports
-        turns = np.array([[seconds(sizes[0], at) for at in (None, client)] for _ in range(TURNS)])
-        alone, both = turns.mean(axis=0)
+        timed(130, None), timed(130, client)  # the imports
+        turns = []
+        for _ in range(TURNS):
+            (alone, one), (both, other) = timed(sizes[0], None), timed(sizes[0], client)
+            pd.testing.assert_frame_equal(one, other, check_exact=True)
+            turns.append((alone, both))
+        alone, both = np.mean(turns, axis=0)
         print(
-            f"{sizes[0]:,} machines: {alone:.0f} s in one process, {both:.0f} s on two workers, "
-            f"{alone / both:.2f} times as fast (by turn: {np.divide(*turns.T).round(2)})",
+            f"{sizes[0]:,} machines: {alone:.1f} s in one process, {both:.1f} s on two workers, "
+            f"{alone / both:.2f} times as fast (by turn: {np.divide(*np.transpose(turns))})",
             flush=True,
         )
         for machines in sizes[1:]:
-            print(f"{machines:,} machines: {seconds(machines, client):.0f} s on two workers")
-        print(f"memory: {peak_megabytes() + sum(client.run(peak_megabytes).values()):.0f} MB")
+            print(f"{machines:,} machines: {timed(machines, client)[0]:.0f} s on two workers")
+        workers = max(client.run(peak_megabytes).values())
+        print(f"peak memory: {peak_megabytes():.0f} MB here, {workers:.0f} MB in a worker")
 
 
 if __name__ == "__main__":
     main(
-        sys.argv[1] if len(sys.argv) > 1 else "symptom",
+        sys.argv[1] if len(sys.argv) > 1 else "route",
         [int(at) for at in sys.argv[2:]] or [1000, 10_000],
     )

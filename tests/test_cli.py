@@ -127,9 +127,9 @@ def test_saved_fits_and_a_study_in_another_folder(run, tmp_path, monkeypatch):
 def test_the_demo_and_the_example_study(run, capsys):
     assert main(["demo"]) == 0
     printed = capsys.readouterr().out
-    assert all(
-        part in printed for part in ("Inspect within", "Best action", "Lindstedt", "Simulated")
-    )
+    assert printed.startswith("Pump 3 at 9,333 hours: Service it now")
+    assert all(part in printed for part in ("95% safe for", "Lindstedt", "Simulated"))
+    assert "Inspect" not in printed
     assert (
         run(f"assess {Path(__file__).parents[1] / 'examples' / 'study.toml'}")["title"] == "Fan 7"
     )

@@ -77,6 +77,10 @@ def test_code_blocks(page):
         elif language == "sh":
             for line in re.findall(r"^bayesdiag (.*)", block.replace("\\\n", ""), re.M):
                 assert main(shlex.split(line, comments=True)) == 0
+    if page.stem == "tutorial":
+        assert namespace["policy"].compare()["cost_rate"].idxmin() == "this policy"
+        shown = {at.name for at in page.with_name("pictures").glob("*.png")} - {"plan.png"}
+        assert {at.name for at in Path().glob("*.png")} == shown
 
 
 @pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("models/*/*.md"))], ids=name)

@@ -1,9 +1,6 @@
 import base64
 import csv
-import os
 import re
-import shutil
-import subprocess
 from html import unescape
 from xml.etree import ElementTree
 
@@ -11,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesdiag as bd
+from tests.browser import needs_chromium, printed_pages, probed
 from tests.cases import all_cases, fitted
 from tests.cases.sojourn import log
 from tests.test_decision import COSTS
@@ -41,14 +39,54 @@ def pictures(html):
     return [ElementTree.fromstring(base64.b64decode(picture)) for picture in found]
 
 
+def unfolded(html):
+    """The words that show when a page is opened."""
+    shown = html[html.index("<body>") : html.index('<details class="fold">')]
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", shown)).split())
+
+
 @pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.name)
 def test_every_fit_has_a_page_that_leads_with_its_answer(case, tmp_path):
     fitted(case).report(tmp_path / "page.html")
     html = (tmp_path / "page.html").read_text(encoding="utf-8")
-    parts = ['class="answer"', "<th>Bayesian", "<h3>Priors", 'id="warnings"', "To reproduce"]
-    assert sorted(parts, key=html.index) == parts
+    body = html[html.index("<body>") :]
+    parts = [
+        "<h1>",
+        'class="answer"',
+        "<img",
+        '<details class="fold">',
+        "<th>Bayesian",
+        "<h3>Priors",
+    ]
+    assert sorted(parts, key=body.index) == parts
+    assert not re.search(r"\de-\d\d", unfolded(html))
     assert pictures(html)
     assert not re.search(r'(src|href)="(?!data:|#)', html)
+
+
+def test_a_machines_page_names_it_and_says_one_thing(tmp_path):
+    point = bd.example("vibration_route").query("Machine == 'P-107' and Point == 'PIH'")
+    fit = bd.fit_symptom(point, limit=7.1, seed=1)
+    plan = fit.next_inspection()
+    order = f"Inspect within {int(plan.wait)} days, by {plan.due:%a %Y-%m-%d}: it reads 5.1 mm/s"
+    for printed in (plan, fit, fit.summary()):
+        assert str(printed).startswith(f"P-107: {order}")
+    fit.report(tmp_path / "page.html")
+    words = unfolded((tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert words.startswith(f"P-107 {order}")
+    assert not re.search("alert|alarm", words)
+
+    fit.report(tmp_path / "page.html", task=60, costs=COSTS)
+    words = unfolded((tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert words.startswith("P-107 Service it now: the risk of a failure in the next 60 days is")
+    assert "Inspect" not in words
+
+
+def test_a_warning_comes_straight_after_the_picture(tmp_path):
+    bd.fit_lifetime({"time": [100, 300]}, seed=1).report(tmp_path / "page.html", age=50)
+    body = (tmp_path / "page.html").read_text(encoding="utf-8").partition("<body>")[2]
+    parts = ["<img", "rests on the prior", "90% band)", "Beside the classic"]
+    assert sorted(parts, key=body.index) == parts
 
 
 def test_names_stay_text_in_the_page_and_its_plots(page):
@@ -81,37 +119,10 @@ def test_text_cannot_become_a_formula_and_numbers_stay_numbers(tmp_path):
     assert set(changes[1:]) == {-1.5}
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
+@needs_chromium
 def test_the_page_in_a_browser(page, tmp_path):
-    def chromium(*flags):
-        quiet = (
-            "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-            "--disable-component-update --disable-sync"
-        )
-        as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-        command = [
-            "chromium",
-            "--headless",
-            *quiet.split(),
-            *as_root,
-            f"--user-data-dir={tmp_path / 'profile'}",
-            *flags,
-        ]
-        return subprocess.run(
-            command, capture_output=True, text=True, timeout=120, check=True
-        ).stdout
-
-    # The page forbids scripts, so another one holds it in a phone-sized frame and measures it.
-    (probe := tmp_path / "probe.html").write_text(
-        f"""<iframe width=500 src="{page.as_uri()}"></iframe><script>onload = () => {{
-          const page = frames[0].document, root = page.documentElement;
-          const drawn = [...page.images].filter(image => image.naturalWidth > 0).length;
-          document.title = [drawn, page.images.length, root.scrollWidth <= root.clientWidth,
-                            page.querySelectorAll("b").length];
-        }}</script>"""
-    )
-    assert "<title>4,4,true,0</title>" in chromium(
-        "--allow-file-access-from-files", "--dump-dom", probe.as_uri()
-    )
-    chromium(f"--print-to-pdf={tmp_path / 'page.pdf'}", page.as_uri())
-    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 7
+    script = """
+      const drawn = [...page.images].filter(image => image.naturalWidth > 0).length;
+      return [drawn, page.images.length, fits(), page.querySelectorAll("b").length];"""
+    assert probed(page, script, tmp_path) == [[5, 5, True, 0]] * 2
+    assert 1 <= printed_pages(page, tmp_path) <= 3

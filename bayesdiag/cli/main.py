@@ -82,18 +82,19 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         fit = _updated(options) if "update" in options else getattr(bd, f"fit_{command}")(**options)
         subject = _checked_call(fit.at, where) if where else fit
         if command == "lifetime" and set(terms) == {"planned_cost", "failure_cost"}:
-            question["replacement"] = subject.replacement(**terms)
+            question["replacement"] = terms
         elif terms:
             if question:
                 raise DataError(f"A policy is for all machines. Leave {next(iter(question))}= out.")
             subject = _policy(subject, terms)
-        said = briefing(subject, name=f"{command.capitalize()}: {name or 'no records'}", **question)
+        said = briefing(subject, file=name, **question)
         if "save" in outputs:
             fit.save(outputs["save"])
     if "report" in outputs:
         from bayesdiag.report.page import write
 
         write(said, outputs["report"], command=command_line)
+        print(f"The page is at {outputs['report'].resolve()}", file=sys.stderr)
     if "csv" in outputs:
         bd.save_table(said.table(), outputs["csv"])
     return said.json() if as_json else said.text()

@@ -6,7 +6,7 @@ from bayesdiag.damage.classic.events import laplace
 from bayesdiag.damage.fit import DamageFit
 from bayesdiag.results.description import Description, Finding
 from bayesdiag.results.facade import core_of
-from bayesdiag.text import figure, percent
+from bayesdiag.text import chance, figure
 
 
 def describe(fit: DamageFit) -> Description:
@@ -39,7 +39,7 @@ def findings(fit: DamageFit, **_: object) -> Iterator[Finding]:
     rising = fit.probability_rising()
     yield Finding(
         "rising",
-        f"The flux is rising with probability {percent(rising)}.",
+        f"The flux is rising with probability {chance(rising)}.",
         [],
         {"probability": rising},
     )

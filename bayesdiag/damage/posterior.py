@@ -175,6 +175,8 @@ class DamagePosterior(Posterior[DamageSpec]):
         return replace(
             outlook(self.fluxes),
             recurrent=True,
+            event="a further damage",
+            name=str(self.where.get("unit", "")),
             classic_waits=lambda chance: {
                 "maximum likelihood": outlook(best).wait(chance) if best else why
             },

@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayesdiag.errors import DataError
+from bayesdiag.fleet.details import Detail, detail_of, picture_of, usual_round
 from bayesdiag.fleet.points import any_of, in_full
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import seed_for
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     notes: dict[str, None]  # a set that keeps its order
     expected: Array  # the mean number of failures in the period, draw by draw
     counted: Array  # a number of failures for each draw
+    details: dict[tuple[str, str | None], Detail]
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Job:
 
     def __call__(self, machines: list[Machine]) -> Outcome:
         """Each point gets a seed from its name and its machine's alone."""
-        outcome = Outcome([], [], {}, np.zeros(DRAWS), np.zeros(DRAWS))
+        outcome = Outcome([], [], {}, np.zeros(DRAWS), np.zeros(DRAWS), {})
         # Threads only slow such small arrays, and could change the order of sums.
         with _thread_pools().limit(limits=1), _heap_held():
             for machine in machines:
@@ -67,6 +69,7 @@ class Job:
                 row |= self._row(outlook, latest) | dict(figures)
                 if self.policy:
                     row |= self._advice(self.policy, at, outlook, row)
+                outcome.details[machine.name, at.point] = self._detail(outlook, row)
                 planned.append((row, outlook))
                 outcome.notes.update(dict.fromkeys(outlook.notes))
             except Exception as error:
@@ -77,6 +80,9 @@ class Job:
             raise DataError(rows[0]["error"])
         whole = any_of([outlook for _, outlook in planned])
         row = rows[0] if len(rows) == 1 else self._joined(rows, planned, whole, latest)
+        if len(rows) > 1:
+            ahead = min(usual_round(outlook) for _, outlook in planned)
+            outcome.details[machine.name, None] = detail_of(whole, row["wait"], ahead)
         if self.period is not None:
             expected, counted = self._failures(whole, latest, machine.name)
             outcome.expected[:] += expected
@@ -118,7 +124,19 @@ class Job:
         return found | {
             "due": outlook.clock.moment(outlook.now + min(advice.wait, longest)),
             "safe_wait": row.get("uncapped_wait", row["wait"]),
+            "warnings": " ".join(
+                [row["warnings"], *(at for at in advice.warnings if at not in row["warnings"])]
+            ).strip(),
         }
+
+    def _detail(self, outlook: Outlook, row: Row) -> Detail:
+        wait, ahead, rest = row["wait"], usual_round(outlook), row["warnings"]
+        for said in (warnings := outlook.warnings(wait)):
+            rest = rest.replace(said, "")
+        return detail_of(outlook, wait, ahead)._replace(
+            warnings=(*warnings, *filter(None, [rest.strip()])),
+            picture=picture_of(outlook, wait, ahead, self.reliability),
+        )
 
     def _longest(self, outlook: Outlook) -> float:
         given = self.longest_wait
@@ -129,7 +147,8 @@ class Job:
     ) -> Row:
         """The machine's own wait and risk, beside the readings of its riskiest point."""
         dues = [at.now + row["uncapped_wait" if "capped" in row else "wait"] for row, at in planned]
-        risks = [0 if self.policy else round(row.get("risk", 0), 4) for row, _ in planned]
+        # Among slight risks, the point that falls due first is the one to name.
+        risks = [0 if self.policy else round(row.get("risk", 0), 2) for row, _ in planned]
         worst = planned[np.lexsort([dues, [-risk for risk in risks]])[0]][0]
         joined = worst | self._row(whole, latest)
         if self.policy:  # the advice that falls due first stands

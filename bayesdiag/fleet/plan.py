@@ -13,6 +13,7 @@ from bayesdiag.data.headers import usual_for
 from bayesdiag.data.options import Reading, Records
 from bayesdiag.data.table import Table, read_table
 from bayesdiag.errors import DataError, one_of, positive, probability
+from bayesdiag.fleet.details import Background, Detail
 from bayesdiag.fleet.executors import spread
 from bayesdiag.fleet.machines import Job, Row
 from bayesdiag.fleet.points import INDEPENDENT, Ranked, WholeMachine
@@ -27,16 +28,17 @@ from bayesdiag.policy.policy import Policy
 from bayesdiag.progress import track
 from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, estimate
-from bayesdiag.results.facade import core_of
+from bayesdiag.results.facade import Facade, core_of
 from bayesdiag.results.fit import AnyFit, Fit
 from bayesdiag.text import counted
 
 BATCH = 32  # machines; fixed, so that sums run in one order however the work is spread
+IN_ROWS = "Their rows give them."
 LONE = "machine"  # the name of the one machine in records that name only points
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FleetPlan(upward.Worded):
+class FleetPlan(Facade[Background]):
     """`table` has a row for each machine, the most urgent first, and those with an `error` last.
 
     `points` has the same for each point of each machine. `notes` says how the records were read,
@@ -52,6 +54,7 @@ class FleetPlan(upward.Worded):
     seed: int
     points: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
+    _core: Background = field(default=Background(), kw_only=True)
 
     def report(self, path: upward.Path) -> None:
         """Write one self-contained HTML page."""
@@ -108,10 +111,12 @@ def plan_fleet(
         kind = kind_of(fit)
     if isinstance(longest_wait, Real):
         positive("longest_wait", longest_wait)
+    running = None
     if costs is not None:
         if stop is None:
             raise DataError("costs= goes with stop=, the time that each machine must get through.")
-        decide({"fit": 0.5, "unfit": 0.5}, costs)  # a mistake in them is no one machine's
+        # This also checks the costs, and a mistake in them is no one machine's.
+        running = decide({"fit": 1.0, "unfit": 0.0}, costs).best
     if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
         for keyword in options:
             one_of(
@@ -134,12 +139,14 @@ def plan_fleet(
 
     rows, point_rows, notes = list[Row](), list[Row](), dict.fromkeys(read)
     expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
+    details = dict[tuple[str, str | None], Detail]()
     batches = iter(lambda: list(islice(machines, BATCH)), [])
     for outcome in track(spread(job, batches, executor), "Planning the fleet", -(-count // BATCH)):
         rows += outcome.machines
         point_rows += outcome.points
         expected, failures = expected + outcome.expected, failures + outcome.counted
         notes |= outcome.notes
+        details |= outcome.details
     table = _ranked(rows)
     points = _ranked(point_rows).reindex(columns=table.columns)
     if len(points) > len(table):
@@ -150,12 +157,13 @@ def plan_fleet(
             "leaves them out. Their rows give the error."
         )
     if warned := int((table["warnings"] != "").sum()):
-        warnings.append(
-            f"There are warnings for {counted(warned, 'machine')}. Their rows give them."
-        )
+        warnings.append(f"There are warnings for {counted(warned, 'machine')}. {IN_ROWS}")
     counts = (estimate("expected failures", expected), estimate("failures", failures))
     mean, number = (None, None) if period is None else counts
-    return FleetPlan(table, mean, number, tuple(warnings), seed, points, tuple(notes))
+    background = Background(job.reliability, stop, period, running, details)
+    return FleetPlan(
+        table, mean, number, tuple(warnings), seed, points, tuple(notes), _core=background
+    )
 
 
 def _model_of(policy: Policy, model: object, costs: Costs | None) -> AnyFit:

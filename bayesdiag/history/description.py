@@ -59,6 +59,7 @@ def describe(fit: HistoryFit) -> Description:
         priors,
         assumptions,
         missing * ("unit" not in posterior.where),
+        leads=True,
     )
 
 

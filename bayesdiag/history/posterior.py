@@ -144,6 +144,7 @@ class HistoryPosterior(Posterior[HistorySpec]):
         return replace(
             outlook(drawn),
             recurrent=True,
+            name=str(self.where.get("unit", "")),
             classic_waits=lambda chance: {
                 "maximum likelihood": classic.wait(chance) if classic else why
             },

@@ -13,7 +13,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.planning.outlook import Outlook
 from bayesdiag.results.estimate import Estimate, estimate, flat
 from bayesdiag.results.facade import Facade, core_of
-from bayesdiag.text import amount, figure
+from bayesdiag.text import about, amount, figure
 
 # For a belief, the chances of each result of one more test: (draws, states, results).
 NextTest = Callable[["Chances"], Array | None]
@@ -32,6 +32,8 @@ class Chances:
     classic: Array | None = None
     given: str = "As stated"  # what they are conditional on
     next_test: NextTest | None = None
+    name: str = ""  # the machine's
+    task: str = ""  # such as "24 hours", if unfit means failing within it
 
     @property
     def mean(self) -> Array:
@@ -99,6 +101,8 @@ def belief_in_task(outlook: Outlook, task: object) -> Chances:
         weights=outlook.weights,
         classic=None if classic is None else np.array([classic, 1 - classic], float).ravel(),
         given=f"For a task of {amount(task, outlook.clock.unit)}",
+        name=outlook.name,
+        task=about(task, outlook.clock.unit, 4),
     )
 
 

@@ -1,19 +1,19 @@
 """When to look at the machine next."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import probability
-from bayesdiag.planning.outlook import Outlook
-from bayesdiag.results.upward import Worded
+from bayesdiag.planning.outlook import Outlook, Setting
+from bayesdiag.results.facade import Facade
 from bayesdiag.text import amount, percent
 
 
 @dataclass(frozen=True, repr=False)
-class InspectionPlan(Worded):
+class InspectionPlan(Facade[Setting]):
     """The next inspection.
 
     `wait` is the longest time that the machine gets through with probability `reliability`, all
@@ -34,6 +34,7 @@ class InspectionPlan(Worded):
     time_unit: str | None = None
     course: str = ""
     band_of: str = "wait"
+    _core: Setting = field(default=Setting(), kw_only=True)
 
 
 def plan_inspection(outlook: Outlook, reliability: float) -> InspectionPlan:
@@ -62,4 +63,5 @@ def plan_inspection(outlook: Outlook, reliability: float) -> InspectionPlan:
         time_unit=outlook.clock.unit,
         course=outlook.course,
         band_of="remaining life" if outlook.foregone else "wait",
+        _core=outlook.setting(wait),
     )

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayesdiag.data.clock import Clock
+from bayesdiag.data.clock import SECONDS_IN, Clock
 from bayesdiag.data.table import Table
 from bayesdiag.numerics import (
     Array,
@@ -24,6 +24,29 @@ from bayesdiag.text import figure
 
 NO_AGE = "No age was given, so this is for a new unit. Pass age=."
 _REACH = 1e12  # waits are sought from span / _REACH to span * _REACH
+
+
+class Readings(NamedTuple):
+    """A symptom's, since the last overhaul."""
+
+    times: Array
+    values: Array
+    limit: float
+    measure: str  # such as "mm/s"
+    begun: float  # the chance of a fault or of plain wear; NaN if the model does not ask
+    ahead: Callable[[Array], Array]  # from waits to the level's 5, 50 and 95% points
+
+
+class Setting(NamedTuple):
+    """What it takes to put an answer to a planner."""
+
+    name: str = ""
+    daily: bool = False  # whether the time of day would be false precision
+    event: str = "a failure"
+    last: float | None = None  # reading
+    limit: float = np.nan
+    measure: str = ""
+    begun: float | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +70,23 @@ class Outlook:
     course: str = ""  # a symptom's, such as "rising to 7.1"
     foregone: bool = False  # whether each draw fixes the moment of failure
     rough: bool = False  # whether it has too few draws to be worth exact waits
+    name: str = ""  # the machine's
+    event: str = "a failure"  # what the wait is to come before
+    readings: Readings | None = None
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time between readings, or 0."""
+        return usual_gap(self.readings.times) if self.readings else 0.0
+
+    def setting(self, wait: float) -> Setting:
+        found = Setting(self.name, is_daily(self.clock, self.step, wait), self.event)
+        if not (seen := self.readings):
+            return found
+        begun = None if np.isnan(seen.begun) else seen.begun
+        return found._replace(
+            last=float(seen.values[-1]), limit=seen.limit, measure=seen.measure, begun=begun
+        )
 
     def reliability(self, waits: ArrayLike) -> Array:
         """Over (draws, waits)."""
@@ -100,6 +140,16 @@ class Outlook:
     @property
     def _ends(self) -> tuple[float, float]:
         return self.span / _REACH, min(self.span * _REACH, self.horizon)
+
+
+def usual_gap(times: Array) -> float:
+    gaps = np.sort(np.diff(times))
+    return float(gaps[(len(gaps) + (gaps == 0).sum()) // 2]) if gaps.any() else 0.0
+
+
+def is_daily(clock: Clock, step: float, wait: float) -> bool:
+    days = SECONDS_IN.get(str(clock.unit), 0) / SECONDS_IN["days"]
+    return bool(days and max(step / 0.9, wait / 3) * days >= 1)
 
 
 def at_age(

@@ -51,6 +51,7 @@ class Seen(NamedTuple):
     clock: Clock
     warnings: tuple[str, ...] = ()
     failed: bool = False  # whether the last reading is past the limit
+    name: str = ""
 
 
 class Monitor(ABC):

@@ -27,6 +27,7 @@ IN_A_CELL = 2000  # beliefs; enough to see a risk of about one in a thousand
 FEWEST = 100
 COLUMNS = 4  # cells side by side, of one safe wait and different usual lives
 OLD = 1.3  # usual lives. Machines that stall are read often, and must not set the rule for others
+NARROWEST = 0.3  # of a cell, in the log of a horizon
 _BLOCK = 8192
 
 
@@ -46,12 +47,18 @@ class Cells:
             own = _stages(seen, ages, old) == stage
             own = own if own.sum() >= 50 else np.ones_like(own)
             rows = int(np.clip(own.sum() // (IN_A_CELL * COLUMNS), 4, 30))
-            edges = np.unique(_quantiles(seen.soon[own], rows))
+            # The few beliefs with the shortest waits differ the most, and hold most of the risk.
+            low = np.quantile(seen.soon[own], np.array([1 / 8, 1 / 4, 1 / 2]) / rows)
+            edges = np.unique(_coarse(np.r_[low, _quantiles(seen.soon[own], rows)]))
             row, lives = np.searchsorted(edges, seen.soon[own]), seen.usual[own]
             columns = int(np.clip(own.sum() // (IN_A_CELL * rows), 1, COLUMNS))
             soon.append(edges)
             usual.append(
-                np.array([_quantiles(lives[row == at], columns) for at in range(len(edges) + 1)])
+                _coarse(
+                    np.array(
+                        [_quantiles(lives[row == at], columns) for at in range(len(edges) + 1)]
+                    )
+                )
             )
         grid = cls(old, tuple(soon), tuple(usual))
         counts = np.bincount(grid.holding(seen, ages), minlength=sum(grid.sizes))
@@ -82,6 +89,12 @@ class Cells:
 
 def _stages(seen: Horizons, ages: Array, old: float) -> Array:
     return np.where(seen.found, 2, ages > old)
+
+
+def _coarse(edges: Array) -> Array:
+    """Like beliefs are left in one cell, since the rules of many small ones differ only by luck."""
+    with np.errstate(divide="ignore"):
+        return np.exp(NARROWEST * np.round(np.log(edges) / NARROWEST))
 
 
 def _quantiles(values: Array, parts: int) -> Array:

@@ -1,6 +1,6 @@
 """What `fit.policy` returns, and its advice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.data.options import Records
+from bayesdiag.planning.outlook import Setting, is_daily, usual_gap
 from bayesdiag.policy.monitor import Horizons, Rule, Seen
 from bayesdiag.policy.simple import FixedAge, Rounds
 from bayesdiag.policy.solution import POSTERIOR_DRAWS, Solution
 from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, estimate
 from bayesdiag.results.facade import Facade
-from bayesdiag.results.upward import Axes, Path, Worded
+from bayesdiag.results.upward import Axes, Path
 from bayesdiag.text import about
 
 THIS, FAILURE, AGE, ROUNDS = "this policy", "run to failure", "best fixed age", "best fixed rounds"
@@ -22,7 +23,7 @@ CLASSIC_LIVES = 3 * POSTERIOR_DRAWS  # the papers' methods take one machine at a
 
 
 @dataclass(frozen=True, repr=False)
-class Advice(Worded):
+class Advice(Facade[Setting]):
     """`action` is "inspect" or "service", after `wait` from the last reading, which is at `due`.
 
     A service after an endless wait means running to failure.
@@ -34,6 +35,7 @@ class Advice(Worded):
     reason: str
     warnings: tuple[str, ...]
     time_unit: str | None = None
+    _core: Setting = field(default=Setting(), kw_only=True)
 
 
 class Policy(Facade[Solution]):
@@ -57,6 +59,7 @@ class Policy(Facade[Solution]):
             self._reason(seen, horizons, service, wait, wait <= terms.lead_time),
             (*self._core.doubts, *seen.warnings),
             seen.clock.unit,
+            _core=Setting(seen.name, is_daily(seen.clock, usual_gap(seen.ages), wait)),
         )
 
     @property
@@ -134,11 +137,11 @@ class Policy(Facade[Solution]):
         if isinstance(self._core.rule, FixedAge):
             return "Inspections would cost more than they save, so its age decides."
         life = about(float(left.usual[0]), seen.clock.unit)
-        lead = "A fault seems to have begun, and it has" if left.found[0] else "It has"
+        lead = "A fault seems to have begun and it" if left.found[0] else "It"
         if service:
             why = "running on is not worth the risk" if now else "a further look would not pay"
         elif wait >= self._core.terms.longest_wait:
             why = "this is the longest wait allowed"
         else:
             why = "a look then costs less than servicing early or risking a failure"
-        return f"{lead} typically {life} left, and {why}."
+        return f"{lead} has about {life} left, and {why}."

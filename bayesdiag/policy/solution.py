@@ -135,6 +135,14 @@ class Solution:
         return bool(service[0]), float(wait[0]), horizons
 
     @cached_property
+    def first_wait(self) -> float:
+        """A typical new machine's."""
+        count = 101
+        lives, places, ages = self.lives("a picture", count), np.arange(count), np.zeros(count)
+        signals = lives.signals(places, ages, self.posterior.rng("picture"))
+        return float(np.median(self.rule(count)(places, ages, signals)[1]))
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         outcomes, longest, said = self.score[1], self.monitor.longest_record, []
         if (life := float(np.median(outcomes.length))) > 1.5 * longest > 0:

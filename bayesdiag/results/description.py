@@ -14,6 +14,8 @@ class Description(NamedTuple):
     assumptions: Sequence[str]
     missing: Sequence[str] = ()  # why the usual answer cannot be given
     each_unit: bool = False  # whether the answer is a plan of all its units
+    leads: bool = False  # whether it says what to do with no question asked
+    picture: str | None = None  # the plot to open a page with, if not its first
 
 
 class Share(NamedTuple):
@@ -28,14 +30,24 @@ class Duration(Share):
     """The same for a length of time."""
 
 
+class Beside(NamedTuple):
+    """A row of the table that sets the classic estimates beside ours."""
+
+    what: str
+    ours: str
+    classic: str
+    method: str = ""
+
+
 class Finding(NamedTuple):
-    """An answer that has no band."""
+    """An answer in words."""
 
     key: str
     headline: str
     details: Sequence[str]
     figures: Mapping[str, object]
-    table: pd.DataFrame | None = None  # of text, to show; `figures["rows"]` has it in full
+    table: pd.DataFrame | None = None  # of text, to show; `figures` has it in full
+    beside: Sequence[Beside] = ()
 
 
 class Describer(Protocol):

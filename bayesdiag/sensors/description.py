@@ -28,6 +28,7 @@ def describe(fit: SensorsFit) -> Description:
                 *assumptions,
                 "The classic values go by age alone, with a lognormal of the fleet's lives.",
             ],
+            leads=True,
         )
     priors = [
         f"median_life of each mode: {lives.median_life}.",

@@ -117,7 +117,9 @@ class SensorsMonitor(Monitor):
         if counts[kept][-1].mean() < 1:
             warnings += ("The last reading lacks some sensors, so it tells less than is supposed.",)
         signals = levels @ weights[:-1] + weights[-1]
-        return Seen(ages, signals, history.born + ages[-1], clock, warnings, history.failed)
+        return Seen(
+            ages, signals, history.born + ages[-1], clock, warnings, history.failed, history.name
+        )
 
     def _terms(self, ages: Array, signals: Array) -> Array:
         age, signal = (ages / self.usual_life).clip(0, 2.5), signals.clip(-0.3, 1.3)

@@ -17,13 +17,15 @@ from bayesdiag.results.canvas import (
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.upward import Axes
 from bayesdiag.sensors.fit import SensorsFit
-from bayesdiag.text import figure, percent
+from bayesdiag.text import deadline, percent
 
 MOST_UNITS = 200
 MOST_SENSORS = 25
 
 
-def wear(fit: SensorsFit, ax: Axes, *, reliability: float = 0.95) -> None:
+def wear(
+    fit: SensorsFit, ax: Axes, *, reliability: float = 0.95, classic: bool = True, due: bool = True
+) -> None:
     ax.set_ylabel("Wear index (0 new, 1 failed)")
     if core_of(fit).is_fleet:
         _fleet_wear(fit, ax)
@@ -53,10 +55,15 @@ def wear(fit: SensorsFit, ax: Axes, *, reliability: float = 0.95) -> None:
         linewidth=0,
         label="Failure: 90% bands of its time and level",
     )
-    now, label = history.now, f"Due at {percent(reliability)}"
-    ax.axvline(now + plan.wait, color=DUE, label=f"{label}: {figure(plan.due)}")
-    by_age = now + core_of(fit).classic_wait(reliability)
-    ax.axvline(by_age, color=CLASSIC, linestyle="--", label="Due by age alone")
+    now = history.now
+    if due:
+        day = deadline(plan.due, plan.wait, daily=core_of(plan).daily)
+        ax.axvline(
+            now + plan.wait, color=DUE, label=f"Inspect by {day} ({percent(reliability)} safe)"
+        )
+    if classic:
+        by_age = now + core_of(fit).classic_wait(reliability)
+        ax.axvline(by_age, color=CLASSIC, linestyle="--", label="Due by age alone")
     ax.set_title("Wear so far, and ahead")
     time_axis(ax, core_of(fit).clock, "Age")
 

@@ -173,6 +173,7 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             warnings=self.doubts,
             notes=self.source.unused,
             foregone=True,
+            name=history.name,
         )
 
     def _lasting(self, wait: Tensor) -> Tensor:

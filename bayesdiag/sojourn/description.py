@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from bayesdiag.results.description import Description, Duration, Finding, Share
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.sojourn.fit import SojournFit
-from bayesdiag.text import percent
+from bayesdiag.text import banded, chance, percent, shares
 
 MOST_FITTED = 8  # machines that a summary fits one by one
 
@@ -42,6 +44,8 @@ def describe(fit: SojournFit) -> Description:
         []
         if spec.rules.up
         else ["The availability needs the states that count as working; name them with up."],
+        leads=bool(spec.rules.up),
+        picture="downtime" if _has_causes(fit) else None,
     )
 
 
@@ -50,21 +54,46 @@ def findings(fit: SojournFit, **_: object) -> Iterator[Share | Finding]:
     rules = posterior.spec.rules
     if not rules.up:
         return
+    causes = _causes(fit)
+    yield Finding("action", _what_to_do(fit, causes), [], {})
     yield Share(
         "availability", "In the long run the system is up {} of the time", fit.availability()
     )
     if rules.outages and len(fit.units) > 1:
         yield _by_unit(fit)
-    if (~posterior.up).sum() > 1 and posterior.cycles(None):
-        shares = fit.downtime_shares()
-        causes = {at: shares[at] for at in shares.draws["state"].to_numpy().tolist()}
-        ranked = dict(sorted(causes.items(), key=lambda at: -at[1].median))
-        yield _listing("downtime", f"{next(iter(ranked))} takes the most downtime.", ranked)
+    if causes:
+        headline = f"{next(iter(causes))} takes the most downtime."
+        yield _listing("downtime", headline, causes, "Cause", "Share of the downtime")
         if rules.planned:
             yield Share("planned", "Planned outages are {} of the downtime", fit.planned_share())
     event = "outage of any cause" if rules.outages and not rules.planned else "failure"
     first = fit.time_to_first_failure()
     yield Duration("time_to_first_failure", f"The mean time to its first {event} is {{}}", first)
+
+
+def _has_causes(fit: SojournFit) -> bool:
+    posterior = core_of(fit)
+    return bool(posterior.spec.rules.up and (~posterior.up).sum() > 1 and posterior.cycles(None))
+
+
+def _causes(fit: SojournFit) -> dict[str, Estimate]:
+    """Their shares of the downtime, the largest first."""
+    if not _has_causes(fit):
+        return {}
+    shares = fit.downtime_shares()
+    causes = {at: shares[at] for at in shares.draws["state"].to_numpy().tolist()}
+    return dict(sorted(causes.items(), key=lambda at: -at[1].median))
+
+
+def _what_to_do(fit: SojournFit, causes: dict[str, Estimate]) -> str:
+    low, high = (up := fit.availability()).interval()
+    planned = core_of(fit).spec.rules.planned or ()
+    if worst := next((at for at in causes if at not in planned), None):
+        return (
+            f'Start on the outages put down to "{worst}": they take {chance(causes[worst].median)} '
+            f"of the downtime, more than any other{' unplanned' * bool(planned)} cause."
+        )
+    return f"Plan for it to be down {banded(1 - up.median, 1 - high, 1 - low, '%')} of the time."
 
 
 def _by_unit(fit: SojournFit) -> Finding:
@@ -73,22 +102,19 @@ def _by_unit(fit: SojournFit) -> Finding:
     seen = (time_up / own.groupby("unit")["duration"].sum()).sort_values()
     headline = f"{seen.index[0]} was up the least."
     if len(seen) <= MOST_FITTED:
-        return _listing(
-            "units", headline, {at: fit.at(unit=at).availability() for at in seen.index}
-        )
+        each = {at: fit.at(unit=at).availability() for at in seen.index}
+        return _listing("units", headline, each, "Machine", "Availability")
     lines = [f"{unit}: {percent(share)} on record." for unit, share in seen[:MOST_FITTED].items()]
     figures = {unit: {"classic": share} for unit, share in seen.items()}
     return Finding("units", headline, [*lines, "at(unit=...) gives any machine's band."], figures)
 
 
-def _listing(key: str, headline: str, shares: dict[str, Estimate]) -> Finding:
-    lines, figures = [], {}
-    for name, share in shares.items():
+def _listing(key: str, headline: str, found: dict[str, Estimate], noun: str, what: str) -> Finding:
+    rows, figures = {}, {}
+    for name, share in found.items():
         low, high = share.interval()
         figures[name] = {"median": share.median, "low": low, "high": high, "classic": share.classic}
-        classic = "" if share.classic is None else f"; classic {percent(share.classic)}"
-        lines.append(
-            f"{name}: {percent(share.median)} (90% band {percent(low)} to "
-            f"{percent(high)}{classic})."
-        )
-    return Finding(key, headline, lines, figures)
+        middle, *ends = shares(share.median, low, high)
+        classic = "" if share.classic is None else shares(share.classic, low, high)[0]
+        rows[name] = {what: middle, "90% band": " to ".join(ends), "Classic": classic}
+    return Finding(key, headline, [], figures, pd.DataFrame(rows).T.rename_axis(noun))

@@ -4,10 +4,22 @@ from itertools import cycle
 
 import numpy as np
 
-from bayesdiag.results.canvas import SERIES, band, named, plain_log_axis, time_axis
+from bayesdiag.errors import DataError
+from bayesdiag.results.canvas import (
+    POSTERIOR,
+    RECORDS,
+    SERIES,
+    band,
+    named,
+    plain_log_axis,
+    time_axis,
+)
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.upward import Axes
 from bayesdiag.sojourn.fit import SojournFit
+from bayesdiag.text import chance
+
+MOST_CAUSES = 12
 
 
 def occupancy(fit: SojournFit, ax: Axes, *, start: object = None, until: object = None) -> None:
@@ -29,7 +41,7 @@ def occupancy(fit: SojournFit, ax: Axes, *, start: object = None, until: object 
             ax.plot(times, shares[state].classic, "--", color=colour, linewidth=1)
     if shares.classic is not None:
         ax.plot([], [], "--", color="grey", label="Classic (Markov)")
-    lowest = max(float(shares.median[-1].min()) / 10, 1e-7)
+    lowest = max(float(shares.median[-1].min()) / 10, 1e-4)
     ax.set(
         yscale="log",
         xlim=(0, end),
@@ -41,4 +53,26 @@ def occupancy(fit: SojournFit, ax: Axes, *, start: object = None, until: object 
     time_axis(ax, posterior.clock)
 
 
-PLOTS = {"occupancy": occupancy}
+def downtime(fit: SojournFit, ax: Axes) -> None:
+    if not core_of(fit).spec.rules.up or not core_of(fit).cycles(None):
+        raise DataError("Downtime by cause needs states that count as up, and repairs.")
+    table = fit.downtime_shares().to_frame().sort_values("median").tail(MOST_CAUSES)
+    planned, places = table.index.isin(core_of(fit).spec.rules.planned or ()), np.arange(len(table))
+    ax.barh(places, table["median"], 0.65, color=np.where(planned, "#b8c2cc", POSTERIOR))
+    ax.hlines(places, table["low"], table["high"], color=RECORDS, label="90% band")
+    for place, (share, end) in enumerate(table[["median", "high"]].to_numpy()):
+        ax.annotate(chance(share), (end, place), (5, -4), textcoords="offset points")
+    names = [
+        f"{at:.30}" + " (planned)" * own
+        for at, own in zip(table.index, planned.tolist(), strict=True)
+    ]
+    ax.set_yticks(places, names)
+    ax.xaxis.set_major_formatter(lambda share, _: f"{share:.0%}" * bool(share <= 1))
+    ax.set(
+        xlim=(0, 1.2 * table["high"].max()),
+        xlabel="Share of the downtime",
+        title="Downtime by cause",
+    )
+
+
+PLOTS = {"occupancy": occupancy, "downtime": downtime}

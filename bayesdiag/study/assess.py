@@ -18,7 +18,7 @@ from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.study.assessment import Assessment
 from bayesdiag.study.sources import fitted
-from bayesdiag.text import figure
+from bayesdiag.text import about, figure
 
 STATED = "stated prior"
 
@@ -179,6 +179,9 @@ def assess(
     if not plans:
         missing.append("The next inspection needs lifetimes, symptom readings or damages.")
     belief = _riskiest(beliefs, assumptions)
+    if belief and views and task is not None:
+        clock = next(iter(views.values())).clock
+        belief = replace(belief, task=about(clock.length("task", task), clock.unit, 4))
     decision = None
     if belief is None:
         missing.append(

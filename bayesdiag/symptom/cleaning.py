@@ -87,7 +87,8 @@ def cleaned(
     assumed = kept & ((bound != 0) | (values != read))
     aside = (~kept | assumed) & ~np.isnan(times)
     cells = rows.loc[aside, list(AsRead._fields)].to_numpy(object).tolist() if aside.any() else []
-    options = replace(options, set_aside=tuple(map(AsRead._make, cells)))
+    measure = readings.headers["measure"] or options.measure
+    options = replace(options, set_aside=tuple(map(AsRead._make, cells)), measure=measure)
     units, points = rows["unit"].to_numpy(object), rows["point"].to_numpy(object)
     columns = {
         "unit": units + JOINT + points if len(series) > len(set(units)) else units,

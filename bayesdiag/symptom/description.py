@@ -36,7 +36,8 @@ def describe(fit: SymptomFit) -> Description:
             else f"A fault's hazard is {onset.hazard:g} / ({onset.head_start:g} span + the time "
             "since the first reading), and less once wear is plain."
         )
-    return Description(title, priors, list(_assumptions(spec)), each_unit=not posterior.has_unit)
+    one = posterior.has_unit
+    return Description(title, priors, list(_assumptions(spec)), each_unit=not one, leads=one)
 
 
 def findings(fit: SymptomFit) -> Iterator[Duration]:

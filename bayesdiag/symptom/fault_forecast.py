@@ -28,6 +28,7 @@ class FaultFuture:
     onset: Array
     intervals: Array  # of a fault that is yet to begin: over (nodes, draws)
     luck: Array  # uniforms that pick one course for each draw
+    start: float = 0.0  # the level that this machine ran at first, if that was above its fleet's
 
     @classmethod
     def after(
@@ -37,6 +38,7 @@ class FaultFuture:
         belief: Belief,
         log_healthy: Callable[[Array, Array], Array],
         rng: np.random.Generator,
+        start: float,
     ) -> Self:
         (_, faulty, _, fault), draws = belief, len(wear.wear)
         one, other, spread = (
@@ -63,12 +65,13 @@ class FaultFuture:
             fault.onset,
             intervals,
             luck,
+            start,
         )
 
-    @property
+    @cached_property
     def begun(self) -> Array:
         """The chance of a fault, or of wear that is well under way."""
-        return 1 - (1 - self.faulty) * self.process.unworn(self._present, self._rate)
+        return 1 - (1 - self.faulty) * self.process.unworn(self._present - self.start, self._rate)
 
     def reliability(self, waits: Array) -> Array:
         left, spread = self._passage
@@ -86,7 +89,7 @@ class FaultFuture:
             for at in (self.intervals, self._log_healthy_now)
         )
         begins = last_time(
-            lambda at: self._healthy_for(at, interval, now) > self.luck[1], 1e-6, 1e3
+            lambda at: self._healthy_for(at, interval, now) > self.luck[1], 1e-6, 1e3, 0.02
         )
         later = self.process.rise(self._present, np.maximum(waits - begins, 0) / interval)
         if_faulty = self.level + self.process.rise(self.level, waits / self.interval)

@@ -22,6 +22,7 @@ from bayesdiag.symptom.fault import filter_of
 from bayesdiag.symptom.filtering import Filtering
 from bayesdiag.symptom.posterior import SymptomPosterior
 from bayesdiag.symptom.priors import from_scores, to_scores
+from bayesdiag.symptom.records import named
 from bayesdiag.symptom.request import Request
 from bayesdiag.symptom.series import Series
 from bayesdiag.symptom.simulation import simulated
@@ -125,7 +126,15 @@ class SymptomMonitor(Monitor):
                 f"fleet's records end at {figure(self.longest_record)}.",
             )
         now = float(series.times[own][-1])
-        return Seen(ages, signals, now, source.clock, warnings, bool(signals[-1] >= 1))
+        return Seen(
+            ages,
+            signals,
+            now,
+            source.clock,
+            warnings,
+            bool(signals[-1] >= 1),
+            named(series.units[0]),
+        )
 
     def value_of(self, signals: Any) -> Any:
         return self.fleet.spec.scales.value(signals * self.limit)

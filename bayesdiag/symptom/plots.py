@@ -18,7 +18,7 @@ from bayesdiag.results.canvas import (
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.upward import Axes
 from bayesdiag.symptom.fit import SymptomFit
-from bayesdiag.text import figure, percent
+from bayesdiag.text import deadline, figure, percent
 
 _CLASSIC_MARKS = {
     "error radius, alarm": "v",
@@ -27,7 +27,9 @@ _CLASSIC_MARKS = {
 }
 
 
-def forecast(fit: SymptomFit, ax: Axes, *, reliability: float = 0.95) -> None:
+def forecast(
+    fit: SymptomFit, ax: Axes, *, reliability: float = 0.95, classic: bool = True, due: bool = True
+) -> None:
     """One machine's readings and their future; for a fleet, every unit's readings."""
     if not core_of(fit).has_unit:
         _fleet(fit, ax)
@@ -52,13 +54,14 @@ def forecast(fit: SymptomFit, ax: Axes, *, reliability: float = 0.95) -> None:
         ago = posterior.ages[rows][-1] - np.average(fault.onset, weights=fault.faulty)
         label = "Likely onset of a fault"
         ax.axvline(now - ago * span, color=ALARM, linestyle="-.", linewidth=1, label=label)
-    band(ax, times, levels, "Forecast (50%, 90%)")
+    band(ax, times, levels, "Forecast, with 50% and 90% bands")
     ax.fill_between(times, *levels.interval(0.5), color=POSTERIOR, alpha=0.2, linewidth=0)
     _limit(fit, ax)
-    if plan.wait <= reach:
-        label = f"Inspect by {figure(plan.due)} ({percent(reliability)})"
+    if due and plan.wait <= reach:
+        day = deadline(plan.due, plan.wait, daily=core_of(plan).daily)
+        label = f"Inspect by {day} ({percent(reliability)} safe)"
         ax.axvline(now + plan.wait, color=DUE, linewidth=2, label=label)
-    for method, marker in _CLASSIC_MARKS.items():
+    for method, marker in _CLASSIC_MARKS.items() if classic else ():
         if (wait := plan.classic[method]) is not None:
             later = wait > reach
             label = f"Classic: {method.split(',')[0]}" + (
@@ -94,7 +97,8 @@ def _fleet(fit: SymptomFit, ax: Axes) -> None:
 
 def _limit(fit: SymptomFit, ax: Axes) -> None:
     ax.axhline(fit.limit, color=ALARM, linestyle="--", label=f"Limit, {figure(fit.limit)}")
-    ax.set_ylabel(str(core_of(fit).spec.options.columns["value"] or "Symptom"))
+    name, measure = core_of(fit).spec.options.columns["value"], core_of(fit).spec.options.measure
+    ax.set_ylabel(name or "Reading" + f" ({measure})" * bool(measure))
     time_axis(ax, core_of(fit).clock)
 
 
@@ -103,7 +107,7 @@ def reliability(fit: SymptomFit, ax: Axes) -> None:
     if core_of(fit).has_unit:
         waits = _waits([fit])
         curve = fit.reliability(waits)
-        band(ax, waits, curve, "Posterior, with 90% band", centre=curve.mean)
+        band(ax, waits, curve, "Estimate, with 90% band", centre=curve.mean)
         classic_line(ax, waits, curve, "Classic: eq. 16")
     else:
         units = {name: fit.at(unit=name) for name in fit.units[: len(SERIES)]}

@@ -13,7 +13,7 @@ from bayesdiag.inference.draws import DRAWS, Draws
 from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
 from bayesdiag.numerics import Array, even_normals, even_uniforms
-from bayesdiag.planning.outlook import Outlook
+from bayesdiag.planning.outlook import Outlook, Readings
 from bayesdiag.policy.wear_fit import WearPosterior
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
@@ -29,6 +29,7 @@ from bayesdiag.symptom.widening import widening
 from bayesdiag.text import amount, figure
 
 HORIZON = 1000  # spans; a crossing that is further off counts as none
+SETTLED = 8  # readings, from which the first three are taken as a machine's own baseline
 
 
 class SymptomPosterior(WearPosterior[SymptomSpec]):
@@ -140,8 +141,13 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             return -process.hazard_by(ages)
 
         belief = self.filtering.belief_after(self.rows)
+        levels = self.spec.scales.level(self.series.values[self.rows])
+        # A machine that has long run rougher than its fleet is not worn for that.
+        start = max(sorted(levels[:3])[1], 0.0) if len(levels) >= SETTLED else 0.0
         with np.errstate(all="ignore"):
-            return FaultFuture.after(self.future, process, belief, log_healthy, self.rng("fault"))
+            return FaultFuture.after(
+                self.future, process, belief, log_healthy, self.rng("fault"), start
+            )
 
     @property
     def course(self) -> Future | FaultFuture:
@@ -185,7 +191,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         )
 
     def outlook(self) -> Outlook:
-        future, span = self.course, self.spec.scales.span
+        future, span, rows = self.course, self.spec.scales.span, self.rows
         past = -np.inf if checks.is_past(self.series.values[self.rows], self.spec) else 0.0
 
         def log_reliability(waits: Array) -> Array:
@@ -205,7 +211,22 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             course=f"{self.spec.scales.direction} to {figure(self.spec.options.limit)}",
             foregone=self.spec.options.trend != "adaptive",
             rough=len(self.draws) < DRAWS and self.spec.options.trend == "adaptive",
+            name=records.named(self.series.units[rows.start]),
+            readings=Readings(
+                self.series.times[rows],
+                self.series.values[rows],
+                self.spec.options.limit,
+                self.spec.options.measure,
+                float(self.fault.begun.mean()) if self.fault else np.nan,
+                self._level_band,
+            ),
         )
+
+    def _level_band(self, waits: Array) -> Array:
+        scales, wander = self.spec.scales, even_normals(self.rng("forecast"), len(self.draws))
+        with np.errstate(all="ignore"):
+            levels = np.sort(self.course.levels(waits[:, None] / scales.span, wander), axis=1)
+        return scales.value(levels[:, (np.array([0.05, 0.5, 0.95]) * len(wander)).astype(int)].T)
 
     def remaining_life(self) -> Estimate:
         lives = self.outlook().waits(even_uniforms(self.rng("remaining life"), len(self.draws)))

@@ -36,6 +36,10 @@ class Readings(NamedTuple):
     headers: Mapping[str, str]  # role -> the column that was taken for it
 
 
+def named(unit: str) -> str:
+    return "" if unit == LONE_UNIT else unit
+
+
 def named_columns(
     time: object, value: object, unit: object, overhauls: object
 ) -> tuple[dict[str, str | None], object]:
@@ -116,6 +120,7 @@ def read(
         like.check_same_unit(table.clock)
     headers = {
         "value": " ".join(f"{name} {table.units.get(name, '')}" for name in values),
+        "measure": table.units.get(values[0], ""),
         "limit": found.get("limit") or "",
         "overhauls": marks or "",
     }

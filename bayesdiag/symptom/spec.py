@@ -58,6 +58,7 @@ class Options:
     set_aside: tuple[AsRead, ...] = ()  # the readings that are not in the records as they were read
     onset: bool = True  # whether a fault may begin suddenly
     lifetimes: Lifetimes | None = None  # of the machine's kind
+    measure: str = ""  # the readings' unit, such as "mm/s"
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,31 @@
-"""Each answer in the three forms that it is given in: a sentence, its details, and figures."""
+"""Each answer in the forms that it is given in: a sentence, its details, and figures."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 
-from bayesdiag.errors import listed
-from bayesdiag.fleet.plan import FleetPlan
 from bayesdiag.planning.belief import Belief
 from bayesdiag.planning.decision import Decision
 from bayesdiag.planning.inspection import InspectionPlan
 from bayesdiag.planning.replacement import Replacement
 from bayesdiag.policy.policy import AGE, FAILURE, ROUNDS, THIS, Advice, Policy
-from bayesdiag.results.description import Duration, Finding, Share
+from bayesdiag.results.description import Beside, Duration, Finding, Share
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.study.assessment import Assessment
-from bayesdiag.text import about, amount, counted, figure, per, percent, rounded
+from bayesdiag.text import (
+    about,
+    at_most,
+    banded,
+    chance,
+    opening,
+    per,
+    percent,
+    rounded,
+    shares,
+    within,
+)
+from bayesdiag.wording import actions
 
 _PAPER_NAMES = {"service": "service (d1)", "run": "run (d2)"}
 
@@ -26,242 +35,208 @@ def of_finding(found: Share | Finding, unit: str | None = None) -> Finding:
         return found
     key, sentence, at = found
     is_time = isinstance(found, Duration)
-    middle = amount(at.median, unit) if is_time else percent(at.median)
-    headline = (
-        f"{middle.join(sentence.rsplit('{}', 1))} {banded(at, figure if is_time else percent)}."
-    )
-    return Finding(key, headline, [], _figures_of(at))
+    ours, beside = banded(at.median, *at.interval(), unit if is_time else "%"), []
+    if at.classic is not None:
+        classic = about(at.classic, unit, 3) if is_time else shares(at.classic, *at.interval())[0]
+        beside.append(Beside(opening(key.replace("_", " ")), ours, classic))
+    return Finding(key, f"{ours.join(sentence.rsplit('{}', 1))}.", [], figures_of(at), None, beside)
 
 
-def of_plan(plan: InspectionPlan) -> Finding:
-    (low, high), unit, chance = plan.band, plan.time_unit, percent(plan.reliability)
-    if plan.wait == 0:
-        headline = f"Inspect now: the chance that the machine is sound is already below {chance}."
-    elif np.isinf(plan.wait):
-        headline = f"No inspection falls due: the chance of getting through stays above {chance}."
+def of_plan(plan: InspectionPlan, *, leading: bool = True) -> Finding:
+    """A plan that is not `leading` follows a decision, and gives no second order."""
+    setting, unit, wait = core_of(plan), plan.time_unit, plan.wait
+    why = actions.why_inspect(wait, plan.reliability, plan.course, setting)
+    if np.isinf(wait):
+        headline = f"No inspection falls due: {why}."
+    elif leading:
+        headline = f"Inspect {actions.when(wait, plan.due, unit, setting)}: {why}."
+    elif wait == 0:
+        headline = f"It has no safe time left: {why}."
     else:
-        when = "by" if isinstance(plan.due, pd.Timestamp) else "when its clock reads"
         headline = (
-            f"Inspect within {amount(plan.wait, unit)}, {when} {figure(plan.due)}. "
-            f"The machine gets that far with probability {chance}."
+            f"Left to run, it is {percent(plan.reliability)} safe for {at_most(wait, unit)}, until "
+            f"{actions.until(plan.due, wait, setting)}: {why}."
         )
-    if plan.course:
-        headline += f" The symptom is taken as {plan.course}."
-    banded_thing = (
-        "If the parameters were known exactly, the wait would be"
-        if plan.band_of == "wait"
-        else f"The {plan.band_of} is"
-    )
+    _, low, high = within(wait, *plan.band)
+    band = f"{low} to {high} {unit or ''}".strip()
+    what = "With more records the safe time could prove to be"
     details = [
-        f"{banded_thing} {figure(low)} to {amount(high, unit)} (90% band).",
-        *(
-            f"Classic, {way}: {amount(at, unit)}."
-            for way, at in plan.classic.items()
-            if at is not None
-        ),
+        f"{what if plan.band_of == 'wait' else f'The {plan.band_of} is'} {band} (90% band).",
         *plan.notes,
     ]
-    return Finding(
-        "inspection",
-        headline,
-        details,
-        _fields(plan, "wait due band band_of course reliability classic notes"),
-    )
+    figures = _fields(plan, "wait due band band_of course reliability classic notes")
+    return Finding("inspection", headline, details, figures, None, list(_classic_waits(plan)))
+
+
+def _classic_waits(plan: InspectionPlan) -> Iterator[Beside]:
+    """A method's forms share a row: the papers' "alert" and "alarm" are not the plant's."""
+    methods: dict[str, list[float]] = {}
+    for way, wait in plan.classic.items():
+        method = way.replace(", alert", "").replace(", alarm", "")
+        if "symptom change, " in method:
+            before, _, after = method.partition("symptom change, ")
+            method = ", ".join([f"{before}symptom change", *after.split(", ")[1:]])
+        if wait is not None:
+            methods.setdefault(method, []).append(wait)
+    what, unit = f"{percent(plan.reliability)} safe time", plan.time_unit
+    for method, waits in methods.items():
+        ends = dict.fromkeys(rounded(at, 3) for at in (min(waits), max(waits)))
+        classic = f"{' to '.join(ends)} {unit or ''}".strip()
+        yield Beside(what, at_most(plan.wait, unit), classic, method)
 
 
 def of_belief(belief: Belief) -> Finding:
     state = "unfit" if "unfit" in belief.states else belief.most_likely
     chances = {at: belief[at] for at in belief.states}
-    shown = {
-        at: f"{percent(chance.mean)} {banded(chance, percent)}." for at, chance in chances.items()
-    }
+    shown = {at: _chance(found) for at, found in chances.items()}
+    ours, classic = shown.pop(state), chances[state].classic
     return Finding(
         "state",
-        f"{core_of(belief).given}, the machine is {state} with probability {shown.pop(state)}",
-        [f"{at}: {said}" for at, said in shown.items()] if len(shown) > 1 else [],
-        {"probability": {at: _figures_of(chance) for at, chance in chances.items()}},
+        f"{core_of(belief).given}, the machine is {state} with probability {ours}.",
+        [f"{at}: {said}." for at, said in shown.items()] if len(shown) > 1 else [],
+        {"probability": {at: figures_of(found) for at, found in chances.items()}},
+        None,
+        [] if classic is None else [Beside(f"Probability of {state}", ours, chance(classic))],
     )
+
+
+def _chance(given: Estimate) -> str:
+    low, high = map(chance, given.interval())
+    return chance(given.mean) + f" (90% band {low} to {high})" * (low != high)
 
 
 def of_decision(choice: Decision) -> Finding:
-    turn = (
-        "" if choice.break_even is None else f"; the choice turns at {percent(choice.break_even)}"
-    )
-    test = (
-        ""
-        if choice.value_of_test is None
-        else f", and one more test {figure(choice.value_of_test)}"
-    )
+    best, test = _PAPER_NAMES.get(choice.best, choice.best), choice.value_of_test
     details = [
-        f"Expected {choice.measure} of {action}: {figure(choice.expected[action])} (90% band "
-        f"{' to '.join(map(figure, cost.interval()))})."
-        for action, cost in choice.cost.items()
-    ]
-    details += [
-        f"The probability of {choice.unfit} is {percent(choice.belief[choice.unfit].mean)}{turn}.",
+        f"Best action: {best}. The chance that more records would bear that out is "
+        f"{chance(choice.p_best)}.",
+        *(
+            f"Expected {choice.measure} of {action}: "
+            f"{banded(choice.expected[action], *cost.interval())}."
+            for action, cost in choice.cost.items()
+        ),
         "Knowing the state for certain would be worth "
-        f"{figure(choice.value_of_information)}{test}.",
+        + _worth(choice.value_of_information, choice)
+        + ("." if test is None else f", and one more test {_worth(test, choice)}."),
     ]
-    if choice.classic is not None:
-        details.append(f"Classic: {_PAPER_NAMES.get(choice.classic, choice.classic)}.")
-    headline = (
-        f"Best action: {_PAPER_NAMES.get(choice.best, choice.best)}. It is the best in "
-        f"{percent(round(choice.p_best, 3))} of the draws."
-    )
+    classic = [] if choice.classic is None else [_PAPER_NAMES.get(choice.classic, choice.classic)]
     names = "best expected p_best break_even value_of_information value_of_test classic"
-    return Finding("decision", headline, details, _fields(choice, names))
+    beside = [Beside("Best action", best, at) for at in classic]
+    return Finding(
+        "decision", actions.chosen(choice), details, _fields(choice, names), None, beside
+    )
+
+
+def _worth(value: float, choice: Decision) -> str:
+    return rounded(value) if value > 1e-4 * choice.table.abs().to_numpy().max() else "nothing"
 
 
 def of_replacement(best: Replacement) -> Finding:
     def policy(age: float) -> str:
-        return (
-            "run to failure" if np.isinf(age) else f"replace at age {amount(age, best.time_unit)}"
-        )
+        return "run to failure" if np.isinf(age) else f"replace at age {about(age, best.time_unit)}"
 
-    low, high = map(figure, best.cost_rate.interval())
-    details = [
-        f"It costs {figure(best.cost_rate.mean)} for each unit of time (90% band {low} to {high})."
-    ]
-    if not best.run_to_failure:
-        low, high = map(percent, best.saving.interval())
-        details.append(
-            f"That saves {percent(best.saving.median)} on running to failure ({low} to {high})."
-        )
-    if best.classic is not None:
-        details.append(f"Classic: {policy(best.classic)}.")
-    details += best.notes
+    why = (
+        "replacing it earlier would not pay"
+        if best.run_to_failure
+        else f"that saves {banded(best.saving.median, *best.saving.interval(), '%')} on running "
+        "to failure"
+    )
+    rate = banded(best.cost_rate.mean, *best.cost_rate.interval(), per(best.time_unit))
+    classic = [] if best.classic is None else [policy(best.classic)]
     return Finding(
-        "replacement", f"Best policy: {policy(best.age)}.", details, _fields(best, "age classic")
+        "replacement",
+        f"{opening(policy(best.age))}: {why}.",
+        [f"The best policy, to {policy(best.age)}, costs {rate}.", *best.notes],
+        _fields(best, "age classic"),
+        None,
+        [Beside("Best policy", policy(best.age), at) for at in classic],
     )
 
 
 def of_advice(advice: Advice) -> Finding:
-    verb, wait = advice.action.capitalize(), amount(advice.wait, advice.time_unit)
-    if np.isinf(advice.wait):
-        action = "Run it to failure."
-    else:
-        action = (
-            f"{verb} within {wait}, by {figure(advice.due)}." if advice.wait else f"{verb} now."
-        )
+    when = actions.when(advice.wait, advice.due, advice.time_unit, core_of(advice))
+    action = "Run it to failure" if np.isinf(advice.wait) else f"{opening(advice.action)} {when}"
     figures = _fields(advice, "action wait due reason")
-    return Finding("advice", f"{action} {advice.reason}", [], figures)
+    return Finding("advice", f"{action}. {advice.reason}", [], figures)
 
 
 def of_policy(policy: Policy) -> Finding:
     table, unit = policy.compare(), core_of(policy).posterior.clock.unit
     own, rounds, by_age = (table.loc[name] for name in (THIS, ROUNDS, AGE))
     if np.isnan(own["age"]):
-        action = "Inspect each machine when the policy advises it, and service it on condition."
+        action = (
+            f"Inspect a new machine within {at_most(core_of(policy).first_wait, unit)}, then "
+            "inspect or service as each reading's advice says"
+        )
     elif np.isinf(own["age"]):
-        action = "Run to failure, and do not inspect."
+        action = "Run to failure, and do not inspect"
     else:
-        action = f"Service at an age of {about(own['age'], unit, 3)}, and do not inspect."
-    low, high = map(rounded, policy.cost_rate.interval())
-    headline = (
-        f"{action} That costs {rounded(own['cost_rate'])} {per(unit)} (90% band {low} to {high})."
-    )
+        action = f"Service at an age of {about(own['age'], unit)}, and do not inspect"
     alarm = "any sign of a fault" if np.isnan(rounds["alarm"]) else rounded(rounds["alarm"], 3)
     simple = {
-        FAILURE: "Running to failure",
-        AGE: f"Service at a fixed age, at best {about(by_age['age'], unit, 3)},",
-        ROUNDS: f"The best fixed rounds, every {about(rounds['interval'], unit)} "
-        f"with service at {alarm},",
+        FAILURE: "running to failure",
+        AGE: f"service at an age of {about(by_age['age'], unit)}",
+        ROUNDS: f"fixed rounds every {about(rounds['interval'], unit)} with service at {alarm}",
     }
-    details = [
-        f"A life takes {rounded(own['inspections'])} inspections, and "
-        f"{rounded(100 * own['failed'])}% of lives end in failure.",
-        *(
-            f"{way} would cost {rounded(table['cost_rate'][name])} {per(unit)}."
-            for name, way in simple.items()
+    others = table["cost_rate"][
+        [
+            name
+            for name in simple
             if name == ROUNDS or table["age"][name] != own["age"]
             if name != AGE or np.isfinite(by_age["age"])
+        ]
+    ]
+    saving = 1 - own["cost_rate"] / others.min()
+    why = f"{saving:.0%} less than" if saving >= 0.01 else "about as much as"
+    if saving <= -0.01:  # as when the simple one breaks a cap on failures
+        why = f"{-saving:.0%} more than"
+    details = [
+        f"It costs {banded(own['cost_rate'], *policy.cost_rate.interval(), per(unit))}. A life "
+        f"takes {rounded(own['inspections'])} inspections, and {chance(own['failed'])} of lives "
+        "end in failure.",
+        *(
+            f"{opening(simple[name])} would cost {rounded(rate, 3)} {per(unit)}."
+            for name, rate in others.items()
         ),
     ]
     figures: dict[str, object] = {
-        "cost_rate": _figures_of(policy.cost_rate),
+        "cost_rate": figures_of(policy.cost_rate),
         "compared": table.to_dict("index"),
     }
     figures |= _fields(policy, "failure_probability inspections_per_life")
-    return Finding("policy", headline, details, figures)
+    beside = [
+        Beside(f"Cost {per(unit)}", rounded(own["cost_rate"], 3), rounded(rate, 3), name)
+        for name, rate in table["cost_rate"].drop([THIS, *simple]).items()
+    ]
+    headline = f"{action}: that costs {why} the best simple policy, {simple[others.idxmin()]}."
+    return Finding("policy", headline, details, figures, None, beside)
 
 
 def of_assessment(study: Assessment) -> list[Finding]:
-    answers = []
+    answers = [] if study.decision is None else [of_decision(study.decision)]
     if study.plan is not None:
-        key, headline, details, figures, _ = of_plan(study.plan)
+        found = of_plan(study.plan, leading=not answers)
         others = [
-            f"By the {name} evidence the wait would be {amount(plan.wait, plan.time_unit)}."
+            f"By the {name} evidence it would be {at_most(plan.wait, plan.time_unit)}."
             for name, plan in study.plans.items()
             if name != study.set_by
         ]
-        details = [f"The {study.set_by} evidence sets this time.", *details, *others]
-        answers.append(Finding(key, headline, details, {**figures, "set_by": study.set_by}))
-    if study.availability is not None:
+        details = [
+            *found.details,
+            " ".join([f"The {study.set_by} evidence sets this time.", *others]),
+        ]
         answers.append(
-            of_finding(
-                Share("availability", "The instruments work {} of the time", study.availability)
-            )
+            found._replace(details=details, figures={**found.figures, "set_by": study.set_by})
         )
     if study.credibility is not None:
         answers.append(of_belief(study.credibility))
-    if study.decision is not None:
-        answers.append(of_decision(study.decision))
+    if study.availability is not None:
+        working = Share("availability", "The instruments work {} of the time", study.availability)
+        answers.append(of_finding(working))
     return answers
 
 
-def of_fleet(plan: FleetPlan) -> Sequence[Finding]:
-    table, details = plan.table, []
-    if overdue := int((table["wait"] == 0).sum()):
-        details.append(f"Overdue: {counted(overdue, 'machine')}.")
-    if "in_alert" in table and len(alerts := plan.points[plan.points["in_alert"]]):
-        names = [f"{name} {row.get('point', '')}".strip() for name, row in alerts.iterrows()]
-        details.append(f"Past the alert level: {listed(names)}.")
-    if "capped" in table and (capped := int(table["capped"].sum())):
-        details.append(f"The longest wait allowed caps that of {counted(capped, 'machine')}.")
-    if "action" in table:
-        details += [
-            f"Best to {action}: {counted(n, 'machine')}."
-            for action, n in table["action"].value_counts().items()
-        ]
-    first = table.iloc[0]
-    when = "now" if first["wait"] == 0 else f"by {figure(first['due'])}"
-    verb = first["action"].capitalize() if "reason" in table else "Inspect"
-    headline = (
-        "No inspection falls due."
-        if np.isinf(first["wait"])
-        else f"{verb} {first.name} first, {when}."
-    )
-    if "direction" in table:
-        where = f" at {first['point']}" if isinstance(first.get("point"), str) else ""
-        headline += (
-            f" The symptom{where} is taken as {first['direction']} to {figure(first['limit'])}."
-        )
-    rows = {"rows": table} | ({"points": plan.points} if "point" in table else {})
-    machines = Finding(
-        "machines",
-        headline,
-        details,
-        {key: at.reset_index().to_dict("records") for key, at in rows.items()},
-    )
-    if plan.failures is None or plan.expected_failures is None:
-        return [machines]
-    expected, (low, high) = plan.expected_failures, plan.failures.interval()
-    stock = (
-        f"With chance included there will be {low:.0f} to {high:.0f}. A stock of "
-        f"{counted(high, 'spare')} is enough with probability 95%."
-    )
-    headline = f"Expect {figure(expected.mean)} failures in the period {banded(expected)}."
-    figures = {"expected": _figures_of(expected), "number": _figures_of(plan.failures)}
-    return [machines, Finding("failures", headline, [stock], figures)]
-
-
-def banded(given: Estimate, shown: Callable[[float], str] = figure) -> str:
-    low, high = map(shown, given.interval())
-    classic = "" if given.classic is None else f"; classic {shown(given.classic)}"
-    return f"(90% band {low} to {high}{classic})"
-
-
-def _figures_of(given: Estimate) -> Mapping[str, object]:
+def figures_of(given: Estimate) -> Mapping[str, object]:
     low, high = given.interval()
     return _fields(given, "median mean") | {"low": low, "high": high, "classic": given.classic}
 

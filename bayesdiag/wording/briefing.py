@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,40 +12,46 @@ import pandas as pd
 import bayesdiag
 from bayesdiag.errors import DataError
 from bayesdiag.fleet.plan import FleetPlan, plan_fleet
-from bayesdiag.kinds import KINDS, kind_of
+from bayesdiag.kinds import KINDS
 from bayesdiag.planning.belief import Belief, belief_in_task
-from bayesdiag.planning.decision import Costs, Decision, decide
-from bayesdiag.planning.outlook import Forecaster
-from bayesdiag.planning.replacement import Replacement
+from bayesdiag.planning.decision import Costs, decide
 from bayesdiag.policy.policy import Policy
 from bayesdiag.results.description import Finding
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit
 from bayesdiag.study.assessment import Assessment
-from bayesdiag.text import counted
 from bayesdiag.wording import answers
-from bayesdiag.wording.printing import as_text, described, scope_of, summary
+from bayesdiag.wording.leads import described, findings_of, plan_of
+from bayesdiag.wording.printing import as_text, fleet_text, particulars, scope_of
+from bayesdiag.wording.worklist import WorkList
+
+
+class Shown(NamedTuple):
+    """A picture. It takes those of the `options` that it knows."""
+
+    subject: object
+    kind: str | None = None
+    options: Mapping[str, object] = {}
 
 
 @dataclass(frozen=True)
 class Briefing:
-    title: str
-    answers: Sequence[Finding]
+    title: str  # the machine's name, where it has one
+    answers: Sequence[Finding]  # what to do comes first
     warnings: tuple[str, ...]
     seed: int
     fits: Mapping[str, AnyFit] = field(default_factory=dict)
     notes: Mapping[str, Iterable[str]] = field(default_factory=dict)
-    decision: Decision | None = None
-    machines: FleetPlan | None = None
+    pictures: Sequence[Shown] = ()  # the first opens the page
+    work: WorkList | None = None
     policy: Policy | None = None
 
     def text(self) -> str:
-        if self.machines is not None:
-            lead = repr(self.machines)
+        if self.work is not None:
+            lead = fleet_text(self.work, self.title, self.warnings)
         else:
-            lead = as_text(self.title, self.answers, {**self.notes, "Warnings": self.warnings})
-        lone = [summary(fit, warnings=False) for name, fit in self.fits.items() if not name]
-        return "\n\n".join([lead, *lone])
+            lead = as_text(self.title, self.answers, self.warnings, self.notes)
+        return "\n\n".join([lead, *(particulars(at) for name, at in self.fits.items() if not name)])
 
     def json(self) -> str:
         fits = {
@@ -76,11 +82,11 @@ class Briefing:
 
     def table(self) -> pd.DataFrame:
         """The machines, the policies or the modes if they are the answer; else the estimates."""
-        if self.machines is not None:
-            return self.machines.table
+        if self.work is not None:
+            return self.work.plan.table
         if self.policy is not None:
             return self.policy.compare()
-        if self.answers and self.answers[0].table is not None:
+        if self.answers and "rows" in self.answers[0].figures:
             return pd.DataFrame(self.answers[0].figures["rows"])
         tables = {name or core_of(fit).kind: fit.compare() for name, fit in self.fits.items()}
         return pd.concat(tables, names=["fit", "estimate"]) if tables else pd.DataFrame()
@@ -92,91 +98,98 @@ def briefing(
     if isinstance(subject, Briefing):
         return subject
     if isinstance(subject, Assessment):
-        notes = scope_of(subject)
-        return Briefing(
-            subject.name,
-            answers.of_assessment(subject),
-            subject.warnings,
-            subject.seed,
-            subject.fits,
-            notes,
-            subject.decision,
-        )
+        return _of_assessment(subject)
     if isinstance(subject, FleetPlan):
-        title = f"Plan for {counted(len(subject.table), 'machine')}"
+        work = WorkList(subject)
+        notes = {"Notes": subject.notes}
         return Briefing(
-            title,
-            answers.of_fleet(subject),
-            subject.warnings,
-            subject.seed,
-            notes={"Notes": subject.notes},
-            machines=subject,
+            work.title, work.findings(), work.warnings, subject.seed, {}, notes, work=work
         )
     if isinstance(subject, Policy):
         return _of_policy(subject, **question)
     return _of_fit(subject, **question)
 
 
-def _of_policy(policy: Policy, *, name: str | None = None) -> Briefing:
+def _of_assessment(study: Assessment) -> Briefing:
+    ruling = [*(study.set_by or "").split(" with "), *study.fits]
+    # One source's own due date would contradict that of them all.
+    shown = [Shown(study.fits[at], None, {"due": False}) for at in ruling if at in study.fits]
+    return Briefing(
+        study.name,
+        answers.of_assessment(study),
+        study.warnings,
+        study.seed,
+        study.fits,
+        scope_of(study),
+        [*([Shown(study.decision)] if study.decision else []), *shown[:1]],
+    )
+
+
+def _of_policy(policy: Policy, *, name: str | None = None, file: str = "") -> Briefing:
     solution = core_of(policy)
     fit = KINDS[solution.posterior.kind].fit_class(solution.posterior)
     return Briefing(
-        name or "The cheapest policy",
+        name or "The cheapest policy" + f" for {file}" * bool(file),
         [answers.of_policy(policy)],
         policy.warnings,
         solution.posterior.spec.seed,
         {"": fit},
         {"Assumptions": solution.monitor.assumptions},
+        [Shown(policy, kind) for kind in ("cost", "life", "interval")],
         policy=policy,
     )
 
 
 def _of_fit(
-    fit: AnyFit,
+    fit: Any,
     *,
     name: str | None = None,
+    file: str = "",
     reliability: float = 0.95,
     task: object = None,
     costs: Costs | None = None,
-    replacement: Replacement | None = None,
+    replacement: Mapping[str, float] | None = None,
     **when: object,
 ) -> Briefing:
+    """`file` stands in for a name where the records give none; `replacement` holds two costs."""
     if costs is not None and task is None:
         raise DataError("The costs need the length of the task.")
     posterior, said = core_of(fit), described(fit)
-    seed, warnings = posterior.spec.seed, fit.warnings
-    found, decision, machines = [], None, None
+    seed, warnings, work = posterior.spec.seed, fit.warnings, None
+    own = str(getattr(posterior, "where", {}).get("unit", ""))
+    pictures = [Shown(fit, said.picture, {"reliability": reliability, "due": costs is None})]
     if said.each_unit:
-        machines = plan_fleet(model=fit, reliability=reliability, stop=task, costs=costs, seed=seed)
-        found, warnings = list(answers.of_fleet(machines)), warnings + machines.warnings
+        work = WorkList(
+            plan_fleet(model=fit, reliability=reliability, stop=task, costs=costs, seed=seed)
+        )
+        found, warnings, pictures = work.findings(), warnings + work.warnings, []
     else:
-        own = kind_of(fit).describer.findings(fit, **when)
-        found = [answers.of_finding(at, posterior.clock.unit) for at in own]
-    if isinstance(posterior, Forecaster) and not (said.missing or said.each_unit):
-        plan = fit.next_inspection(reliability, **when)  # type: ignore[attr-defined]
-        found, warnings = [answers.of_plan(plan), *found], plan.warnings
+        found = list(findings_of(fit, **when))
+    if replacement is not None and task is None and not when:  # it is about no one machine
+        found = [at for at in found if at.key != "remaining_life"]
+    elif plan := plan_of(fit, reliability, **when):
+        own, warnings = core_of(plan).name or own, plan.warnings
+        first = [answers.of_plan(plan, leading=costs is None and replacement is None)]
         if task is not None:
             belief = Belief(belief_in_task(posterior.outlook(**when), task))
-            decision = None if costs is None else decide(belief, costs)
-            found += [
-                answers.of_belief(belief),
-                *([answers.of_decision(decision)] if decision else []),
-            ]
-            warnings += belief.warnings
+            first, warnings = [*first, answers.of_belief(belief)], warnings + belief.warnings
+            if costs is not None:
+                first.insert(0, answers.of_decision(decision := decide(belief, costs)))
+                pictures.append(Shown(decision))
+        found = [*first, *found]
     if replacement is not None:
-        found, warnings = (
-            [answers.of_replacement(replacement), *found],
-            warnings + replacement.warnings,
-        )
+        found.insert(0, answers.of_replacement(best := fit.replacement(**replacement)))
+        pictures.insert(0, Shown(fit, "cost", replacement))
+        warnings += best.warnings
     return Briefing(
-        name or said.title,
+        name or own or file or (work.title if work else said.title),
         found,
         tuple(dict.fromkeys(warnings)),
         seed,
         {"": fit},
-        {"Not answered": said.missing} | ({"Notes": machines.notes} if machines else {}),
-        decision,
-        machines,
+        {"Not answered": said.missing} | ({"Notes": work.plan.notes} if work else {}),
+        pictures,
+        work,
     )
 
 

@@ -1,0 +1,163 @@
+"""The fleet's page, and the rounding of what is said."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bayesdiag as bd
+from bayesdiag.text import at_most, chance, deadline, within
+from bayesdiag.wording.worklist import WorkList
+from tests.browser import needs_chromium, printed_pages, probed
+from tests.test_report import NAME, unfolded
+
+DATES = pd.date_range("2025-01-06 09:30", periods=14, freq="30D")
+
+
+def machine(name, rise=(), dates=DATES, **columns):
+    values = np.random.default_rng(list(name.encode())).normal(2, 0.08, len(dates)).round(2)
+    values[len(values) - len(rise) :] = rise
+    return pd.DataFrame({"Machine": name, "Date": dates, "Vibration (mm/s)": values, **columns})
+
+
+def planned(*machines, **options):
+    return bd.plan_fleet(pd.concat(machines), model="symptom", limit=7.1, seed=1, **options)
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return planned(
+        machine("P-10"),
+        machine("P-9"),
+        machine(NAME),
+        machine("fast", [2.5, 3.2, 4.4, 6.2]),
+        machine("slow", np.linspace(2, 3.6, 14).round(2)),
+        machine("once", dates=DATES[-1:]),
+        machine("unread", dates=DATES[:6]),
+        stop=30,
+    )
+
+
+@pytest.fixture(scope="module")
+def page(plan, tmp_path_factory):
+    plan.report(path := tmp_path_factory.mktemp("plan") / "page.html")
+    return path
+
+
+def test_machines_are_grouped_by_what_they_need(plan):
+    groups = {name: {at.name for at in own} for name, own in WorkList(plan).groups.items()}
+    assert groups == {
+        "Act": {"fast", "unread"},
+        "Not planned": {"once"},
+        "Watch": {"slow"},
+        "Routine": {"P-9", "P-10", NAME},
+    }
+
+
+def test_the_page_says_what_is_due_in_whole_days(plan, page):
+    words = unfolded(page.read_text(encoding="utf-8"))
+    assert words.startswith("Plan for 7 machines Inspect unread first, now: it has gone unread")
+    assert f"fast Inspect {plan.table['due']['fast']:%a %Y-%m-%d} 6.2 mm/s" in words
+    assert "failures in 30 days" in words
+    assert not re.search(r"\d\d:\d\d", words)
+
+
+def test_a_warning_that_most_machines_share_is_given_once():
+    plan = planned(*(machine(f"P-{at}") for at in range(6)))
+    assert " ".join(str(plan).split()).count("rests on the prior") == 1
+    assert plan.table["warnings"].str.contains("rests on the prior").all()
+
+
+def test_the_point_with_the_fault_is_the_one_that_is_named():
+    """Its risk before so near a stop is slighter than that of a sudden fault at the flat one."""
+    points = machine("P", Point="flat"), machine("P", np.linspace(2, 5.5, 14), Point="worn")
+    plan = planned(*points, stop=5)
+    assert plan.table["point"].tolist() == ["worn"]
+
+
+def test_a_thousand_machines_take_under_ten_megabytes(tmp_path):
+    many = pd.date_range("2020-01-06", periods=200, freq="7D")
+    sizes = []
+    for count in (1, 5):
+        planned(*(machine(f"P-{at}", dates=many) for at in range(count))).report(
+            tmp_path / "p.html"
+        )
+        sizes.append((tmp_path / "p.html").stat().st_size)
+    assert 1000 < (sizes[1] - sizes[0]) / 4 < 9000
+
+
+@needs_chromium
+def test_sorting_search_and_opening_in_a_browser(page, tmp_path):
+    script = """
+      const seen = selector =>
+        [...page.querySelectorAll(selector)].filter(at => at.getClientRects().length);
+      const names = () => seen(".name summary").map(at => at.firstChild.textContent.trim());
+      const sort = text =>
+        (seen("thead button").find(at => at.textContent.startsWith(text)).click(), names());
+      const find = text => {
+        const box = seen("#search")[0];
+        box.value = text, box.dispatchEvent(new Event("input"));
+        return names();
+      };
+      const found = {first: names(), name: sort("Machine"), back: sort("Machine"),
+                     risk: sort("Risk"), last: sort("Last"), due: sort("Due"),
+                     status: sort("Status"), p: find("p-"),
+                     none: find("<b"), all: find(""), closed: seen(".forecast").length};
+      seen(".due")[1].click();
+      return {...found, open: seen(".forecast").length, sparks: seen(".spark").length, fits: fits(),
+              bold: page.querySelectorAll("b").length};"""
+    for found in probed(page, script, tmp_path):
+        assert found["first"][:4] == ["unread", "fast", "once", "slow"]
+        assert found["name"] == [NAME, "fast", "once", "P-9", "P-10", "slow", "unread"]
+        assert found["back"] == found["name"][::-1]
+        assert (found["risk"][0], found["risk"][-1]) == ("fast", "once")
+        assert found["last"][:2] == ["fast", "slow"]
+        assert found["due"][:2] == ["unread", "fast"]
+        assert found["status"] == found["all"] == found["first"]
+        assert (sorted(found["p"]), found["none"]) == (["P-10", "P-9"], [NAME])
+        assert [found[at] for at in ("closed", "open", "sparks", "fits", "bold")] == [
+            0,
+            1,
+            6,
+            True,
+            0,
+        ]
+    assert printed_pages(page, tmp_path) <= 2
+
+
+def number(text):
+    return float(text.split()[0].replace(",", ""))
+
+
+@given(st.floats(1e-3, 1e9), st.sampled_from([None, "days", "hours"]))
+def test_a_wait_is_rounded_down_and_not_far(wait, unit):
+    assert wait * 0.66 < number(at_most(wait, unit)) <= wait * (1 + 1e-5)
+
+
+@given(st.floats(0, 1e6), st.floats(1e-2, 1e5))
+def test_a_due_time_is_never_put_off(now, wait):
+    assert (
+        now + 0.89 * wait < number(deadline(now + wait, wait, daily=False)) <= now + wait * 1.00001
+    )
+
+
+@given(st.floats(1e-3, 1e6), st.floats(1e-3, 0.9), st.floats(1e-3, 5))
+def test_a_figure_stays_within_its_rounded_band(value, below, above):
+    low, high = value * (1 - below), value * (1 + above)
+    shown = [number(at) for at in within(value, low, high)]
+    assert shown[1] <= shown[0] <= shown[2]
+    assert abs(shown[0] - value) <= (high - low) / 2
+
+
+def test_no_digit_is_shown_that_the_band_does_not_support():
+    assert within(4.05712, 2.1034, 16.229) == ("4.1", "2.1", "16")
+    assert within(912.34, 905.1, 919.9) == ("912", "905", "920")
+    assert [chance(at) for at in (1e-12, 0.0042, 0.2871, 1)] == [
+        "under 0.1%",
+        "0.4%",
+        "29%",
+        "over 99.9%",
+    ]
