@@ -76,7 +76,8 @@ def test_code_blocks(page):
             Path("study.toml").write_text(block, encoding="utf-8")
         elif language == "sh":
             for line in re.findall(r"^bayesdiag (.*)", block.replace("\\\n", ""), re.M):
-                assert main(shlex.split(line, comments=True)) == 0
+                in_checkout = line.replace(" bayesdiag/", f" {shlex.quote(str(ROOT))}/bayesdiag/")
+                assert main(shlex.split(in_checkout, comments=True)) == 0
     if page.stem == "tutorial":
         assert namespace["policy"].compare()["cost_rate"].idxmin() == "this policy"
         shown = {at.name for at in page.with_name("pictures").glob("*.png")} - {"plan.png"}
@@ -85,5 +86,8 @@ def test_code_blocks(page):
 
 @pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("models/*/*.md"))], ids=name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+    for target, part in re.findall(r"\]\(([^)#:]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (linked := page.parent / target if target else page).exists() or ":" in part, target
+        if part and ":" not in part:
+            headings = re.findall("^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert part in [re.sub(r"[^\w -]", "", at).lower().replace(" ", "-") for at in headings]

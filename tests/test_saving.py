@@ -18,6 +18,8 @@ FORMAT_1 = Path(__file__).with_name("format_1")
 # Further options of each kind, on simulated records, and the priors that all these files had.
 VARIANTS = Path(__file__).with_name("format_1_variants")
 RELEASED = json.loads((VARIANTS / "figures.json").read_text(encoding="utf-8"))
+FORMAT_2 = Path(__file__).with_name("format_2")
+MEDIANS_2 = json.loads((FORMAT_2 / "figures.json").read_text(encoding="utf-8"))
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +79,13 @@ def test_format_1_gives_pymc_every_free_variable(name):
     found = again(*(draws[at.name][0] for at in fit.model.free_RVs))
     for variable, value in zip(derived, found, strict=True):
         np.testing.assert_allclose(value, draws[variable.name][0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", MEDIANS_2)
+def test_files_of_format_2_open_and_give_the_answers_that_they_gave(name):
+    """These too must never be written again."""
+    medians = bd.load(FORMAT_2 / f"{name}.nc").compare()["median"]
+    assert dict(medians[list(MEDIANS_2[name])]) == pytest.approx(MEDIANS_2[name], rel=1e-6)
 
 
 def test_a_saved_fit_keeps_its_priors_when_a_default_changes(life, saved, monkeypatch):

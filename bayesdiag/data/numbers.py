@@ -24,6 +24,7 @@ _WRITTEN_WITH = {
 }
 _AS_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _TWO_FACED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,250 and 1.250 depend on the mark
+_CREDIT = re.compile(r"\d[\d., ]*[.,]\d\d-")  # as SAP writes a negative sum
 _BELOW, _ABOVE = ("<", "≤", "＜", "≦"), (">", "≥", "＞", "≧")
 _BOUND_SIGNS = "".join((*_BELOW, *_ABOVE))
 _TYPED = (int, float, np.number, Decimal)
@@ -52,6 +53,7 @@ def figures(column: Column) -> list[str]:
     ]
     for code in np.unique(column.codes[column.coded]):
         texts[code] = ""
+    texts = [f"-{at[:-1]}" if at[-1:] == "-" and _CREDIT.fullmatch(at) else at for at in texts]
     return [text[1:].lstrip("= ") if text[:1] in _BOUND_SIGNS else text for text in texts]
 
 

@@ -72,8 +72,8 @@ def findings(fit: HistoryFit, **_: object) -> Iterator[Finding]:
     ]
     if np.isfinite(table["interval"]).any() and not posterior.spec.failure_cost:
         details.append(
-            "Intervals rest on the orders' mean costs, which leave out lost production: add it "
-            "with failure_cost=."
+            "Intervals rest on the orders' mean costs, which leave out lost production. With "
+            "that added, as failure_cost=, they would be shorter."
         )
     if len(table) > SHOWN:
         details.append(f"The table leaves out {counted(len(table) - SHOWN, 'smaller mode')}.")
@@ -148,6 +148,8 @@ def _when(posterior: HistoryPosterior) -> str:
 
 
 def _shown(posterior: HistoryPosterior, table: pd.DataFrame) -> pd.DataFrame:
+    when = _when(posterior)
+
     def cells(row: pd.Series) -> dict[str, str]:
         chance = "" if np.isnan(row["probability"]) else f" ({min(row['probability'], 0.99):.0%})"
         low, high = (rounded(np.round(row[f"cost_{end}"], 2)) for end in ("low", "high"))
@@ -157,11 +159,11 @@ def _shown(posterior: HistoryPosterior, table: pd.DataFrame) -> pd.DataFrame:
             "Pattern": row["pattern"] + chance,
             "Planned work": row["planned_work"],
             "Advice": row["advice"],
-            "Failures ahead": f"{rounded(row['expected_failures'])} "
+            f"Failures {when}": f"{rounded(row['expected_failures'])} "
             f"({row['failures_low']:,.0f} to {row['failures_high']:,.0f})",
-            "Cost ahead": f"{rounded(row['expected_cost'])} ({low} to {high})",
+            f"Cost {when}": f"{rounded(row['expected_cost'])} ({low} to {high})",
         }
 
     top = table.head(SHOWN).set_index("mode")
     shown = pd.DataFrame([cells(row) for _, row in top.iterrows()], top.index.rename("Mode"))
-    return shown if "cost" in posterior.records else shown.drop(columns=["Cost", "Cost ahead"])
+    return shown if "cost" in posterior.records else shown.drop(columns=["Cost", f"Cost {when}"])

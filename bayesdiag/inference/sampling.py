@@ -15,7 +15,8 @@ from bayesdiag.inference.problem import Grouping, Problem
 from bayesdiag.numerics import Array
 
 METHODS = ("auto", "nuts")
-MOST_QUICK_PARAMETERS = 24
+MOST_QUICK_PARAMETERS = 64
+MOST_TEMPERED_PARAMETERS = 24
 MOST_JOINT_PARAMETERS = 12  # with more, groups' effects are integrated out
 MANY_ROWS = 1500  # past this a posterior is narrow and near normal, and fewer draws will do
 
@@ -91,6 +92,8 @@ def sample_quickly(density: Target, seed: int, hints: Hints) -> Draws | None:
         weighted = weigh(density, start, rng, DRAWS // 4 if few else DRAWS)
     if weighted and weighted.sound:
         found: tuple[Array, Diagnostics] | None = weighted.resampled()
+    elif density.size > MOST_TEMPERED_PARAMETERS:
+        return None
     else:
         nearest = weighted.proposal if weighted else start or Mixture.standard(density.size)
         found = moved(density, nearest, rng)

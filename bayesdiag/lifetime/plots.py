@@ -29,7 +29,7 @@ from bayesdiag.text import figure
 def reliability(fit: LifetimeFit, ax: Axes) -> None:
     ages = np.linspace(0, _last_age(fit), 150)
     curve = fit.reliability(ages)
-    band(ax, ages, curve, "Posterior, with 90% band", centre=curve.mean)
+    band(ax, ages, curve, "Estimate, with 90% band", centre=curve.mean)
     classic_line(ax, ages, curve)
     if (seen := _from_records(fit)) is not None:
         name, times, surviving = seen
@@ -59,7 +59,7 @@ def probability(fit: LifetimeFit, ax: Axes) -> None:
     curve = fit.reliability(ages)
     ax.fill_between(ages, *map(paper, curve.interval()), alpha=0.18, linewidth=0, color=POSTERIOR)
     ax.plot(
-        ages, paper(curve.median), color=POSTERIOR, linewidth=2, label="Posterior, with 90% band"
+        ages, paper(curve.median), color=POSTERIOR, linewidth=2, label="Estimate, with 90% band"
     )
     if curve.classic is not None:
         ax.plot(ages, paper(curve.classic), "--", color=CLASSIC, label="Maximum likelihood")
@@ -88,7 +88,7 @@ def cost(fit: LifetimeFit, ax: Axes, *, planned_cost: float, failure_cost: float
         1:
     ]
     curve = fit.cost_curve(ages, planned_cost=planned_cost, failure_cost=failure_cost)
-    band(ax, ages, curve, "Posterior, with 90% band", centre=curve.mean)
+    band(ax, ages, curve, "Estimate, with 90% band", centre=curve.mean)
     classic_line(ax, ages, curve)
     if not best.run_to_failure:
         ax.axvline(best.age, color=DUE, label=f"Best age, {figure(best.age)}")

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
@@ -43,6 +44,7 @@ class Setting(NamedTuple):
     name: str = ""
     daily: bool = False  # whether the time of day would be false precision
     event: str = "a failure"
+    start: pd.Timestamp | None = None  # the date that a wait counts from
     last: float | None = None  # reading
     limit: float = np.nan
     measure: str = ""
@@ -80,7 +82,8 @@ class Outlook:
         return usual_gap(self.readings.times) if self.readings else 0.0
 
     def setting(self, wait: float) -> Setting:
-        found = Setting(self.name, is_daily(self.clock, self.step, wait), self.event)
+        start = self.clock.moment(self.now) if self.clock.origin else None
+        found = Setting(self.name, is_daily(self.clock, self.step, wait), self.event, start)
         if not (seen := self.readings):
             return found
         begun = None if np.isnan(seen.begun) else seen.begun

@@ -27,7 +27,7 @@ IN_A_CELL = 2000  # beliefs; enough to see a risk of about one in a thousand
 FEWEST = 100
 COLUMNS = 4  # cells side by side, of one safe wait and different usual lives
 OLD = 1.3  # usual lives. Machines that stall are read often, and must not set the rule for others
-NARROWEST = 0.3  # of a cell, in the log of a horizon
+NARROWEST = 0.2  # of a cell, in the log of a horizon
 _BLOCK = 8192
 
 

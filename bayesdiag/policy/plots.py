@@ -54,11 +54,10 @@ def life(policy: Policy, ax: Axes) -> None:
     _, (failed,), (ended,) = follow(watched, lives, rng, own)
     ages = np.linspace(0, min(lives.ends[own[0]], lives.horizon), 200)
     unseen = value_of(lives.signals(own.repeat(len(ages)), ages, rng))
-    ax.plot(ages, unseen, color="#b8c2cc", label="Readings that were not taken")
-    ax.plot(*np.transpose(looks), "o", color=POSTERIOR, label="Inspections")
     low, high = np.quantile(unseen, [0.02, 0.98])  # a wild reading must not set the scale
-    if high > low:
-        ax.set_ylim(low - 0.15 * (high - low), high + 0.3 * (high - low))
+    tame = (unseen >= low - (high - low) / 4) & (unseen <= high + (high - low) / 2) | (high == low)
+    ax.plot(ages[tame], unseen[tame], color="#b8c2cc", label="Readings that were not taken")
+    ax.plot(*np.transpose(looks), "o", color=POSTERIOR, label="Inspections")
     if not failed:
         ax.axvline(ended, color=DUE, linewidth=2, label="Service")
     ax.axvline(ages[-1], color=ALARM, linestyle="--", label="Failure" + ", if left" * (not failed))

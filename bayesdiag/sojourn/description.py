@@ -68,7 +68,9 @@ def findings(fit: SojournFit, **_: object) -> Iterator[Share | Finding]:
             yield Share("planned", "Planned outages are {} of the downtime", fit.planned_share())
     event = "outage of any cause" if rules.outages and not rules.planned else "failure"
     first = fit.time_to_first_failure()
-    yield Duration("time_to_first_failure", f"The mean time to its first {event} is {{}}", first)
+    yield Duration(
+        "time_to_first_failure", f"The mean time from a start to the first {event} is {{}}", first
+    )
 
 
 def _has_causes(fit: SojournFit) -> bool:
@@ -103,6 +105,8 @@ def _by_unit(fit: SojournFit) -> Finding:
     headline = f"{seen.index[0]} was up the least."
     if len(seen) <= MOST_FITTED:
         each = {at: fit.at(unit=at).availability() for at in seen.index}
+        if each[seen.index[0]].median > each[seen.index[-1]].interval()[0]:
+            headline = "No machine is clearly up less than the others."
         return _listing("units", headline, each, "Machine", "Availability")
     lines = [f"{unit}: {percent(share)} on record." for unit, share in seen[:MOST_FITTED].items()]
     figures = {unit: {"classic": share} for unit, share in seen.items()}

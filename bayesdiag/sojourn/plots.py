@@ -60,16 +60,14 @@ def downtime(fit: SojournFit, ax: Axes) -> None:
     planned, places = table.index.isin(core_of(fit).spec.rules.planned or ()), np.arange(len(table))
     ax.barh(places, table["median"], 0.65, color=np.where(planned, "#b8c2cc", POSTERIOR))
     ax.hlines(places, table["low"], table["high"], color=RECORDS, label="90% band")
-    for place, (share, end) in enumerate(table[["median", "high"]].to_numpy()):
-        ax.annotate(chance(share), (end, place), (5, -4), textcoords="offset points")
     names = [
-        f"{at:.30}" + " (planned)" * own
-        for at, own in zip(table.index, planned.tolist(), strict=True)
+        f"{at:.30}" + " (planned)" * (own and "plan" not in at.lower()) + f": {chance(share)}"
+        for (at, share), own in zip(table["median"].items(), planned.tolist(), strict=True)
     ]
     ax.set_yticks(places, names)
     ax.xaxis.set_major_formatter(lambda share, _: f"{share:.0%}" * bool(share <= 1))
     ax.set(
-        xlim=(0, 1.2 * table["high"].max()),
+        xlim=(0, 1.05 * table["high"].max()),
         xlabel="Share of the downtime",
         title="Downtime by cause",
     )

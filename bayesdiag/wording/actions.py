@@ -11,8 +11,10 @@ from bayesdiag.results.facade import core_of
 from bayesdiag.text import at_most, chance, continuing, deadline, figure, percent
 
 WATCHED = 0.2  # the chance of a fault from which a machine no longer passes as healthy
+UNNAMED = "time units"
 Due: TypeAlias = float | pd.Timestamp
 _PAPERS_ACTIONS = {"service": "Service it now", "run": "Run the job"}
+_USUAL_SIDES = (("above", "service"), ("below", "run"))
 
 
 def until(due: Due, wait: float, setting: Setting) -> str:
@@ -23,7 +25,7 @@ def until(due: Due, wait: float, setting: Setting) -> str:
 def when(wait: float, due: Due, unit: str | None, setting: Setting) -> str:
     if wait == 0:
         return "now"
-    within = f"within {at_most(wait, unit)}"
+    within = f"within {at_most(wait, unit or UNNAMED)}"
     return within if due == wait else f"{within}, by {until(due, wait, setting)}"
 
 
@@ -38,13 +40,13 @@ def is_past(setting: Setting, course: str) -> bool:
 
 def why_inspect(wait: float, reliability: float, course: str, setting: Setting) -> str:
     """`course` is such as "rising to 7.1"."""
-    event = f"its {course} {setting.measure}".strip() if course else setting.event
+    event = f"its {course} {setting.measure}".strip() + " (the limit)" if course else setting.event
     allowed = percent(1 - reliability)
     if np.isinf(wait):
         return f"the risk of {event} stays under {allowed}"
     risk = f"the risk of {event} is already over {allowed}"
     if wait:
-        risk = f"after that the risk of {event} is over {allowed}"
+        risk = f"if left longer, the risk of {event} is over {allowed}"
     if setting.last is None:
         return risk
     last = f"it reads {reading(setting.last, setting)}"
@@ -70,4 +72,6 @@ def chosen(choice: Decision) -> str:
     if (turn := choice.break_even) is None:
         return f"{action}: {why}, and no risk would change that choice."
     side = "above" if risk >= turn else "below"
-    return f"{action}: {why}, and {side} {chance(turn)} that is the best bet."
+    if set(choice.expected) == set(_PAPERS_ACTIONS) and (side, choice.best) in _USUAL_SIDES:
+        return f"{action}: {why}, and service pays once that is over {chance(turn)}."
+    return f"{action}: {why}, and this is the best choice while that is {side} {chance(turn)}."

@@ -61,11 +61,18 @@ def of_plan(plan: InspectionPlan, *, leading: bool = True) -> Finding:
     band = f"{low} to {high} {unit or ''}".strip()
     what = "With more records the safe time could prove to be"
     details = [
+        *_counted_from(plan),
         f"{what if plan.band_of == 'wait' else f'The {plan.band_of} is'} {band} (90% band).",
         *plan.notes,
     ]
     figures = _fields(plan, "wait due band band_of course reliability classic notes")
     return Finding("inspection", headline, details, figures, None, list(_classic_waits(plan)))
+
+
+def _counted_from(plan: InspectionPlan) -> list[str]:
+    if (start := core_of(plan).start) is None:
+        return []
+    return [f"Times count from its last record, of {actions.until(start, 0, core_of(plan))}."]
 
 
 def _classic_waits(plan: InspectionPlan) -> Iterator[Beside]:
@@ -92,7 +99,8 @@ def of_belief(belief: Belief) -> Finding:
     ours, classic = shown.pop(state), chances[state].classic
     return Finding(
         "state",
-        f"{core_of(belief).given}, the machine is {state} with probability {ours}.",
+        f"{core_of(belief).given}, the machine is {state} with probability {ours}."
+        + f" Unfit means failing within {core_of(belief).task}." * bool(core_of(belief).task),
         [f"{at}: {said}." for at, said in shown.items()] if len(shown) > 1 else [],
         {"probability": {at: figures_of(found) for at, found in chances.items()}},
         None,
@@ -164,15 +172,18 @@ def of_policy(policy: Policy) -> Finding:
     table, unit = policy.compare(), core_of(policy).posterior.clock.unit
     own, rounds, by_age = (table.loc[name] for name in (THIS, ROUNDS, AGE))
     if np.isnan(own["age"]):
+        first = at_most(core_of(policy).first_wait, unit or actions.UNNAMED)
         action = (
-            f"Inspect a new machine within {at_most(core_of(policy).first_wait, unit)}, then "
+            f"Inspect a new machine within {first}, then "
             "inspect or service as each reading's advice says"
         )
     elif np.isinf(own["age"]):
         action = "Run to failure, and do not inspect"
     else:
         action = f"Service at an age of {about(own['age'], unit)}, and do not inspect"
-    alarm = "any sign of a fault" if np.isnan(rounds["alarm"]) else rounded(rounds["alarm"], 3)
+    alarm = f"a reading of {rounded(rounds['alarm'], 3)}"
+    if np.isnan(rounds["alarm"]):
+        alarm = "any sign of a fault"
     simple = {
         FAILURE: "running to failure",
         AGE: f"service at an age of {about(by_age['age'], unit)}",
@@ -195,7 +206,10 @@ def of_policy(policy: Policy) -> Finding:
         f"takes {rounded(own['inspections'])} inspections, and {chance(own['failed'])} of lives "
         "end in failure.",
         *(
-            f"{opening(simple[name])} would cost {rounded(rate, 3)} {per(unit)}."
+            f"{opening(simple[name])} would cost {rounded(rate, 3)} {per(unit)}"
+            + f", with {chance(table['failed'][name])} of lives ending in failure"
+            * (name != FAILURE)
+            + "."
             for name, rate in others.items()
         ),
     ]
@@ -208,7 +222,8 @@ def of_policy(policy: Policy) -> Finding:
         Beside(f"Cost {per(unit)}", rounded(own["cost_rate"], 3), rounded(rate, 3), name)
         for name, rate in table["cost_rate"].drop([THIS, *simple]).items()
     ]
-    headline = f"{action}: that costs {why} the best simple policy, {simple[others.idxmin()]}."
+    best = f"the best simple policy, {simple[others.idxmin()]}"
+    headline = f"{action}: in simulation that costs {why} {best}."
     return Finding("policy", headline, details, figures, None, beside)
 
 

@@ -145,11 +145,11 @@ def fleet_text(work: WorkList, name: str, warnings: Iterable[str]) -> Text:
             *work.course,
         ],
     )
-    own = [f"{at.name}: {' '.join(at.own_warnings)}" for at in work.entries if at.own_warnings]
+    own = [f"{at.name}: {said}" for at in work.entries for said in at.own_warnings]
     return as_text(
         name,
         [lead, *rest],
-        [*warnings, *own[:SHOWN]],
+        dict.fromkeys([*warnings, *own[:SHOWN]]),
         {
             UNPLANNED: [f"{at.name}: {at.why}" for at in work.groups[UNPLANNED][:SHOWN]],
             "Notes": work.plan.notes,

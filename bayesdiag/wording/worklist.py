@@ -35,6 +35,7 @@ from bayesdiag.wording.answers import figures_of
 ACT, UNPLANNED, WATCH, ROUTINE = GROUPS = "Act", "Not planned", "Watch", "Routine"
 ROUNDS_WATCHED = 3  # a machine of unknown health is watched if it falls due within so many
 SHARED = 5  # a warning on so many machines, and on a third of the fleet, is given once
+FEW = 2  # machines, whose warnings can stand at the top
 Row = Mapping[str, Any]
 
 
@@ -181,7 +182,8 @@ class Entry:
         course = f"{row['direction']} to {figure(row['limit'])}" if "direction" in row else ""
         reliability, setting = self.fleet.asked.reliability, self.detail.setting
         where = f"at {self.point} " * bool(self.point)
-        return f"{where}{actions.why_inspect(row['wait'], reliability, course, setting)}."
+        mode = f", most likely of {row['likeliest_mode']}" if "likeliest_mode" in row else ""
+        return f"{where}{actions.why_inspect(row['wait'], reliability, course, setting)}{mode}."
 
     @property
     def sentence(self) -> str:
@@ -245,16 +247,15 @@ class Entry:
 
     @property
     def last_read(self) -> str:
-        moment = self.whole.clock.moment(self.whole.now)
-        is_dated = isinstance(moment, pd.Timestamp)
-        return deadline(moment, 0, daily=self.detail.setting.daily) if is_dated else ""
+        start = self.whole.setting.start
+        return "" if start is None else actions.until(start, 0, self.detail.setting)
 
 
 class WorkList:
     def __init__(self, plan: FleetPlan) -> None:
         self.plan, self.asked = plan, core_of(plan)
-        moments = [at.clock.moment(at.now) for at in self.asked.details.values()]
-        self.latest = max((at for at in moments if isinstance(at, pd.Timestamp)), default=None)
+        starts = (at.setting.start for at in self.asked.details.values())
+        self.latest = max(filter(None, starts), default=None)
         points: dict[str, list[Row]] = {}
         for name, row in zip(plan.points.index, plan.points.to_dict("records"), strict=True):
             points.setdefault(name, []).append(row)
@@ -279,13 +280,12 @@ class WorkList:
     @property
     def warnings(self) -> tuple[str, ...]:
         shared = [f"For {counted(n, 'machine')}: {said}" for said, n in self.shared.items()]
-        own = listed([at.name for at in self.entries if at.own_warnings], 6)
         others = (at for at in self.plan.warnings if not at.endswith(IN_ROWS))
-        return (
-            *others,
-            *shared,
-            *[f"Read the warnings in the rows of {own}."] * bool(own),
-        )
+        warned = [at for at in self.entries if at.own_warnings]
+        own = [f"Read the warnings in the rows of {listed([at.name for at in warned], 6)}."]
+        if len(warned) <= FEW:
+            own = [f"{at.name}: {at.own_warnings[0]}" for at in warned]
+        return (*others, *shared, *own)
 
     @property
     def course(self) -> list[str]:
@@ -339,7 +339,8 @@ class WorkList:
         first = self.planned[0] if self.groups[ACT] else min(self.planned, key=lambda at: at.left)
         if first.action == "Let it run":
             return "No inspection falls due."
-        return f"{first.action} {first.name} first, {first.when}: {first.why}"
+        calm = "Nothing is urgent. " * (not self.groups[ACT] and not self.groups[UNPLANNED])
+        return f"{calm}{first.action} {first.name} first, {first.when}: {first.why}"
 
     def _counts(self) -> Iterator[str]:
         table, (act, _, watch, routine) = self.plan.table, self.groups.values()
@@ -347,14 +348,14 @@ class WorkList:
         yield f"To act on: {len(act):,}. To watch: {len(watch):,}. Routine: {len(routine):,}.{read}"
         if overdue := sum(at.left <= 0 for at in self.planned):
             yield f"Overdue: {counted(overdue, 'machine')}."
-        if early := sum(at.left < at.whole.round for at in [*watch, *routine]):
-            yield f"{early:,} more fall due before their next usual reading."
+        if early := [at.name for at in [*watch, *routine] if at.left < at.whole.round]:
+            yield f"Also due within {self.usual_ahead}: {listed(early, 6)}."
         points = self.plan.points
         if "in_alert" in table and len(alerts := points[points["in_alert"]]):
             names = [f"{name} {row.get('point', '')}".strip() for name, row in alerts.iterrows()]
             yield f"Past the alert level: {listed(names)}."
         if "capped" in table and (capped := int(table["capped"].sum())):
-            yield f"The longest wait allowed caps that of {counted(capped, 'machine')}."
+            yield f"{counted(capped, 'machine')} could go longer, but your longest wait caps that."
         if "action" in table:
             counts = table["action"].value_counts().items()
             yield " ".join(f"Best to {action}: {counted(n, 'machine')}." for action, n in counts)

@@ -37,6 +37,11 @@ def read(records, planned=None, units=None, **bounds):
     return read_orders(table, columns, planned, bounds, units, None), table
 
 
+def test_a_credit_may_have_its_minus_behind(tmp_path):
+    (path := tmp_path / "orders.csv").write_text("time;cost\n5;1.200,50\n9;1.030,25-\n")
+    assert read(path)[0]["cost"].sum() == 170.25
+
+
 def spans(rows):
     edges = rows.pivot_table("time", "unit", "event")
     return (edges["end"] - edges["start"]).round(3).to_dict()
