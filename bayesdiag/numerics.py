@@ -39,9 +39,9 @@ def maximise(
     point = np.array(start, float)
     root = 0.1 * np.eye(len(point))
     lengths = 4.0 ** -np.arange(6)
-    height = -np.inf
+    height, rough = -np.inf, bool(least_gain) and len(point) > 8
     for step in range(steps):
-        height, slope, curvature = _differences(function, point, root)
+        height, slope, curvature = _differences(function, point, root, rough=rough)
         if not np.isfinite(curvature).all():
             root = root / 10
             continue
@@ -64,14 +64,20 @@ def maximise(
 
 
 def _differences(
-    function: Callable[[Array], Array], point: Array, root: Array, step: float = 2e-3
+    function: Callable[[Array], Array], point: Array, root: Array, *, rough: bool
 ) -> tuple[float, Array, Array]:
-    size = len(point)
+    """A `rough` curvature takes its mixed terms on one side only, which nearly halves the work."""
+    size, step = len(point), 2e-3
     first, second = np.triu_indices(size, 1)
     moves = step * np.vstack([root.T, root.T[first] + root.T[second]])
     with np.errstate(all="ignore"):
-        heights = function(np.vstack([point, point + moves, point - moves]))
-        ahead, behind = np.split(heights[1:], 2)
+        heights = function(
+            np.vstack([point, point + moves, point - moves[: size if rough else None]])
+        )
+        ahead, behind = np.split(heights[1:], [len(moves)])
+        if rough:
+            gaps = (ahead[:size] - behind)[[first, second]]
+            behind = np.append(behind, ahead[size:] - gaps.sum(axis=0))
         bends = (ahead + behind - 2 * heights[0]) / step**2
         curvature = np.diag(bends[:size])
         mixed = (bends[size:] - bends[first] - bends[second]) / 2
@@ -105,12 +111,12 @@ def last_safe_time(
     tried: Iterable[float],
     ends: tuple[float, float],
     *,
-    rough: bool = False,
+    rough: float = 0.0,
 ) -> float:
     """As `last_time`, in far fewer steps, for one falling margin that must not be negative.
 
-    It is the Illinois method on the log of time, from times that are already `tried`. A `rough`
-    answer needs a smooth margin, and is good to about a thousandth.
+    It is the Illinois method on the log of time, from times that are already `tried`. For a
+    smooth margin it may stop once the log is known to within `rough`, and interpolate.
     """
     found, stride = {time: margin(time) for time in tried}, 3.0
     while not 0 < len(safe := [at for at in found if found[at] >= 0]) < len(found):
@@ -119,7 +125,7 @@ def last_safe_time(
             return np.inf if safe else 0.0
         found[time], stride = margin(time), stride**1.5
     bracket = [low := max(safe), min((at for at in found if at > low), default=low)]
-    pulls, last, tolerance = [found[at] for at in bracket], -1, 0.04 if rough else 1e-7
+    pulls, last, tolerance = [found[at] for at in bracket], -1, rough or 1e-7
 
     def between(above: float, below: float) -> float:
         return above / (above - below) if 0 < above < above - below < np.inf else 0.5
@@ -134,7 +140,7 @@ def last_safe_time(
         side = int(not found[time] >= 0)
         pulls[1 - side] /= 1 + (side == last)
         bracket[side], pulls[side], last = time, found[time], side
-    return bracket[0] * math.exp(rough * width * between(*map(found.__getitem__, bracket)))
+    return bracket[0] * math.exp(bool(rough) * width * between(*map(found.__getitem__, bracket)))
 
 
 def band_of(values: Array, weights: Array | None = None) -> list[float]:

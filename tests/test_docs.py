@@ -87,7 +87,8 @@ def test_code_blocks(page):
 @pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("models/*/*.md"))], ids=name)
 def test_links_lead_somewhere(page):
     for target, part in re.findall(r"\]\(([^)#:]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        assert (linked := page.parent / target if target else page).exists() or ":" in part, target
+        linked = page.parent / target if target else page
+        assert linked.exists() or ":" in part, target
         if part and ":" not in part:
             headings = re.findall("^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert part in [re.sub(r"[^\w -]", "", at).lower().replace(" ", "-") for at in headings]

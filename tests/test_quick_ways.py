@@ -144,7 +144,7 @@ def test_the_search_finds_a_weibulls_quantile(shape, log_scale, reliability, rou
         with np.errstate(all="ignore"):
             return float(special.ndtri(life.sf(time)) - special.ndtri(reliability))
 
-    found = last_safe_time(margin, [1.0], (1e-20, 1e20), rough=rough)
+    found = last_safe_time(margin, [1.0], (1e-20, 1e20), rough=0.04 * rough)
     assert found == pytest.approx(life.isf(reliability), rel=3e-3 if rough else 1e-6)
     assert rough or margin(found) >= 0
 

@@ -65,7 +65,8 @@ class Job:
         for at in machine.points:
             row: Row = {"unit": machine.name} | ({"point": at.point} if at.point else {})
             try:
-                outlook, figures = at.forecast(seed_for(self.seed, machine.name + at.point))
+                seed = seed_for(self.seed, machine.name + at.point)
+                outlook, figures = at.forecast(seed, self.reliability)
                 row |= self._row(outlook, latest) | dict(figures)
                 if self.policy:
                     row |= self._advice(self.policy, at, outlook, row)
@@ -148,7 +149,8 @@ class Job:
         """The machine's own wait and risk, beside the readings of its riskiest point."""
         dues = [at.now + row["uncapped_wait" if "capped" in row else "wait"] for row, at in planned]
         # Among slight risks, the point that falls due first is the one to name.
-        risks = [0 if self.policy else round(row.get("risk", 0), 2) for row, _ in planned]
+        slight = np.inf if self.policy else 1 - self.reliability
+        risks = [round(max(row.get("risk", 0), slight), 2) for row, _ in planned]
         worst = planned[np.lexsort([dues, [-risk for risk in risks]])[0]][0]
         joined = worst | self._row(whole, latest)
         if self.policy:  # the advice that falls due first stands

@@ -43,7 +43,7 @@ class WholeMachine:
     point: str = ""
     latest: float = -np.inf
 
-    def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
+    def forecast(self, seed: int, reliability: float) -> tuple[Outlook, Mapping[str, object]]:
         fit, rows = self.fit, self.rows
         if rows is None:
             posterior = core_of(fit.at(unit=self.name))

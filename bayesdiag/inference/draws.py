@@ -52,7 +52,8 @@ class Diagnostics:
     def __str__(self) -> str:
         worth = f"worth {self.ess:.0f} independent draws"
         if self.method == "importance":
-            return f"importance resampling, {worth} (Pareto k {self.pareto_k:.2f})"
+            tail = "" if self.pareto_k is None else f" (Pareto k {self.pareto_k:.2f})"
+            return f"importance resampling, {worth}{tail}"
         if self.method == "moves":
             return f"tempering and Metropolis moves, {worth}"
         if self.method == "nuts":

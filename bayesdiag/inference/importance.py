@@ -12,6 +12,7 @@ from bayesdiag.numerics import Array, Peak, effective_size, maximise, normalised
 
 LogDensity = Callable[[Array], Array]
 MOST_ROUNDS = 10
+MOST_POOLED_ROUNDS = 16
 GOOD_SHARE = 0.7  # of the draws' number, that their effective number should reach
 POOR_SHARE = 0.12
 HOPELESS_SHARE = 0.04
@@ -103,6 +104,28 @@ def weigh(
             drawn = trial(best, max(count, wanted))
         best = _bent_to_fit(density, best, drawn, rng)[0].with_margin(0.1, 1.5)
         count = min(2 * count, 8 * DRAWS)
+    return weighted
+
+
+def weigh_pooled(
+    density: LogDensity, proposal: Mixture, rng: np.random.Generator
+) -> Weighted | None:
+    """For points that are costly: every round's draws count, against all proposals together.
+
+    This is the adaptive multiple importance sampling of Cornuet, Marin, Mira and Robert.
+    """
+    size = proposal.centres.shape[1]
+    proposals, points, heights = [proposal], np.empty((0, size)), np.empty(0)
+    for _ in range(MOST_POOLED_ROUNDS):
+        new = proposals[-1].draw(max(1000, 100 * size), rng)
+        points, heights = np.vstack([points, new]), np.append(heights, density(new))
+        if np.isfinite(heights).sum() < 10 * size:
+            return None
+        log_weights = heights - np.logaddexp.reduce([at.log_density(points) for at in proposals])
+        weighted = Weighted(proposals[-1], points, *smoothed(log_weights))
+        if weighted.sound and weighted.ess >= DRAWS / 4:
+            break
+        proposals.append(Mixture.fitted(points, tempered(log_weights, 20 * size)).with_margin())
     return weighted
 
 

@@ -6,6 +6,8 @@ from functools import cache
 from threading import Lock
 from typing import NamedTuple, Protocol
 
+import llvmlite.binding as llvm
+
 from bayesdiag.inference.lanes import DECLARED, REAL, WIDTH, Lanes, Listing
 from bayesdiag.numerics import Namespace, Tensor
 
@@ -62,8 +64,6 @@ class Kernel(NamedTuple):
 
 @cache
 def compiled(build: Build, names: tuple[str, ...], columns: int) -> Kernel:
-    import llvmlite.binding as llvm
-
     source, states = _source(build, names, columns)
     with _ONE_AT_A_TIME:
         llvm.initialize_native_target()

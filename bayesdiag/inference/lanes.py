@@ -4,16 +4,19 @@ The system's special functions take one number at a time, so they are written ou
 """
 
 from collections.abc import Callable
-from math import factorial, inf, log, nan
+from functools import reduce
+from math import inf, log, nan
 from typing import Self
 
+import llvmlite.binding as llvm
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
 from bayesdiag.numerics import Tensor
 
-WIDTH = 16  # draws side by side: two or more registers' worth, so that their waits overlap
+# Draws side by side: two registers' worth, so that their waits overlap. More only compile slower.
+WIDTH = 16 if llvm.get_host_cpu_features().get("avx512f") else 8
 REAL, WHOLE, FLAG = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
 DECLARED = f"""
 declare {REAL} @llvm.sqrt.v{WIDTH}f64({REAL})
@@ -24,12 +27,15 @@ _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest whole number in the low b
 _ROOT_HALF = int(np.array(0.5**0.5).view(np.int64))
 
 
-def _series(function: Callable[[Tensor], Tensor], degree: int) -> list[float]:
-    """The powers' coefficients in a Chebyshev fit from -1 to 1."""
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree)).tolist()
+def _series(function: Callable[[Tensor], Tensor], degree: int, reach: float = 1) -> list[float]:
+    """The powers' coefficients in a Chebyshev fit from -reach to reach."""
+    fit = chebyshev.chebinterpolate(lambda at: function(reach * at), degree)
+    return (chebyshev.cheb2poly(fit) / reach ** np.arange(degree + 1)).tolist()
 
 
 _DEPTH = 1.52, 1.89  # the centre and the half range of log(-log(a tail))
+_EXPREL = [1, *_series(special.exprel, 9, log(2) / 2)[1:]]
+_ATANH = [2, *_series(lambda at: 2 * special.hyp2f1(0.5, 1, 1.5, at * at), 12, 0.172)[2::2]]
 _ERFCX = _series(lambda at: special.erfcx(x := 3.5 * (1 + at) / (1 - at)) * (1 + 2 * x), 19)
 _NDTRI = _series(lambda at: special.ndtri_exp(-np.exp(_DEPTH[0] + _DEPTH[1] * at)), 15)
 
@@ -40,6 +46,7 @@ class Listing:
     def __init__(self) -> None:
         self.before: dict[str, Lanes] = {}
         self.each_row: dict[str, Lanes] = {}
+        self._logs_of: dict[str, Lanes] = {}
 
     def written(self, instruction: str, *, varies: bool) -> "Lanes":
         lines = self.each_row if varies else self.before
@@ -77,6 +84,8 @@ class Listing:
         return self.minimum(self.maximum(x, least), most)
 
     def exp(self, x: "Lanes") -> "Lanes":
+        if x.name in self._logs_of:  # LLVM then drops the log, if nothing else needs it
+            return self._logs_of[x.name]
         power, rest = self._exp_parts(x)
         return power * (rest + 1)
 
@@ -85,7 +94,9 @@ class Listing:
         return power * rest + (power - 1)
 
     def log(self, x: "Lanes | float") -> "Lanes":
-        return self._log(self.lifted(x), None)
+        found = self._log(self.lifted(x), None)
+        self._logs_of[found.name] = self.lifted(x)
+        return found
 
     def log1p(self, x: "Lanes | float") -> "Lanes":
         return self._log(self.lifted(x) + 1, self.lifted(x))
@@ -106,12 +117,12 @@ class Listing:
         return self.where(p > 0.5, -size, size)
 
     def polynomial(self, x: "Lanes", coefficients: list[float]) -> "Lanes":
-        """From the constant up. Summing by pairs makes a shorter chain than Horner's rule."""
-        terms = [self.lifted(at) for at in coefficients]
-        while len(terms) > 1:
-            pairs = [low + x * high for low, high in zip(terms[::2], terms[1::2], strict=False)]
-            terms, x = pairs + terms[2 * len(pairs) :], x * x
-        return terms[0]
+        """From the constant up. Even and odd powers make two short chains by Horner's rule."""
+        even, odd = (
+            reduce(lambda total, at: total * (x * x) + at, map(self.lifted, half[::-1]))
+            for half in (coefficients[::2], coefficients[1::2])
+        )
+        return even + x * odd
 
     def _exp_parts(self, x: "Lanes") -> tuple["Lanes", "Lanes"]:
         """A power of two, 0 below e**-709; and the share by which e**x is more."""
@@ -120,7 +131,7 @@ class Listing:
         doublings = rounded - _ROUNDER
         left = x - doublings * _LN2[0] - doublings * _LN2[1]
         power = self._real(self._whole("shl", self._whole("add", self._bits(rounded), 1023), 52))
-        return power, left * self.polynomial(left, [1 / factorial(n) for n in range(1, 13)])
+        return power, left * self.polynomial(left, _EXPREL)
 
     def _log(self, x: "Lanes", less_one: "Lanes | None") -> "Lanes":
         """x is a power of two times (1 + odd) / (1 - odd), with `odd` near 0."""
@@ -133,7 +144,7 @@ class Listing:
         if less_one is not None:
             excess = self.where(self.abs(less_one) < 0.25, less_one, excess)
         odd = excess / (excess + 2)
-        series = odd * self.polynomial(odd * odd, [2 / n for n in range(1, 19, 2)])
+        series = odd * self.polynomial(odd * odd, _ATANH)
         found = self.where(x < inf, doublings * log(2) + series, x)
         return self.where(x > 0, found, self.where(x >= 0, -inf, nan))
 

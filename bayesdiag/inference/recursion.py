@@ -44,6 +44,13 @@ def run(
     return Run(ends[-1, :draws], ends[:-1, :draws], results[:, :draws])
 
 
+def last_state(build: Build, given: Mapping[str, Tensor], columns: Sequence[Array]) -> Array:
+    """That of `run`. Resampled draws lie beside their copies, which need no run of their own."""
+    rows = np.array([at for at in given.values() if getattr(at, "ndim", 0)])
+    new = np.append(True, (rows[:, 1:] != rows[:, :-1]).any(axis=0))
+    return run(build, chosen(given, np.flatnonzero(new)), columns).state.take(new.cumsum() - 1, 1)
+
+
 def in_step(first: Array) -> Iterator[Array]:
     """The indices of every series' first row, then of every second row, and so on.
 

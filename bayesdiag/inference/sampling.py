@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import DRAWS, Diagnostics, Draws
-from bayesdiag.inference.importance import proposal_at_peaks, weigh, weigh_once
+from bayesdiag.inference.importance import proposal_at_peaks, weigh, weigh_once, weigh_pooled
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.moves import moved
 from bayesdiag.inference.problem import Grouping, Problem
@@ -87,7 +87,9 @@ def sample_quickly(density: Target, seed: int, hints: Hints) -> Draws | None:
     if not isinstance(start, Mixture):
         start = proposal_at_peaks(density, np.zeros((1, density.size)) if start is None else start)
     weighted = weigh_once(density, start, rng) if hints.near and start else None
-    if start and not weighted:
+    if start and not weighted and hints.costly and (weighted := weigh_pooled(density, start, rng)):
+        start = weighted.proposal
+    if start and not (weighted and weighted.sound):
         few = hints.costly or density.width > MANY_ROWS
         weighted = weigh(density, start, rng, DRAWS // 4 if few else DRAWS)
     if weighted and weighted.sound:

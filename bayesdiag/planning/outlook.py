@@ -24,6 +24,8 @@ from bayesdiag.numerics import (
 from bayesdiag.text import figure
 
 NO_AGE = "No age was given, so this is for a new unit. Pass age=."
+# With few draws, how closely the logs of a wait and of its band's ends are bracketed.
+_WAIT_GAP, _BAND_GAP = 0.1, 0.2
 _REACH = 1e12  # waits are sought from span / _REACH to span * _REACH
 
 
@@ -107,12 +109,23 @@ class Outlook:
             lambda each: (
                 each.mean() if self.weights is None else np.average(each, weights=self.weights)
             ),
+            _WAIT_GAP,
         )
 
     def band(self, reliability: float) -> tuple[float, float]:
         """The central 90% of `waits`. A draw's rank by wait is its rank by reliability then."""
-        low = self._until(reliability, lambda each: band_of(each, self.weights)[0])
-        return low, self._until(reliability, lambda each: band_of(each, self.weights)[1])
+        low = self._until(reliability, lambda each: band_of(each, self.weights)[0], _BAND_GAP)
+        return low, self._until(reliability, lambda each: band_of(each, self.weights)[1], _BAND_GAP)
+
+    def error(self, reliability: float) -> float:
+        """The sd of a rough wait's log, from a single draw."""
+        if not 0 < (wait := self.wait(reliability)) < np.inf:
+            return 0.0
+        # The search has left a time on either side.
+        after = min((at for at in self._tried if at > wait), default=max(self._tried))
+        before = max(at for at in self._tried if at < after)
+        early, late = self._tried[before], self._tried[after]
+        return float(late.std() * np.log(after / before) / max((early - late).mean(), 1e-12))
 
     def waits(self, reliability: float | Array) -> Array:
         """The same for each draw; given a uniform for each draw, its remaining life."""
@@ -124,7 +137,7 @@ class Outlook:
 
         return last_time(holds, *self._ends)
 
-    def _until(self, reliability: float, summary: Callable[[Array], float]) -> float:
+    def _until(self, reliability: float, summary: Callable[[Array], float], gap: float) -> float:
         tried = self._tried
 
         def margin(wait: float) -> float:
@@ -134,7 +147,7 @@ class Outlook:
             return float(special.ndtri(min(summary(tried[wait]), 1)) - special.ndtri(reliability))
 
         starts = [*tried] if self.rough and tried else [min(self.span / 3, self.horizon)]
-        return last_safe_time(margin, starts, self._ends, rough=self.rough)
+        return last_safe_time(margin, starts, self._ends, rough=gap * self.rough)
 
     @cached_property
     def _tried(self) -> dict[float, Array]:

@@ -21,7 +21,7 @@ class Point(Protocol):
     def latest(self) -> float:
         """The time of its last row, which may be later than its outlook's `now`."""
 
-    def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
+    def forecast(self, seed: int, reliability: float) -> tuple[Outlook, Mapping[str, object]]:
         """Its outlook, and any further columns for its row of the plan."""
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
@@ -58,7 +58,7 @@ class Unplanned:
     error: str
     latest: float = float("-inf")
 
-    def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
+    def forecast(self, seed: int, reliability: float) -> tuple[Outlook, Mapping[str, object]]:
         raise DataError(self.error)
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:

@@ -163,9 +163,10 @@ def _cycle(times: Array, values: Array) -> float:
     turns = power.argmax() / 8
     # Wander looks like a slow cycle, and noise in few readings like any.
     least = max(0.8 if turns < 4 else 0.3, 16 / count)
-    clear = turns > 1.8 and 2 * power.max() > least * count * (left @ left)
+    if not (turns > 1.8 and 2 * power.max() > least * count * (left @ left)):
+        return 0.0
     smooth = np.std(left) < 1e-6 * np.ptp(values) or np.median(np.diff(values) == 0)
-    return float(np.ptp(times) / turns) if clear and np.ptp(values) and not smooth else 0.0
+    return float(np.ptp(times) / turns) if np.ptp(values) and not smooth else 0.0
 
 
 def _resets(series: Series, spec: SymptomSpec, rows: slice) -> list[int]:

@@ -6,6 +6,8 @@ The likelihood is one kernel, and on a short series the graph about it would tak
 import numpy as np
 
 from bayesdiag.inference.draws import Diagnostics, Draws
+from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.reweighing import reweighed
 from bayesdiag.numerics import Array, in_batches
 from bayesdiag.symptom.filtering import Filtering
 from bayesdiag.symptom.priors import from_scores
@@ -32,10 +34,26 @@ class SymptomDensity:
 
     def log_likelihood(self, points: Array) -> Array:
         def of_batch(batch: Array) -> Array:
-            return self.filtering.at(self.spec, self._values(batch)).log_likelihood()
+            return self.filtering.at(self.spec, self._values(batch)).filtered().total
 
         with np.errstate(all="ignore"):
             return _finite(in_batches(of_batch, points, self.width))
+
+    def few_draws(self, prior: Mixture, count: int) -> Draws | None:
+        """Of one machine. They keep the filter's last `state`, so that it need not run again."""
+        states = []
+
+        def log_likelihood(points: Array) -> Array:
+            with np.errstate(all="ignore"):
+                found = self.filtering.at(self.spec, self._values(points)).filtered()
+            states.append(found.state)
+            return _finite(found.total)
+
+        if not (found := reweighed(log_likelihood, prior, self.spec.seed, count)):
+            return None
+        points, kept, diagnostics = found
+        state = np.hstack(states).take(kept, axis=1).T
+        return Draws(self._values(points[kept]) | {"state": state}, diagnostics)
 
     def draws(self, points: Array, diagnostics: Diagnostics) -> Draws:
         values = self._values(points)

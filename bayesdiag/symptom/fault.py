@@ -22,7 +22,7 @@ LEAP = 0.02  # the chance that a faulty machine's level leaps, by a surprise's C
 WORN = 0.22  # the share of the way to the limit at which wear is plain to see
 CLEAR = 8.0  # so is a rise in one span of this many sds of the noise and wander
 KNEE = 0.12  # the share of the hazard that even plain wear leaves
-_HERMITE = ((-(3**0.5), 1 / 6), (0.0, 2 / 3), (3**0.5, 1 / 6))
+_HERMITE = 1 / 6, 2 / 3, 1 / 6  # the weights of normal scores of 0 and the root of 3 either way
 
 
 class Fault(NamedTuple):
@@ -87,11 +87,10 @@ class DelayTime:
         """The rise is regressed on the log rate, from three of its values."""
         xp, (level, log_rate, level_variance, covariance, rate_variance, onset) = self.xp, fault
         spread, size = xp.sqrt(rate_variance), self._size(level)
-        rises = [size * self._growth(step * xp.exp(log_rate + at * spread)) for at, _ in _HERMITE]
-        mean = sum(weight * rise for (_, weight), rise in zip(_HERMITE, rises, strict=True))
-        scatter = sum(
-            weight * (at - mean) ** 2 for (_, weight), at in zip(_HERMITE, rises, strict=True)
-        )
+        rate, factor = xp.exp(log_rate), xp.exp(3**0.5 * spread)
+        rises = [size * self._growth(step * at) for at in (rate / factor, rate, rate * factor)]
+        mean = sum(weight * at for weight, at in zip(_HERMITE, rises, strict=True))
+        scatter = sum(weight * (at - mean) ** 2 for weight, at in zip(_HERMITE, rises, strict=True))
         slope, folds = (rises[2] - rises[0]) / (12**0.5 * spread), xp.log1p(mean / size)
         kept = 1 + mean / size
         return Fault(

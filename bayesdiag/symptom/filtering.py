@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesdiag.inference.recursion import chosen, run
+from bayesdiag.inference.recursion import Run, chosen, last_state, run
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.symptom.fault import Belief, DelayTime, filter_of
 from bayesdiag.symptom.kalman import FixedTrend, wear_process
@@ -56,11 +56,11 @@ class Filtering:
 
     def belief_after(self, rows: slice) -> Belief:
         """A spell's rows, from its first. It needs `faults`."""
-        return Belief.of(list(run(filter_of, self.given, list(self.columns[:, rows])).state))
+        return Belief.of(list(last_state(filter_of, self.given, list(self.columns[:, rows]))))
 
-    def log_likelihood(self) -> Array:
-        """Of the unit-free readings."""
-        return run(filter_of, self.given, list(self.columns)).total
+    def filtered(self) -> Run:
+        """Its total is the log likelihood of the unit-free readings."""
+        return run(filter_of, self.given, list(self.columns))
 
     def log_densities(self, rows: slice) -> Array:
         """Of the unit-free readings, over (rows, draws)."""

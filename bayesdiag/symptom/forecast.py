@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesdiag.inference.recursion import chosen, run
+from bayesdiag.inference.recursion import chosen, last_state, run
 from bayesdiag.numerics import Array, Namespace, Tensor, even_normals, even_uniforms
 from bayesdiag.symptom.kalman import (
     WILD,
@@ -60,7 +60,7 @@ class Future:
     ) -> Self:
         """Filter one spell's readings, and draw the present wear and rate."""
         columns = [np.arange(len(ages)) == 0, ages, levels]
-        ends = run(_Jumps, process.given, columns).state
+        ends = last_state(_Jumps, process.given, columns)
         state, expected = State(*ends[:6]), State(*ends[6:12])
         surprise, _, _, jumps, squares = ends[12:]
         draws = len(surprise)

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError, listed
-from bayesdiag.inference.draws import DRAWS, Draws
+from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
+from bayesdiag.inference.reweighing import Brief
 from bayesdiag.numerics import Array, even_normals, even_uniforms
 from bayesdiag.planning.outlook import Outlook, Readings
 from bayesdiag.policy.wear_fit import WearPosterior
@@ -19,6 +20,7 @@ from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
 from bayesdiag.symptom import checks, records, sampling
 from bayesdiag.symptom.classic_fit import ClassicFit
+from bayesdiag.symptom.fault import Belief
 from bayesdiag.symptom.fault_forecast import FaultFuture
 from bayesdiag.symptom.filtering import Filtering
 from bayesdiag.symptom.forecast import Future
@@ -43,9 +45,9 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         source: Source,
         *,
         as_fleet: bool = False,
-        brief: bool = False,
+        brief: int = 0,
     ) -> Self:
-        """From readings that are checked and in order. A `brief` fit is only for a plan's row."""
+        """From readings that are checked and in order. A plan's row needs only `brief` draws."""
         series = Series(readings if brief else readings.reset_index(drop=True))
         checks.refuse_too_few(series, options, readings.index)
         spec = SymptomSpec.of(
@@ -140,7 +142,8 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
                 )
             return -process.hazard_by(ages)
 
-        belief = self.filtering.belief_after(self.rows)
+        state = self.draws.values.get("state")
+        belief = self.filtering.belief_after(self.rows) if state is None else Belief.of([*state.T])
         levels = self.spec.scales.level(self.series.values[self.rows])
         # A machine that has long run rougher than its fleet is not worn for that.
         start = max(sorted(levels[:3])[1], 0.0) if len(levels) >= SETTLED else 0.0
@@ -210,7 +213,8 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             notes=self.source.unused,
             course=f"{self.spec.scales.direction} to {figure(self.spec.options.limit)}",
             foregone=self.spec.options.trend != "adaptive",
-            rough=len(self.draws) < DRAWS and self.spec.options.trend == "adaptive",
+            rough=isinstance(self.draws.diagnostics, Brief)
+            and self.spec.options.trend == "adaptive",
             name=records.named(self.series.units[rows.start]),
             readings=Readings(
                 self.series.times[rows],

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from bayesdiag.data.headers import text_of
 from bayesdiag.data.table import Table
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import DRAWS
+from bayesdiag.inference.reweighing import FEW_DRAWS, draws_for
 from bayesdiag.numerics import Array
 from bayesdiag.planning.outlook import Outlook
 from bayesdiag.planning.route import Machine, Point, Pooled, Unplanned, reason
@@ -55,16 +56,15 @@ class PointSeries:
         vars(changed := replace(self)).update(series=series)
         return changed
 
-    def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
-        """From a fit of its own."""
+    def forecast(self, seed: int, reliability: float) -> tuple[Outlook, Mapping[str, object]]:
+        """From a fit of its own, with as many draws as the wait needs."""
         readings, options, source = self.series
         spells = Series(readings)
         times, values = spells.times[spells.spells[-1]], spells.values[spells.spells[-1]]
         classic = ClassicFit(times, values, options.limit, SIGNS[str(options.direction)], False)
+        fit = partial(SymptomPosterior.fitted, readings, replace(options, seed=seed), source)
         try:
-            fitted = SymptomPosterior.fitted(
-                readings, replace(options, seed=seed), source, brief=True
-            )
+            fitted = fit(brief=FEW_DRAWS)
         except DataError as error:
             if not classic.last_is_past(options.limit):
                 raise DataError(" ".join([str(error), *source.warnings])) from error
@@ -72,7 +72,10 @@ class PointSeries:
             said = (*source.warnings, "The only readings are already past the limit.")
             outlook = Outlook(_failed, times[-1], 1.0, source.clock, warnings=lambda _: said)
         else:
-            outlook = fitted.outlook()
+            if (outlook := fitted.outlook()).rough:
+                unsure = outlook.error(reliability) / np.sqrt(fitted.draws.diagnostics.ess)
+                if (count := draws_for(unsure)) > FEW_DRAWS:
+                    outlook = fit(brief=count).outlook()
         return outlook, _figures(classic, self.alert)
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
@@ -88,7 +91,7 @@ class FittedSeries:
     name: str
     latest: float
 
-    def forecast(self, seed: int) -> tuple[Outlook, Mapping[str, object]]:
+    def forecast(self, seed: int, reliability: float) -> tuple[Outlook, Mapping[str, object]]:
         own = core_of(self.fit).of_unit(self.name)
         return own.outlook(), _figures(own.classic, np.nan)
 

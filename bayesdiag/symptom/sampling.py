@@ -8,7 +8,6 @@ from bayesdiag.errors import one_of
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Problem
-from bayesdiag.inference.reweighing import reweighed
 from bayesdiag.inference.sampling import METHODS, Hints, draw_posterior, sample_quickly
 from bayesdiag.symptom.density import SymptomDensity
 from bayesdiag.symptom.priors import to_scores
@@ -31,15 +30,12 @@ HEALTHY = {
 }
 
 
-def sample(series: Series, spec: SymptomSpec, *, brief: bool = False) -> Draws:
+def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
+    """With a fleet as the prior, `brief` may give a number of draws that will do."""
     if one_of("method", spec.options.method, METHODS) == "auto":
         density, earlier = SymptomDensity(series, spec), spec.options.earlier
-        if (
-            brief
-            and earlier
-            and (few := reweighed(density.log_likelihood, earlier.posterior, spec.seed))
-        ):
-            return density.draws(*few)
+        if brief and earlier and (few := density.few_draws(earlier.posterior, brief)):
+            return few
         costly = spec.learns_faults and not earlier and len(series.values) > 100
         if quick := sample_quickly(density, spec.seed, replace(_hints(spec), costly=costly)):
             return quick
