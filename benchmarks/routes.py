@@ -1,8 +1,9 @@
-"""Do a pooled route's waits hold, and are they worth having? All of it is simulated.
+"""Do a pooled route's waits hold, and are they worth having?
 
-usage: python -m benchmarks.routes [ROUTES]     of each kind
+usage: python -m benchmarks.routes [ROUTES]     simulated ones, of each kind
+       python -m benchmarks.routes real         real units of one age; needs BAYESDIAG_DATA
 
-Machines are flat until a fault begins. The faults grow in shapes that the model does not have.
+Simulated machines are flat until a fault begins, which grows in a shape that the model lacks.
 "Late" is the share of 95% waits that end after the limit is reached; for a healthy machine that is
 a chance, by the true law. "Of true" is a healthy machine's median wait over the true law's.
 """
@@ -14,8 +15,14 @@ import numpy as np
 import pandas as pd
 
 import bayesdiag as bd
+from benchmarks.backtest import load
 
 LIMIT, DAYS = 7.1, 720
+REAL = {
+    "batteries": ("severson_battery_capacity", 0.92, 2),
+    "bearings": ("femto_bearing_rms", 1.0, 2),
+    "cracks": ("alloy_a_crack", 1.25, 1),
+}
 
 
 @dataclass(frozen=True)
@@ -67,9 +74,36 @@ def scores(kind, machines, rng):
     )
 
 
-if __name__ == "__main__":
+def real():
+    """All units start together, so the route has seen little of what comes next."""
+    for name, (file, limit, step) in REAL.items():
+        table = load(file, step)
+        side = np.sign(limit - table["value"].iloc[0])
+        # Two readings past the limit, since one may be a glitch.
+        past = (side * (table["value"] - limit) >= 0).groupby(table["unit"])
+        ended = past.transform(lambda at: (at & at.shift(-1, fill_value=True)).cummax())
+        ends = table[ended].groupby("unit")["time"].min()
+        table = table[~(table["time"] > table["unit"].map(ends))]
+        for share in (0.3, 0.5, 0.7, 0.9, 1.1):
+            seen = table[table["time"] <= share * ends.median()]
+            plan = bd.plan_fleet(seen, limit=limit, seed=1)
+            left = (ends - seen.groupby("unit")["time"].max()).loc[lambda at: at > 0]
+            used = plan.table["wait"][left.index] / left
+            print(
+                f"{name} at {share} lives: {len(used)} running, late {(used >= 1).mean():.0%}"
+                f", used {used.median():.2f}; {plan.warnings[:1]}",
+                flush=True,
+            )
+
+
+def simulated(routes):
     for name, kind in KINDS.items():
         rng = np.random.default_rng(list(name.encode()))
-        found = pd.concat(scores(kind, 60, rng) for _ in range(int((sys.argv[1:] or [3])[0])))
+        found = pd.concat(scores(kind, 60, rng) for _ in range(routes))
         late, share = found["late"].mean(), found["of true"].median()
         print(f"{name}: {len(found)} machines, late {late:.1%}, of true {share:.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    asked = (sys.argv[1:] or ["3"])[0]
+    real() if asked == "real" else simulated(int(asked))

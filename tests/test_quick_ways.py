@@ -11,6 +11,7 @@ from scipy import special, stats
 import bayesdiag as bd
 from bayesdiag.inference import sampling
 from bayesdiag.inference.graph import Density
+from bayesdiag.inference.importance import proposal_at_peaks, weigh_pooled
 from bayesdiag.inference.recursion import run
 from bayesdiag.numerics import last_safe_time
 from bayesdiag.results.facade import core_of
@@ -18,6 +19,7 @@ from bayesdiag.symptom import route
 from bayesdiag.symptom.density import SymptomDensity
 from bayesdiag.symptom.priors import from_scores, to_scores
 from bayesdiag.symptom.sampling import problem
+from benchmarks import routes
 
 
 def wear(units, seed, prefix="M"):
@@ -72,6 +74,31 @@ def test_a_plans_few_draws_give_the_full_fits_wait_whatever_the_seed(fleet):
     assert waits.mean(axis=0) == pytest.approx([plan.wait for plan in full], rel=0.03)
     bands = np.mean([table[["wait_low", "wait_high"]] for table in tables], axis=0)
     assert bands == pytest.approx(np.array([plan.band for plan in full]), rel=0.08)
+
+
+def test_a_wait_that_hangs_on_rare_draws_gets_more_of_them():
+    """On a route with no faults the wait is long, and a few draws' runaway wear bounds it."""
+    quiet = routes.route(routes.Kind(1e9, 100, 2), 8, np.random.default_rng(1))[0]
+    fleet, own = bd.fit_symptom(quiet, limit=7.1, seed=1), quiet.query("unit < 'M003'")
+    own = own.assign(unit="new " + own["unit"])
+    waits = np.log(
+        [bd.plan_fleet(own, model=fleet, seed=at).table["wait"].sort_index() for at in range(8)]
+    )
+    assert np.sqrt(waits.var(axis=0, ddof=1).mean()) < 0.03
+
+
+def test_pooled_rounds_find_a_skewed_posterior():
+    shapes = np.linspace(2, 8, 10)
+
+    def density(points):
+        return (shapes * points - np.exp(points)).sum(axis=1)
+
+    start = proposal_at_peaks(density, np.zeros((1, 10)))
+    found = weigh_pooled(density, start, np.random.default_rng(1))
+    assert start.centres[0] == pytest.approx(np.log(shapes), abs=1e-3)
+    assert np.diag(start.roots[0]) == pytest.approx(shapes**-0.5, rel=0.02)
+    assert found.sound
+    assert found.weights @ np.exp(found.points) == pytest.approx(shapes, rel=0.07)
 
 
 def test_machines_that_are_read_together_keep_their_own_troubles(fleet, monkeypatch):

@@ -17,6 +17,7 @@ from bayesdiag.symptom.spec import FEW_UNITS, Earlier, Options, SymptomSpec
 from bayesdiag.symptom.widening import SPREADS
 from bayesdiag.text import amount, counted, figure
 
+NEAR, FEW_ENDS = 0.8, 3  # a share of the way to the limit, and records that should pass it
 FEW_READINGS = 5
 LEAST_TIMES = {"adaptive": 2, "linear": 3, "quadratic": 4, "exponential": 4}
 
@@ -63,7 +64,7 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
             f"{figure(clock.moment(series.times[resets[0]]))}. If that was an overhaul, mark it "
             "with overhauls=."
         )
-    yield from of_faults(spec, draws)
+    yield from of_faults(series, spec, draws)
     if spec.widening == SPREADS[-1]:
         yield (
             "Machines of this fleet reached the limit with little warning in their readings, "
@@ -71,15 +72,27 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
         )
 
 
-def of_faults(spec: SymptomSpec, draws: Draws) -> Iterator[str]:
-    """A fleet that is far from its limit, and has not narrowed the prior on the P-F interval."""
-    if not spec.learns_faults or spec.options.earlier or "pf_interval" in spec.options.stated:
+def of_faults(series: Series, spec: SymptomSpec, draws: Draws) -> Iterator[str]:
+    """Of a fleet that is far from its limit."""
+    if not spec.learns_faults or spec.options.earlier or spec.scales.gap <= 2:
         return
     prior = next(at for at in spec.priors if at.name == "pf_interval")
-    if spec.scales.gap > 2 and np.std(prior.scoring.score(draws["pf_interval"])) > 0.7:
+    unlearnt = np.std(prior.scoring.score(draws["pf_interval"])) > 0.7
+    near = sum(
+        spec.scales.level(steadied(series.times[rows], series.values[rows])).max()
+        > NEAR * spec.scales.gap
+        for rows in series.spells
+    )
+    if unlearnt and "pf_interval" not in spec.options.stated:
         yield (
             "These records show no fault growing, so how fast one would grow rests on the prior. "
             "State the time from first sign to limit as prior={'pf_interval': (low, high)}."
+        )
+    elif near < FEW_ENDS:
+        yield (
+            f"{'Only ' + counted(near, 'record') if near else 'No record'} came near the limit, so "
+            "the last stretch of wear is extrapolated. If it speeds up there, waits will be late: "
+            "keep your regular rounds."
         )
 
 

@@ -29,6 +29,7 @@ class FaultFuture:
     intervals: Array  # of a fault that is yet to begin: over (nodes, draws)
     luck: Array  # uniforms that pick one course for each draw
     start: float = 0.0  # the level that this machine ran at first, if that was above its fleet's
+    widening: float = 0.0
 
     @classmethod
     def after(
@@ -39,6 +40,7 @@ class FaultFuture:
         log_healthy: Callable[[Array, Array], Array],
         rng: np.random.Generator,
         start: float,
+        widening: float,
     ) -> Self:
         (_, faulty, _, fault), draws = belief, len(wear.wear)
         one, other, spread = (
@@ -66,6 +68,7 @@ class FaultFuture:
             intervals,
             luck,
             start,
+            widening,
         )
 
     @cached_property
@@ -134,8 +137,10 @@ class FaultFuture:
     def _passage(self) -> tuple[Array, Array]:
         """The median time that a present fault has left, and the sd of its log."""
         share = self._share_left(self.level) + 1e-300
-        spread = np.sqrt(RATE_DRIFT**2 * share / 3 + np.minimum(ROUGHNESS**2 / (FOLDS * share), 1))
-        return self.interval * share * (share > 1e-300), spread
+        own = RATE_DRIFT**2 * share / 3 + np.minimum(ROUGHNESS**2 / (FOLDS * share), 1)
+        # A fault that takes longer than a record is wear by another name, and is widened too.
+        widened = self.widening * np.minimum(self.interval, 1)
+        return self.interval * share * (share > 1e-300), np.sqrt(own + widened**2)
 
     def _share_left(self, level: Array) -> Array:
         """Of a P-F interval. A level below the baseline earns no more than a whole one."""

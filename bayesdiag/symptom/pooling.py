@@ -22,6 +22,9 @@ MOST_READINGS = 3000  # in the fleet's fit, of the series that rose and again of
 MOST_EACH = 50  # readings of one series
 # Dates do not tell ages, so on a dated route faults begin at a nearly steady rate.
 AGELESS = {"onset_shape": (0.9, 1.1)}
+# The least widening. Nobody has said that a route's machines wear alike, and few of them have shown
+# how their wear ends. With this, steady wear gets about the wait that it would get alone.
+UNVOUCHED = 0.55
 RISEN = 0.25  # of the way to the limit
 PooledSeries = tuple[list[Cleaned], tuple[str, ...], tuple[str, ...]]
 
@@ -89,7 +92,10 @@ def pooled(route: Sequence[Cleaned], seed: int) -> PooledSeries:
     return (
         planned,
         (note,),
-        (*fleet.draws.diagnostics.warnings, *checks.of_faults(fleet.spec, fleet.draws)),
+        (
+            *fleet.draws.diagnostics.warnings,
+            *checks.of_faults(fleet.series, fleet.spec, fleet.draws),
+        ),
     )
 
 
@@ -151,4 +157,5 @@ def _rescaled(
     )
     shift = [noisier / at.scoring.width * (at.name == "noise") for at in priors]
     posterior = replace(earlier.posterior, centres=earlier.posterior.centres + shift)
-    return replace(earlier, scales=own, priors=priors, posterior=posterior)
+    widening = max(earlier.widening, UNVOUCHED)
+    return replace(earlier, scales=own, priors=priors, posterior=posterior, widening=widening)

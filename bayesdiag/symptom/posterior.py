@@ -149,7 +149,13 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         start = max(sorted(levels[:3])[1], 0.0) if len(levels) >= SETTLED else 0.0
         with np.errstate(all="ignore"):
             return FaultFuture.after(
-                self.future, process, belief, log_healthy, self.rng("fault"), start
+                self.future,
+                process,
+                belief,
+                log_healthy,
+                self.rng("fault"),
+                start,
+                self.spec.widening,
             )
 
     @property

@@ -1,5 +1,7 @@
 """Machines that are healthy until a fault begins."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,6 +120,18 @@ def test_a_route_names_what_it_pooled_and_owns_that_it_saw_no_fault():
     assert "Pooled as one kind of machine: 6 series" in " ".join(pooled.notes)
     assert "no fault growing" in " ".join(pooled.warnings)
     assert "Pooled" not in " ".join(apart.notes)
+
+
+def test_a_route_allows_for_a_knee_that_none_of_its_machines_has_reached():
+    """Wear goes twice as fast from half way. The straight line through it is a third too long."""
+    rng, days = np.random.default_rng(1), np.arange(20.0)
+    lines = rng.lognormal(np.log(60), 0.1, (12, 1))
+    values = days / lines + rng.normal(0, 0.002, (12, 20))
+    route = {"days": days} | {f"M{at:02}": own for at, own in enumerate(values)}
+    plan = bd.plan_fleet(route, limit=1, seed=1)
+    shares = plan.table["wait"].sort_index() / (0.75 * lines[:, 0] - days[-1])
+    assert shares.between(0.3, 1).all()
+    assert re.search("no fault growing|No record came near the limit", plan.warnings[0])
 
 
 def test_a_backtest_at_fixed_ages_asks_only_the_units_that_still_run():
