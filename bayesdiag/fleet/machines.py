@@ -148,10 +148,11 @@ class Job:
     ) -> Row:
         """The machine's own wait and risk, beside the readings of its riskiest point."""
         dues = [at.now + row["uncapped_wait" if "capped" in row else "wait"] for row, at in planned]
-        # Among slight risks, the point that falls due first is the one to name.
-        slight = np.inf if self.policy else 1 - self.reliability
-        risks = [round(max(row.get("risk", 0), slight), 2) for row, _ in planned]
-        worst = planned[np.lexsort([dues, [-risk for risk in risks]])[0]][0]
+        # Among slight risks, name a point that shows a fault, and of those the first due.
+        flat = [not (at.readings and at.readings.begun > 0.5) for _, at in planned]
+        safe = [-max(row.get("risk", 0), 1 - self.reliability) for row, _ in planned]
+        keys = np.array([dues] if self.policy else [dues, flat, np.round(safe, 2)])
+        worst = planned[np.lexsort(keys)[0]][0]
         joined = worst | self._row(whole, latest)
         if self.policy:  # the advice that falls due first stands
             joined["safe_wait"] = joined.get("uncapped_wait", joined["wait"])
