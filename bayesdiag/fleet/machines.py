@@ -16,7 +16,7 @@ from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import seed_for
 from bayesdiag.numerics import Array, band_of, resample
 from bayesdiag.planning.belief import belief_in_task
-from bayesdiag.planning.decision import Costs, decide
+from bayesdiag.planning.decision import Costs, cheapest
 from bayesdiag.planning.inspection import plan_inspection
 from bayesdiag.planning.outlook import Outlook
 from bayesdiag.planning.route import Machine, Point, reason
@@ -109,8 +109,7 @@ class Job:
             row |= {"risk": float(belief.mean[1]), "risk_low": low, "risk_high": high}
             warnings += belief.warnings
             if self.costs is not None:
-                choice = decide(belief, self.costs)
-                row |= {"action": choice.best, "p_best": choice.p_best}
+                row["action"], row["p_best"] = cheapest(belief, self.costs)
         return row | {"warnings": " ".join(dict.fromkeys(warnings))}
 
     def _advice(self, policy: Policy, point: Point, outlook: Outlook, row: Row) -> Row:

@@ -90,11 +90,11 @@ def decide(
     else:
         next_test = belief.next_test
 
-    table = _checked(given, noun, belief.states)
-    actions, loss = list(table.index), sign * table.to_numpy()
+    actions, amounts = _checked(given, noun, belief.states)
+    loss = sign * amounts
     by_draw = belief.draws @ loss.T
     chances, expected = belief.mean, belief.average(by_draw)
-    best = int(expected.argmin())
+    best, p_best = _least(belief, by_draw)
     classic = None if belief.classic is None else loss @ belief.classic
     unfit = (
         belief.states.index("unfit") if "unfit" in belief.states else int(loss.max(axis=0).argmax())
@@ -116,17 +116,29 @@ def decide(
             )
             for at, action in enumerate(actions)
         },
-        p_best=min(float(belief.average(by_draw[:, best] <= by_draw.min(axis=1))), 1.0),
+        p_best=p_best,
         break_even=_break_even(loss[best] - loss, chances, unfit),
         value_of_information=max(float(expected[best] - chances @ loss.min(axis=0)), 0.0),
         value_of_test=value_of_test,
         classic=None if classic is None else actions[int(classic.argmin())],
         belief=Belief(belief),
         warnings=belief.warnings,
-        table=table,
+        table=pd.DataFrame(amounts, actions, list(belief.states)),
         measure=noun,
         unfit=belief.states[unfit],
     )
+
+
+def cheapest(belief: Chances, costs: Costs) -> tuple[str, float]:
+    """Only the `best` and `p_best` of a decision, for a row of a plan."""
+    actions, loss = _checked(costs, "cost", belief.states)
+    best, p_best = _least(belief, belief.draws @ loss.T)
+    return actions[best], p_best
+
+
+def _least(belief: Chances, by_draw: Array) -> tuple[int, float]:
+    best = int(belief.average(by_draw).argmin())
+    return best, min(float(belief.average(by_draw[:, best] <= by_draw.min(axis=1))), 1.0)
 
 
 def _belief(evidence: object, task: object, when: Mapping[str, object]) -> Chances:
@@ -155,7 +167,7 @@ def _break_even(gaps: Array, chances: Array, unfit: int) -> float | None:
     return min(ties.tolist(), key=lambda tie: abs(tie - chances[unfit]), default=None)
 
 
-def _checked(given: object, noun: str, states: tuple[str, ...]) -> pd.DataFrame:
+def _checked(given: object, noun: str, states: tuple[str, ...]) -> tuple[list[str], Array]:
     if not isinstance(given, Mapping) or len(given) < 2 or len(states) < 2:
         raise DataError(
             f"{noun}s needs two actions or more, over two states or more, as in "
@@ -173,4 +185,4 @@ def _checked(given: object, noun: str, states: tuple[str, ...]) -> pd.DataFrame:
         rows.append(
             [finite(f"The {noun} of {action!r} when {state}", named[state]) for state in states]
         )
-    return pd.DataFrame(rows, list(given), list(states))
+    return list(given), np.array(rows)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -25,7 +26,7 @@ from bayesdiag.symptom.classic_fit import ClassicFit
 from bayesdiag.symptom.cleaning import Cleaned, cleaned, machine_and_point
 from bayesdiag.symptom.direction import NAMES
 from bayesdiag.symptom.fit import SymptomFit
-from bayesdiag.symptom.pooling import pooled
+from bayesdiag.symptom.pooling import RouteFleet, pooled, surveyed
 from bayesdiag.symptom.posterior import SymptomPosterior
 from bayesdiag.symptom.records import Readings, each_series
 from bayesdiag.symptom.request import Request
@@ -45,6 +46,7 @@ class PointSeries:
     request: Request  # with its limit, direction and overhauls
     alert: float
     latest: float  # the time of its last row, even if that was set aside
+    fleet: RouteFleet | None = None
 
     @cached_property
     def series(self) -> Cleaned:
@@ -52,13 +54,16 @@ class PointSeries:
         series = cleaned(asked.as_new(own), asked.options, asked.overhauls, find_repairs=True)
         return aged(series, asked.lifetime, asked.age)
 
-    def with_series(self, series: Cleaned) -> Self:
-        vars(changed := replace(self)).update(series=series)
+    def within(self, fleet: RouteFleet) -> Self:
+        """It keeps its series, if that is already cleaned."""
+        vars(changed := copy(self)).update(fleet=fleet)
         return changed
 
     def forecast(self, seed: int, reliability: float) -> tuple[Outlook, Mapping[str, object]]:
         """From a fit of its own, with as many draws as the wait needs."""
-        readings, options, source = self.series
+        readings, options, source = (
+            self.fleet.as_prior_of(self.series) if self.fleet else self.series
+        )
         spells = Series(readings)
         times, values = spells.times[spells.spells[-1]], spells.values[spells.spells[-1]]
         classic = ClassicFit(times, values, options.limit, SIGNS[str(options.direction)], False)
@@ -136,20 +141,17 @@ def read(table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Mac
 
 
 def pool(machines: list[Machine], seed: int) -> Pooled:
-    read = dict[int, Cleaned]()
-    for machine in track(machines, "Cleaning the readings", len(machines)):
-        for at in machine.points:
-            with suppress(Exception):  # its row of the plan will give the reason
-                read |= {id(at): at.series} if isinstance(at, PointSeries) else {}
-    series, notes, warnings = pooled([*read.values()], seed)
-    new = dict(zip(read, series, strict=True))
+    points = [at for machine in machines for at in machine.points if isinstance(at, PointSeries)]
+    chosen, read = surveyed([at.request.options for at in points], seed), []
+    for at in track(chosen, "Cleaning the readings", len(chosen)):
+        with suppress(Exception):  # its row of the plan will give the reason
+            read.append(points[at].series)
+    fleet, notes, warnings = pooled(read, len(points) - len(chosen), seed)
 
     def taught(at: Point) -> Point:
-        return at.with_series(new[id(at)]) if isinstance(at, PointSeries) and id(at) in new else at
+        return at.within(fleet) if fleet and isinstance(at, PointSeries) else at
 
-    return Pooled(
-        [Machine(name, [*map(taught, points)]) for name, points in machines], notes, warnings
-    )
+    return Pooled([Machine(name, [*map(taught, own)]) for name, own in machines], notes, warnings)
 
 
 def of_fit(fit: SymptomFit) -> list[Machine]:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesdiag as bd
+from bayesdiag.symptom import pooling
 from benchmarks import routes
 
 DAYS = np.arange(0, 721, 30.0)
@@ -120,6 +121,22 @@ def test_a_route_names_what_it_pooled_and_owns_that_it_saw_no_fault():
     assert "Pooled as one kind of machine: 6 series" in " ".join(pooled.notes)
     assert "no fault growing" in " ".join(pooled.warnings)
     assert "Pooled" not in " ".join(apart.notes)
+
+
+def test_a_large_route_teaches_the_series_that_were_not_drawn(monkeypatch):
+    """Two are in other units, a kind so rare that a random sample could miss it."""
+    monkeypatch.setattr(pooling, "MOST_SURVEYED", 12)
+    readings = routes.route(routes.Kind(1e9, 100, 2), 32, np.random.default_rng(1))[0]
+    size = np.where(readings["unit"] < "M002", 25.4, 1)
+    readings = readings.assign(value=readings["value"] * size, danger=7.1 * size)
+    plan = bd.plan_fleet(readings[readings["days"] < 300], limit="danger", seed=1)
+    assert re.search(r"1[234] series drawn at random from 32, each scaled", " ".join(plan.notes))
+    # Fitted alone, each would be told that it has no fleet.
+    alone = bd.plan_fleet(readings.query("days < 300 and unit == 'M005'"), limit=7.1, seed=1)
+    own = alone.table["warnings"].iloc[0]
+    assert "prior" in own
+    assert not plan.table["warnings"].str.contains(own[:60], regex=False).any()
+    assert plan.table["wait"].max() < 2 * plan.table["wait"].min()
 
 
 def test_a_route_allows_for_a_knee_that_none_of_its_machines_has_reached():
