@@ -67,19 +67,18 @@ def main(kind, sizes):
         Client(cluster) as client,
     ):
         timed(130, None), timed(130, client)  # the imports
-        turns = []
-        for _ in range(TURNS):
-            (alone, one), (both, other) = timed(sizes[0], None), timed(sizes[0], client)
-            pd.testing.assert_frame_equal(one, other, check_exact=True)
-            turns.append((alone, both))
-        alone, both = np.mean(turns, axis=0)
-        print(
-            f"{sizes[0]:,} machines: {alone:.1f} s in one process, {both:.1f} s on two workers, "
-            f"{alone / both:.2f} times as fast (by turn: {np.divide(*np.transpose(turns))})",
-            flush=True,
-        )
-        for machines in sizes[1:]:
-            print(f"{machines:,} machines: {timed(machines, client)[0]:.0f} s on two workers")
+        for machines in sizes:
+            turns = []
+            for _ in range(TURNS if machines == min(sizes) else 1):
+                (alone, one), (both, other) = timed(machines, None), timed(machines, client)
+                pd.testing.assert_frame_equal(one, other, check_exact=True)
+                turns.append((alone, both))
+            alone, both = np.mean(turns, axis=0)
+            print(
+                f"{machines:,} machines: {alone:.1f} s in one process, {both:.1f} s on two "
+                f"workers, {alone / both:.2f} times as fast",
+                flush=True,
+            )
         workers = max(client.run(peak_megabytes).values())
         print(f"peak memory: {peak_megabytes():.0f} MB here, {workers:.0f} MB in a worker")
 
