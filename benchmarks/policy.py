@@ -88,6 +88,7 @@ def scored(fit, costs, lives, rng):
     named = dict(zip(("inspection_cost", "planned_cost", "failure_cost"), costs, strict=True))
     start = time.perf_counter()
     policy = fit.policy(**named, shortest_wait=SHORTEST)
+    policy.advise({"time": [0.0], "value": [0.0]})  # the first also scores it, for its warnings
     made = time.perf_counter()
     for _ in range(20):
         policy.advise({"time": np.arange(10.0), "value": rng.normal(np.arange(10) * PACE, SD)})
