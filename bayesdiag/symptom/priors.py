@@ -70,15 +70,20 @@ def default_parameters(
 
 
 def symptom_priors(
-    trend: str, fleet: bool, scales: Scales, stated: Statements, faults: bool = False
+    trend: str,
+    fleet: bool,
+    scales: Scales,
+    stated: Statements,
+    faults: bool = False,
+    longest: float | None = None,
 ) -> tuple[Prior, ...]:
-    """In the records' units."""
+    """In the records' units. The `longest` record, if given, is the span for a fault's times."""
     parameters, priors = default_parameters(trend, fleet, scales, faults), []
     refuse_unknown(
         stated, dict.fromkeys([*parameters, *["pf_interval"] * faults, *STATED]), "This fit"
     )
     for name, (_, centre, width, floor, *_) in parameters.items():
-        size = _size(name, scales)
+        size = longest if longest and PARAMETERS[name].timed else _size(name, scales)
         if floor is None:
             default = Prior.normal(
                 name, centre * size + scales.baseline * (name == "start"), width * size

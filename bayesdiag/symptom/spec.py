@@ -85,7 +85,10 @@ class SymptomSpec:
             spells, options.limit, SIGNS.get(options.direction or ""), options.stated
         )
         fleet, faults = as_fleet or len(spells) > 1, options.onset and options.trend == "adaptive"
-        priors = symptom_priors(options.trend, fleet, scales, options.stated, faults)
+        # Among few records, one that has only just begun would make faults seem twice as frequent.
+        few = len(spells) < FEW_UNITS and "span" not in options.stated
+        longest = max(float(np.ptp(times)) for times, _ in spells) if few else None
+        priors = symptom_priors(options.trend, fleet, scales, options.stated, faults, longest)
         if options.lifetimes and fleet:
             raise DataError(
                 "lifetime= goes with one machine's readings since its last overhaul. Several "

@@ -114,6 +114,12 @@ def test_an_overhaul(line):
         fit(time, value, limit=8, overhauls=40)
 
 
+def test_a_second_good_reading_after_an_overhaul_does_not_cut_the_wait(line):
+    time, value = np.arange(22.0), np.r_[line["value"], line["value"][:2]]
+    first, second = (wait(fit(time[:n], value[:n], limit=8, overhauls=[19.5])) for n in (21, 22))
+    assert second > 0.8 * first
+
+
 def test_an_update_is_the_fit_to_all_the_readings(line, line_fit):
     early = bd.fit_symptom(line[:15], limit=8, seed=1)
     assert wait(early.update(line[15:])) == wait(line_fit)
