@@ -29,7 +29,7 @@ AGELESS = {"onset_shape": (0.9, 1.1)}
 # how their wear ends. With this, steady wear gets about the wait that it would get alone.
 UNVOUCHED = 0.55
 RISEN = 0.25  # of the way to the limit
-Kind = tuple[float, int]  # a limit, and the sign of the way to it
+Limit = tuple[float, int]  # its level, and the sign of the way to it
 
 
 @dataclass(frozen=True)
@@ -38,22 +38,24 @@ class RouteFleet:
 
     earlier: Earlier
     options: Options  # of the fleet's fit
-    starts: Mapping[Kind, float]
-    lead: Kind  # in whose units the fleet was fitted
+    starts: Mapping[Limit, float]
+    lead: Limit  # in whose units the fleet was fitted
     noise: tuple[float, float]  # the power of the level that scatter follows, and the usual level
 
     def as_prior_of(self, series: Cleaned) -> Cleaned:
         """One whose like start past their limit is left to be fitted alone."""
         limit, sign = kind = _kind(series.options)
-        start, origin = self.starts.get(kind, limit), self.starts[self.lead]
+        start = self.starts.get(kind, limit)
         if not sign * (way := limit - start) > 0:
             return series
         (power, usual), level = self.noise, _level(series) / abs(way)
         noisier = power * np.log(max(level / usual, 1e-9)).clip(-0.7, 0.7)
-        earlier = self._rescaled(origin, start, way / (self.lead[0] - origin), noisier)
+        earlier = self._rescaled(start, way, noisier)
         return series._replace(options=replace(series.options, earlier=earlier))
 
-    def _rescaled(self, origin: float, start: float, stretch: float, noisier: float) -> Earlier:
+    def _rescaled(self, start: float, way: float, noisier: float) -> Earlier:
+        origin = self.starts[self.lead]
+        stretch = way / (self.lead[0] - origin)
         earlier, scales, options = self.earlier, self.earlier.scales, self.options
         own = replace(
             scales,
@@ -90,7 +92,7 @@ def surveyed(route: Sequence[Options], seed: int) -> list[int]:
         or asked.trend != "adaptive"
     ):
         return []
-    chosen, seen = list[int](), Counter[Kind]()
+    chosen, seen = list[int](), Counter[Limit]()
     for at in np.random.default_rng(seed_for(seed, "survey")).permutation(len(route)).tolist():
         seen[kind := _kind(route[at])] += 1
         if len(chosen) < MOST_SURVEYED or seen[kind] <= 2 * FEW_UNITS:
@@ -161,7 +163,7 @@ def _apart(why: str) -> Learnt:
     return Learnt(notes=(f"The route's series are each fitted alone, as {why}",))
 
 
-def _kind(options: Options) -> Kind:
+def _kind(options: Options) -> Limit:
     return options.limit, SIGNS[str(options.direction)]
 
 

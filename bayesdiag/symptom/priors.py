@@ -70,20 +70,15 @@ def default_parameters(
 
 
 def symptom_priors(
-    trend: str,
-    fleet: bool,
-    scales: Scales,
-    stated: Statements,
-    faults: bool = False,
-    longest: float | None = None,
+    trend: str, fleet: bool, scales: Scales, stated: Statements, faults: bool = False
 ) -> tuple[Prior, ...]:
-    """In the records' units. The `longest` record, if given, is the span for a fault's times."""
+    """In the records' units."""
     parameters, priors = default_parameters(trend, fleet, scales, faults), []
     refuse_unknown(
         stated, dict.fromkeys([*parameters, *["pf_interval"] * faults, *STATED]), "This fit"
     )
     for name, (_, centre, width, floor, *_) in parameters.items():
-        size = longest if longest and PARAMETERS[name].timed else _size(name, scales)
+        size = _size(name, scales)
         if floor is None:
             default = Prior.normal(
                 name, centre * size + scales.baseline * (name == "start"), width * size

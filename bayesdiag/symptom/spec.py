@@ -1,6 +1,6 @@
 """What a symptom fit was asked for, and its scales and priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -87,8 +87,10 @@ class SymptomSpec:
         fleet, faults = as_fleet or len(spells) > 1, options.onset and options.trend == "adaptive"
         # Among few records, one that has only just begun would make faults seem twice as frequent.
         few = len(spells) < FEW_UNITS and "span" not in options.stated
-        longest = max(float(np.ptp(times)) for times, _ in spells) if few else None
-        priors = symptom_priors(options.trend, fleet, scales, options.stated, faults, longest)
+        span = max(float(np.ptp(times)) for times, _ in spells) if few else scales.span
+        priors = symptom_priors(
+            options.trend, fleet, replace(scales, span=span), options.stated, faults
+        )
         if options.lifetimes and fleet:
             raise DataError(
                 "lifetime= goes with one machine's readings since its last overhaul. Several "
