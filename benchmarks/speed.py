@@ -1,6 +1,6 @@
 """Speed, as ratios from one run, with a new data set for each fit. Run it on an idle machine.
 
-usage: python benchmarks/speed.py [weibull|start|sojourn|signals ...]
+usage: python benchmarks/speed.py [weibull|groups|start|sojourn|signals ...]
 
 It needs the extra `benchmarks`, BAYESDIAG_DATA, and compiled bytecode.
 """
@@ -70,6 +70,18 @@ def weibull():
             f"n = {size}: {np.median(mine):.3f} s against {np.median(other):.3f} s, "
             f"{np.median(other) / np.median(mine):.1f} times as fast; bands' gap {gap:.3f}"
         )
+
+
+def groups():
+    """Pooled Weibull lives, six in each group. The first size only warms up."""
+    for count in (10, 60, 1000):
+        rng, group = np.random.default_rng(count), np.repeat(np.arange(count), 6)
+        life = 1000 * rng.lognormal(0, 0.4, count)[group] * rng.weibull(2, len(group))
+        lives = {"time": life.clip(max=1500), "failed": life < 1500, "group": group}
+        seconds, fit = timed(
+            lambda lives: bd.fit_lifetime(lives, family="weibull", pooling="partial", seed=1), lives
+        )
+        print(f"{count} groups: {seconds:.1f} s, by {fit.diagnostics.method}")
 
 
 def start():
@@ -157,7 +169,7 @@ def signals():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (weibull, start, sojourn, signals)}
+    parts = {part.__name__: part for part in (weibull, groups, start, sojourn, signals)}
     if len(sys.argv) == 2:
         parts[sys.argv[1]]()
     else:  # each in a process of its own, so that peak memory means something

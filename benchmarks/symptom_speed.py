@@ -2,6 +2,8 @@
 
 usage: symptom_speed.py          one machine at 100, 1,000 and 10,000 readings, and with a fleet
        symptom_speed.py nuts     100 readings, against pm.sample on the same model
+       symptom_speed.py peer     a fleet's fit and its plan, beside surpyval's quadratic paths
+       symptom_speed.py seeds    how much the waits of a plan vary between seeds
 """
 
 import resource
@@ -70,5 +72,52 @@ def against_nuts():
     print(f"first fit {ours:.2f} s; pm.sample {theirs:.0f} s; {theirs / ours:.0f} times as fast")
 
 
+def history_and_running():
+    """Twenty whole records, and 200 machines at their 24th reading."""
+    whole = [readings(40, seed) for seed in range(220)]
+    return pd.concat(whole[:20]), pd.concat(at[:24] for at in whole[20:])
+
+
+def against_peer():
+    from surpyval.degradation import DegradationAnalysis
+
+    history, running = history_and_running()
+    paths = [own[["time", "value"]].to_numpy().T for _, own in running.groupby("unit")]
+
+    def one_run():
+        ours, our_fit = timed(lambda: bd.fit_symptom(history, limit=1.5, seed=1))
+        peer, peer_fit = timed(
+            lambda: DegradationAnalysis.fit(
+                *(history[at].to_numpy() for at in ("time", "value", "unit")),
+                threshold=1.5,
+                path="quadratic",
+            )
+        )
+        _, our_plan = timed(lambda: bd.plan_fleet(running, model=ours, stop=0.1, seed=1))
+        _, peer_plan = timed(lambda: [peer.predict_rul(*at).rul_interval for at in paths])
+        return (our_fit, peer_fit), (our_plan, peer_plan)
+
+    medians = np.median([one_run() for _ in range(5)], axis=0)
+    for name, (ours, peer) in zip(("fit of 20", "plan of 200"), medians, strict=True):
+        print(f"{name}: {ours:.2f} s against {peer:.3f} s, {ours / peer:.1f} times its time")
+
+
+def between_seeds():
+    history, running = history_and_running()
+    cases = {
+        "with a fleet's fit": (running, {"model": bd.fit_symptom(history, limit=1.5, seed=1)}),
+        "a pooled route": (bd.example("vibration_route"), {"limit": "Danger"}),
+    }
+    for name, (records, options) in cases.items():
+        plans = (bd.plan_fleet(records, seed=seed, **options) for seed in range(10))
+        waits = pd.DataFrame([plan.table["wait"] for plan in plans])
+        errors = (waits.std() / waits.mean()).dropna()
+        print(
+            f"{name}: median {errors.median():.1%}, worst {errors.max():.1%}; "
+            f"{(errors < 0.03).sum()} of {len(errors)} under 3%"
+        )
+
+
 if __name__ == "__main__":
-    against_nuts() if sys.argv[1:] == ["nuts"] else scaling()
+    parts = {"nuts": against_nuts, "peer": against_peer, "seeds": between_seeds}
+    parts[sys.argv[1]]() if sys.argv[1:] else scaling()
