@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayesdiag.damage import classic
 from bayesdiag.data.examples import example
-from bayesdiag.study.assess import assess
-from bayesdiag.study.assessment import Assessment
+from bayesdiag.decisions.study.assess import assess
+from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.models.damage import classic
 
 TITLE = "Pump 3 at 9,333 hours"
 ORIGINS = (

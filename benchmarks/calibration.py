@@ -19,7 +19,7 @@ from scipy import special, stats
 from scipy.integrate import cumulative_trapezoid
 
 import bayesdiag as bd
-from bayesdiag.durations.lives import Lives
+from bayesdiag.distributions.lives import Lives
 from bayesdiag.results.facade import core_of
 from benchmarks.fault_calibration import fleet_faults, lone_fault
 from tests.history.plants import orders
@@ -64,7 +64,7 @@ def lifetime(family, rng, seed):
     )
     found = {
         "B10": (fit.quantile(0.1), law.ppf(0.1)),
-        "wait": (core_of(fit).outlook().waits(0.95), law.ppf(0.05)),
+        "wait": (core_of(fit).forecast().waits(0.95), law.ppf(0.05)),
     }
     if scatter:
         found[scatter] = fit[scatter], spread
@@ -156,7 +156,7 @@ def symptom(rng, seed):
         "level": (fit["level"], level),
         "noise": (fit["noise"], noise),
         "wander": (fit["wander"], wander),
-        "wait": (core_of(fit).outlook().waits(0.95).clip(max=3), np.quantile(lives, 0.05)),
+        "wait": (core_of(fit).forecast().waits(0.95).clip(max=3), np.quantile(lives, 0.05)),
         "remaining life": (fit.remaining_life().draws.clip(max=3), lives[0]),
     }
 
@@ -188,7 +188,7 @@ def damage(process, rng, seed):
             )
 
     found = {
-        "wait": (core_of(fit).outlook().waits(0.95), wait(-np.log(0.95))),
+        "wait": (core_of(fit).forecast().waits(0.95), wait(-np.log(0.95))),
         "next damage": (fit.time_to_next_damage(), wait(rng.exponential())),
     }
     return fit, found | {name or "rate": (fit[name or "rate"], trend if name else rate)}

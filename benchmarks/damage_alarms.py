@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from bayesdiag.damage import classic
 
 import bayesdiag as bd
-from bayesdiag.damage import classic
 
 SIMULATIONS = 30
 

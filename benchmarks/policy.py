@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.policy.monitor import Lives
-from bayesdiag.policy.trials import follow
+from bayesdiag.decisions.policy.monitor import Lives
+from bayesdiag.decisions.policy.trials import follow
 from bayesdiag.results.facade import core_of
 
 PACE, SD, LIMIT, STEP = 0.1, 0.25, 10.0, 0.5

@@ -37,10 +37,10 @@ def records(law, failures, censored, rng):
 def waits(lives, family, seed):
     life = bd.fit_lifetime(lives, family=family, seed=seed)
     # A whole plan would also look for warnings, which takes longer.
-    outlook = core_of(life).outlook()
-    classic = outlook.classic_waits(0.95)
+    forecast = core_of(life).forecast()
+    classic = forecast.classic_waits(0.95)
     found = {
-        "bayesdiag": outlook.wait(0.95),
+        "bayesdiag": forecast.wait(0.95),
         "ML": classic["maximum likelihood"],
         "eq. 11": classic["eq. 11"],
     }

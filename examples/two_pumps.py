@@ -1,9 +1,9 @@
 """Do pumps 3 and 4 differ? The exceedances were measured by Lindstedt and Sudakowski (2008)."""
 
 import numpy as np
+from bayesdiag.damage import classic
 
 import bayesdiag as bd
-from bayesdiag.damage import classic
 
 rates = {}
 for pump in (3, 4):

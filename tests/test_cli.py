@@ -10,7 +10,7 @@ import pytest
 import bayesdiag as bd
 from bayesdiag.cli import flags
 from bayesdiag.cli.main import main
-from bayesdiag.data.options import Reading
+from bayesdiag.reading.options import Reading
 from tests.cases.damage import events
 from tests.cases.sojourn import log
 from tests.test_fleet import readings

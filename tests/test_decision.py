@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from bayesdiag.diagnosis import classic
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.diagnosis import classic
 from bayesdiag.results.estimate import estimate
 
 PRIOR = {"fit": 0.9, "unfit": 0.1}

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bayesdiag as bd
-from bayesdiag.durations.families import FAMILIES, family_named
-from bayesdiag.durations.lives import Lives
+from bayesdiag.distributions.families import FAMILIES, family_named
+from bayesdiag.distributions.lives import Lives
 from bayesdiag.inference.tensors import TENSORS
 
 PEERS = {

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from bayesdiag.inference.arrays import ARRAYS
 from bayesdiag.inference.recursion import run
-from bayesdiag.symptom.fault import filter_of
+from bayesdiag.models.symptom.fault import filter_of
 
 FUNCTIONS = ("exp", "expm1", "log", "log1p", "sqrt")
 

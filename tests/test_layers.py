@@ -9,34 +9,35 @@ from pathlib import Path
 import pytest
 
 import bayesdiag
-from bayesdiag.kinds import KINDS
+from bayesdiag.models.kinds import KINDS
 
 ROOT = Path(bayesdiag.__file__).parent
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8")
     for path in ROOT.rglob("*.py")
 }
-BUILT_ON_OTHERS = {"symptom", "damage"}  # on sensors, and on condition
+MODELS = {f"models.{name}" for name in KINDS}
+BUILT_ON_OTHERS = {"models.symptom", "models.damage"}  # on sensors, and on condition
 LAYERS = [
-    "__init__ errors progress text",
-    "numerics",
-    "priors data",
-    "inference",
-    "results durations",
-    "planning",
-    "policy",
-    " ".join(KINDS.keys() - BUILT_ON_OTHERS),
+    "aliases errors progress text models presentation",
+    "__init__ numerics notices",
+    "priors reading",
+    "inference data",
+    "results distributions",
+    "decisions",
+    "decisions.policy",
+    " ".join(MODELS - BUILT_ON_OTHERS),
     " ".join(BUILT_ON_OTHERS),
-    "kinds",
+    "models.kinds",
     "storage",
-    "study fleet",
-    "wording demo",
-    "report",
+    "decisions.study decisions.fleet",
+    "presentation.wording demo",
+    "presentation.report",
     "cli",
     "__main__",
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-USUAL_FILES = "records spec model sampling posterior fit description plots"
+USUAL_FILES = "records spec model posterior fit description plots"
 
 
 def imports():
@@ -54,7 +55,8 @@ def imports():
 
 
 def layer(module):
-    return module.split(".")[0]
+    outer, *inner = module.split(".")
+    return nested if (nested := ".".join([outer, *inner[:1]])) in HEIGHT else outer
 
 
 def test_imports_run_downwards():
@@ -76,7 +78,7 @@ def test_only_two_modules_import_our_own_by_name():
     """One is the list of kinds, which looks down; the other is the one way up."""
     by_name = r"""(import_module|resolve_name|__import__)\(\s*f?["']bayesdiag"""
     found = {module for module, source in SOURCES.items() if re.search(by_name, source)}
-    assert found == {"kinds", "results.upward"}
+    assert found == {"models.kinds", "results.upward"}
 
 
 def test_the_layers_above_the_models_know_none_of_them():
@@ -84,14 +86,14 @@ def test_the_layers_above_the_models_know_none_of_them():
     knowing = {
         module
         for module, imported in imports().items()
-        if layer(module) not in KINDS and any(layer(at) in KINDS for at in imported)
+        if layer(module) not in MODELS and any(layer(at) in MODELS for at in imported)
     }
     assert knowing == {"storage.format_1", "demo"}
 
 
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 def test_a_model_has_the_usual_files_and_one_frozen_specification(kind):
-    assert {f"{kind.name}.{file}" for file in USUAL_FILES.split()} <= set(SOURCES)
+    assert {f"models.{kind.name}.{file}" for file in USUAL_FILES.split()} <= set(SOURCES)
     assert dataclasses.is_dataclass(kind.spec_class)
     assert kind.spec_class.__dataclass_params__.frozen
     assert kind.posterior_class.kind == kind.name

@@ -7,11 +7,11 @@ from importlib import import_module
 from pathlib import Path
 
 import bayesdiag as bd
-from bayesdiag.damage.trace import DamageTrace
-from bayesdiag.data.options import Reading
-from bayesdiag.kinds import KINDS
-from bayesdiag.planning.own_model import OwnModel
-from bayesdiag.planning.replacement import Replacement
+from bayesdiag.decisions.own_model import OwnModel
+from bayesdiag.decisions.replacement import Replacement
+from bayesdiag.models.damage.trace import DamageTrace
+from bayesdiag.models.kinds import KINDS
+from bayesdiag.reading.options import Reading
 
 HERE = Path(__file__).parent
 MODELS = ("lifetime", "symptom", "damage", "sojourn", "diagnosis")

@@ -13,12 +13,12 @@ from bayesdiag.inference import sampling
 from bayesdiag.inference.graph import Density
 from bayesdiag.inference.importance import proposal_at_peaks, weigh_pooled
 from bayesdiag.inference.recursion import run
+from bayesdiag.models.symptom import route
+from bayesdiag.models.symptom.density import SymptomDensity
+from bayesdiag.models.symptom.priors import from_scores, to_scores
+from bayesdiag.models.symptom.sampling import problem
 from bayesdiag.numerics import last_safe_time
 from bayesdiag.results.facade import core_of
-from bayesdiag.symptom import route
-from bayesdiag.symptom.density import SymptomDensity
-from bayesdiag.symptom.priors import from_scores, to_scores
-from bayesdiag.symptom.sampling import problem
 from benchmarks import routes
 
 

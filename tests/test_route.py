@@ -7,7 +7,7 @@ import pytest
 
 import bayesdiag as bd
 from bayesdiag.cli.main import main
-from bayesdiag.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.posterior import SymptomPosterior
 
 ROUTE = bd.example("vibration_route").rename(columns={"Overall (mm/s RMS)": "Overall"})
 

@@ -9,9 +9,9 @@ import pytest
 import xarray as xr
 
 import bayesdiag as bd
-from bayesdiag.kinds import KINDS
+from bayesdiag.models.kinds import KINDS
+from bayesdiag.presentation.wording.printing import described
 from bayesdiag.results.facade import core_of
-from bayesdiag.wording.printing import described
 from tests.cases import all_cases
 
 FORMAT_1 = Path(__file__).with_name("format_1")
@@ -89,7 +89,7 @@ def test_files_of_format_2_open_and_give_the_answers_that_they_gave(name):
 
 
 def test_a_saved_fit_keeps_its_priors_when_a_default_changes(life, saved, monkeypatch):
-    monkeypatch.setattr("bayesdiag.durations.priors.LIFE_WIDTH", 0.5)
+    monkeypatch.setattr("bayesdiag.distributions.priors.LIFE_WIDTH", 0.5)
     assert bd.load(saved).summary() == life.summary()
     again = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
     assert described(again).priors != described(life).priors

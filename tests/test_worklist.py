@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesdiag as bd
+from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.text import at_most, chance, deadline, within
-from bayesdiag.wording.worklist import WorkList
 from tests.browser import needs_chromium, printed_pages, probed
 from tests.test_report import NAME, unfolded
 

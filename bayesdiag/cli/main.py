@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(given: dict[str, Any], command_line: str) -> str:
-    from bayesdiag.wording.briefing import briefing
+    from bayesdiag.presentation.wording.briefing import briefing
 
     options = {name: _keyword(name, value) for name, value in given.items()}
     command, as_json = options.pop("command"), options.pop("json", False)
@@ -51,7 +51,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         if isinstance(at := options.get(name), str)
     ]
     if command == "assess":
-        from bayesdiag.study.file import read_study
+        from bayesdiag.decisions.study.file import read_study
 
         study, inputs = read_study(Path(options.pop("records")))
         options = study | options
@@ -91,7 +91,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         if "save" in outputs:
             fit.save(outputs["save"])
     if "report" in outputs:
-        from bayesdiag.report.page import write
+        from bayesdiag.presentation.report.page import write
 
         write(said, outputs["report"], command=command_line)
         print(f"The page is at {outputs['report'].resolve()}", file=sys.stderr)

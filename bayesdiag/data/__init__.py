@@ -1,1 +1,1 @@
-"""From files and frames to checked records."""
+"""The example tables that come with the package."""

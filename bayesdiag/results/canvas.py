@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib import ticker
 
-from bayesdiag.data.clock import Clock
 from bayesdiag.numerics import Array
+from bayesdiag.reading.clock import Clock
 from bayesdiag.results.estimate import Estimate, Summary
 from bayesdiag.results.upward import Axes
 

@@ -9,13 +9,13 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from bayesdiag.data import limits
-from bayesdiag.data.clock import Clock
-from bayesdiag.data.table import Table
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import Pointwise
 from bayesdiag.inference.problem import Model
 from bayesdiag.numerics import Array
+from bayesdiag.reading import limits
+from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.table import Table
 from bayesdiag.results.estimate import Estimate, estimate
 
 

@@ -14,19 +14,19 @@ class Worded:
     """A value that the wording layer turns into text."""
 
     def __repr__(self) -> str:
-        return resolve_name("bayesdiag.wording.printing:printed")(self)
+        return resolve_name("bayesdiag.presentation.wording.printing:printed")(self)
 
 
 def summary(subject: object) -> Text:
-    return resolve_name("bayesdiag.wording.printing:summary")(subject)
+    return resolve_name("bayesdiag.presentation.wording.printing:summary")(subject)
 
 
 def plot(subject: object, kind: str | None, ax: Axes, **options: object) -> Axes:
-    return resolve_name("bayesdiag.report.plotting:draw")(subject, kind, ax, options)
+    return resolve_name("bayesdiag.presentation.report.plotting:draw")(subject, kind, ax, options)
 
 
 def report(subject: object, path: Path, **question: object) -> None:
-    resolve_name("bayesdiag.report.page:write")(subject, path, **question)
+    resolve_name("bayesdiag.presentation.report.page:write")(subject, path, **question)
 
 
 def save(fit: object, path: Path) -> None:

@@ -12,35 +12,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdiag.condition.distributions import UNIT_FIELD
-from bayesdiag.condition.records import Terms
-from bayesdiag.condition.spec import ConditionSpec
-from bayesdiag.damage.history import History
-from bayesdiag.damage.processes import process_named
-from bayesdiag.damage.spec import DamageSpec
-from bayesdiag.diagnosis.records import by_test
-from bayesdiag.diagnosis.sampling import labelled
-from bayesdiag.diagnosis.spec import DiagnosisSpec
-from bayesdiag.durations.families import Family, family_named
-from bayesdiag.durations.priors import DurationPrior
+from bayesdiag.distributions.families import Family, family_named
+from bayesdiag.distributions.priors import DurationPrior
 from bayesdiag.inference.draws import Draws, side_by_side
 from bayesdiag.inference.mixture import Mixture
-from bayesdiag.lifetime.spec import LifetimeSpec
+from bayesdiag.models.condition.distributions import UNIT_FIELD
+from bayesdiag.models.condition.records import Terms
+from bayesdiag.models.condition.spec import ConditionSpec
+from bayesdiag.models.damage.history import History
+from bayesdiag.models.damage.processes import process_named
+from bayesdiag.models.damage.spec import DamageSpec
+from bayesdiag.models.diagnosis.records import by_test
+from bayesdiag.models.diagnosis.sampling import labelled
+from bayesdiag.models.diagnosis.spec import DiagnosisSpec
+from bayesdiag.models.lifetime.spec import LifetimeSpec
+from bayesdiag.models.sensors.health_index import HealthIndex
+from bayesdiag.models.sensors.priors import UnitPrior
+from bayesdiag.models.sensors.records import Layout
+from bayesdiag.models.sensors.spec import Fleet, FleetLives, SensorsSpec, Unseen
+from bayesdiag.models.sojourn.graph import Rules, checked_pairs
+from bayesdiag.models.sojourn.priors import EngineersFigures
+from bayesdiag.models.sojourn.spec import SojournSpec
+from bayesdiag.models.symptom.priors import symptom_priors
+from bayesdiag.models.symptom.records import named_columns
+from bayesdiag.models.symptom.scales import Scales
+from bayesdiag.models.symptom.series import Series
+from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.numerics import Array
 from bayesdiag.priors.statements import statements
 from bayesdiag.results.posterior import Source, Specification
-from bayesdiag.sensors.health_index import HealthIndex
-from bayesdiag.sensors.priors import UnitPrior
-from bayesdiag.sensors.records import Layout
-from bayesdiag.sensors.spec import Fleet, FleetLives, SensorsSpec, Unseen
-from bayesdiag.sojourn.graph import Rules, checked_pairs
-from bayesdiag.sojourn.priors import EngineersFigures
-from bayesdiag.sojourn.spec import SojournSpec
-from bayesdiag.symptom.priors import symptom_priors
-from bayesdiag.symptom.records import named_columns
-from bayesdiag.symptom.scales import Scales
-from bayesdiag.symptom.series import Series
-from bayesdiag.symptom.spec import Earlier, Options, SymptomSpec
 
 Settings = Mapping[str, Any]
 Migrated = tuple[Specification, Draws]

@@ -12,12 +12,12 @@ import pandas as pd
 import xarray as xr
 
 import bayesdiag
-from bayesdiag.data import limits
-from bayesdiag.data.clock import Clock
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Diagnostics, Draws
-from bayesdiag.kinds import KINDS
+from bayesdiag.models.kinds import KINDS
 from bayesdiag.numerics import Array
+from bayesdiag.reading import limits
+from bayesdiag.reading.clock import Clock
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit
 from bayesdiag.results.posterior import Source

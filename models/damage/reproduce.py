@@ -1,9 +1,9 @@
 """The two pump papers' printed figures, the classic functions' and the posterior's."""
 
 import numpy as np
+from bayesdiag.damage import classic
 
 import bayesdiag as bd
-from bayesdiag.damage import classic
 
 for pump in (3, 4):
     counts, printed = (

@@ -1,9 +1,9 @@
 """Rudnicki's example, mu = 1000 h and sigma = 150 h: eq. 11, the exact quantile, the posterior."""
 
 import numpy as np
+from bayesdiag.lifetime import classic
 
 import bayesdiag as bd
-from bayesdiag.lifetime import classic
 
 MU, SIGMA = 1000, 150
 # Twenty simulated lives, shifted and stretched to have just that mean and sd.

@@ -4,9 +4,10 @@ The paper prints no figures, so the mean times (in hours), shares, counts and co
 illustrative.
 """
 
-import bayesdiag as bd
 from bayesdiag.diagnosis.classic import credibility
 from bayesdiag.sojourn import classic
+
+import bayesdiag as bd
 
 UP_TIME = 400
 SUBSYSTEMS = {  # share of the failures, mean time to repair

@@ -1,9 +1,9 @@
 """The paper's three methods beside the posterior, on simulated wear whose true life is known."""
 
 import numpy as np
+from bayesdiag.symptom import classic
 
 import bayesdiag as bd
-from bayesdiag.symptom import classic
 
 time = np.arange(0, 601, 40.0)
 print("Without noise, Brown's smoothing must find the polynomial at 600 h")

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayesdiag.damage import classic
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.damage import classic
 
 
 def table(name):

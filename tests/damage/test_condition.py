@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayesdiag.damage import classic
 
 import bayesdiag as bd
-from bayesdiag.damage import classic
 
 
 def test_a_and_b_and_the_damages_of_a_simulated_state_equation():

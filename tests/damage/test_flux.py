@@ -3,10 +3,10 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from bayesdiag.damage import classic
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.damage import classic
 
 FLAT = {"rate": (1e-30, 1e30)}
 

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 import pytest
+from bayesdiag.damage import classic
 
 import bayesdiag as bd
-from bayesdiag.damage import classic
 
 constant = partial(bd.fit_damage, process="constant", seed=1)
 TWO = {"unit": list("AAABB"), "hours": [200, 600, 1000, 500, 1000]}

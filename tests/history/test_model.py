@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bayesdiag as bd
-from bayesdiag.durations.families import Weibull
-from bayesdiag.history.virtual_age import START_AGES, Law, Stretches, ages, log_likelihoods
+from bayesdiag.distributions.families import Weibull
+from bayesdiag.models.history.virtual_age import START_AGES, Law, Stretches, ages, log_likelihoods
 from bayesdiag.results.facade import core_of
 from tests.history.plants import orders
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import bayesdiag as bd
 from bayesdiag.cli.main import main
-from bayesdiag.data.table import read_table
-from bayesdiag.history.records import read_orders
+from bayesdiag.models.history.records import read_orders
+from bayesdiag.reading.table import read_table
 
 COLUMNS = ["unit", "date", "mode", "kind", "cost"]
 WATCHED = {"start": "2024-01-01", "end": "2025-01-01"}

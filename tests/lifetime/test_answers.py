@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import bayesdiag as bd
-from bayesdiag.lifetime import comparison
+from bayesdiag.models.lifetime import comparison
 from bayesdiag.results.facade import core_of
 
 FLAT = {"mean": (1e-30, 1e30)}

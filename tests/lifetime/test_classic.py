@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayesdiag.lifetime import classic
 from scipy import integrate, optimize, stats
 
 import bayesdiag as bd
-from bayesdiag.lifetime import classic
 
 
 @pytest.mark.parametrize(

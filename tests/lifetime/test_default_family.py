@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.lifetime import sampling
+from bayesdiag.models.lifetime import sampling
 from bayesdiag.text import figure
 
 COSTS = {"planned_cost": 1500, "failure_cost": 9500}

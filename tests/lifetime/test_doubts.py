@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.durations.families import Weibull
-from bayesdiag.durations.lives import Lives
-from bayesdiag.lifetime.likelihood import Likelihood
-from bayesdiag.planning.replacement import AgeReplacement
+from bayesdiag.decisions.replacement import AgeReplacement
+from bayesdiag.distributions.families import Weibull
+from bayesdiag.distributions.lives import Lives
+from bayesdiag.models.lifetime.likelihood import Likelihood
 
 TIMES = 1000 * np.random.default_rng(3).weibull(3, 20)  # the true B10 is 472
 

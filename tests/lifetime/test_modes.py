@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import bayesdiag as bd
-from bayesdiag.durations.competing import FirstOf, log_chance
-from bayesdiag.durations.families import Weibull
+from bayesdiag.distributions.competing import FirstOf, log_chance
+from bayesdiag.distributions.families import Weibull
 
 SEAL, GEAR = stats.weibull_min(0.8, scale=2000), stats.weibull_min(4, scale=1000)
 

@@ -8,11 +8,11 @@ from scipy import stats
 
 import bayesdiag as bd
 from bayesdiag.cli.main import main
-from bayesdiag.lifetime.monitor import SignedLives
-from bayesdiag.policy import delay_time
-from bayesdiag.policy.simple import Rounds
-from bayesdiag.policy.terms import Terms
-from bayesdiag.policy.trials import follow
+from bayesdiag.decisions.policy import delay_time
+from bayesdiag.decisions.policy.simple import Rounds
+from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.trials import follow
+from bayesdiag.models.lifetime.monitor import SignedLives
 
 COSTS = {"planned_cost": 10, "failure_cost": 100}
 SHARES = (np.arange(1000) + 0.5) / 1000

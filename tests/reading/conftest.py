@@ -1,6 +1,6 @@
 import pytest
 
-from bayesdiag.data.table import read_table
+from bayesdiag.reading.table import read_table
 
 
 @pytest.fixture

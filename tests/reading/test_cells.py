@@ -18,8 +18,8 @@ from numpy.testing import assert_array_equal
 
 import bayesdiag as bd
 from bayesdiag.cli.flags import parser
-from bayesdiag.data import workbooks
-from bayesdiag.data.table import read_table
+from bayesdiag.reading import workbooks
+from bayesdiag.reading.table import read_table
 
 NAN = math.nan
 FIRST, LATER = dt.date(2024, 1, 1), dt.date(2024, 3, 1)

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesdiag as bd
-from bayesdiag.data.table import read_table
+from bayesdiag.reading.table import read_table
 
 # Counted on a calendar: 20 November to 4 December is 14 days, and 48 more to 21 January.
 DAYS = [0, 14, 62]

@@ -12,7 +12,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import bayesdiag as bd
-from bayesdiag.data import limits
+from bayesdiag.reading import limits
 
 
 def column(table, role):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.sensors.plots import PLOTS
+from bayesdiag.models.sensors.plots import PLOTS
 from tests.sensors.fleets import SENSORS, fleet, running
 
 HISTORY = fleet(24, 1, second_mode=0.45)

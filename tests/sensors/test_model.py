@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bayesdiag.sensors.forecast import Paths
-from bayesdiag.sensors.health_index import Indexed, Pooled
-from bayesdiag.sensors.modes import Mode, find_modes
-from bayesdiag.sensors.paths import Evidence, worn
-from bayesdiag.sensors.priors import Unit, UnitPrior
-from bayesdiag.sensors.sampling import sample_unit, unit_problem
-from bayesdiag.sensors.traits import CURVES, measure
+from bayesdiag.models.sensors.forecast import Paths
+from bayesdiag.models.sensors.health_index import Indexed, Pooled
+from bayesdiag.models.sensors.modes import Mode, find_modes
+from bayesdiag.models.sensors.paths import Evidence, worn
+from bayesdiag.models.sensors.priors import Unit, UnitPrior
+from bayesdiag.models.sensors.sampling import sample_unit, unit_problem
+from bayesdiag.models.sensors.traits import CURVES, measure
 
 AGES = np.array([0.0, 0.1, 0.15, 0.4, 0.55])
 WANDER = np.array([0.7, 0.0])

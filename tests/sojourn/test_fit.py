@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayesdiag.sojourn import classic
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.sojourn import classic
 from tests.cases.sojourn import log
 
 STAR = {

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from bayesdiag.sojourn import classic
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, special
 
-from bayesdiag.durations.families import family_named
-from bayesdiag.sojourn import classic
-from bayesdiag.sojourn.renewal import Kernel, occupancy
+from bayesdiag.distributions.families import family_named
+from bayesdiag.models.sojourn.renewal import Kernel, occupancy
 
 CHANCES = np.array([[0, 0.8, 0.2], [0.9, 0, 0.1], [1, 0, 0]])
 

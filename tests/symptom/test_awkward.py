@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayesdiag.symptom.classic import corrosion_rates
 
 import bayesdiag as bd
-from bayesdiag.sensors.screening import faults
-from bayesdiag.symptom.classic import corrosion_rates
+from bayesdiag.reading.screening import faults
 
 DAYS = 3.0 * np.arange(40)
 RAMP = 2 + 0.03 * DAYS + np.random.default_rng(0).normal(0, 0.08, 40)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from bayesdiag.symptom import classic
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.symptom import classic
 
 TIME = np.arange(30) * 5.0
 terms, alphas = st.floats(-2, 2), st.floats(0.1, 0.9)

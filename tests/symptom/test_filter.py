@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from bayesdiag.inference.recursion import run
-from bayesdiag.symptom import kalman
-from bayesdiag.symptom.forecast import Future
+from bayesdiag.models.symptom import kalman
+from bayesdiag.models.symptom.forecast import Future
 
 USUAL = {
     **{"noise": 0.05, "wander": 0.1, "drift": 0.3, "ageing": 0.0, "feedback": 0.0, "bend": 1.0},

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.symptom import pooling
+from bayesdiag.models.symptom import pooling
 from benchmarks import routes
 
 DAYS = np.arange(0, 721, 30.0)

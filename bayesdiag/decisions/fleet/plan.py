@@ -1,0 +1,239 @@
+"""`plan_fleet`."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.decision import Costs, decide
+from bayesdiag.decisions.fleet.details import Background, Detail
+from bayesdiag.decisions.fleet.executors import spread
+from bayesdiag.decisions.fleet.machines import Job, Row
+from bayesdiag.decisions.fleet.points import INDEPENDENT, Ranked, WholeMachine
+from bayesdiag.decisions.forecast import Population
+from bayesdiag.decisions.policy.policy import Policy
+from bayesdiag.decisions.route import Machine
+from bayesdiag.errors import DataError, one_of, positive, probability
+from bayesdiag.inference.draws import DRAWS
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.models.kinds import KINDS, Kind, kind_of
+from bayesdiag.numerics import Array
+from bayesdiag.progress import track
+from bayesdiag.reading.headers import usual_for
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.table import Table, read_table
+from bayesdiag.results import upward
+from bayesdiag.results.estimate import Estimate, estimate
+from bayesdiag.results.facade import Facade, core_of
+from bayesdiag.results.fit import AnyFit, Fit
+from bayesdiag.text import counted
+
+BATCH = 32  # machines; fixed, so that sums run in one order however the work is spread
+IN_ROWS = "Their rows give them."
+LONE = "machine"  # the name of the one machine in records that name only points
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FleetPlan(Facade[Background]):
+    """`table` has a row for each machine, the most urgent first, and those with an `error` last.
+
+    `points` has the same for each point of each machine. `notes` says how the records were read,
+    and what was assumed.
+    `expected_failures` is the mean number of failures in the period, with its band. `failures`
+    is the number itself, chance included: stock spares by `failures.interval()`.
+    """
+
+    table: pd.DataFrame
+    expected_failures: Estimate | None
+    failures: Estimate | None
+    warnings: tuple[str, ...]
+    seed: int
+    points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: tuple[str, ...] = ()
+    _core: Background = field(default=Background(), kw_only=True)
+
+    def report(self, path: upward.Path) -> None:
+        """Write one self-contained HTML page."""
+        upward.report(self, path)
+
+
+def plan_fleet(
+    records: Records | None = None,
+    *,
+    model: str | AnyFit | None = None,
+    reliability: float = 0.95,
+    longest_wait: object = None,
+    stop: object = None,
+    costs: Costs | None = None,
+    period: object = None,
+    policy: Policy | None = None,
+    executor: object = None,
+    seed: int | None = None,
+    **options: Any,
+) -> FleetPlan:
+    """Plan every machine in the records, and rank them by urgency.
+
+    With no `model`, the records are a route's readings, and each machine's prior is learnt from
+    the whole route. `model` is else "symptom" or "damage", fitted to each `unit` by itself with
+    the further `options`; or such a fit, which is each machine's prior; or a lifetime fit, for
+    records of `unit` and `age`. With no records, the units of a symptom or damage fit are planned.
+
+    A symptom may be read at several points of a machine, which `point` names. `limit` and `alert`
+    are each a number, a column, or a mapping from machines, points or (machine, point) pairs.
+    No wait is longer than `longest_wait`.
+
+    `stop` is the time to the next planned stop, or its date: it adds each machine's risk until
+    then, and with `costs` its best action. Failures are counted over `period`, by default until
+    the stop. `executor` is a `concurrent.futures` executor or a Dask client.
+
+    A `policy` brings its own model. Each machine's `action`, `wait`, `due` and `reason` are then
+    its advice, and `safe_wait` is the wait that has the asked `reliability`.
+    """
+    if policy is not None:
+        model = _model_of(policy, model, costs)
+    pools, model = model is None, "symptom" if model is None else model
+    fit = model if isinstance(model, Fit) else options.pop("prior", None)
+    planned = [
+        name for name, kind in KINDS.items() if kind.source in ("lifetime", "symptom", "damage")
+    ]
+    if isinstance(model, Fit) and isinstance(core_of(model), Ranked):
+        if records is not None:
+            raise DataError("This fit holds its machines' records. Pass it as model=, with none.")
+        planned.append(kind_of(model).name)
+    kind = KINDS[
+        one_of("The model", kind_of(model).name if isinstance(model, Fit) else model, planned)
+    ]
+    if isinstance(fit, Fit) and kind_of(fit).source == kind.source:
+        kind = kind_of(fit)
+    if isinstance(longest_wait, Real):
+        positive("longest_wait", longest_wait)
+    running = None
+    if costs is not None:
+        if stop is None:
+            raise DataError("costs= goes with stop=, the time that each machine must get through.")
+        # This also checks the costs, and a mistake in them is no one machine's.
+        running = decide({"fit": 1.0, "unfit": 0.0}, costs).best
+    if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
+        for keyword in options:
+            one_of(
+                f"With a {kind.name} fit, a keyword",
+                keyword,
+                [*posterior.fleet_keywords(), *Reading.__annotations__],
+            )
+    elif kind.source == "lifetime":
+        raise DataError("The model cannot be 'lifetime'. Fit the lifetimes, and pass that fit.")
+    period, seed = stop if period is None else period, settled_seed(seed)
+    job = Job(
+        probability("reliability", reliability), longest_wait, stop, period, costs, seed, policy
+    )
+    read: list[str] = []
+    count, machines = _machines(records, kind, fit, options, read)
+    warnings: list[str] = []
+    if pools and kind.route and records is not None:
+        pooled = kind.route.pool(list(machines), seed)
+        machines, read, warnings = iter(pooled.machines), [*read, *pooled.notes], [*pooled.warnings]
+
+    rows, point_rows, notes = list[Row](), list[Row](), dict.fromkeys(read)
+    expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
+    details = dict[tuple[str, str | None], Detail]()
+    batches = iter(lambda: list(islice(machines, BATCH)), [])
+    for outcome in track(spread(job, batches, executor), "Planning the fleet", -(-count // BATCH)):
+        rows += outcome.machines
+        point_rows += outcome.points
+        expected, failures = expected + outcome.expected, failures + outcome.counted
+        notes |= outcome.notes
+        details |= outcome.details
+    table = _ranked(rows)
+    points = _ranked(point_rows).reindex(columns=table.columns)
+    if len(points) > len(table):
+        notes[INDEPENDENT] = None
+    if unplanned := int((table["error"] != "").sum()):
+        warnings.append(
+            f"{counted(unplanned, 'machine')} could not be planned, and the count of failures "
+            "leaves them out. Their rows give the error."
+        )
+    if warned := int((table["warnings"] != "").sum()):
+        warnings.append(f"There are warnings for {counted(warned, 'machine')}. {IN_ROWS}")
+    counts = (estimate("expected failures", expected), estimate("failures", failures))
+    mean, number = (None, None) if period is None else counts
+    background = Background(job.reliability, stop, period, running, details)
+    return FleetPlan(
+        table, mean, number, tuple(warnings), seed, points, tuple(notes), _core=background
+    )
+
+
+def _model_of(policy: Policy, model: object, costs: Costs | None) -> AnyFit:
+    if not isinstance(policy, Policy):
+        raise DataError("policy= takes what a fit's policy() returns.")
+    posterior = core_of(policy).posterior
+    if model is not None and not (isinstance(model, Fit) and core_of(model) is posterior):
+        raise DataError("A policy brings the fit that it was made from. Leave model= out.")
+    if costs is not None:
+        raise DataError("A policy has its own costs. Leave costs= out.")
+    return KINDS[posterior.kind].fit_class(posterior)
+
+
+def _machines(
+    records: Records | None, kind: Kind, fit: Any, options: dict[str, Any], notes: list[str]
+) -> tuple[int, Iterator[Machine]]:
+    """Their number, and each with its points, not yet fitted. `notes` gets the reader's."""
+    tables: Iterable[tuple[str, Table | None]]
+    if records is not None:
+        table, places = _table(records, fit, options, notes)
+        if kind.route:
+            return len(places), iter(kind.route.read(table, places, prior=fit, **options))
+        count, tables = len(places), ((name, table.part(rows)) for name, rows in places.items())
+    elif not hasattr(fit, "units") or options:
+        raise DataError(
+            "Give the machines' records; or, and no other option, a symptom or damage fit of "
+            "several units as model=."
+        )
+    elif kind.route:
+        return len(machines := kind.route.of_fit(fit)), iter(machines)
+    else:
+        count, tables = len(fit.units), ((name, None) for name in fit.units)
+    return count, (Machine(at, [WholeMachine(kind, fit, options, at, rows)]) for at, rows in tables)
+
+
+def _table(
+    records: Records, fit: object, options: dict[str, Any], notes: list[str]
+) -> tuple[Table, dict[str, Array]]:
+    """With each machine's rows. They are unchecked, so that a bad cell is only its own trouble."""
+    reading: Any = {name: options[name] for name in Reading.__annotations__ if name in options}
+    if isinstance(fit, Fit) and not reading.get("time_unit"):
+        reading["time_unit"] = core_of(fit).clock.unit
+    table = read_table(records, reading, [at for at in options.values() if isinstance(at, str)])
+    point = table.find("point", options["point"]) if options.get("point") else None
+    if table.find("unit", options.get("unit")) is None:
+        if point or usual_for("point", table.unused):
+            return table, {LONE: np.arange(len(table))}
+        if options.get("value") is None and table.find("value") is None:
+            table.need("time", options.get("time"))
+            if len(table.unused) > 1:
+                table = table.stacked(table.unused, name="unit", value="value")
+    table.used = {point: "point"} if point else {}
+    names = table.labels(table.need("unit", options.get("unit")), blanks=True)
+    notes += table.notes
+    places = pd.Series(names).groupby(names).indices
+    return table, {str(name): places[name] for name in sorted(places)}
+
+
+def _ranked(rows: list[Row]) -> pd.DataFrame:
+    table = pd.DataFrame(rows).set_index("unit")
+    if "wait" not in table:
+        raise DataError(
+            f"No machine could be planned. For {table.index[0]!r}: {table['error'].iloc[0]}"
+        )
+    for name in ("warnings", "error"):
+        cells = table.pop(name) if name in table else [""] * len(table)
+        table[name] = [cell if isinstance(cell, str) else "" for cell in cells]
+    for name in table.columns.intersection(["capped", "in_alert"]):
+        table[name] = table[name].eq(True)
+    # Dated machines share a calendar, and the others each have a clock of their own.
+    dates = [due.timestamp() if isinstance(due, pd.Timestamp) else np.nan for due in table["due"]]
+    safety = -table["risk"] if "risk" in table else table.get("uncapped_wait", table["wait"])
+    return table.iloc[np.lexsort([safety, table["wait"], dates])]

@@ -1,0 +1,82 @@
+"""A machine of several points, which fails when any of them reaches its limit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from bayesdiag.decisions.forecast import Forecast, Population
+from bayesdiag.inference.draws import DRAWS
+from bayesdiag.models.kinds import Kind
+from bayesdiag.numerics import Array
+from bayesdiag.reading.table import Table
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import Fit
+from bayesdiag.results.posterior import Source
+
+INDEPENDENT = (
+    "A machine's wait and risk are for any of its points reaching its limit. Given their readings, "
+    "the points are taken to go on independently; if one fault drives several, that errs on the "
+    "safe side."
+)
+
+
+@runtime_checkable
+class Ranked(Protocol):
+    """A posterior that holds all its machines, and says how one stands among the rest."""
+
+    def forecast(self) -> Forecast: ...
+
+    def standing(self) -> Mapping[str, object]: ...
+
+
+@dataclass(frozen=True)
+class WholeMachine:
+    """The one point of a machine whose model knows of no others."""
+
+    kind: Kind
+    fit: Any  # None, or the machine's prior, or the fit that holds it
+    options: Mapping[str, object]
+    name: str
+    rows: Table | None  # unless the fit holds them
+    point: str = ""
+    latest: float = -np.inf
+
+    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
+        fit, rows = self.fit, self.rows
+        if rows is None:
+            posterior = core_of(fit.at(unit=self.name))
+            if isinstance(posterior, Ranked):
+                return posterior.forecast(), posterior.standing()
+            return replace(posterior.forecast(), notes=posterior.source.unused), {}
+        if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
+            forecast = posterior.forecast_of_row(rows, self.options)
+            rows.find("unit", self.options.get("unit"))
+            return replace(forecast, notes=Source.of(rows).unused), {}
+        own: Any = core_of(self.kind.fitter(rows, prior=fit, seed=seed, **self.options))
+        return replace(own.forecast(), notes=own.source.unused), {}
+
+    def readings(self) -> tuple[object, Mapping[str, Any]]:
+        unread = self.rows and self.rows.part(np.arange(len(self.rows)))
+        return unread, self.options
+
+
+def any_of(forecasts: list[Forecast]) -> Forecast:
+    """From the latest reading on. A point that was last read earlier has further to go."""
+    if len(forecasts) == 1:
+        return forecasts[0]
+    now = max(at.now for at in forecasts)
+
+    def log_reliability(waits: Array) -> Array:
+        each = [at.log_reliability(waits + (now - at.now)) for at in forecasts]
+        return np.sum([in_full(at, max(map(len, each))) for at in each], axis=0)
+
+    first, horizon = forecasts[0], min(at.horizon for at in forecasts)
+    rough = all(at.rough for at in forecasts)
+    return Forecast(log_reliability, now, first.span, first.clock, horizon=horizon, rough=rough)
+
+
+def in_full(draws: Array, size: int = DRAWS) -> Array:
+    """A brief fit's draws are repeated, to stand beside others."""
+    return draws if len(draws) == size else draws[np.arange(size) * len(draws) // size]

@@ -1,0 +1,67 @@
+"""When to look at the machine next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.forecast import Forecast, Setting
+from bayesdiag.errors import probability
+from bayesdiag.results.facade import Facade
+from bayesdiag.text import amount, percent
+
+
+@dataclass(frozen=True, repr=False)
+class InspectionPlan(Facade[Setting]):
+    """The next inspection.
+
+    `wait` is the longest time that the machine gets through with probability `reliability`, all
+    uncertainty included: 0 if it is overdue, inf if the risk never gets so high. `due` is that
+    moment on the machine's clock. `band` is the 90% interval of the wait that would be right if
+    the parameters were known; where they would fix the moment of failure, `band_of` says that it
+    is the remaining life's. `classic` has each classic method's wait, or None where it has none,
+    and `notes` says why. `course` is a symptom's way and limit, such as "rising to 7.1".
+    """
+
+    wait: float
+    due: float | pd.Timestamp
+    band: tuple[float, float]
+    reliability: float
+    classic: Mapping[str, float | None]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    time_unit: str | None = None
+    course: str = ""
+    band_of: str = "wait"
+    _core: Setting = field(default=Setting(), kw_only=True)
+
+
+def plan_inspection(forecast: Forecast, reliability: float) -> InspectionPlan:
+    reliability = probability("reliability", reliability)
+    wait = forecast.wait(reliability)
+    classic = forecast.classic_waits(reliability)
+    notes = [
+        f"Classic, {name}: not applicable, as {why}."
+        for name, why in classic.items()
+        if isinstance(why, str)
+    ]
+    if np.isinf(wait) and np.isfinite(forecast.horizon):
+        notes.append(
+            f"The forecast looks {amount(forecast.horizon, forecast.clock.unit)} ahead, and the "
+            "chance of not reaching the limit by then is "
+            f"{percent(forecast.predictive(forecast.horizon)[0])}."
+        )
+    return InspectionPlan(
+        wait=wait,
+        due=forecast.clock.moment(forecast.now + wait),
+        band=forecast.band(reliability),
+        reliability=reliability,
+        classic={name: None if isinstance(at, str) else float(at) for name, at in classic.items()},
+        notes=(*forecast.notes, *notes),
+        warnings=forecast.warnings(wait),
+        time_unit=forecast.clock.unit,
+        course=forecast.course,
+        band_of="remaining life" if forecast.foregone else "wait",
+        _core=forecast.setting(wait),
+    )

@@ -1,0 +1,191 @@
+"""`from_draws`: plans and decisions from an analyst's own PyMC model."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from bayesdiag.decisions.forecast import NO_AGE, Forecast, at_age
+from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.errors import DataError, listed
+from bayesdiag.inference.compat import InferenceData, convergence
+from bayesdiag.inference.draws import DRAWS, SAMPLE, Diagnostics
+from bayesdiag.numerics import Array, Tensor
+from bayesdiag.reading import limits
+from bayesdiag.reading.clock import Clock
+from bayesdiag.results.estimate import Estimate, estimate
+from bayesdiag.results.facade import Facade
+
+FEWEST_DRAWS = 100
+_PROBED = np.r_[0, np.geomspace(1e-9, 1e12, 85)]  # times at which the function is checked
+
+
+@dataclass(frozen=True, eq=False)
+class OwnPosterior:
+    function: Callable[..., Array]
+    variables: Mapping[str, Array]  # each over (draws, 1, ...)
+    clock: Clock
+    warnings: tuple[str, ...] = ()
+
+    def survival(self, time: Tensor) -> Array:
+        """Over (draws, times), from times over (1 or draws, times)."""
+        time = np.atleast_2d(time).astype(float)
+        with np.errstate(all="ignore"):
+            found = self.function(time, **self.variables)
+        if hasattr(found, "owner"):  # a PyTensor variable
+            raise DataError("reliability must compute with NumPy: np.exp, say, not pm.math.exp.")
+        found = np.asarray(found, float)
+        if found.shape != (DRAWS, time.shape[1]):
+            raise DataError(
+                "reliability must give one value for each draw and time, "
+                f"{(DRAWS, time.shape[1])}, "
+                f"not {found.shape}. Pick from a vector with name[..., index]."
+            )
+        if (bad := ~((found >= 0) & (found <= 1 + 1e-9))).any():
+            raise DataError(
+                f"reliability must give probabilities, and gives {found[bad][0]:g} at time "
+                f"{np.broadcast_to(time, found.shape)[bad][0]:g}."
+            )
+        return found
+
+    def forecast(self, *, age: object = None, in_data: bool = False) -> Forecast:
+        now = self.clock.length("age", 0.0 if age is None else age)
+        lasted = self.survival(now)[:, 0] > 0
+        if now and not (lasted.all() if in_data else lasted.any()):
+            raise DataError(f"Under this model a unit cannot be running at age {now:g}.")
+
+        def log_survival(time: Tensor) -> Array:
+            return np.log(self.survival(time))
+
+        # A new unit is not known to be sound, so a chance below 1 at time 0 stands.
+        forecast = (
+            at_age(log_survival, now, now * in_data, 1.0, self.clock)
+            if now
+            else Forecast(log_survival, now, 1.0, self.clock)
+        )
+        said = (*self.warnings, *forecast.warnings(0), *[NO_AGE] * (age is None))
+        return replace(forecast, warnings=lambda _: said)
+
+
+class OwnModel(Facade[OwnPosterior]):
+    """What `from_draws` returns. `age` and `in_data` are as for a lifetime fit."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._core.warnings
+
+    def next_inspection(
+        self, reliability: float = 0.95, *, age: object = 0.0, in_data: bool = False
+    ) -> InspectionPlan:
+        """The longest wait that a unit of this age gets through with the asked probability."""
+        return plan_inspection(self._core.forecast(age=age, in_data=in_data), reliability)
+
+    def reliability(self, time: object, *, age: object = 0.0, in_data: bool = False) -> Estimate:
+        """The chance of getting through a further `time`, or each of several."""
+        time, forecast = (
+            self._core.clock.lengths("time", time),
+            self._core.forecast(age=age, in_data=in_data),
+        )
+        limits.check(
+            "Draws times the times asked for",
+            DRAWS * time.size,
+            limits.ANSWER_CELLS,
+            "Ask for fewer",
+        )
+        return estimate(
+            "reliability",
+            forecast.reliability(time),
+            weights=forecast.weights,
+            warnings=forecast.warnings(0),
+            time=time,
+        )
+
+
+def from_draws(
+    draws: InferenceData, reliability: Callable[..., Array], *, time_unit: str | None = None
+) -> OwnModel:
+    """Let your own model drive `next_inspection` and `decide`.
+
+    `draws` is what `pm.sample` returns, a Dataset over chain and draw, or {name: draws}.
+    `reliability(time, ...)` is the chance of lasting to `time`. Its further arguments name the
+    variables that it needs; they come as columns that broadcast against `time`, and a vector's
+    own axes come last.
+    """
+    if not callable(reliability):
+        raise DataError(
+            "reliability must be a function, such as lambda time, rate: np.exp(-rate * time)."
+        )
+    posterior = _posterior(draws)
+    arguments = list(inspect.signature(reliability).parameters.values())[1:]
+    names = [at.name for at in arguments if at.name in posterior or at.default is at.empty]
+    if not names or not set(names) <= set(posterior):
+        raise DataError(
+            "After the time, reliability's arguments must name variables among "
+            f"{listed(posterior)}, "
+            f"and they are {listed(names) or 'none'}."
+        )
+    chains = [posterior[name].transpose(*SAMPLE, ...).to_numpy() for name in names]
+    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    if count < FEWEST_DRAWS:
+        advice = " Flatten arrays over (chain, draw) with .ravel()." * (
+            isinstance(draws, dict) and chains[0].ndim > 2
+        )
+        raise DataError(f"A plan needs {FEWEST_DRAWS} draws or more, not {count}.{advice}")
+    # All sources must have equally many, to be combined. A stride could keep to one chain.
+    rows = np.sort(np.resize(np.random.default_rng(0).permutation(count), DRAWS))
+    variables = {
+        name: at.reshape(count, 1, *at.shape[2:])[rows]
+        for name, at in zip(names, chains, strict=True)
+    }
+    own = OwnPosterior(reliability, variables, Clock.of({"time_unit": time_unit}))
+    probed, said = own.survival(_PROBED), list(_unconverged(draws, chains))
+    if (np.diff(probed) > 1e-9).any():
+        raise DataError("reliability rises with time. Give the chance of lasting, not of failing.")
+    if unmatched := [at.name for at in arguments if at.name not in names]:
+        said.append(
+            f"reliability keeps its default for {listed(unmatched)}, as the draws have only "
+            f"{listed(posterior)}. Check the spelling."
+        )
+    if (at_start := probed[:, 0].mean()) < 0.9:
+        said.append(
+            f"reliability is only {at_start:.2g} at time 0. Check that it is the chance of "
+            "lasting, "
+            "and not a density."
+        )
+    return OwnModel(replace(own, warnings=tuple(said)))
+
+
+def _posterior(draws: InferenceData) -> xr.Dataset:
+    if hasattr(draws, "posterior"):
+        draws = draws.posterior
+    if isinstance(draws, xr.DataTree):
+        draws = draws.to_dataset()
+    if isinstance(draws, Mapping) and not isinstance(draws, xr.Dataset):
+        arrays = {name: np.asarray(at, float) for name, at in draws.items()}
+        if len({at.shape[:1] for at in arrays.values()} | {()}) != 2 or not all(
+            at.ndim for at in arrays.values()
+        ):
+            raise DataError("Every variable needs the same number of draws, on its first axis.")
+        draws = xr.Dataset(
+            {
+                name: ((*SAMPLE, *(f"{name}_{axis}" for axis in range(1, at.ndim))), at[None])
+                for name, at in arrays.items()
+            }
+        )
+    if not isinstance(draws, xr.Dataset) or not set(SAMPLE) <= set(draws.dims):
+        raise DataError(
+            "draws must be what pm.sample returns, a Dataset over chain and draw, or {name: draws}."
+        )
+    return draws
+
+
+def _unconverged(draws: InferenceData, chains: list[Array]) -> Iterator[str]:
+    varying = [at for at in chains if np.ptp(at, axis=(0, 1)).all()]
+    if len(chains[0]) < 2 or not varying:
+        yield "With one chain, it is not known whether these draws converged."
+        return
+    diverging = getattr(getattr(draws, "sample_stats", None), "diverging", 0)
+    r_hat, ess = convergence(varying)
+    yield from Diagnostics("nuts", ess, r_hat=r_hat, divergences=int(np.sum(diverging))).warnings

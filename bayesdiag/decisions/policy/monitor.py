@@ -1,0 +1,105 @@
+"""What a policy needs of a model: lives to practise on, and a summary of a machine's readings.
+
+Times are in the records' unit. A reading is given as a signal: 0 when new, and 1 at failure.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.numerics import Array
+from bayesdiag.reading.clock import Clock
+
+HORIZON = 20  # usual lives; a machine that lasts so long is taken to be renewed then
+# From machines' places, ages and signals: whether each is to be serviced, and after what wait.
+Follower = Callable[[Array, Array, Array], tuple[Array, Array]]
+Rule = Callable[[int], Follower]  # for so many new machines; a follower may remember them
+
+
+@dataclass(frozen=True)
+class Lives(ABC):
+    ends: Array  # the age at which each would fail
+    draws: Array  # which of the posterior's draws it follows, counted from 0
+    horizon: float
+
+    @abstractmethod
+    def signals(self, which: Array, ages: Array, rng: np.random.Generator) -> Array: ...
+
+    def read_at(self, which: Array, last: Array, wanted: Array) -> Array:
+        """The ages at which the readings are truly taken. A first has -inf for the `last`."""
+        return wanted
+
+
+class Horizons(NamedTuple):
+    """A belief in brief. These may be rough, since the policy learns what to make of them."""
+
+    soon: Array  # the wait with a given small risk
+    usual: Array  # the median remaining life
+    found: Array  # whether a fault seems to have begun
+
+
+class Seen(NamedTuple):
+    """One machine's readings since it was last renewed."""
+
+    ages: Array
+    signals: Array
+    now: float  # on its own clock
+    clock: Clock
+    warnings: tuple[str, ...] = ()
+    failed: bool = False  # whether the last reading is past the limit
+    name: str = ""
+
+
+class Monitor(ABC):
+    """A state has a column for each machine."""
+
+    alarms = np.linspace(0.05, 0.95, 19)  # signals to try as the alarm level of fixed rounds
+    assumptions: tuple[str, ...] = ()
+    signal_name = "Share of the way to failure"
+
+    @property
+    @abstractmethod
+    def usual_life(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def longest_record(self) -> float: ...
+
+    @abstractmethod
+    def lives(self, draws: Array, rng: np.random.Generator) -> Lives:
+        """One for each of these draws of the posterior."""
+
+    @abstractmethod
+    def start(self, count: int) -> Array: ...
+
+    @abstractmethod
+    def after(self, state: Array, ages: Array, signals: Array) -> Array: ...
+
+    @abstractmethod
+    def horizons(self, state: Array, risk: float) -> Horizons: ...
+
+    @abstractmethod
+    def seen(self, readings: Any, options: dict[str, Any]) -> Seen: ...
+
+    def value_of(self, signals: Any) -> Any:
+        """In the readings' own unit."""
+        return signals
+
+    def recorded(self) -> Lives | None:
+        """The fit's own records that ended in failure, if a policy can be run on them."""
+        return None
+
+    def best_age(self, terms: Terms) -> float | None:
+        """The best fixed age, where it need not be found by simulation."""
+        return None
+
+    def classic_rules(self, terms: Terms) -> Mapping[str, Rule]:
+        return {}
+
+    def classic_rounds(self, terms: Terms) -> tuple[float, float] | None:
+        """The best interval and its cost rate, by a closed form."""
+        return None

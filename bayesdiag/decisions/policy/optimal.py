@@ -1,0 +1,241 @@
+"""The policy of least cost, by dynamic programming over simulated inspections.
+
+Beliefs are sorted into cells by their horizons. An action is to inspect or to service after a
+multiple of the belief's own safe wait. Simulated lives show where each action leads from each
+cell, and policy iteration solves that semi-Markov decision process.
+
+Time enters as the life that a service wastes, and not as the time that is run. The two agree for
+exact beliefs, but the second would reward a move into any cell whose other machines last long.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayesdiag.decisions.policy.monitor import Follower, Horizons, Lives, Monitor, Rule
+from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.trials import follow
+from bayesdiag.numerics import Array
+from bayesdiag.progress import track
+
+# Multiples of the safe wait, closest together near 1.
+TO_INSPECT = np.exp(0.5 * np.sinh(np.linspace(-2.3, 2.3, 15)))
+TO_SERVICE = np.r_[0, np.exp(0.6 * np.sinh(np.linspace(-2.4, 3, 70))), np.inf]
+BELIEFS = 200_000
+IN_A_CELL = 2000  # beliefs; enough to see a risk of about one in a thousand
+FEWEST = 100
+COLUMNS = 4  # cells side by side, of one safe wait and different usual lives
+OLD = 1.3  # usual lives. Machines that stall are read often, and must not set the rule for others
+NARROWEST = 0.2  # of a cell, in the log of a horizon
+_BLOCK = 8192
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A grid for each stage: with no fault found, the same in old age, and with a fault."""
+
+    old: float  # an age
+    soon: tuple[Array, ...]  # the edges of the rows
+    usual: tuple[Array, ...]  # of the cells in each row
+    joined: Array | None = None  # for each cell, the one whose rule it follows
+
+    @classmethod
+    def of(cls, seen: Horizons, ages: Array, old: float) -> Self:
+        soon, usual = [], []
+        for stage in range(3):
+            own = _stages(seen, ages, old) == stage
+            own = own if own.sum() >= 50 else np.ones_like(own)
+            rows = int(np.clip(own.sum() // (IN_A_CELL * COLUMNS), 4, 30))
+            # The few beliefs with the shortest waits differ the most, and hold most of the risk.
+            low = np.quantile(seen.soon[own], np.array([1 / 8, 1 / 4, 1 / 2]) / rows)
+            edges = np.unique(_coarse(np.r_[low, _quantiles(seen.soon[own], rows)]))
+            row, lives = np.searchsorted(edges, seen.soon[own]), seen.usual[own]
+            columns = int(np.clip(own.sum() // (IN_A_CELL * rows), 1, COLUMNS))
+            soon.append(edges)
+            usual.append(
+                _coarse(
+                    np.array(
+                        [_quantiles(lives[row == at], columns) for at in range(len(edges) + 1)]
+                    )
+                )
+            )
+        grid = cls(old, tuple(soon), tuple(usual))
+        counts = np.bincount(grid.holding(seen, ages), minlength=sum(grid.sizes))
+        # A rule from a handful of beliefs is luck, so such a cell joins the nearest full one.
+        places = np.array(
+            [
+                (100 * stage, row, column / 2)
+                for stage, edges in enumerate(usual)
+                for row, column in np.ndindex(len(edges), edges.shape[1] + 1)
+            ]
+        )
+        full = np.flatnonzero(counts >= min(FEWEST, counts.max()))
+        distances = np.abs(places[:, None] - places[full]).sum(axis=2)
+        return replace(grid, joined=full[distances.argmin(axis=1)])
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(edges) * (edges.shape[1] + 1) for edges in self.usual]
+
+    def holding(self, seen: Horizons, ages: Array) -> Array:
+        stages, cells = _stages(seen, ages, self.old), np.empty(len(ages), int)
+        for stage, (soon, usual) in enumerate(zip(self.soon, self.usual, strict=True)):
+            row = np.searchsorted(soon, seen.soon[own := stages == stage])
+            column = (usual[row] < seen.usual[own, None]).sum(axis=1)
+            cells[own] = sum(self.sizes[:stage]) + row * (usual.shape[1] + 1) + column
+        return cells if self.joined is None else self.joined[cells]
+
+
+def _stages(seen: Horizons, ages: Array, old: float) -> Array:
+    return np.where(seen.found, 2, ages > old)
+
+
+def _coarse(edges: Array) -> Array:
+    """Like beliefs are left in one cell, since the rules of many small ones differ only by luck."""
+    with np.errstate(divide="ignore"):
+        return np.exp(NARROWEST * np.round(np.log(edges) / NARROWEST))
+
+
+def _quantiles(values: Array, parts: int) -> Array:
+    shares = np.arange(1, parts) / parts
+    return np.quantile(values, shares, method="lower") if len(values) else shares * np.inf
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    monitor: Monitor
+    terms: Terms
+    cells: Cells
+    service: Array  # for each cell
+    multiple: Array
+
+    def __call__(self, count: int) -> Follower:
+        states = self.monitor.start(count)
+
+        def decide(places: Array, ages: Array, signals: Array) -> tuple[Array, Array]:
+            states[:, places] = state = self.monitor.after(states[:, places], ages, signals)
+            return self.action(self.monitor.horizons(state, self.terms.risk), ages)
+
+        return decide
+
+    def action(self, seen: Horizons, ages: Array) -> tuple[Array, Array]:
+        cell = self.cells.holding(seen, ages)
+        service = self.service[cell]
+        return service, self.terms.allowed(self.multiple[cell] * seen.soon, service)
+
+
+class Beliefs(NamedTuple):
+    """A sample of the moments at which a machine has just been read."""
+
+    life: Array
+    age: Array
+    state: Array
+    first: Array  # whether it is a new machine's
+
+
+@dataclass(frozen=True)
+class Process:
+    """Arrays are over (actions, cells); the inspections come first, and then the services."""
+
+    monitor: Monitor
+    terms: Terms
+    cells: Cells
+    fails: Array  # the chance of failing during the wait
+    wastes: Array  # the mean life that a service throws away, in its draw's mean lives
+    leads: Array  # for the inspections, the chance of then being in each cell
+    start: Array  # that of each cell, for a new machine
+
+    @classmethod
+    def learnt(cls, monitor: Monitor, terms: Terms, lives: Lives, rng: np.random.Generator) -> Self:
+        beliefs = explored(monitor, terms, lives, rng)
+        seen = monitor.horizons(beliefs.state, terms.risk)
+        cells, ends = (
+            Cells.of(seen, beliefs.age, OLD * monitor.usual_life),
+            lives.ends[beliefs.life],
+        )
+        cell, size = cells.holding(seen, beliefs.age), sum(cells.sizes)
+        # Each draw of the posterior counts alike, and not by how long its lives are.
+        lengths = np.minimum(lives.ends, lives.horizon) + 1e-6 * monitor.usual_life
+        pace = (np.bincount(lives.draws) / np.bincount(lives.draws, lengths))[lives.draws]
+        pace = np.minimum(pace[beliefs.life], 10 * np.median(pace))
+        weight = pace / np.bincount(cell, pace, size)[cell]
+
+        actions = [(at, False) for at in TO_INSPECT] + [(at, True) for at in TO_SERVICE]
+        fails, wastes, leads = [], [], []
+        for multiple, service in track(actions, "Working out the policy", len(actions)):
+            due = beliefs.age + terms.allowed(multiple * seen.soon, service)
+            due = np.minimum(due, lives.horizon)
+            # Part of a failure is imagined, or the least cost would go to the luckiest count.
+            imagined = (1 - 1 / (1 + multiple)) / (1 + np.bincount(cell, minlength=size))
+            fails.append(
+                imagined + (1 - imagined) * np.bincount(cell, weight * (ends <= due), size)
+            )
+            unused = service * np.maximum(np.minimum(ends, lives.horizon) - due, 0)
+            wastes.append(np.bincount(cell, weight * pace * unused, size))
+            if not service:
+                looked = np.flatnonzero((due < ends) & (due < lives.horizon))
+                pairs = cell[looked] * size
+                for at in range(0, len(looked), _BLOCK):
+                    own = looked[at : at + _BLOCK]
+                    signals = lives.signals(beliefs.life[own], due[own], rng)
+                    state = monitor.after(beliefs.state[:, own], due[own], signals)
+                    then = monitor.horizons(state, terms.risk)
+                    pairs[at : at + _BLOCK] += cells.holding(then, due[own])
+                led = np.bincount(pairs, weight[looked], size**2).reshape(size, size)
+                leads.append((1 - imagined[:, None]) * led)
+        start = np.bincount(cell, pace * beliefs.first, size)
+        found = np.array(fails), np.array(wastes), np.array(leads)
+        return cls(monitor, terms, cells, *found, start / start.sum())
+
+    def solved(self, failure_cost: float) -> Adaptive:
+        terms, every, inspections = self.terms, np.arange(len(self.start)), len(TO_INSPECT)
+        leads = np.zeros((len(self.fails), *self.leads.shape[1:]))
+        leads[:inspections] = self.leads * (1 - 1e-7)  # so that no loop is endless
+        looks = leads.sum(axis=2)
+        costs = terms.inspection_cost * looks + failure_cost * self.fails
+        costs += terms.planned_cost * (1 - looks - self.fails)
+        chosen = np.full(len(every), inspections + int(np.searchsorted(TO_SERVICE, 1)))
+        for _ in range(100):
+            own = chosen, every
+            to_come = np.c_[costs[own], self.wastes[own]]
+            cost, waste = np.linalg.solve(np.eye(len(every)) - leads[own], to_come).T
+            rate = (self.start @ cost) / max(1 - self.start @ waste, 0.01)
+            values = costs + rate * self.wastes + leads @ (cost + rate * waste)
+            better = values.min(axis=0) < values[own] - 1e-9 * terms.planned_cost
+            if not better.any():
+                break
+            chosen = np.where(better, values.argmin(axis=0), chosen)
+        multiples = np.r_[TO_INSPECT, TO_SERVICE][chosen]
+        return Adaptive(self.monitor, terms, self.cells, chosen >= inspections, multiples)
+
+
+def exploring(
+    monitor: Monitor, terms: Terms, rng: np.random.Generator, kept: float, into: list[Beliefs]
+) -> Rule:
+    """Inspect at random and never service, and put a share of the beliefs `into` a list."""
+
+    def rule(count: int) -> Follower:
+        states, read = monitor.start(count), np.zeros(count, bool)
+
+        def decide(places: Array, ages: Array, signals: Array) -> tuple[Array, Array]:
+            states[:, places] = state = monitor.after(states[:, places], ages, signals)
+            first, read[places] = ~read[places], True
+            own = rng.random(len(places)) < np.where(first, max(kept, 0.2), kept)
+            into.append(Beliefs(places[own], ages[own], state[:, own], first[own]))
+            soon = monitor.horizons(state, terms.risk).soon
+            # Close to failure the waits would shrink without end, and crowd out the other beliefs.
+            waits = np.maximum(soon, monitor.usual_life / 100) * rng.lognormal(-0.1, 0.4, len(ages))
+            return np.zeros(len(ages), bool), terms.allowed(waits, False)
+
+        return decide
+
+    return rule
+
+
+def explored(monitor: Monitor, terms: Terms, lives: Lives, rng: np.random.Generator) -> Beliefs:
+    few = np.arange(0, len(lives.ends), max(len(lives.ends) // 200, 1))
+    looks = 1 + follow(exploring(monitor, terms, rng, 0, []), lives, rng, few).looks.mean()
+    found: list[Beliefs] = []
+    follow(exploring(monitor, terms, rng, BELIEFS / looks / len(lives.ends), found), lives, rng)
+    return Beliefs(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))

@@ -1,0 +1,147 @@
+"""What `fit.policy` returns, and its advice."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.forecast import Setting, is_daily, usual_gap
+from bayesdiag.decisions.policy.monitor import Horizons, Rule, Seen
+from bayesdiag.decisions.policy.simple import FixedAge, Rounds
+from bayesdiag.decisions.policy.solution import POSTERIOR_DRAWS, Solution
+from bayesdiag.reading.options import Records
+from bayesdiag.results import upward
+from bayesdiag.results.estimate import Estimate, estimate
+from bayesdiag.results.facade import Facade
+from bayesdiag.results.upward import Axes, Path
+from bayesdiag.text import about
+
+THIS, FAILURE, AGE, ROUNDS = "this policy", "run to failure", "best fixed age", "best fixed rounds"
+CLASSIC_LIVES = 3 * POSTERIOR_DRAWS  # the papers' methods take one machine at a time
+
+
+@dataclass(frozen=True, repr=False)
+class Advice(Facade[Setting]):
+    """`action` is "inspect" or "service", after `wait` from the last reading, which is at `due`.
+
+    A service after an endless wait means running to failure.
+    """
+
+    action: str
+    wait: float
+    due: float | pd.Timestamp
+    reason: str
+    warnings: tuple[str, ...]
+    time_unit: str | None = None
+    _core: Setting = field(default=Setting(), kw_only=True)
+
+
+class Policy(Facade[Solution]):
+    """When to inspect and when to service, for the least cost in the long run.
+
+    Its figures are from simulated lives that it was not made on.
+    """
+
+    def advise(self, readings: Records | None = None, **options: Any) -> Advice:
+        """What to do with a machine that has these readings so far.
+
+        The keywords are those that `fit_symptom` reads records by. A policy of lifetimes takes
+        `age`, that of the last inspection, and `found`, whether it showed a fault.
+        """
+        seen, terms = self._core.monitor.seen(readings, options), self._core.terms
+        service, wait, horizons = self._core.action(seen)
+        return Advice(
+            "service" if service else "inspect",
+            wait,
+            seen.clock.moment(seen.now + wait),
+            self._reason(seen, horizons, service, wait, wait <= terms.lead_time),
+            (*self._core.doubts, *seen.warnings),
+            seen.clock.unit,
+            _core=Setting(seen.name, is_daily(seen.clock, usual_gap(seen.ages), wait)),
+        )
+
+    @property
+    def cost_rate(self) -> Estimate:
+        """The cost of a unit of time. The classic value is that of the delay-time formula."""
+        classic = self._core.monitor.classic_rounds(self._core.terms)
+        return estimate("cost rate", self._core.score[0], classic=classic and classic[1])
+
+    @property
+    def failure_probability(self) -> float:
+        """The share of lives that end in failure."""
+        return float(self._core.score[1].failed.mean())
+
+    @property
+    def inspections_per_life(self) -> float:
+        return float(self._core.score[1].looks.mean())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._core.warnings
+
+    def compare(self) -> pd.DataFrame:
+        """This policy beside the simple ones and the papers'.
+
+        Each has its mean cost rate with a 90% band, the share of lives that end in failure, and
+        the inspections in a life. `age`, `interval` and `alarm` give the simple ones in full.
+        """
+        return self._compared.copy()
+
+    def plot(self, kind: str | None = None, *, ax: Axes = None, **options: object) -> Axes:
+        """Draw "cost" against the simple policies, cost against the "interval", or one "life"."""
+        return upward.plot(self, kind, ax, **options)
+
+    def report(self, path: Path, name: str | None = None) -> None:
+        """Write one self-contained HTML page."""
+        upward.report(self, path, **({"name": name} if name else {}))
+
+    @cached_property
+    def _compared(self) -> pd.DataFrame:
+        core = self._core
+        rules: dict[str, Rule] = {
+            THIS: core.rule,
+            FAILURE: FixedAge(np.inf),
+            AGE: core.fixed_age,
+            ROUNDS: core.rounds.best,
+        }
+        rows = {name: self._row(rule) for name, rule in rules.items()}
+        for name, rule in core.monitor.classic_rules(core.terms).items():
+            rows[name] = self._row(rule, CLASSIC_LIVES) | {"low": np.nan, "high": np.nan}
+        if classic := core.monitor.classic_rounds(core.terms):
+            rows["delay-time formula"] = dict(zip(("interval", "cost_rate"), classic, strict=True))
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+
+    def _row(self, rule: Rule, lives: int | None = None) -> dict[str, float]:
+        core = self._core
+        rates, outcomes = core.score if rule is core.rule else core.scored(rule, lives)
+        low, high = np.quantile(rates, [0.05, 0.95])
+        rounds = rule if isinstance(rule, Rounds) else None
+        return {
+            "cost_rate": rates.mean(),
+            "low": low,
+            "high": high,
+            "failed": outcomes.failed.mean(),
+            "inspections": outcomes.looks.mean(),
+            "age": rule.age if isinstance(rule, FixedAge) else np.nan,
+            "interval": rounds.interval if rounds else np.nan,
+            "alarm": core.monitor.value_of(rounds.alarm[0]) if rounds else np.nan,
+        }
+
+    def _reason(self, seen: Seen, left: Horizons, service: bool, wait: float, now: bool) -> str:
+        if seen.failed:
+            return "The last reading is past the limit."
+        if np.isinf(wait):
+            return "Neither inspections nor early service would save what they cost."
+        if isinstance(self._core.rule, FixedAge):
+            return "Inspections would cost more than they save, so its age decides."
+        life = about(float(left.usual[0]), seen.clock.unit)
+        lead = "A fault seems to have begun and it" if left.found[0] else "It"
+        if service:
+            why = "running on is not worth the risk" if now else "a further look would not pay"
+        elif wait >= self._core.terms.longest_wait:
+            why = "this is the longest wait allowed"
+        else:
+            why = "a look then costs less than servicing early or risking a failure"
+        return f"{lead} has about {life} left, and {why}."

@@ -1,0 +1,108 @@
+"""The simple policies: a fixed age, and fixed rounds with an alarm level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesdiag.decisions.policy.monitor import Follower, Lives
+from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.trials import follow
+from bayesdiag.decisions.replacement import WORTHWHILE
+from bayesdiag.numerics import Array
+
+LOW_SHARE = 1e-3  # of the lives, that end before the earliest age tried
+
+
+@dataclass(frozen=True)
+class FixedAge:
+    age: float  # inf to run to failure
+    lead_time: float = 0.0
+
+    def __call__(self, count: int) -> Follower:
+        return lambda _, ages, __: (
+            np.ones(len(ages), bool),
+            np.maximum(self.age - ages, self.lead_time),
+        )
+
+    @classmethod
+    def best(cls, lives: Lives, terms: Terms) -> Self:
+        ends, rng = np.minimum(lives.ends, lives.horizon), np.random.default_rng(0)
+        first = max(np.quantile(ends, LOW_SHARE) / 2, ends.max() / 1e5)
+        rules = [
+            cls(age, terms.lead_time) for age in (*np.geomspace(first, ends.max(), 150), np.inf)
+        ]
+        rates = [follow(at, lives, rng).cost_rates(terms, lives.draws).mean() for at in rules]
+        rates[-1] *= 1 - WORTHWHILE
+        return rules[int(np.argmin(rates))]
+
+
+@dataclass(frozen=True)
+class Rounds:
+    interval: float
+    alarm: Array  # signals; the machines are shared out among them in equal runs
+    lead_time: float = 0.0
+
+    def __call__(self, count: int) -> Follower:
+        alarms = np.repeat(self.alarm, count // len(self.alarm))
+
+        def decide(places: Array, _: Array, signals: Array) -> tuple[Array, Array]:
+            service = signals >= alarms[places]
+            return service, np.where(service, self.lead_time, self.interval)
+
+        return decide
+
+
+@dataclass(frozen=True)
+class RoundsTried:
+    intervals: Array
+    alarms: Array
+    rates: Array  # over (intervals, alarms)
+    lead_time: float
+
+    @classmethod
+    def on(cls, lives: Lives, alarms: Array, terms: Terms, rng: np.random.Generator) -> Self:
+        life = np.median(np.minimum(lives.ends, lives.horizon))
+        wanted = np.geomspace(
+            max(life / 150, terms.shortest_wait), max(life, terms.shortest_wait), 18
+        )
+        intervals = np.unique(terms.allowed(wanted, False))
+        which = np.tile(np.arange(len(lives.ends)), len(alarms))
+        draws = lives.draws.max() + 1
+        groups = lives.draws[which] + draws * np.repeat(np.arange(len(alarms)), len(lives.ends))
+        rates = np.full((len(intervals), len(alarms)), np.inf)
+        for place in reversed(range(len(intervals))):
+            # Rounds whose inspections alone cost more than the best so far need no trial.
+            if terms.inspection_cost / intervals[place] < rates.min():
+                tried = follow(Rounds(intervals[place], alarms, terms.lead_time), lives, rng, which)
+                rates[place] = tried.cost_rates(terms, groups).reshape(-1, draws).mean(axis=1)
+        return cls(intervals, alarms, rates, terms.lead_time)
+
+    @property
+    def best(self) -> Rounds:
+        interval, alarm = np.unravel_index(self.rates.argmin(), self.rates.shape)
+        return Rounds(float(self.intervals[interval]), self.alarms[[alarm]], self.lead_time)
+
+
+@dataclass(frozen=True)
+class Waits:
+    """Follow a method's waits, and service once one is under the `least` worth keeping."""
+
+    wait: Callable[[Array, Array], float | None]  # from ages and signals; None if it has none
+    least: float
+    terms: Terms
+
+    def __call__(self, count: int) -> Follower:
+        histories: list[list[tuple[float, float]]] = [[] for _ in range(count)]
+
+        def decide(places: Array, ages: Array, signals: Array) -> tuple[Array, Array]:
+            found = np.empty(len(places))
+            for at, place in enumerate(places):
+                histories[place].append((ages[at], signals[at]))
+                wait = self.wait(*np.transpose(histories[place]))
+                found[at] = self.least if wait is None else wait
+            service = found < self.least
+            return service, self.terms.allowed(np.where(service, 0.0, found), service)
+
+        return decide

@@ -1,0 +1,178 @@
+"""A policy worked out for one fit, and how it fares on lives that it was not made on."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from bayesdiag.decisions.policy.monitor import Horizons, Lives, Monitor, Rule, Seen
+from bayesdiag.decisions.policy.optimal import Adaptive, Process, exploring
+from bayesdiag.decisions.policy.simple import FixedAge, RoundsTried
+from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.trials import Outcomes, follow
+from bayesdiag.decisions.replacement import WORTHWHILE
+from bayesdiag.errors import DataError
+from bayesdiag.numerics import Array
+from bayesdiag.results.posterior import Posterior
+from bayesdiag.text import amount, figure, percent, rounded
+
+POSTERIOR_DRAWS = 100
+MOST_LIVES, FEWEST_LIVES = 20_000, 4000
+READINGS = 500_000  # that one simulation may take, within those bounds
+MOST_LOOKS = 2000  # in a usual life
+CAUTIONS = (1, 1.5)  # factors on the cost of a failure
+ALIKE = 0.005  # costs that differ by less cannot be told apart, and the safest policy is taken
+MANY_FAILURES = 0.1
+
+
+@dataclass(frozen=True)
+class Solution:
+    posterior: Posterior[Any]
+    monitor: Monitor
+    terms: Terms
+    count: int  # of the lives in a simulation
+    rule: Adaptive | FixedAge = FixedAge(np.inf)  # noqa: RUF009
+    fixed_age: FixedAge = FixedAge(np.inf)  # noqa: RUF009
+
+    @classmethod
+    def of(cls, posterior: Posterior[Any], monitor: Monitor, terms: Terms) -> Self:
+        floor = monitor.usual_life / MOST_LOOKS
+        if terms.longest_wait < floor:
+            raise DataError(
+                f"longest_wait would mean over {MOST_LOOKS:,} inspections in a usual life of "
+                f"{amount(monitor.usual_life, posterior.clock.unit)}. Give {figure(floor)} or more."
+            )
+        terms = replace(terms, shortest_wait=max(terms.shortest_wait, floor))
+        self, rng = cls(posterior, monitor, terms, 3 * POSTERIOR_DRAWS), posterior.rng("policy")
+        looks = self.tried(exploring(monitor, terms, rng, 0, []), self.lives("pilot")).looks.mean()
+        self = replace(self, count=int(np.clip(READINGS / (1 + looks), FEWEST_LIVES, MOST_LIVES)))
+        lives = self.lives("learning")
+        age = monitor.best_age(terms)
+        fixed = FixedAge.best(lives, terms) if age is None else FixedAge(age, terms.lead_time)
+        process, others = Process.learnt(monitor, terms, lives, rng), self.lives("choosing")
+        adaptive, outcomes = self._within_cap(process, others)
+        by_age = self.tried(fixed, others)
+        rates = [at.cost_rates(terms, others.draws).mean() for at in (by_age, outcomes)]
+        allowed = fixed.age <= terms.longest_wait and self._safe_enough(by_age)
+        simpler = allowed and (rates[0] * (1 - WORTHWHILE) <= rates[1] or not outcomes.looks.any())
+        return replace(self, rule=fixed if simpler else adaptive, fixed_age=fixed)
+
+    def _within_cap(self, process: Process, lives: Lives) -> tuple[Adaptive, Outcomes]:
+        """A failure is counted dearer and dearer, until few enough lives end in one."""
+
+        def trial(factor: float) -> tuple[Adaptive, Outcomes]:
+            rule = process.solved(self.terms.failure_cost * factor)
+            return rule, self.tried(rule, lives)
+
+        # The cost is flat near its least, and real machines fail in more ways than the model's.
+        cautious = [trial(factor) for factor in CAUTIONS]
+        rates = [at.cost_rates(self.terms, lives.draws).mean() for _, at in cautious]
+        found = cautious[np.flatnonzero(np.divide(rates, min(rates)) <= 1 + ALIKE)[-1]]
+        if self._safe_enough(found[1]):
+            return found
+        low, high = 1.0, 1e4
+        if not self._safe_enough((found := trial(high))[1]):
+            raise DataError(
+                f"No policy was found that keeps failures under max_failure_probability: the "
+                f"safest still loses {percent(found[1].failed.mean())} of the machines. Allow "
+                "more, or a shorter wait or lead time."
+            )
+        for _ in range(6):
+            middle = np.sqrt(low * high)
+            if self._safe_enough((tried := trial(middle))[1]):
+                found, high = tried, middle
+            else:
+                low = middle
+        return found
+
+    def _safe_enough(self, outcomes: Outcomes) -> bool:
+        cap, failures = self.terms.max_failure_probability, outcomes.failed.sum()
+        return bool(cap == 1 or failures + 2 * np.sqrt(failures) <= cap * len(outcomes.failed))
+
+    def lives(self, purpose: str, count: int | None = None) -> Lives:
+        rng, count = self.posterior.rng(f"lives for {purpose}"), count or self.count
+        # Copies of a draw lie side by side, so evenly spaced ones are the most unlike.
+        spacing = len(self.posterior.draws) // POSTERIOR_DRAWS
+        draws = np.arange(POSTERIOR_DRAWS) * spacing + rng.integers(spacing)
+        groups = np.arange(count) % POSTERIOR_DRAWS
+        return replace(self.monitor.lives(draws[groups], rng), draws=groups)
+
+    def tried(self, rule: Rule, lives: Lives) -> Outcomes:
+        return follow(rule, lives, self.posterior.rng("readings"))
+
+    def scored(self, rule: Rule, count: int | None = None) -> tuple[Array, Outcomes]:
+        """The cost rate in each draw, and the outcomes."""
+        lives = self._unseen if count is None else self.lives("scoring", count)
+        outcomes = self.tried(rule, lives)
+        return outcomes.drawn_rates(self.terms, lives.draws), outcomes
+
+    @cached_property
+    def _unseen(self) -> Lives:
+        return self.lives("scoring", 2 * self.count)
+
+    @cached_property
+    def score(self) -> tuple[Array, Outcomes]:
+        return self.scored(self.rule)
+
+    @cached_property
+    def rounds(self) -> RoundsTried:
+        lives = self.lives("rounds", self.count // min(len(self.monitor.alarms), 5))
+        return RoundsTried.on(lives, self.monitor.alarms, self.terms, self.posterior.rng("rounds"))
+
+    def action(self, seen: Seen) -> tuple[bool, float, Horizons]:
+        state = self.monitor.start(1)
+        for age, signal in zip(seen.ages[:, None], seen.signals[:, None], strict=True):
+            state = self.monitor.after(state, age, signal)
+        horizons = self.monitor.horizons(state, self.terms.risk)
+        if seen.failed:
+            return True, 0.0, horizons
+        if isinstance(self.rule, Adaptive):
+            service, wait = self.rule.action(horizons, seen.ages[-1:])
+        else:
+            service, wait = self.rule(1)(np.zeros(1, int), seen.ages[-1:], seen.signals[-1:])
+        return bool(service[0]), float(wait[0]), horizons
+
+    @cached_property
+    def first_wait(self) -> float:
+        """A typical new machine's."""
+        count = 101
+        lives, places, ages = self.lives("a picture", count), np.arange(count), np.zeros(count)
+        signals = lives.signals(places, ages, self.posterior.rng("picture"))
+        return float(np.median(self.rule(count)(places, ages, signals)[1]))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        outcomes, longest, said = self.score[1], self.monitor.longest_record, []
+        if (life := float(np.median(outcomes.length))) > 1.5 * longest > 0:
+            said.append(
+                f"This is an extrapolation: the policy runs a machine to an age of about "
+                f"{figure(life)}, and the records end at {figure(longest)}."
+            )
+        if outcomes.failed.mean() > MANY_FAILURES:
+            said.append(
+                f"Even so, {percent(round(outcomes.failed.mean(), 2))} of lives end in failure, as "
+                "preventing them would cost more. max_failure_probability= caps that."
+            )
+        return (*self.doubts, *said)
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Those that every piece of advice carries."""
+        if not (lives := self.monitor.recorded()):
+            return self.posterior.warnings
+        failed, expected = self.tried(self.rule, lives).failed, self.score[1].failed.mean()
+        if failed.sum() < 2 or special.bdtrc(failed.sum() - 1, len(failed), expected) > 0.02:
+            return self.posterior.warnings
+        return (
+            *self.posterior.warnings,
+            f"On the fleet's own records this policy would have lost {failed.sum()} of "
+            f"{len(failed)} machines, and its simulations lose {rounded(100 * expected)}%. Expect "
+            "more failures, and a higher cost, than it says.",
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        """The simulated lives are large, and can be made again."""
+        kept = {at.name: getattr(self, at.name) for at in fields(self)}
+        return kept | {"doubts": self.doubts}

@@ -1,0 +1,63 @@
+"""What a policy is asked for: the costs, and the plant's constraints."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesdiag.errors import DataError, finite, positive, probability
+from bayesdiag.numerics import Array
+from bayesdiag.reading.clock import Clock
+
+LEAST_CAP = 0.001  # a rarer failure cannot be counted in the simulations
+
+
+@dataclass(frozen=True)
+class Terms:
+    inspection_cost: float
+    planned_cost: float
+    failure_cost: float
+    shortest_wait: float = 0.0
+    longest_wait: float = np.inf
+    lead_time: float = 0.0
+    max_failure_probability: float = 1.0
+
+    @classmethod
+    def of(
+        cls,
+        clock: Clock,
+        costs: tuple[object, object, object],
+        shortest_wait: object = None,
+        longest_wait: object = None,
+        lead_time: object = None,
+        cap: object = None,
+    ) -> Self:
+        terms = cls(
+            finite("inspection_cost", costs[0]),
+            positive("planned_cost", costs[1]),
+            positive("failure_cost", costs[2]),
+            0.0 if shortest_wait is None else clock.length("shortest_wait", shortest_wait),
+            np.inf if longest_wait is None else clock.length("longest_wait", longest_wait),
+            0.0 if lead_time is None else clock.length("lead_time", lead_time),
+            1.0 if cap is None else probability("max_failure_probability", cap),
+        )
+        if terms.inspection_cost < 0:
+            raise DataError(f"inspection_cost must be 0 or more, not {costs[0]!r}.")
+        if terms.shortest_wait > positive("longest_wait", min(terms.longest_wait, 1e300)):
+            raise DataError("shortest_wait cannot be longer than longest_wait.")
+        if terms.max_failure_probability < LEAST_CAP:
+            raise DataError(
+                f"max_failure_probability must be {LEAST_CAP} or more: no fit vouches for less."
+            )
+        return terms
+
+    @property
+    def risk(self) -> float:
+        """Roughly the chance of failure that one inspection is worth."""
+        worth = self.inspection_cost / max(self.failure_cost - self.planned_cost, 1e-300)
+        return float(np.clip(min(worth, self.max_failure_probability / 5), 1e-3, 0.05))
+
+    def allowed(self, waits: Array, service: Array | bool) -> Array:
+        """The nearest waits that the plant can keep."""
+        to_service = waits.clip(self.lead_time, max(self.longest_wait, self.lead_time))
+        return np.where(service, to_service, waits.clip(self.shortest_wait, self.longest_wait))

@@ -1,0 +1,93 @@
+"""The answers that a fit of one symptom and a fit of many sensors give alike."""
+
+from abc import abstractmethod
+from typing import TypeVar
+
+import numpy as np
+
+from bayesdiag.decisions.forecast import Forecast
+from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.decisions.policy.monitor import Monitor
+from bayesdiag.decisions.policy.policy import Policy
+from bayesdiag.decisions.policy.solution import Solution
+from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.errors import DataError
+from bayesdiag.numerics import Array
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.fit import Fit
+from bayesdiag.results.posterior import Posterior, Spec, Specification
+from bayesdiag.text import figure
+
+
+class WearPosterior(Posterior[Spec]):
+    @abstractmethod
+    def forecast(self) -> Forecast: ...
+
+    def moments(self, name: str, given: object) -> Array:
+        """Times or dates from the last reading on, as numbers on the machine's clock."""
+        moments, forecast = self.clock.times(name, given), self.forecast()
+        if (moments < forecast.now - 1e-9 * forecast.span).any():
+            raise DataError(
+                f"{name} is a moment on the machine's clock, and cannot be before the last "
+                f"reading, at {figure(self.clock.moment(forecast.now))}."
+            )
+        return np.maximum(moments, forecast.now)
+
+
+Wear = TypeVar("Wear", bound=WearPosterior[Specification], covariant=True)
+
+
+class WearFit(Fit[Wear]):
+    """A machine that wears towards a limit. Answers count from its last reading."""
+
+    def reliability(self, time: object) -> Estimate:
+        """The chance of staying short of the limit for a further `time`, or each of several."""
+        time, forecast = self._core.clock.lengths("time", time), self._core.forecast()
+        return self._core.estimate(
+            "reliability",
+            forecast.reliability(self._core.asked_at(time)),
+            classic=forecast.classic_reliability(time),
+            warnings=forecast.warnings(time.max(initial=0)),
+            time=time,
+        )
+
+    def chance_of_crossing(self, by: object) -> Estimate:
+        """The chance of reaching the limit by a time or date on the machine's clock."""
+        moments, forecast = self._core.moments("by", by), self._core.forecast()
+        waits = moments - forecast.now
+        classic = forecast.classic_reliability(waits)
+        return self._core.estimate(
+            "chance of crossing",
+            1 - forecast.reliability(self._core.asked_at(waits)),
+            classic=None if classic is None else 1 - classic,
+            warnings=forecast.warnings(waits.max(initial=0)),
+            time=moments,
+        )
+
+    def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
+        """The longest wait that the machine gets through with the asked probability."""
+        return plan_inspection(self._core.forecast(), reliability)
+
+    def policy(
+        self,
+        *,
+        inspection_cost: float,
+        planned_cost: float,
+        failure_cost: float,
+        shortest_wait: object = None,
+        longest_wait: object = None,
+        lead_time: object = None,
+        max_failure_probability: float | None = None,
+    ) -> Policy:
+        """When to inspect and when to service machines of this fleet, at the least cost.
+
+        A service takes `lead_time` to arrange. `max_failure_probability` caps the share of lives
+        that end in failure.
+        """
+        costs = inspection_cost, planned_cost, failure_cost
+        limits = shortest_wait, longest_wait, lead_time, max_failure_probability
+        terms = Terms.of(self._core.clock, costs, *limits)
+        return Policy(Solution.of(self._core, self._monitor(), terms))
+
+    @abstractmethod
+    def _monitor(self) -> Monitor: ...

@@ -1,0 +1,120 @@
+"""Priors on a duration: one on a figure of its length, and one on its scatter."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesdiag.distributions.families import Family, Lognormal, TruncatedNormal
+from bayesdiag.distributions.lives import Lives
+from bayesdiag.errors import DataError, listed, positive
+from bayesdiag.numerics import Tensor
+from bayesdiag.priors.prior import Prior
+from bayesdiag.priors.statements import Statements, refuse_unknown, stated_prior
+
+LIFE_WIDTH = 3.0  # the default: within about 140 times the longest record, either way
+# With no failure nothing bounds the life from above, and a wide prior would promise a long one.
+UNFAILED_LIFE_WIDTH = 1.0
+MANUAL_LIFE_WIDTH, MANUAL_SCATTER_WIDTH = 0.25, 0.3
+
+
+@dataclass(frozen=True)
+class DurationPrior:
+    life: Prior  # named for its figure: "scale", "mean", "b10" and so on
+    scatter: Prior | None  # "shape" or "sigma" or the like; an exponential has none
+
+    @property
+    def parts(self) -> tuple[Prior, ...]:
+        return (self.life, self.scatter) if self.scatter else (self.life,)
+
+    def variables(self, family: Family) -> tuple[Tensor, Tensor]:
+        """The scale and the shape, in the PyMC model that is being built."""
+        import pymc as pm  # slow to import
+
+        figures = {part.name: part.variable() for part in self.parts}
+        scale, shape = self.scale_and_shape(family, figures)
+        for name, value in family.parameters(scale, shape).items():
+            if name not in figures:
+                pm.Deterministic(name, value)
+        return scale, shape
+
+    def scale_and_shape(
+        self, family: Family, figures: Mapping[str, Tensor]
+    ) -> tuple[Tensor, Tensor]:
+        """From the figures that the priors are on, as random variables or as draws."""
+        name, life = self.life.name, figures[self.life.name]
+        if _is_log(family, name):
+            name, life = family.scale_name, family.xp.exp(life)
+        shape = life**0
+        if self.scatter:
+            shape = family.shape_from(self.scatter.name, figures[self.scatter.name], life)
+            shape = family.xp.clip(shape, *family.shape_limits)
+        return life / family.in_scales(name, shape), shape
+
+
+def duration_prior(
+    family: Family, stated: Statements, lives: Lives, usual: str | None = None
+) -> DurationPrior:
+    """Fill what the statements leave open with defaults that follow the records' unit.
+
+    `usual` is the figure that the default prior on length is on, if not the family's own.
+    """
+    about_life = [name for name in stated if _is_of_life(family, name)]
+    about_scatter = [name for name in stated if name in family.scatters(1.0, 1.0)]
+    usual_names = ["overhaul_period", "b10", "median", "mean", *family.parameters(1.0, 1.0)]
+    unused = stated.keys() - {*about_life, *about_scatter}
+    refuse_unknown(unused, dict.fromkeys(usual_names), f"The {family.label}")
+    for about, names in (("the length of life", about_life), ("scatter", about_scatter)):
+        if len(names) > 1:
+            raise DataError(
+                f"Give one prior on {about}; {listed(names)} could contradict each other."
+            )
+
+    name = about_life[0] if about_life else usual or family.life_name
+    if isinstance(family, TruncatedNormal) and about_scatter == ["sigma"]:
+        name = name if about_life else "mu"
+        if name not in ("mu", "overhaul_period"):
+            raise DataError(
+                f"A prior on sigma goes with one on mu or the overhaul period, not on {name}."
+            )
+    if about_scatter:
+        scatter: Prior | None = stated_prior(about_scatter[0], stated[about_scatter[0]])
+    elif family.usual_scatter is None:
+        scatter = None
+    elif name == "overhaul_period":
+        why = "sd near a third of the mean"
+        scatter = Prior.lognormal(
+            family.scatter_name, family.manual_scatter, MANUAL_SCATTER_WIDTH, why
+        )
+    else:
+        scatter = Prior.lognormal(family.scatter_name, *family.usual_scatter)
+    return DurationPrior(_life_prior(family, name, stated, lives), scatter)
+
+
+def _life_prior(family: Family, name: str, stated: Statements, lives: Lives) -> Prior:
+    if name == "overhaul_period":  # the paper takes it for mu
+        figure = "mu" if isinstance(family, TruncatedNormal) else "mean"
+        return Prior.lognormal(
+            figure, positive(name, stated[name]), MANUAL_LIFE_WIDTH, "the manual's period"
+        )
+    if name in stated:
+        return stated_prior(name, stated[name], is_positive=not _is_log(family, name))
+    if not lives.longest > 0:
+        raise DataError(
+            "With no time on record, give a prior on the length of life, such as "
+            "prior={'overhaul_period': 1000} or prior={'b10': (400, 900)}."
+        )
+    width = LIFE_WIDTH if lives.endings else UNFAILED_LIFE_WIDTH
+    return Prior.lognormal(name, lives.longest, width, "default, about the longest record")
+
+
+def _is_of_life(family: Family, name: str) -> bool:
+    return (
+        name == "overhaul_period"
+        or _is_log(family, name)
+        or family.in_scales(name, np.float64(2)) is not None
+    )
+
+
+def _is_log(family: Family, name: str) -> bool:
+    return isinstance(family, Lognormal) and name == "mu"

@@ -1,0 +1,1 @@
+"""The generative models, one folder each. `kinds.py` lists them."""

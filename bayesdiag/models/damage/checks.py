@@ -1,0 +1,69 @@
+"""Reasons to distrust a damage fit."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesdiag.models.damage.classic_fit import ClassicFit
+from bayesdiag.models.damage.history import History
+from bayesdiag.models.damage.processes import Process
+from bayesdiag.models.damage.spec import FluxPrior
+from bayesdiag.numerics import Array
+from bayesdiag.priors import conflict
+
+SURE = 0.99  # of a trend's direction, before a constant flux is called contradicted
+SURPRISE = 0.005
+
+
+def resting_on_prior(
+    history: History, prior: FluxPrior, draws: Mapping[str, Array], flux: str
+) -> Iterator[str]:
+    if not history.total:
+        yield f"The rate of {flux} rests on the prior, because it has had no damage."
+        return
+    for trend in prior.parts[1:]:
+        if history.total < 3 or trend.scoring.score(draws[trend.name]).std() > 0.7:
+            yield (
+                f"The {trend.name} of {flux} rests on the prior: the damages say little about its "
+                "trend."
+            )
+
+
+def against_prior(
+    history: History, process: Process, prior: FluxPrior, draws: Mapping[str, Array], flux: str
+) -> list[str]:
+    classic, off_peak = ClassicFit(history, process), False
+    if not prior.group_spread and classic.peak:  # the classic fit gives all units one rate
+        drawn = process.level_and_trend(draws, history.window)
+        tried = (at[:: len(at) // conflict.TRIED, None] for at in drawn)
+        off_peak = conflict.kept_from_peak(classic.peak, classic.log_likelihood(*tried))
+    return conflict.disagreement(prior.parts, draws, off_peak=off_peak, of=f" of {flux}")
+
+
+def not_constant(flux: str, slope: Array) -> Iterator[str]:
+    rising = float(np.mean(slope > 0))
+    if max(rising, 1 - rising) > SURE:
+        yield (
+            f"The records contradict a constant rate: {flux} is "
+            f"{'rising' if rising > 0.5 else 'falling'} with probability above {SURE:.0%}, so its "
+            "past cannot stand in for its future. Take process='power_law' or 'log_linear'."
+        )
+
+
+def uneven(history: History, process: Process, flux: str, trend: float) -> Iterator[str]:
+    """Whether units that are given one rate differ by more than chance."""
+    if len(history.units) < 2 or history.total < 10:
+        return
+    start, end = history.rounds[["start", "end"]].to_numpy().T
+    due = special.softmax(process.log_area(start, end - start, trend)) * history.total
+    rows = history.rows.assign(due=pd.Series(due, history.rounds.index), seen=history.rows["count"])
+    by_unit = rows.groupby("unit")[["seen", "due"]].sum()
+    by_unit = by_unit[by_unit["due"] > 0]
+    seen, due = by_unit["seen"], by_unit["due"]
+    # Pearson's statistic, with its Poisson variance, which is large where few damages are due.
+    freedom, statistic = len(due) - 1, ((seen - due) ** 2 / due).sum()
+    stretch = 1 + (1 / due).sum() / (2 * max(freedom, 1))
+    if special.chdtrc(freedom / stretch, statistic / stretch) < SURPRISE:
+        yield f"The units differ in {flux} by more than chance allows. Take pooling='partial'."

@@ -1,0 +1,202 @@
+"""`fit_damage`, and what it returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.errors import DataError, listed, one_of
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.models.damage.history import History
+from bayesdiag.models.damage.posterior import DamagePosterior
+from bayesdiag.models.damage.records import Read, read_history
+from bayesdiag.models.damage.sampling import sample
+from bayesdiag.models.damage.spec import DamageSpec
+from bayesdiag.numerics import Array, even_uniforms
+from bayesdiag.priors.statements import statements
+from bayesdiag.reading import limits
+from bayesdiag.reading.headers import text_of
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import Fit
+from bayesdiag.text import counted, figure
+
+
+class DamageFit(Fit[DamagePosterior]):
+    """A Poisson flux of damages. Reliability is the chance of no damage in any stream.
+
+    Forecasts start at the end of observation, or at `age` on the machine's clock.
+    """
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return tuple(self._core.all_own.units.index)
+
+    def at(self, *, unit: object = None, stream: str | None = None) -> Self:
+        """This fit for one of its units, or one of its streams."""
+        where = {}
+        if unit is not None:
+            where["unit"] = one_of("unit", text_of(unit), self.units)
+        if stream is not None:
+            where["stream"] = one_of("stream", text_of(stream), self._core.spec.priors)
+        return type(self)(self._core.narrowed(**where))
+
+    def intensity(self, time: object) -> Estimate:
+        """Damages for each unit of time, at a moment or at each of several."""
+        time = self._core.unit_clock.times("time", time)
+        if (time < 0).any():
+            raise DataError("time cannot be before the machine's time 0.")
+        return self._core.intensity(time)
+
+    def expected_damages(self, time: object, *, age: object = None) -> Estimate:
+        """The mean number of damages in a further `time`."""
+        return self._of_expected("expected damages", lambda damages: damages, time, age)
+
+    def reliability(self, time: object, *, age: object = None) -> Estimate:
+        """The chance of no damage in a further `time`."""
+        return self._of_expected("reliability", lambda damages: np.exp(-damages), time, age)
+
+    def time_to_next_damage(self, *, age: object = None) -> Estimate:
+        """Draws of that time; the classic value is its median."""
+        forecast = self._core.forecast(age=age)
+        times = forecast.waits(even_uniforms(self._core.rng("next damage"), len(self._core.draws)))
+        classic = forecast.classic_waits(0.5)["maximum likelihood"]
+        return self._core.estimate(
+            "time to the next damage",
+            times,
+            classic=None if isinstance(classic, str) else classic,
+            warnings=self._core.beyond(forecast.now + np.median(times)),
+        )
+
+    def next_inspection(self, reliability: float = 0.95, *, age: object = None) -> InspectionPlan:
+        """The longest wait that passes without a damage with the asked probability."""
+        return plan_inspection(self._core.forecast(age=age), reliability)
+
+    def probability_rising(self) -> float:
+        """That the intensity is rising at the end of observation.
+
+        A constant flux cannot say, so its records are given a log-linear one for this.
+        """
+        posterior = self._core.with_trend
+        around = posterior.now() * np.array([0.999, 1.0])
+        logs = [level + posterior.process.log_g(around, trend) for level, trend in posterior.fluxes]
+        before, after = np.logaddexp.reduce(logs).T
+        return float(np.mean(after > before))
+
+    def _of_expected(
+        self, name: str, answer: Callable[[Array], Array], time: object, age: object
+    ) -> Estimate:
+        posterior = self._core
+        times, now = posterior.clock.lengths("time", time), posterior.now(age)
+        waits = posterior.asked_at(times)
+        return posterior.answer(
+            name,
+            lambda fluxes: answer(posterior.expected(fluxes, now, waits)),
+            now + times.max(initial=0),
+            times,
+        )
+
+
+def fit_damage(
+    records: Records,
+    *,
+    process: str | None = None,
+    prior: Mapping[str, object] | DamageFit | None = None,
+    pooling: str | None = None,
+    start: object = None,
+    end: object = None,
+    gaps: bool = False,
+    merge_within: object = None,
+    streams: Sequence[str] = (),
+    time: str | None = None,
+    event: str | None = None,
+    count: str | None = None,
+    unit: str | list[str] | None = None,
+    stream: str | None = None,
+    method: str = "auto",
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> DamageFit:
+    """Fit a Poisson flux of damages.
+
+    Records have `time` and `event` (0 marks the end of observation), or `time` and `count` (the
+    damages since the round before). Either may have `unit` and `stream`. Those keywords name the
+    columns; a list for `unit` names one column of times for each unit. `start` and `end` bound
+    the observation, as a moment, a column, or lists if it had gaps. `gaps=True` takes times as gaps
+    between damages. `merge_within` counts damages that follow each other so closely as one.
+
+    `process` is "constant", "power_law" (the default) or "log_linear". `streams` adds streams
+    that were watched and had no damage. `prior` is an earlier fit, or statements on the mean "rate"
+    and the "shape" or "slope". `pooling="partial"` gives each unit a rate of its own.
+    """
+    if isinstance(prior, DamageFit) and not reading.get("time_unit"):
+        reading["time_unit"] = core_of(prior).clock.unit
+    read = read_history(
+        records,
+        time=time,
+        event=event,
+        count=count,
+        unit=unit,
+        stream=stream,
+        start=start,
+        end=end,
+        gaps=gaps,
+        merge_within=merge_within,
+        **reading,
+    )
+    return fit_flux(read, process, prior, pooling, streams, method, settled_seed(seed))
+
+
+def fit_flux(
+    read: Read,
+    process: str | None,
+    prior: object,
+    pooling: str | None,
+    streams: Sequence[str],
+    method: str,
+    seed: int,
+) -> DamageFit:
+    earlier = core_of(prior) if isinstance(prior, DamageFit) else None
+    rows, source, known = read.rows.assign(earlier=False), read.source, set()
+    if earlier:
+        earlier.clock.check_same_unit(source.clock)
+        before = earlier.records.assign(earlier=True, unit="earlier " + earlier.records["unit"])
+        rows, known = pd.concat([rows, before], ignore_index=True), set(earlier.spec.priors)
+        source = source.noting(f"The earlier fit adds {counted(before['count'].sum(), 'damage')}.")
+        process = process or earlier.spec.process
+        pooling = pooling or ("partial" if earlier.spec.units else None)
+    names = sorted({*rows["stream"], *map(text_of, streams), *known} - {""})
+    if names and ((rows["stream"] == "") & (rows["count"] > 0)).any():
+        raise DataError(
+            f"With the streams {listed(names)}, every damage needs its own. Name their column "
+            "with stream=."
+        )
+    if earlier and (unwatched := sorted(set(names) - known)):
+        raise DataError(
+            f"The earlier fit has no stream {listed(unwatched)}. If that was watched and had no "
+            "damage, add it there with streams=; if not, fit it by itself."
+        )
+    limits.check("Streams", len(names), limits.STATES)
+    limits.check("Damages", rows["count"].sum(), limits.ROWS)
+    process, at_birth = process or "power_law", rows["end"] == 0
+    # A power law has no finite intensity at time 0, but "day 0" is a whole day.
+    if (
+        process == "power_law"
+        and at_birth.any()
+        and (source.clock.origin or source.clock.unit == "days")
+    ):
+        rows.loc[at_birth, ["start", "end"]] = moment = History(rows).tick(source.clock) / 2
+        source = source.noting(f"A damage at the very start is taken as at time {figure(moment)}.")
+    spec = DamageSpec.of(
+        rows,
+        process,
+        one_of("pooling", pooling or "complete", ("complete", "partial")),
+        names or [""],
+        read.born,
+        earlier.spec.stated if earlier else statements(prior, "damage"),
+        seed,
+    )
+    return DamageFit(DamagePosterior(rows, spec, sample(History(rows), spec, method), source))

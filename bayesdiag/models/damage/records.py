@@ -1,0 +1,314 @@
+"""Damage records, as times or as counts for each round, read into the rows of a History."""
+
+from typing import NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.errors import DataError
+from bayesdiag.models.damage.bursts import merged
+from bayesdiag.numerics import Array
+from bayesdiag.reading import unused
+from bayesdiag.reading.headers import ALIASES, plain, usual_for
+from bayesdiag.reading.logs import bound, joined, names_column, warn_of_restarts
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.status import OUTCOMES
+from bayesdiag.reading.table import Table, read_table
+from bayesdiag.results.posterior import Source
+from bayesdiag.text import counted, figure
+
+_GAPS = {"since", "between", "gap", "gaps", "interval", "tbf"}
+_STOPS = ("end", "stop")
+_OPENS, _CLOSES = {"start", "started", "begin"}, {"stop", "stopped", "end", "ended"}
+
+
+class Read(NamedTuple):
+    rows: pd.DataFrame
+    source: Source
+    born: dict[str, float]  # with dates: each unit's time 0 on the clock
+
+
+def read_history(
+    records: Records,
+    *,
+    time: str | None = None,
+    event: str | None = None,
+    count: str | None = None,
+    unit: str | list[str] | None = None,
+    stream: str | None = None,
+    start: object = None,
+    end: object = None,
+    gaps: bool = False,
+    merge_within: object = None,
+    **reading: Unpack[Reading],
+) -> Read:
+    if _is_empty(records):
+        if end is None:
+            raise DataError("With no damages on record, give the end of observation as end=.")
+        last, end = (end, end) if isinstance(end, list | tuple) else ([end], None)
+        records = {"time": last, "event": [0] * len(last)}
+        time = event = count = unit = stream = None
+    table = read_table(
+        records,
+        reading,
+        [time, event, count, stream, *([unit] if isinstance(unit, str) else unit or ())],
+    )
+    if isinstance(unit, list):
+        table = table.stacked(
+            [table.need("unit", name) for name in unit], name="unit", value="time"
+        )
+        unit, time = "unit", "time"
+    named = {"event": event, "count": count, "unit": unit, "stream": stream}
+    columns = {role: table.find(role, given) for role, given in named.items() if given}
+    moments, has_stops = _time_column(table, time, end, gaps)
+    columns |= {role: table.find(role) for role, given in named.items() if not given}
+    units = unused.machines_of(table, columns["unit"], named=bool(unit))
+    units = units if columns["unit"] else np.full(len(table), "machine", object)
+    streams = (
+        table.labels(columns["stream"], blanks=True)
+        if columns["stream"]
+        else np.full(len(table), "", object)
+    )
+
+    is_damage, opens = _outcomes(table, columns["event"])
+    if has_stops and is_damage is None and not columns["count"]:
+        raise DataError(
+            f"{table.source}: the rows have a start and an end, and no event or count. Name the "
+            "column that says when each damage came with time=."
+        )
+    if not columns["count"]:
+        unused.refuse_unused(table, unused.COUNT, "Pass count={}")
+
+    dated = table.is_dated(moments)
+    if gaps and (opens is not None or isinstance(start, list | tuple)):
+        raise DataError("With gaps=True, give each stretch's start of observation as a column.")
+    if dated and gaps:
+        raise DataError("gaps=True takes lengths of time, and these records hold dates.")
+    times = table.times(moments) if dated else table.lengths(moments)
+    if not (gaps or has_stops):
+        kinds = pd.Series(streams).groupby(units)
+        is_by_stream = (kinds.shift() != streams).sum() == kinds.nunique().sum()
+        warn_of_restarts(table, moments, times, units, *[streams] * bool(is_by_stream))
+    rows = pd.DataFrame({"unit": units, "stream": streams, "start": 0.0, "end": times})
+    if not (gaps or columns["count"]) and is_damage is None:
+        _check_rows_are_damages(table, rows, moments)
+    watched = _stated_stretches(table, rows, opens, start, end)
+    ends: Array | None
+    if watched is not None:
+        rows["start"], ends = _placed(table, rows, moments, watched)
+    else:
+        starts = bound(table, "start", start)
+        if starts is None and dated:
+            raise DataError(
+                "Dated damages need the start of observation: pass start= a date, or a column of "
+                "dates."
+            )
+        rows["start"] = 0.0 if starts is None else starts
+        ends = None if has_stops and names_column(end) else bound(table, "end", end)
+    if gaps:
+        rows["end"] = rows["start"] + rows.groupby(["unit", "start"])["end"].cumsum()
+    table.refuse(rows["end"] < rows["start"], moments, "this is before the start of observation.")
+    if ends is not None:
+        table.refuse(rows["end"] > ends, moments, "this is after the end of observation.")
+    if columns["count"] and is_damage is None:
+        if watched is not None or merge_within is not None:
+            raise DataError(
+                "Counts for each round take no merge_within=, and their starts as a column."
+            )
+        if ends is not None and (rows.groupby("unit")["end"].transform("max") < ends).any():
+            table.warn(
+                "The rows are read as rounds, so observation ends with the last one, and end= is "
+                f"not used. If each row is one damage, pass ignore={columns['count']!r}."
+            )
+        rows = _from_rounds(table, rows, moments, columns["count"])
+    else:
+        if watched is not None and opens is not None:  # a row of start or stop is in `watched`
+            rows["end"] = rows["end"].where(is_damage, ends)
+        is_damage = np.ones(len(table), bool) if is_damage is None else is_damage
+        rows = _from_times(table, rows, is_damage, moments, columns, ends, watched)
+    if merge_within is not None:
+        before, span = rows["count"].sum(), table.clock.length("merge_within", merge_within)
+        rows = merged(rows, span)
+        table.note(
+            f"Damages within {figure(span)} of the one before are one with it, which makes "
+            f"{before:,.0f} into {rows['count'].sum():,.0f}."
+        )
+    table.note(
+        "Times are gaps since the last damage."
+        if gaps
+        else "Times are on each unit's clock; gaps=True would take them as gaps."
+    )
+
+    born = rows.groupby("unit")["start"].min() if dated else pd.Series(dtype=float)
+    if dated:
+        rows[["start", "end"]] = rows[["start", "end"]].sub(born[rows["unit"]].to_numpy(), axis=0)
+    table.note(
+        f"{counted(rows['count'].sum(), 'damage')} in {counted(rows['unit'].nunique(), 'unit')}, "
+        f"observed from {figure(rows['start'].min())} to {figure(rows['end'].max())}."
+    )
+    source = Source.of(table)
+    return Read(rows.sort_values(list(rows), ignore_index=True), source, born.to_dict())
+
+
+def _is_empty(records: object) -> bool:
+    if isinstance(records, dict):
+        return bool(records) and all(np.size(column) == 0 for column in records.values())
+    return isinstance(records, pd.DataFrame) and records.empty
+
+
+def _time_column(table: Table, time: str | None, end: object, gaps: bool) -> tuple[str, bool]:
+    """And whether it is the end of each row's own stretch, as in rows of start, stop and event."""
+    aliases = (*ALIASES["time"], "gap", "gaps") if gaps else None
+    if found := table.find("time", time, aliases):
+        return found, False
+    if names_column(end) or usual_for("", table.unused, _STOPS):
+        return table.need("time", end if names_column(end) else None, _STOPS), True
+    return table.need("time"), False
+
+
+def _outcomes(table: Table, event: str | None) -> tuple[Array | None, Array | None]:
+    """Which rows are damages, if a column says; and which start a stretch of observation."""
+    for name in [event] if event else usual_for("status", table.unused):
+        if _OPENS & set(table.words(name)) and _CLOSES & set(table.words(name)):
+            words = pd.Series(table.labels(table.need("event", name))).map(plain)
+            return ~words.isin(_OPENS | _CLOSES).to_numpy(), words.isin(_OPENS).to_numpy()
+    if event:
+        return table.failures(event, True), None
+    shown = unused.showing(table, unused.OUTCOME)
+    for name in usual_for("censored", shown):
+        return table.failures(table.need("censored", name), False), None
+    for name in usual_for("status", shown):
+        if set(table.words(name)) <= set(OUTCOMES):
+            return table.failures(table.need("status", name), None), None
+    remedy = "Pass event={0} if 1 or 'failed' marks a damage, stream={0} if it has kinds of damage"
+    unused.refuse_unused(table, unused.OUTCOME, remedy)
+    return None, None
+
+
+def _check_rows_are_damages(table: Table, rows: pd.DataFrame, moments: str) -> None:
+    """And not rounds of inspection, nor the gaps between damages."""
+    steps = rows.sort_values("end").groupby("unit")["end"].diff()
+    steps = steps[steps > 0]
+    if len(steps) >= 5 and steps.std() < 0.2 * steps.mean():  # for chance damages the two are equal
+        unused.refuse_unused(table, unused.ANY_COUNT, "Pass count={}")
+    steps = rows.groupby("unit")["end"].diff()
+    if _GAPS & set(plain(moments).split("_")) and (steps < 0).any() and (steps > 0).any():
+        table.warn(
+            f"{moments!r} goes up and down, and is read as a clock. If it is the time between "
+            "damages, pass gaps=True."
+        )
+
+
+def _stated_stretches(
+    table: Table, rows: pd.DataFrame, opens: Array | None, start: object, end: object
+) -> pd.DataFrame | None:
+    """Of observation, from lists of starts and ends, or from rows that say "start" and "stop"."""
+    if isinstance(start, list | tuple) or isinstance(end, list | tuple):
+        starts, ends = table.clock.times("start", start), table.clock.times("end", end)
+        if starts.shape != ends.shape or not starts.size or not (starts < ends).all():
+            raise DataError("start= and end= must list as many moments, each end after its start.")
+        bounds = pd.DataFrame({"start": starts, "end": ends})
+        return joined(rows[["unit"]].drop_duplicates().merge(bounds, how="cross"))
+    if opens is None:
+        return None
+    event = next(name for name, role in table.used.items() if role == "event")
+    closes = pd.Series(table.labels(event)).map(plain).isin(_CLOSES)
+    marks = rows.assign(opens=opens)[opens | closes].sort_values(["end", "opens"])
+    out_of_turn = marks["opens"] != (marks.groupby("unit").cumcount() % 2 == 0)
+    until = marks.groupby("unit")["end"].shift(-1)
+    if end is not None:
+        until = until.fillna(pd.Series(bound(table, "end", end)))
+    table.refuse(
+        (out_of_turn | (marks["opens"] & until.isna())).reindex(rows.index, fill_value=False),
+        event,
+        "starts and stops must take turns. A last start needs its stop, or end=.",
+    )
+    return joined(marks.assign(start=marks["end"], end=until)[marks["opens"]])
+
+
+def _placed(
+    table: Table, rows: pd.DataFrame, moments: str, watched: pd.DataFrame
+) -> tuple[Array, Array]:
+    """The start and the end of the stretch that holds each row."""
+    pairs = rows[["unit"]].assign(time=rows["end"]).reset_index().merge(watched, on="unit")
+    own = pairs[pairs["time"].between(pairs["start"], pairs["end"])].set_index("index")
+    own = own.reindex(rows.index)
+    table.refuse(own["start"].isna(), moments, "this is outside the observation.")
+    return own["start"].to_numpy(), own["end"].to_numpy()
+
+
+def _from_rounds(table: Table, rows: pd.DataFrame, moments: str, column: str) -> pd.DataFrame:
+    rows["count"] = table.counts(column)
+    if rows["stream"].any():
+        table.refuse(rows["stream"] == "", None, "every count needs its stream.")
+    ordered = rows.sort_values("end", kind="stable")
+    rises = ordered.groupby(["unit", "stream"])["count"].diff()
+    if (rises > 0).sum() >= 4 and not (rises < 0).any():
+        table.warn(
+            f"The counts in {column!r} never fall. If they are running totals, give each round's "
+            "new damages instead."
+        )
+    last_round = ordered.groupby(["unit", "stream"])["end"].shift().reindex(rows.index)
+    rows["start"] = np.fmax(rows["start"], last_round)
+    empty = rows["start"] == rows["end"]
+    table.refuse(
+        empty & (rows["count"] > 0),
+        moments,
+        "this round has no length, so it can hold no damage. Merge it with its twin, or give an "
+        "earlier start=.",
+    )
+    if empty.all():
+        raise DataError(f"{table.source}: no time was under observation.")
+    table.note("Each count is of the damages since the round before.")
+    return rows[~empty].copy()
+
+
+def _from_times(
+    table: Table,
+    rows: pd.DataFrame,
+    is_damage: Array,
+    moments: str,
+    columns: dict[str, str | None],
+    ends: Array | None,
+    stated: pd.DataFrame | None,
+) -> pd.DataFrame:
+    """A unit's rows with one start are one stretch of its observation."""
+    by_stretch = [rows["unit"], rows["start"]]
+    if columns["stream"]:
+        table.refuse(
+            is_damage & (rows["stream"] == ""), columns["stream"], "a damage needs its stream."
+        )
+    marked = rows["end"].mask(is_damage, np.nan if ends is None else ends)
+    closing = marked.groupby(by_stretch).transform("max")
+    table.refuse(marked < closing, moments, "this unit has two ends of observation.")
+    table.refuse(rows["end"] > closing, moments, "this damage is after the end of observation.")
+    is_last = rows["start"] == rows.groupby("unit")["start"].transform("max")
+    if unended := rows["unit"][closing.isna() & is_last].nunique():
+        table.note(
+            f"{counted(unended, 'unit')} with no end of observation: "
+            "taken as ending at the last damage. Add a row with event 0, or pass end=."
+        )
+    closing = closing.fillna(rows["end"].groupby(by_stretch).transform("max"))
+    stretches = rows.assign(end=closing).drop_duplicates(["unit", "start"]).sort_values("start")
+    overlaps = stretches["start"] < stretches.groupby("unit")["end"].shift()
+    table.refuse(
+        overlaps.reindex(rows.index, fill_value=False),
+        None,
+        "this unit's start of observation differs between its rows, and the stretches overlap.",
+    )
+    stretches = joined(stretches if stated is None else stated).assign(stream="", count=0.0)
+    empty = stretches[stretches["start"] == stretches["end"]].set_index(["unit", "start"]).index
+    table.refuse(
+        is_damage & pd.MultiIndex.from_frame(rows[["unit", "start"]]).isin(empty),
+        moments,
+        "this unit has a damage but no time under observation.",
+    )
+    if breaks := stretches["unit"].duplicated().sum():
+        table.note(f"{counted(breaks, 'gap')} in observation, which count as no time at risk.")
+    if not (watched := stretches["start"] < stretches["end"]).all():
+        table.note(f"Set aside {counted((~watched).sum(), 'unit')} with no time under observation.")
+    if not watched.any():
+        raise DataError(f"{table.source}: no time was under observation.")
+    counts = table.counts(columns["count"]) if columns["count"] else 1.0
+    events = rows.assign(start=rows["end"], count=counts)[is_damage]
+    return pd.concat([events[events["count"] > 0], stretches[watched]], ignore_index=True)

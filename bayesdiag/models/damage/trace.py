@@ -1,0 +1,153 @@
+"""`trace_damage`: from a table of signals to the fitted flux, with every step kept."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.errors import DataError
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.models.condition.fit import ConditionFit, fit_readings
+from bayesdiag.models.condition.records import refuse_negative
+from bayesdiag.models.damage import classic
+from bayesdiag.models.damage.fit import DamageFit, fit_flux
+from bayesdiag.models.damage.records import Read, read_history
+from bayesdiag.reading import unused
+from bayesdiag.reading.missed import read_channels
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.table import Table, read_table
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.posterior import Source
+from bayesdiag.text import counted, section
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DamageTrace:
+    """The steps from signals to a flux.
+
+    `exceedances` has each signal's, and the resultants `n_d` and `n_u`. `status` is the classic
+    status parameters, or None where they have a zero denominator. `conditions` holds the state
+    equation behind each stream: of N_D for "parametric" damage and of N_U for "momentary".
+    `damages` lists what those found, and `flux` is fitted to that.
+    """
+
+    exceedances: pd.DataFrame
+    status: pd.DataFrame | None
+    conditions: Mapping[str, ConditionFit]
+    damages: pd.DataFrame
+    flux: DamageFit
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [*section("From signals to damages", core_of(self.flux).source.notes), repr(self.flux)]
+        )
+
+
+def trace_damage(
+    signals: Records,
+    *,
+    diagnostic: Sequence[str],
+    surroundings: Sequence[str],
+    window: object,
+    threshold: float = 1.0,
+    baseline: str | tuple[object, object] = "robust",
+    catastrophic: Sequence[object] | None = None,
+    process: str | None = None,
+    prior: Mapping[str, object] | DamageFit | None = None,
+    time: str | None = None,
+    method: str = "auto",
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> DamageTrace:
+    """Find one machine's damages in its signals, and fit their flux.
+
+    `diagnostic` lists the columns that show wear, and `surroundings` those of load and use.
+    Exceedances are counted in each `window` of time, as in `classic.exceedances`; `window=None`
+    says that the columns hold numbers of exceedances already. `catastrophic` lists the times of
+    breakdowns, which make a third stream (even if the list is empty).
+    """
+    kinds = {"n_d": _names("diagnostic", diagnostic), "n_u": _names("surroundings", surroundings)}
+    table = read_table(signals, reading, [time, *kinds["n_d"], *kinds["n_u"]])
+    counts = _read_signals(table, time, [*kinds["n_d"], *kinds["n_u"]], raw=window is not None)
+    clock, seed, start = table.clock, settled_seed(seed), float(counts.index[0])
+    if window is not None:
+        if not isinstance(baseline, str):
+            baseline = (clock.time("baseline", baseline[0]), clock.time("baseline", baseline[1]))
+        counts = classic.exceedances(
+            counts, clock.length("window", window), threshold=threshold, baseline=baseline
+        )
+    counts = counts.assign(
+        **{name: classic.resultant(counts[columns]) for name, columns in kinds.items()}
+    )
+    try:
+        status = classic.status_parameters(counts["n_d"], counts["n_u"])
+    except DataError as error:
+        status = None
+        table.note(f"No classic status parameters. {error}")
+
+    conditions, found = {}, {}
+    for stream, state, other in (("parametric", "n_d", "n_u"), ("momentary", "n_u", "n_d")):
+        found[stream] = np.empty(0)
+        if counts[state].nunique() < 2:
+            table.note(f"{state} never changes, so it shows no {stream} damage.")
+            continue
+        readings = pd.DataFrame(
+            {"state": counts[state], "surroundings": counts[other]}
+        ).reset_index()
+        conditions[stream] = fit_readings(readings, Source(clock), None, method, seed)
+        found[stream] = conditions[stream].damages()["time"].to_numpy()
+    if catastrophic is not None:
+        found["catastrophic"] = clock.times("catastrophic", list(catastrophic))
+    for stream, times in found.items():
+        table.note(
+            f"{counted(len(times), f'{stream} damage')} in {counted(len(counts), 'reading')}."
+        )
+
+    damages = pd.DataFrame(
+        {
+            "time": np.concatenate(list(found.values())),
+            "stream": np.repeat(list(found), [len(at) for at in found.values()]),
+        }
+    )
+    read = read_history(damages, start=start, end=float(counts.index[-1]))
+    doubts = tuple(
+        f"{stream.capitalize()} damages: {said}"
+        for stream, fit in conditions.items()
+        for said in fit.warnings
+    )
+    read = Read(
+        read.rows,
+        Source(clock, table.understood(), (*table.warnings, *doubts)),
+        {"machine": 0.0} if clock.origin else {},
+    )
+    flux = fit_flux(read, process, prior, None, list(found), method, seed)
+    return DamageTrace(
+        counts, status, conditions, damages.sort_values("time", ignore_index=True), flux
+    )
+
+
+def _names(role: str, given: Sequence[str]) -> list[str]:
+    names = [given] if isinstance(given, str) else list(given)
+    if not names:
+        raise DataError(f"{role} must name at least one column.")
+    return names
+
+
+def _read_signals(table: Table, time: str | None, names: list[str], *, raw: bool) -> pd.DataFrame:
+    if len(set(names)) < len(names):
+        raise DataError(
+            "A signal is named twice; each is either diagnostic or of the surroundings."
+        )
+    columns = {name: table.need(name, name) for name in names}
+    moments = table.need("time", time)
+    unused.refuse_unused(table, unused.MACHINES, "Trace each machine by itself")
+    times, signals = table.times(moments), read_channels(table, columns)
+    if not raw:
+        refuse_negative(table, signals, columns, " For raw signals give a window.")
+    signals.index = pd.Index(times[signals.index], name="time", copy=False)
+    if (np.diff(times) > 0).all():
+        return signals
+    table.refuse(pd.Index(times).duplicated(), moments, "this time is on two rows. Keep one.")
+    return signals.sort_index()

@@ -1,0 +1,89 @@
+"""`fit_diagnosis`, and what it returns."""
+
+from collections.abc import Mapping
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.belief import Belief
+from bayesdiag.errors import DataError
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.models.diagnosis.posterior import DiagnosisPosterior
+from bayesdiag.models.diagnosis.records import KEYS, by_test, counts_of, read_counts
+from bayesdiag.models.diagnosis.sampling import sample
+from bayesdiag.models.diagnosis.spec import DiagnosisSpec
+from bayesdiag.reading.options import Reading
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.fit import Fit
+from bayesdiag.text import counted
+
+
+class DiagnosisFit(Fit[DiagnosisPosterior]):
+    """What a test reads in each state. `fit["alarm | unfit"]` is P(alarm given unfit)."""
+
+    def credibility(
+        self,
+        reading: object,
+        prior: object,
+        *,
+        availability: float | Estimate | None = None,
+        when_down: object = None,
+    ) -> Belief:
+        """P(S*|K*) for every state: eq. 3, or eq. 4 if no availability is given.
+
+        `reading` is one reading, a list of independent repeats, or {test: reading}. `prior` has
+        each state's probability before it, as numbers or Estimates. `when_down` gives the chance
+        of each reading while the instruments are down, as in {"pass": 1}; by default they read
+        as usual, unrelated to the state.
+        """
+        return Belief(self._core.after(reading, prior, availability, when_down))
+
+
+def fit_diagnosis(
+    counts: object,
+    *,
+    prior: object = None,
+    method: str = "auto",
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> DiagnosisFit:
+    """Learn what a test reads in each state, from cases whose true state was known.
+
+    `counts` is {state: {reading: count}}, or records with `state`, `reading` and optionally
+    `count`. For a vector of readings, count them together under tuples, or give
+    {test: {state: {reading: count}}} for tests that err independently. `prior` is an earlier
+    fit, or imagined counts in the same form.
+    """
+    own, source = read_counts(counts, reading)
+    if isinstance(prior, DiagnosisFit):
+        added = prior.records.assign(count=lambda at: at["count"] + at["prior_count"])
+    elif prior is None or isinstance(prior, Mapping):
+        added = counts_of(prior or {}, whole=False)
+        if not set(added["state"]) <= set(own["state"]) or not set(added["reading"]) <= set(
+            own["reading"]
+        ):
+            raise DataError("The prior names a state or a reading that the counts do not.")
+    else:
+        raise DataError("prior must be imagined counts or an earlier diagnosis fit.")
+    totals = {"count": own, "prior_count": added}
+    records = pd.concat(
+        {
+            name: at.groupby(KEYS)["count"].sum()
+            for name, at in totals.items()
+            if len(at) or name == "count"
+        },
+        axis=1,
+    )
+    records = (
+        records.reindex(columns=list(totals)).astype(float).fillna(0).sort_index().reset_index()
+    )
+    spec = DiagnosisSpec(settled_seed(seed))
+    # Two tests fitted with one seed must not share their luck.
+    rng = np.random.default_rng([spec.seed, *records["count"].astype(int)])
+    draws = sample(by_test(records, spec.imagined_cases), method, spec.seed, rng)
+    cases = [
+        f"{counted(total, 'case')} of {state}{f' for {test}' * bool(test)}."
+        for (test, state), total in own.groupby(KEYS[:2])["count"].sum().items()
+    ]
+    return DiagnosisFit(DiagnosisPosterior(records, spec, draws, source.noting(*cases)))

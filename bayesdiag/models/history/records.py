@@ -1,0 +1,244 @@
+"""Work orders, read into one row for each job on each mode, and two for each machine."""
+
+from collections.abc import Collection, Mapping
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.errors import DataError, listed
+from bayesdiag.models.history.watch import machines_watched
+from bayesdiag.numerics import Array
+from bayesdiag.reading import limits, status, unused
+from bayesdiag.reading.headers import plain, text_of, usual_for
+from bayesdiag.reading.logs import names_column, warn_of_twins
+from bayesdiag.reading.table import Table
+from bayesdiag.text import counted, figure
+
+NO_MODE, ANY_MODE = "(no mode)", "all"
+# What a row is. A machine's "start" has its `age` then, which is inf if nobody knows it.
+FAILURE, PLANNED, COST, START, END = "failure", "planned", "cost", "start", "end"
+
+_NAMES = {
+    "mode": "mode failure_mode",
+    "kind": "kind order_type ordertype work_type worktype wo_type job_type maintenance_type "
+    "pmtype pm_type event type",
+    "cost": "cost costs total_cost total_costs actual_cost actual_costs total_act_costs",
+}
+_LIKE_MODES = (
+    "damage_code failure_code problem_code fault_code cause cause_code component part "
+    "object_part subsystem majorsystem major_system"
+)
+_PLANNED_WORDS = {"pm", "planned", "preventive", "preventative", "scheduled", "overhaul"}
+_END_WORDS = {"end", "censored", "suspended", "suspension", "running"}
+_FAILURE_WORDS = {"cm", "corrective", "breakdown", "repair", "unplanned", "failure", "failed", "1"}
+
+Planned = str | Collection[str] | Mapping[str, object] | None
+
+
+def read_orders(
+    table: Table,
+    columns: Mapping[str, str | None],
+    planned: Planned,
+    bounds: Mapping[str, object],
+    units: object,
+    merge_within: object,
+) -> pd.DataFrame:
+    """`columns` has the names that the analyst gave, and `bounds` start, end and installed."""
+    found = _columns(table, columns, bounds)
+    orders = pd.DataFrame({"time": table.times(str(found["time"]), blanks=True)})
+    names = unused.machines_of(table, found["unit"], named=bool(columns["unit"]))
+    orders["unit"] = names if found["unit"] else "machine"
+    orders["mode"] = _modes(table, found["mode"])
+    orders["cost"] = table.numbers(found["cost"], blanks=True) if found["cost"] else np.nan
+    orders["kind"] = _labels(table, found["kind"])
+    is_bare = orders["mode"].isin([NO_MODE, ANY_MODE]) & (orders["kind"] == "")
+    table.refuse(
+        orders["time"].isna() & ~(is_bare & (orders["cost"].fillna(0) == 0)),
+        found["time"],
+        "an order needs its time. Only a row that names a machine with no order may have none.",
+    )
+    treats, ends = _kinds(table, found["kind"], orders["kind"][orders["time"].notna()], planned)
+    orders["closes"] = orders["kind"].isin(ends)
+    machines = machines_watched(table, orders, str(found["time"]), bounds, _all_units(units))
+    is_order = orders["time"].notna() & ~orders["closes"]
+    if not is_order.any():
+        raise DataError(f"{table.source}: there is no work order in it.")
+    if found["cost"] and (blank := is_order & orders["cost"].isna()).any():
+        table.warn(
+            f"The cost is blank in {table.rows_in_words(blank)}, and is taken as 0: the costs "
+            "may be too low."
+        )
+    orders = orders[is_order].assign(cost=orders["cost"].fillna(0.0), orders=1.0)
+    jobs = _merged(table, _by_mode(table, orders, treats), merge_within)
+    limits.check("Modes", jobs["mode"].nunique(), limits.MODES, "Group them into fewer")
+    if (jobs["event"] == COST).all():
+        raise DataError(f"{table.source}: no order is a failure, or planned work on a mode.")
+    failures = jobs[jobs["event"] == FAILURE]
+    table.note(
+        f"{counted(len(orders), 'order')} on {counted(len(machines), 'machine')}, with "
+        f"{counted(len(failures), 'failure')} in {counted(failures['mode'].nunique(), 'mode')}."
+    )
+    if first := (failures["time"] == failures["unit"].map(machines["start"])).sum():
+        table.note(
+            f"{counted(first, 'failure')} at the very start of a history: counted, and taken as "
+            "repaired, but with no time before it to learn from."
+        )
+    edges = [
+        pd.DataFrame({"time": machines[event], "event": event, "age": age}).reset_index()
+        for event, age in ((START, machines["age"]), (END, 0.0))
+    ]
+    rows = pd.concat([jobs, *edges]).fillna({"mode": "", "cost": 0.0, "orders": 0.0, "age": 0.0})
+    rows = rows[["unit", "time", "mode", "event", "orders", "cost", "age"]]
+    rows = rows.sort_values(list(rows), ignore_index=True)
+    return rows if found["cost"] else rows.drop(columns="cost")
+
+
+def _columns(
+    table: Table, columns: Mapping[str, str | None], bounds: Mapping[str, object]
+) -> dict[str, str | None]:
+    found = {role: table.find(role, given) for role, given in columns.items() if given}
+    for role, given in bounds.items():
+        if names_column(given):
+            table.find(role, given)
+    for role in [role for role in columns if role not in found]:
+        found[role] = table.find(role, None, _NAMES[role].split() if role in _NAMES else None)
+    if found["time"] is None:
+        dated = [name for name in table.unused if table.is_dated(name)]
+        found["time"] = table.need("time", dated[0] if len(dated) == 1 else None)
+    if found["mode"] is None and (like := usual_for("", table.unused, _LIKE_MODES.split())):
+        table.warn(
+            f"All failures are taken as of one mode, which hides any that wears out. If "
+            f"{like[0]!r} tells them apart, pass mode={like[0]!r}."
+        )
+    if found["kind"] is None:
+        unused.refuse_unused(table, unused.OUTCOME, "Pass kind={}")
+    return found
+
+
+def _labels(table: Table, column: str | None) -> Array:
+    if column is None:
+        return np.full(len(table), "", object)
+    return np.where(table.blank(column), "", table.labels(column, blanks=True))
+
+
+def _modes(table: Table, column: str | None) -> Array:
+    if column is None:
+        return np.full(len(table), ANY_MODE, object)
+    names = pd.Series(_labels(table, column))
+    names = names.mask(names.isin([at for at in names.unique() if status.is_unknown(at)]), NO_MODE)
+    warn_of_twins(table, names.to_numpy())
+    return names.to_numpy()
+
+
+def _all_units(units: object) -> int | list[str]:
+    if isinstance(units, Integral) and not isinstance(units, bool):
+        limits.check("Machines", int(units), limits.MACHINES)
+        return int(units)
+    if units is not None and (isinstance(units, str) or not np.iterable(units)):
+        raise DataError(f"units lists all the machines, or is their number; not {units!r}.")
+    return [] if units is None else [text_of(name) for name in units]
+
+
+def _kinds(
+    table: Table, column: str | None, kinds: pd.Series, planned: Planned
+) -> tuple[dict[str, list[str] | None], set[str]]:
+    """The planned kinds with any modes stated for them, and the kinds that end a history."""
+    known = sorted(set(kinds))
+    if planned is not None and column is None:
+        raise DataError("planned= lists kinds of order. Name their column with kind=.")
+    treats: dict[str, list[str] | None]
+    if planned is None:
+        treats = {kind: None for kind in known if _PLANNED_WORDS & {plain(kind).split("_")[0]}}
+        treats = {kind: None for kind in treats if not any(map(str.isdigit, kind))}
+    elif isinstance(planned, Mapping):
+        treats = {text_of(at): None if on is None else _names(on) for at, on in planned.items()}
+    else:
+        treats = dict.fromkeys(_names(planned))
+    if absent := sorted(set(treats) - set(known)):
+        said = f"No order is of the planned kind {listed(absent)}; there are {listed(known)}."
+        if len(absent) == len(treats) and len(known) > 1:  # a slip, and not a log with none
+            raise DataError(said)
+        table.warn(said)
+    ends = {kind for kind in known if plain(kind) in _END_WORDS}
+    ends = (ends | ({"0"} if set(known) == {"0", "1"} else set())) - set(treats)
+    rest = [kind for kind in known if kind not in treats and kind not in ends]
+    if column:
+        meanings = (("planned work", treats), ("a failure", rest), ("a history's end", ends))
+        table.note(
+            "Kinds of order: "
+            + "; ".join(f"{listed(sorted(own))} as {name}" for name, own in meanings if own)
+            + "."
+        )
+    if planned is None and len(rest) > 1 and not set(map(plain, rest)) <= _FAILURE_WORDS:
+        table.warn(
+            f"Orders of the kinds {listed(rest)} are all taken as failures. Planned work would "
+            "then pass for wear-out: name its kinds with planned=."
+        )
+    return treats, ends
+
+
+def _names(given: object) -> list[str]:
+    several = given if np.iterable(given) and not isinstance(given, str) else [given]
+    return list(dict.fromkeys(map(text_of, several)))
+
+
+def _by_mode(
+    table: Table, orders: pd.DataFrame, treats: Mapping[str, list[str] | None]
+) -> pd.DataFrame:
+    """A planned order has a row for each mode that it treats."""
+    is_planned = orders["kind"].isin(treats)
+    failing = sorted(set(orders["mode"][~is_planned]))
+    parts = [orders[~is_planned].assign(event=FAILURE)]
+    for (kind, mode), own in orders[is_planned].groupby(["kind", "mode"]):
+        stated = treats[kind]
+        if stated and mode == ANY_MODE:
+            raise DataError(
+                f"planned= says which modes {kind!r} treats. Name their column with mode=, or "
+                "give planned= as a list."
+            )
+        if unfailed := sorted(set(stated or ()) - set(failing)):
+            table.warn(
+                f"{kind!r} treats {listed(unfailed)}, which no failure has as its mode. Check the "
+                f"spelling against {listed(failing)}."
+            )
+        treated = stated if stated is not None else failing if mode == NO_MODE else [mode]
+        paying = stated if stated and mode not in stated else [mode]
+        if stated is None and mode == NO_MODE:
+            table.note(
+                f"A {kind!r} order with no mode is taken to treat every mode, and its cost is "
+                f"under {NO_MODE!r}. A mapping for planned= says which modes it treats."
+            )
+        if len(paying) > 1:
+            table.note(f"The cost of a {kind!r} order is split evenly among {listed(paying)}.")
+        for name in dict.fromkeys([*treated, *paying]):
+            share = (name in paying) / len(paying)
+            event = PLANNED if name in treated else COST
+            parts.append(own.assign(mode=name, event=event, cost=own["cost"] * share, orders=share))
+    credits = orders["cost"] < 0
+    if credits.any():
+        table.note(
+            f"{counted(credits.sum(), 'order')} with a negative cost: taken as credits, which "
+            "lower the cost and are no job."
+        )
+    rows = pd.concat(parts)
+    rows["event"] = rows["event"].mask(credits[rows.index].to_numpy(), COST)
+    return rows
+
+
+def _merged(table: Table, rows: pd.DataFrame, within: object) -> pd.DataFrame:
+    """Orders for one job are one row, at the time of the first."""
+    job, clock = ["unit", "mode", "event"], table.clock
+    rows = rows.sort_values([*job, "time", "cost"], ignore_index=True)
+    span = 0.0 if within is None else clock.length("merge_within", within)
+    days = pd.Series(clock.days(rows["time"].to_numpy()))
+    follows = rows.duplicated(job) & ((days.diff() == 0) | (rows["time"].diff() <= span))
+    if further := (follows & (rows["event"] == FAILURE)).sum():
+        close = f"within {figure(span)} of each other"
+        when = close if span else "on one day" if clock.origin else "at one time"
+        table.note(
+            f"Orders for one machine and mode {when} are one failure, which takes in "
+            f"{counted(further, 'further order')}."
+        )
+    summing = dict.fromkeys([*job, "time"], "first") | {"orders": "sum", "cost": "sum"}
+    return rows.groupby((~follows).cumsum()).agg(summing)

@@ -1,0 +1,112 @@
+"""The classic answers that stand beside a lifetime fit's own."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.distributions.families import Family, TruncatedNormal, family_named
+from bayesdiag.distributions.lives import Lives
+from bayesdiag.models.lifetime import classic
+from bayesdiag.models.lifetime.covariates import Design
+from bayesdiag.models.lifetime.likelihood import Likelihood
+from bayesdiag.models.lifetime.spec import LifetimeSpec
+from bayesdiag.numerics import Array, Tensor, last_time
+from bayesdiag.text import figure
+
+
+@dataclass(frozen=True)
+class ClassicFit:
+    likelihood: Likelihood
+    term_names: list[str]
+    overhaul_period: float | None
+
+    @classmethod
+    def of(
+        cls,
+        records: pd.DataFrame,
+        spec: LifetimeSpec,
+        design: Design,
+        where: Mapping[str, str | float],
+    ) -> Self:
+        """From the fit's own records alone: those of its group, at its conditions."""
+        records = records[~records["earlier"]]
+        if "group" in where:
+            records = records[records["group"] == where["group"]]
+        origin = design.terms_at(where) if set(design.relations) & set(where) else 0
+        likelihood = Likelihood(
+            family_named(spec.family), Lives.of(records), design.terms(records) - origin
+        )
+        period = spec.stated.get("overhaul_period")
+        return cls(likelihood, design.names, period if isinstance(period, float) else None)
+
+    def value(self, answer: Callable[[Tensor, Tensor], Tensor]) -> Tensor:
+        """An answer that is a function of (scale, shape), at the maximum of the likelihood."""
+        best = self.likelihood.best
+        with np.errstate(all="ignore"):
+            return None if best is None else answer(*best)
+
+    def parameter_interval(self, name: str, prob: float) -> tuple[float, float] | None:
+        likelihood, family, terms = self.likelihood, self.likelihood.family, self.term_names
+        if name == "mean" and not likelihood.lives.endings and likelihood.lives.exposure > 0:
+            return classic.mean_life_lower_bound(likelihood.lives.exposure, (1 + prob) / 2), np.inf
+        if likelihood.best is None or name == "group_spread":
+            return None
+        if name in terms or (family.name, name) == ("lognormal", "mu"):
+            axis = 1 + likelihood.shaped + terms.index(name) if name in terms else 0
+            low, high = likelihood.interval(lambda points: points[..., axis], axis, prob)
+            return low, high
+        return likelihood.figure_interval(lambda *at: family.parameters(*at)[name], prob)
+
+    @cached_property
+    def normal(self) -> tuple[float, float] | None:
+        """The paper's mu and sigma: the sample's, or the manual's, or by maximum likelihood."""
+        lives, period = self.likelihood.lives, self.overhaul_period
+        is_complete = set(lives.kinds) == {"ended"} and not lives.entry.any()
+        if is_complete and not self.term_names and np.ptp(lives.lower) > 0:
+            variance = np.cov(lives.lower, fweights=lives.count.astype(int))
+            return float(np.average(lives.lower, weights=lives.count)), float(np.sqrt(variance))
+        if best := Likelihood(TruncatedNormal(), lives, self.likelihood.terms).best:
+            return best[0], best[0] / best[1]
+        return (period, period / 3) if period else None
+
+    def waits(self, reliability: float, age: float) -> dict[str, float | str]:
+        def wait(family: Family, scale: float, shape: float) -> float:
+            def holds(waits: Array) -> Array:
+                lasted = family.log_survival_from_zero(np.array([age, age + waits]), scale, shape)
+                return lasted[1] - lasted[0] >= np.log(reliability)
+
+            with np.errstate(all="ignore"):
+                return last_time(holds, np.min(scale) * 1e-15, np.min(scale) * 1e12).item()
+
+        best = self.likelihood.best
+        waits: dict[str, float | str] = {
+            "maximum likelihood": wait(self.likelihood.family, *best)
+            if best
+            else self._why_no_estimate()
+        }
+        if self.normal is None:
+            return waits | dict.fromkeys(
+                ("eq. 11", "exact quantile"), "the records give no mu and sigma"
+            )
+        mu, sigma = self.normal
+        time = classic.inspection_time(mu, sigma, reliability)
+        negative = (
+            f"it gives a negative time ({figure(time)}): sigma / mu is {sigma / mu:.2f}, and it "
+            "needs less than 1/3"
+        )
+        waits["eq. 11"] = max(time - age, 0.0) if time >= 0 else negative
+        waits["exact quantile"] = wait(TruncatedNormal(), mu, mu / sigma)
+        return waits
+
+    def _why_no_estimate(self) -> str:
+        lives = self.likelihood.lives
+        if lives.endings:
+            return "the likelihood of these records has no peak"
+        if lives.exposure <= 0:
+            return "there are no records"
+        bound = figure(classic.mean_life_lower_bound(lives.exposure))
+        return f"nothing has failed; an exponential mean life is above {bound} with 95% confidence"

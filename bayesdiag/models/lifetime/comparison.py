@@ -1,0 +1,102 @@
+"""Which family predicts the records best, by leave-one-out cross-validation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesdiag.distributions.families import FAMILIES, family_named
+from bayesdiag.errors import DataError
+from bayesdiag.inference.pareto import smoothed
+from bayesdiag.models.lifetime.fit import fit_lifetime
+from bayesdiag.models.lifetime.modes.posterior import ModesPosterior
+from bayesdiag.models.lifetime.posterior import LifetimePosterior
+from bayesdiag.numerics import Array
+from bayesdiag.progress import track
+from bayesdiag.reading.options import Records
+from bayesdiag.results.facade import core_of
+
+_SCORES, _B10 = ("elpd", "behind", "behind_se", "unreliable"), ("b10", "b10_low", "b10_high")
+
+
+def compare_families(
+    records: Records, *, families: Sequence[str] = tuple(FAMILIES), **options: Any
+) -> pd.DataFrame:
+    """Fit each family with `fit_lifetime`'s options, and rank them, the best first.
+
+    `elpd` is the log chance that a family gives each unit when fitted to the others, summed.
+    A family that is `behind` the best by less than about twice `behind_se` is as good.
+    `unreliable` counts the units whose figure has a Pareto k above 0.7. A family that cannot be
+    fitted comes last, with the reason in `note`; `fit` holds the fits.
+    """
+    rows: dict[str, dict[str, Any]] = {}
+    pointwise: dict[str, Array] = {}
+    failures: list[Exception] = []
+    for name in [family_named(name).name for name in families]:
+        try:
+            fit = fit_lifetime(records, family=name, **options)
+            pointwise[name], pareto_k, count = _leave_one_out(core_of(fit))
+        except (ValueError, ArithmeticError, RuntimeError) as error:
+            failures.append(error)
+            rows[name] = {"note": f"Not fitted: {error}"}
+            continue
+        rows[name] = {
+            "elpd": count @ pointwise[name],
+            "unreliable": count[pareto_k > 0.7].sum(),
+            "note": " ".join(fit.warnings),
+            "fit": fit,
+        }
+        if not core_of(fit).spec.covariates:
+            b10 = fit.quantile(0.1)
+            rows[name] |= dict(zip(_B10, (b10.median, *b10.interval()), strict=True))
+    if not pointwise:
+        raise failures[0] if failures else DataError("Name at least one family to compare.")
+    best = max(pointwise, key=lambda name: rows[name]["elpd"])
+    for name, own in pointwise.items():
+        gaps = pointwise[best] - own
+        rows[name] |= {
+            "behind": count @ gaps,
+            "behind_se": np.sqrt(count @ (gaps - np.average(gaps, weights=count)) ** 2),
+        }
+    table = pd.DataFrame(
+        list(rows.values()), pd.Index(rows, name="family"), [*_SCORES, *_B10, "note", "fit"]
+    )
+    return table.sort_values("behind")
+
+
+def _leave_one_out(posterior: LifetimePosterior) -> tuple[Array, Array, Array]:
+    """For each distinct record: one unit's log predictive chance, its Pareto k, and the count."""
+    records, family, draws = posterior.records, posterior.family, posterior.draws
+    own = records[~records["earlier"]]
+    if own.empty:
+        raise DataError("There is no time in service to compare the families on.")
+    own = own.groupby([name for name in own if name != "count"], as_index=False)["count"].sum()
+    scale, shape = posterior.typical
+    terms, effects = posterior.design.terms(own), draws.values.get("effect")
+    groups = posterior.spec.groups
+    by_group = dict(zip(groups, draws["group_effect"].T, strict=True)) if groups else {}
+    scores = []
+    for place, row in track(
+        enumerate(own.to_dict("records")), f"Scoring the {family.label}", len(own)
+    ):
+        stretch = by_group.get(row.get("group", ""), 0) + (
+            0 if effects is None else effects @ terms[place]
+        )
+        drawn = scale * np.exp(stretch), shape
+        with np.errstate(all="ignore"):
+            if isinstance(posterior, ModesPosterior):
+                log_chance = posterior.log_chances(own.iloc[[place]])[:, 0]
+            elif row["lower"] == row["upper"]:
+                log_chance = family.log_density(row["lower"], *drawn)
+            elif np.isinf(row["upper"]):
+                log_chance = family.log_survival(row["lower"], *drawn)
+            else:
+                log_chance = family.log_between(row["lower"], row["upper"], *drawn)
+            if row["entry"] and not posterior.spec.modes:
+                log_chance -= family.log_survival(row["entry"], *drawn)
+        weights, pareto_k = smoothed(-log_chance)
+        scores.append((special.logsumexp(log_chance, b=weights), pareto_k))
+    elpd, pareto_k = np.array(scores).T
+    return elpd, pareto_k, own["count"].to_numpy()

@@ -1,0 +1,372 @@
+"""`fit_lifetime`, and what it returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.decisions.policy.policy import Policy
+from bayesdiag.decisions.policy.solution import Solution
+from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.replacement import AgeReplacement, Replacement, plan_replacement
+from bayesdiag.errors import DataError, one_of, positive, probability
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.models.lifetime.covariates import read_conditions
+from bayesdiag.models.lifetime.modes import sampling as mode_sampling
+from bayesdiag.models.lifetime.modes.posterior import ModesPosterior
+from bayesdiag.models.lifetime.modes.records import modes_in
+from bayesdiag.models.lifetime.monitor import LifetimeMonitor
+from bayesdiag.models.lifetime.posterior import LifetimePosterior
+from bayesdiag.models.lifetime.records import NO_RECORDS, informative, read_lives, with_earlier
+from bayesdiag.models.lifetime.sampling import sample
+from bayesdiag.models.lifetime.spec import LifetimeSpec
+from bayesdiag.numerics import even_uniforms
+from bayesdiag.priors.statements import stated_prior, statement, statements, statements_by_mode
+from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.options import Reading, Records, checked_options
+from bayesdiag.reading.table import read_table
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import Fit
+from bayesdiag.results.posterior import Source
+from bayesdiag.text import counted
+
+MOST_INSPECTIONS = 1000
+
+
+class LifetimeFit(Fit[LifetimePosterior]):
+    """A distribution of time to failure.
+
+    Where a method takes `age`, the unit is known to have lasted so long, and that news reweights
+    the draws. Pass `in_data=True` if the records already hold the unit as running at that age.
+    """
+
+    def __init__(self, core: LifetimePosterior) -> None:
+        if core.spec.modes and not isinstance(core, ModesPosterior):
+            core = ModesPosterior(core.records, core.spec, core.draws, core.source, core.where)
+        super().__init__(core)
+
+    def at(self, **conditions: object) -> Self:
+        """This fit for one `mode` or `group`, or given covariates. No group means a new one."""
+        return type(self)(self._core.at(conditions))
+
+    def without(self, *modes: str) -> Self:
+        """This fit for a device from which these modes have been designed out."""
+        return type(self)(self._with_modes.without(modes))
+
+    def mode_shares(self, age: object = None) -> Estimate:
+        """Each mode's share of the failures that come by `age`, or else of all."""
+        return self._with_modes.shares(self._by(age))
+
+    def mode_table(self, age: object = None) -> pd.DataFrame:
+        """Those shares, and the factors by which removing each mode stretches B10 and the mean."""
+        return self._with_modes.gains(self._by(age))
+
+    @property
+    def _with_modes(self) -> ModesPosterior:
+        if not isinstance(self._core, ModesPosterior):
+            raise DataError("This fit has no modes. Name their column with mode=.")
+        return self._core
+
+    def _by(self, age: object) -> float:
+        return np.inf if age is None else positive("age", self._core.clock.length("age", age))
+
+    def reliability(self, time: object, *, age: object = 0.0, in_data: bool = False) -> Estimate:
+        """The chance of getting through a further `time`, or each of several."""
+        time = self._core.clock.lengths("time", time)
+        forecast = self._core.forecast(age=age, in_data=in_data)
+        return self._core.estimate(
+            "reliability",
+            forecast.reliability(self._core.asked_at(time)),
+            classic=forecast.classic_reliability(time),
+            weights=forecast.weights,
+            warnings=self._core.beyond(forecast.now + time.max(initial=0)),
+            time=time,
+        )
+
+    def hazard(self, time: object) -> Estimate:
+        """The failure rate at an age, or at each of several."""
+        time, family = self._core.clock.lengths("time", time), self._core.family
+        # At age 0 the rate is a limit, which is approached from just above.
+        ages = np.maximum(self._core.asked_at(time), 1e-300)
+        return self._core.answer(
+            "hazard",
+            lambda *drawn: np.exp(family.log_hazard(ages, *drawn)),
+            reach=time.max(initial=0),
+            time=time,
+        )
+
+    def quantile(self, share: object) -> Estimate:
+        """The age by which this share of units has failed: 0.10 gives B10."""
+        shares = np.vectorize(lambda at: probability("share", at), otypes=[float])(
+            np.array(share, object)
+        )
+        name = "quantile" if shares.ndim else f"B{100 * shares:g}"
+        asked = self._core.asked_at(shares)
+        ages = self._core.answer(
+            name, lambda *drawn: self._core.family.quantile(asked, *drawn), share=shares
+        )
+        rival = self._core.rival
+        overturned = rival.of_quantiles(shares, np.array(ages.median)) if rival else ()
+        return replace(ages, warnings=(*ages.warnings, *overturned))
+
+    def mean_life(self) -> Estimate:
+        return self._core.answer("mean life", self._core.family.mean)
+
+    def remaining_life(self, age: object = 0.0, *, in_data: bool = False) -> Estimate:
+        """One unit's time to failure from `age`; the classic value is its mean."""
+        forecast, family = self._core.forecast(age=age, in_data=in_data), self._core.family
+        lives = forecast.waits(
+            even_uniforms(self._core.rng("remaining life"), len(self._core.draws))
+        )
+
+        def mean(*drawn: float) -> float:
+            lasted = np.exp(family.log_survival(forecast.now, *drawn))
+            left = family.mean(*drawn) - family.time_in_service(forecast.now, *drawn)
+            return left / lasted if lasted > 1e-9 else np.nan
+
+        warnings = self._core.beyond(forecast.now + np.median(lives))
+        return self._core.estimate(
+            "remaining life",
+            lives,
+            classic=self._core.classic.value(mean),
+            weights=forecast.weights,
+            warnings=warnings,
+        )
+
+    def next_inspection(
+        self, reliability: float = 0.95, *, age: object = 0.0, in_data: bool = False
+    ) -> InspectionPlan:
+        """The longest wait that a unit of this age gets through with the asked probability."""
+        return plan_inspection(self._core.forecast(age=age, in_data=in_data), reliability)
+
+    def schedule(
+        self,
+        reliability: float = 0.95,
+        *,
+        age: object = 0.0,
+        until: object = None,
+        count: int | None = None,
+        in_data: bool = False,
+    ) -> pd.DataFrame:
+        """Inspections up to the age `until`, or `count` of them (by default 10).
+
+        Each wait is got through with the asked probability if the last inspection found the unit
+        working.
+        """
+        probability("reliability", reliability)
+        if count is not None and (not isinstance(count, int) or not 0 < count <= MOST_INSPECTIONS):
+            raise DataError(
+                f"count must be a whole number from 1 to {MOST_INSPECTIONS}, not {count!r}."
+            )
+        end = np.inf if until is None else self._core.clock.length("until", until)
+        forecast, rows = self._core.forecast(age=age, in_data=in_data), []
+        known = forecast.now if in_data else 0.0
+        if (
+            count is None
+            and forecast.now < end < np.inf
+            and forecast.predictive(end - forecast.now)[0] <= reliability**MOST_INSPECTIONS
+        ):
+            raise DataError(
+                f"That takes over {MOST_INSPECTIONS} inspections. Lower until= or give count=."
+            )
+        for _ in range(count or (10 if until is None else MOST_INSPECTIONS)):
+            wait = forecast.wait(reliability)
+            if (due := forecast.now + wait) > end or not 0 < wait < np.inf:
+                break
+            waits = self._core.estimate(
+                "wait", forecast.waits(reliability), weights=forecast.weights
+            )
+            classic = forecast.classic_waits(reliability)["maximum likelihood"]
+            classic = np.nan if isinstance(classic, str) else classic
+            rows.append((due, wait, *waits.interval(), classic, due > self._core.lives.longest))
+            forecast = self._core.forecast_from(due, known)
+        columns = ["due", "wait", "low", "high", "classic", "extrapolated"]
+        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="inspection"), columns)
+
+    def replacement(self, *, planned_cost: float, failure_cost: float) -> Replacement:
+        """The age at which to replace a working unit, for the least cost in the long run."""
+        policy = AgeReplacement(self._core.family, planned_cost, failure_cost)
+        plan = plan_replacement(
+            policy,
+            self._core.scale_and_shape,
+            self._core.classic.likelihood.best,
+            self._core.clock.unit,
+        )
+        rival, reach = self._core.rival, 0 if plan.run_to_failure else plan.age
+        overturned = rival.of_replacement(plan, (planned_cost, failure_cost)) if rival else ()
+        unseen = self._core.unseen_tail() if plan.run_to_failure else ()
+        return replace(
+            plan, warnings=(*self.warnings, *self._core.beyond(reach), *unseen, *overturned)
+        )
+
+    def policy(
+        self,
+        *,
+        inspection_cost: float,
+        planned_cost: float,
+        failure_cost: float,
+        pf_interval: object = None,
+        shortest_wait: object = None,
+        longest_wait: object = None,
+        lead_time: object = None,
+        max_failure_probability: float | None = None,
+    ) -> Policy:
+        """When to inspect for signs of a fault and when to service, at the least cost.
+
+        `pf_interval` is the time from a fault's first sign to the failure: a range that holds
+        for 90% of faults, a number, or a PyMC distribution. A service takes `lead_time` to
+        arrange. `max_failure_probability` caps the share of lives that end in failure.
+        """
+        if pf_interval is None:
+            raise DataError(
+                "Give pf_interval=, the time from a fault's first sign to the failure, such as "
+                "(20, 90). If failures give no sign, inspections cannot help: use replacement()."
+            )
+        costs = inspection_cost, planned_cost, failure_cost
+        limits = shortest_wait, longest_wait, lead_time, max_failure_probability
+        terms = Terms.of(self._core.clock, costs, *limits)
+        stated = statement("pf_interval", pf_interval)
+        monitor = LifetimeMonitor(
+            self._core,
+            positive("pf_interval", stated)
+            if isinstance(stated, float)
+            else stated_prior("pf_interval", stated),
+        )
+        return Policy(Solution.of(self._core, monitor, terms))
+
+    def cost_curve(self, ages: object, *, planned_cost: float, failure_cost: float) -> Estimate:
+        """The long-run cost of a unit of time, when replacing at each of these ages."""
+        ages = self._core.clock.lengths("ages", ages)
+        policy = AgeReplacement(self._core.family, planned_cost, failure_cost)
+        asked = self._core.asked_at(ages)
+        return self._core.answer(
+            "cost rate",
+            lambda *drawn: policy.cost_rate(asked, *drawn),
+            reach=ages.max(initial=0),
+            age=ages,
+        )
+
+
+def fit_lifetime(
+    records: Records | None = None,
+    *,
+    family: str | None = None,
+    prior: Mapping[str, object] | LifetimeFit | None = None,
+    pooling: str | None = None,
+    covariates: Sequence[str] | Mapping[str, str] | None = None,
+    time: str | None = None,
+    failed: str | None = None,
+    censored: str | None = None,
+    lower: str | None = None,
+    upper: str | None = None,
+    installed: str | None = None,
+    removed: str | None = None,
+    cutoff: object = None,
+    entry: str | None = None,
+    count: str | None = None,
+    group: str | None = None,
+    mode: str | None = None,
+    method: str = "auto",
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> LifetimeFit:
+    """Fit a distribution of time to failure.
+
+    Records have `time` and `failed`; or `lower` and `upper`; or `installed` and `removed` dates
+    with a `cutoff`. Any may have `count`, `entry` and `group`. Those keywords name the columns.
+
+    `family` is "truncated_normal" (the default), "weibull", "lognormal", "gamma" or
+    "exponential"; with the default, an answer that a Weibull would overturn says so.
+
+    `prior` is an earlier fit, or statements such as {"overhaul_period": 1000} or
+    {"b10": (400, 900), "shape": pm.Gamma.dist(mu=2, sigma=0.5)}; with one, records are optional.
+    `pooling="partial"` gives each group a life of its own. `covariates` lists columns that stretch
+    or shrink the life, or maps each to "linear", "power", "arrhenius_celsius", "arrhenius_kelvin"
+    or "category".
+
+    `mode` names a column of failure modes. Each gets a life of its own, Weibull by default, and
+    answers are for the device, which fails at the first. `prior` may then map modes to statements.
+    """
+    earlier = core_of(prior) if isinstance(prior, LifetimeFit) else None
+    by_default = family is None and (earlier is None or earlier.spec.by_default)
+    if earlier:
+        family, covariates = family or earlier.spec.family, covariates or earlier.spec.covariates
+        pooling = pooling or ("partial" if earlier.spec.groups else None)
+        reading["time_unit"] = reading.get("time_unit") or earlier.clock.unit
+    stated = earlier.spec.stated if earlier else {} if mode else statements(prior, "lifetime")
+    pooling = one_of("pooling", pooling or "complete", ("complete", "partial"))
+    if records is None:
+        if (covariates and not earlier) or mode:
+            raise DataError(f"{'Modes' if mode else 'Covariates'} need records.")
+        lives, relations = NO_RECORDS, earlier.spec.covariates if earlier else {}
+        source = Source(Clock.of(checked_options(reading)), ("No records of its own.",))
+    else:
+        columns = {
+            "time": time,
+            "failed": failed,
+            "censored": censored,
+            "lower": lower,
+            "upper": upper,
+            "installed": installed,
+            "removed": removed,
+            "entry": entry,
+            "count": count,
+            "group": group,
+            "mode": mode,
+        }
+        table = read_table(records, reading, [*columns.values(), *(covariates or ())])
+        conditions, relations = read_conditions(table, covariates or ())
+        lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
+        if "group" in lives and pooling == "complete":
+            table.note("All groups share one law; pooling='partial' would give each its own.")
+        # Ages count from each unit's own start, so the records' calendar does not carry over.
+        source = Source.of(table, calendar=False)
+    lives = lives.assign(earlier=False)
+    if earlier:
+        earlier.clock.check_same_unit(source.clock)
+        if relations != earlier.spec.covariates:
+            raise DataError(
+                "The earlier fit has other covariates. Leave covariates= out to take its own."
+            )
+        lives = with_earlier(lives, earlier.records, pooling)
+        source = source.noting(
+            f"The earlier fit adds {counted(earlier.lives.count.sum(), 'unit')}."
+        )
+    order = np.lexsort([lives[name].to_numpy() for name in lives.columns[::-1]])
+    lives = lives.iloc[order].reset_index(drop=True)
+
+    if mode or (earlier and earlier.spec.modes):
+        if relations or pooling == "partial":
+            raise DataError(
+                "mode= takes no covariates or pooling. Fit each mode by itself, with the other "
+                "modes' failures as running units."
+            )
+        family = "weibull" if by_default else family
+        return _fit_modes(lives, source, str(family), earlier or prior, method, settled_seed(seed))
+    spec = LifetimeSpec.of(
+        lives, family or "truncated_normal", relations, pooling, stated, settled_seed(seed)
+    )
+    spec = replace(spec, by_default=by_default)
+    fit = LifetimeFit(LifetimePosterior(lives, spec, sample(lives, spec, method), source))
+    own_groups = set(lives.loc[~lives["earlier"], "group"]) if spec.groups else set()
+    return fit.at(group=own_groups.pop()) if len(own_groups) == 1 else fit
+
+
+def _fit_modes(
+    lives: pd.DataFrame, source: Source, family: str, prior: object, method: str, seed: int
+) -> LifetimeFit:
+    modes = modes_in(lives)
+    if not isinstance(prior, LifetimePosterior):
+        stated = statements_by_mode(prior, modes, "lifetime")
+    elif prior.spec.stated:
+        raise DataError("The earlier fit's prior is on the whole device, and so fits no one mode.")
+    else:
+        stated = {mode: prior.spec.stated_by_mode.get(mode, {}) for mode in modes}
+    spec = LifetimeSpec.of_modes(lives, family, stated, seed)
+    return LifetimeFit(
+        ModesPosterior(lives, spec, mode_sampling.sample(lives, spec, method), source)
+    )

@@ -1,0 +1,81 @@
+"""The lifetime model (Rudnicki, eq. 1 to 4, for any family), with its default priors.
+
+    life          ~ LogNormal(log(longest record), 3), or sd 1 if nothing has failed
+    scatter       ~ LogNormal(log(usual), width)
+
+    family            life     scatter         usual    width
+    truncated normal  mean     sigma_over_mu   1 / 2.3  1.3
+    Weibull           scale    shape           1        1.3
+    lognormal         median   sigma           1 / 0.9  1.3
+    gamma             mean     shape           1.2      1.8
+    exponential       mean
+
+    effect        ~ Normal(0, 2 / the sd of its condition), or sd 2 for a category
+    group_spread  ~ LogNormal(log(0.4), 1)
+    group_effect  ~ Normal(0, group_spread)
+    unit's scale  = scale * exp(its conditions @ effect + its group_effect)
+    likelihood    = f(t) if it failed at t, R(t) if it runs, R(lower) - R(upper) if it failed
+                    between; each over R(entry)
+
+The scale and the shape follow from `life` and `scatter`. A stated prior, such as one on `b10`,
+takes the place of one of those two; see durations/priors.py.
+"""
+
+from dataclasses import dataclass
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesdiag.distributions.families import family_named
+from bayesdiag.distributions.likelihood import CensoredLife
+from bayesdiag.distributions.lives import Seen
+from bayesdiag.inference.tensors import TENSORS
+from bayesdiag.models.lifetime.spec import LifetimePrior
+from bayesdiag.numerics import Array
+from bayesdiag.priors.distributions import PartlyCentred
+
+
+@dataclass(frozen=True)
+class Conditions:
+    term_names: tuple[str, ...]
+    terms: Array  # over (records, terms)
+    groups: tuple[str, ...]
+    group: Array  # each record's place among the groups
+    group_failures: Array
+
+
+def lifetime_model(
+    family_name: str, prior: LifetimePrior, lives: Seen, conditions: Conditions
+) -> pm.Model:
+    family = family_named(family_name, TENSORS)
+    with pm.Model() as model:
+        life, scatter = prior.duration.life, prior.duration.scatter
+        figures = {life.name: life.variable()}
+        if scatter:
+            figures[scatter.name] = scatter.variable()
+        scale, shape = prior.duration.scale_and_shape(family, figures)
+        for name, value in family.parameters(scale, shape).items():
+            if name not in figures:
+                pm.Deterministic(name, value)
+
+        if prior.effects:
+            model.add_coord("term", conditions.term_names)
+            effects = pt.stack([effect.variable() for effect in prior.effects])
+            pm.Deterministic("effect", effects, dims="term")
+            scale *= pt.exp((conditions.terms * effects).sum(axis=-1))
+
+        if prior.group_spread:
+            model.add_coord("group", conditions.groups)
+            group_spread = prior.group_spread.variable()
+            group_effect = pm.Normal(
+                "group_effect",
+                0,
+                group_spread,
+                dims="group",
+                transform=PartlyCentred(conditions.group_failures),
+            )
+            scale *= pt.exp(group_effect)[conditions.group]
+
+        if lives.kinds:
+            CensoredLife("life", family, scale, shape, lives, dims="record")
+    return model

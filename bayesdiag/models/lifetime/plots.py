@@ -1,0 +1,149 @@
+"""Plots of a lifetime fit."""
+
+from itertools import cycle
+
+import numpy as np
+
+from bayesdiag.distributions.lives import Lives
+from bayesdiag.models.lifetime.classic import kaplan_meier
+from bayesdiag.models.lifetime.fit import LifetimeFit
+from bayesdiag.numerics import Array
+from bayesdiag.results.canvas import (
+    CLASSIC,
+    DUE,
+    POSTERIOR,
+    RECORDS,
+    SERIES,
+    band,
+    classic_line,
+    named,
+    plain_log_axis,
+    time_axis,
+)
+from bayesdiag.results.estimate import Summary
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.upward import Axes
+from bayesdiag.text import figure
+
+
+def reliability(fit: LifetimeFit, ax: Axes) -> None:
+    ages = np.linspace(0, _last_age(fit), 150)
+    curve = fit.reliability(ages)
+    band(ax, ages, curve, "Estimate, with 90% band", centre=curve.mean)
+    classic_line(ax, ages, curve)
+    if (seen := _from_records(fit)) is not None:
+        name, times, surviving = seen
+        end = core_of(fit).classic.likelihood.lives.longest
+        ax.step(
+            np.r_[0, times, end],
+            np.r_[1, surviving, surviving[-1]],
+            where="post",
+            color=RECORDS,
+            linewidth=1,
+            label=name,
+        )
+    ax.set(xlim=(0, ages[-1]), ylabel="Reliability", title="Chance of lasting to each age")
+    ax.set_ylim(max(ax.get_ylim()[0], -0.01), None)
+    time_axis(ax, core_of(fit).clock, "Age")
+
+
+def probability(fit: LifetimeFit, ax: Axes) -> None:
+    """On Weibull paper, whatever the family: points that bend away from the curve show misfit."""
+
+    def paper(surviving: Summary) -> Array:
+        return np.log(-np.log(np.clip(surviving, 1e-12, 1 - 1e-12)))
+
+    last, seen = _last_age(fit), _from_records(fit)
+    first = min(fit.quantile(0.01).median, last / 3) if seen is None else seen[1][0] / 1.5
+    ages = np.geomspace(first, last, 100)
+    curve = fit.reliability(ages)
+    ax.fill_between(ages, *map(paper, curve.interval()), alpha=0.18, linewidth=0, color=POSTERIOR)
+    ax.plot(
+        ages, paper(curve.median), color=POSTERIOR, linewidth=2, label="Estimate, with 90% band"
+    )
+    if curve.classic is not None:
+        ax.plot(ages, paper(curve.classic), "--", color=CLASSIC, label="Maximum likelihood")
+    lowest = paper(float(curve.median[0]))
+    if seen is not None:
+        name, times, surviving = seen
+        heights = paper((surviving + np.r_[1, surviving[:-1]]) / 2)
+        lowest = heights[0]
+        ax.plot(times, heights, "o", color=RECORDS, markersize=4, label=name)
+    shares = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 90, 99])
+    ax.set_yticks(paper(1 - shares / 100), [f"{share:g}%" for share in shares])
+    ax.set(
+        xscale="log",
+        xlim=(first, last),
+        ylabel="Share failed",
+        title="Probability plot, on Weibull paper",
+    )
+    ax.set_ylim(lowest - 1, min(paper(float(curve.interval()[0][-1])) + 0.3, 2))
+    plain_log_axis(ax.xaxis)
+    time_axis(ax, core_of(fit).clock, "Age")
+
+
+def cost(fit: LifetimeFit, ax: Axes, *, planned_cost: float, failure_cost: float) -> None:
+    best = fit.replacement(planned_cost=planned_cost, failure_cost=failure_cost)
+    ages = np.linspace(0, max(_last_age(fit), 0 if best.run_to_failure else 1.5 * best.age), 150)[
+        1:
+    ]
+    curve = fit.cost_curve(ages, planned_cost=planned_cost, failure_cost=failure_cost)
+    band(ax, ages, curve, "Estimate, with 90% band", centre=curve.mean)
+    classic_line(ax, ages, curve)
+    if not best.run_to_failure:
+        ax.axvline(best.age, color=DUE, label=f"Best age, {figure(best.age)}")
+    ax.set(
+        ylim=(0, 2 * float(curve.mean[-1])),
+        ylabel="Cost for each unit of time",
+        title="Cost of replacing at each age",
+    )
+    time_axis(ax, core_of(fit).clock, "Replacement age")
+
+
+def modes(fit: LifetimeFit, ax: Axes) -> None:
+    names = fit.mode_shares().draws["mode"].to_numpy().tolist()
+    ages = np.linspace(0, _last_age(fit), 150)[1:]
+    band(ax, ages, whole := fit.hazard(ages), "The device, with 90% band", RECORDS)
+    for name, colour in zip(names, cycle(SERIES)):
+        ax.plot(ages, fit.at(mode=name).hazard(ages).median, color=colour, label=named(name))
+    top = 1.6 * float(whole.median[5:].max())
+    ax.set(xlim=(0, ages[-1]), ylim=(0, top), ylabel="Hazard", title="Failure rate by mode")
+    time_axis(ax, core_of(fit).clock, "Age")
+
+
+def _last_age(fit: LifetimeFit) -> float:
+    longest, late = core_of(fit).classic.likelihood.lives.longest, fit.quantile(0.98).median
+    return (
+        float(np.clip(late, 1.05 * longest, 2 * longest))
+        if longest and not core_of(fit).where
+        else late
+    )
+
+
+def _from_records(fit: LifetimeFit) -> tuple[str, Array, Array] | None:
+    """The reliability that the records show by themselves, if they are of like units."""
+    lives = core_of(fit).classic.likelihood.lives
+    if not lives.endings or core_of(fit).design.names:
+        return None
+    if "between" in lives.kinds:
+        return (
+            None
+            if lives.entry.any() or len(lives.count) > 2000
+            else ("Turnbull", *_turnbull(lives))
+        )
+    steps = kaplan_meier(lives.lower, lives.ended, count=lives.count, entry=lives.entry)
+    return "Kaplan–Meier", steps.time, steps.reliability
+
+
+def _turnbull(lives: Lives) -> tuple[Array, Array]:
+    """Kaplan–Meier's counterpart for failures between checks: share each out until that settles."""
+    ends = np.unique(np.r_[lives.upper, np.inf])
+    upper, lower = lives.upper[:, None], lives.lower[:, None]
+    possible = ((lower < ends) & (ends <= upper) | (ends == upper)).astype(float)
+    shares = np.full(len(ends), 1 / len(ends))
+    for _ in range(300):
+        shares *= (lives.count / (possible @ shares)) @ possible / lives.count.sum()
+    return ends[:-1], 1 - np.cumsum(shares)[:-1]
+
+
+PLOTS = {"reliability": reliability, "probability": probability, "cost": cost, "modes": modes}

@@ -1,0 +1,220 @@
+"""Failure records in any of their three forms, as lives between a lower and an upper time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesdiag.errors import DataError
+from bayesdiag.models.lifetime.modes.records import is_spared, names_a_failure, read_modes
+from bayesdiag.numerics import Array
+from bayesdiag.reading import unused
+from bayesdiag.reading.headers import ALIASES, plain
+from bayesdiag.reading.table import Table
+from bayesdiag.text import counted
+
+NO_RECORDS = pd.DataFrame({name: np.empty(0) for name in ("lower", "upper", "entry", "count")})
+
+
+def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) -> pd.DataFrame:
+    """One row for each of the table's; `columns` has the names that the analyst gave."""
+    named = {role: table.find(role, given) for role, given in columns.items() if given is not None}
+
+    def find(role: str) -> str | None:
+        return named.get(role) or table.find(role)
+
+    def need(role: str) -> str:
+        return named.get(role) or table.need(role)
+
+    def is_form(*roles: str) -> bool:
+        usual = all(any(plain(at) in ALIASES[role] for at in table.unused) for role in roles)
+        return any(role in named for role in roles) or (usual and "time" not in named)
+
+    born = np.zeros(len(table))
+    if cutoff is not None or is_form("installed", "removed"):
+        installed, removed = need("installed"), need("removed")
+        failed = _failures(table, named)
+        if failed is None and (column := named.get("mode")):
+            failed = ~table.blank(removed) & ~is_spared(table, column)
+            table.note(
+                "No column gives a status, so a removal is a failure unless its mode says not."
+            )
+        born, lower, upper = _from_dates(table, installed, removed, failed, cutoff)
+    elif is_form("lower", "upper"):
+        lower, upper = _from_bounds(table, need("lower"), need("upper"), _failures(table, named))
+    else:
+        time = need("time")
+        lower, upper = _from_ages(table, time, _failures(table, named, by_mode=True))
+
+    entry, count = np.zeros(len(table)), np.ones(len(table))
+    if column := find("entry"):
+        entry = (
+            np.maximum(table.times(column) - born, 0)
+            if table.clock.origin and table.is_dated(column)
+            else table.lengths(column)
+        )
+        table.refuse(
+            (entry > lower) & (lower >= 0),
+            column,
+            "a unit cannot enter observation after it was last seen working.",
+        )
+    else:
+        unused.refuse_unused(table, unused.ENTRY, "Pass entry={}")
+    if column := find("count"):
+        count = table.counts(column)
+    else:
+        unused.refuse_unused(table, unused.COUNT, "Pass count={}")
+    lives = pd.DataFrame({"lower": lower, "upper": upper, "entry": entry, "count": count})
+    if column := find("group"):
+        lives["group"] = table.labels(column)
+    if column := named.get("mode"):
+        lives["mode"] = read_modes(table, column, lives)
+    if not (entry.any() or born.any()):
+        _warn_of_running_totals(table, lives["lower"])
+    return lives
+
+
+def informative(table: Table, lives: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows that hold no time in service, which are noted."""
+    empty = ((lives["lower"] <= 0) & np.isinf(lives["upper"])) | (lives["count"] == 0)
+    if empty.any():
+        rows = ", ".join(map(str, table.cells.index[empty][:10]))
+        table.note(f"Set aside {counted(empty.sum(), 'row')} with no time in service (row {rows}).")
+    lives = lives[~empty]
+    ended = np.isfinite(lives["upper"])
+    failed, running = (lives["count"][rows].sum() for rows in (ended, ~ended))
+    unseen = lives["count"][ended & (lives["lower"] < lives["upper"])].sum()
+    late = lives["count"][lives["entry"] > 0].sum()
+    table.note(
+        f"{failed:,.0f} failed, {running:,.0f} running"
+        + f"; {unseen:,.0f} of the failures fell between two checks" * bool(unseen)
+        + f"; {late:,.0f} entered observation late" * bool(late)
+        + "."
+    )
+    return lives
+
+
+def with_earlier(own: pd.DataFrame, earlier: pd.DataFrame, pooling: str) -> pd.DataFrame:
+    """An earlier posterior is its prior and its records, so carrying both along is exact."""
+    before = earlier.assign(earlier=True)
+    if pooling == "partial":
+        # The new records are a new machine's, whatever their group is called.
+        before["group"] = "earlier " + before.get("group", pd.Series("fit", before.index))
+        own = own.assign(group=own.get("group", "new"))
+    else:
+        before, own = (at.drop(columns="group", errors="ignore") for at in (before, own))
+    joined = pd.concat([at for at in (own, before) if len(at)] or [own], ignore_index=True)
+    return joined.fillna({"mode": ""})  # failures that came with no modes may be of any
+
+
+def _warn_of_running_totals(table: Table, ages: pd.Series) -> None:
+    """A machine's meter at each of its failures would pass for ever longer lives."""
+    for column in unused.showing(table, unused.MACHINES):
+        by_machine = ages.groupby(table.labels(column, blanks=True))
+        by_chance = np.exp(-special.gammaln(by_machine.size() + 1).sum())
+        if by_chance < 0.05 and not (by_machine.diff() <= 0).any():
+            table.warn(
+                f"The times only rise within each {column!r}. If they are its meter at each "
+                "failure, they are not lives: give the time between failures, or use fit_damage."
+            )
+
+
+def _failures(
+    table: Table, named: Mapping[str, str | None], *, by_mode: bool = False
+) -> Array | None:
+    """Which rows are failures, or None if no column says. `by_mode` lets the modes say."""
+    yes_means = {"failed": True, "censored": False, "status": None}
+    found = {role: named[role] for role in yes_means if role in named}
+    found = found or {role: column for role in yes_means if (column := table.find(role))}
+    if len(found) > 1:
+        found.pop("status", None)
+    readings = []
+    for role, column in found.items():
+        assert column is not None
+        other = "censored" if role == "failed" else "failed"
+        # failed="censored" could be meant either way round, so only words will do there.
+        doubtful = plain(column) in ALIASES[other]
+        readings.append(table.failures(column, None if doubtful else yes_means[role]))
+        table.refuse(
+            readings[0] != readings[-1], column, "this contradicts the other status column."
+        )
+    if readings:
+        return readings[0]
+    unused.refuse_unused(table, unused.ANY_OUTCOME, "Name it with failed= or censored=")
+    return names_a_failure(table, mode) if by_mode and (mode := named.get("mode")) else None
+
+
+def _from_ages(table: Table, column: str, failed: Array | None) -> tuple[Array, Array]:
+    if table.is_dated(column):
+        raise DataError(
+            f"{table.source}: {column!r} holds dates, and a life needs two. Name them with "
+            "installed= and removed=."
+        )
+    if failed is None:
+        unused.refuse_unused(
+            table, unused.MODE, "Pass mode={0}, or add a column 'failed' beside it"
+        )
+        table.note("No column gives a status, so every row is a failure.")
+        failed = np.ones(len(table), bool)
+    table.refuse(table.blank(column) & ~failed, column, "a running unit needs its age so far.")
+    return _with_ends(table, column, table.lengths(column), failed)
+
+
+def _with_ends(table: Table, column: str, age: Array, failed: Array) -> tuple[Array, Array]:
+    table.refuse(
+        failed & (age == 0),
+        column,
+        "a life cannot be zero. For 'failed before the first check', give the columns lower and "
+        "upper, with lower 0 and upper the time of that check.",
+    )
+    return age, np.where(failed, age, np.inf)
+
+
+def _from_bounds(
+    table: Table, first: str, second: str, failed: Array | None
+) -> tuple[Array, Array]:
+    lower = table.lengths(first, blanks=True)
+    upper = table.lengths(second, blanks=True, endless=True)
+    if failed is not None:
+        upper = np.where(~failed & (upper == lower), np.inf, upper)
+        table.refuse(
+            failed != np.isfinite(upper),
+            second,
+            "this contradicts the status. A failed unit has an upper time, and a running one none.",
+        )
+    table.refuse(
+        np.isnan(lower) & ~np.isfinite(upper), first, "a running unit needs its age so far."
+    )
+    table.refuse(upper < lower, second, "the upper time cannot be below the lower.")
+    table.refuse(
+        upper == 0,
+        second,
+        "a life cannot be zero. Give the time of the check that found it failed.",
+    )
+    return np.nan_to_num(lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _from_dates(
+    table: Table, first: str, second: str, failed: Array | None, cutoff: object
+) -> tuple[Array, Array, Array]:
+    installed, removed = table.times(first), table.times(second, blanks=True)
+    in_place = np.isnan(removed)
+    table.refuse(removed < installed, second, "a unit cannot be removed before it was installed.")
+    if cutoff is None:
+        table.refuse(
+            in_place,
+            second,
+            "a running unit needs its age so far. Give the records' last day as cutoff=.",
+        )
+    if failed is None:
+        table.note("No column gives a status, so every removal is a failure.")
+        failed = ~in_place
+    table.refuse(failed & in_place, second, "a failed unit needs the date of its failure.")
+    end = np.inf if cutoff is None else table.clock.time("cutoff", cutoff)
+    if (after := removed > end).any():
+        table.note(
+            f"{counted(int(after.sum()), 'unit')} removed after the cut-off: taken as "
+            "running at it."
+        )
+    return installed, *_with_ends(table, second, np.fmin(removed, end) - installed, failed & ~after)

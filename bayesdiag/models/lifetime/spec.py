@@ -1,0 +1,91 @@
+"""What a lifetime fit was asked for, and its priors."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import pandas as pd
+
+from bayesdiag.distributions.families import family_named
+from bayesdiag.distributions.lives import Lives
+from bayesdiag.distributions.priors import DurationPrior, duration_prior
+from bayesdiag.errors import DataError
+from bayesdiag.inference.draws import escaped
+from bayesdiag.inference.sampling import seed_for
+from bayesdiag.models.lifetime.covariates import Design
+from bayesdiag.priors.prior import Prior, group_spread
+from bayesdiag.priors.statements import Statements, stated_or
+from bayesdiag.reading import limits
+
+EFFECT_WIDTH = 2.0  # the default prior's sd of log life, for one sd of a condition
+
+
+@dataclass(frozen=True)
+class LifetimePrior:
+    duration: DurationPrior
+    effects: tuple[Prior, ...]  # on log life, for each term of the design
+    group_spread: Prior | None
+
+
+@dataclass(frozen=True)
+class LifetimeSpec:
+    family: str
+    covariates: dict[str, str]  # each one's relation
+    groups: tuple[str, ...]  # those with a life of their own, under partial pooling
+    stated: Statements  # kept for a later fit that has this one as its prior
+    prior: LifetimePrior
+    seed: int
+    by_default: bool = False  # whether the family was left unchosen
+    # Each competing mode's prior, in place of `prior.duration`, and what was stated for it.
+    modes: dict[str, DurationPrior] = field(default_factory=dict)
+    stated_by_mode: dict[str, Statements] = field(default_factory=dict)
+
+    @classmethod
+    def of_modes(
+        cls, records: pd.DataFrame, family: str, stated: dict[str, Statements], seed: int
+    ) -> Self:
+        lives = Lives.of(records)
+        priors = {
+            at: duration_prior(family_named(family), own, lives) for at, own in stated.items()
+        }
+        whole = cls.of(records, family, {}, "complete", {}, seed)
+        return replace(whole, modes=priors, stated_by_mode=stated)
+
+    def alone(self, mode: str) -> "LifetimeSpec":
+        """Of one mode, as if there were no others."""
+        prior, seed = LifetimePrior(self.modes[mode], (), None), seed_for(self.seed, mode)
+        return LifetimeSpec(self.family, {}, (), self.stated_by_mode[mode], prior, seed)
+
+    @classmethod
+    def of(
+        cls,
+        records: pd.DataFrame,
+        family: str,
+        covariates: dict[str, str],
+        pooling: str,
+        stated: Statements,
+        seed: int,
+    ) -> Self:
+        groups = tuple(sorted(set(records.get("group", ())))) if pooling == "partial" else ()
+        limits.check("Groups", len(groups), limits.GROUPS)
+        if pooling == "partial" and len(groups) < 2:
+            raise DataError(
+                "pooling='partial' needs two groups or more. Name their column with group=."
+            )
+        design = Design.of(records, covariates)
+        effects = tuple(
+            replace(
+                stated_or(Prior.normal(name, 0, EFFECT_WIDTH / spread), stated),
+                name=f"effect[{escaped(name)}]",
+            )
+            for name, spread in zip(design.names, design.spreads, strict=True)
+        )
+        of_life = {name: at for name, at in stated.items() if name not in design.names}
+        duration = duration_prior(family_named(family), of_life, Lives.of(records))
+        return cls(
+            family,
+            covariates,
+            groups,
+            stated,
+            LifetimePrior(duration, effects, group_spread() if groups else None),
+            seed,
+        )

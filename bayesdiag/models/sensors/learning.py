@@ -1,0 +1,105 @@
+"""Learn from a fleet's history all that its next unit needs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bayesdiag.errors import DataError
+from bayesdiag.inference.draws import Draws
+from bayesdiag.inference.sampling import draw_posterior
+from bayesdiag.models.sensors.health_index import HealthIndex, Pooled
+from bayesdiag.models.sensors.modes import find_modes
+from bayesdiag.models.sensors.priors import UnitPrior, pick
+from bayesdiag.models.sensors.records import History
+from bayesdiag.models.sensors.sampling import by_mode, fleet_problem, weigh_unit
+from bayesdiag.models.sensors.spec import Fleet, FleetLives, Unseen
+from bayesdiag.models.sensors.traits import measure
+from bayesdiag.numerics import Array, maximise, resample
+from bayesdiag.progress import track
+
+FEWEST_READINGS = 4  # that show a failed unit's path; with fewer it gives only its life
+_LIKELY = 48  # lives that stand for a withdrawn unit
+
+
+def learn(
+    units: Sequence[History], sensors: list[str], method: str, seed: int
+) -> tuple[Fleet, FleetLives, Draws]:
+    traced = [unit for unit in units if unit.failed and unit.times_read >= FEWEST_READINGS]
+    if len(traced) < 2:
+        raise DataError(
+            f"limit='failure' needs at least 2 units that ran to failure, each read at "
+            f"{FEWEST_READINGS} or more times; these records have {len(traced)}. For a running "
+            "unit, pass the fleet's fit as prior=."
+        )
+    typical = float(np.median([unit.ages[-1] for unit in traced]))
+    pooled = {
+        unit.name: Pooled.of(unit.ages / typical, unit.readings)
+        for unit in units
+        if unit.times_read
+    }
+    index = HealthIndex.learnt(list(pooled.values()), _resolution(units), most=len(traced))
+    lives = np.array([unit.ages[-1] for unit in traced]) / typical
+    traits, error, curve, wander = measure([index.read(pooled[at.name]) for at in traced], lives)
+    _, labels, modes = find_modes(traits, error)
+    mode_of = dict(zip([unit.name for unit in traced], labels.tolist(), strict=True))
+
+    ages = np.array([unit.ages[-1] for unit in units])
+    classic = _lognormal(ages / typical, np.array([unit.failed for unit in units]))
+    # Withdrawn units are first read under a loose prior on lives, which is then divided out again.
+    even = np.ones(len(modes))
+    loose = UnitPrior.of(
+        modes, even / len(modes), even * classic[0], even * max(1.5 * classic[1], 0.2)
+    )
+    fleet = Fleet(sensors, typical, float(ages.max()), curve, wander, classic, index, loose)
+    unseen = None
+    if others := [unit for unit in units if unit.name not in mode_of]:
+        rng = np.random.default_rng(seed)
+        likely = [_likely(fleet, unit, rng) for unit in track(others, "Units", len(others))]
+        unseen = Unseen(*map(np.array, zip(*likely, strict=True)))
+
+    known = FleetLives.of(mode_of, unseen, typical)
+    draws = draw_posterior(fleet_problem(known, units, typical), method, seed)
+    centres = np.log(draws["median_life"] / typical)
+    width = np.sqrt(np.median(draws["life_spread"], axis=0) ** 2 + centres.var(axis=0))
+    prior = UnitPrior.of(modes, draws["share"].mean(axis=0), centres.mean(axis=0), width)
+    return replace(fleet, prior=prior), known, draws
+
+
+def _likely(fleet: Fleet, history: History, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Modes and log lives that a unit may have, with the log likelihood that each stands for."""
+    prior, age = fleet.prior, history.ages[-1] / fleet.typical_life
+    modes = np.arange(_LIKELY) % len(prior.share)
+    if history.failed:
+        return modes, np.full(_LIKELY, np.log(age)), -np.log(np.bincount(modes))[modes]
+    unit = fleet.unit(history) if history.times_read else None
+    weighted = unit and weigh_unit(unit, rng, wanted=500)
+    if not unit or not weighted:
+        raise DataError(f"Unit {history.name!r} has no readings that can be used. Leave it out.")
+    # Evenly spaced quantiles of the life, so that a few of them stand for it well.
+    points = weighted.points[resample(weighted.weights, 40 * _LIKELY)]
+    modes, log_life = pick(by_mode(unit, points), rng), np.log(unit.life(np, points))
+    chosen = np.lexsort([log_life, modes])[20::40]
+    modes, log_life = modes[chosen], log_life[chosen]
+    return modes, log_life, -prior.only(modes).log_lives(np, log_life)
+
+
+def _resolution(units: Sequence[History]) -> Array:
+    """The least step between two values of each sensor."""
+    steps = np.diff(np.sort(np.vstack([unit.readings for unit in units]), axis=0), axis=0)
+    return np.where(steps > 0, steps, np.inf).min(axis=0)
+
+
+def _lognormal(ages: Array, failed: Array) -> Array:
+    logs, lasted = np.log(ages[failed]), np.log(ages[~failed & (ages > 0)])
+
+    def likelihood(points: Array) -> Array:
+        centre, spread = points[:, :1], np.exp(points[:, 1:]) + 1e-3
+        ended = -np.log(spread) - ((logs - centre) / spread) ** 2 / 2
+        return ended.sum(axis=1) + special.log_ndtr((centre - lasted) / spread).sum(axis=1)
+
+    centre, log_spread = maximise(
+        likelihood, np.array([logs.mean(), np.log(logs.std() + 0.1)])
+    ).point
+    return np.array([centre, np.exp(log_spread) + 1e-3])

@@ -1,0 +1,244 @@
+"""What a many-sensor fit works out from its draws: a fleet's, or one running unit's."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesdiag.decisions.forecast import Forecast
+from bayesdiag.decisions.policy.wear_fit import WearPosterior
+from bayesdiag.errors import DataError, listed
+from bayesdiag.inference.draws import Draws
+from bayesdiag.inference.pointwise import ONE_STEP_AHEAD, Pointwise
+from bayesdiag.inference.problem import Model
+from bayesdiag.models.sensors import checks, sampling
+from bayesdiag.models.sensors.forecast import Paths
+from bayesdiag.models.sensors.health_index import Indexed
+from bayesdiag.models.sensors.learning import learn
+from bayesdiag.models.sensors.paths import Evidence
+from bayesdiag.models.sensors.records import (
+    History,
+    Layout,
+    gaps_noted,
+    histories,
+    in_order,
+    telling_sensors,
+)
+from bayesdiag.models.sensors.spec import Fleet, SensorsSpec
+from bayesdiag.numerics import Array, Tensor
+from bayesdiag.reading.clock import Clock
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.posterior import Compared, Source
+from bayesdiag.text import counted, figure
+
+
+class SensorsPosterior(WearPosterior[SensorsSpec]):
+    kind = "sensors"
+
+    @classmethod
+    def of_fleet(
+        cls, records: pd.DataFrame, layout: Layout, clock: Clock, method: str, seed: int
+    ) -> Self:
+        records = in_order(records)
+        units = histories(records, layout.sensors, clock)
+        sensors, set_aside = telling_sensors(units, layout.sensors)
+        if set_aside:
+            units = histories(records, sensors, clock)
+        if stillborn := [unit.name for unit in units if unit.failed and unit.ages[-1] == 0]:
+            raise DataError(f"Units {listed(stillborn)} failed at age 0. Leave them out.")
+        fleet, lives, draws = learn(units, sensors, method, seed)
+        failures = sum(unit.failed for unit in units)
+        notes = [
+            *layout.notes,
+            f"{counted(failures, 'unit')} ran to failure, each at its last row; "
+            f"{len(units) - failures} withdrawn or still running. Sensors: {listed(sensors)}.",
+            *set_aside,
+            *gaps_noted(units, sensors, clock),
+        ]
+        if brief := [unit.name for unit in units if unit.failed and unit.name not in lives.modes]:
+            notes.append(
+                f"Too seldom read to show a path, so only their lives count: {listed(brief)}."
+            )
+        return cls(
+            records,
+            SensorsSpec(layout, fleet, lives, method, seed),
+            draws,
+            Source(clock, tuple(notes), layout.warnings),
+        )
+
+    @classmethod
+    def of_unit(cls, records: pd.DataFrame, spec: SensorsSpec, clock: Clock) -> Self:
+        records, fleet = in_order(records), spec.fleet
+        history, *others = histories(records, fleet.sensors, clock)
+        if others:
+            raise DataError(
+                f"prior= is for one running unit, and these records have {len(others) + 1}: "
+                f"{listed(records['unit'].unique(), 5)}. Fit each by itself."
+            )
+        if history.failed:
+            raise DataError("This unit is marked as failed, so it has no life left to forecast.")
+        if not history.times_read:
+            raise DataError(f"This unit has no reading of {listed(fleet.sensors)}.")
+        draws = sampling.sample_unit(
+            fleet.unit(history), fleet.typical_life, spec.method, spec.seed
+        )
+        size = f"{counted(len(records), 'row')} of {counted(len(fleet.sensors), 'sensor')}."
+        notes = (*spec.layout.notes, size, *gaps_noted([history], fleet.sensors, clock))
+        return cls(
+            records, replace(spec, lives=None), draws, Source(clock, notes, spec.layout.warnings)
+        )
+
+    @property
+    def is_fleet(self) -> bool:
+        return self.spec.lives is not None
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.spec.fleet
+
+    @property
+    def points(self) -> Array:
+        return sampling.points_of(self.draws, self.fleet.typical_life)
+
+    def remaining_life(self) -> Estimate:
+        doubts = self.doubts(np.median(self.left))
+        return self.estimate(
+            "remaining life", self.left, classic=self.classic_wait(0.5), warnings=doubts
+        )
+
+    def build_model(self) -> Model:
+        if self.spec.lives:
+            return sampling.fleet_problem(
+                self.spec.lives, self.histories, self.fleet.typical_life
+            ).model()
+        return sampling.unit_problem(self.fleet.unit(self.history), self.fleet.typical_life).model()
+
+    def pointwise(self) -> Pointwise | str:
+        if self.is_fleet:
+            return (
+                "a fleet of many sensors is learnt in steps, and its model covers only the last, "
+                "of "
+                "shares and lives. Score it by fitting to some units and forecasting the others."
+            )
+        unit, indices = self.fleet.unit(self.history), self.fleet.indices(self.history)
+
+        def table(draws: Draws) -> Array:
+            points = sampling.points_of(draws, self.fleet.typical_life)
+            so_far = [unit.log_prior(np, points)]
+            for count in range(1, len(indices.ages) + 1):
+                evidence = Evidence.of(
+                    Indexed(*(part[:count] for part in indices)), self.fleet.wander
+                )
+                so_far.append(sampling.by_mode(unit._replace(evidence=evidence), points))
+            return np.diff(np.logaddexp.reduce(so_far, axis=2), axis=0).T
+
+        meaning = ONE_STEP_AHEAD.format("The health indices in one stretch of readings")
+        return Pointwise("indices", "stretch", range(len(indices.ages)), meaning, table)
+
+    @cached_property
+    def histories(self) -> list[History]:
+        return histories(self.records, self.fleet.sensors, self.clock)
+
+    @property
+    def history(self) -> History:
+        if self.is_fleet:
+            raise DataError(
+                "This fit is of a whole fleet. Pass it as prior= with a running unit's readings, "
+                "or choose one of its own running units with at(unit=...)."
+            )
+        return self.histories[0]
+
+    @property
+    def left(self) -> Array:
+        return -self.history.ages[-1] + self.draws["life"]
+
+    @cached_property
+    def paths(self) -> Paths:
+        unit = self.fleet.unit(self.history)
+        return Paths.drawn(unit, self.points, self.rng("paths"))
+
+    def forecast(self) -> Forecast:
+        history, left = self.history, self.left[:, None]
+        return Forecast(
+            log_reliability=lambda waits: np.where(waits < left, 0.0, -np.inf),
+            now=history.now,
+            span=self.fleet.typical_life,
+            clock=self.clock,
+            classic_waits=lambda reliability: {"age alone": self.classic_wait(reliability)},
+            classic_reliability=lambda wait: np.exp(self._lasting(wait) - self._lasting(0.0)),
+            warnings=self.doubts,
+            notes=self.source.unused,
+            foregone=True,
+            name=history.name,
+        )
+
+    def _lasting(self, wait: Tensor) -> Tensor:
+        """The classic log chance that a new unit outlives this one's age and the wait."""
+        centre, spread = self.fleet.classic
+        age = np.maximum((self.history.ages[-1] + wait) / self.fleet.typical_life, 1e-300)
+        return special.log_ndtr((centre - np.log(age)) / spread)
+
+    def classic_wait(self, reliability: float) -> float:
+        centre, spread = self.fleet.classic
+        score = special.ndtri_exp(self._lasting(0.0) + np.log(reliability))
+        life = self.fleet.typical_life * np.exp(centre - spread * score)
+        return max(float(life - self.history.ages[-1]), 0.0)
+
+    def doubts(self, wait: float) -> tuple[str, ...]:
+        age, longest = self.history.ages[-1] + wait, self.fleet.longest_life
+        beyond = (
+            f"This is an extrapolation: it reaches an age of {figure(age)}, and the fleet's "
+            f"records end at {figure(longest)}."
+        )
+        return (*self.warnings, *[beyond] * bool(age > longest))
+
+    def parameters(self) -> Mapping[str, Estimate]:
+        if self.spec.lives is None:
+            life = self.history.ages[-1] + self.classic_wait(0.5)
+            modes: list[object] = list(range(1, len(self.fleet.prior.share) + 1))
+            return {
+                "life": self.estimate("life", self.draws["life"], classic=life),
+                "bend": self.estimate("bend", self.draws["bend"]),
+                "mode": self.estimate("mode", self.paths.chances, mode=modes),
+            }
+        labels = np.array(list(self.spec.lives.modes.values()))
+        ages = np.array(
+            [unit.ages[-1] for unit in self.histories if unit.name in self.spec.lives.modes]
+        )
+        logs = np.log(ages / self.fleet.typical_life)
+        groups = [logs[labels == label] for label in range(labels.max() + 1)]
+        classic = {
+            "share": np.bincount(labels) / len(labels),
+            "median_life": self.fleet.typical_life * np.exp([group.mean() for group in groups]),
+            "life_spread": np.array([group.std() for group in groups]),
+        }
+        # The closed forms are for units that all failed.
+        whole, modes = len(labels) == len(self.histories), list(self.draws.coords["mode"])
+        return {
+            name: self.estimate(name, self.draws[name], classic=at if whole else None, mode=modes)
+            for name, at in classic.items()
+        }
+
+    def compared(self, prob: float) -> Iterator[Compared]:
+        parameters = self.parameters()
+        if self.is_fleet:
+            for mode in self.draws.coords["mode"]:
+                for name, parameter in parameters.items():
+                    yield Compared(f"{name}, mode {mode}", parameter[mode])
+            return
+        low, high = (self.classic_wait((1 + side * prob) / 2) for side in (1, -1))
+        age = self.history.ages[-1]
+        yield Compared("remaining life", self.remaining_life(), (low, high))
+        yield Compared("life", parameters["life"], (age + low, age + high))
+        yield Compared("bend", parameters["bend"])
+
+    def cautions(self) -> Iterator[str]:
+        yield from checks.of_prior(self.fleet)
+        if self.is_fleet:
+            yield from checks.of_fleet(self.histories)
+        else:
+            yield from checks.of_unit(self.fleet, self.history, self.points)

@@ -1,0 +1,232 @@
+"""Sensor readings as checked records: unit, time, failed, and one column for each sensor."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bayesdiag.errors import DataError, listed
+from bayesdiag.models.sensors.health_index import Pooled
+from bayesdiag.numerics import Array
+from bayesdiag.reading import limits, screening
+from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.headers import ALIASES
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.table import Table, read_table
+from bayesdiag.text import counted
+
+MOST_SENSORS = 200
+OWN_COLUMNS = ("unit", "time", "failed")
+_STATUS = {
+    "failed": (True, ALIASES["failed"]),
+    "censored": (False, (*ALIASES["censored"], "withdrawn")),
+    "status": (None, ("status", "outcome")),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the records were read, so that later ones can be read alike."""
+
+    sensors: list[str]
+    columns: dict[str, str | None]
+    reading: Reading
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+
+
+class History(NamedTuple):
+    name: str
+    ages: Array
+    readings: Array  # (times, sensors); NaN where missing or wild
+    failed: bool
+    born: float  # the time at which its age was 0
+    wild: Array  # (time, sensor) places of the readings that were set aside
+
+    @property
+    def now(self) -> float:
+        return float(self.born + self.ages[-1])
+
+    @property
+    def times_read(self) -> int:
+        return len(np.unique(self.ages[np.isfinite(self.readings).any(axis=1)]))
+
+
+def read_sensors(
+    table: Table, value: Sequence[str], named: Mapping[str, str | None], *, running: bool
+) -> pd.DataFrame:
+    """Unless they are `running`, units ran to failure if no column says otherwise."""
+    limits.check("Sensors", len(value), MOST_SENSORS, "Choose fewer with value=")
+    sensors = [table.need("value", name) for name in value]
+    if len({*sensors, *OWN_COLUMNS}) < len(sensors) + len(OWN_COLUMNS):
+        raise DataError(
+            f"value= must name each sensor once, and none may be called {listed(OWN_COLUMNS)}."
+        )
+    unit, time = table.find("unit", named.get("unit")), table.need("time", named.get("time"))
+    records = pd.DataFrame({"unit": table.labels(unit) if unit else "", "time": table.times(time)})
+    if table.clock.origin is None:
+        table.refuse(records["time"] < 0, time, "a time is the unit's age, so cannot be negative.")
+    else:
+        table.note("A unit's age counts from its first row.")
+    records["failed"] = _failed(table, records, named, otherwise=not running)
+    readings = {
+        name: table.measurements(column).values for name, column in zip(value, sensors, strict=True)
+    }
+    for column in sensors:  # they are listed once, by the fit
+        table.used[column] = column
+    return pd.concat([records, pd.DataFrame(readings)], axis=1)
+
+
+def _failed(
+    table: Table, records: pd.DataFrame, named: Mapping[str, str | None], otherwise: bool
+) -> Array:
+    """True on the row at which a unit failed: its last, if its status there says so."""
+    last = (records["time"] == records.groupby("unit")["time"].transform("max")).to_numpy()
+    for role in [role for role in _STATUS if named.get(role)] or _STATUS:
+        yes_means, aliases = _STATUS[role]
+        if column := table.find(role, named.get(role), aliases):
+            said = last | ~table.blank(column)
+            failed = np.zeros(len(table), bool)
+            rows = Table(table.cells[said], table.options, table.source, table.notes)
+            failed[said] = rows.failures(column, yes_means)
+            ended = pd.Series(failed & last).groupby(records["unit"]).transform("any").to_numpy()
+            table.refuse(
+                failed & ~ended & (role != "censored"),
+                column,
+                "this unit failed and then ran on. Give each life a unit name of its own.",
+            )
+            return failed & last
+    return last & otherwise
+
+
+def joined(
+    before: pd.DataFrame,
+    readings: Records,
+    options: Reading,
+    layout: Layout,
+    clock: Clock,
+    *,
+    fleet: bool,
+) -> tuple[pd.DataFrame, Layout]:
+    """A fit's records and later ones, which are read as those were."""
+    columns = layout.columns
+    sensors = [name for name in before if name in layout.sensors]
+    kept: Reading = layout.reading | {
+        "sheet": None,
+        "encoding": None,
+        "delimiter": None,
+    }  # a file's own
+    table = read_table(readings, kept | options, [*columns.values(), *sensors])
+    table.clock = clock
+    if clock.origin is None and table.is_dated(table.need("time", columns["time"])):
+        raise DataError("The new readings have dates, and the earlier ones ages. Give ages.")
+    table.used.clear()
+    if not fleet:
+        columns = {role: at if at in table.cells else None for role, at in columns.items()}
+    new = read_sensors(table, sensors, columns, running=True)
+    if "unit" not in table.used.values() and fleet:
+        raise DataError("New readings for a fleet need a unit column.")
+    if not fleet and {""} in (set(new["unit"]), set(before["unit"])):
+        before, new = (at.assign(unit=max(*before["unit"], *new["unit"])) for at in (before, new))
+    known = pd.MultiIndex.from_frame(before[["unit", "time"]])
+    repeated = pd.MultiIndex.from_frame(new[["unit", "time"]]).isin(known)
+    table.refuse(repeated, None, "the fit has a row at this time already. Pass only new ones.")
+    ended = new["unit"].map(before[before["failed"]].groupby("unit")["time"].max())
+    table.refuse(new["time"] > ended, None, "this unit had failed. Give its next life a new name.")
+    records = pd.concat([before, new], ignore_index=True)
+    warn_of_faults(table, records, sensors)
+    warnings = tuple(dict.fromkeys((*layout.warnings, *table.warnings)))
+    return records, replace(layout, warnings=warnings)
+
+
+def warn_of_faults(table: Table, records: pd.DataFrame, sensors: Sequence[str]) -> None:
+    """Name the rows that `histories` will set aside. The table's are the last of the records."""
+    order = np.argsort(records["time"].to_numpy(), kind="stable")
+    why = np.empty((len(records), len(sensors)), object)
+    why[order] = _faults(records.iloc[order], sensors)
+    for name, own in zip(sensors, why[-len(table) :].T, strict=True):
+        if (missed := own == "missed").any():  # sensors are often read at different times
+            table.note(f"{name!r} has no value in {table.rows_in_words(missed)}.")
+        for sentence in screening.reported(np.where(missed, "", own), table.rows_in_words):
+            table.warn(f"{name}: {sentence}")
+
+
+def _faults(records: pd.DataFrame, sensors: Sequence[str]) -> Array:
+    """Over (rows, sensors), for records in order of time."""
+    readings, times = records.reindex(columns=sensors).to_numpy(float), records["time"].to_numpy()
+    why, units = np.empty(readings.shape, object), records.groupby("unit").indices
+    chance = screening.CHANCE / (len(units) * len(sensors))
+    for rows in units.values():
+        why[rows] = np.column_stack(
+            [screening.faults(times[rows], series, chance=chance) for series in readings[rows].T]
+        )
+    return why
+
+
+def in_order(records: pd.DataFrame) -> pd.DataFrame:
+    ties = records.duplicated(["unit", "time"]).any()
+    return records.sort_values(list(records) if ties else ["unit", "time"], ignore_index=True)
+
+
+def histories(records: pd.DataFrame, sensors: Sequence[str], clock: Clock) -> list[History]:
+    readings = records.reindex(columns=sensors).to_numpy(float)
+    faulty = ~np.isin(_faults(records, sensors), ["", "missed"])
+    readings = np.where(faulty, np.nan, readings)
+    times, failed, units = records["time"].to_numpy(), records["failed"].to_numpy(), []
+    for name, rows in records.groupby("unit").indices.items():
+        born = 0.0 if clock.origin is None else times[rows[0]]
+        wild = faulty[rows] | np.column_stack([_wild(series) for series in readings[rows].T])
+        tame = np.where(wild, np.nan, readings[rows])
+        ages = times[rows] - born
+        units.append(History(str(name), ages, tame, failed[rows].any(), born, np.argwhere(wild)))
+    return units
+
+
+def _wild(series: Array) -> Array:
+    """Spikes that the next readings take back. A step, or a steep rise, is never one."""
+    wild, read = np.zeros(len(series), bool), np.isfinite(series)
+    values = series[read]
+    steps = np.abs(np.diff(values))
+    if len(steps := np.sort(steps[steps > 0])) >= 8:
+        windows = sliding_window_view(np.r_[values[[0, 0]], values, values[[-1, -1]]], 5)
+        wild[read] = np.abs(values - np.sort(windows)[:, 2]) > 6 * steps[len(steps) * 2 // 3]
+    return wild
+
+
+def telling_sensors(
+    units: Sequence[History], sensors: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """The sensors that wear can be learnt from, and a note on the others."""
+    varies, measurable = np.zeros((2, len(sensors)), bool)
+    for unit in units:
+        if unit.times_read:
+            varies |= np.fmax.reduce(unit.readings) > np.fmin.reduce(unit.readings)
+            measurable |= (Pooled.of(unit.ages, unit.readings).counts > 0).sum(axis=0) >= 3
+    names = np.array(sensors, object)
+    reasons = {"never change within a unit": measurable & ~varies, "are hardly read": ~measurable}
+    notes = [
+        f"Set aside, as they {why}: {listed(names[these])}."
+        for why, these in reasons.items()
+        if these.any()
+    ]
+    if not (varies & measurable).any():
+        raise DataError(f"No sensor shows any wear. {' '.join(notes)} Name others with value=.")
+    return list(names[varies & measurable]), notes
+
+
+def gaps_noted(units: Sequence[History], sensors: Sequence[str], clock: Clock) -> list[str]:
+    wild = [
+        f"{sensors[sensor]} at {clock.moment(unit.born + unit.ages[row])}"
+        + f" in {unit.name}" * bool(unit.name)
+        for unit in units
+        for row, sensor in unit.wild
+    ]
+    missing = sum(np.isnan(unit.readings).sum() for unit in units) - len(wild)
+    return [
+        *[f"{counted(missing, 'missing value')}; the rest of each row is used."] * bool(missing),
+        *[f"Set aside as wild or faulty, {counted(len(wild), 'reading')}: {listed(wild, 5)}."]
+        * bool(wild),
+    ]

@@ -1,0 +1,114 @@
+"""From a fleet or a running unit to its model's arguments, and to a running unit's draws."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesdiag.inference.draws import DRAWS, Draws
+from bayesdiag.inference.importance import Weighted, weigh
+from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.problem import Problem
+from bayesdiag.inference.sampling import draw_posterior
+from bayesdiag.models.sensors.priors import Unit
+from bayesdiag.models.sensors.records import History
+from bayesdiag.models.sensors.spec import FleetLives
+from bayesdiag.numerics import Array, in_batches, maximise, normalised
+
+_REACH = np.array([25.0, 50.0, 25.0])  # of a point, past which there is nothing but overflow
+
+
+def fleet_problem(known: FleetLives, units: Sequence[History], typical_life: float) -> Problem:
+    from bayesdiag.models.sensors.model import Lives, fleet_model  # PyMC is slow to import
+
+    ages, failed = np.array([[unit.ages[-1], unit.failed] for unit in units]).T
+    mode = np.array([known.modes.get(unit.name, -1) for unit in units])
+    seen = mode >= 0
+    lives = Lives(
+        int(mode.max()) + 1, mode[seen], ages[seen], ages[~seen], failed[~seen] > 0, typical_life
+    )
+    return Problem(fleet_model, (replace(known, modes={}), lives))
+
+
+def unit_problem(unit: Unit, typical_life: float) -> Problem:
+    from bayesdiag.models.sensors.model import unit_model
+
+    return Problem(
+        unit_model, (unit, typical_life, unit.prior.surviving(unit.age)), fixed_shapes=True
+    )
+
+
+def sample_unit(unit: Unit, typical_life: float, method: str, seed: int) -> Draws:
+    """The quick way runs the model's own functions on NumPy, so it builds no graph at all."""
+    weighted = weigh_unit(unit, np.random.default_rng(seed)) if method == "auto" else None
+    if weighted is None or not weighted.sound:
+        return draw_posterior(unit_problem(unit, typical_life), "nuts", seed)
+    points, diagnostics = weighted.resampled()
+    return Draws(named(points, unit, typical_life), diagnostics)
+
+
+def named(points: Array, unit: Unit, typical_life: float) -> dict[str, Array]:
+    """The model's variables at these points."""
+    return {
+        "remaining_life": typical_life * np.exp(points[:, 0]),
+        "likeness": np.exp(points[:, 2]),
+        "bend": points[:, 1],
+        "life": typical_life * unit.life(np, points),
+    }
+
+
+def points_of(draws: Draws, typical_life: float) -> Array:
+    return np.c_[
+        np.log(draws["remaining_life"] / typical_life), draws["bend"], np.log(draws["likeness"])
+    ]
+
+
+def weigh_unit(unit: Unit, rng: np.random.Generator, wanted: int = DRAWS // 2) -> Weighted | None:
+    """Climb to each mode's peak, and weigh draws round those that the readings leave possible."""
+    peaks = []
+    for mode in range(len(unit.prior.share)):
+        density = _Density(unit, [mode])
+        starts = unit.prior_points(np.full(96, mode), rng)
+        starts[::2, 0] -= rng.exponential(1.5, 48)  # the end may be far nearer than age suggests
+        peaks.append(maximise(density, starts[density(starts).argmax()], steps=25))
+    centres, roots = (np.array([getattr(at, name) for at in peaks]) for name in ("point", "root"))
+    mass = np.array([peak.height for peak in peaks]) + np.linalg.slogdet(roots)[1]
+    if not np.isfinite(mass.max()):
+        return None
+    kept = np.flatnonzero(normalised(mass) > 1e-5)
+    proposal = Mixture(normalised(mass[kept] * 0.8), centres[kept], roots[kept]).with_margin()
+    density = _Density(unit, kept)
+    weighted = weigh(density, proposal, rng, wanted)
+    for stretch in (2.0, 3.0, 5.0):
+        if weighted is None or weighted.pareto_k < 0.7 or weighted.sound:
+            break
+        # A few draws found a tail that the proposal slights. Covering it is cheaper than NUTS.
+        proposal = Mixture.fitted(weighted.points, weighted.weights, freedom=3)
+        weighted = weigh(density, proposal.with_margin(0.1, stretch), rng, wanted)
+    return weighted
+
+
+class _Density:
+    def __init__(self, unit: Unit, modes: Array | list[int]) -> None:
+        self._unit = unit._replace(prior=unit.prior.only(modes))
+
+    def __call__(self, points: Array) -> Array:
+        inside = points.clip(-_REACH, _REACH)
+        heights = np.logaddexp.reduce(by_mode(self._unit, inside), axis=1)
+        return np.where((inside == points).all(axis=1), heights, -np.inf)
+
+
+def by_mode(unit: Unit, points: Array) -> Array:
+    """The log posterior over (points, modes)."""
+
+    def heights(batch: Array) -> Array:
+        try:
+            return unit.log_joint(np, batch)
+        except np.linalg.LinAlgError:  # a point so far out that its spread swamps the arithmetic
+            if len(batch) == 1:
+                return np.full((1, len(unit.prior.share)), -np.inf)
+            return np.vstack([heights(half) for half in np.array_split(batch, 2)])
+
+    with np.errstate(all="ignore"):
+        found = in_batches(heights, points, 128)
+    return np.where(np.isfinite(found), found, -np.inf)

@@ -1,0 +1,82 @@
+"""What a many-sensor fit was asked for, and what was learnt from the fleet before sampling."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bayesdiag.models.sensors.health_index import HealthIndex, Indexed, Pooled
+from bayesdiag.models.sensors.paths import Evidence
+from bayesdiag.models.sensors.priors import Unit, UnitPrior
+from bayesdiag.models.sensors.records import History, Layout
+from bayesdiag.numerics import Array
+from bayesdiag.priors.prior import Prior
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """All that the fleet's next unit needs."""
+
+    sensors: list[str]
+    typical_life: float  # the unit of time of all that follows
+    longest_life: float
+    curve: Array
+    wander: Array
+    classic: Array  # the mean and sd of log life, by maximum likelihood
+    health: HealthIndex
+    prior: UnitPrior
+
+    @property
+    def failures(self) -> int:
+        return round((self.prior.freedom - 1).sum())
+
+    def indices(self, history: History) -> Indexed:
+        return self.health.read(Pooled.of(history.ages / self.typical_life, history.readings))
+
+    def unit(self, history: History) -> Unit:
+        evidence = Evidence.of(self.indices(history), self.wander)
+        return Unit(self.prior, evidence, history.ages[-1] / self.typical_life, self.curve)
+
+    def own_offsets(self, history: History) -> Array:
+        """How far each of a unit's sensors has lain from what its indices imply."""
+        pooled = Pooled.of(history.ages, history.readings)
+        off = np.nan_to_num(pooled.means - self.health.sensors(self.health.read(pooled).levels))
+        return (off * pooled.counts).sum(axis=0) / np.maximum(pooled.counts.sum(axis=0), 1)
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """Units whose mode is not known: over (units, lives that each may have)."""
+
+    mode: Array
+    log_life: Array  # in typical lives
+    log_weight: Array
+
+
+@dataclass(frozen=True)
+class FleetLives:
+    """The data and the priors of `fleet_model`."""
+
+    modes: dict[str, int]  # of the failed units whose paths were measured
+    unseen: Unseen | None
+    median_life: Prior
+    life_spread: Prior
+    odds_spread: float = 1.0  # the prior sd of each mode's log odds
+
+    @classmethod
+    def of(cls, modes: dict[str, int], unseen: Unseen | None, typical_life: float) -> Self:
+        return cls(
+            modes,
+            unseen,
+            Prior.lognormal("median_life", typical_life, 1.0),
+            Prior.lognormal("life_spread", 0.3, 0.7),
+        )
+
+
+@dataclass(frozen=True)
+class SensorsSpec:
+    layout: Layout
+    fleet: Fleet
+    lives: FleetLives | None  # None in the fit of one running unit
+    method: str
+    seed: int

@@ -1,0 +1,244 @@
+"""`fit_sojourn`, and what it returns."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.distributions.families import family_named
+from bayesdiag.errors import DataError, one_of, positive
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.models.sojourn import long_run, renewal
+from bayesdiag.models.sojourn.graph import Graph, Rules, checked_pairs
+from bayesdiag.models.sojourn.posterior import SojournPosterior
+from bayesdiag.models.sojourn.priors import EngineersFigures
+from bayesdiag.models.sojourn.records import NO_SPELLS, read_spells
+from bayesdiag.models.sojourn.sampling import sample
+from bayesdiag.models.sojourn.spec import SojournSpec
+from bayesdiag.numerics import Array
+from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.headers import text_of
+from bayesdiag.reading.options import Reading, Records, checked_options
+from bayesdiag.reading.table import Table, read_table
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import Fit
+from bayesdiag.results.posterior import Source
+from bayesdiag.text import counted, figure
+
+
+class SojournFit(Fit[SojournPosterior]):
+    """A semi-Markov model. `start` is a state just entered; by default the first of `up`."""
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return self._core.units
+
+    def at(self, *, unit: object) -> Self:
+        """The same model, fitted to one system's own spells."""
+        if not self.units:
+            raise DataError("This fit knows no systems by name. Name their column with unit=.")
+        return type(self)(self._core.of_unit(one_of("unit", text_of(unit), self.units)))
+
+    def limiting(self, *, start: object = None) -> Estimate:
+        """The long-run share of time in each state (eq. 11)."""
+        return self._core.answer(
+            "share of time", self._core.shares(start), state=self._core.spec.states
+        )
+
+    def availability(self, *, start: object = None) -> Estimate:
+        """The long-run share of time in the states that are up: the paper's P(A1)."""
+        return self._core.availability(start)
+
+    def downtime_shares(self, *, start: object = None) -> Estimate:
+        """Each cause's share of the time that is not up, planned or not."""
+        causes = np.array(self._core.spec.states)[~self._core.up].tolist()
+        return self._core.answer(
+            "share of downtime", self._core.downtime_shares(start), state=causes
+        )
+
+    def planned_share(self, *, start: object = None) -> Estimate:
+        """The planned outages' share of the time that is not up."""
+        if not self._core.spec.rules.planned:
+            raise DataError("Say which outages are planned: pass planned= to fit_sojourn.")
+        shares, planned = self._core.downtime_shares(start), ~self._core.failed[~self._core.up]
+        return self._core.answer(
+            "planned share of downtime", lambda *model: shares(*model) @ planned
+        )
+
+    def mean_up_time(self, *, start: object = None) -> Estimate:
+        """The time up from a repair to the next failure, in the long run."""
+        return self._core.mean_stay("mean up time", self._core.up, start)
+
+    def mean_down_time(self, *, start: object = None) -> Estimate:
+        """From a failure to the end of its repair, in the long run."""
+        return self._core.mean_stay("mean down time", self._core.failed, start)
+
+    def time_to_first_failure(self, *, start: object = None) -> Estimate:
+        """The mean time up until a state is first entered that is neither up nor planned."""
+        up, failed, first = self._core.up, self._core.failed, self._core.first(start)
+        if failed[first]:
+            raise DataError(f"{start!r} is not an up state, so the system has failed already.")
+
+        def figure(chances: Array, means: Array, allowed: Array) -> Array:
+            return long_run.time_within(chances, np.where(up, means, 0), allowed, ~failed, first)
+
+        return self._core.answer("mean time to first failure", figure)
+
+    def occupancy(self, time: object, *, start: object = None) -> Estimate:
+        """The chance of being in each state at each time after entering `start`: P_ij(t).
+
+        The classic value is that of the Markov process with the classic mean times.
+        """
+        from scipy.linalg import expm
+
+        time, first = self._core.clock.lengths("time", time), self._core.first(start)
+        self._core.asked_at(np.repeat(time, len(self._core.spec.states)))
+        shares, accurate = renewal.occupancy(self._core.kernel, first, time.ravel())
+        classic = None
+        if self._core.classic is not None:
+            chances, means = self._core.classic
+            means = np.maximum(means, means[np.isfinite(means)].max() * 1e-9)
+            generator = (chances - np.diag(chances.sum(axis=1))) / means[:, None]
+            classic = expm(generator * time.reshape(-1, 1, 1))[:, first].clip(0, 1)
+        rough = (
+            []
+            if accurate
+            else ["Some sojourns are so regular that this may be off by more than 1%."]
+        )
+        return self._core.estimate(
+            "occupancy",
+            shares,
+            classic=classic,
+            warnings=(*self.warnings, *rough),
+            time=time,
+            state=self._core.spec.states,
+        )
+
+
+def fit_sojourn(
+    records: Records | None = None,
+    *,
+    up: object = None,
+    planned: object = None,
+    family: str | None = None,
+    laws: str | None = None,
+    allowed: Iterable[Sequence[object]] | None = None,
+    forbidden: Iterable[Sequence[object]] | None = None,
+    absorbing: object = None,
+    prior: Mapping[str, object] | SojournFit | None = None,
+    resolution: float | None = None,
+    start: object = None,
+    end: object = None,
+    durations: bool = False,
+    down_from: str | None = None,
+    down_until: str | None = None,
+    state: str | None = None,
+    duration: str | None = None,
+    next_state: str | None = None,
+    time: str | None = None,
+    unit: str | None = None,
+    method: str = "auto",
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> SojournFit:
+    """Fit a semi-Markov model to a log of states.
+
+    Records have `state`, `duration` and `next_state` (blank while a spell lasts), or `time` and
+    `state` up to `end`; either may have `unit`. Those keywords name the columns. `up` is the
+    working state, or a list of them; by default the one called "up". `durations=True` says that
+    a column such as "hours" is each spell's length, and `time=` that it is a clock.
+
+    A list of outages has `down_from`, `down_until` (blank while one lasts) or `duration`, and any
+    cause as its `state`. `start` and `end` bound its observation, as a moment or a column.
+    `planned` lists the causes that are downtime but no failure.
+
+    `family` is as for lifetimes, by default "weibull"; `laws` is one for each "state" (the
+    default) or each "transition". Every transition is possible unless it is `forbidden` or left
+    out of `allowed`, both lists of (from, to); `absorbing` states are never left. A spell of no
+    length is shorter than `resolution`, by default the shortest other spell.
+
+    `prior` is an earlier fit, or an engineer's figures, with which the log is optional:
+    {"mean": {state: time}, "shares": {state: {next state: share}}, "spells": 10}, where "spells"
+    is how many observed spells each figure is worth. A mean, "shape" or "sigma" may be a range or
+    a PyMC distribution.
+    """
+    earlier = core_of(prior) if isinstance(prior, SojournFit) else None
+    given: dict[str, Any] = {
+        "up": _names(up),
+        "planned": _names(planned),
+        "family": family and family_named(family).name,
+        "laws": laws and one_of("laws", laws, ("state", "transition")),
+        "allowed": None if allowed is None else checked_pairs("allowed", allowed),
+        "forbidden": None if forbidden is None else checked_pairs("forbidden", forbidden),
+        "absorbing": _names(absorbing),
+        "stated": None if earlier else EngineersFigures.of(prior),
+        "resolution": None if resolution is None else positive("resolution", resolution),
+    }
+    rules = replace(
+        earlier.spec.rules if earlier else Rules(),
+        **{name: at for name, at in given.items() if at is not None},
+    )
+    if earlier and not reading.get("time_unit"):
+        reading["time_unit"] = earlier.clock.unit
+
+    table, own = None, NO_SPELLS
+    source = Source(Clock.of(checked_options(reading)), ("No log of its own.",))
+    if records is not None:
+        columns = {
+            "state": state,
+            "duration": duration,
+            "next_state": next_state,
+            "time": time,
+            "unit": unit,
+            "down_from": down_from,
+            "down_until": down_until,
+        }
+        table = read_table(records, reading, columns.values())
+        own, rules = read_spells(table, columns, rules, start=start, end=end, durations=durations)
+        source = Source.of(table, calendar=False)
+    elif not (earlier or prior):
+        raise DataError("Give a log, or an engineer's mean times and shares as prior=.")
+    spells = own.assign(earlier=False)
+    if earlier:
+        earlier.clock.check_same_unit(source.clock)
+        spells = pd.concat([spells, earlier.records.assign(earlier=True)]).fillna({"unit": ""})
+        source = source.noting(f"The earlier fit adds {counted(len(earlier.records), 'spell')}.")
+    spells = spells.sort_values(list(spells), ignore_index=True)
+
+    _refuse_forbidden(Graph(spells, rules), table, own)
+    spec = SojournSpec.of(spells, rules, settled_seed(seed))
+    if instant := ((spells["duration"] == 0) & (spells["next_state"] != "")).sum():
+        source = source.noting(
+            f"{counted(instant, 'spell')} of length 0: taken as shorter than the log's resolution, "
+            f"{figure(spec.resolution)}."
+        )
+    final = [name for name in spec.states if name not in spec.priors]
+    source = source.noting(*(f"{name!r} is absorbing: it is never left." for name in final))
+    return SojournFit(SojournPosterior(spells, spec, sample(spells, spec, method), source))
+
+
+def _names(given: object) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    return tuple(
+        map(
+            text_of,
+            given if isinstance(given, Iterable) and not isinstance(given, str) else [given],
+        )
+    )
+
+
+def _refuse_forbidden(graph: Graph, table: Table | None, own: pd.DataFrame) -> None:
+    for origin, target in graph.spells[["state", "next_state"]].drop_duplicates().to_numpy():
+        if target and target not in graph.exits.get(origin, ()):
+            reason = (
+                f"the transition from {origin!r} to {target!r} is forbidden. Allow it, or correct "
+                "the log."
+            )
+            if table is not None:
+                rows = own.index[(own["state"] == origin) & (own["next_state"] == target)]
+                table.refuse(np.isin(np.arange(len(table)), rows), None, reason)
+            raise DataError(f"In the earlier fit, {reason}")

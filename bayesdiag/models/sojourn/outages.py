@@ -1,0 +1,195 @@
+"""Rows with a start and an end as spells: a list of outages, or of all states."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.errors import DataError
+from bayesdiag.numerics import Array
+from bayesdiag.reading.clock import SECONDS_IN
+from bayesdiag.reading.headers import plain
+from bayesdiag.reading.logs import bound, names_column
+from bayesdiag.reading.table import Table
+from bayesdiag.text import counted
+
+STARTS = ("start", "down_from", "start_date", "start_time", "begin", "outage_start", "from")
+ENDS = ("end", "down_until", "end_date", "end_time", "stop", "finish", "until", "outage_end", "to")
+_CAUSES = ("cause", "state", "reason", "outage_cause", "outage_type", "category", "type", "status")
+_WORKING = {"up", "running", "run", "operating", "working", "in_service", "online", "producing"}
+_MIDNIGHT_GAP = 61  # seconds: a day's row may end at 23:59
+
+
+@dataclass
+class _Spell:
+    state: str | None  # None where nobody was watching
+    start: float
+    end: float
+    row: int
+
+
+def read_outages(
+    table: Table,
+    units: Array,
+    named: Mapping[str, str | None],
+    up: tuple[str, ...],
+    start: object,
+    end: object,
+) -> tuple[pd.DataFrame, str | None]:
+    """The spells, and the state that fills the time between rows, unless that went unwatched."""
+    rows = _rows(table, named).assign(unit=units)
+    working = up[0] if up else next((at for at in rows["state"] if at.lower() == "up"), "up")
+    between = None if (rows["state"] == working).any() else working
+    if between:
+        _check_all_are_outages(table, rows, named, up)
+    rows = _within_observation(table, rows, start, end, is_list=bool(between))
+
+    slack = _MIDNIGHT_GAP / SECONDS_IN[str(table.clock.unit)] if table.clock.origin else 0.0
+    marks = {name: np.zeros(len(table), bool) for name in ("continued", "overlapping")}
+    spells = []
+    for unit, own in rows.sort_values(["start", "end", "state"]).groupby("unit"):
+        line = list(_timeline(own, between, slack, marks))
+        for spell, following in zip(line, [*(at.state for at in line[1:]), None], strict=True):
+            if spell.state is not None:
+                length = spell.end - spell.start
+                spells.append((spell.row, spell.state, length, following or "", unit))
+    if marks["continued"].any():
+        table.note(f"Joined to the spell before: {table.rows_in_words(marks['continued'])}.")
+    if marks["overlapping"].any():
+        table.warn(
+            f"An earlier outage overlaps {table.rows_in_words(marks['overlapping'])}. The shared "
+            "time counts once, under the cause that came first. If these are different machines, "
+            "name their column with unit=."
+        )
+    table.note(
+        f"Each row is an outage, and the time between them is {between!r}."
+        if between
+        else "Each row is a spell; any time between rows was not watched."
+    )
+    log = pd.DataFrame(spells, columns=["row", "state", "duration", "next_state", "unit"])
+    return log.set_index("row"), between
+
+
+def _rows(table: Table, named: Mapping[str, str | None]) -> pd.DataFrame:
+    """An end is NaN while the outage lasts; a start too, for a machine that had none."""
+    first = named.get("down_from") or table.need("down_from", aliases=STARTS)
+    if (last := named.get("duration")) and "down_until" not in named:
+        lengths = table.lengths(last, blanks=True)  # first, as its header gives the unit of time
+        starts = table.times(first, blanks=True)
+        ends = starts + lengths
+    else:
+        last = named.get("down_until") or table.need("down_until", aliases=ENDS)
+        starts, ends = table.times(first, blanks=True), table.times(last, blanks=True)
+    table.refuse(ends < starts, last, "an outage cannot end before it starts.")
+    if table.clock.origin and (same_day := ends == starts).any():
+        day = table.clock.length("A day", timedelta(days=1))
+        if np.nanmin(np.diff(np.unique(np.r_[starts, ends])), initial=day) > 0.9 * day:
+            table.warn(
+                "The times are whole days, so the length of an outage within one day "
+                f"({table.rows_in_words(same_day)}) is a guess. Add the times of day."
+            )
+    found = (table.find("state", aliases=[name]) for name in _CAUSES)
+    cause = named.get("state") or next(filter(None, found), None)
+    states = np.full(len(table), "down", object)
+    said = ~table.blank(last)
+    if cause:
+        states = np.where(table.blank(cause), "unknown", table.labels(cause, blanks=True))
+        said |= ~table.blank(cause)
+        if (unknown := table.blank(cause) & ~np.isnan(starts)).any():
+            table.note(f"No cause in {table.rows_in_words(unknown)}: taken as 'unknown'.")
+    table.refuse(np.isnan(starts) & said, first, "an outage needs its start.")
+    if np.isnan(starts).any():
+        table.warn(
+            f"No times in {table.rows_in_words(np.isnan(starts))}: taken as naming a machine that "
+            "was watched and had no outage. Remove any row that is not a machine."
+        )
+    return pd.DataFrame({"state": states, "start": starts, "end": ends})
+
+
+def _check_all_are_outages(
+    table: Table, rows: pd.DataFrame, named: Mapping[str, str | None], up: tuple[str, ...]
+) -> None:
+    table.refuse(
+        rows["state"].map(lambda state: plain(state) in _WORKING and state not in up),
+        None,
+        "this does not look like an outage. If the rows list every state, name the working one "
+        "with up=.",
+    )
+    if not {"down_from", "down_until"} & set(named):
+        raise DataError(
+            f"{table.source}: the rows have a start and an end. If each is an outage, name those "
+            "columns with down_from= and down_until=; if not, name the working state with up=."
+        )
+
+
+def _within_observation(
+    table: Table, rows: pd.DataFrame, start: object, end: object, *, is_list: bool
+) -> pd.DataFrame:
+    """Cut to `since` and `until`, each machine's bounds. Rows wholly outside lose their times."""
+    starts, ends, by_unit = rows["start"], rows["end"], rows["unit"]
+    is_open = starts.notna() & ends.isna()
+    table.refuse(
+        is_open & (starts < starts.groupby(by_unit).transform("max")),
+        None,
+        "this outage has no end, yet its machine has a later one. Fill it in.",
+    )
+    for role, given, own, pick in (("start", start, starts, "min"), ("end", end, ends, "max")):
+        if given is None:
+            lasting = starts.isna() | (is_open & (role == "end"))
+            table.refuse(lasting, None, f"this row needs the {role} of observation. Pass {role}=.")
+            (table.warn if is_list else table.note)(
+                f"With no {role}=, each machine's observation {role}s with its "
+                f"{'first' if role == 'start' else 'last'} row, and any time up beyond is left out."
+            )
+        else:
+            own = pd.Series(bound(table, role, given))
+        limit = own.groupby(by_unit).transform(pick)
+        if names_column(given):
+            table.refuse(own != limit, None, f"this machine has two {role}s of observation.")
+        rows = rows.assign(**{"since" if role == "start" else "until": limit})
+    since, until = rows["since"], rows["until"]
+    table.refuse(since >= until, None, "observation must end after it starts. Check start=, end=.")
+    if is_list and (stale := is_open & (until - starts > 2 * (ends - starts).max())).any():
+        table.warn(
+            f"No end in {table.rows_in_words(stale)}: taken as still down, for over twice as long "
+            "as any outage that ended. If the machine is running, fill the end in."
+        )
+    ends = ends.fillna(np.inf)
+    outside = (starts > until) | ((ends <= since) & (starts < since))
+    cut = ~outside & starts.notna() & ((starts < since) | (ends > until))
+    if outside.any():
+        table.note(
+            f"Set aside {counted(outside.sum(), 'row')} outside the observation "
+            f"({table.rows_in_words(outside)})."
+        )
+    if cut.any():
+        table.note(f"Counted only while under observation: {table.rows_in_words(cut)}.")
+    return rows.assign(start=starts.clip(since).mask(outside), end=ends)
+
+
+def _timeline(
+    rows: pd.DataFrame, between: str | None, slack: float, marks: Mapping[str, Array]
+) -> Iterator[_Spell]:
+    """One machine's spells, end to end. It marks the rows that continue or overlap another."""
+    since, until = rows[["since", "until"]].iloc[0]
+    last, is_first = _Spell(between, since, since, rows.index[0]), True
+    for row, state, start, end in rows[["state", "start", "end"]].dropna().itertuples():
+        if start < last.end:
+            marks["overlapping"][row] = True
+            if end <= last.end or last.end >= until:
+                continue
+        if not is_first and state == last.state and start <= last.end + slack:
+            marks["continued"][row] = start >= last.end
+            last.end = end
+            continue
+        if not is_first:
+            yield last
+        if start > last.end + slack * (between is None):
+            yield _Spell(between, last.end, start, row)
+        last, is_first = _Spell(state, max(start, last.end), end, row), False
+    if not is_first:
+        yield _Spell(last.state, last.start, min(last.end, until), last.row)
+    if last.end <= until:  # of no length, it still shows that the outage ended
+        yield _Spell(between, last.end, until, last.row)

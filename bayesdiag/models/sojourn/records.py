@@ -1,0 +1,208 @@
+"""A log of spells, of time-stamped states or of outages, as checked spells."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.distributions.lives import Lives
+from bayesdiag.errors import DataError
+from bayesdiag.models.sojourn.graph import Rules
+from bayesdiag.models.sojourn.outages import ENDS, STARTS, read_outages
+from bayesdiag.numerics import Array
+from bayesdiag.reading import unused
+from bayesdiag.reading.headers import ALIASES, bare, usual_for
+from bayesdiag.reading.logs import bound, warn_of_restarts, warn_of_twins
+from bayesdiag.reading.table import Table
+from bayesdiag.text import counted
+
+NO_SPELLS = pd.DataFrame(
+    {"state": np.empty(0, object), "duration": np.empty(0), "next_state": np.empty(0, object)}
+)
+
+
+def read_spells(
+    table: Table,
+    columns: Mapping[str, str | None],
+    rules: Rules,
+    *,
+    start: object,
+    end: object,
+    durations: bool,
+) -> tuple[pd.DataFrame, Rules]:
+    """Rows of state, duration, next_state ('' if unfinished) and any unit, indexed by place in the
+    table; and the rules, with what the log's form adds to them.
+    """
+    named = {role: table.find(role, given) for role, given in columns.items() if given}
+    units = unused.machines_of(
+        table, named.get("unit") or table.find("unit"), named="unit" in named
+    )
+    if _has_starts_and_ends(table, named):
+        spells, between = read_outages(table, units, named, rules.up, start, end)
+        if between:
+            rules = replace(rules, up=rules.up or (between,), outages=True)
+    else:
+        state = named.get("state") or table.need("state")
+        following = named.get("next_state") or table.find("next_state")
+        # A column called "hours" could be either a duration or a reading of the clock.
+        said = following or any(bare(name) in ALIASES["duration"][:5] for name in table.unused)
+        if durations or "duration" in named or (said and "time" not in named):
+            if start is not None:
+                raise DataError("start= needs a log with times, and this one has durations.")
+            duration = (
+                named.get("duration")
+                or named.get("time")
+                or table.find("duration")
+                or table.need("duration", aliases=ALIASES["time"])
+            )
+            spells = _from_spells(table, units, state, duration, following).assign(unit=units)
+            spells = _rejoined(table, spells, rules)
+        else:
+            spells = _from_changes(table, units, state, named.get("time"), start, end)
+        if not (rules.up or (spells["state"].str.lower() == "up").any() or said):
+            remedy = "Pass down_from= and down_until={}, or name the working state with up="
+            unused.refuse_unused(table, unused.END, remedy)
+            remedy = "Pass duration={} and name the outages' starts with down_from="
+            unused.refuse_unused(table, unused.DOWNTIME, remedy)
+    warn_of_twins(table, spells["state"].to_numpy())
+    unused.refuse_unused(table, unused.COUNT, "Give each spell a row of its own")
+    unfinished = spells["next_state"] == ""
+    table.note(
+        f"{counted(len(spells), 'spell')} of {counted(len(set(units)), 'system')}, "
+        f"{unfinished.sum():,} of them unfinished."
+    )
+    return spells if units.any() else spells.drop(columns="unit"), rules
+
+
+def spells_in(log: pd.DataFrame, state: str) -> pd.DataFrame:
+    """Equal spells are one row with a count; an unfinished one of no length says nothing."""
+    own = log[(log["state"] == state) & ((log["duration"] > 0) | (log["next_state"] != ""))]
+    return own.groupby(["duration", "next_state", "earlier"]).size().reset_index(name="count")
+
+
+def of_unit(log: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """Its own spells; and, for each state that it was never in, the others' as earlier ones."""
+    is_own = log["unit"] == unit
+    borrowed = ~log["state"].isin(log["state"][is_own])
+    return log.assign(earlier=log["earlier"] | borrowed)[is_own | borrowed].reset_index(drop=True)
+
+
+def as_lives(spells: pd.DataFrame, resolution: float) -> Lives:
+    duration, finished = spells["duration"].to_numpy(float), spells["next_state"].to_numpy() != ""
+    upper = np.where(finished, np.where(duration > 0, duration, resolution), np.inf)
+    return Lives(duration, upper, 0 * duration, spells["count"].to_numpy(float))
+
+
+def _has_starts_and_ends(table: Table, named: Mapping[str, str | None]) -> bool:
+    def has(aliases: tuple[str, ...]) -> bool:
+        return bool(usual_for("", table.unused, aliases))
+
+    if {"down_from", "down_until"} & set(named):
+        return True
+    timed = {"time", "duration"} & set(named) or has((*ALIASES["time"], *ALIASES["duration"]))
+    return not timed and has(STARTS) and has(ENDS)
+
+
+def _rejoined(table: Table, spells: pd.DataFrame, rules: Rules) -> pd.DataFrame:
+    """A spell that was cut into rows, as at midnight, is one, unless a state may follow itself."""
+    stated = [(state, to) for state, shares in rules.stated.shares.items() for to in shares]
+    repeating = [state for state, to in (*(rules.allowed or ()), *stated) if state == to]
+    goes_on = (spells["state"] == spells["next_state"]) & ~spells["state"].isin(repeating)
+    continues = goes_on.groupby(spells["unit"]).shift(fill_value=False)
+    if not goes_on.any():
+        return spells
+    table.note(f"The spell goes on past {table.rows_in_words(goes_on)}, so its parts are one.")
+    first_row = spells.index.to_series().mask(continues).groupby(spells["unit"]).ffill()
+    return (
+        spells.assign(next_state=spells["next_state"].mask(goes_on, ""))
+        .groupby(first_row.to_numpy(int))
+        .agg({"state": "first", "duration": "sum", "next_state": "last", "unit": "first"})
+    )
+
+
+def _from_spells(
+    table: Table, units: Array, state: str, duration: str, following: str | None
+) -> pd.DataFrame:
+    spells = pd.DataFrame({"state": table.labels(state), "duration": table.lengths(duration)})
+    actual = spells["state"].groupby(units).shift(-1).fillna("")
+    if following is None:
+        table.note(
+            "Each spell leads to the one on the next row, and a system's last is unfinished."
+        )
+        return spells.assign(next_state=actual)
+    stated = np.where(table.blank(following), "", table.labels(following, blanks=True))
+    if units.any():  # without units, an unfinished spell just ends one system's log
+        table.refuse(
+            (stated == "") & (actual != ""),
+            following,
+            "this spell is unfinished, yet its system has a later one.",
+        )
+    table.refuse(
+        (stated != "") & (actual != "") & (stated != actual),
+        following,
+        "the spells do not join up: the system's next spell is in another state. Put the rows in "
+        "order, and name each system in a column unit.",
+    )
+    return spells.assign(next_state=stated)
+
+
+def _from_changes(
+    table: Table, units: Array, state: str, named: str | None, start: object, end: object
+) -> pd.DataFrame:
+    time = named or table.need("time")
+    log = pd.DataFrame({"unit": units, "time": table.times(time), "state": table.labels(state)})
+    if not (named or table.is_dated(time)):
+        _refuse_if_durations(table, log, time)
+    warn_of_restarts(table, time, log["time"].to_numpy(), units)
+    closing = log.groupby("unit")["time"].transform("max")
+    if end is None:
+        table.note("Each system's log ends at its last row; end= would extend it.")
+    else:
+        closing[:] = bound(table, "end", end)
+        table.refuse(log["time"] > closing, time, "this is after the end of the log.")
+    # Only the order of the rows tells which of two states at one time came first.
+    steps = log.groupby("unit")["time"].diff()
+    rises, falls = ((sign * steps > 0).groupby(units).transform("any") for sign in (1, -1))
+    table.refuse(
+        rises & falls & (log.groupby(["unit", "time"])["state"].transform("nunique") > 1),
+        time,
+        "two states share this time, and the rows do not show which came first. Put each "
+        "system's rows in order of time.",
+    )
+    log = log.assign(order=np.where(falls, -1, 1) * np.arange(len(log)))
+    log = log.sort_values(["unit", "time", "order"])
+    # A row that repeats the state is a status report, not a change.
+    log = log[log["state"] != log.groupby("unit")["state"].shift()]
+    after = log.groupby("unit")[["time", "state"]].shift(-1)
+    table.note("Each row gives the state that holds from its time on.")
+    duration = after["time"].fillna(closing) - log["time"]
+    spells = pd.DataFrame(
+        {"state": log["state"], "duration": duration, "next_state": after["state"].fillna("")}
+    ).assign(unit=log["unit"])
+    if start is None:
+        return spells
+    early = (pd.Series(bound(table, "start", start))[log.index] - log["time"]).clip(0)
+    if not (watched := (early == 0) | (early < duration)).any():
+        raise DataError(f"{table.source}: the log ends before start=.")
+    return spells.assign(duration=duration - early)[watched]
+
+
+def _refuse_if_durations(table: Table, log: pd.DataFrame, time: str) -> None:
+    """Shuffled times make more sense once they are sorted, and durations make less."""
+
+    def changes(rows: pd.DataFrame) -> int:
+        before = rows.groupby("unit")["state"].shift()
+        return int((before.notna() & (before != rows["state"])).sum())
+
+    steps = log.groupby("unit")["time"].diff().dropna()
+    rises, falls = ((sign * steps > 0).groupby(log["unit"]).any() for sign in (1, -1))
+    listed, by_time = changes(log), changes(log.sort_values("time", kind="stable"))
+    sorts_states = by_time <= log.groupby("unit")["state"].nunique().sub(1).sum()
+    is_telling = sorts_states or 3 * listed >= 2 * len(steps) or bare(time) in ALIASES["duration"]
+    if (rises & falls).any() and by_time <= listed and is_telling:
+        raise DataError(
+            f"{table.source}: {time!r} goes up and down. Pass durations=True if it is each spell's "
+            f"length, or time={time!r} if it is a clock and the rows are out of order. If the "
+            "clock restarts, add its last reading to the later rows."
+        )

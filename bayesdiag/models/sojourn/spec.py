@@ -1,0 +1,79 @@
+"""What a sojourn fit was asked for, and its priors."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import pandas as pd
+
+from bayesdiag.distributions.families import family_named
+from bayesdiag.distributions.priors import DurationPrior, duration_prior
+from bayesdiag.errors import DataError, listed
+from bayesdiag.models.sojourn.graph import Graph, Rules
+from bayesdiag.models.sojourn.records import as_lives, spells_in
+
+
+@dataclass(frozen=True)
+class StatePrior:
+    exits: dict[str, float]  # each next state's imagined spells
+    durations: tuple[DurationPrior, ...]  # one, or one for each exit
+
+
+@dataclass(frozen=True)
+class SojournSpec:
+    rules: Rules
+    states: tuple[str, ...]
+    resolution: float  # what a spell of length 0 is shorter than
+    priors: dict[str, StatePrior]  # of the states that can be left
+    seed: int
+
+    @classmethod
+    def of(cls, spells: pd.DataFrame, rules: Rules, seed: int) -> Self:
+        graph = Graph(spells, rules)
+        lowered = [name.lower() for name in graph.states]
+        if twins := [name for name in graph.states if lowered.count(name.lower()) > 1]:
+            raise DataError(
+                f"The states {listed(twins)} differ only in letter case. Spell them alike."
+            )
+        up = rules.up or tuple(name for name in graph.states if name.lower() == "up")
+        resolution = _resolution(spells, rules.resolution)
+        priors = {
+            state: StatePrior(
+                exits, _duration_priors(spells, state, list(exits), rules, resolution)
+            )
+            for state, exits in graph.exits.items()
+        }
+        return cls(replace(rules, up=up), tuple(graph.states), resolution, priors, seed)
+
+    @property
+    def transitions(self) -> list[tuple[str, str]]:
+        return [(state, target) for state, prior in self.priors.items() for target in prior.exits]
+
+
+def _resolution(spells: pd.DataFrame, stated: float | None) -> float:
+    lengths = spells["duration"]
+    if not ((lengths == 0) & (spells["next_state"] != "")).any():
+        return 0.0
+    if stated is None and not lengths.any():
+        raise DataError("Every spell has length 0. Give the log's resolution=.")
+    return stated or float(lengths[lengths > 0].min())
+
+
+def _duration_priors(
+    log: pd.DataFrame, state: str, targets: list[str], rules: Rules, resolution: float
+) -> tuple[DurationPrior, ...]:
+    """That of a transition which was never seen stays near the state's own spells."""
+    said, spells = rules.stated.of_state(state), spells_in(log, state)
+    if spells.empty and "mean" not in said:
+        raise DataError(
+            f"Nothing says how long {state!r} lasts. Give "
+            f"prior={{'mean': {{{state!r}: (low, high)}}}}, or list it in absorbing=."
+        )
+    lives, seen = as_lives(spells, resolution), [True]
+    usual = spells.assign(duration=lives.exposure / max(lives.count.sum(), 1), next_state="")
+    if rules.laws == "transition" and len(targets) > 1:
+        seen = [target in set(spells["next_state"]) for target in targets]
+    family = family_named(rules.family)
+    return tuple(
+        duration_prior(family, said, lives if known else as_lives(usual, resolution), "mean")
+        for known in seen
+    )

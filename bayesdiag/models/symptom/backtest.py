@@ -1,0 +1,151 @@
+"""How often each method would have been late on the analyst's own history."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.errors import DataError, probability
+from bayesdiag.models.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.request import Level, Request
+from bayesdiag.models.symptom.scales import Scales, steadied
+from bayesdiag.models.symptom.series import Series
+from bayesdiag.models.symptom.spec import Earlier, SymptomSpec
+from bayesdiag.numerics import Array
+from bayesdiag.progress import track
+from bayesdiag.reading.options import Reading, Records
+
+LEAST_READINGS = 4
+MOST_FLEET_FITS = 10  # a larger fleet is left out a tenth at a time
+
+
+def backtest(
+    records: Records,
+    *,
+    limit: Level,
+    reliability: float = 0.95,
+    cuts: Sequence[float] = (0.4, 0.6, 0.8),
+    ages: Sequence[float] | None = None,
+    trend: str = "adaptive",
+    onset: bool = True,
+    direction: str | None = None,
+    overhauls: object = None,
+    details: bool = False,
+    time: str | None = None,
+    value: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    point: str | bool | None = None,
+    flagged: str | None = None,
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> pd.DataFrame:
+    """Cut each record that reached the limit, and ask for the wait.
+
+    The cuts are at these `ages` from each record's first reading, or else at the shares of its
+    life in `cuts`. Prefer ages: a share of the life uses the future, so that on lives that end by
+    chance even the true law seems late.
+
+    There is one row for each method: "alone", "with fleet" (the other records as the prior) and
+    the paper's. `late` is the share of its waits that ended after the limit was reached, and
+    `used` the median share of the remaining life that they used. `unanswered` counts the cuts
+    at which it does not apply. With `details`, there is a row for each wait instead.
+
+    Warnings about the readings are logged, and kept in the table's `attrs["warnings"]`.
+    """
+    probability("reliability", reliability)
+    request = Request.of(
+        limit=limit,
+        trend=trend,
+        onset=onset,
+        direction=direction,
+        overhauls=overhauls,
+        flagged=flagged,
+        time=time,
+        value=value,
+        unit=unit,
+        point=point,
+        seed=seed,
+        **reading,
+    )
+    readings, options, source = request.cleaned(records)
+    series, clock, limit = Series(readings), source.clock, options.limit
+    scales = SymptomSpec.of(series, options, dated=True).scales
+    folds = (np.cumsum(series.first) - 1) % MOST_FLEET_FITS
+    check = probability if ages is None else clock.length
+    cuts = [
+        check("Each cut", at) for at in np.ravel(np.array(cuts if ages is None else ages, object))
+    ]
+    cases = list(_cases(series, scales, limit, cuts, shares=ages is None))
+    if not cases:
+        raise DataError(
+            f"No record reaches the limit, {limit:g}, with {LEAST_READINGS} readings before a cut. "
+            "Try a nearer limit or other cuts."
+        )
+
+    def planned(own: slice, earlier: Earlier | None) -> InspectionPlan:
+        fitted = SymptomPosterior.fitted(
+            series.records[own], replace(options, earlier=earlier), source
+        )
+        return plan_inspection(fitted.forecast(), reliability)
+
+    found, fleets = [], {}
+    for own, cut, left in track(cases, "Backtesting", len(cases)):
+        plan = planned(own, None)
+        waits: dict[str, float | None] = {"alone": plan.wait}
+        if (fold := folds[own.start]) not in fleets:
+            others = series.records[folds != fold]
+            enough = others.groupby("unit")["time"].nunique().max() >= LEAST_READINGS
+            fleets[fold] = (
+                SymptomPosterior.fitted(others, options, source).as_earlier if enough else None
+            )
+        if fleets[fold]:
+            waits["with fleet"] = planned(own, fleets[fold]).wait
+        name, now = series.records["unit"].iat[own.start], clock.moment(series.times[own][-1])
+        found += [(name, cut, now, left, *wait) for wait in (*waits.items(), *plan.classic.items())]
+    table = pd.DataFrame(found, columns=["unit", "cut", "time", "remaining", "method", "wait"])
+    table["used"] = table["wait"].astype(float) / table["remaining"]
+    table = table if details else _scores(table)
+    table.attrs |= {"warnings": source.warnings, "notes": source.unused}
+    for sentence in (*source.warnings, *source.unused):
+        logging.getLogger("bayesdiag").warning(sentence)
+    return table
+
+
+def time_at_limit(times: Array, values: Array, scales: Scales, limit: float) -> float | None:
+    excess = scales.sign * (values - limit)
+    # One reading that stands alone far beyond the limit is not the end of a life.
+    near = scales.sign * (steadied(times, values) - limit)
+    if not (past := int(np.argmax((excess >= 0) & (near > -scales.swing / 5)))):
+        return None
+    return float(np.interp(0, excess[past - 1 : past + 1], times[past - 1 : past + 1]))
+
+
+def _cases(
+    series: Series, scales: Scales, limit: float, cuts: Sequence[float], *, shares: bool
+) -> Iterator[tuple[slice, float, float]]:
+    """The rows that a forecast may see, its cut, and the life that was truly left."""
+    for spell in series.spells:
+        times = series.times[spell]
+        if (end := time_at_limit(times, series.values[spell], scales, limit)) is None:
+            continue
+        for cut in cuts:
+            age = cut * (end - times[0]) if shares else cut
+            seen = int((times - times[0] <= age).sum())
+            if age < end - times[0] and len(np.unique(times[:seen])) >= LEAST_READINGS:
+                yield slice(spell.start, spell.start + seen), cut, end - times[seen - 1]
+
+
+def _scores(table: pd.DataFrame) -> pd.DataFrame:
+    used = table.groupby("method", sort=False)["used"]
+    return pd.DataFrame(
+        {
+            "forecasts": used.count(),
+            "unanswered": used.size() - used.count(),
+            "late": used.agg(lambda shares: (shares.dropna() > 1).mean()),
+            "used": used.median(),
+        }
+    )

@@ -1,0 +1,213 @@
+"""`fit_symptom`, and what it returns for one symptom."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self, Unpack
+
+import numpy as np
+
+from bayesdiag.decisions.belief import FAULT_PROBABILITY
+from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.decisions.policy.wear_fit import WearFit
+from bayesdiag.errors import DataError, one_of
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.models.symptom import mixing
+from bayesdiag.models.symptom import records as rows
+from bayesdiag.models.symptom.cleaning import JOINT, as_read, cleaned
+from bayesdiag.models.symptom.monitor import SymptomMonitor
+from bayesdiag.models.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.request import Level, Request, one_limit
+from bayesdiag.numerics import even_normals
+from bayesdiag.reading.headers import text_of
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import AnyFit, Fit
+from bayesdiag.text import amount, counted, percent
+
+FAR = 10  # spans; the chance of lasting so long is worth telling
+
+
+class SymptomFit(WearFit[SymptomPosterior]):
+    """Wear against a limit. Answers count from the last reading.
+
+    Of several units, choose one with `at(unit=...)`.
+    """
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return tuple(self._core.series.present_spells)
+
+    @property
+    def limit(self) -> float:
+        return self._core.spec.options.limit
+
+    def at(self, *, unit: object, point: object = None) -> Self:
+        """This fit for one of its units, or for one point of a unit that has several."""
+        name = text_of(unit) + ("" if point is None else JOINT + text_of(point))
+        return type(self)(
+            self._core.of_unit(one_of("unit", name, self._core.series.present_spells))
+        )
+
+    def forecast(self, time: object, *, noise: bool = False) -> Estimate:
+        """The true level at times or dates on the machine's clock; with `noise`, a reading."""
+        posterior, rng = self._core, self._core.rng("forecast")
+        moments, future, scales = (
+            posterior.moments("time", time),
+            posterior.future,
+            posterior.spec.scales,
+        )
+        wander, error = (even_normals(rng, len(future.wear)) for _ in range(2))
+        waits = posterior.asked_at(moments - posterior.now).T / scales.span
+        levels = posterior.course.levels(waits, wander)
+        levels = levels + noise * np.sqrt(future.process.noise_variance) * error
+        return posterior.estimate(
+            "reading" if noise else "level",
+            scales.value(levels.T),
+            classic=posterior.classic.level(moments - posterior.now),
+            warnings=posterior.doubts(moments.max(initial=0) - posterior.now),
+            time=moments,
+        )
+
+    def remaining_life(self) -> Estimate:
+        """The time until the true level first reaches the limit; inf in draws where it does not."""
+        return self._core.remaining_life()
+
+    def fault_probability(self) -> Estimate:
+        """The chance that the healthy spell is over: a fault has begun, or wear is under way.
+
+        As the `prior` of `credibility`, it is the chance of "unfit".
+        """
+        posterior = self._core
+        if posterior.fault is None:
+            raise DataError(
+                "This fit takes wear to be under way from the start. Fit it again with the "
+                "default trend and onset."
+            )
+        return posterior.estimate(FAULT_PROBABILITY, posterior.fault.begun)
+
+    def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
+        """The longest wait that the machine gets through with the asked probability."""
+        forecast = self._core.forecast()
+        plan, far = plan_inspection(forecast, reliability), FAR * forecast.span
+        if np.isfinite(plan.wait) and (lasts := forecast.predictive(far)[0]) > 0.25:
+            said = (
+                f"The chance of not reaching the limit within {amount(far, forecast.clock.unit)} "
+                f"is {percent(lasts)}."
+            )
+            return replace(plan, notes=(*plan.notes, said))
+        return plan
+
+    def update(
+        self, readings: Records, *, overhauls: object = None, **reading: Unpack[Reading]
+    ) -> Self:
+        """The fit to these readings and the ones before, which are laid out alike."""
+        before, clock = self._core, self._core.clock
+        options = replace(before.spec.options, direction=before.spec.scales.direction)
+        named, overhauls = rows.named_columns(None, None, None, overhauls)
+        new = rows.read(
+            readings, named | options.columns, options.repeats, reading, clock, later=True
+        )
+        added, known = (
+            rows.on_clock(new.rows, new.source.clock, clock),
+            as_read(before.records, options),
+        )
+        if (added["unit"] == rows.LONE_UNIT).all() and known["unit"].nunique() == 1:
+            added = added.assign(unit=known["unit"].iat[0])
+        elif (added["unit"] == rows.LONE_UNIT).all():
+            added = added.assign(
+                unit=before.records["unit"].iat[before.rows.start].partition(JOINT)[0]
+            )
+        if "limit" in added and added["limit"].notna().any():
+            options = replace(options, limit=one_limit(new))
+        source = new.source._replace(clock=clock).noting(
+            f"Updated with {counted(len(added), 'reading')}."
+        )
+        source = source.warning(*mixing.stepping_back(known, added, clock))
+        joined = new._replace(rows=rows.in_order(rows.joined(known, added)), source=source)
+        after = SymptomPosterior.fitted(*cleaned(joined, options, overhauls))
+        kept = before.where.get("unit") in after.series.present_spells
+        return type(self)(replace(after, where=before.where if kept else {}))
+
+    def _monitor(self) -> SymptomMonitor:
+        return SymptomMonitor(self._core)
+
+
+def fit_symptom(
+    records: Records,
+    *,
+    limit: Level = None,
+    trend: str | None = None,
+    prior: Mapping[str, object] | AnyFit | None = None,
+    onset: bool = True,
+    lifetime: AnyFit | None = None,
+    age: object = None,
+    direction: str | None = None,
+    overhauls: object = None,
+    flagged: str | None = None,
+    time: str | None = None,
+    value: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    point: str | bool | None = None,
+    failed: str | None = None,
+    censored: str | None = None,
+    method: str = "auto",
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> Any:
+    """Fit the wear of one machine, or of a fleet, against a limit.
+
+    Records have `time`, `value` and perhaps `unit`, or a time and one column for each unit.
+    Those keywords name the columns; several in `value` are repeats at one place. Each `point` of a
+    unit is a series of its own. `limit` is a number, or a column or mapping that gives all series
+    the same one. `direction`, "rising" or "falling", is by default told by the headers, or else is
+    the way from the first readings to the limit.
+
+    `overhauls` is their times, or {unit: times}, or a column of flags. `flagged` says whether a
+    flagged reading is from "before" its overhaul or "after"; by default the drop tells.
+
+    `trend` is "adaptive" (the default), "linear", "quadratic" or "exponential". `prior` is an
+    earlier fit, whose limit and trend carry over to this new machine, or statements such as
+    {"noise": (0.05, 0.2)}.
+
+    A fault may begin at any time, unless `onset` is False. `lifetime` is a fit of the lives of
+    this kind of machine, and `age` its age at the last reading, if the times are not ages.
+    `prior={"pf_interval": (low, high)}` is the time from a fault's first sign to the limit.
+
+    With `limit="failure"`, `value` lists several sensors of units that ran to failure, but for
+    those that a `failed` or `censored` column marks as withdrawn.
+    """
+    several = np.iterable(value) and not isinstance(value, str) and limit is prior is None
+    to_failure = isinstance(limit, str) and limit == "failure"
+    if several or to_failure or (isinstance(prior, Fit) and core_of(prior).kind == "sensors"):
+        from bayesdiag.models.sensors.fit import fit_sensors
+
+        if trend not in (None, "adaptive") or direction or point or overhauls is not None:
+            raise DataError(
+                "point=, trend=, direction= and overhauls= go with one symptom and its limit."
+            )
+        if lifetime is not None or age is not None:
+            raise DataError("lifetime= and age= go with one symptom and its limit.")
+        named = {"time": time, "unit": unit, "failed": failed, "censored": censored}
+        return fit_sensors(records, value, limit, prior, named, method, settled_seed(seed), reading)
+    if failed or censored:
+        raise DataError("failed= and censored= go with limit='failure'.")
+    request = Request.of(
+        limit=limit,
+        trend=trend,
+        prior=prior,
+        onset=onset,
+        lifetime=lifetime,
+        age=age,
+        direction=direction,
+        overhauls=overhauls,
+        flagged=flagged,
+        time=time,
+        value=value,
+        unit=unit,
+        point=point,
+        method=method,
+        seed=seed,
+        **reading,
+    )
+    return SymptomFit(SymptomPosterior.fitted(*request.cleaned(records)))

@@ -1,0 +1,200 @@
+"""A route as one fleet: when its faults begin and how they grow, learnt from the route itself."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.errors import DataError
+from bayesdiag.inference.sampling import seed_for
+from bayesdiag.models.symptom import checks
+from bayesdiag.models.symptom.cleaning import Cleaned
+from bayesdiag.models.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.priors import OF_FAULTS, symptom_priors
+from bayesdiag.models.symptom.scales import steadied
+from bayesdiag.models.symptom.spec import FEW_UNITS, SIGNS, Earlier, Options
+from bayesdiag.numerics import Array
+from bayesdiag.priors.statements import statements
+from bayesdiag.results.posterior import Source
+
+MOST_SURVEYED = 2000  # series that are cleaned before the fleet's fit, and so not in a worker
+MOST_READINGS = 3000  # in the fleet's fit, of the series that rose and again of those that did not
+MOST_EACH = 50  # readings of one series
+# Dates do not tell ages, so on a dated route faults begin at a nearly steady rate.
+AGELESS = {"onset_shape": (0.9, 1.1)}
+# The least widening. Nobody has said that a route's machines wear alike, and few of them have shown
+# how their wear ends. With this, steady wear gets about the wait that it would get alone.
+UNVOUCHED = 0.55
+RISEN = 0.25  # of the way to the limit
+Limit = tuple[float, int]  # its level, and the sign of the way to it
+
+
+@dataclass(frozen=True)
+class RouteFleet:
+    """Series with other limits are compared by their share of the way from their like's start."""
+
+    earlier: Earlier
+    options: Options  # of the fleet's fit
+    starts: Mapping[Limit, float]
+    lead: Limit  # in whose units the fleet was fitted
+    noise: tuple[float, float]  # the power of the level that scatter follows, and the usual level
+
+    def as_prior_of(self, series: Cleaned) -> Cleaned:
+        """One whose like start past their limit is left to be fitted alone."""
+        limit, sign = kind = _kind(series.options)
+        start = self.starts.get(kind, limit)
+        if not sign * (way := limit - start) > 0:
+            return series
+        (power, usual), level = self.noise, _level(series) / abs(way)
+        noisier = power * np.log(max(level / usual, 1e-9)).clip(-0.7, 0.7)
+        earlier = self._rescaled(start, way, noisier)
+        return series._replace(options=replace(series.options, earlier=earlier))
+
+    def _rescaled(self, start: float, way: float, noisier: float) -> Earlier:
+        origin = self.starts[self.lead]
+        stretch = way / (self.lead[0] - origin)
+        earlier, scales, options = self.earlier, self.earlier.scales, self.options
+        own = replace(
+            scales,
+            baseline=start + (scales.baseline - origin) * stretch,
+            swing=scales.swing * abs(stretch),
+            resolution=scales.resolution * abs(stretch),
+            sign=scales.sign * int(np.sign(stretch)),
+        )
+        priors = (
+            earlier.priors
+            if own == scales
+            else symptom_priors(options.trend, True, own, options.stated, options.onset)
+        )
+        shift = [noisier / at.scoring.width * (at.name == "noise") for at in priors]
+        posterior = replace(earlier.posterior, centres=earlier.posterior.centres + shift)
+        widening = max(earlier.widening, UNVOUCHED)
+        return replace(earlier, scales=own, priors=priors, posterior=posterior, widening=widening)
+
+
+class Learnt(NamedTuple):
+    fleet: RouteFleet | None = None
+    notes: tuple[str, ...] = ()  # of what was pooled
+    warnings: tuple[str, ...] = ()
+
+
+def surveyed(route: Sequence[Options], seed: int) -> list[int]:
+    """Which series to learn from: all; or of a large route a sample, with some of every kind."""
+    asked = route[0] if route else None
+    if (
+        not asked
+        or asked.earlier
+        or asked.lifetimes
+        or not asked.onset
+        or asked.trend != "adaptive"
+    ):
+        return []
+    chosen, seen = list[int](), Counter[Limit]()
+    for at in np.random.default_rng(seed_for(seed, "survey")).permutation(len(route)).tolist():
+        seen[kind := _kind(route[at])] += 1
+        if len(chosen) < MOST_SURVEYED or seen[kind] <= 2 * FEW_UNITS:
+            chosen.append(at)
+    return sorted(chosen)
+
+
+def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
+    """From the surveyed series, which stand for so many others too."""
+    if not route:
+        return Learnt()
+    asked, kinds = route[0].options, [_kind(at.options) for at in route]
+    firsts = pd.Series([at.readings["value"].iat[0] for at in route])
+    starts = firsts.groupby(pd.Series(kinds)).transform("median").to_numpy()
+    limits, signs = np.array(kinds).T
+    ways = limits - starts
+    read = np.array([np.ptp(at.readings["time"].to_numpy()) > 0 for at in route])
+    short = np.flatnonzero(signs * ways > 0).tolist()  # of their limits
+    usable = np.flatnonzero((signs * ways > 0) & read)
+    if len(usable) < FEW_UNITS:
+        return _apart("there are too few to pool.")
+    if len(set(kinds)) > 1 and set(asked.stated) - set(OF_FAULTS):
+        return _apart("the priors are stated in one unit for several limits.")
+
+    lead, rng = int(usable[0]), np.random.default_rng(seed)
+    risen = np.array([_rise(route[at]) / abs(ways[at]) > RISEN for at in usable.tolist()])
+    parts = []
+    for group in (usable[risen], usable[~risen]):
+        chosen = _sample(rng.permutation(group), route)
+        for at in chosen:
+            rows = _thinned(route[at].readings)
+            value = starts[lead] + (rows["value"] - starts[at]) * ways[lead] / ways[at]
+            parts.append(rows.assign(unit=f"{at:09}", value=value, weight=len(group) / len(chosen)))
+    clock = route[lead].source.clock
+    options = replace(
+        route[lead].options,
+        stated={**(statements(AGELESS, "symptom") if clock.origin else {}), **asked.stated},
+        seed=seed_for(seed, "route"),
+        guessed=False,
+        set_aside=(),
+    )
+    try:
+        fleet = SymptomPosterior.fitted(pd.concat(parts), options, Source(clock))
+    except DataError as error:
+        return _apart(f"they cannot be pooled. {error}")
+
+    noise = _noise_law([route[at] for at in short], ways[short])
+    by_kind = dict(zip(kinds, starts.tolist(), strict=True))
+    drawn = f" drawn at random from {len(route) + others:,}" * bool(others)
+    sample = f", through a weighted sample of {len(parts):,}" * (len(parts) < len(usable))
+    scaled = ", each scaled to its own limit" * (len(by_kind) > 1)
+    note = (
+        f"Pooled as one kind of machine: {len(usable):,} series{drawn}{scaled}{sample}. "
+        f"{risen.sum():,} of them rose over {RISEN:.0%} of the way to the limit. "
+        "model='symptom' fits each alone."
+    )
+    return Learnt(
+        RouteFleet(fleet.as_earlier, fleet.spec.options, by_kind, kinds[lead], noise),
+        (note,),
+        (
+            *fleet.draws.diagnostics.warnings,
+            *checks.of_faults(fleet.series, fleet.spec, fleet.draws),
+        ),
+    )
+
+
+def _apart(why: str) -> Learnt:
+    return Learnt(notes=(f"The route's series are each fitted alone, as {why}",))
+
+
+def _kind(options: Options) -> Limit:
+    return options.limit, SIGNS[str(options.direction)]
+
+
+def _level(series: Cleaned) -> float:
+    return float(np.median(series.readings["value"].to_numpy()[:5]))
+
+
+def _rise(series: Cleaned) -> float:
+    times, values = (series.readings[name].to_numpy() for name in ("time", "value"))
+    levels = SIGNS[str(series.options.direction)] * steadied(times, values)
+    return float((levels - np.minimum.accumulate(levels)).max())
+
+
+def _thinned(readings: pd.DataFrame) -> pd.DataFrame:
+    kept = np.unique(np.linspace(0, len(readings) - 1, MOST_EACH).round().astype(int))
+    overhauls = np.diff(readings["overhaul"].to_numpy(int).cumsum()[kept], prepend=0) > 0
+    return readings[["time", "value"]].iloc[kept].assign(overhaul=overhauls)
+
+
+def _sample(shuffled: Array, route: Sequence[Cleaned]) -> Array:
+    """The first that fit into the budget of readings, and enough to show how they differ."""
+    sizes = np.cumsum([min(len(route[at].readings), MOST_EACH) for at in shuffled])
+    return shuffled[: max(int(np.searchsorted(sizes, MOST_READINGS, "right")), 2 * FEW_UNITS)]
+
+
+def _noise_law(route: Sequence[Cleaned], ways: Array) -> tuple[float, float]:
+    """A higher level often scatters more. The power, from 0 to 1, is the route's own."""
+    values = [at.readings["value"].to_numpy() for at in route]
+    levels = np.array([*map(_level, route)]) / abs(ways)
+    steps = np.array([np.median(np.abs(np.diff(at))) if len(at) > 5 else 0 for at in values])
+    if levels.min() <= 0 or len(np.unique(levels[steps > 0])) < FEW_UNITS:
+        return 0.0, 1.0
+    power = np.polyfit(np.log(levels[steps > 0]), np.log((steps / abs(ways))[steps > 0]), 1)[0]
+    return float(np.clip(power, 0, 1)), float(np.median(levels))

@@ -1,0 +1,214 @@
+"""Readings in long or wide form, as one table of what was read. cleaning.py takes it from there."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.errors import DataError, listed
+from bayesdiag.models.symptom import mixing
+from bayesdiag.numerics import Array
+from bayesdiag.reading import dates, status
+from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.headers import called, plain, text_of
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.table import Table, read_table
+from bayesdiag.results.posterior import Source
+from bayesdiag.text import counted
+
+LONE_UNIT = "machine"  # the name of a unit that has none
+_OVERHAUL_NAMES = ("overhaul", "overhauls", "overhauled", "repair", "repaired", "replaced", "reset")
+_OIL_CHANGES = ("oil_changed", "oil_change", "fluid_changed", "lube_changed", "oil_drained")
+
+
+class Readings(NamedTuple):
+    """`rows` is indexed as the analyst's rows are, and has these columns.
+
+    unit, point ('' if none), time, value (NaN if none), bound (-1 for '<5', 1 for '>5'), flag (in
+    the column of overhauls), overhaul (the first reading after one), column (of the repeats),
+    and any limit and alert.
+    """
+
+    rows: pd.DataFrame
+    source: Source
+    headers: Mapping[str, str]  # role -> the column that was taken for it
+
+
+def named(unit: str) -> str:
+    return "" if unit == LONE_UNIT else unit
+
+
+def named_columns(
+    time: object, value: object, unit: object, overhauls: object
+) -> tuple[dict[str, str | None], object]:
+    """The columns that were named, and the overhauls if they are given as times instead."""
+    named = {"time": time, "value": value, "unit": unit}
+    columns = {role: None if name is None else text_of(name) for role, name in named.items()}
+    if isinstance(overhauls, str) and not dates.is_date(overhauls):
+        return columns | {"overhauls": overhauls}, None
+    return columns, overhauls
+
+
+def read(
+    records: Records | Table,
+    columns: Mapping[str, str | None],
+    repeats: Sequence[str],
+    options: Reading,
+    like: Clock | None = None,
+    *,
+    later: bool = False,
+    wary: bool = False,
+) -> Readings:
+    """`like` is an earlier fit's clock. `later` readings may leave out all but time and value.
+
+    A `point` of '' says that there are no points.
+    """
+    if like:
+        options = options | {
+            "time_unit": options.get("time_unit") or like.unit,
+            "timezone": options.get("timezone") or (like.zone if later else None),
+        }
+    table = read_table(records, options, [*columns.values(), *repeats])
+    found = {
+        role: table.find(role, given)
+        for role, given in columns.items()
+        if given and (not later or called(given, table.unused))
+    }
+    values = [table.need("value", name) for name in repeats]
+    marks = found.get("overhauls") or table.find("overhauls", None, _OVERHAUL_NAMES + _OIL_CHANGES)
+    time = found.get("time") or table.need("time")
+    unit, point = found.get("unit") or table.find("unit"), found.get("point")
+    if not values:
+        value = found.get("value") or table.find("value")
+        if value is None and len(table.unused) > 1 and not (unit or point or table.find("point")):
+            table = table.stacked(table.unused, name="unit", value="value")
+            unit, value = "unit", "value"
+        only = table.unused[0] if len(table.unused) == 1 else None
+        values = [value or table.need("value", only)]
+    if point is None and columns.get("point") is None:
+        point = mixing.point_column(table, table.labels(unit) if unit else np.zeros(len(table)))
+
+    measured = [table.measurements(name) for name in values]
+    # A missed round may have no date either.
+    undated = table.blank(time) & np.all([np.isnan(at.values) for at in measured], axis=0)
+    times = table.times(time, blanks=bool(undated.any()))
+    table.refuse(np.isnan(times) & ~undated, time, "a reading needs its time.")
+    shared = {
+        "unit": table.labels(unit) if unit else LONE_UNIT,
+        "point": _points(table, point) if point else "",
+        "time": times,
+        "flag": _marked(table, marks) if marks else False,
+        "overhaul": False,
+    } | {
+        role: table.numbers(name, blanks=True)
+        for role in ("limit", "alert")
+        if (name := found.get(role))
+    }
+    parts = [
+        {"value": at.values, "bound": at.above.astype(int) - at.below, "column": name}
+        for name, at in zip(values, measured, strict=True)
+    ]
+    rows = pd.concat(pd.DataFrame(shared | part, table.cells.index) for part in parts)
+    if len(units := {table.units[name] for name in values if name in table.units}) > 1:
+        raise DataError(f"{listed(values)} are in {listed(sorted(units))}, so are not repeats.")
+    mixing.check(
+        table, rows.iloc[: len(table)], time, look_for_points=columns.get("point") != "", wary=wary
+    )
+    if like:
+        like.check_same_unit(table.clock)
+    headers = {
+        "value": " ".join(f"{name} {table.units.get(name, '')}" for name in values),
+        "measure": table.units.get(values[0], ""),
+        "limit": found.get("limit") or "",
+        "overhauls": marks or "",
+    }
+    return Readings(rows, Source.of(table), headers)
+
+
+def in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of two readings at one time, the one before an overhaul comes first."""
+    keys = [rows[name].to_numpy() for name in ("value", "overhaul", "time")]
+    return rows.iloc[np.lexsort([*keys, *(rows[at].to_numpy(str) for at in ("point", "unit"))])]
+
+
+def each_series(rows: pd.DataFrame) -> list[slice]:
+    """The rows of each unit's each point, once they are in order."""
+    unit, point = rows["unit"].to_numpy(), rows["point"].to_numpy()
+    starts = np.flatnonzero(np.r_[True, (unit[1:] != unit[:-1]) | (point[1:] != point[:-1])])
+    return list(map(slice, starts.tolist(), [*starts[1:].tolist(), len(rows)]))
+
+
+def described(readings: pd.DataFrame) -> list[str]:
+    units, times = readings["unit"].to_numpy(), readings["time"].to_numpy()
+    marks, alike = readings["overhaul"].to_numpy(), units[1:] == units[:-1]
+    said = [
+        f"{counted(len(units), 'reading')} of {counted(1 + (~alike).sum(), 'unit')}"
+        + f", with {counted(marks.sum(), 'overhaul')}" * bool(marks.any())
+        + "."
+    ]
+    if len(again := readings.index[1:][alike & (np.diff(times) == 0) & ~marks[1:]]):
+        rows = ", ".join(map(str, again.unique()[:10]))
+        said.append(f"A repeated time (row {rows}) is taken as a second reading of one level.")
+    return said
+
+
+def joined(before: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """A fit's readings and later ones, none of which it may have already."""
+    if (before["unit"] == LONE_UNIT).all() and new["unit"].nunique() == 1:
+        new = new.assign(unit=LONE_UNIT)
+    points = before.groupby("unit")["point"]
+    if (new["point"] == "").all():
+        if (new["unit"].map(points.nunique()) > 1).any():
+            raise DataError("The fit has several points on a machine, so new readings need theirs.")
+        new = new.assign(point=new["unit"].map(points.first()).fillna(""))
+    elif (before["point"] == "").all():
+        if (new.groupby("unit")["point"].nunique() > 1).any():
+            raise DataError(
+                f"The new readings are of {listed(new['point'].unique(), 5)}, and the fit's of one "
+                "point with no name. Give only that point's."
+            )
+        new = new.assign(point="")
+    known, given = (
+        pd.MultiIndex.from_frame(at[["unit", "point", "time", "value"]].round({"time": 9}))
+        for at in (before, new)
+    )
+    if (again := given.isin(known) & new["value"].notna().to_numpy()).any():
+        raise DataError(
+            f"The fit already has the reading in row {new.index[again][0]}. Give only new ones."
+        )
+    return pd.concat([before.assign(earlier=True), new.assign(earlier=False)])
+
+
+def on_clock(readings: pd.DataFrame, own: Clock, other: Clock) -> pd.DataFrame:
+    """Readings that were timed on their own clock, on another."""
+    if (own.origin is None) != (other.origin is None):
+        raise DataError("The new readings and the fit's must both be dated, or neither.")
+    shift = 0.0 if own.origin is None else other.time("The first new reading", own.origin)
+    return readings.assign(time=readings["time"] + shift)
+
+
+def _points(table: Table, column: str) -> Array:
+    """A slip of spelling must not split a point's series, so 'pih' and 'PIH.' are 'PIH'."""
+    names, usual = pd.Series(table.labels(column)), dict[str, str]()
+    spelt = {
+        name: usual.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
+        for name in names.value_counts().index
+    }
+    if slips := [name for name, same in spelt.items() if name != same]:
+        table.warn(f"Taken as other spellings of a point: {listed(slips, 5)}.")
+    return names.map(spelt).to_numpy(object)
+
+
+def _marked(table: Table, column: str) -> Array:
+    words = status.ANSWERS | {"": False, "f": False, "not_changed": False, "unchanged": False}
+    words |= dict.fromkeys((*_OVERHAUL_NAMES, "changed"), True)
+    cells = np.where(table.blank(column), "", table.labels(column, blanks=True))
+    marks = pd.Series(cells).map(lambda cell: words.get(plain(cell)))
+    table.refuse(
+        marks.isna(),
+        column,
+        "write 1 on the first reading after an overhaul, and 0 or nothing on the others.",
+    )
+    return marks.to_numpy(bool)

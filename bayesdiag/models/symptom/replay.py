@@ -1,0 +1,147 @@
+"""What each policy would have cost on the analyst's own history."""
+
+import logging
+from collections.abc import Sequence
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.policy.monitor import Rule
+from bayesdiag.decisions.policy.policy import AGE, FAILURE, ROUNDS, THIS
+from bayesdiag.decisions.policy.recorded import RecordedLives
+from bayesdiag.decisions.policy.simple import FixedAge, RoundsTried
+from bayesdiag.decisions.policy.solution import Solution
+from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.trials import Outcomes, follow
+from bayesdiag.errors import DataError
+from bayesdiag.models.symptom.backtest import time_at_limit
+from bayesdiag.models.symptom.monitor import SymptomMonitor
+from bayesdiag.models.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.request import Level, Request
+from bayesdiag.models.symptom.series import Series
+from bayesdiag.models.symptom.spec import SymptomSpec
+from bayesdiag.progress import track
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.text import counted
+
+FOLDS = 5
+LEAST_LIVES = 4
+
+
+def replay(
+    records: Records,
+    *,
+    limit: Level,
+    inspection_cost: float,
+    planned_cost: float,
+    failure_cost: float,
+    shortest_wait: object = None,
+    longest_wait: object = None,
+    lead_time: object = None,
+    onset: bool = True,
+    direction: str | None = None,
+    overhauls: object = None,
+    flagged: str | None = None,
+    time: str | None = None,
+    value: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    point: str | bool | None = None,
+    seed: int | None = None,
+    **reading: Unpack[Reading],
+) -> pd.DataFrame:
+    """Run each record that reached the limit under policies that were made without it.
+
+    A policy sees only the readings that it asks for: the last one within its wait, or else the
+    next. So `shortest_wait` is by default the usual time between readings.
+
+    There is a row for each policy. `over_clairvoyant` is its `cost_rate` over that of servicing
+    just before each failure, with no inspection. `saving` is the share that "this policy" saves
+    on it. Warnings and notes are logged, and kept in the table's `attrs`.
+    """
+    request = Request.of(
+        limit=limit,
+        onset=onset,
+        direction=direction,
+        overhauls=overhauls,
+        flagged=flagged,
+        time=time,
+        value=value,
+        unit=unit,
+        point=point,
+        seed=seed,
+        **reading,
+    )
+    readings, options, source = request.cleaned(records)
+    series = Series(readings)
+    spec = SymptomSpec.of(series, options, dated=source.clock.origin is not None)
+    ages = series.ages(spec.age_clock, 1.0)
+    steps = np.diff(series.times)[~series.first[1:]]
+    terms = Terms.of(
+        source.clock,
+        (inspection_cost, planned_cost, failure_cost),
+        float(np.median(steps[steps > 0])) if shortest_wait is None else shortest_wait,
+        longest_wait,
+        lead_time,
+    )
+    ends = [
+        time_at_limit(ages[at], series.values[at], spec.scales, options.limit)
+        for at in series.spells
+    ]
+    ended = {place: end for place, end in enumerate(ends) if end}
+    if len(ended) < LEAST_LIVES:
+        raise DataError(
+            f"A replay needs {LEAST_LIVES} records that reach the limit, {options.limit:g}, and "
+            f"these have {len(ended)}. Try a nearer limit, or use policy.compare()."
+        )
+    # The records that reached the limit are dealt out first, so that every fold has its share.
+    folds = np.argsort(np.argsort([end is None for end in ends], kind="stable")) % FOLDS
+    found: dict[str, list[Outcomes]] = {}
+    for fold in track(tried := np.unique(folds[list(ended)]), "Replaying", len(tried)):
+        others = series.records[folds[np.cumsum(series.first) - 1] != fold]
+        fleet = SymptomPosterior.fitted(others, options, source)
+        monitor, rng = SymptomMonitor(fleet), fleet.rng("replay")
+        signals = fleet.spec.scales.level(series.values) / monitor.limit
+        known, unseen = (
+            RecordedLives.of(
+                [
+                    (ages[series.spells[at]], signals[series.spells[at]], end)
+                    for at, end in ended.items()
+                    if (folds[at] == fold) == left_out
+                ]
+            )
+            for left_out in (False, True)
+        )
+        rules: dict[str, Rule] = {
+            THIS: Solution.of(fleet, monitor, terms).rule,
+            FAILURE: FixedAge(np.inf),
+            AGE: FixedAge.best(known, terms),
+            ROUNDS: RoundsTried.on(known, monitor.alarms, terms, rng).best,
+        }
+        for name, rule in rules.items():
+            found.setdefault(name, []).append(follow(rule, unseen, rng))
+    table = pd.DataFrame.from_dict(
+        {name: _row(parts, terms) for name, parts in found.items()}, orient="index"
+    ).rename_axis("policy")
+    table["over_clairvoyant"] = table["cost_rate"] * np.mean([*ended.values()]) / planned_cost
+    table["saving"] = 1 - table["cost_rate"][THIS] / table["cost_rate"]
+    notes = source.unused
+    if len(ended) < len(ends):
+        notes += (
+            f"{counted(len(ends) - len(ended), 'record')} never reached the limit. The policy "
+            "learns from those, but only the others can be scored, and they are the shorter lives.",
+        )
+    table.attrs |= {"warnings": source.warnings, "notes": notes}
+    for sentence in (*source.warnings, *notes):
+        logging.getLogger("bayesdiag").warning(sentence)
+    return table
+
+
+def _row(parts: list[Outcomes], terms: Terms) -> dict[str, float]:
+    lives = Outcomes(*map(np.concatenate, zip(*parts, strict=True)))
+    return {
+        "lives": len(lives.failed),
+        "failures": int(lives.failed.sum()),
+        "inspections": lives.looks.mean(),
+        "cost_rate": lives.costs(terms).sum() / (lives.length.sum() + 1e-300),
+    }

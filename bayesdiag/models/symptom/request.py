@@ -1,0 +1,208 @@
+"""The keywords that a fit, a backtest and a route share, and what the readings must settle."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.forecast import Forecaster
+from bayesdiag.errors import DataError, finite, listed, one_of
+from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.models.symptom import direction as ways
+from bayesdiag.models.symptom import records as reader
+from bayesdiag.models.symptom.ages import aged, lifetimes_of
+from bayesdiag.models.symptom.cleaning import JOINT, Cleaned, cleaned
+from bayesdiag.models.symptom.overhauls import FLAGGED
+from bayesdiag.models.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.priors import TRENDS
+from bayesdiag.models.symptom.records import Readings
+from bayesdiag.models.symptom.spec import SIGNS, Options
+from bayesdiag.priors.statements import statements
+from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.headers import text_of
+from bayesdiag.reading.options import Reading, Records, checked_options
+from bayesdiag.reading.table import Table
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import Fit
+
+# A number, a column, or a number for each machine, each point or each (machine, point).
+Level = float | str | Mapping[object, float] | None
+
+
+@dataclass(frozen=True)
+class Request:
+    options: Options  # with no limit yet, and perhaps no direction
+    levels: Mapping[str, Level]  # the limit and the alert
+    overhauls: object  # if they are times
+    reading: Reading
+    earlier_clock: Clock | None
+    earlier_units: frozenset[str]
+    lifetime: Forecaster | None
+    age: object
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        limit: Level = None,
+        alert: Level = None,
+        trend: str | None = None,
+        prior: object = None,
+        onset: bool = True,
+        lifetime: object = None,
+        age: object = None,
+        direction: str | None = None,
+        overhauls: object = None,
+        flagged: str | None = None,
+        time: str | None = None,
+        value: str | Sequence[str] | None = None,
+        unit: str | None = None,
+        point: str | bool | None = None,
+        method: str = "auto",
+        seed: int | None = None,
+        **reading: Unpack[Reading],
+    ) -> Self:
+        core = core_of(prior) if isinstance(prior, Fit) else prior
+        earlier = core if isinstance(core, SymptomPosterior) else None
+        direction = direction and one_of("direction", direction, SIGNS)
+        if earlier:
+            inherited = earlier.spec.options
+            if trend and one_of("trend", trend, TRENDS) != inherited.trend:
+                raise DataError(
+                    f"The earlier fit has the {inherited.trend} trend. Leave trend= out to take it."
+                )
+            if direction not in (None, earlier.spec.scales.direction):
+                raise DataError("The earlier fit wears the other way. Leave direction= out.")
+            limit, trend = inherited.limit if limit is None else limit, inherited.trend
+            direction = earlier.spec.scales.direction
+        values = [value] if isinstance(value, str) or not np.iterable(value) else list(value)
+        repeats = tuple(dict.fromkeys(map(text_of, values))) if len(values) > 1 else ()
+        single = values[0] if len(values) == 1 else None
+        columns, overhauls = reader.named_columns(time, single, unit, overhauls)
+        levels = {"limit": limit, "alert": alert}
+        columns |= {role: at for role, at in levels.items() if isinstance(at, str)}
+        columns |= {} if point is None else {"point": "" if point is False else text_of(point)}
+        options = Options(
+            np.nan,
+            one_of("trend", trend or "adaptive", TRENDS),
+            direction,
+            columns,
+            earlier.spec.options.stated if earlier else statements(prior, "symptom"),
+            earlier.as_earlier if earlier else None,
+            method,
+            settled_seed(seed),
+            repeats=repeats,
+            flagged=flagged and one_of("flagged", flagged, FLAGGED),
+            onset=bool(onset),
+        )
+        lives = lifetimes_of(lifetime, age, options)
+        if earlier and earlier.spec.options.onset and not onset:
+            raise DataError("The earlier fit allows for sudden faults. Give it onset=False too.")
+        names = earlier.series.present_spells if earlier else ()
+        units = {name.partition(JOINT)[0] for name in names}
+        clock = earlier.clock if earlier else None
+        return cls(
+            options,
+            levels,
+            overhauls,
+            checked_options(reading),
+            clock,
+            frozenset(units) - {reader.LONE_UNIT},
+            lives,
+            age,
+        )
+
+    def read(self, records: Records | Table, *, wary: bool = False) -> Readings:
+        """In order, with each series' limit and alert on all its rows."""
+        if self.levels["limit"] is None:
+            raise DataError(
+                "Give limit=, as a number or a column. If none is known, symptom_limit() makes one."
+            )
+        options = self.options
+        rows, source, headers = reader.read(
+            records, options.columns, options.repeats, self.reading, self.earlier_clock, wary=wary
+        )
+        rows = reader.in_order(rows)
+        series = reader.each_series(rows)
+        if "limit" in rows and (rows.groupby(["unit", "point"])["limit"].nunique() > 1).any():
+            source = source.warning(f"{headers['limit']!r} changes over time. Its latest is used.")
+        for role, given in self.levels.items():
+            each = _levels(role, given, rows, series)
+            rows = rows.assign(**{role: np.repeat(each, [at.stop - at.start for at in series])})
+        return Readings(rows, source, headers)
+
+    def as_new(self, readings: Readings) -> Readings:
+        """With a warning if the earlier fit has seen these machines."""
+        if same := sorted(self.earlier_units.intersection(readings.rows["unit"].to_numpy())):
+            said = (
+                f"The earlier fit has {listed(same, 5)} too, but a prior takes it for a new "
+                "machine and forgets its wear so far. For the same machine use update(), or "
+                "--update."
+            )
+            return readings._replace(source=readings.source.warning(said))
+        return readings
+
+    def directed(self, everything: Sequence[Readings]) -> Options:
+        """The options with one direction for all these readings."""
+        if self.options.direction or not everything:
+            return self.options
+        series = [
+            ways.Course(times[own], values[own], limits[own.start])
+            for at in everything
+            for times, values, limits in [at.rows[["time", "value", "limit"]].to_numpy().T]
+            for own in reader.each_series(at.rows)
+        ]
+        if "baseline" in (stated := self.options.stated):
+            baseline = np.array([finite("baseline", stated["baseline"])])
+            series = [ways.Course(np.zeros(1), baseline, at.limit) for at in series]
+        named = ways.by_header(*(everything[0].headers[role] for role in ("value", "limit")))
+        direction = ways.direction_of(series, named)
+        return replace(self.options, direction=direction, guessed=SIGNS[direction] != named)
+
+    def cleaned(self, records: Records) -> Cleaned:
+        """All the records, for one fit."""
+        readings = self.as_new(self.read(records))
+        limit = one_limit(readings)
+        options = replace(self.directed([readings]), limit=limit)
+        return aged(cleaned(readings, options, self.overhauls), self.lifetime, self.age)
+
+
+def one_limit(readings: Readings) -> float:
+    limits = readings.rows["limit"].dropna().unique().tolist()
+    if len(limits) > 1:
+        raise DataError(
+            f"One fit has one limit, and {readings.headers['limit'] or 'limit='!r} gives "
+            f"{listed(limits, 4)}. Use plan_fleet, or fit each limit's rows apart."
+        )
+    return limits[0]
+
+
+def _levels(role: str, given: Level, rows: pd.DataFrame, series: list[slice]) -> list[float]:
+    """Each series' limit, or its alert, which it may lack."""
+    units, points = rows["unit"].to_numpy(), rows["point"].to_numpy()
+    column, known = rows[role].to_numpy() if isinstance(given, str) else None, None
+    if isinstance(given, Mapping | pd.Series):
+        known = {
+            tuple(map(text_of, key)) if isinstance(key, tuple) else text_of(key): level
+            for key, level in given.items()
+        }
+
+    def of_series(own: slice) -> float:
+        unit, point = units[own.start], points[own.start]
+        if column is not None:
+            found = column[own][~np.isnan(column[own])].tolist()[-1:]
+        elif known is not None:
+            found = [known[key] for key in ((unit, point), unit, point) if key in known]
+            if (unit, point) not in known and len(set(found)) > 1:
+                raise DataError(
+                    f"{role}= has both {unit!r} and {point!r}. Add ({unit!r}, {point!r})."
+                )
+        else:
+            found = [] if given is None else [given]
+        if not found and role == "limit":
+            raise DataError(f"limit= gives none for {JOINT.join(filter(None, (unit, point)))!r}.")
+        return finite(role, found[0]) if found else np.nan
+
+    return list(map(of_series, series))

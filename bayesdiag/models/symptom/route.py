@@ -1,0 +1,205 @@
+"""A route's readings as cleaned series, one for each point of each machine, ready to be fitted."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.decisions.forecast import Forecast
+from bayesdiag.decisions.route import Machine, Point, Pooled, Unplanned, reason
+from bayesdiag.errors import DataError, one_of
+from bayesdiag.inference.draws import DRAWS
+from bayesdiag.inference.reweighing import FEW_DRAWS, draws_for
+from bayesdiag.models.symptom.ages import aged
+from bayesdiag.models.symptom.classic_fit import ClassicFit
+from bayesdiag.models.symptom.cleaning import Cleaned, cleaned, machine_and_point
+from bayesdiag.models.symptom.direction import NAMES
+from bayesdiag.models.symptom.fit import SymptomFit
+from bayesdiag.models.symptom.pooling import RouteFleet, pooled, surveyed
+from bayesdiag.models.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.records import Readings, each_series
+from bayesdiag.models.symptom.request import Request
+from bayesdiag.models.symptom.series import Series
+from bayesdiag.models.symptom.spec import SIGNS
+from bayesdiag.numerics import Array
+from bayesdiag.progress import track
+from bayesdiag.reading.headers import text_of
+from bayesdiag.reading.table import Table
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.posterior import Source
+
+TOGETHER = 64  # machines that are read in one go
+
+
+@dataclass(frozen=True)
+class PointSeries:
+    """One point's readings. They are cleaned when first needed, which may be in a worker."""
+
+    point: str
+    read: Readings  # of the machines that were read together
+    rows: slice  # its own, among those
+    request: Request  # with its limit, direction and overhauls
+    alert: float
+    latest: float  # the time of its last row, even if that was set aside
+    fleet: RouteFleet | None = None
+
+    @cached_property
+    def series(self) -> Cleaned:
+        own, asked = self.read._replace(rows=self.read.rows.iloc[self.rows]), self.request
+        series = cleaned(asked.as_new(own), asked.options, asked.overhauls, find_repairs=True)
+        return aged(series, asked.lifetime, asked.age)
+
+    def within(self, fleet: RouteFleet) -> Self:
+        """It keeps its series, if that is already cleaned."""
+        vars(changed := copy(self)).update(fleet=fleet)
+        return changed
+
+    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
+        """From a fit of its own, with as many draws as the wait needs."""
+        readings, options, source = (
+            self.fleet.as_prior_of(self.series) if self.fleet else self.series
+        )
+        spells = Series(readings)
+        times, values = spells.times[spells.spells[-1]], spells.values[spells.spells[-1]]
+        classic = ClassicFit(times, values, options.limit, SIGNS[str(options.direction)], False)
+        fit = partial(SymptomPosterior.fitted, readings, replace(options, seed=seed), source)
+        try:
+            fitted = fit(brief=FEW_DRAWS)
+        except DataError as error:
+            if not classic.last_is_past(options.limit):
+                raise DataError(" ".join([str(error), *source.warnings])) from error
+            # Too few readings to forecast from are still enough to raise the alarm.
+            said = (*source.warnings, "The only readings are already past the limit.")
+            forecast = Forecast(_failed, times[-1], 1.0, source.clock, warnings=lambda _: said)
+        else:
+            if (forecast := fitted.forecast()).rough:
+                unsure = forecast.error(reliability) / np.sqrt(fitted.draws.diagnostics.ess)
+                if (count := draws_for(unsure)) > FEW_DRAWS:
+                    forecast = fit(brief=count).forecast()
+        return forecast, _figures(classic, self.alert)
+
+    def readings(self) -> tuple[object, Mapping[str, Any]]:
+        return self.series, {}
+
+
+@dataclass(frozen=True)
+class FittedSeries:
+    """One of the series that a fit holds."""
+
+    point: str
+    fit: SymptomFit
+    name: str
+    latest: float
+
+    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
+        own = core_of(self.fit).of_unit(self.name)
+        return own.forecast(), _figures(own.classic, np.nan)
+
+    def readings(self) -> tuple[object, Mapping[str, Any]]:
+        fleet = core_of(self.fit)
+        rows = fleet.series.records.iloc[fleet.series.present_spells[self.name]]
+        return Cleaned(rows, fleet.spec.options, Source(fleet.clock)), {}
+
+
+def read(table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Machine]:
+    request = Request.of(**keywords)
+    overhauls = dict.fromkeys(places, request.overhauls)
+    if isinstance(request.overhauls, Mapping):
+        overhauls = {
+            one_of("An overhauled unit", text_of(unit), places): times
+            for unit, times in request.overhauls.items()
+        }
+    # An overhaul's time may count from the machine's own first date.
+    together = TOGETHER if request.overhauls is None else 1
+    found = list(_in_groups(table, places, list(places), request, together))
+    sound = [at for _, at in found if isinstance(at, Readings)]
+    # An alert lies on the safe side of its limit, so each series with one tells its own direction.
+    untold = [at._replace(rows=at.rows[~_told(at.rows)]) for at in sound]
+    shared = request.directed([at for at in untold if len(at.rows)])
+    machines = dict[str, list[Point]]()
+    for names, group in found:
+        if isinstance(group, Exception):
+            machines[names[0]] = [Unplanned("", reason(group))]
+            continue
+        series, times = each_series(group.rows), group.rows["time"].to_numpy()
+        firsts = group.rows[["unit", "point", "limit", "alert"]].iloc[[at.start for at in series]]
+        for own, (unit, point, limit, alert) in zip(series, firsts.to_numpy(object), strict=True):
+            name, options = unit if len(names) > 1 else names[0], replace(shared, limit=limit)
+            if abs(limit - alert) > 0 and not request.options.direction:
+                options = replace(options, direction=NAMES[np.sign(limit - alert)], guessed=False)
+            asked = replace(request, options=options, overhauls=overhauls.get(name), levels={})
+            latest = float(np.fmax.reduce(times[own]))
+            machines.setdefault(name, []).append(
+                PointSeries(point, group, own, asked, alert, latest)
+            )
+    return [Machine(name, machines[name]) for name in places]
+
+
+def pool(machines: list[Machine], seed: int) -> Pooled:
+    points = [at for machine in machines for at in machine.points if isinstance(at, PointSeries)]
+    chosen, read = surveyed([at.request.options for at in points], seed), []
+    for at in track(chosen, "Cleaning the readings", len(chosen)):
+        with suppress(Exception):  # its row of the plan will give the reason
+            read.append(points[at].series)
+    fleet, notes, warnings = pooled(read, len(points) - len(chosen), seed)
+
+    def taught(at: Point) -> Point:
+        return at.within(fleet) if fleet and isinstance(at, PointSeries) else at
+
+    return Pooled([Machine(name, [*map(taught, own)]) for name, own in machines], notes, warnings)
+
+
+def of_fit(fit: SymptomFit) -> list[Machine]:
+    posterior, machines = core_of(fit), dict[str, list[Point]]()
+    series, latest = posterior.series, dict[tuple[str, str], float]()
+    for row in posterior.spec.options.set_aside:  # in order of time
+        latest[row.unit, row.point] = row.time
+    for name, rows in series.present_spells.items():
+        point = series.records["point"].iat[rows.start] if "point" in series.records else ""
+        key = machine_and_point(name, point)
+        last = max(series.times[rows][-1], latest.get(key, -np.inf))
+        machines.setdefault(key[0], []).append(FittedSeries(point, fit, name, last))
+    return [Machine(*each) for each in machines.items()]
+
+
+def _in_groups(
+    table: Table, places: Mapping[str, Array], names: list[str], request: Request, size: int
+) -> Iterator[tuple[list[str], Readings | Exception]]:
+    """A group with an error or a warning is split, so that a bad cell is one machine's trouble."""
+    starts = range(0, len(names), size)
+    for start in track(starts, "Reading", len(starts)) if size == TOGETHER else starts:
+        group = names[start : start + size]
+        part = table.part(np.concatenate([places[name] for name in group]))
+        try:
+            found: Readings | Exception = request.read(part, wary=len(group) > 1)
+        except Exception as error:
+            found = error
+        if len(group) == 1 or (
+            isinstance(found, Readings) and [*found.source.warnings] == table.warnings
+        ):
+            yield group, found
+        else:
+            yield from _in_groups(table, places, group, request, max(size // 4, 1))
+
+
+def _told(rows: pd.DataFrame) -> pd.Series:
+    return (rows["limit"] - rows["alert"]).abs() > 0
+
+
+def _failed(waits: Array) -> Array:
+    return np.full((DRAWS, waits.shape[1]), -np.inf)
+
+
+def _figures(classic: ClassicFit, alert: float) -> dict[str, object]:
+    """A point's own columns in the plan."""
+    found = {"last": classic.last, "direction": NAMES[classic.sign], "limit": classic.limit}
+    if not np.isnan(alert):
+        found |= {"alert": alert, "in_alert": classic.last_is_past(alert)}
+    for term, (rate, life) in classic.rates.items():
+        found |= {f"{term}_term_rate": rate, f"{term}_term_life": life}
+    return found

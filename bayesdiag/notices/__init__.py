@@ -1,0 +1,64 @@
+"""Warnings and notes as codes with values. The tables in this folder word them.
+
+A table's entry is a `str.format` template. A field may name how its value is shown, as in
+`{limit:figure}`, `{count:counted reading}` or `{names:listed 5}`.
+"""
+
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from importlib import resources
+from string import Formatter
+from typing import Any, Self
+
+from bayesdiag.errors import listed
+from bayesdiag.text import amount, counted, figure, percent, rounded
+
+_SHOWN: dict[str, Callable[..., str]] = {
+    "figure": figure,
+    "percent": percent,
+    "rounded": rounded,
+    "counted": counted,
+    "amount": lambda pair: amount(*pair),  # a number and its unit
+    "listed": lambda names, most=20: listed(names, int(most)),
+}
+
+
+class Notice(str):
+    """A sentence to the analyst. Code that acts on one asks for its `code`, never its words."""
+
+    code: str
+    values: Mapping[str, Any]
+
+    def __new__(cls, code: str, /, **values: object) -> Self:
+        return cls.worded(_Wording().format(templates()[code], **values), code, values)
+
+    @classmethod
+    def worded(cls, text: str, code: str, values: Mapping[str, object]) -> Self:
+        """One that already has its words, as in a saved fit."""
+        notice = super().__new__(cls, text)
+        notice.code, notice.values = code, values
+        return notice
+
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[object, ...]]:
+        return self.worded, (str(self), self.code, self.values)
+
+
+def with_code(notices: Iterable[str], *codes: str) -> tuple[Notice, ...]:
+    return tuple(at for at in notices if isinstance(at, Notice) and at.code in codes)
+
+
+@cache
+def templates() -> dict[str, str]:
+    tables = [file for file in resources.files(__name__).iterdir() if file.name.endswith(".toml")]
+    return {
+        code: " ".join(template.split())
+        for table in tables
+        for code, template in tomllib.loads(table.read_text(encoding="utf-8")).items()
+    }
+
+
+class _Wording(Formatter):
+    def format_field(self, value: object, format_spec: str) -> str:
+        way, *detail = format_spec.split(" ", 1)
+        return _SHOWN[way](value, *detail) if way in _SHOWN else format(value, format_spec)

@@ -1,0 +1,90 @@
+"""A briefing as one HTML page that needs no other file."""
+
+import base64
+import json
+import os
+import platform
+from hashlib import sha256
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+
+import bayesdiag
+from bayesdiag.presentation.report import plotting
+from bayesdiag.presentation.report.pictures import PHONE, image, kind_of
+from bayesdiag.presentation.report.trends import trend
+from bayesdiag.presentation.wording.briefing import Briefing, Shown, briefing
+from bayesdiag.presentation.wording.leads import described
+from bayesdiag.presentation.wording.printing import estimates
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import AnyFit
+from bayesdiag.storage.atomic import replacing
+from bayesdiag.storage.netcdf import as_plain
+
+
+def write(
+    subject: Any, path: str | os.PathLike[str], *, command: str | None = None, **question: object
+) -> None:
+    said = briefing(subject, **question)
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesdiag.presentation.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    script = (
+        resources.files("bayesdiag.presentation.report")
+        .joinpath("worklist.js")
+        .read_text(encoding="utf-8")
+    )
+    libraries = [f"{name} {metadata.version(name)}" for name in ("pymc", "numpy", "scipy")]
+    page = pages.get_template("page.html").render(
+        said=said,
+        images=[(wide, image(at, PHONE)) for at in said.pictures if (wide := image(at))],
+        beside=[row for answer in said.answers for row in answer.beside],
+        fits=[_described(name, fit, said) for name, fit in said.fits.items()],
+        trend=trend,
+        script=script,
+        script_hash=base64.b64encode(sha256(script.encode()).digest()).decode(),
+        software=", ".join(
+            [
+                f"bayesdiag {bayesdiag.__version__}",
+                *libraries,
+                f"Python {platform.python_version()}",
+            ]
+        ),
+        command=command,
+        question=json.dumps(question, default=str, ensure_ascii=False) if question else None,
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+
+def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:
+    above = {kind_of(at) for at in whole.pictures if at.subject is fit}
+    images = [
+        image(Shown(fit, at, {"due": False})) for at in plotting.plots_of(fit) if at not in above
+    ]
+    posterior, said = core_of(fit), described(fit)
+    # An earlier fit is carried as long lists of numbers, which would tell a reader nothing.
+    settings = {
+        key: at
+        for key, at in as_plain(posterior.spec).items()
+        if at not in (None, [], {}) and len(json.dumps(at, default=str)) < 2000
+    }
+    return {
+        "name": name.capitalize(),
+        "title": said.title,
+        "pictures": list(filter(None, images)),
+        "table": estimates(fit.compare()),
+        "records": posterior.source.notes,
+        "priors": said.priors,
+        "assumptions": said.assumptions,
+        "diagnostics": str(fit.diagnostics),
+        "settings": json.dumps(settings, default=str, ensure_ascii=False),
+        "fingerprint": sha256(
+            posterior.records.to_csv(index=False, lineterminator="\n").encode()
+        ).hexdigest()[:16],
+    }

@@ -1,0 +1,54 @@
+"""Draw a result's plot in the house style. Each folder's `plots.PLOTS` names its own."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import matplotlib as mpl
+
+from bayesdiag.decisions import plots
+from bayesdiag.decisions.policy import plots as policy_plots
+from bayesdiag.decisions.policy.policy import Policy
+from bayesdiag.errors import one_of
+from bayesdiag.models.kinds import kind_of
+from bayesdiag.results.fit import Fit
+from bayesdiag.results.upward import Axes
+
+SIZE = (7.5, 4.2)
+# A machine called "$P_1$" is not a formula.
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
+
+
+def plots_of(subject: object) -> Mapping[str, Callable[..., None]]:
+    if isinstance(subject, Policy):
+        return policy_plots.PLOTS
+    return kind_of(subject).plots if isinstance(subject, Fit) else plots.PLOTS
+
+
+def draw(subject: object, kind: str | None, ax: Axes, options: Mapping[str, object]) -> Axes:
+    known = plots_of(subject)
+    plot = known[one_of("The plot", kind or next(iter(known)), known)]
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
+    with mpl.rc_context(STYLE):
+        plot(subject, ax, **options)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="#e6e6e6", linewidth=0.6)
+        ax.set_axisbelow(True)
+        handles, labels = ax.get_legend_handles_labels()
+        if handles:
+            ax.legend(handles, labels, fontsize="small", framealpha=0.85, edgecolor="none")
+    for text in (
+        ax.title,
+        ax.xaxis.label,
+        ax.yaxis.label,
+        *ax.get_yticklabels(),
+        *ax.get_xticklabels(),
+    ):
+        text.set_parse_math(False)
+    return ax

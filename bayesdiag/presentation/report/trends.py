@@ -1,0 +1,71 @@
+"""A machine's trend as the coordinates of a small SVG, which costs a hundredth of a plot."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdiag.numerics import Array
+from bayesdiag.presentation.wording.worklist import Entry
+from bayesdiag.text import figure, percent, rounded
+
+WIDTH, HEIGHT = 400, 150
+
+
+class Mark(NamedTuple):
+    place: int
+    label: str
+
+
+class Trend(NamedTuple):
+    readings: str  # each is a list of SVG points
+    forecast: str
+    band: str
+    now: int  # where the readings end
+    limit: Mark
+    alert: Mark | None
+    due: Mark | None
+    levels: list[Mark]
+    times: list[Mark]
+
+
+def trend(entry: Entry) -> Trend | None:
+    if (picture := entry.picture) is None:
+        return None
+    times, values, ahead, band, limit = picture
+    alert = entry.row.get("alert", np.nan)
+    shown = np.r_[values, limit, alert, band[:, 0]] if len(values) else np.r_[0, band[1], limit]
+    low, high = np.min(shown[np.isfinite(shown)]), np.max(shown[np.isfinite(shown)])
+    margin = 0.12 * (high - low) or 1
+    first, last = (times if len(times) else ahead)[0], ahead[-1]
+
+    def x(at: Array | float) -> Array:
+        return np.round((at - first) / ((last - first) or 1) * WIDTH).astype(int)
+
+    def y(at: Array | float) -> Array:
+        share = np.nan_to_num((high + margin - at) / (high - low + 2 * margin))
+        return np.round(np.clip(share, -1, 2) * HEIGHT).astype(int)
+
+    def line(across: Array, up: Array) -> str:
+        return " ".join(f"{one},{other}" for one, other in zip(x(across), y(up), strict=True))
+
+    def moment(at: float) -> str:
+        found = entry.detail.clock.moment(at)
+        return f"{found:%Y-%m-%d}" if isinstance(found, pd.Timestamp) else rounded(found, 3)
+
+    due, now = entry.whole.now + entry.row["wait"], ahead[0]
+    far = low if abs(limit - low) > abs(limit - high) else high
+    return Trend(
+        line(times, values),
+        line(ahead, band[1]),
+        line(np.r_[ahead, ahead[::-1]], np.r_[band[0], band[2, ::-1]]),
+        max(int(x(now)), WIDTH // 10) if len(times) else WIDTH,
+        Mark(int(y(limit)), f"Limit {figure(limit)}" if len(values) else f"Risk {percent(limit)}"),
+        None if np.isnan(alert) else Mark(int(y(alert)), f"Alert {figure(alert)}"),
+        Mark(int(x(due)), "Due") if first <= due <= last else None,
+        [Mark(int(y(far)), rounded(far, 3))],
+        [
+            Mark(int(x(at)), moment(at))
+            for at in (first, *[now] * bool(0.3 * WIDTH < x(now) < 0.7 * WIDTH), last)
+        ],
+    )

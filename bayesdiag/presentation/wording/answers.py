@@ -1,0 +1,260 @@
+"""Each answer in the forms that it is given in: a sentence, its details, and figures."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from bayesdiag.decisions.belief import Belief
+from bayesdiag.decisions.decision import Decision
+from bayesdiag.decisions.inspection import InspectionPlan
+from bayesdiag.decisions.policy.policy import AGE, FAILURE, ROUNDS, THIS, Advice, Policy
+from bayesdiag.decisions.replacement import Replacement
+from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.presentation.wording import actions
+from bayesdiag.results.description import Beside, Duration, Finding, Share
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.facade import core_of
+from bayesdiag.text import (
+    about,
+    at_most,
+    banded,
+    chance,
+    opening,
+    per,
+    percent,
+    rounded,
+    shares,
+    within,
+)
+
+_PAPER_NAMES = {"service": "service (d1)", "run": "run (d2)"}
+
+
+def of_finding(found: Share | Finding, unit: str | None = None) -> Finding:
+    if isinstance(found, Finding):
+        return found
+    key, sentence, at = found
+    is_time = isinstance(found, Duration)
+    ours, beside = banded(at.median, *at.interval(), unit if is_time else "%"), []
+    if at.classic is not None:
+        classic = about(at.classic, unit, 3) if is_time else shares(at.classic, *at.interval())[0]
+        beside.append(Beside(opening(key.replace("_", " ")), ours, classic))
+    return Finding(key, f"{ours.join(sentence.rsplit('{}', 1))}.", [], figures_of(at), None, beside)
+
+
+def of_plan(plan: InspectionPlan, *, leading: bool = True) -> Finding:
+    """A plan that is not `leading` follows a decision, and gives no second order."""
+    setting, unit, wait = core_of(plan), plan.time_unit, plan.wait
+    why = actions.why_inspect(wait, plan.reliability, plan.course, setting)
+    if np.isinf(wait):
+        headline = f"No inspection falls due: {why}."
+    elif leading:
+        headline = f"Inspect {actions.when(wait, plan.due, unit, setting)}: {why}."
+    elif wait == 0:
+        headline = f"It has no safe time left: {why}."
+    else:
+        headline = (
+            f"Left to run, it is {percent(plan.reliability)} safe for {at_most(wait, unit)}, until "
+            f"{actions.until(plan.due, wait, setting)}: {why}."
+        )
+    _, low, high = within(wait, *plan.band)
+    band = f"{low} to {high} {unit or ''}".strip()
+    what = "With more records the safe time could prove to be"
+    details = [
+        *_counted_from(plan),
+        f"{what if plan.band_of == 'wait' else f'The {plan.band_of} is'} {band} (90% band).",
+        *plan.notes,
+    ]
+    figures = _fields(plan, "wait due band band_of course reliability classic notes")
+    return Finding("inspection", headline, details, figures, None, list(_classic_waits(plan)))
+
+
+def _counted_from(plan: InspectionPlan) -> list[str]:
+    if (start := core_of(plan).start) is None:
+        return []
+    return [f"Times count from its last record, of {actions.until(start, 0, core_of(plan))}."]
+
+
+def _classic_waits(plan: InspectionPlan) -> Iterator[Beside]:
+    """A method's forms share a row: the papers' "alert" and "alarm" are not the plant's."""
+    methods: dict[str, list[float]] = {}
+    for way, wait in plan.classic.items():
+        method = way.replace(", alert", "").replace(", alarm", "")
+        if "symptom change, " in method:
+            before, _, after = method.partition("symptom change, ")
+            method = ", ".join([f"{before}symptom change", *after.split(", ")[1:]])
+        if wait is not None:
+            methods.setdefault(method, []).append(wait)
+    what, unit = f"{percent(plan.reliability)} safe time", plan.time_unit
+    for method, waits in methods.items():
+        ends = dict.fromkeys(rounded(at, 3) for at in (min(waits), max(waits)))
+        classic = f"{' to '.join(ends)} {unit or ''}".strip()
+        yield Beside(what, at_most(plan.wait, unit), classic, method)
+
+
+def of_belief(belief: Belief) -> Finding:
+    state = "unfit" if "unfit" in belief.states else belief.most_likely
+    chances = {at: belief[at] for at in belief.states}
+    shown = {at: _chance(found) for at, found in chances.items()}
+    ours, classic = shown.pop(state), chances[state].classic
+    return Finding(
+        "state",
+        f"{core_of(belief).given}, the machine is {state} with probability {ours}."
+        + f" Unfit means failing within {core_of(belief).task}." * bool(core_of(belief).task),
+        [f"{at}: {said}." for at, said in shown.items()] if len(shown) > 1 else [],
+        {"probability": {at: figures_of(found) for at, found in chances.items()}},
+        None,
+        [] if classic is None else [Beside(f"Probability of {state}", ours, chance(classic))],
+    )
+
+
+def _chance(given: Estimate) -> str:
+    low, high = map(chance, given.interval())
+    return chance(given.mean) + f" (90% band {low} to {high})" * (low != high)
+
+
+def of_decision(choice: Decision) -> Finding:
+    best, test = _PAPER_NAMES.get(choice.best, choice.best), choice.value_of_test
+    details = [
+        f"Best action: {best}. The chance that more records would bear that out is "
+        f"{chance(choice.p_best)}.",
+        *(
+            f"Expected {choice.measure} of {action}: "
+            f"{banded(choice.expected[action], *cost.interval())}."
+            for action, cost in choice.cost.items()
+        ),
+        "Knowing the state for certain would be worth "
+        + _worth(choice.value_of_information, choice)
+        + ("." if test is None else f", and one more test {_worth(test, choice)}."),
+    ]
+    classic = [] if choice.classic is None else [_PAPER_NAMES.get(choice.classic, choice.classic)]
+    names = "best expected p_best break_even value_of_information value_of_test classic"
+    beside = [Beside("Best action", best, at) for at in classic]
+    return Finding(
+        "decision", actions.chosen(choice), details, _fields(choice, names), None, beside
+    )
+
+
+def _worth(value: float, choice: Decision) -> str:
+    return rounded(value) if value > 1e-4 * choice.table.abs().to_numpy().max() else "nothing"
+
+
+def of_replacement(best: Replacement) -> Finding:
+    def policy(age: float) -> str:
+        return "run to failure" if np.isinf(age) else f"replace at age {about(age, best.time_unit)}"
+
+    why = (
+        "replacing it earlier would not pay"
+        if best.run_to_failure
+        else f"that saves {banded(best.saving.median, *best.saving.interval(), '%')} on running "
+        "to failure"
+    )
+    rate = banded(best.cost_rate.mean, *best.cost_rate.interval(), per(best.time_unit))
+    classic = [] if best.classic is None else [policy(best.classic)]
+    return Finding(
+        "replacement",
+        f"{opening(policy(best.age))}: {why}.",
+        [f"The best policy, to {policy(best.age)}, costs {rate}.", *best.notes],
+        _fields(best, "age classic"),
+        None,
+        [Beside("Best policy", policy(best.age), at) for at in classic],
+    )
+
+
+def of_advice(advice: Advice) -> Finding:
+    when = actions.when(advice.wait, advice.due, advice.time_unit, core_of(advice))
+    action = "Run it to failure" if np.isinf(advice.wait) else f"{opening(advice.action)} {when}"
+    figures = _fields(advice, "action wait due reason")
+    return Finding("advice", f"{action}. {advice.reason}", [], figures)
+
+
+def of_policy(policy: Policy) -> Finding:
+    table, unit = policy.compare(), core_of(policy).posterior.clock.unit
+    own, rounds, by_age = (table.loc[name] for name in (THIS, ROUNDS, AGE))
+    if np.isnan(own["age"]):
+        first = at_most(core_of(policy).first_wait, unit or actions.UNNAMED)
+        action = (
+            f"Inspect a new machine within {first}, then "
+            "inspect or service as each reading's advice says"
+        )
+    elif np.isinf(own["age"]):
+        action = "Run to failure, and do not inspect"
+    else:
+        action = f"Service at an age of {about(own['age'], unit)}, and do not inspect"
+    alarm = f"a reading of {rounded(rounds['alarm'], 3)}"
+    if np.isnan(rounds["alarm"]):
+        alarm = "any sign of a fault"
+    simple = {
+        FAILURE: "running to failure",
+        AGE: f"service at an age of {about(by_age['age'], unit)}",
+        ROUNDS: f"fixed rounds every {about(rounds['interval'], unit)} with service at {alarm}",
+    }
+    others = table["cost_rate"][
+        [
+            name
+            for name in simple
+            if name == ROUNDS or table["age"][name] != own["age"]
+            if name != AGE or np.isfinite(by_age["age"])
+        ]
+    ]
+    saving = 1 - own["cost_rate"] / others.min()
+    why = f"{saving:.0%} less than" if saving >= 0.01 else "about as much as"
+    if saving <= -0.01:  # as when the simple one breaks a cap on failures
+        why = f"{-saving:.0%} more than"
+    details = [
+        f"It costs {banded(own['cost_rate'], *policy.cost_rate.interval(), per(unit))}. A life "
+        f"takes {rounded(own['inspections'])} inspections, and {chance(own['failed'])} of lives "
+        "end in failure.",
+        *(
+            f"{opening(simple[name])} would cost {rounded(rate, 3)} {per(unit)}"
+            + f", with {chance(table['failed'][name])} of lives ending in failure"
+            * (name != FAILURE)
+            + "."
+            for name, rate in others.items()
+        ),
+    ]
+    figures: dict[str, object] = {
+        "cost_rate": figures_of(policy.cost_rate),
+        "compared": table.to_dict("index"),
+    }
+    figures |= _fields(policy, "failure_probability inspections_per_life")
+    beside = [
+        Beside(f"Cost {per(unit)}", rounded(own["cost_rate"], 3), rounded(rate, 3), name)
+        for name, rate in table["cost_rate"].drop([THIS, *simple]).items()
+    ]
+    best = f"the best simple policy, {simple[others.idxmin()]}"
+    headline = f"{action}: in simulation that costs {why} {best}."
+    return Finding("policy", headline, details, figures, None, beside)
+
+
+def of_assessment(study: Assessment) -> list[Finding]:
+    answers = [] if study.decision is None else [of_decision(study.decision)]
+    if study.plan is not None:
+        found = of_plan(study.plan, leading=not answers)
+        others = [
+            f"By the {name} evidence it would be {at_most(plan.wait, plan.time_unit)}."
+            for name, plan in study.plans.items()
+            if name != study.set_by
+        ]
+        details = [
+            *found.details,
+            " ".join([f"The {study.set_by} evidence sets this time.", *others]),
+        ]
+        answers.append(
+            found._replace(details=details, figures={**found.figures, "set_by": study.set_by})
+        )
+    if study.credibility is not None:
+        answers.append(of_belief(study.credibility))
+    if study.availability is not None:
+        working = Share("availability", "The instruments work {} of the time", study.availability)
+        answers.append(of_finding(working))
+    return answers
+
+
+def figures_of(given: Estimate) -> Mapping[str, object]:
+    low, high = given.interval()
+    return _fields(given, "median mean") | {"low": low, "high": high, "classic": given.classic}
+
+
+def _fields(value: object, names: str) -> dict[str, object]:
+    return {name: getattr(value, name) for name in names.split()}

@@ -1,0 +1,209 @@
+"""What is said about a fit, an assessment or a fleet, whether as text, as JSON or as a page."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import bayesdiag
+from bayesdiag.decisions.belief import Belief, belief_in_task
+from bayesdiag.decisions.decision import Costs, decide
+from bayesdiag.decisions.fleet.plan import FleetPlan, plan_fleet
+from bayesdiag.decisions.policy.policy import Policy
+from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.errors import DataError
+from bayesdiag.models.kinds import KINDS
+from bayesdiag.presentation.wording import answers
+from bayesdiag.presentation.wording.leads import described, findings_of, plan_of
+from bayesdiag.presentation.wording.printing import as_text, fleet_text, particulars, scope_of
+from bayesdiag.presentation.wording.worklist import WorkList
+from bayesdiag.results.description import Finding
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import AnyFit
+
+
+class Shown(NamedTuple):
+    """A picture. It takes those of the `options` that it knows."""
+
+    subject: object
+    kind: str | None = None
+    options: Mapping[str, object] = {}
+
+
+@dataclass(frozen=True)
+class Briefing:
+    title: str  # the machine's name, where it has one
+    answers: Sequence[Finding]  # what to do comes first
+    warnings: tuple[str, ...]
+    seed: int
+    fits: Mapping[str, AnyFit] = field(default_factory=dict)
+    notes: Mapping[str, Iterable[str]] = field(default_factory=dict)
+    pictures: Sequence[Shown] = ()  # the first opens the page
+    work: WorkList | None = None
+    policy: Policy | None = None
+
+    def text(self) -> str:
+        if self.work is not None:
+            lead = fleet_text(self.work, self.title, self.warnings)
+        else:
+            lead = as_text(self.title, self.answers, self.warnings, self.notes)
+        return "\n\n".join([lead, *(particulars(at) for name, at in self.fits.items() if not name)])
+
+    def json(self) -> str:
+        fits = {
+            name or core_of(fit).kind: {
+                "title": described(fit).title,
+                "time_unit": core_of(fit).clock.unit,
+                "records": core_of(fit).source.notes,
+                "estimates": fit.compare().to_dict("index"),
+                "priors": described(fit).priors,
+                "diagnostics": asdict(fit.diagnostics),
+            }
+            for name, fit in self.fits.items()
+        }
+        found = {answer.key: {"text": answer.headline, **answer.figures} for answer in self.answers}
+        notes = {
+            heading.lower().replace(" ", "_"): list(lines) for heading, lines in self.notes.items()
+        }
+        whole = {
+            "title": self.title,
+            **found,
+            **notes,
+            "warnings": self.warnings,
+            "fits": fits,
+            "seed": self.seed,
+            "version": bayesdiag.__version__,
+        }
+        return json.dumps(_strict(whole), indent=2, allow_nan=False)
+
+    def table(self) -> pd.DataFrame:
+        """The machines, the policies or the modes if they are the answer; else the estimates."""
+        if self.work is not None:
+            return self.work.plan.table
+        if self.policy is not None:
+            return self.policy.compare()
+        if self.answers and "rows" in self.answers[0].figures:
+            return pd.DataFrame(self.answers[0].figures["rows"])
+        tables = {name or core_of(fit).kind: fit.compare() for name, fit in self.fits.items()}
+        return pd.concat(tables, names=["fit", "estimate"]) if tables else pd.DataFrame()
+
+
+def briefing(
+    subject: Briefing | Assessment | FleetPlan | Policy | AnyFit, **question: Any
+) -> Briefing:
+    if isinstance(subject, Briefing):
+        return subject
+    if isinstance(subject, Assessment):
+        return _of_assessment(subject)
+    if isinstance(subject, FleetPlan):
+        work = WorkList(subject)
+        notes = {"Notes": subject.notes}
+        return Briefing(
+            work.title, work.findings(), work.warnings, subject.seed, {}, notes, work=work
+        )
+    if isinstance(subject, Policy):
+        return _of_policy(subject, **question)
+    return _of_fit(subject, **question)
+
+
+def _of_assessment(study: Assessment) -> Briefing:
+    ruling = [*(study.set_by or "").split(" with "), *study.fits]
+    # One source's own due date would contradict that of them all.
+    shown = [Shown(study.fits[at], None, {"due": False}) for at in ruling if at in study.fits]
+    return Briefing(
+        study.name,
+        answers.of_assessment(study),
+        study.warnings,
+        study.seed,
+        study.fits,
+        scope_of(study),
+        [*([Shown(study.decision)] if study.decision else []), *shown[:1]],
+    )
+
+
+def _of_policy(policy: Policy, *, name: str | None = None, file: str = "") -> Briefing:
+    solution = core_of(policy)
+    fit = KINDS[solution.posterior.kind].fit_class(solution.posterior)
+    return Briefing(
+        name or "The cheapest policy" + f" for {file}" * bool(file),
+        [answers.of_policy(policy)],
+        policy.warnings,
+        solution.posterior.spec.seed,
+        {"": fit},
+        {"Assumptions": solution.monitor.assumptions},
+        [Shown(policy, kind) for kind in ("cost", "life", "interval")],
+        policy=policy,
+    )
+
+
+def _of_fit(
+    fit: Any,
+    *,
+    name: str | None = None,
+    file: str = "",
+    reliability: float = 0.95,
+    task: object = None,
+    costs: Costs | None = None,
+    replacement: Mapping[str, float] | None = None,
+    **when: object,
+) -> Briefing:
+    """`file` stands in for a name where the records give none; `replacement` holds two costs."""
+    if costs is not None and task is None:
+        raise DataError("The costs need the length of the task.")
+    posterior, said = core_of(fit), described(fit)
+    seed, warnings, work = posterior.spec.seed, fit.warnings, None
+    own = str(getattr(posterior, "where", {}).get("unit", ""))
+    pictures = [Shown(fit, said.picture, {"reliability": reliability, "due": costs is None})]
+    if said.each_unit:
+        work = WorkList(
+            plan_fleet(model=fit, reliability=reliability, stop=task, costs=costs, seed=seed)
+        )
+        found, warnings, pictures = work.findings(), warnings + work.warnings, []
+    else:
+        found = list(findings_of(fit, **when))
+    if replacement is not None and task is None and not when:  # it is about no one machine
+        found = [at for at in found if at.key != "remaining_life"]
+    elif plan := plan_of(fit, reliability, **when):
+        own, warnings = core_of(plan).name or own, plan.warnings
+        first = [answers.of_plan(plan, leading=costs is None and replacement is None)]
+        if task is not None:
+            belief = Belief(belief_in_task(posterior.forecast(**when), task))
+            first, warnings = [*first, answers.of_belief(belief)], warnings + belief.warnings
+            if costs is not None:
+                first.insert(0, answers.of_decision(decision := decide(belief, costs)))
+                pictures.append(Shown(decision))
+        found = [*first, *found]
+    if replacement is not None:
+        found.insert(0, answers.of_replacement(best := fit.replacement(**replacement)))
+        pictures.insert(0, Shown(fit, "cost", replacement))
+        warnings += best.warnings
+    return Briefing(
+        name or own or file or (work.title if work else said.title),
+        found,
+        tuple(dict.fromkeys(warnings)),
+        seed,
+        {"": fit},
+        {"Not answered": said.missing} | ({"Notes": work.plan.notes} if work else {}),
+        pictures,
+        work,
+    )
+
+
+def _strict(value: object) -> object:
+    """JSON has no infinity and no NaN: they become the string "Infinity" and null."""
+    if isinstance(value, Mapping):
+        return {str(key): _strict(at) for key, at in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(at) for at in value]
+    if value is pd.NaT:
+        return None
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat()
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else json.dumps(value)
+    return value

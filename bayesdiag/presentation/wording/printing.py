@@ -1,0 +1,176 @@
+"""Results as text for a terminal."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+
+import pandas as pd
+
+from bayesdiag.decisions.belief import Belief
+from bayesdiag.decisions.decision import Decision
+from bayesdiag.decisions.fleet.plan import FleetPlan
+from bayesdiag.decisions.inspection import InspectionPlan
+from bayesdiag.decisions.own_model import OwnModel
+from bayesdiag.decisions.policy.policy import Advice, Policy
+from bayesdiag.decisions.replacement import Replacement
+from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.presentation.wording import answers
+from bayesdiag.presentation.wording.leads import described, lead_of, named
+from bayesdiag.presentation.wording.worklist import UNPLANNED, WorkList
+from bayesdiag.results.description import Finding
+from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import AnyFit, Fit
+from bayesdiag.text import (
+    Text,
+    bullets,
+    continuing,
+    figure,
+    rounded,
+    section,
+    tabulated,
+    within,
+)
+
+SHOWN = 20  # machines
+
+
+def printed(value: object) -> str:
+    """What `repr` and `print` give."""
+    match value:
+        case Assessment():
+            return summary(value)
+        case FleetPlan():
+            return fleet_text(work := WorkList(value), work.title, work.warnings)
+        case Fit():
+            (lead, warnings), parameters = lead_of(value), core_of(value).parameters().values()
+            lines = [*lead, described(value).title, *(f"  {_estimate(at)}" for at in parameters)]
+            return "\n".join(
+                [*lines, *core_of(value).source.unused, *section("Warnings", warnings)]
+            )
+        case Estimate():
+            lines = [_estimate(value)]
+        case InspectionPlan():
+            lines = _lines(answers.of_plan(value), core_of(value).name)
+        case Belief():
+            lines = _lines(answers.of_belief(value), core_of(value).name)
+        case Decision():
+            lines = _lines(answers.of_decision(value), core_of(value.belief).name)
+        case Replacement():
+            lines = _lines(answers.of_replacement(value))
+        case Advice():
+            lines = _lines(answers.of_advice(value), core_of(value).name)
+        case Policy():
+            lines = _lines(answers.of_policy(value))
+        case OwnModel():
+            lines = [f"Your own model, with draws of {', '.join(core_of(value).variables)}"]
+        case _:
+            raise TypeError(f"There is no wording for a {type(value).__name__}.")
+    return "\n".join([*lines, *section("Warnings", value.warnings)])
+
+
+def summary(subject: Assessment | AnyFit) -> Text:
+    if isinstance(subject, Assessment):
+        found = answers.of_assessment(subject)
+        return as_text(subject.name, found, subject.warnings, scope_of(subject))
+    lead, warnings = lead_of(subject)
+    return Text("\n".join([*lead, particulars(subject), *section("Warnings", warnings)]))
+
+
+def particulars(fit: AnyFit) -> str:
+    said, posterior = described(fit), core_of(fit)
+    lines = [
+        said.title,
+        *section("Records", posterior.source.notes),
+        "Estimates, with 90% bands:",
+        tabulated(estimates(fit.compare())),
+        *section("Priors", said.priors),
+        *section("Assumptions", said.assumptions),
+        f"Computed by {fit.diagnostics}; seed {posterior.spec.seed}.",
+    ]
+    return "\n".join(lines)
+
+
+def estimates(table: pd.DataFrame) -> pd.DataFrame:
+    """As text. The classic figures keep four digits, as they are checked against other tools."""
+    shown, ours = table.map(figure), ["median", "low", "high"]
+    if len(table):
+        shown[ours] = [within(*row) for row in table[ours].to_numpy()]
+    return shown
+
+
+def scope_of(study: Assessment) -> dict[str, Iterable[str]]:
+    unused = [
+        f"{name.capitalize()}: {note}"
+        for name, fit in study.fits.items()
+        for note in core_of(fit).source.unused
+    ]
+    return {"Not answered": study.missing, "Records": unused, "Assumptions": study.assumptions}
+
+
+def as_text(
+    name: str,
+    found: Sequence[Finding],
+    warnings: Iterable[str],
+    sections: Mapping[str, Iterable[str]],
+) -> Text:
+    """What to do, then the warnings, then the rest."""
+    blocks = [
+        _lines(found[0], name) if found else [name],
+        section("Warnings", warnings),
+        *map(_lines, found[1:]),
+        *(section(*each) for each in sections.items()),
+    ]
+    return Text("\n\n".join("\n".join(lines) for lines in blocks if any(lines)))
+
+
+def fleet_text(work: WorkList, name: str, warnings: Iterable[str]) -> Text:
+    shown, more = work.entries[:SHOWN], len(work.entries) - SHOWN
+    columns = {
+        "Status": [at.group for at in shown],
+        "Point": [at.point for at in shown],
+        "Do": [at.action for at in shown],
+        "Due": [at.due for at in shown],
+        "Last reading": [at.last for at in shown],
+        f"Risk {work.risk_period}": [at.shown_risk for at in shown],
+    }
+    for term in ("long_term_rate", "short_term_rate") if work.is_thinning else ():
+        columns[term] = [rounded(at.row[term], 3) * (not at.row["error"]) for at in shown]
+    table = pd.DataFrame({at: cells for at, cells in columns.items() if any(cells)})
+    lead, *rest = work.findings()
+    lead = lead._replace(
+        table=table.set_axis([at.name for at in shown]),
+        details=[
+            *[f"{more:,} more are in the table and on the page."] * (more > 0),
+            *lead.details,
+            *work.course,
+        ],
+    )
+    own = [f"{at.name}: {said}" for at in work.entries for said in at.own_warnings]
+    return as_text(
+        name,
+        [lead, *rest],
+        dict.fromkeys([*warnings, *own[:SHOWN]]),
+        {
+            UNPLANNED: [f"{at.name}: {at.why}" for at in work.groups[UNPLANNED][:SHOWN]],
+            "Notes": work.plan.notes,
+        },
+    )
+
+
+def _lines(found: Finding, name: str = "") -> list[str]:
+    table = [] if found.table is None else [tabulated(found.table)]
+    classic = [
+        f"Classic {continuing(what)}: "
+        + "; ".join(at.classic + f" by {at.method}" * bool(at.method) for at in rows)
+        + "."
+        for what, rows in groupby(found.beside, lambda at: at.what)
+    ]
+    return [named(name, found.headline), *table, *bullets([*found.details, *classic])]
+
+
+def _estimate(given: Estimate) -> str:
+    if given.draws.ndim > 2:
+        return f"{given.draws.name}, with its 90% band:\n{tabulated(estimates(given.to_frame()))}"
+    middle, low, high = within(given.median, *given.interval())
+    classic = "" if given.classic is None else f"; classic {figure(given.classic)}"
+    return f"{given.draws.name}: {middle} (90% band {low} to {high}{classic})"

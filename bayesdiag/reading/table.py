@@ -1,0 +1,340 @@
+"""Any records as one table whose columns are found by role and read with checks."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesdiag.errors import DataError, listed, one_of
+from bayesdiag.numerics import Array
+from bayesdiag.reading import headers, limits, moments, status
+from bayesdiag.reading.clock import SECONDS_IN, Clock
+from bayesdiag.reading.column import Column, Rows
+from bayesdiag.reading.files import read_grid
+from bayesdiag.reading.habits import Habits, may_be_times_of_day
+from bayesdiag.reading.headers import bare, plain, text_of
+from bayesdiag.reading.layout import as_frame, frame_of, without_units
+from bayesdiag.reading.numbers import Measurements, Numbers
+from bayesdiag.reading.options import Reading, Records, checked_options
+
+_DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d(:\d\d(\.\d+)?)?")
+_MOST_WORDS = 2000
+_LAST_DAYS = (2_958_465, 99_991_231)  # 9999-12-31 as a spreadsheet's day number, and in digits
+
+
+def read_table(
+    records: "Records | Table", options: Reading, wanted: Iterable[object] = ()
+) -> "Table":
+    """`wanted` is the column names that the analyst gave, which help to find a file's header."""
+    checked_options(options)
+    if isinstance(records, Table):
+        return records
+    if not isinstance(records, str | os.PathLike):
+        frame, units, notes = without_units(as_frame(records))
+        return Table(_heeded(frame, options, notes), options, "The records", notes, units=units)
+    path = Path(records).expanduser()
+    grid = read_grid(path, options)
+    frame, skipped = frame_of(grid, path.name, [str(name) for name in wanted if name])
+    frame, units, notes = without_units(frame)
+    notes = [f"Read {path.name}: {grid.format}.", *skipped, *notes]
+    frame = _heeded(frame, options, notes)
+    return Table(
+        frame, options, path.name, notes, grid.delimiter, units=units, warnings=list(grid.warnings)
+    )
+
+
+def _heeded(frame: pd.DataFrame, options: Reading, notes: list[str]) -> pd.DataFrame:
+    """Without the columns of `ignore=`."""
+    if not (given := options.get("ignore")):
+        return frame
+    names, ignored = [text_of(name) for name in frame.columns], []
+    for name in given if isinstance(given, list | tuple) else [given]:
+        ignored += headers.called(name, names) or [one_of("A column to ignore", name, names)]
+    notes.append(f"Ignored: {listed(ignored)}.")
+    return frame.loc[:, [name not in ignored for name in names]]
+
+
+class Table:
+    """Raw cells, whose index names each row as the analyst would look for it."""
+
+    def __init__(
+        self,
+        cells: pd.DataFrame,
+        options: Reading,
+        source: str,
+        notes: list[str],
+        delimiter: str | None = None,
+        *,
+        units: Mapping[str, str] | None = None,
+        warnings: list[str] | None = None,
+        habits: Habits | None = None,
+    ) -> None:
+        limits.check(f"Rows in {source}", len(cells), limits.ROWS)
+        if cells.empty:
+            raise DataError(f"{source}: there are no rows below the header.")
+        self._names = [text_of(name) for name in cells.columns]
+        self.cells = cells if self._names == list(cells) else cells.set_axis(self._names, axis=1)
+        self.options, self.source, self._delimiter = options, source, delimiter
+        self.notes, self.warnings = notes, [] if warnings is None else warnings
+        self.units = {name: unit for name in self._names if (unit := headers.unit_in(name))}
+        self.units |= units or {}
+        self.used: dict[str, str] = {}  # column -> role
+        self.clock = Clock.of(options)
+        self._rows = Rows(source, cells.index, self.notes, self.warnings)
+        self._columns = {at: Column(self.cells, at, self._rows, options) for at in self._names}
+        once = [name for name, count in Counter(self._names).items() if count == 1]
+        self._habits = habits or Habits({name: self._columns[name] for name in once})
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def unused(self) -> list[str]:
+        """A date and its time of day count as one column, under the date's name."""
+        taken = set(self.used)
+        for clock, day in self._habits.day_of.items():
+            if clock in self.used:
+                taken.add(day)
+            elif clock == self._clock_of(day):
+                taken.add(clock)
+        return [name for name in self._names if name not in taken]
+
+    def find(
+        self, role: str, given: object = None, aliases: Collection[str] | None = None
+    ) -> str | None:
+        """The column that the analyst named for a role, or else the one with a usual name."""
+        if given is None:
+            found = self._usual(role, aliases)
+        elif not (found := headers.called(given, self._names)):
+            raise DataError(
+                f"{self.source}: no column {given!r} for {role}=, only {listed(self._names)}."
+            )
+        if len(found) > 1:
+            remedy = f"Choose with {role}=" if len(set(found)) > 1 else "Rename one"
+            raise DataError(f"{self.source}: {listed(found)} could each be the {role}. {remedy}.")
+        if found:
+            self.used[found[0]] = role
+        return found[0] if found else None
+
+    def need(self, role: str, given: object = None, aliases: Collection[str] | None = None) -> str:
+        column = self.find(role, given, aliases)
+        if column is None:
+            raise DataError(
+                f"{self.source}: no {role} column among {listed(self._names)}. "
+                f"Name it with {role}=."
+            )
+        return column
+
+    def refuse(self, bad: ArrayLike, column: str | None, reason: str) -> None:
+        """Raise for the first row marked `bad`, if there is one."""
+        self._rows.refuse(bad, reason, None if column is None else self._columns[column])
+
+    def rows_in_words(self, marked: ArrayLike) -> str:
+        """Such as 'rows 4, 9 and 12 to 20', for a mask."""
+        return self._rows.in_words(marked)
+
+    def note(self, sentence: str) -> None:
+        self._rows.note(sentence)
+
+    def warn(self, sentence: str) -> None:
+        self._rows.warn(sentence)
+
+    def understood(self) -> tuple[str, ...]:
+        """What was read and how, for the summary."""
+        renamed = [
+            f"{role} is {name!r}" for name, role in self.used.items() if plain(name) != plain(role)
+        ]
+        columns = [f"Columns: {', '.join(renamed[:20])}."] * bool(renamed)
+        return (*self.notes, *columns, *[f"Not used: {listed(self.unused)}."] * bool(self.unused))
+
+    def blank(self, column: str) -> Array:
+        return self._columns[column].blank.copy()
+
+    def labels(self, column: str, *, blanks: bool = False) -> Array:
+        """Names as text; a blank is ''."""
+        cells = self._columns[column]
+        if column in self.used or not blanks:
+            cells.refuse_errors()
+        names = np.array(["" if status.is_error(at) else at for at in cells.texts], object)
+        cells.refuse((names == "")[cells.codes] & (not blanks), "a name is needed on every row.")
+        spellings = Counter(name.lower() for name in set(names))
+        if twins := [name for name in dict.fromkeys(names) if spellings[name.lower()] > 1]:
+            self.note(f"{listed(twins, 6)} differ only in letter case, and are kept apart.")
+        return names[cells.codes]
+
+    def words(self, column: str) -> list[str]:
+        """A sample of its distinct cells, as `headers.plain` spells them; a blank is ''."""
+        if self._names.count(column) > 1:
+            return []
+        blank = self._columns[column].blank
+        cells = self.cells[column][~blank]
+        with suppress(TypeError, NotImplementedError):  # cells that hold lists
+            cells = cells.drop_duplicates()
+        texts = [plain(text_of(cell)) for cell in cells.iloc[:_MOST_WORDS]]
+        return list(dict.fromkeys([*texts, *[""] * bool(blank.any())]))
+
+    def numbers(self, column: str, *, blanks: bool = False, endless: bool = False) -> Array:
+        """Finite numbers; NaN for a blank if `blanks`, and inf too if `endless`."""
+        return self._numbers(column).exact(blanks=blanks, endless=endless)
+
+    def measurements(self, column: str) -> Measurements:
+        """Readings, some of which may be missing or only bounded, as '<5' is."""
+        return self._numbers(column).measured()
+
+    def counts(self, column: str) -> Array:
+        values = self.numbers(column)
+        self.refuse(
+            (values < 0) | (values % 1 != 0), column, "a count must be a whole number, 0 or more."
+        )
+        return values
+
+    def failures(self, column: str, yes_means: bool | None) -> Array:
+        """True where the row is a failure; see `status.meanings`."""
+        cells = self._columns[column]
+        cells.refuse_errors()
+        words = [text if text.startswith("-") else plain(text) for text in cells.texts]
+        meanings = status.meanings(set(words) - {""}, yes_means)
+        cells.refuse(
+            np.array([word not in meanings for word in words])[cells.codes],
+            "cannot tell whether this is a failure. Write 'failed' or 'running'; or use 1 and 0, "
+            "and say what 1 means by naming the column with failed= or censored=.",
+        )
+        return np.array([meanings.get(word, False) for word in words])[cells.codes]
+
+    def is_dated(self, column: str) -> bool:
+        return column in self._habits.day_of or self._columns[column].is_dated
+
+    def lengths(self, column: str, *, blanks: bool = False, endless: bool = False) -> Array:
+        """Stretches of time, from numbers or timedeltas; never negative."""
+        values = self._spans(column, blanks, endless)
+        self.refuse(values < 0, column, "a length of time cannot be negative.")
+        return values
+
+    def times(self, column: str, *, blanks: bool = False) -> Array:
+        """Moments on `self.clock`. The first dated column that is read sets its origin."""
+        cells = self._columns[column]
+        if not self.is_dated(column):
+            if self.clock.origin is None:
+                return self._ages(cells, blanks)
+            if cells.sample:
+                cells.refuse(~cells.blank, "a date is needed, as in the other times.")
+        day = self._columns[self._habits.day_of.get(column, column)]
+        clock = self._columns.get(self._clock_of(column)) if day is cells else cells
+        stamps, zone = moments.read(day, clock, self._habits, self.units, self.clock.zone, blanks)
+        if clock is None and (left_out := self._unclear_clock(column, self.unused)):
+            self.warn(f"If {left_out!r} has the times of day, write them as 14:30 to be used.")
+        if np.isnat(stamps).all():
+            return np.full(len(self), np.nan)
+        first = f"{np.nanmin(stamps).astype('M8[s]')}+00:00"
+        self.clock = replace(self.clock, origin=self.clock.origin or first, zone=zone)
+        origin = pd.Timestamp(self.clock.origin).to_datetime64().astype("M8[us]")
+        return self._in_unit(stamps - origin)
+
+    def stacked(self, columns: list[str], *, name: str, value: str) -> "Table":
+        """One column for each unit, as one row for each cell that is filled."""
+        others, parts = self.cells.drop(columns=columns), []
+        for cells in (self._columns[column] for column in columns):
+            parts.append(
+                others.assign(**{name: cells.name, value: cells.cells.array})[~cells.blank]
+            )
+            cells.note_codes(cells.coded)
+        self.note(f"One column for each {name}: {listed(columns)}.")
+        units = {at: unit for at, unit in self.units.items() if at in others}
+        if len(shared := {self.units.get(at, "") for at in columns}) == 1 and any(shared):
+            units[value] = shared.pop()
+        long = self._like(pd.concat(parts), self.notes, self.warnings, units, None)
+        long.used, long.clock = self.used | {name: name, value: value}, self.clock
+        return long
+
+    def part(self, rows: Array) -> "Table":
+        """Some rows, to be read by themselves but in the ways that the whole table is written.
+
+        It starts with the table's warnings, and keeps its own from the other parts.
+        """
+        return self._like(self.cells.iloc[rows], [], [*self.warnings], self.units, self._habits)
+
+    def _like(
+        self,
+        cells: pd.DataFrame,
+        notes: list[str],
+        warnings: list[str],
+        units: Mapping[str, str],
+        habits: Habits | None,
+    ) -> "Table":
+        origin = self.options, self.source, notes, self._delimiter
+        return Table(cells, *origin, units=units, warnings=warnings, habits=habits)
+
+    def _usual(self, role: str, aliases: Collection[str] | None) -> list[str]:
+        unused = self.unused
+        found = headers.usual_for(role, unused, aliases)
+        if role != "time":
+            return found
+        if not found:  # a "Time" beside a date under an unknown name
+            clocks = [at for at, day in self._habits.day_of.items() if day in unused]
+            return [self._habits.day_of[at] for at in headers.usual_for(role, clocks, aliases)]
+        if bare(found[0]) in ("day", "hour") and {"year", "month"} <= set(map(bare, unused)):
+            raise DataError(
+                f"{self.source}: the date is split over year, month and day. Join them in one "
+                "column, or name the time with time=."
+            )
+        days = [at for at in unused if at not in found and self._unclear_clock(at, found)]
+        return [*days, *found]
+
+    def _clock_of(self, day: str) -> str:
+        """The column with a date's times of day, or ''."""
+        clocks = (at for at, its_day in self._habits.day_of.items() if its_day == day)
+        return next((at for at in clocks if self.used.get(at) != "duration"), "")
+
+    def _unclear_clock(self, day: str, names: list[str]) -> str:
+        """The first of these that may hold a date's times of day, as 830 may; or ''."""
+        for name in filter(headers.says_time, names) if headers.says_date(day) else ():
+            own = headers.occasion(name)
+            is_its = own == headers.occasion(day) or (not own and headers.usual_for("time", [day]))
+            undated = is_its and self.is_dated(day) and not self.is_dated(name)
+            if undated and may_be_times_of_day(self._columns[name]):
+                return name
+        return ""
+
+    def _numbers(self, column: str) -> Numbers:
+        return Numbers(self._columns[column], lambda: self._habits.marks, self._delimiter)
+
+    def _ages(self, cells: Column, blanks: bool) -> Array:
+        """Times that are not dates."""
+        ages = self._spans(cells.name, blanks, False)
+        if not cells.is_numeric and any(":" in text for text in cells.sample):
+            days = ages * SECONDS_IN[str(self.clock.unit)] / SECONDS_IN["days"]
+            cells.refuse(
+                (np.diff(days, prepend=0) < -0.5) & (np.nanmax(days) <= 1),
+                "this seems to be a time of day past midnight. Add a column of dates.",
+            )
+        if blanks and (stand_ins := np.isin(ages, _LAST_DAYS)).any():
+            moments.note_stand_ins(cells, stand_ins)
+            return np.where(stand_ins, np.nan, ages)
+        return ages
+
+    def _spans(self, column: str, blanks: bool, endless: bool) -> Array:
+        cells = self._columns[column]
+        if cells.cells.dtype.kind == "m":
+            spans = cells.cells.astype("m8[ns]").to_numpy()
+        elif not cells.is_numeric and cells.sample and _DURATION.fullmatch(cells.sample[0]):
+            cells.refuse_errors()
+            texts = [at + ":00" * (at.count(":") == 1) if ":" in at else "" for at in cells.texts]
+            spans = pd.to_timedelta(texts, errors="coerce").to_numpy()[cells.codes]
+        else:
+            self.clock = self.clock.heeding(self.source, column, self.units.get(column, ""))
+            return self._numbers(column).exact(blanks=blanks, endless=endless, keep_zero=not blanks)
+        cells.refuse(np.isnat(spans) & ~(cells.blank & blanks), "a duration is needed.")
+        return self._in_unit(spans)
+
+    def _in_unit(self, spans: Array) -> Array:
+        unit = one_of("With dates or durations, time_unit", self.clock.unit or "days", SECONDS_IN)
+        self.clock = replace(self.clock, unit=unit)
+        self.note(f"Times are in {unit}.")
+        return spans / np.timedelta64(1, "s") / SECONDS_IN[unit]
