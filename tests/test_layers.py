@@ -88,7 +88,7 @@ def test_the_layers_above_the_models_know_none_of_them():
         for module, imported in imports().items()
         if layer(module) not in MODELS and any(layer(at) in MODELS for at in imported)
     }
-    assert knowing == {"storage.format_1", "demo"}
+    assert knowing == {"storage.format_1", "storage.symptom_formats", "demo"}
 
 
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)

@@ -12,6 +12,7 @@ import bayesdiag as bd
 from bayesdiag.models.kinds import KINDS
 from bayesdiag.presentation.wording.printing import described
 from bayesdiag.results.facade import core_of
+from bayesdiag.storage.netcdf import _checksum
 from tests.cases import all_cases
 
 FORMAT_1 = Path(__file__).with_name("format_1")
@@ -47,7 +48,7 @@ def test_files_of_format_1_open_and_give_the_answers_that_they_gave(kind):
 
 
 @pytest.mark.parametrize("name", RELEASED)
-def test_format_1_keeps_its_answers_and_priors_through_format_2(name, tmp_path):
+def test_format_1_keeps_its_answers_and_priors_through_todays_format(name, tmp_path):
     old = bd.load((FORMAT_1 if name in KINDS else VARIANTS) / f"{name}.nc")
     old.save(tmp_path / "new.nc")
     fit = bd.load(tmp_path / "new.nc")
@@ -114,6 +115,25 @@ def test_names_and_choices_survive(tmp_path):
     assert bd.load(tmp_path / "fit.nc").next_inspection() == fit.next_inspection()
 
 
+def test_notices_keep_their_codes_and_values(tmp_path):
+    records = {"time": [3, 5, 8, 9, 12, 20], "remark": list("abcdef")}
+    bd.fit_lifetime(records, family="weibull", seed=1).save(tmp_path / "fit.nc")
+    (note,) = core_of(bd.load(tmp_path / "fit.nc")).source.unused
+    assert (note, note.values) == ("Not used: 'remark'.", {"columns": ["remark"]})
+
+
+def test_an_older_files_sentences_become_notices(saved):
+    with xr.open_datatree(saved, engine="h5netcdf") as tree:
+        groups = {name: tree[name].to_dataset().load() for name in tree.children}
+        details = json.loads(tree.attrs["bayesdiag_fit"])
+    text = json.dumps(details | {"notes": ["Times are in days.", "Not used: 'remark'."]})
+    with h5py.File(saved, "r+") as file:
+        file.attrs.update(
+            bayesdiag_format=2, bayesdiag_fit=text, bayesdiag_checksum=_checksum(text, groups)
+        )
+    assert [note.code for note in core_of(bd.load(saved)).source.notes] == ["", "unused_columns"]
+
+
 def test_an_interrupted_save_leaves_the_old_file_whole(life, saved, monkeypatch):
     before = saved.read_bytes()
 
@@ -150,6 +170,6 @@ def test_changed_and_newer_files_are_refused(saved):
     with pytest.raises(bd.DataError, match="checksum"):
         bd.load(saved)
     with h5py.File(saved, "r+") as file:
-        file.attrs["bayesdiag_format"] = 3
-    with pytest.raises(bd.DataError, match=r"format 3.*Upgrade"):
+        file.attrs["bayesdiag_format"] = 4
+    with pytest.raises(bd.DataError, match=r"format 4.*Upgrade"):
         bd.load(saved)

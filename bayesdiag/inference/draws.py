@@ -1,7 +1,7 @@
 """A posterior's draws under the model's own names, and how well they were made."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -80,6 +80,12 @@ class Draws:
         prefix = qualified(part, "")
         own = (name for name in self.values if name.startswith(prefix))
         return {name.removeprefix(prefix): self[name] for name in own}
+
+    def changed(
+        self, added: Mapping[str, Array], dropped: str = "", **dims: tuple[str, ...]
+    ) -> "Draws":
+        kept = {name: draws for name, draws in self.values.items() if name != dropped}
+        return replace(self, values={**kept, **added}, dims={**self.dims, **dims})
 
     def thinned(self, count: int) -> "Draws":
         """About so many, evenly spaced in each chain."""

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesdiag.errors import DataError, listed, one_of
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import headers, limits, moments, status
 from bayesdiag.reading.clock import SECONDS_IN, Clock
@@ -152,7 +153,8 @@ class Table:
             f"{role} is {name!r}" for name, role in self.used.items() if plain(name) != plain(role)
         ]
         columns = [f"Columns: {', '.join(renamed[:20])}."] * bool(renamed)
-        return (*self.notes, *columns, *[f"Not used: {listed(self.unused)}."] * bool(self.unused))
+        unused = [Notice("unused_columns", columns=self.unused)] if self.unused else []
+        return (*self.notes, *columns, *unused)
 
     def blank(self, column: str) -> Array:
         return self._columns[column].blank.copy()

@@ -12,6 +12,7 @@ import pandas as pd
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import Pointwise
 from bayesdiag.inference.problem import Model
+from bayesdiag.notices import with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
@@ -51,7 +52,7 @@ class Source(NamedTuple):
     @property
     def unused(self) -> tuple[str, ...]:
         """The note on the columns that were not used, which every output repeats."""
-        return tuple(note for note in self.notes if note.startswith("Not used: "))
+        return with_code(self.notes, "unused_columns")
 
 
 class Compared(NamedTuple):

@@ -1,4 +1,4 @@
-"""Format 1 as format 2.
+"""Format 1 as today's.
 
 Format 1 has the analyst's statements and not the priors, and its draws are of other variables.
 Its priors are resolved by today's rules, which are still the same. tests/test_saving.py pins them:
@@ -15,7 +15,6 @@ import pandas as pd
 from bayesdiag.distributions.families import Family, family_named
 from bayesdiag.distributions.priors import DurationPrior
 from bayesdiag.inference.draws import Draws, side_by_side
-from bayesdiag.inference.mixture import Mixture
 from bayesdiag.models.condition.distributions import UNIT_FIELD
 from bayesdiag.models.condition.records import Terms
 from bayesdiag.models.condition.spec import ConditionSpec
@@ -33,42 +32,29 @@ from bayesdiag.models.sensors.spec import Fleet, FleetLives, SensorsSpec, Unseen
 from bayesdiag.models.sojourn.graph import Rules, checked_pairs
 from bayesdiag.models.sojourn.priors import EngineersFigures
 from bayesdiag.models.sojourn.spec import SojournSpec
-from bayesdiag.models.symptom.priors import symptom_priors
-from bayesdiag.models.symptom.records import named_columns
-from bayesdiag.models.symptom.scales import Scales
-from bayesdiag.models.symptom.series import Series
-from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.numerics import Array
 from bayesdiag.priors.statements import statements
-from bayesdiag.results.posterior import Source, Specification
+from bayesdiag.reading.clock import Clock
+from bayesdiag.results.posterior import Specification
+from bayesdiag.storage import symptom_formats
 
 Settings = Mapping[str, Any]
 Migrated = tuple[Specification, Draws]
 
 
 def migrated(
-    kind: str, records: pd.DataFrame, old: Settings, draws: Draws, source: Source
-) -> tuple[Specification, Draws, Source]:
+    kind: str, records: pd.DataFrame, old: Settings, draws: Draws, clock: Clock
+) -> Migrated:
     migrations: dict[str, Callable[[pd.DataFrame, Settings, Draws], Migrated]] = {
         "lifetime": _lifetime,
         "diagnosis": _diagnosis,
-        "symptom": _symptom,
+        "symptom": symptom_formats.from_format_1,
         "sensors": _sensors,
         "damage": _damage,
         "condition": _condition,
         "sojourn": _sojourn,
     }
-    spec, draws = migrations[kind](
-        records, {**old, "dated": source.clock.origin is not None}, draws
-    )
-    return spec, draws, source._replace(warnings=tuple(old.get("doubts", ())))
-
-
-def _changed(
-    draws: Draws, added: Mapping[str, Array], dropped: str = "", **dims: tuple[str, ...]
-) -> Draws:
-    values = {name: at for name, at in draws.values.items() if name != dropped}
-    return replace(draws, values={**values, **added}, dims={**draws.dims, **dims})
+    return migrations[kind](records, {**old, "dated": clock.origin is not None}, draws)
 
 
 def _figures(family: Family, prior: DurationPrior, scale: Array, shape: Array) -> dict[str, Array]:
@@ -87,7 +73,7 @@ def _lifetime(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     )
     free = _figures(family_named(spec.family), spec.prior.duration, *draws["law"].T)
     free |= {at.name: draws["effect"][:, place] for place, at in enumerate(spec.prior.effects)}
-    return spec, _changed(draws, free, "law")
+    return spec, draws.changed(free, "law")
 
 
 def _diagnosis(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
@@ -96,44 +82,6 @@ def _diagnosis(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
         for place, (test, counts) in enumerate(by_test(records, 1.0).items())
     }
     return DiagnosisSpec(old["seed"], 1.0), side_by_side(parts)
-
-
-def _symptom(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
-    stated, earlier = statements(old["prior"], ""), None
-    if carried := old["earlier"]:
-        scales, (shares, centres, roots) = (
-            Scales(*carried["scales"]),
-            map(np.array, carried["mixture"]),
-        )
-        priors = symptom_priors(old["trend"], True, scales, stated)
-        age_clock = carried["age_clock"] and tuple(carried["age_clock"])
-        earlier = Earlier(
-            scales,
-            priors,
-            Mixture(shares, centres, roots, 10.0),
-            age_clock,
-            carried["spells"],
-            carried["haste_spread"],
-        )
-    columns = named_columns(*map(old["columns"].get, ("time", "value", "unit", "overhauls")))[0]
-    options = Options(
-        old["limit"],
-        old["trend"],
-        old["direction"],
-        columns,
-        stated,
-        earlier,
-        old["method"],
-        old["seed"],
-    )
-    spec = SymptomSpec.of(Series(records), replace(options, onset=False), dated=old["dated"])
-    joint = (
-        {"parameters": np.column_stack([draws[at.name] for at in spec.priors])} if earlier else {}
-    )
-    # It answers as the model that it was fitted with, until it is updated.
-    return replace(spec, options=options, widening=old["haste_spread"]), _changed(
-        draws, joint, "score", parameters=("parameter",)
-    )
 
 
 def _sensors(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
@@ -156,14 +104,14 @@ def _sensors(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     spec = SensorsSpec(layout, fleet, None, old["method"], old["seed"])
     if "modes" not in old:
         left, _, likeness = np.exp(draws["traits"].T)
-        return spec, _changed(
-            draws, {"remaining_life": typical * left, "likeness": likeness}, "traits"
+        return spec, draws.changed(
+            {"remaining_life": typical * left, "likeness": likeness}, "traits"
         )
     likely = [np.array(at) for name, at in old["lives"].items() if name.startswith("likely")]
     lives = FleetLives.of(old["modes"], Unseen(*likely) if likely else None, typical)
     logs = np.log(draws["share"])
     odds = {"log_odds": logs - logs.mean(axis=1, keepdims=True)} if logs.shape[1] > 1 else {}
-    return replace(spec, lives=lives), _changed(draws, odds, log_odds=("mode",))
+    return replace(spec, lives=lives), draws.changed(odds, log_odds=("mode",))
 
 
 def _damage(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
@@ -185,7 +133,7 @@ def _damage(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
 
 def _condition(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     spec = ConditionSpec.of(Terms.of(records), statements(old["prior"], ""), old["seed"])
-    return spec, _changed(draws, {"jump_ratio": (draws["jump"] - UNIT_FIELD) / draws["noise"]})
+    return spec, draws.changed({"jump_ratio": (draws["jump"] - UNIT_FIELD) / draws["noise"]})
 
 
 def _sojourn(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:

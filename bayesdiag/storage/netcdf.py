@@ -15,6 +15,7 @@ import bayesdiag
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Diagnostics, Draws
 from bayesdiag.models.kinds import KINDS
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
@@ -23,13 +24,17 @@ from bayesdiag.results.fit import AnyFit
 from bayesdiag.results.posterior import Source
 from bayesdiag.storage.atomic import replacing
 
-FORMAT = 2
+FORMAT = 3
 Value = TypeVar("Value")
 
 
 def as_plain(value: object) -> dict[str, object]:
     """A dataclass in the types that JSON holds."""
-    return msgspec.to_builtins(value, enc_hook=lambda number: number.tolist())
+    return msgspec.to_builtins(value, enc_hook=_builtin)
+
+
+def _builtin(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 def from_plain(plain: object, kind: type[Value]) -> Value:
@@ -41,16 +46,16 @@ def save(fit: AnyFit, path: str | os.PathLike[str]) -> None:
     posterior = core_of(fit)
     # Analysts' column names may hold anything, and netCDF names may not.
     columns = {
-        f"column_{at}": ("row", _storable(posterior.records[name]))
-        for at, name in enumerate(posterior.records)
+        f"column_{place}": ("row", _storable(posterior.records[name]))
+        for place, name in enumerate(posterior.records)
     }
     details = {
         "kind": posterior.kind,
         "spec": as_plain(posterior.spec),
         "diagnostics": as_plain(fit.diagnostics),
         "clock": as_plain(posterior.clock),
-        "notes": posterior.source.notes,
-        "warnings": posterior.source.warnings,
+        "notes": [_plain_notice(note) for note in posterior.source.notes],
+        "warnings": [_plain_notice(warning) for warning in posterior.source.warnings],
         "where": posterior.where,
         "columns": list(posterior.records.columns),
     }
@@ -64,7 +69,9 @@ def save(fit: AnyFit, path: str | os.PathLike[str]) -> None:
     }
     packing = {
         f"/{group}": {
-            name: {"zlib": True} for name, at in data.items() if at.dtype.kind == "f" and at.size
+            name: {"zlib": True}
+            for name, array in data.items()
+            if array.dtype.kind == "f" and array.size
         }
         for group, data in groups.items()
     }
@@ -123,21 +130,39 @@ def _rebuilt(
 ) -> AnyFit:
     kind = KINDS[details["kind"]]
     records = pd.DataFrame(
-        {name: columns[f"column_{at}"].to_numpy() for at, name in enumerate(details["columns"])}
+        {
+            name: columns[f"column_{place}"].to_numpy()
+            for place, name in enumerate(details["columns"])
+        }
     )
     draws = Draws.from_dataset(posterior, from_plain(details["diagnostics"], Diagnostics))
-    source = Source(
-        from_plain(details["clock"], Clock),
-        tuple(details["notes"]),
-        tuple(details.get("warnings", ())),
-    )
+    clock, where = from_plain(details["clock"], Clock), details["where"]
     if version == 1:
         from bayesdiag.storage.format_1 import migrated
 
-        spec, draws, source = migrated(kind.name, records, details["settings"], draws, source)
+        warnings = details["settings"].get("doubts", ())
+        spec, draws = migrated(kind.name, records, details["settings"], draws, clock)
     else:
-        spec = from_plain(details["spec"], kind.spec_class)
-    return kind.fit_class(kind.posterior_class(records, spec, draws, source, details["where"]))
+        plain, warnings = details["spec"], details.get("warnings", ())
+        if version == 2:
+            from bayesdiag.storage.format_2 import MIGRATIONS
+
+            plain, draws, where = MIGRATIONS[kind.name](plain, draws, where)
+        spec = from_plain(plain, kind.spec_class)
+    source = Source(clock, tuple(map(_notice, details["notes"])), tuple(map(_notice, warnings)))
+    return kind.fit_class(kind.posterior_class(records, spec, draws, source, where))
+
+
+def _plain_notice(sentence: str) -> dict[str, object]:
+    code, values = (sentence.code, sentence.values) if isinstance(sentence, Notice) else ("", {})
+    return {"text": str(sentence), "code": code, "values": as_plain(values)}
+
+
+def _notice(saved: str | dict[str, Any]) -> Notice:
+    """Formats 1 and 2 kept only the sentence."""
+    if isinstance(saved, str):
+        return Notice.worded(saved, "unused_columns" if saved.startswith("Not used: ") else "", {})
+    return Notice.worded(saved["text"], saved["code"], saved["values"])
 
 
 def _storable(column: pd.Series) -> Array:
