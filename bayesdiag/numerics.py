@@ -1,7 +1,7 @@
 """Searches that work on many points in one call, which SciPy's optimisers do not."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from functools import cache
 from itertools import count
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from bayesdiag.progress import track
 Array = NDArray[Any]
 Tensor = Any  # a number, a NumPy array or a PyTensor variable
 Namespace = Any  # `xp`: the functions for arrays, or the same for tensors
+Search = Generator[float, float, float]  # yields a time, is sent its margin, returns a time
 LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 
 
@@ -39,9 +40,9 @@ def maximise(
     point = np.array(start, float)
     root = 0.1 * np.eye(len(point))
     lengths = 4.0 ** -np.arange(6)
-    height, rough = -np.inf, bool(least_gain) and len(point) > 8
+    height, one_sided = -np.inf, bool(least_gain) and len(point) > 8
     for step in range(steps):
-        height, slope, curvature = _differences(function, point, root, rough=rough)
+        height, slope, curvature = _differences(function, point, root, one_sided=one_sided)
         if not np.isfinite(curvature).all():
             root = root / 10
             continue
@@ -64,18 +65,18 @@ def maximise(
 
 
 def _differences(
-    function: Callable[[Array], Array], point: Array, root: Array, *, rough: bool
+    function: Callable[[Array], Array], point: Array, root: Array, *, one_sided: bool
 ) -> tuple[float, Array, Array]:
-    """A `rough` curvature takes its mixed terms on one side only, which nearly halves the work."""
+    """Taking the mixed terms of the curvature `one_sided` nearly halves the work."""
     size, step = len(point), 2e-3
     first, second = np.triu_indices(size, 1)
     moves = step * np.vstack([root.T, root.T[first] + root.T[second]])
     with np.errstate(all="ignore"):
         heights = function(
-            np.vstack([point, point + moves, point - moves[: size if rough else None]])
+            np.vstack([point, point + moves, point - moves[: size if one_sided else None]])
         )
         ahead, behind = np.split(heights[1:], [len(moves)])
-        if rough:
+        if one_sided:
             gaps = (ahead[:size] - behind)[[first, second]]
             behind = np.append(behind, ahead[size:] - gaps.sum(axis=0))
         bends = (ahead + behind - 2 * heights[0]) / step**2
@@ -90,7 +91,7 @@ def in_batches(function: Callable[[Array], Array], points: Array, rows: int) -> 
     size = max(1, 2**16 // max(rows, 1))
     starts = range(0, len(points), size)
     return np.concatenate(
-        [function(points[at : at + size]) for at in track(starts, "Working", len(starts))]
+        [function(points[start : start + size]) for start in track(starts, "Working", len(starts))]
     )
 
 
@@ -107,25 +108,23 @@ def last_time(
 
 
 def last_safe_time(
-    margin: Callable[[float], float],
-    tried: Iterable[float],
-    ends: tuple[float, float],
-    *,
-    rough: float = 0.0,
-) -> float:
+    starts: Iterable[float], ends: tuple[float, float], *, gap: float = 0.0
+) -> Search:
     """As `last_time`, in far fewer steps, for one falling margin that must not be negative.
 
-    It is the Illinois method on the log of time, from times that are already `tried`. For a
-    smooth margin it may stop once the log is known to within `rough`, and interpolate.
+    It is the Illinois method on the log of time. For a smooth margin it may stop once the log is
+    known to within a `gap`, and interpolate.
     """
-    found, stride = {time: margin(time) for time in tried}, 3.0
-    while not 0 < len(safe := [at for at in found if found[at] >= 0]) < len(found):
+    found, stride = {}, 3.0
+    for time in starts:
+        found[time] = yield time
+    while not 0 < len(safe := [time for time in found if found[time] >= 0]) < len(found):
         time = min(max(found) * stride, ends[1]) if safe else max(min(found) / stride, ends[0])
         if time in found:
             return np.inf if safe else 0.0
-        found[time], stride = margin(time), stride**1.5
-    bracket = [low := max(safe), min((at for at in found if at > low), default=low)]
-    pulls, last, tolerance = [found[at] for at in bracket], -1, rough or 1e-7
+        found[time], stride = (yield time), stride**1.5
+    bracket = [low := max(safe), min((time for time in found if time > low), default=low)]
+    pulls, last, tolerance = [found[end] for end in bracket], -1, gap or 1e-7
 
     def between(above: float, below: float) -> float:
         return above / (above - below) if 0 < above < above - below < np.inf else 0.5
@@ -136,17 +135,33 @@ def last_safe_time(
         edge = min(0.9 * tolerance, width / 2)
         move = width * (between(*pulls) if step < 12 else 0.5)
         time = bracket[0] * math.exp(min(max(move, edge), width - edge))
-        found[time] = margin(time)
+        found[time] = yield time
         side = int(not found[time] >= 0)
         pulls[1 - side] /= 1 + (side == last)
         bracket[side], pulls[side], last = time, found[time], side
-    return bracket[0] * math.exp(bool(rough) * width * between(*map(found.__getitem__, bracket)))
+    return bracket[0] * math.exp(bool(gap) * width * between(*map(found.__getitem__, bracket)))
 
 
-def band_of(values: Array, weights: Array | None = None) -> list[float]:
-    """The central 90% of draws, by order statistics."""
-    values = np.sort(values if weights is None else values[resample(weights)])
-    return values[[math.ceil(share * len(values) - 1e-9) - 1 for share in (0.05, 0.95)]].tolist()
+def in_step(
+    searches: Mapping[int, Search], margins: Callable[[list[int], list[float]], Array]
+) -> dict[int, float]:
+    """Run searches side by side, so that one call gives the margins of all that are still open."""
+    asked, found = {key: next(search) for key, search in searches.items()}, {}
+    while keys := list(asked):
+        for key, margin in zip(keys, margins(keys, [*asked.values()]).tolist(), strict=True):
+            try:
+                asked[key] = searches[key].send(margin)
+            except StopIteration as done:
+                found[key] = done.value
+                del asked[key]
+    return found
+
+
+def band_of(values: Array, weights: Array | None = None) -> Array:
+    """The ends of the central 90% of the draws on the last axis, by order statistics."""
+    values = np.sort(values if weights is None else values[..., resample(weights)])
+    ranks = [math.ceil(share * values.shape[-1] - 1e-9) - 1 for share in (0.05, 0.95)]
+    return values[..., ranks].T
 
 
 def normalised(log_weights: Array) -> Array:

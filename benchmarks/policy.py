@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.decisions.policy.monitor import Lives
+from bayesdiag.decisions.policy.monitor import LifePaths
 from bayesdiag.decisions.policy.trials import follow
 from bayesdiag.results.facade import core_of
 
@@ -42,7 +42,7 @@ def optimum(look, planned, failure):
 
 
 @dataclass(frozen=True)
-class Paths(Lives):
+class Paths(LifePaths):
     levels: np.ndarray  # over (lives, steps)
     monitor: object = None
 

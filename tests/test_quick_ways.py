@@ -17,7 +17,7 @@ from bayesdiag.models.symptom import route
 from bayesdiag.models.symptom.density import SymptomDensity
 from bayesdiag.models.symptom.priors import from_scores, to_scores
 from bayesdiag.models.symptom.sampling import problem
-from bayesdiag.numerics import last_safe_time
+from bayesdiag.numerics import in_step, last_safe_time
 from bayesdiag.results.facade import core_of
 from benchmarks import routes
 
@@ -163,21 +163,26 @@ def test_the_kernels_special_functions_are_scipys(name, points, tolerance):
     assert found == pytest.approx(getattr(special, name)(points), **tolerance)
 
 
+def searched(margin, ends, gap=0.0):
+    searches = {0: last_safe_time([1.0], ends, gap=gap)}
+    return in_step(searches, lambda _, times: np.array([margin(times[0])]))[0]
+
+
 @given(st.floats(0.3, 30), st.floats(-8, 8), st.floats(0.01, 0.999), st.booleans())
-def test_the_search_finds_a_weibulls_quantile(shape, log_scale, reliability, rough):
+def test_the_search_finds_a_weibulls_quantile(shape, log_scale, reliability, coarse):
     life = stats.weibull_min(shape, scale=np.exp(log_scale))
 
     def margin(time):
         with np.errstate(all="ignore"):
             return float(special.ndtri(life.sf(time)) - special.ndtri(reliability))
 
-    found = last_safe_time(margin, [1.0], (1e-20, 1e20), rough=0.04 * rough)
-    assert found == pytest.approx(life.isf(reliability), rel=3e-3 if rough else 1e-6)
-    assert rough or margin(found) >= 0
+    found = searched(margin, (1e-20, 1e20), gap=0.04 * coarse)
+    assert found == pytest.approx(life.isf(reliability), rel=3e-3 if coarse else 1e-6)
+    assert coarse or margin(found) >= 0
 
 
 @pytest.mark.parametrize(("edge", "found"), [(0, 0), (2.5, 2.5), (np.inf, np.inf)])
 @pytest.mark.parametrize("above", [0.0, 1.0, np.inf])
 def test_the_search_finds_a_step(edge, found, above):
-    wait = last_safe_time(lambda time: above if time < edge else -1.0, [1.0], (1e-9, 1e9))
+    wait = searched(lambda time: above if time < edge else -1.0, (1e-9, 1e9))
     assert wait == pytest.approx(found)

@@ -106,12 +106,13 @@ def belief_in_task(forecast: Forecast, task: object) -> Chances:
     )
 
 
-def chance_draws(name: str, given: object) -> tuple[Array, float]:
-    """A probability, as a number or an Estimate: its draws, and its classic value or NaN.
+def shuffled(name: str) -> Array:
+    """A source's own order of draws, so that sources are independent even if they share a seed."""
+    return np.random.default_rng(list(name.encode())).permutation(DRAWS)
 
-    Draws are shuffled in an order that depends on `name`, so that separate sources are
-    independent even when they were fitted with one seed.
-    """
+
+def chance_draws(name: str, given: object) -> tuple[Array, float]:
+    """A probability, as a number or an Estimate: its draws, and its classic value or NaN."""
     if isinstance(given, Estimate):
         draws, classic = flat(given), np.nan if given.classic is None else given.classic
         if draws.ndim > 1:
@@ -122,8 +123,7 @@ def chance_draws(name: str, given: object) -> tuple[Array, float]:
         draws = np.array([classic := finite(name, given)])
     if not ((draws >= 0) & (draws <= 1)).all():
         raise DataError(f"{name} is a probability, and must lie between 0 and 1.")
-    order = np.random.default_rng(list(name.encode())).permutation(DRAWS)
-    return draws[order * len(draws) // DRAWS], classic
+    return draws[shuffled(name) * len(draws) // DRAWS], classic
 
 
 def as_chances(name: str, given: object, states: tuple[str, ...] | None = None) -> Chances:

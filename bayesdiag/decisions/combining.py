@@ -1,66 +1,108 @@
-"""Forecasts made from others: with a further failure mode, or after a reading or a belief."""
+"""Forecasts made from others: of parts in series, or after a reading or a belief."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesdiag.decisions.belief import Chances
+from bayesdiag.decisions.belief import Chances, shuffled
 from bayesdiag.decisions.forecast import Forecast
+from bayesdiag.decisions.survival import Survival
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.numerics import Array
 
+# From the parts' log survival over (part, draw, time), the whole's over (draw, time).
+Structure = Callable[[Array], Array]
+IN_SERIES: Structure = partial(np.sum, axis=0)
 
-def in_series(one: Forecast, other: Forecast, name: str) -> Forecast:
-    """For separate failure modes, which must both be got through. The clock is that of `one`."""
-    # Fits that share a seed must not share their luck.
-    order = np.random.default_rng(list(name.encode())).permutation(DRAWS)
-    back = np.argsort(order)
+
+class Part(NamedTuple):
+    """A failure mode, or a measuring point. Given a draw, parts fail independently."""
+
+    forecast: Forecast
+    lag: float = 0.0  # how long before the whole's `now` its forecast starts
+    order: Array | None = None  # of its draws; parts of one fit must have the same
+
+    def log_reliability(self, waits: Array) -> Array:
+        if self.order is not None and len(waits) > 1:
+            waits = waits[np.argsort(self.order)]
+        return self.ordered(self.forecast.log_reliability(waits + self.lag))
+
+    def ordered(self, by_draw: Array) -> Array:
+        return by_draw if self.order is None else by_draw[self.order]
+
+
+def system(parts: Sequence[Part], now: float, structure: Structure = IN_SERIES) -> Survival:
+    """The survival of a whole, on the first part's time scale."""
 
     def log_reliability(waits: Array) -> Array:
-        return (
-            one.log_reliability(waits)
-            + other.log_reliability(waits[back] if len(waits) > 1 else waits)[order]
-        )
+        each = [part.log_reliability(waits) for part in parts]
+        return structure(np.array([repeated(logs, max(map(len, each))) for logs in each]))
+
+    forecasts = [part.forecast for part in parts]
+    weights = [part.ordered(own) for part in parts if (own := part.forecast.weights) is not None]
+    return Survival.of_one(
+        log_reliability,
+        now,
+        forecasts[0].time_scale,
+        horizon=min(forecast.horizon for forecast in forecasts),
+        coarse=all(forecast.survival.coarse[forecast.machine] for forecast in forecasts),
+        weights=np.prod(weights, axis=0) if weights else None,
+    )
+
+
+def repeated(draws: Array, size: int = DRAWS) -> Array:
+    """A brief fit's draws are repeated, to stand beside others."""
+    return draws if len(draws) == size else draws[np.arange(size) * len(draws) // size]
+
+
+def with_mode(one: Forecast, other: Forecast, name: str) -> Forecast:
+    """With a separate failure mode of this name. Each counts from its own last record."""
 
     def classic_reliability(wait: float) -> float | None:
         first, second = one.classic_reliability(wait), other.classic_reliability(wait)
         return None if first is None or second is None else np.ravel(first)[0] * np.ravel(second)[0]
 
-    ones = np.ones(DRAWS)
-    own, theirs = (ones if at.weights is None else at.weights for at in (one, other))
     return replace(
         one,
-        log_reliability=log_reliability,
-        weights=own * theirs[order],
-        horizon=min(one.horizon, other.horizon),
+        survival=system([Part(one), Part(other, order=shuffled(name))], one.now),
+        machine=0,
         classic_waits=lambda chance: {
             **one.classic_waits(chance),
-            **{f"{name} alone, {way}": at for way, at in other.classic_waits(chance).items()},
+            **{f"{name} alone, {way}": wait for way, wait in other.classic_waits(chance).items()},
         },
         classic_reliability=classic_reliability,
         warnings=lambda wait: (*one.warnings(wait), *other.warnings(wait)),
     )
 
 
-def after_belief(forecast: Forecast, span: float, belief: Chances, news: str) -> Forecast:
-    """The belief tells whether `span` is got through, and nothing more about when it fails."""
-    through, fit = forecast.reliability(span), belief.draws[:, [belief.states.index("fit")]]
+def after_belief(forecast: Forecast, task: float, belief: Chances, news: str) -> Forecast:
+    """The belief tells whether `task` is got through, and nothing more about when it fails."""
+    through, fit = forecast.reliability(task), belief.draws[:, [belief.states.index("fit")]]
 
     def log_reliability(waits: Array) -> Array:
         before = np.exp(forecast.log_reliability(waits))
         if_fit = np.where(before >= through, 1.0, before / through)
         if_unfit = np.where(before > through, (before - through) / (1 - through), 0.0)
         # A draw that cannot fail so soon says nothing of when, so any moment is as likely.
-        if_unfit = np.where(through > 1 - 1e-12, np.clip(1 - waits / span, 0, 1), if_unfit)
-        if_fit = np.where(through > 0, if_fit, waits <= span)
+        if_unfit = np.where(through > 1 - 1e-12, np.clip(1 - waits / task, 0, 1), if_unfit)
+        if_fit = np.where(through > 0, if_fit, waits <= task)
         return np.log(fit * if_fit + (1 - fit) * np.nan_to_num(if_unfit))
 
     return replace(
         forecast,
-        log_reliability=log_reliability,
-        weights=belief.weights,
+        survival=Survival.of_one(
+            log_reliability,
+            forecast.now,
+            forecast.time_scale,
+            horizon=forecast.horizon,
+            weights=belief.weights,
+        ),
+        machine=0,
         classic_waits=lambda chance: {
-            f"{way}, before {news}": at for way, at in forecast.classic_waits(chance).items()
+            f"{way}, before {news}": wait for way, wait in forecast.classic_waits(chance).items()
         },
         classic_reliability=lambda _: None,
     )

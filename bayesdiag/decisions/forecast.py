@@ -8,15 +8,13 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
+from bayesdiag.decisions.survival import HIGH, LOW, Survival
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import (
     Array,
     Tensor,
-    band_of,
     effective_size,
-    last_safe_time,
     last_time,
     normalised,
 )
@@ -25,17 +23,15 @@ from bayesdiag.reading.table import Table
 from bayesdiag.text import figure
 
 NO_AGE = Notice("no_age")
-# With few draws, how closely the logs of a wait and of its band's ends are bracketed.
-_WAIT_GAP, _BAND_GAP = 0.1, 0.2
-_REACH = 1e12  # waits are sought from span / _REACH to span * _REACH
 
 
-class Readings(NamedTuple):
-    """A symptom's, since the last overhaul."""
+class SymptomRecord(NamedTuple):
+    """The readings since the last overhaul."""
 
     times: Array
     values: Array
     limit: float
+    direction: str  # "rising" or "falling"
     measure: str  # such as "mm/s"
     begun: float  # the chance of a fault or of plain wear; NaN if the model does not ask
     ahead: Callable[[Array], Array]  # from waits to the level's 5, 50 and 95% points
@@ -52,19 +48,28 @@ class Setting(NamedTuple):
     limit: float = np.nan
     measure: str = ""
     begun: float | None = None
+    direction: str = ""
+
+    @property
+    def course(self) -> str:
+        """A symptom's, such as "rising to 7.1"."""
+        return f"{self.direction} to {figure(self.limit)}" if self.direction else ""
+
+    @property
+    def is_past(self) -> bool:
+        sign = -1 if self.direction == "falling" else 1
+        return self.last is not None and sign * (self.last - self.limit) >= 0
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """One machine's chance of getting through the time ahead."""
+    """One machine of a batch, and what is said about it. The numbers are all in `survival`."""
 
-    # Waits of shape (1 or draws, k) to log reliabilities of shape (draws, k); it never rises.
-    log_reliability: Callable[[Array], Array]
-    now: float
-    span: float  # a stretch of time of the records' order of size
+    survival: Survival
     clock: Clock = field(default_factory=Clock)
-    weights: Array | None = None  # of the draws, after news that the fit has not seen
-    horizon: float = np.inf  # the model says nothing of longer waits
+    machine: int = 0  # its place in the batch
+    name: str = ""
+    event: str = "a failure"  # what the wait is to come before
     recurrent: bool = False  # whether the machine runs on after an event, and may have more
     # For a reliability, each classic method's wait, or a sentence on why it has none.
     classic_waits: Callable[[float], Mapping[str, float | str]] = lambda _: {}
@@ -72,12 +77,24 @@ class Forecast:
     # For a wait, the reasons to distrust an answer that reaches so far.
     warnings: Callable[[float], tuple[str, ...]] = lambda _: ()
     notes: tuple[str, ...] = ()  # for every plan to repeat, such as the columns that were not used
-    course: str = ""  # a symptom's, such as "rising to 7.1"
-    foregone: bool = False  # whether each draw fixes the moment of failure
-    rough: bool = False  # whether it has too few draws to be worth exact waits
-    name: str = ""  # the machine's
-    event: str = "a failure"  # what the wait is to come before
-    readings: Readings | None = None
+    deterministic: bool = False  # whether each draw fixes the moment of failure
+    readings: SymptomRecord | None = None
+
+    @property
+    def now(self) -> float:
+        return float(self.survival.now[self.machine])
+
+    @property
+    def time_scale(self) -> float:
+        return float(self.survival.time_scale[self.machine])
+
+    @property
+    def horizon(self) -> float:
+        return float(self.survival.horizon[self.machine])
+
+    @property
+    def weights(self) -> Array | None:
+        return None if self.survival.weights is None else self.survival.weights[self.machine]
 
     @cached_property
     def step(self) -> float:
@@ -87,17 +104,23 @@ class Forecast:
     def setting(self, wait: float) -> Setting:
         start = self.clock.moment(self.now) if self.clock.origin else None
         found = Setting(self.name, is_daily(self.clock, self.step, wait), self.event, start)
-        if not (seen := self.readings):
+        if not (record := self.readings):
             return found
-        begun = None if np.isnan(seen.begun) else seen.begun
         return found._replace(
-            last=float(seen.values[-1]), limit=seen.limit, measure=seen.measure, begun=begun
+            last=float(record.values[-1]),
+            limit=record.limit,
+            measure=record.measure,
+            begun=None if np.isnan(record.begun) else record.begun,
+            direction=record.direction,
         )
+
+    def log_reliability(self, waits: Array) -> Array:
+        """Over (draws, waits), from waits over (1 or draws, waits)."""
+        return self.survival.log(np.array([self.machine]), waits[None])[0]
 
     def reliability(self, waits: ArrayLike) -> Array:
         """Over (draws, waits)."""
-        with np.errstate(all="ignore"):
-            return np.exp(np.minimum(self.log_reliability(np.reshape(waits, (1, -1))), 0))
+        return self.survival.reliability([self.machine], np.reshape(waits, (1, 1, -1)))[0]
 
     def predictive(self, waits: ArrayLike) -> Array:
         """The reliability with all uncertainty included."""
@@ -105,28 +128,12 @@ class Forecast:
 
     def wait(self, reliability: float) -> float:
         """The longest wait whose predictive reliability is at least this."""
-        return self._until(
-            reliability,
-            lambda each: (
-                each.mean() if self.weights is None else np.average(each, weights=self.weights)
-            ),
-            _WAIT_GAP,
-        )
+        return self.survival.waits(reliability)[self.machine]
 
     def band(self, reliability: float) -> tuple[float, float]:
-        """The central 90% of `waits`. A draw's rank by wait is its rank by reliability then."""
-        low = self._until(reliability, lambda each: band_of(each, self.weights)[0], _BAND_GAP)
-        return low, self._until(reliability, lambda each: band_of(each, self.weights)[1], _BAND_GAP)
-
-    def error(self, reliability: float) -> float:
-        """The sd of a rough wait's log, from a single draw."""
-        if not 0 < (wait := self.wait(reliability)) < np.inf:
-            return 0.0
-        # The search has left a time on either side.
-        after = min((at for at in self._tried if at > wait), default=max(self._tried))
-        before = max(at for at in self._tried if at < after)
-        early, late = self._tried[before], self._tried[after]
-        return float(late.std() * np.log(after / before) / max((early - late).mean(), 1e-12))
+        """The central 90% of `waits`."""
+        low, high = (self.survival.waits(reliability, end)[self.machine] for end in (LOW, HIGH))
+        return low, high
 
     def waits(self, reliability: float | Array) -> Array:
         """The same for each draw; given a uniform for each draw, its remaining life."""
@@ -136,27 +143,7 @@ class Forecast:
             with np.errstate(all="ignore"):
                 return self.log_reliability(waits.reshape(-1, 1))[:, 0] >= level
 
-        return last_time(holds, *self._ends)
-
-    def _until(self, reliability: float, summary: Callable[[Array], float], gap: float) -> float:
-        tried = self._tried
-
-        def margin(wait: float) -> float:
-            if wait not in tried:
-                tried[wait] = self.reliability(wait)[:, 0]
-            # On this scale it is nearly straight against the log of the wait.
-            return float(special.ndtri(min(summary(tried[wait]), 1)) - special.ndtri(reliability))
-
-        starts = [*tried] if self.rough and tried else [min(self.span / 3, self.horizon)]
-        return last_safe_time(margin, starts, self._ends, rough=gap * self.rough)
-
-    @cached_property
-    def _tried(self) -> dict[float, Array]:
-        return {}
-
-    @property
-    def _ends(self) -> tuple[float, float]:
-        return self.span / _REACH, min(self.span * _REACH, self.horizon)
+        return last_time(holds, *self.survival.ends(self.machine))
 
 
 def usual_gap(times: Array) -> float:
@@ -170,7 +157,11 @@ def is_daily(clock: Clock, step: float, wait: float) -> bool:
 
 
 def at_age(
-    log_survival: Callable[[Tensor], Array], age: float, known: float, span: float, clock: Clock
+    log_survival: Callable[[Tensor], Array],
+    age: float,
+    known: float,
+    time_scale: float,
+    clock: Clock,
 ) -> Forecast:
     """For a unit that has lasted to `age`. Its survival beyond `known` is news to the draws."""
     with np.errstate(all="ignore"):
@@ -186,14 +177,10 @@ def at_age(
             f"The records make an age of {figure(age)} very unlikely, so this answer rests on "
             "a few draws. Add the unit to the records as running, and pass in_data=True.",
         )
-    return Forecast(
-        lambda waits: log_survival(age + waits) - lasted,
-        age,
-        span,
-        clock,
-        weights,
-        warnings=lambda _: doubts,
+    survival = Survival.of_one(
+        lambda waits: log_survival(age + waits) - lasted, age, time_scale, weights=weights
     )
+    return Forecast(survival, clock, warnings=lambda _: doubts)
 
 
 @runtime_checkable

@@ -40,7 +40,7 @@ class InspectionPlan(Facade[Setting]):
 def plan_inspection(forecast: Forecast, reliability: float) -> InspectionPlan:
     reliability = probability("reliability", reliability)
     wait = forecast.wait(reliability)
-    classic = forecast.classic_waits(reliability)
+    classic, setting = forecast.classic_waits(reliability), forecast.setting(wait)
     notes = [
         f"Classic, {name}: not applicable, as {why}."
         for name, why in classic.items()
@@ -61,7 +61,7 @@ def plan_inspection(forecast: Forecast, reliability: float) -> InspectionPlan:
         notes=(*forecast.notes, *notes),
         warnings=forecast.warnings(wait),
         time_unit=forecast.clock.unit,
-        course=forecast.course,
-        band_of="remaining life" if forecast.foregone else "wait",
-        _core=forecast.setting(wait),
+        course=setting.course,
+        band_of="remaining life" if forecast.deterministic else "wait",
+        _core=setting,
     )

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesdiag.decisions.forecast import NO_AGE, Forecast, at_age
 from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.decisions.survival import Survival
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.compat import InferenceData, convergence
 from bayesdiag.inference.draws import DRAWS, SAMPLE, Diagnostics
@@ -63,7 +64,7 @@ class OwnPosterior:
         forecast = (
             at_age(log_survival, now, now * in_data, 1.0, self.clock)
             if now
-            else Forecast(log_survival, now, 1.0, self.clock)
+            else Forecast(Survival.of_one(log_survival, now, 1.0), self.clock)
         )
         said = (*self.warnings, *forecast.warnings(0), *[NO_AGE] * (age is None))
         return replace(forecast, warnings=lambda _: said)

@@ -33,7 +33,7 @@ class Machine(NamedTuple):
     points: Sequence[Point]
 
 
-class Pooled(NamedTuple):
+class PooledRoute(NamedTuple):
     """Machines that have learnt from each other, with what was pooled and any doubts about it."""
 
     machines: list[Machine]
@@ -45,7 +45,7 @@ class Route(Protocol):
     def read(self, table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Machine]:
         """`places` has each machine's rows."""
 
-    def pool(self, machines: list[Machine], seed: int) -> Pooled: ...
+    def pool(self, machines: list[Machine], seed: int) -> PooledRoute: ...
 
     def of_fit(self, fit: Any) -> list[Machine]: ...
 

@@ -10,7 +10,7 @@ import bayesdiag as bd
 from bayesdiag.cli.main import main
 from bayesdiag.decisions.policy import delay_time
 from bayesdiag.decisions.policy.simple import Rounds
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.policy.trials import follow
 from bayesdiag.models.lifetime.monitor import SignedLives
 
@@ -32,7 +32,7 @@ def usual(life):
 @pytest.mark.parametrize("interval", [10, 40, 150])
 def test_the_formula_and_the_simulation_match_the_closed_form_for_exponential_times(interval):
     """Each round starts afresh, so the cost rate is one round's cost over its mean length."""
-    onset, delay, terms = 1 / 300, 1 / 50, Terms(0.5, 10, 100)
+    onset, delay, terms = 1 / 300, 1 / 50, PolicySpec(0.5, 10, 100)
     clean = np.exp(-onset * interval)
     found = onset / (delay - onset) * (clean - np.exp(-delay * interval))
     failed = 1 - clean - found

@@ -53,12 +53,12 @@ def usual_round(forecast: Forecast) -> float:
     days = SECONDS_IN.get(str(clock.unit), 0) / SECONDS_IN["days"]
     if clock.origin or days >= 1:
         return float(_ROUNDS[np.abs(np.log(max(step * days, 7) / _ROUNDS)).argmin()] / days)
-    return float(f"{step:.2g}" if step else f"{forecast.span / 50:.1g}")
+    return float(f"{step:.2g}" if step else f"{forecast.time_scale / 50:.1g}")
 
 
 def picture_of(forecast: Forecast, wait: float, usual: float, reliability: float) -> Picture:
     seen = forecast.readings
-    length = (np.ptp(seen.times) if seen else 0) or forecast.span
+    length = (np.ptp(seen.times) if seen else 0) or forecast.time_scale
     waits = _SHARES * max(min(1.3 * wait, 3 * length), min(3 * usual, length), length / 10)
     if not seen:
         each = forecast.reliability(waits)

@@ -10,9 +10,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayesdiag.decisions.belief import belief_in_task
+from bayesdiag.decisions.combining import repeated
 from bayesdiag.decisions.decision import Costs, cheapest
 from bayesdiag.decisions.fleet.details import Detail, detail_of, picture_of, usual_round
-from bayesdiag.decisions.fleet.points import any_of, in_full
+from bayesdiag.decisions.fleet.points import whole_of
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.inspection import plan_inspection
 from bayesdiag.decisions.policy.policy import Policy
@@ -79,7 +80,7 @@ class Job:
         outcome.points.extend(rows)
         if not planned:
             raise DataError(rows[0]["error"])
-        whole = any_of([forecast for _, forecast in planned])
+        whole = whole_of([forecast for _, forecast in planned])
         row = rows[0] if len(rows) == 1 else self._joined(rows, planned, whole, latest)
         if len(rows) > 1:
             ahead = min(usual_round(forecast) for _, forecast in planned)
@@ -174,7 +175,7 @@ class Job:
         if forecast.weights is not None:
             # Each draw keeps its rank, so that machines which share a law stay in step.
             hazard[np.argsort(hazard, kind="stable")] = np.sort(hazard[resample(forecast.weights)])
-        hazard = in_full(hazard)
+        hazard = repeated(hazard)
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
         if forecast.recurrent:
             return hazard, rng.poisson(hazard)

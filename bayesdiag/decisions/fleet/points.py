@@ -6,10 +6,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from bayesdiag.decisions.combining import Part, system
 from bayesdiag.decisions.forecast import Forecast, Population
-from bayesdiag.inference.draws import DRAWS
 from bayesdiag.models.kinds import Kind
-from bayesdiag.numerics import Array
 from bayesdiag.reading.table import Table
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
@@ -62,21 +61,10 @@ class WholeMachine:
         return unread, self.options
 
 
-def any_of(forecasts: list[Forecast]) -> Forecast:
+def whole_of(forecasts: list[Forecast]) -> Forecast:
     """From the latest reading on. A point that was last read earlier has further to go."""
     if len(forecasts) == 1:
         return forecasts[0]
-    now = max(at.now for at in forecasts)
-
-    def log_reliability(waits: Array) -> Array:
-        each = [at.log_reliability(waits + (now - at.now)) for at in forecasts]
-        return np.sum([in_full(at, max(map(len, each))) for at in each], axis=0)
-
-    first, horizon = forecasts[0], min(at.horizon for at in forecasts)
-    rough = all(at.rough for at in forecasts)
-    return Forecast(log_reliability, now, first.span, first.clock, horizon=horizon, rough=rough)
-
-
-def in_full(draws: Array, size: int = DRAWS) -> Array:
-    """A brief fit's draws are repeated, to stand beside others."""
-    return draws if len(draws) == size else draws[np.arange(size) * len(draws) // size]
+    now = max(forecast.now for forecast in forecasts)
+    parts = [Part(forecast, now - forecast.now) for forecast in forecasts]
+    return Forecast(system(parts, now), forecasts[0].clock)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import Clock
 
@@ -21,7 +21,7 @@ Rule = Callable[[int], Follower]  # for so many new machines; a follower may rem
 
 
 @dataclass(frozen=True)
-class Lives(ABC):
+class LifePaths(ABC):
     ends: Array  # the age at which each would fail
     draws: Array  # which of the posterior's draws it follows, counted from 0
     horizon: float
@@ -42,7 +42,7 @@ class Horizons(NamedTuple):
     found: Array  # whether a fault seems to have begun
 
 
-class Seen(NamedTuple):
+class CurrentLife(NamedTuple):
     """One machine's readings since it was last renewed."""
 
     ages: Array
@@ -70,7 +70,7 @@ class Monitor(ABC):
     def longest_record(self) -> float: ...
 
     @abstractmethod
-    def lives(self, draws: Array, rng: np.random.Generator) -> Lives:
+    def lives(self, draws: Array, rng: np.random.Generator) -> LifePaths:
         """One for each of these draws of the posterior."""
 
     @abstractmethod
@@ -83,23 +83,23 @@ class Monitor(ABC):
     def horizons(self, state: Array, risk: float) -> Horizons: ...
 
     @abstractmethod
-    def seen(self, readings: Any, options: dict[str, Any]) -> Seen: ...
+    def current_life(self, readings: Any, options: dict[str, Any]) -> CurrentLife: ...
 
     def value_of(self, signals: Any) -> Any:
         """In the readings' own unit."""
         return signals
 
-    def recorded(self) -> Lives | None:
+    def recorded(self) -> LifePaths | None:
         """The fit's own records that ended in failure, if a policy can be run on them."""
         return None
 
-    def best_age(self, terms: Terms) -> float | None:
+    def best_age(self, spec: PolicySpec) -> float | None:
         """The best fixed age, where it need not be found by simulation."""
         return None
 
-    def classic_rules(self, terms: Terms) -> Mapping[str, Rule]:
+    def classic_rules(self, spec: PolicySpec) -> Mapping[str, Rule]:
         return {}
 
-    def classic_rounds(self, terms: Terms) -> tuple[float, float] | None:
+    def classic_rounds(self, spec: PolicySpec) -> tuple[float, float] | None:
         """The best interval and its cost rate, by a closed form."""
         return None

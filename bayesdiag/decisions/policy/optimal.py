@@ -13,8 +13,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesdiag.decisions.policy.monitor import Follower, Horizons, Lives, Monitor, Rule
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.monitor import Follower, Horizons, LifePaths, Monitor, Rule
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.policy.trials import follow
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
@@ -103,9 +103,9 @@ def _quantiles(values: Array, parts: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Adaptive:
+class AdaptiveRule:
     monitor: Monitor
-    terms: Terms
+    spec: PolicySpec
     cells: Cells
     service: Array  # for each cell
     multiple: Array
@@ -115,14 +115,14 @@ class Adaptive:
 
         def decide(places: Array, ages: Array, signals: Array) -> tuple[Array, Array]:
             states[:, places] = state = self.monitor.after(states[:, places], ages, signals)
-            return self.action(self.monitor.horizons(state, self.terms.risk), ages)
+            return self.action(self.monitor.horizons(state, self.spec.risk), ages)
 
         return decide
 
     def action(self, seen: Horizons, ages: Array) -> tuple[Array, Array]:
         cell = self.cells.holding(seen, ages)
         service = self.service[cell]
-        return service, self.terms.allowed(self.multiple[cell] * seen.soon, service)
+        return service, self.spec.allowed(self.multiple[cell] * seen.soon, service)
 
 
 class Beliefs(NamedTuple):
@@ -135,11 +135,11 @@ class Beliefs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Process:
+class DecisionProcess:
     """Arrays are over (actions, cells); the inspections come first, and then the services."""
 
     monitor: Monitor
-    terms: Terms
+    spec: PolicySpec
     cells: Cells
     fails: Array  # the chance of failing during the wait
     wastes: Array  # the mean life that a service throws away, in its draw's mean lives
@@ -147,9 +147,11 @@ class Process:
     start: Array  # that of each cell, for a new machine
 
     @classmethod
-    def learnt(cls, monitor: Monitor, terms: Terms, lives: Lives, rng: np.random.Generator) -> Self:
-        beliefs = explored(monitor, terms, lives, rng)
-        seen = monitor.horizons(beliefs.state, terms.risk)
+    def learnt(
+        cls, monitor: Monitor, spec: PolicySpec, lives: LifePaths, rng: np.random.Generator
+    ) -> Self:
+        beliefs = explored(monitor, spec, lives, rng)
+        seen = monitor.horizons(beliefs.state, spec.risk)
         cells, ends = (
             Cells.of(seen, beliefs.age, OLD * monitor.usual_life),
             lives.ends[beliefs.life],
@@ -164,7 +166,7 @@ class Process:
         actions = [(at, False) for at in TO_INSPECT] + [(at, True) for at in TO_SERVICE]
         fails, wastes, leads = [], [], []
         for multiple, service in track(actions, "Working out the policy", len(actions)):
-            due = beliefs.age + terms.allowed(multiple * seen.soon, service)
+            due = beliefs.age + spec.allowed(multiple * seen.soon, service)
             due = np.minimum(due, lives.horizon)
             # Part of a failure is imagined, or the least cost would go to the luckiest count.
             imagined = (1 - 1 / (1 + multiple)) / (1 + np.bincount(cell, minlength=size))
@@ -174,27 +176,27 @@ class Process:
             unused = service * np.maximum(np.minimum(ends, lives.horizon) - due, 0)
             wastes.append(np.bincount(cell, weight * pace * unused, size))
             if not service:
-                looked = np.flatnonzero((due < ends) & (due < lives.horizon))
-                pairs = cell[looked] * size
-                for at in range(0, len(looked), _BLOCK):
-                    own = looked[at : at + _BLOCK]
+                inspected = np.flatnonzero((due < ends) & (due < lives.horizon))
+                pairs = cell[inspected] * size
+                for at in range(0, len(inspected), _BLOCK):
+                    own = inspected[at : at + _BLOCK]
                     signals = lives.signals(beliefs.life[own], due[own], rng)
                     state = monitor.after(beliefs.state[:, own], due[own], signals)
-                    then = monitor.horizons(state, terms.risk)
+                    then = monitor.horizons(state, spec.risk)
                     pairs[at : at + _BLOCK] += cells.holding(then, due[own])
-                led = np.bincount(pairs, weight[looked], size**2).reshape(size, size)
+                led = np.bincount(pairs, weight[inspected], size**2).reshape(size, size)
                 leads.append((1 - imagined[:, None]) * led)
         start = np.bincount(cell, pace * beliefs.first, size)
         found = np.array(fails), np.array(wastes), np.array(leads)
-        return cls(monitor, terms, cells, *found, start / start.sum())
+        return cls(monitor, spec, cells, *found, start / start.sum())
 
-    def solved(self, failure_cost: float) -> Adaptive:
-        terms, every, inspections = self.terms, np.arange(len(self.start)), len(TO_INSPECT)
+    def solved(self, failure_cost: float) -> AdaptiveRule:
+        spec, every, inspections = self.spec, np.arange(len(self.start)), len(TO_INSPECT)
         leads = np.zeros((len(self.fails), *self.leads.shape[1:]))
         leads[:inspections] = self.leads * (1 - 1e-7)  # so that no loop is endless
-        looks = leads.sum(axis=2)
-        costs = terms.inspection_cost * looks + failure_cost * self.fails
-        costs += terms.planned_cost * (1 - looks - self.fails)
+        inspections = leads.sum(axis=2)
+        costs = spec.inspection_cost * inspections + failure_cost * self.fails
+        costs += spec.planned_cost * (1 - inspections - self.fails)
         chosen = np.full(len(every), inspections + int(np.searchsorted(TO_SERVICE, 1)))
         for _ in range(100):
             own = chosen, every
@@ -202,16 +204,16 @@ class Process:
             cost, waste = np.linalg.solve(np.eye(len(every)) - leads[own], to_come).T
             rate = (self.start @ cost) / max(1 - self.start @ waste, 0.01)
             values = costs + rate * self.wastes + leads @ (cost + rate * waste)
-            better = values.min(axis=0) < values[own] - 1e-9 * terms.planned_cost
+            better = values.min(axis=0) < values[own] - 1e-9 * spec.planned_cost
             if not better.any():
                 break
             chosen = np.where(better, values.argmin(axis=0), chosen)
         multiples = np.r_[TO_INSPECT, TO_SERVICE][chosen]
-        return Adaptive(self.monitor, terms, self.cells, chosen >= inspections, multiples)
+        return AdaptiveRule(self.monitor, spec, self.cells, chosen >= inspections, multiples)
 
 
 def exploring(
-    monitor: Monitor, terms: Terms, rng: np.random.Generator, kept: float, into: list[Beliefs]
+    monitor: Monitor, spec: PolicySpec, rng: np.random.Generator, kept: float, into: list[Beliefs]
 ) -> Rule:
     """Inspect at random and never service, and put a share of the beliefs `into` a list."""
 
@@ -223,19 +225,25 @@ def exploring(
             first, read[places] = ~read[places], True
             own = rng.random(len(places)) < np.where(first, max(kept, 0.2), kept)
             into.append(Beliefs(places[own], ages[own], state[:, own], first[own]))
-            soon = monitor.horizons(state, terms.risk).soon
+            soon = monitor.horizons(state, spec.risk).soon
             # Close to failure the waits would shrink without end, and crowd out the other beliefs.
             waits = np.maximum(soon, monitor.usual_life / 100) * rng.lognormal(-0.1, 0.4, len(ages))
-            return np.zeros(len(ages), bool), terms.allowed(waits, False)
+            return np.zeros(len(ages), bool), spec.allowed(waits, False)
 
         return decide
 
     return rule
 
 
-def explored(monitor: Monitor, terms: Terms, lives: Lives, rng: np.random.Generator) -> Beliefs:
+def explored(
+    monitor: Monitor, spec: PolicySpec, lives: LifePaths, rng: np.random.Generator
+) -> Beliefs:
     few = np.arange(0, len(lives.ends), max(len(lives.ends) // 200, 1))
-    looks = 1 + follow(exploring(monitor, terms, rng, 0, []), lives, rng, few).looks.mean()
+    inspections = (
+        1 + follow(exploring(monitor, spec, rng, 0, []), lives, rng, few).inspections.mean()
+    )
     found: list[Beliefs] = []
-    follow(exploring(monitor, terms, rng, BELIEFS / looks / len(lives.ends), found), lives, rng)
+    follow(
+        exploring(monitor, spec, rng, BELIEFS / inspections / len(lives.ends), found), lives, rng
+    )
     return Beliefs(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))

@@ -38,7 +38,7 @@ def interval(policy: Policy, ax: Axes) -> None:
 
 
 def life(policy: Policy, ax: Axes) -> None:
-    core, looks = core_of(policy), list[tuple[float, float]]()
+    core, inspections = core_of(policy), list[tuple[float, float]]()
     lives, rng = core.lives("a picture", 101), core.posterior.rng("picture")
     own, value_of = np.argsort(lives.ends)[[50]], core.monitor.value_of
 
@@ -46,7 +46,7 @@ def life(policy: Policy, ax: Axes) -> None:
         decide = core.rule(count)
 
         def noting(places: Array, ages: Array, signals: Array) -> tuple[Array, Array]:
-            looks.append((ages[0], value_of(signals[0])))
+            inspections.append((ages[0], value_of(signals[0])))
             return decide(places, ages, signals)
 
         return noting
@@ -57,7 +57,7 @@ def life(policy: Policy, ax: Axes) -> None:
     low, high = np.quantile(unseen, [0.02, 0.98])  # a wild reading must not set the scale
     tame = (unseen >= low - (high - low) / 4) & (unseen <= high + (high - low) / 2) | (high == low)
     ax.plot(ages[tame], unseen[tame], color="#b8c2cc", label="Readings that were not taken")
-    ax.plot(*np.transpose(looks), "o", color=POSTERIOR, label="Inspections")
+    ax.plot(*np.transpose(inspections), "o", color=POSTERIOR, label="Inspections")
     if not failed:
         ax.axvline(ended, color=DUE, linewidth=2, label="Service")
     ax.axvline(ages[-1], color=ALARM, linestyle="--", label="Failure" + ", if left" * (not failed))

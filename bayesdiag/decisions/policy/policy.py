@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.forecast import Setting, is_daily, usual_gap
-from bayesdiag.decisions.policy.monitor import Horizons, Rule, Seen
+from bayesdiag.decisions.policy.monitor import CurrentLife, Horizons, Rule
 from bayesdiag.decisions.policy.simple import FixedAge, Rounds
 from bayesdiag.decisions.policy.solution import POSTERIOR_DRAWS, Solution
 from bayesdiag.reading.options import Records
@@ -50,13 +50,13 @@ class Policy(Facade[Solution]):
         The keywords are those that `fit_symptom` reads records by. A policy of lifetimes takes
         `age`, that of the last inspection, and `found`, whether it showed a fault.
         """
-        seen, terms = self._core.monitor.seen(readings, options), self._core.terms
+        seen, spec = self._core.monitor.current_life(readings, options), self._core.spec
         service, wait, horizons = self._core.action(seen)
         return Advice(
             "service" if service else "inspect",
             wait,
             seen.clock.moment(seen.now + wait),
-            self._reason(seen, horizons, service, wait, wait <= terms.lead_time),
+            self._reason(seen, horizons, service, wait, wait <= spec.lead_time),
             (*self._core.doubts, *seen.warnings),
             seen.clock.unit,
             _core=Setting(seen.name, is_daily(seen.clock, usual_gap(seen.ages), wait)),
@@ -65,7 +65,7 @@ class Policy(Facade[Solution]):
     @property
     def cost_rate(self) -> Estimate:
         """The cost of a unit of time. The classic value is that of the delay-time formula."""
-        classic = self._core.monitor.classic_rounds(self._core.terms)
+        classic = self._core.monitor.classic_rounds(self._core.spec)
         return estimate("cost rate", self._core.score[0], classic=classic and classic[1])
 
     @property
@@ -75,7 +75,7 @@ class Policy(Facade[Solution]):
 
     @property
     def inspections_per_life(self) -> float:
-        return float(self._core.score[1].looks.mean())
+        return float(self._core.score[1].inspections.mean())
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -107,9 +107,9 @@ class Policy(Facade[Solution]):
             ROUNDS: core.rounds.best,
         }
         rows = {name: self._row(rule) for name, rule in rules.items()}
-        for name, rule in core.monitor.classic_rules(core.terms).items():
+        for name, rule in core.monitor.classic_rules(core.spec).items():
             rows[name] = self._row(rule, CLASSIC_LIVES) | {"low": np.nan, "high": np.nan}
-        if classic := core.monitor.classic_rounds(core.terms):
+        if classic := core.monitor.classic_rounds(core.spec):
             rows["delay-time formula"] = dict(zip(("interval", "cost_rate"), classic, strict=True))
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
@@ -123,13 +123,15 @@ class Policy(Facade[Solution]):
             "low": low,
             "high": high,
             "failed": outcomes.failed.mean(),
-            "inspections": outcomes.looks.mean(),
+            "inspections": outcomes.inspections.mean(),
             "age": rule.age if isinstance(rule, FixedAge) else np.nan,
             "interval": rounds.interval if rounds else np.nan,
             "alarm": core.monitor.value_of(rounds.alarm[0]) if rounds else np.nan,
         }
 
-    def _reason(self, seen: Seen, left: Horizons, service: bool, wait: float, now: bool) -> str:
+    def _reason(
+        self, seen: CurrentLife, left: Horizons, service: bool, wait: float, now: bool
+    ) -> str:
         if seen.failed:
             return "The last reading is past the limit."
         if np.isinf(wait):
@@ -140,7 +142,7 @@ class Policy(Facade[Solution]):
         lead = "A fault seems to have begun and it" if left.found[0] else "It"
         if service:
             why = "running on is not worth the risk" if now else "a further look would not pay"
-        elif wait >= self._core.terms.longest_wait:
+        elif wait >= self._core.spec.longest_wait:
             why = "this is the longest wait allowed"
         else:
             why = "a look then costs less than servicing early or risking a failure"

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from bayesdiag.decisions.policy.monitor import Lives
+from bayesdiag.decisions.policy.monitor import LifePaths
 from bayesdiag.numerics import Array
 
 
 @dataclass(frozen=True)
-class RecordedLives(Lives):
+class RecordedLives(LifePaths):
     """Each life's ages are moved on by its place times the horizon, so that one search serves."""
 
     ages: Array

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from bayesdiag.decisions.policy.monitor import Follower, Lives
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.monitor import Follower, LifePaths
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.policy.trials import follow
 from bayesdiag.decisions.replacement import WORTHWHILE
 from bayesdiag.numerics import Array
@@ -27,13 +27,13 @@ class FixedAge:
         )
 
     @classmethod
-    def best(cls, lives: Lives, terms: Terms) -> Self:
+    def best(cls, lives: LifePaths, spec: PolicySpec) -> Self:
         ends, rng = np.minimum(lives.ends, lives.horizon), np.random.default_rng(0)
         first = max(np.quantile(ends, LOW_SHARE) / 2, ends.max() / 1e5)
         rules = [
-            cls(age, terms.lead_time) for age in (*np.geomspace(first, ends.max(), 150), np.inf)
+            cls(age, spec.lead_time) for age in (*np.geomspace(first, ends.max(), 150), np.inf)
         ]
-        rates = [follow(at, lives, rng).cost_rates(terms, lives.draws).mean() for at in rules]
+        rates = [follow(at, lives, rng).cost_rates(spec, lives.draws).mean() for at in rules]
         rates[-1] *= 1 - WORTHWHILE
         return rules[int(np.argmin(rates))]
 
@@ -62,22 +62,24 @@ class RoundsTried:
     lead_time: float
 
     @classmethod
-    def on(cls, lives: Lives, alarms: Array, terms: Terms, rng: np.random.Generator) -> Self:
+    def on(
+        cls, lives: LifePaths, alarms: Array, spec: PolicySpec, rng: np.random.Generator
+    ) -> Self:
         life = np.median(np.minimum(lives.ends, lives.horizon))
         wanted = np.geomspace(
-            max(life / 150, terms.shortest_wait), max(life, terms.shortest_wait), 18
+            max(life / 150, spec.shortest_wait), max(life, spec.shortest_wait), 18
         )
-        intervals = np.unique(terms.allowed(wanted, False))
+        intervals = np.unique(spec.allowed(wanted, False))
         which = np.tile(np.arange(len(lives.ends)), len(alarms))
         draws = lives.draws.max() + 1
         groups = lives.draws[which] + draws * np.repeat(np.arange(len(alarms)), len(lives.ends))
         rates = np.full((len(intervals), len(alarms)), np.inf)
         for place in reversed(range(len(intervals))):
             # Rounds whose inspections alone cost more than the best so far need no trial.
-            if terms.inspection_cost / intervals[place] < rates.min():
-                tried = follow(Rounds(intervals[place], alarms, terms.lead_time), lives, rng, which)
-                rates[place] = tried.cost_rates(terms, groups).reshape(-1, draws).mean(axis=1)
-        return cls(intervals, alarms, rates, terms.lead_time)
+            if spec.inspection_cost / intervals[place] < rates.min():
+                tried = follow(Rounds(intervals[place], alarms, spec.lead_time), lives, rng, which)
+                rates[place] = tried.cost_rates(spec, groups).reshape(-1, draws).mean(axis=1)
+        return cls(intervals, alarms, rates, spec.lead_time)
 
     @property
     def best(self) -> Rounds:
@@ -91,7 +93,7 @@ class Waits:
 
     wait: Callable[[Array, Array], float | None]  # from ages and signals; None if it has none
     least: float
-    terms: Terms
+    spec: PolicySpec
 
     def __call__(self, count: int) -> Follower:
         histories: list[list[tuple[float, float]]] = [[] for _ in range(count)]
@@ -103,6 +105,6 @@ class Waits:
                 wait = self.wait(*np.transpose(histories[place]))
                 found[at] = self.least if wait is None else wait
             service = found < self.least
-            return service, self.terms.allowed(np.where(service, 0.0, found), service)
+            return service, self.spec.allowed(np.where(service, 0.0, found), service)
 
         return decide

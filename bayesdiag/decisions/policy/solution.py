@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from bayesdiag.decisions.policy.monitor import Horizons, Lives, Monitor, Rule, Seen
-from bayesdiag.decisions.policy.optimal import Adaptive, Process, exploring
+from bayesdiag.decisions.policy.monitor import CurrentLife, Horizons, LifePaths, Monitor, Rule
+from bayesdiag.decisions.policy.optimal import AdaptiveRule, DecisionProcess, exploring
 from bayesdiag.decisions.policy.simple import FixedAge, RoundsTried
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.policy.trials import Outcomes, follow
 from bayesdiag.decisions.replacement import WORTHWHILE
 from bayesdiag.errors import DataError
@@ -21,7 +21,7 @@ from bayesdiag.text import amount, figure, percent, rounded
 POSTERIOR_DRAWS = 100
 MOST_LIVES, FEWEST_LIVES = 20_000, 4000
 READINGS = 500_000  # that one simulation may take, within those bounds
-MOST_LOOKS = 2000  # in a usual life
+MOST_INSPECTIONS = 2000  # in a usual life
 CAUTIONS = (1, 1.5)  # factors on the cost of a failure
 ALIKE = 0.005  # costs that differ by less cannot be told apart, and the safest policy is taken
 MANY_FAILURES = 0.1
@@ -31,44 +31,52 @@ MANY_FAILURES = 0.1
 class Solution:
     posterior: Posterior[Any]
     monitor: Monitor
-    terms: Terms
+    spec: PolicySpec
     count: int  # of the lives in a simulation
-    rule: Adaptive | FixedAge = FixedAge(np.inf)  # noqa: RUF009
+    rule: AdaptiveRule | FixedAge = FixedAge(np.inf)  # noqa: RUF009
     fixed_age: FixedAge = FixedAge(np.inf)  # noqa: RUF009
 
     @classmethod
-    def of(cls, posterior: Posterior[Any], monitor: Monitor, terms: Terms) -> Self:
-        floor = monitor.usual_life / MOST_LOOKS
-        if terms.longest_wait < floor:
+    def of(cls, posterior: Posterior[Any], monitor: Monitor, spec: PolicySpec) -> Self:
+        floor = monitor.usual_life / MOST_INSPECTIONS
+        if spec.longest_wait < floor:
             raise DataError(
-                f"longest_wait would mean over {MOST_LOOKS:,} inspections in a usual life of "
+                f"longest_wait would mean over {MOST_INSPECTIONS:,} inspections in a usual life of "
                 f"{amount(monitor.usual_life, posterior.clock.unit)}. Give {figure(floor)} or more."
             )
-        terms = replace(terms, shortest_wait=max(terms.shortest_wait, floor))
-        self, rng = cls(posterior, monitor, terms, 3 * POSTERIOR_DRAWS), posterior.rng("policy")
-        looks = self.tried(exploring(monitor, terms, rng, 0, []), self.lives("pilot")).looks.mean()
-        self = replace(self, count=int(np.clip(READINGS / (1 + looks), FEWEST_LIVES, MOST_LIVES)))
+        spec = replace(spec, shortest_wait=max(spec.shortest_wait, floor))
+        self, rng = cls(posterior, monitor, spec, 3 * POSTERIOR_DRAWS), posterior.rng("policy")
+        inspections = self.tried(
+            exploring(monitor, spec, rng, 0, []), self.lives("pilot")
+        ).inspections.mean()
+        self = replace(
+            self, count=int(np.clip(READINGS / (1 + inspections), FEWEST_LIVES, MOST_LIVES))
+        )
         lives = self.lives("learning")
-        age = monitor.best_age(terms)
-        fixed = FixedAge.best(lives, terms) if age is None else FixedAge(age, terms.lead_time)
-        process, others = Process.learnt(monitor, terms, lives, rng), self.lives("choosing")
+        age = monitor.best_age(spec)
+        fixed = FixedAge.best(lives, spec) if age is None else FixedAge(age, spec.lead_time)
+        process, others = DecisionProcess.learnt(monitor, spec, lives, rng), self.lives("choosing")
         adaptive, outcomes = self._within_cap(process, others)
         by_age = self.tried(fixed, others)
-        rates = [at.cost_rates(terms, others.draws).mean() for at in (by_age, outcomes)]
-        allowed = fixed.age <= terms.longest_wait and self._safe_enough(by_age)
-        simpler = allowed and (rates[0] * (1 - WORTHWHILE) <= rates[1] or not outcomes.looks.any())
+        rates = [at.cost_rates(spec, others.draws).mean() for at in (by_age, outcomes)]
+        allowed = fixed.age <= spec.longest_wait and self._safe_enough(by_age)
+        simpler = allowed and (
+            rates[0] * (1 - WORTHWHILE) <= rates[1] or not outcomes.inspections.any()
+        )
         return replace(self, rule=fixed if simpler else adaptive, fixed_age=fixed)
 
-    def _within_cap(self, process: Process, lives: Lives) -> tuple[Adaptive, Outcomes]:
+    def _within_cap(
+        self, process: DecisionProcess, lives: LifePaths
+    ) -> tuple[AdaptiveRule, Outcomes]:
         """A failure is counted dearer and dearer, until few enough lives end in one."""
 
-        def trial(factor: float) -> tuple[Adaptive, Outcomes]:
-            rule = process.solved(self.terms.failure_cost * factor)
+        def trial(factor: float) -> tuple[AdaptiveRule, Outcomes]:
+            rule = process.solved(self.spec.failure_cost * factor)
             return rule, self.tried(rule, lives)
 
         # The cost is flat near its least, and real machines fail in more ways than the model's.
         cautious = [trial(factor) for factor in CAUTIONS]
-        rates = [at.cost_rates(self.terms, lives.draws).mean() for _, at in cautious]
+        rates = [at.cost_rates(self.spec, lives.draws).mean() for _, at in cautious]
         found = cautious[np.flatnonzero(np.divide(rates, min(rates)) <= 1 + ALIKE)[-1]]
         if self._safe_enough(found[1]):
             return found
@@ -88,10 +96,10 @@ class Solution:
         return found
 
     def _safe_enough(self, outcomes: Outcomes) -> bool:
-        cap, failures = self.terms.max_failure_probability, outcomes.failed.sum()
+        cap, failures = self.spec.max_failure_probability, outcomes.failed.sum()
         return bool(cap == 1 or failures + 2 * np.sqrt(failures) <= cap * len(outcomes.failed))
 
-    def lives(self, purpose: str, count: int | None = None) -> Lives:
+    def lives(self, purpose: str, count: int | None = None) -> LifePaths:
         rng, count = self.posterior.rng(f"lives for {purpose}"), count or self.count
         # Copies of a draw lie side by side, so evenly spaced ones are the most unlike.
         spacing = len(self.posterior.draws) // POSTERIOR_DRAWS
@@ -99,17 +107,17 @@ class Solution:
         groups = np.arange(count) % POSTERIOR_DRAWS
         return replace(self.monitor.lives(draws[groups], rng), draws=groups)
 
-    def tried(self, rule: Rule, lives: Lives) -> Outcomes:
+    def tried(self, rule: Rule, lives: LifePaths) -> Outcomes:
         return follow(rule, lives, self.posterior.rng("readings"))
 
     def scored(self, rule: Rule, count: int | None = None) -> tuple[Array, Outcomes]:
         """The cost rate in each draw, and the outcomes."""
         lives = self._unseen if count is None else self.lives("scoring", count)
         outcomes = self.tried(rule, lives)
-        return outcomes.drawn_rates(self.terms, lives.draws), outcomes
+        return outcomes.drawn_rates(self.spec, lives.draws), outcomes
 
     @cached_property
-    def _unseen(self) -> Lives:
+    def _unseen(self) -> LifePaths:
         return self.lives("scoring", 2 * self.count)
 
     @cached_property
@@ -119,16 +127,16 @@ class Solution:
     @cached_property
     def rounds(self) -> RoundsTried:
         lives = self.lives("rounds", self.count // min(len(self.monitor.alarms), 5))
-        return RoundsTried.on(lives, self.monitor.alarms, self.terms, self.posterior.rng("rounds"))
+        return RoundsTried.on(lives, self.monitor.alarms, self.spec, self.posterior.rng("rounds"))
 
-    def action(self, seen: Seen) -> tuple[bool, float, Horizons]:
+    def action(self, seen: CurrentLife) -> tuple[bool, float, Horizons]:
         state = self.monitor.start(1)
         for age, signal in zip(seen.ages[:, None], seen.signals[:, None], strict=True):
             state = self.monitor.after(state, age, signal)
-        horizons = self.monitor.horizons(state, self.terms.risk)
+        horizons = self.monitor.horizons(state, self.spec.risk)
         if seen.failed:
             return True, 0.0, horizons
-        if isinstance(self.rule, Adaptive):
+        if isinstance(self.rule, AdaptiveRule):
             service, wait = self.rule.action(horizons, seen.ages[-1:])
         else:
             service, wait = self.rule(1)(np.zeros(1, int), seen.ages[-1:], seen.signals[-1:])

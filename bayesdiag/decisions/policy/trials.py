@@ -4,30 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdiag.decisions.policy.monitor import Lives, Rule
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.monitor import LifePaths, Rule
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.numerics import Array
 
 
 class Outcomes(NamedTuple):
     """One entry for each life."""
 
-    looks: Array  # the first reading, of a new machine, is free
+    inspections: Array  # the first reading, of a new machine, is free
     failed: Array
     length: Array
 
-    def costs(self, terms: Terms) -> Array:
-        ending = np.where(self.failed, terms.failure_cost, terms.planned_cost)
-        return ending + terms.inspection_cost * self.looks
+    def costs(self, spec: PolicySpec) -> Array:
+        ending = np.where(self.failed, spec.failure_cost, spec.planned_cost)
+        return ending + spec.inspection_cost * self.inspections
 
-    def cost_rates(self, terms: Terms, groups: Array) -> Array:
+    def cost_rates(self, spec: PolicySpec, groups: Array) -> Array:
         """Of each group of lives: their cost over their length."""
-        return np.bincount(groups, self.costs(terms)) / (np.bincount(groups, self.length) + 1e-300)
+        return np.bincount(groups, self.costs(spec)) / (np.bincount(groups, self.length) + 1e-300)
 
-    def drawn_rates(self, terms: Terms, groups: Array) -> Array:
+    def drawn_rates(self, spec: PolicySpec, groups: Array) -> Array:
         """The same, drawn towards their mean by the share of their scatter that is only chance."""
-        rates, lengths = self.cost_rates(terms, groups), np.bincount(groups, self.length) + 1e-300
-        misses = self.costs(terms) - rates[groups] * self.length
+        rates, lengths = self.cost_rates(spec, groups), np.bincount(groups, self.length) + 1e-300
+        misses = self.costs(spec) - rates[groups] * self.length
         chance = np.mean(np.bincount(groups, misses**2) / (lengths * rates) ** 2)
         logs = np.log(rates)
         drawn = np.exp(np.sqrt(max(1 - chance / (logs.var() + 1e-300), 0)) * (logs - logs.mean()))
@@ -35,7 +35,7 @@ class Outcomes(NamedTuple):
 
 
 def follow(
-    rule: Rule, lives: Lives, rng: np.random.Generator, which: Array | None = None
+    rule: Rule, lives: LifePaths, rng: np.random.Generator, which: Array | None = None
 ) -> Outcomes:
     """Each life, or each that is listed, from its first reading to its service or its failure."""
     which = np.arange(len(lives.ends)) if which is None else which
@@ -46,10 +46,10 @@ def follow(
         own = which[places]
         service, waits = decide(places, ages, lives.signals(own, ages, rng))
         due, ends = np.minimum(ages + waits, lives.horizon), lives.ends[own]
-        looked = ~service & (due < ends) & (due < lives.horizon)
-        due[looked] = lives.read_at(own[looked], ages[looked], due[looked])
+        inspected = ~service & (due < ends) & (due < lives.horizon)
+        due[inspected] = lives.read_at(own[inspected], ages[inspected], due[inspected])
         found.failed[places], found.length[places] = ends <= due, np.minimum(due, ends)
-        looked &= due < ends
-        places, ages = places[looked], due[looked]
-        found.looks[places] += 1
+        inspected &= due < ends
+        places, ages = places[inspected], due[inspected]
+        found.inspections[places] += 1
     return found

@@ -10,7 +10,7 @@ from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
 from bayesdiag.decisions.policy.monitor import Monitor
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.policy.solution import Solution
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
 from bayesdiag.results.estimate import Estimate
@@ -26,7 +26,7 @@ class WearPosterior(Posterior[Spec]):
     def moments(self, name: str, given: object) -> Array:
         """Times or dates from the last reading on, as numbers on the machine's clock."""
         moments, forecast = self.clock.times(name, given), self.forecast()
-        if (moments < forecast.now - 1e-9 * forecast.span).any():
+        if (moments < forecast.now - 1e-9 * forecast.time_scale).any():
             raise DataError(
                 f"{name} is a moment on the machine's clock, and cannot be before the last "
                 f"reading, at {figure(self.clock.moment(forecast.now))}."
@@ -86,8 +86,8 @@ class WearFit(Fit[Wear]):
         """
         costs = inspection_cost, planned_cost, failure_cost
         limits = shortest_wait, longest_wait, lead_time, max_failure_probability
-        terms = Terms.of(self._core.clock, costs, *limits)
-        return Policy(Solution.of(self._core, self._monitor(), terms))
+        spec = PolicySpec.of(self._core.clock, costs, *limits)
+        return Policy(Solution.of(self._core, self._monitor(), spec))
 
     @abstractmethod
     def _monitor(self) -> Monitor: ...

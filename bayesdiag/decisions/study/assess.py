@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from bayesdiag.decisions.belief import Belief, Chances, DiagnosticTest, as_chances, belief_in_task
-from bayesdiag.decisions.combining import after_belief, in_series
+from bayesdiag.decisions.combining import after_belief, with_mode
 from bayesdiag.decisions.decision import Costs, decide
 from bayesdiag.decisions.forecast import Forecast, Forecaster
 from bayesdiag.decisions.inspection import plan_inspection
@@ -290,7 +290,7 @@ def _views(
             "multiplies the rest."
         )
         views = {
-            f"{view} with {mode}": in_series(at, forecasts[mode], mode)
+            f"{view} with {mode}": with_mode(at, forecasts[mode], mode)
             for view, at in views.items()
         }
     return views

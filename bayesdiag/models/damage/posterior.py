@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.forecast import Forecast
+from bayesdiag.decisions.survival import Survival
 from bayesdiag.inference.draws import qualified
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
 from bayesdiag.inference.problem import Model, joined
@@ -164,7 +165,8 @@ class DamagePosterior(Posterior[DamageSpec]):
 
         def forecast(fluxes: Fluxes) -> Forecast:
             return Forecast(
-                lambda waits: -self.expected(fluxes, now, waits), now, span, self.unit_clock
+                Survival.of_one(lambda waits: -self.expected(fluxes, now, waits), now, span),
+                self.unit_clock,
             )
 
         why = (

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.replacement import AgeReplacement, Replacement
+from bayesdiag.decisions.survival import Survival
 from bayesdiag.distributions.families import Family, family_named
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import qualified
@@ -128,9 +129,11 @@ class HistoryPosterior(Posterior[HistorySpec]):
 
         def forecast(parts: list[tuple[Law, State]]) -> Forecast:
             return Forecast(
-                lambda waits: -np.sum([self._area(*part, waits) for part in parts], axis=0),
-                float(ends.iloc[0]),
-                span,
+                Survival.of_one(
+                    lambda waits: -np.sum([self._area(*part, waits) for part in parts], axis=0),
+                    float(ends.iloc[0]),
+                    span,
+                ),
                 self.clock,
             )
 

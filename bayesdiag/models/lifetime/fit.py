@@ -10,7 +10,7 @@ import pandas as pd
 from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.policy.solution import Solution
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.replacement import AgeReplacement, Replacement, plan_replacement
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.sampling import settled_seed
@@ -228,7 +228,7 @@ class LifetimeFit(Fit[LifetimePosterior]):
             )
         costs = inspection_cost, planned_cost, failure_cost
         limits = shortest_wait, longest_wait, lead_time, max_failure_probability
-        terms = Terms.of(self._core.clock, costs, *limits)
+        terms = PolicySpec.of(self._core.clock, costs, *limits)
         stated = statement("pf_interval", pf_interval)
         monitor = LifetimeMonitor(
             self._core,

@@ -8,9 +8,16 @@ from typing import Any
 import numpy as np
 
 from bayesdiag.decisions.policy import delay_time
-from bayesdiag.decisions.policy.monitor import HORIZON, Horizons, Lives, Monitor, Rule, Seen
+from bayesdiag.decisions.policy.monitor import (
+    HORIZON,
+    CurrentLife,
+    Horizons,
+    LifePaths,
+    Monitor,
+    Rule,
+)
 from bayesdiag.decisions.policy.simple import Waits
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.replacement import AgeReplacement
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.models.lifetime.posterior import LifetimePosterior
@@ -23,7 +30,7 @@ _SAMPLE = 200_000  # lives, from which the horizons are read
 
 
 @dataclass(frozen=True)
-class SignedLives(Lives):
+class SignedLives(LifePaths):
     onsets: Array
 
     def signals(self, which: Array, ages: Array, rng: np.random.Generator) -> Array:
@@ -82,7 +89,7 @@ class LifetimeMonitor(Monitor):
             waits.append(np.where(found > 0, faulty, healthy) + 1e-9 * self.usual_life)
         return Horizons(waits[0], waits[1], found > 0)
 
-    def seen(self, readings: Any, options: dict[str, Any]) -> Seen:
+    def current_life(self, readings: Any, options: dict[str, Any]) -> CurrentLife:
         clock, warnings = self.fit.clock, list[str]()
         if isinstance(readings, Table):  # a fleet's row
             options = {"age": self.fit.forecast_of_row(readings, options).now}
@@ -98,16 +105,16 @@ class LifetimeMonitor(Monitor):
         found = one_of("found", options.get("found", False), (False, True))
         warnings += self.fit.beyond(age)
         # With no earlier inspection on record, the fault may have begun at any age.
-        return Seen(np.array([age]), np.array([1.0 * found]), age, clock, tuple(warnings))
+        return CurrentLife(np.array([age]), np.array([1.0 * found]), age, clock, tuple(warnings))
 
     def value_of(self, signals: Any) -> Any:
         return signals if np.ndim(signals) else np.nan  # any sign is the alarm
 
-    def best_age(self, terms: Terms) -> float:
+    def best_age(self, terms: PolicySpec) -> float:
         replacement = AgeReplacement(self.fit.family, terms.planned_cost, terms.failure_cost)
         return replacement.best_age(*self.fit.scale_and_shape)
 
-    def classic_rules(self, terms: Terms) -> Mapping[str, Rule]:
+    def classic_rules(self, terms: PolicySpec) -> Mapping[str, Rule]:
         if not (best := self.fit.classic.likelihood.best):
             return {}
         family, least = self.fit.family, max(terms.shortest_wait, self.usual_life / 200)
@@ -120,7 +127,7 @@ class LifetimeMonitor(Monitor):
 
         return {"the paper's 95% waits": Waits(wait, least, terms)}
 
-    def classic_rounds(self, terms: Terms) -> tuple[float, float] | None:
+    def classic_rounds(self, terms: PolicySpec) -> tuple[float, float] | None:
         if not (best := self.fit.classic.likelihood.best):
             return None
         shares = (np.arange(2000) + 0.5) / 2000

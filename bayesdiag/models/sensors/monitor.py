@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesdiag.decisions.policy.monitor import HORIZON, Horizons, Lives, Monitor, Seen
+from bayesdiag.decisions.policy.monitor import HORIZON, CurrentLife, Horizons, LifePaths, Monitor
 from bayesdiag.errors import DataError, listed
 from bayesdiag.models.sensors.health_index import Pooled
 from bayesdiag.models.sensors.paths import worn
@@ -28,7 +28,7 @@ _NODES = 40  # of the wander, in a life
 
 
 @dataclass(frozen=True)
-class SensorLives(Lives):
+class SensorLives(LifePaths):
     fleet: Fleet
     bend: Array
     start: Array  # over (lives, indices)
@@ -95,7 +95,7 @@ class SensorsMonitor(Monitor):
         )
         return Horizons(soon, usual, np.zeros(len(age), bool))
 
-    def seen(self, readings: Any, options: Any) -> Seen:
+    def current_life(self, readings: Any, options: Any) -> CurrentLife:
         if readings is None:
             raise DataError("Give the unit's readings so far, one row or more.")
         columns = {role: options.pop(role, None) for role in ("time", "unit", "failed", "censored")}
@@ -117,7 +117,7 @@ class SensorsMonitor(Monitor):
         if counts[kept][-1].mean() < 1:
             warnings += ("The last reading lacks some sensors, so it tells less than is supposed.",)
         signals = levels @ weights[:-1] + weights[-1]
-        return Seen(
+        return CurrentLife(
             ages, signals, history.born + ages[-1], clock, warnings, history.failed, history.name
         )
 

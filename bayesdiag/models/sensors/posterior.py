@@ -11,6 +11,7 @@ from scipy import special
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.policy.wear_fit import WearPosterior
+from bayesdiag.decisions.survival import Survival
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import ONE_STEP_AHEAD, Pointwise
@@ -164,15 +165,17 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
     def forecast(self) -> Forecast:
         history, left = self.history, self.left[:, None]
         return Forecast(
-            log_reliability=lambda waits: np.where(waits < left, 0.0, -np.inf),
-            now=history.now,
-            span=self.fleet.typical_life,
+            Survival.of_one(
+                lambda waits: np.where(waits < left, 0.0, -np.inf),
+                history.now,
+                self.fleet.typical_life,
+            ),
             clock=self.clock,
             classic_waits=lambda reliability: {"age alone": self.classic_wait(reliability)},
             classic_reliability=lambda wait: np.exp(self._lasting(wait) - self._lasting(0.0)),
             warnings=self.doubts,
             notes=self.source.unused,
-            foregone=True,
+            deterministic=True,
             name=history.name,
         )
 

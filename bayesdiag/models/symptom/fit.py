@@ -89,7 +89,7 @@ class SymptomFit(WearFit[SymptomPosterior]):
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
         """The longest wait that the machine gets through with the asked probability."""
         forecast = self._core.forecast()
-        plan, far = plan_inspection(forecast, reliability), FAR * forecast.span
+        plan, far = plan_inspection(forecast, reliability), FAR * forecast.time_scale
         if np.isfinite(plan.wait) and (lasts := forecast.predictive(far)[0]) > 0.25:
             said = (
                 f"The chance of not reaching the limit within {amount(far, forecast.clock.unit)} "

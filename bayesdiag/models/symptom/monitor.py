@@ -8,10 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from bayesdiag.decisions.policy.monitor import HORIZON, Horizons, Lives, Monitor, Rule, Seen
+from bayesdiag.decisions.policy.monitor import (
+    HORIZON,
+    CurrentLife,
+    Horizons,
+    LifePaths,
+    Monitor,
+    Rule,
+)
 from bayesdiag.decisions.policy.recorded import RecordedLives
 from bayesdiag.decisions.policy.simple import Waits
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.recursion import chosen, run
 from bayesdiag.models.symptom import classic, horizons
@@ -76,7 +83,7 @@ class SymptomMonitor(Monitor):
     def longest_record(self) -> float:
         return float(self.fleet.ages.max() * self._span)
 
-    def lives(self, draws: Array, rng: np.random.Generator) -> Lives:
+    def lives(self, draws: Array, rng: np.random.Generator) -> LifePaths:
         return self._lives(draws, _NODES * self.usual_life / self._span, rng)
 
     def start(self, count: int) -> Array:
@@ -99,7 +106,7 @@ class SymptomMonitor(Monitor):
         found = state[2] > 0.5 if "pf_interval" in given else np.zeros(state.shape[1], bool)
         return Horizons(wait(risk, 10), wait(0.5, 8), found)
 
-    def seen(self, readings: Any, options: dict[str, Any]) -> Seen:
+    def current_life(self, readings: Any, options: dict[str, Any]) -> CurrentLife:
         if readings is None:
             raise DataError("Give the machine's readings so far, one or more.")
         if not isinstance(readings, Cleaned):
@@ -126,7 +133,7 @@ class SymptomMonitor(Monitor):
                 f"fleet's records end at {figure(self.longest_record)}.",
             )
         now = float(series.times[own][-1])
-        return Seen(
+        return CurrentLife(
             ages,
             signals,
             now,
@@ -139,7 +146,7 @@ class SymptomMonitor(Monitor):
     def value_of(self, signals: Any) -> Any:
         return self.fleet.spec.scales.value(signals * self.limit)
 
-    def recorded(self) -> Lives | None:
+    def recorded(self) -> LifePaths | None:
         series, spec, ages = self.fleet.series, self.fleet.spec, self.fleet.ages * self._span
         lives = [
             (ages[own], self.fleet.filtering.levels[own] / self.limit, end)
@@ -150,7 +157,7 @@ class SymptomMonitor(Monitor):
         ]
         return RecordedLives.of(lives) if lives else None
 
-    def classic_rules(self, terms: Terms) -> Mapping[str, Rule]:
+    def classic_rules(self, terms: PolicySpec) -> Mapping[str, Rule]:
         least = max(terms.shortest_wait, self.usual_life / 20)
         # Method c's waits are a twentieth of the life that it sees left.
         return {
@@ -167,7 +174,7 @@ class SymptomMonitor(Monitor):
     def _given(self, state: Array) -> dict[str, Tensor]:
         return self.centre | dict(zip(horizons.STATE, state[1:], strict=False))
 
-    def _lives(self, draws: Array, nodes: Array, rng: np.random.Generator) -> Lives:
+    def _lives(self, draws: Array, nodes: Array, rng: np.random.Generator) -> LifePaths:
         given = chosen(self.fleet.filtering.given, draws)
         return simulated(given, nodes, self.limit, self._span, self.fleet.spec.widening, rng)
 

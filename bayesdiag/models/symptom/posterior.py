@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayesdiag.decisions.forecast import Forecast, Readings
+from bayesdiag.decisions.forecast import Forecast, SymptomRecord
 from bayesdiag.decisions.policy.wear_fit import WearPosterior
+from bayesdiag.decisions.survival import Survival
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
@@ -28,7 +29,7 @@ from bayesdiag.models.symptom.widening import widening
 from bayesdiag.numerics import Array, even_normals, even_uniforms
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
-from bayesdiag.text import amount, figure
+from bayesdiag.text import amount
 
 HORIZON = 1000  # spans; a crossing that is further off counts as none
 SETTLED = 8  # readings, from which the first three are taken as a machine's own baseline
@@ -208,24 +209,26 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
                 return np.log(future.reliability(waits.T / span)).T + past
 
         return Forecast(
-            log_reliability=log_reliability,
-            now=self.now,
-            span=span,
+            Survival.of_one(
+                log_reliability,
+                self.now,
+                span,
+                horizon=HORIZON * span,
+                coarse=isinstance(self.draws.diagnostics, Brief)
+                and self.spec.options.trend == "adaptive",
+            ),
             clock=self.clock,
-            horizon=HORIZON * span,
             classic_waits=self.classic.waits,
             classic_reliability=self.classic.reliability,
             warnings=self.doubts,
             notes=self.source.unused,
-            course=f"{self.spec.scales.direction} to {figure(self.spec.options.limit)}",
-            foregone=self.spec.options.trend != "adaptive",
-            rough=isinstance(self.draws.diagnostics, Brief)
-            and self.spec.options.trend == "adaptive",
+            deterministic=self.spec.options.trend != "adaptive",
             name=records.named(self.series.units[rows.start]),
-            readings=Readings(
+            readings=SymptomRecord(
                 self.series.times[rows],
                 self.series.values[rows],
                 self.spec.options.limit,
+                self.spec.scales.direction,
                 self.spec.options.measure,
                 float(self.fault.begun.mean()) if self.fault else np.nan,
                 self._level_band,

@@ -12,7 +12,7 @@ from bayesdiag.decisions.policy.policy import AGE, FAILURE, ROUNDS, THIS
 from bayesdiag.decisions.policy.recorded import RecordedLives
 from bayesdiag.decisions.policy.simple import FixedAge, RoundsTried
 from bayesdiag.decisions.policy.solution import Solution
-from bayesdiag.decisions.policy.terms import Terms
+from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.policy.trials import Outcomes, follow
 from bayesdiag.errors import DataError
 from bayesdiag.models.symptom.backtest import time_at_limit
@@ -77,7 +77,7 @@ def replay(
     spec = SymptomSpec.of(series, options, dated=source.clock.origin is not None)
     ages = series.ages(spec.age_clock, 1.0)
     steps = np.diff(series.times)[~series.first[1:]]
-    terms = Terms.of(
+    terms = PolicySpec.of(
         source.clock,
         (inspection_cost, planned_cost, failure_cost),
         float(np.median(steps[steps > 0])) if shortest_wait is None else shortest_wait,
@@ -137,11 +137,11 @@ def replay(
     return table
 
 
-def _row(parts: list[Outcomes], terms: Terms) -> dict[str, float]:
+def _row(parts: list[Outcomes], terms: PolicySpec) -> dict[str, float]:
     lives = Outcomes(*map(np.concatenate, zip(*parts, strict=True)))
     return {
         "lives": len(lives.failed),
         "failures": int(lives.failed.sum()),
-        "inspections": lives.looks.mean(),
+        "inspections": lives.inspections.mean(),
         "cost_rate": lives.costs(terms).sum() / (lives.length.sum() + 1e-300),
     }

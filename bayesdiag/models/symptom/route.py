@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.forecast import Forecast
-from bayesdiag.decisions.route import Machine, Point, Pooled, Unplanned, reason
+from bayesdiag.decisions.route import Machine, Point, PooledRoute, Unplanned, reason
+from bayesdiag.decisions.survival import Survival
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.reweighing import FEW_DRAWS, draws_for
@@ -75,10 +76,14 @@ class PointSeries:
                 raise DataError(" ".join([str(error), *source.warnings])) from error
             # Too few readings to forecast from are still enough to raise the alarm.
             said = (*source.warnings, "The only readings are already past the limit.")
-            forecast = Forecast(_failed, times[-1], 1.0, source.clock, warnings=lambda _: said)
+            forecast = Forecast(
+                Survival.of_one(_failed, times[-1], 1.0), source.clock, warnings=lambda _: said
+            )
         else:
-            if (forecast := fitted.forecast()).rough:
-                unsure = forecast.error(reliability) / np.sqrt(fitted.draws.diagnostics.ess)
+            if (forecast := fitted.forecast()).survival.coarse[0]:
+                unsure = forecast.survival.errors(reliability)[0] / np.sqrt(
+                    fitted.draws.diagnostics.ess
+                )
                 if (count := draws_for(unsure)) > FEW_DRAWS:
                     forecast = fit(brief=count).forecast()
         return forecast, _figures(classic, self.alert)
@@ -140,7 +145,7 @@ def read(table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Mac
     return [Machine(name, machines[name]) for name in places]
 
 
-def pool(machines: list[Machine], seed: int) -> Pooled:
+def pool(machines: list[Machine], seed: int) -> PooledRoute:
     points = [at for machine in machines for at in machine.points if isinstance(at, PointSeries)]
     chosen, read = surveyed([at.request.options for at in points], seed), []
     for at in track(chosen, "Cleaning the readings", len(chosen)):
@@ -151,7 +156,9 @@ def pool(machines: list[Machine], seed: int) -> Pooled:
     def taught(at: Point) -> Point:
         return at.within(fleet) if fleet and isinstance(at, PointSeries) else at
 
-    return Pooled([Machine(name, [*map(taught, own)]) for name, own in machines], notes, warnings)
+    return PooledRoute(
+        [Machine(name, [*map(taught, own)]) for name, own in machines], notes, warnings
+    )
 
 
 def of_fit(fit: SymptomFit) -> list[Machine]:

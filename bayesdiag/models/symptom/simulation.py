@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdiag.decisions.policy.monitor import Lives
+from bayesdiag.decisions.policy.monitor import LifePaths
 from bayesdiag.inference.recursion import chosen
 from bayesdiag.models.symptom.fault import FOLDS, FOOT, RATE_DRIFT, ROUGHNESS, SCATTER
 from bayesdiag.models.symptom.kalman import SURPRISE, WILD, State, wear_process
@@ -24,7 +24,7 @@ class Growth(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SimulatedLives(Lives):
+class SimulatedLives(LifePaths):
     span: float
     limit: float
     nodes: Array  # ages

@@ -13,7 +13,7 @@ LEAST_CAP = 0.001  # a rarer failure cannot be counted in the simulations
 
 
 @dataclass(frozen=True)
-class Terms:
+class PolicySpec:
     inspection_cost: float
     planned_cost: float
     failure_cost: float
@@ -32,7 +32,7 @@ class Terms:
         lead_time: object = None,
         cap: object = None,
     ) -> Self:
-        terms = cls(
+        spec = cls(
             finite("inspection_cost", costs[0]),
             positive("planned_cost", costs[1]),
             positive("failure_cost", costs[2]),
@@ -41,15 +41,15 @@ class Terms:
             0.0 if lead_time is None else clock.length("lead_time", lead_time),
             1.0 if cap is None else probability("max_failure_probability", cap),
         )
-        if terms.inspection_cost < 0:
+        if spec.inspection_cost < 0:
             raise DataError(f"inspection_cost must be 0 or more, not {costs[0]!r}.")
-        if terms.shortest_wait > positive("longest_wait", min(terms.longest_wait, 1e300)):
+        if spec.shortest_wait > positive("longest_wait", min(spec.longest_wait, 1e300)):
             raise DataError("shortest_wait cannot be longer than longest_wait.")
-        if terms.max_failure_probability < LEAST_CAP:
+        if spec.max_failure_probability < LEAST_CAP:
             raise DataError(
                 f"max_failure_probability must be {LEAST_CAP} or more: no fit vouches for less."
             )
-        return terms
+        return spec
 
     @property
     def risk(self) -> float:
