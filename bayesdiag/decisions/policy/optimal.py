@@ -194,9 +194,9 @@ class DecisionProcess:
         spec, every, inspections = self.spec, np.arange(len(self.start)), len(TO_INSPECT)
         leads = np.zeros((len(self.fails), *self.leads.shape[1:]))
         leads[:inspections] = self.leads * (1 - 1e-7)  # so that no loop is endless
-        inspections = leads.sum(axis=2)
-        costs = spec.inspection_cost * inspections + failure_cost * self.fails
-        costs += spec.planned_cost * (1 - inspections - self.fails)
+        inspected = leads.sum(axis=2)
+        costs = spec.inspection_cost * inspected + failure_cost * self.fails
+        costs += spec.planned_cost * (1 - inspected - self.fails)
         chosen = np.full(len(every), inspections + int(np.searchsorted(TO_SERVICE, 1)))
         for _ in range(100):
             own = chosen, every
