@@ -69,7 +69,7 @@ def test_the_two_ways_agree_and_tempering_takes_over_by_itself(monkeypatch):
     # A proposal far too narrow, and no chance to adapt it.
     narrow = Mixture(np.ones(1), np.zeros((1, 2)), 0.01 * np.eye(2)[None])
     monkeypatch.setattr(sampling, "proposal_at_peaks", lambda *_: narrow)
-    monkeypatch.setattr(sampling, "weigh", lambda *_: None)
+    monkeypatch.setattr(sampling, "importance_sample", lambda *_: None)
     rescued = bd.fit_lifetime(few_failures(0), family="weibull", seed=1)
     assert rescued.diagnostics.method == "moves"
     points = np.quantile(rescued["shape"].draws, SHARES)

@@ -11,7 +11,7 @@ from scipy import special, stats
 import bayesdiag as bd
 from bayesdiag.inference import sampling
 from bayesdiag.inference.graph import Density
-from bayesdiag.inference.importance import proposal_at_peaks, weigh_pooled
+from bayesdiag.inference.importance import Effort, importance_sample, proposal_at_peaks
 from bayesdiag.inference.recursion import run
 from bayesdiag.models.symptom import route
 from bayesdiag.models.symptom.density import SymptomDensity
@@ -94,7 +94,9 @@ def test_pooled_rounds_find_a_skewed_posterior():
         return (shapes * points - np.exp(points)).sum(axis=1)
 
     start = proposal_at_peaks(density, np.zeros((1, 10)))
-    found = weigh_pooled(density, start, np.random.default_rng(1))
+    found = importance_sample(
+        density, start, np.random.default_rng(1), Effort(1000, 1000, pooled_rounds=16)
+    )
     assert start.centres[0] == pytest.approx(np.log(shapes), abs=1e-3)
     assert np.diag(start.roots[0]) == pytest.approx(shapes**-0.5, rel=0.02)
     assert found.sound

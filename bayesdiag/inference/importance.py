@@ -1,6 +1,8 @@
-"""The quick way: find the peak, fit a proposal to the posterior, weigh its draws."""
+"""Adaptive importance sampling: draw from a proposal, weigh the draws, and refit it to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +13,43 @@ from bayesdiag.inference.pareto import smoothed
 from bayesdiag.numerics import Array, Peak, effective_size, maximise, normalised, resample
 
 LogDensity = Callable[[Array], Array]
-MOST_ROUNDS = 10
-MOST_POOLED_ROUNDS = 16
-GOOD_SHARE = 0.7  # of the draws' number, that their effective number should reach
-POOR_SHARE = 0.12
-HOPELESS_SHARE = 0.04
+MOST_PILOTS, MOST_FINAL_ROUNDS = 10, 3
+# A round's efficiency is its effective sample size over its number of draws.
+GOOD, POOR, HOPELESS = 0.7, 0.12, 0.04
 
 
-class Weighted(NamedTuple):
-    proposal: Mixture
+@dataclass(frozen=True)
+class Weighted:
+    """The draws of one round, or of several together."""
+
+    proposal: Mixture  # the last one
     points: Array
-    weights: Array
-    pareto_k: float
+    log_density: Array  # of the posterior
+    log_weights: Array
+    final: bool = False  # whether the round was drawn to be the answer, and not as a pilot
+
+    @classmethod
+    def pooled(cls, rounds: Sequence["Weighted"]) -> "Weighted":
+        """Weighed against all their proposals together, as by Cornuet, Marin, Mira and Robert."""
+        if len(rounds) == 1:
+            return rounds[0]
+        points = np.vstack([one.points for one in rounds])
+        log_density = np.concatenate([one.log_density for one in rounds])
+        proposed = [one.proposal.log_density(points) + np.log(len(one.points)) for one in rounds]
+        log_weights = log_density - np.logaddexp.reduce(proposed)
+        return cls(rounds[-1].proposal, points, log_density, log_weights)
+
+    @cached_property
+    def efficiency(self) -> float:
+        return effective_size(normalised(self.log_weights)) / len(self.points)
+
+    @cached_property
+    def _smoothed(self) -> tuple[Array, float]:
+        return smoothed(self.log_weights)
+
+    @property
+    def weights(self) -> Array:
+        return self._smoothed[0]
 
     @property
     def ess(self) -> float:
@@ -32,13 +59,131 @@ class Weighted(NamedTuple):
     def sound(self) -> bool:
         # Nearly equal or very many weights can give any k, and yet no draw counts for much.
         level = self.weights.max() < max(5 / len(self.weights), 0.004)
-        return self.ess >= 700 and (self.pareto_k < 0.7 or level)
+        return self.ess >= 700 and (self._smoothed[1] < 0.7 or level)
 
     def resampled(self) -> tuple[Array, Diagnostics]:
-        """Points of equal weight, and what they are worth."""
+        """Points of equal weight."""
         chosen = resample(self.weights, DRAWS)
         ess = min(self.ess, effective_size(np.bincount(chosen)))
-        return self.points[chosen], Diagnostics("importance", ess, pareto_k=self.pareto_k)
+        return self.points[chosen], Diagnostics("importance", ess, pareto_k=self._smoothed[1])
+
+    def tempered(self, least_ess: int) -> Array:
+        """The weights, flattened until enough draws count to fit a proposal to."""
+        for power in 0.7 ** np.arange(60):
+            weights = normalised(power * self.log_weights)
+            if effective_size(weights) >= least_ess:
+                break
+        return weights
+
+
+class Round(NamedTuple):
+    """What to draw next."""
+
+    proposal: Mixture
+    draws: int
+    final: bool = False
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much sampling an answer needs."""
+
+    draws: int = DRAWS  # at the least, in the final round or in each pooled one
+    ess: float = GOOD * DRAWS  # the effective sample size to aim for
+    pooled_rounds: int = 0  # the most whose draws count together, which suits a costly density
+    near: bool = False  # whether the first proposal may need no adapting
+
+    def draw(self, proposal: Mixture, count: int, rng: np.random.Generator) -> Array:
+        return proposal.draw(count, rng)
+
+    def is_met(self, sample: Weighted) -> bool:
+        ess = self.ess if self.pooled_rounds else self.ess_for(sample)
+        return len(sample.points) >= ess and sample.ess >= ess and sample.sound
+
+    def ess_for(self, like: Weighted) -> float:
+        """Enough for such a round to be `sound`, with a margin if its weights are uneven."""
+        return max(self.ess, 850 if like.efficiency > GOOD else 1200)
+
+    def refitted(self, sample: Weighted) -> Mixture:
+        weights = sample.tempered(max(20 * sample.proposal.size, 50))
+        return Mixture.fitted(sample.points, weights).with_margin()
+
+
+def importance_sample(
+    density: LogDensity, proposal: Mixture, rng: np.random.Generator, effort: Effort
+) -> Weighted | None:
+    """The last sample, which may not be `sound`; None if the proposal misses the posterior."""
+    rounds: list[Weighted] = []
+    first = effort.draws if effort.pooled_rounds or effort.near else _pilot(proposal)
+    coming: Round | None = Round(proposal, first)
+    while coming:
+        points = effort.draw(coming.proposal, coming.draws, rng)
+        log_density = density(points)
+        log_weights = log_density - coming.proposal.log_density(points)
+        rounds.append(Weighted(coming.proposal, points, log_density, log_weights, coming.final))
+        sample = Weighted.pooled(rounds) if effort.pooled_rounds else rounds[-1]
+        if np.isfinite(sample.log_weights).sum() < 10 * proposal.size:
+            return None
+        is_answer = sample.final or (effort.near and len(rounds) == 1)
+        if sample.sound if is_answer else effort.is_met(sample):
+            break
+        if not effort.pooled_rounds:
+            coming = _next_round(density, rounds, effort)
+        elif len(rounds) < effort.pooled_rounds:
+            coming = Round(effort.refitted(sample), effort.draws)
+        else:
+            break
+    return sample
+
+
+def _pilot(proposal: Mixture) -> int:
+    return max(1000, 250 * proposal.size)
+
+
+def _next_round(density: LogDensity, rounds: list[Weighted], effort: Effort) -> Round | None:
+    """Pilots while adapting helps, and then a final round of the best proposal.
+
+    The best pilot was picked for its even weights, so it would flatter the diagnostics.
+    """
+    last, pilot = rounds[-1], _pilot(rounds[-1].proposal)
+    failures = sum(one.final for one in rounds)
+
+    def final(like: Weighted) -> Round:
+        ess = effort.ess_for(like) * 2**failures
+        draws = min(ess / like.efficiency, (8 if failures else 5) * DRAWS)
+        return Round(like.proposal, max(int(draws), effort.draws), final=True)
+
+    if not failures and len(rounds) <= MOST_PILOTS:
+        # Where few draws are wanted each is costly, and a further pilot costs more than it saves.
+        enough = GOOD if effort.draws >= DRAWS else np.clip(1000 / pilot, 2 * POOR, GOOD)
+        best = max(rounds, key=lambda one: one.efficiency)
+        earlier = max((one.efficiency for one in rounds[:-2]), default=0)
+        has_stalled = best.efficiency < 1.1 * earlier or len(rounds) == MOST_PILOTS
+        if last.efficiency > enough or (has_stalled and best.efficiency > POOR):
+            return final(best)
+        if len(rounds) < MOST_PILOTS:
+            return Round(effort.refitted(last), pilot)
+    elif not last.final:
+        is_late = len(rounds) >= 2 * MOST_PILOTS
+        if last.efficiency > (HOPELESS if is_late else 1.5 * POOR):
+            return final(last)
+        if is_late:  # so many draws would cost more than tempering does
+            return None
+    elif failures == MOST_FINAL_ROUNDS:
+        return None
+    proposal = _fitted_closely(Weighted.pooled(rounds[-5:]))
+    # A large sample may have found a corner or a peak that the pilots missed.
+    if last.final and (peak := proposal_at_peaks(density, last.points[[last.weights.argmax()]])):
+        proposal = proposal.blended(peak, 0.15).with_margin(0.1, 1.5)
+    return Round(proposal, DRAWS)
+
+
+def _fitted_closely(sample: Weighted) -> Mixture:
+    """A proposal of many parts, for a curved ridge."""
+    weights = sample.tempered(60 * sample.proposal.size)
+    kept, copies = np.unique(resample(weights, 5000), return_counts=True)
+    proposal = Mixture.fitted(sample.points[kept], copies / 5000, most_parts=8, close=True)
+    return proposal.with_margin()
 
 
 def proposal_at_peaks(density: LogDensity, starts: Array) -> Mixture | None:
@@ -56,118 +201,3 @@ def proposal_at_peaks(density: LogDensity, starts: Array) -> Mixture | None:
     kept = mass > 1e-6
     centres = np.array([peak.point for peak in peaks])
     return Mixture(normalised(np.log(mass[kept]) / 2), centres[kept], roots[kept])
-
-
-def weigh(
-    density: LogDensity, proposal: Mixture, rng: np.random.Generator, wanted: int = DRAWS
-) -> Weighted | None:
-    """Adapt the proposal while that helps, then weigh enough draws to be worth about `wanted`."""
-
-    def trial(mixture: Mixture, count: int) -> tuple[Array, Array]:
-        points = mixture.draw(count, rng)
-        return points, density(points) - mixture.log_density(points)
-
-    size = proposal.centres.shape[1]
-    pilot = max(1000, 250 * size)
-    # Where few draws are wanted each is costly, and a further round would cost more than it saves.
-    enough = GOOD_SHARE if wanted >= DRAWS else max(2 * POOR_SHARE, min(1000 / pilot, GOOD_SHARE))
-    best, best_share, stalled = proposal, 0.0, 0
-    for _ in range(MOST_ROUNDS):
-        points, log_weights = trial(proposal, pilot)
-        if np.isfinite(log_weights).sum() < 10 * size:
-            return None
-        share = effective_size(normalised(log_weights)) / pilot
-        stalled = stalled + 1 if share < 1.1 * best_share else 0
-        if share > best_share:
-            best, best_share, drawn = proposal, share, (points, log_weights)
-        if share > enough or (stalled >= 2 and best_share > 0.1):
-            break
-        weights = tempered(log_weights, max(20 * size, pilot // 20))
-        proposal = Mixture.fitted(points, weights).with_margin()
-    if best_share < POOR_SHARE:
-        best, best_share = _bent_to_fit(density, best, drawn, rng)
-    if best_share < HOPELESS_SHARE:  # so many draws would cost more than tempering does
-        return Weighted(best, drawn[0], *smoothed(drawn[1]))
-    worth = max(wanted * GOOD_SHARE, 850 if best_share > GOOD_SHARE else 1200)
-    count = int(min(worth / best_share, 5 * DRAWS))
-    if count <= pilot:
-        return Weighted(best, drawn[0], *smoothed(drawn[1]))
-    # The pilot was picked for its even weights, so it would flatter the diagnostics.
-    for last_try in (wanted < DRAWS, False, True):
-        drawn = trial(best, max(count, wanted))
-        weighted = Weighted(best, drawn[0], *smoothed(drawn[1]))
-        if weighted.sound or last_try:
-            break
-        # The large sample has found a corner or a peak that the pilots missed; cover that too.
-        if peak := proposal_at_peaks(density, drawn[0][[weighted.weights.argmax()]]):
-            best = best.blended(peak, 0.3)
-            drawn = trial(best, max(count, wanted))
-        best = _bent_to_fit(density, best, drawn, rng)[0].with_margin(0.1, 1.5)
-        count = min(2 * count, 8 * DRAWS)
-    return weighted
-
-
-def weigh_pooled(
-    density: LogDensity, proposal: Mixture, rng: np.random.Generator
-) -> Weighted | None:
-    """For points that are costly: every round's draws count, against all proposals together.
-
-    This is the adaptive multiple importance sampling of Cornuet, Marin, Mira and Robert.
-    """
-    size = proposal.centres.shape[1]
-    proposals, points, heights = [proposal], np.empty((0, size)), np.empty(0)
-    for _ in range(MOST_POOLED_ROUNDS):
-        new = proposals[-1].draw(max(1000, 100 * size), rng)
-        points, heights = np.vstack([points, new]), np.append(heights, density(new))
-        if np.isfinite(heights).sum() < 10 * size:
-            return None
-        log_weights = heights - np.logaddexp.reduce([at.log_density(points) for at in proposals])
-        weighted = Weighted(proposals[-1], points, *smoothed(log_weights))
-        if weighted.sound and weighted.ess >= DRAWS / 4:
-            break
-        proposals.append(Mixture.fitted(points, tempered(log_weights, 20 * size)).with_margin())
-    return weighted
-
-
-def weigh_once(density: LogDensity, proposal: Mixture, rng: np.random.Generator) -> Weighted | None:
-    """For a proposal that should be near the posterior as it is; None if it turns out not to be."""
-    points = proposal.draw(DRAWS, rng)
-    log_weights = density(points) - proposal.log_density(points)
-    if not np.isfinite(log_weights).any():
-        return None
-    weighted = Weighted(proposal, points, *smoothed(log_weights))
-    return weighted if weighted.sound else None
-
-
-def _bent_to_fit(
-    density: LogDensity, proposal: Mixture, drawn: tuple[Array, Array], rng: np.random.Generator
-) -> tuple[Mixture, float]:
-    """A proposal of many parts for a curved ridge, and the share of its draws that count.
-
-    One round has too few good draws to place them, so the last few rounds are pooled, and
-    weighed against all of their proposals together.
-    """
-    points, log_weights = drawn
-    rounds = [(proposal, points, log_weights + proposal.log_density(points))]
-    for _ in range(MOST_ROUNDS):
-        pooled, heights = (np.concatenate([at[part] for at in rounds]) for part in (1, 2))
-        tried = [at.log_density(pooled) + np.log(len(own)) for at, own, _ in rounds]
-        weights = tempered(heights - np.logaddexp.reduce(tried), 60 * pooled.shape[1])
-        kept, copies = np.unique(resample(weights, 5000), return_counts=True)
-        proposal = Mixture.fitted(pooled[kept], copies / 5000, most_parts=8, close=True)
-        proposal = proposal.with_margin()
-        points = proposal.draw(DRAWS, rng)
-        rounds = [*rounds[-4:], (proposal, points, heights := density(points))]
-        share = effective_size(normalised(heights - proposal.log_density(points))) / DRAWS
-        if share > 1.5 * POOR_SHARE:
-            break
-    return proposal, share
-
-
-def tempered(log_weights: Array, least: int) -> Array:
-    """Flatten the weights until enough draws count to fit a proposal to."""
-    for power in 0.7 ** np.arange(60):
-        weights = normalised(power * log_weights)
-        if effective_size(weights) >= least:
-            break
-    return weights

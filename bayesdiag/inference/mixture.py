@@ -1,7 +1,7 @@
-"""A mixture of multivariate Student-t laws, which can follow a skewed or curved posterior."""
+"""A mixture of multivariate Student-t distributions, to follow a skewed or curved posterior."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -21,9 +21,13 @@ class Mixture:
     def standard(cls, size: int) -> Self:
         return cls(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
 
+    @property
+    def size(self) -> int:
+        return self.centres.shape[1]
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points that cover the mixture more evenly than independent ones, in random order."""
-        return self.placed(*student_lattice(count, self.centres.shape[1], self.freedom, rng))
+        return self.placed(*student_lattice(count, self.size, self.freedom, rng))
 
     def placed(self, picks: Array, steps: Array) -> Array:
         """From uniforms that pick the parts, and points of the standard Student-t."""
@@ -38,18 +42,22 @@ class Mixture:
     @property
     def log_heights(self) -> Array:
         """Each part's share times its density at its centre."""
-        size, freedom = self.centres.shape[1], self.freedom
+        size, freedom = self.size, self.freedom
         constant = special.gammaln((freedom + size) / 2) - special.gammaln(freedom / 2)
         constant += np.log(self.shares) - np.linalg.slogdet(self.roots)[1]
         return constant - size / 2 * np.log(freedom * np.pi)
 
+    @cached_property
+    def _constants(self) -> tuple[Array, Array]:
+        return self.log_heights[:, None], np.linalg.inv(self.roots)
+
     def _by_part(self, points: Array) -> tuple[Array, Array]:
-        size, freedom = points.shape[1], self.freedom
-        scores = np.linalg.inv(self.roots) @ (points.T - self.centres[:, :, None])
-        distances = np.einsum("psn,psn->pn", scores, scores)
-        return self.log_heights[:, None] - (freedom + size) / 2 * np.log1p(
-            distances / freedom
-        ), distances
+        """Log densities and squared distances, over (parts, points)."""
+        log_heights, inverses = self._constants
+        standardised = inverses @ (points.T - self.centres[:, :, None])
+        distances = np.einsum("psn,psn->pn", standardised, standardised)
+        falls = (self.freedom + self.size) / 2 * np.log1p(distances / self.freedom)
+        return log_heights - falls, distances
 
     @classmethod
     def fitted(
@@ -65,10 +73,10 @@ class Mixture:
 
         A `close` fit takes more parts and more passes.
         """
-        size, worth = points.shape[1], effective_size(weights)
+        size, ess = points.shape[1], effective_size(weights)
         kept = weights > weights.max() * 1e-6
         points, weights = points[kept], weights[kept] / weights[kept].sum()
-        parts = int(np.clip(worth // ((1 if close else 4) * size * (size + 3)), 1, most_parts))
+        parts = int(np.clip(ess // ((1 if close else 4) * size * (size + 3)), 1, most_parts))
         overall = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0)) + 1e-14 * np.eye(size)
         # Start from equal slices along the widest direction.
         widest = np.linalg.eigh(overall)[1][:, -1]
@@ -85,7 +93,7 @@ class Mixture:
             offsets = points.T - centres[:, :, None]
             scatter = (offsets * pull[:, None]) @ offsets.transpose(0, 2, 1)
             # A little of the overall spread keeps a thinly held part from collapsing.
-            scatter = (worth * scatter + 0.5 * overall) / (worth * shares + 0.5)[:, None, None]
+            scatter = (ess * scatter + 0.5 * overall) / (ess * shares + 0.5)[:, None, None]
             mixture = cls(shares / shares.sum(), centres, np.linalg.cholesky(scatter), freedom)
             by_part, distances = mixture._by_part(points)
             held = np.exp(by_part - by_part.max(axis=0))

@@ -1,23 +1,45 @@
 """A posterior near its prior, with no more draws than one machine's row in a plan needs."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from bayesdiag.inference.draws import Diagnostics
-from bayesdiag.inference.importance import LogDensity, tempered
+from bayesdiag.inference.importance import Effort, LogDensity, Weighted, importance_sample
 from bayesdiag.inference.mixture import Mixture, student_lattice
 from bayesdiag.numerics import Array, effective_size, normalised, resample
 
 FEW_DRAWS, MOST_DRAWS = 512, 4096
-LEAST_SHARE = 0.35  # of their number, that the draws must be worth as independent ones
+LEAST_EFFICIENCY = 0.35  # the effective sample size, over the number of draws
 MOST_ERROR = 0.05  # as a share of the answer
-MOST_ROUNDS = 8
 LATTICES = 16  # that all machines share, each turning one its own way
 
 
 class Brief(Diagnostics):
-    least = int(LEAST_SHARE * FEW_DRAWS)
+    least = int(LEAST_EFFICIENCY * FEW_DRAWS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _NearPrior(Effort):
+    """Too few draws for Pareto smoothing, or to fit a mixture to."""
+
+    prior: Mixture
+
+    def draw(self, proposal: Mixture, count: int, rng: np.random.Generator) -> Array:
+        size = proposal.size
+        picks, steps = _lattice(count, size, proposal.freedom, int(rng.integers(LATTICES)))
+        return proposal.placed(picks, steps * (2 * rng.integers(2, size=size) - 1))
+
+    def is_met(self, sample: Weighted) -> bool:
+        return sample.efficiency * len(sample.points) >= self.ess
+
+    def refitted(self, sample: Weighted) -> Mixture:
+        weights, prior_root = sample.tempered(4 * self.prior.size), self.prior.roots[0]
+        offsets = sample.points - (centre := weights @ sample.points)
+        scatter = 0.8 * offsets.T * weights @ offsets + 0.1 * prior_root @ prior_root.T
+        root = np.linalg.cholesky(scatter)
+        return Mixture(np.ones(1), centre[None], root[None], self.prior.freedom)
 
 
 def reweighed(
@@ -27,31 +49,23 @@ def reweighed(
 
     It gives all the points that were tried, in order, and the indices of those that are kept.
     """
-    rng, size = np.random.default_rng(seed), prior.centres.shape[1]
-    proposals, points, logs = [prior], np.empty((0, size)), np.empty(0)
-    for _ in range(MOST_ROUNDS):
-        picks, steps = _lattice(count, size, prior.freedom, int(rng.integers(LATTICES)))
-        new = proposals[-1].placed(picks, steps * (2 * rng.integers(2, size=size) - 1))
-        points, logs = np.vstack([points, new]), np.append(logs, log_likelihood(new))
-        if not np.isfinite(log_weights := logs).any():
-            return None
-        if len(proposals) > 1:  # all rounds are weighed against all their proposals together
-            tried = np.array([at.log_density(points) for at in proposals])
-            log_weights = logs - np.log(np.exp(np.minimum(tried - tried[0], 700)).sum(axis=0))
-        if (worth := effective_size(weights := normalised(log_weights))) >= LEAST_SHARE * count:
-            return points, resample(weights, count), Brief("importance", worth)
-        weights = tempered(log_weights, 4 * size)
-        centre = weights @ points
-        scatter = (points - centre).T * weights @ (points - centre)
-        root = np.linalg.cholesky(0.8 * scatter + 0.1 * prior.roots[0] @ prior.roots[0].T)
-        proposals.append(Mixture(np.ones(1), centre[None], root[None], prior.freedom))
-    return None
+    effort = _NearPrior(count, LEAST_EFFICIENCY * count, pooled_rounds=8, prior=prior)
+    sample = importance_sample(
+        lambda points: log_likelihood(points) + prior.log_density(points),
+        prior,
+        np.random.default_rng(seed),
+        effort,
+    )
+    if not (sample and effort.is_met(sample)):
+        return None
+    weights = normalised(sample.log_weights)
+    return sample.points, resample(weights, count), Brief("importance", effective_size(weights))
 
 
 def draws_for(error: float) -> int:
     """How many an answer needs, from its error with `FEW_DRAWS` if those were independent.
 
-    Being evenly spread about halves that. A second fit is dear, so it aims well inside the bound.
+    Being evenly spread about halves that. A second fit is costly, so it aims well under the bound.
     """
     count = FEW_DRAWS
     while error > MOST_ERROR and count < min(MOST_DRAWS, 2 * FEW_DRAWS * (error / MOST_ERROR) ** 2):

@@ -1,5 +1,6 @@
 """Choose the way to a posterior, and take it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Protocol
@@ -8,7 +9,7 @@ import numpy as np
 
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import DRAWS, Diagnostics, Draws
-from bayesdiag.inference.importance import proposal_at_peaks, weigh, weigh_once, weigh_pooled
+from bayesdiag.inference.importance import Effort, importance_sample, proposal_at_peaks
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.moves import moved
 from bayesdiag.inference.problem import Grouping, Problem
@@ -22,7 +23,7 @@ MANY_ROWS = 1500  # past this a posterior is narrow and near normal, and fewer d
 
 
 class Target(Protocol):
-    """A model's log posterior, over rows of `size` scores."""
+    """A model's log posterior, over rows of `size` standardised parameters."""
 
     size: int
     width: int  # the numbers that one point is set against
@@ -36,7 +37,7 @@ class Target(Protocol):
 class Hints:
     """What helps the quick way and leaves the posterior as it is.
 
-    A point has the free variables' scores (see `priors.prior.Scoring`), in the model's order.
+    A point has the free variables, standardised (see `priors.prior.Scoring`), in the model's order.
     """
 
     start: Array | Mixture | None = None  # points to climb from, or a proposal; else the origin
@@ -86,20 +87,23 @@ def sample_quickly(density: Target, seed: int, hints: Hints) -> Draws | None:
 
     if not isinstance(start, Mixture):
         start = proposal_at_peaks(density, np.zeros((1, density.size)) if start is None else start)
-    weighted = weigh_once(density, start, rng) if hints.near and start else None
-    if start and not weighted and hints.costly and (weighted := weigh_pooled(density, start, rng)):
-        start = weighted.proposal
-    if start and not (weighted and weighted.sound):
-        few = hints.costly or density.width > MANY_ROWS
-        weighted = weigh(density, start, rng, DRAWS // 4 if few else DRAWS)
-    if weighted and weighted.sound:
-        found: tuple[Array, Diagnostics] | None = weighted.resampled()
-    elif density.size > MOST_TEMPERED_PARAMETERS:
+    for effort in _efforts(density, hints):
+        if start and (sample := importance_sample(density, start, rng, effort)):
+            if sample.sound:
+                return density.draws(*sample.resampled())
+            start = sample.proposal
+    if density.size > MOST_TEMPERED_PARAMETERS:
         return None
+    found = moved(density, start or Mixture.standard(density.size), rng)
+    return density.draws(*found) if found else None
+
+
+def _efforts(density: Target, hints: Hints) -> Iterator[Effort]:
+    """To be tried in turn."""
+    few = DRAWS // 4
+    if hints.costly:
+        yield Effort(max(few, 100 * density.size), few, pooled_rounds=16)
+    if hints.near:
+        yield Effort(near=True)
     else:
-        nearest = weighted.proposal if weighted else start or Mixture.standard(density.size)
-        found = moved(density, nearest, rng)
-    if not found:
-        return None
-    points, diagnostics = found
-    return density.draws(points, diagnostics)
+        yield Effort(few, 850) if hints.costly or density.width > MANY_ROWS else Effort()

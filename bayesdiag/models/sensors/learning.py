@@ -8,6 +8,7 @@ from scipy import special
 
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Draws
+from bayesdiag.inference.importance import Effort
 from bayesdiag.inference.sampling import draw_posterior
 from bayesdiag.models.sensors.health_index import HealthIndex, Pooled
 from bayesdiag.models.sensors.modes import find_modes
@@ -74,7 +75,7 @@ def _likely(fleet: Fleet, history: History, rng: np.random.Generator) -> tuple[A
     if history.failed:
         return modes, np.full(_LIKELY, np.log(age)), -np.log(np.bincount(modes))[modes]
     unit = fleet.unit(history) if history.times_read else None
-    weighted = unit and weigh_unit(unit, rng, wanted=500)
+    weighted = unit and weigh_unit(unit, rng, Effort(500, 850))
     if not unit or not weighted:
         raise DataError(f"Unit {history.name!r} has no readings that can be used. Leave it out.")
     # Evenly spaced quantiles of the life, so that a few of them stand for it well.

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesdiag.inference.draws import DRAWS, Draws
-from bayesdiag.inference.importance import Weighted, weigh
+from bayesdiag.inference.importance import Effort, Weighted, importance_sample
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Problem
 from bayesdiag.inference.sampling import draw_posterior
@@ -40,7 +40,8 @@ def unit_problem(unit: Unit, typical_life: float) -> Problem:
 
 def sample_unit(unit: Unit, typical_life: float, method: str, seed: int) -> Draws:
     """The quick way runs the model's own functions on NumPy, so it builds no graph at all."""
-    weighted = weigh_unit(unit, np.random.default_rng(seed)) if method == "auto" else None
+    effort = Effort(DRAWS // 2, 1400)
+    weighted = weigh_unit(unit, np.random.default_rng(seed), effort) if method == "auto" else None
     if weighted is None or not weighted.sound:
         return draw_posterior(unit_problem(unit, typical_life), "nuts", seed)
     points, diagnostics = weighted.resampled()
@@ -63,7 +64,7 @@ def points_of(draws: Draws, typical_life: float) -> Array:
     ]
 
 
-def weigh_unit(unit: Unit, rng: np.random.Generator, wanted: int = DRAWS // 2) -> Weighted | None:
+def weigh_unit(unit: Unit, rng: np.random.Generator, effort: Effort) -> Weighted | None:
     """Climb to each mode's peak, and weigh draws round those that the readings leave possible."""
     peaks = []
     for mode in range(len(unit.prior.share)):
@@ -77,15 +78,7 @@ def weigh_unit(unit: Unit, rng: np.random.Generator, wanted: int = DRAWS // 2) -
         return None
     kept = np.flatnonzero(normalised(mass) > 1e-5)
     proposal = Mixture(normalised(mass[kept] * 0.8), centres[kept], roots[kept]).with_margin()
-    density = _Density(unit, kept)
-    weighted = weigh(density, proposal, rng, wanted)
-    for stretch in (2.0, 3.0, 5.0):
-        if weighted is None or weighted.pareto_k < 0.7 or weighted.sound:
-            break
-        # A few draws found a tail that the proposal slights. Covering it is cheaper than NUTS.
-        proposal = Mixture.fitted(weighted.points, weighted.weights, freedom=3)
-        weighted = weigh(density, proposal.with_margin(0.1, stretch), rng, wanted)
-    return weighted
+    return importance_sample(_Density(unit, kept), proposal, rng, effort)
 
 
 class _Density:
