@@ -19,7 +19,7 @@ from scipy import special, stats
 from scipy.integrate import cumulative_trapezoid
 
 import bayesdiag as bd
-from bayesdiag.distributions.lives import Lives
+from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.results.facade import core_of
 from benchmarks.fault_calibration import fleet_faults, lone_fault
 from tests.history.plants import orders
@@ -75,12 +75,12 @@ def lifetime(family, rng, seed):
 
 def broken(rng, seed):
     """As the Weibull study, but the likelihood counts each running unit at half its age."""
-    seen = Lives.seen
+    seen = LifeData.seen
 
     def halved(lives):
         return replace(seen(lives), time=lives.last_seen / (2 - lives.ended))
 
-    with mock.patch.object(Lives, "seen", halved):
+    with mock.patch.object(LifeData, "seen", halved):
         return lifetime("weibull", rng, seed)
 
 

@@ -8,8 +8,7 @@ from scipy import integrate, stats
 
 import bayesdiag as bd
 from bayesdiag.distributions.families import FAMILIES, family_named
-from bayesdiag.distributions.lives import Lives
-from bayesdiag.inference.tensors import TENSORS
+from bayesdiag.distributions.life_data import LifeData
 
 PEERS = {
     "truncated_normal": lambda scale, shape: stats.truncnorm(-shape, np.inf, scale, scale / shape),
@@ -22,12 +21,12 @@ PEERS = {
 @pytest.mark.parametrize("name", PEERS)
 @given(scale=st.floats(1e-3, 1e6), shape=st.floats(0.4, 12), share=st.floats(1e-4, 0.9999))
 def test_a_family_agrees_with_scipy(name, scale, shape, share):
-    family, peer = family_named(name), PEERS[name](scale, shape)
+    life, peer = family_named(name)(scale, shape), PEERS[name](scale, shape)
     time = peer.ppf(share)
-    assert family.quantile(share, scale, shape) == pytest.approx(time, rel=1e-6)
-    assert family.log_density(time, scale, shape) == pytest.approx(peer.logpdf(time), abs=1e-6)
-    assert family.log_survival(time, scale, shape) == pytest.approx(np.log1p(-share), rel=1e-6)
-    assert family.mean(scale, shape) == pytest.approx(peer.mean(), rel=1e-6)
+    assert life.quantile(share) == pytest.approx(time, rel=1e-6)
+    assert life.log_density(time) == pytest.approx(peer.logpdf(time), abs=1e-6)
+    assert life.log_survival(time) == pytest.approx(np.log1p(-share), rel=1e-6)
+    assert life.mean() == pytest.approx(peer.mean(), rel=1e-6)
 
 
 @pytest.mark.parametrize("name", sorted(FAMILIES.keys() - {"exponential"}))
@@ -47,7 +46,7 @@ def test_a_family_serves_a_whole_fit(name, shape, tmp_path):
 @pytest.mark.parametrize("name", PEERS)
 def test_time_in_service_is_the_area_under_the_survival_curve(name):
     area = integrate.quad(PEERS[name](3, 0.8).sf, 0, 2.5)[0]
-    assert family_named(name).time_in_service(2.5, 3, 0.8) == pytest.approx(area)
+    assert family_named(name)(3, 0.8).time_in_service(2.5) == pytest.approx(area)
 
 
 @pytest.mark.parametrize(
@@ -59,18 +58,18 @@ def test_time_in_service_is_the_area_under_the_survival_curve(name):
     ],
 )
 def test_far_tails_have_finite_gradients(name, scale, shape, time, expected):
-    assert family_named(name).log_survival(time, scale, shape) == pytest.approx(expected, abs=1e-3)
-    law = pt.dvector()
-    graph = family_named(name, TENSORS).log_survival(
-        pt.constant(float(time), dtype="float64"), law[0], law[1]
+    assert family_named(name)(scale, shape).log_survival(time) == pytest.approx(expected, abs=1e-3)
+    both = pt.dvector()
+    graph = family_named(name)(both[0], both[1]).log_survival(
+        pt.constant(float(time), dtype="float64")
     )
     mode = pytensor.compile.mode.Mode("py", None)
-    value, slopes = pytensor.function([law], [graph, pt.grad(graph, law)], mode=mode)(
+    value, slopes = pytensor.function([both], [graph, pt.grad(graph, both)], mode=mode)(
         [scale, shape]
     )
     assert value == pytest.approx(expected, abs=1e-3)
-    nudged = family_named(name).log_survival(
-        time, *(np.array([[scale], [shape]]) + 1e-6 * np.eye(2))
+    nudged = family_named(name)(*(np.array([[scale], [shape]]) + 1e-6 * np.eye(2))).log_survival(
+        time
     )
     np.testing.assert_allclose(slopes, (nudged - value) / 1e-6, rtol=1e-3)
 
@@ -83,14 +82,14 @@ def test_condensed_lives_have_the_same_likelihood(name, shape):
     life, stop = peer.ppf(rng.random((2, 50_000)))
     time = np.r_[1e-9, np.minimum(life, stop.clip(max=peer.ppf(0.9)))[1:]]
     upper, count = np.where(time == life, time, np.inf), rng.integers(1, 3, len(time))
-    lives = Lives(time, upper, 0 * time, count)
+    lives = LifeData(time, upper, 0 * time, count)
 
     def heights(lives):
-        laws = [PEERS[name](100 * a, shape * b) for a, b in [(1, 1), (1.01, 1), (1, 1.01)]]
+        peers = [PEERS[name](100 * a, shape * b) for a, b in [(1, 1), (1.01, 1), (1, 1.01)]]
         return np.diff(
             [
-                lives.count @ np.where(lives.ended, at.logpdf(lives.lower), at.logsf(lives.lower))
-                for at in laws
+                lives.count @ np.where(lives.ended, one.logpdf(lives.lower), one.logsf(lives.lower))
+                for one in peers
             ]
         )
 

@@ -173,7 +173,8 @@ LIFETIME = {
 }
 SOJOURN = END | {
     "up": _flag("a state that counts as working", "STATE", many=True),
-    "laws": _flag("one for each state, or for each transition", "WAY"),
+    "distributions": _flag("one for each state, or for each transition", "WAY"),
+    "laws": _flag("another name for --distributions", "WAY"),
     "allowed": _flag("a possible transition", "FROM:TO", pair, many=True),
     "forbidden": _flag("an impossible transition", "FROM:TO", pair, many=True),
     "absorbing": _flag("a state that is never left", "STATE", many=True),

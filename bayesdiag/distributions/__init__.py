@@ -1,1 +1,1 @@
-"""Laws of a duration, with their priors and likelihood: lifetimes and sojourns share them."""
+"""Distributions of a duration, their priors and likelihood, for lives and sojourns alike."""

@@ -7,106 +7,82 @@ docs/architecture.md says how to add one.
 """
 
 import re
-from abc import ABC, abstractmethod
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
 
+from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.errors import one_of
-from bayesdiag.inference.arrays import ARRAYS
-from bayesdiag.numerics import LOG_ROOT_TAU, Array, Namespace, Tensor
+from bayesdiag.numerics import LOG_ROOT_TAU, Tensor
 
 
-class Family(ABC):
-    name: str  # for family=
-    label: str  # in a sentence
+@dataclass(frozen=True, eq=False)
+class Family(LifeDistribution):
+    """A subclass is a family, and an instance is one of its distributions."""
+
+    scale: Tensor
+    shape: Tensor
+
+    name: ClassVar[str]  # for family=
+    label: ClassVar[str]  # in a sentence
     scale_name = "scale"  # what analysts call the scale
     # The default priors are on these two figures. The first should be finite for every shape, and
     # stay put as the shape changes: "scale", "median" or "mean".
     life_name = "median"
     scatter_name = "shape"
-    usual_scatter: tuple[float, float] | None = (1.0, 1.3)  # its prior's median and log sd
+    usual_scatter: ClassVar[tuple[float, float] | None] = (1.0, 1.3)  # its median and log sd
     manual_scatter = 3.3  # where sd / mean is 1/3, the paper's figure for a manual's period
     # Outside these, means and quantiles leave the range of floating point, and equal times would
     # drive the shape up without end. The upper one is an sd near 0.05% of the mean.
     shape_limits = (0.03, 2e3)
 
-    def __init__(self, xp: Namespace = ARRAYS) -> None:
-        self.xp = xp
+    @classmethod
+    def with_figure(cls, name: str, value: Tensor, shape: Tensor) -> Self:
+        """The one whose `figure` of that name has this value."""
+        return cls(value / cls(1.0, shape).figure(name), shape)
 
-    @abstractmethod
-    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor: ...
-
-    @abstractmethod
-    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor: ...
-
-    @abstractmethod
-    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        """The inverse of `log_survival`."""
-
-    @abstractmethod
-    def mean(self, scale: Tensor, shape: Tensor) -> Tensor: ...
-
-    @abstractmethod
-    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        """E[T; T < time], for arrays only. It is called on draws times ages, so keep it cheap."""
-
-    def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
-        """The parameters under the names that analysts know."""
-        return {"shape": shape, "scale": scale}
-
-    def scatters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
-        """The figures of scatter that a prior may be on."""
-        return {"shape": shape}
-
-    def shape_from(self, name: str, scatter: Tensor, life: Tensor) -> Tensor:
+    @classmethod
+    def shape_from(cls, name: str, scatter: Tensor, life: Tensor) -> Tensor:
         """The inverse of `scatters`."""
         return scatter
 
-    def in_scales(self, name: str, shape: Tensor) -> Tensor:
-        """A figure of life, such as "mean" or "b10", over the scale; None if it is unknown."""
+    @abstractmethod
+    def partial_mean(self, time: Tensor) -> Tensor:
+        """E[T; T < time], for arrays only. It is called on draws times ages, so keep it cheap."""
+
+    def map(self, change: Callable[[Tensor], Tensor]) -> Self:
+        return type(self)(change(self.scale), change(self.shape))
+
+    def scaled(self, factor: Tensor) -> Self:
+        return type(self)(self.scale * factor, self.shape)
+
+    @property
+    def typical_time(self) -> Tensor:
+        return self.scale
+
+    def parameters(self) -> dict[str, Tensor]:
+        return {"shape": self.shape, "scale": self.scale}
+
+    def scatters(self) -> dict[str, Tensor]:
+        """The figures of scatter that a prior may be on."""
+        return {"shape": self.shape}
+
+    def figure(self, name: str) -> Tensor:
+        """A figure of life, such as "mean" or "b10"; None if it is unknown."""
         if name == self.scale_name:
-            return 1.0
+            return self.scale
         if name == "mean":
-            return self.mean(1.0, shape)
+            return self.mean()
         b_life = re.fullmatch(r"[bB](\d{1,2}(?:\.\d+)?)", "b50" if name == "median" else name)
         share = float(b_life[1]) / 100 if b_life else 0
-        return self.quantile(share, 1.0, shape) if share else None
+        return self.quantile(share) if share else None
 
-    def quantile(self, share: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return self.time_at(np.log1p(-share), scale, shape)
-
-    def log_hazard(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return self.log_density(time, scale, shape) - self.log_survival(time, scale, shape)
-
-    def time_in_service(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        """E[min(T, time)], the integral of the survival function."""
-        survival = np.exp(self.log_survival(time, scale, shape))
-        return self.partial_mean(time, scale, shape) + time * survival
-
-    def log_survival_from_zero(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        """As `log_survival`, with a finite gradient where the time is 0."""
-        begun = time > 0
-        return begun * self.log_survival(self.xp.where(begun, time, scale), scale, shape)
-
-    def log_between(self, lower: Tensor, upper: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        before = self.log_survival_from_zero(lower, scale, shape)
-        return before + self.xp.log(-self.xp.expm1(self.log_survival(upper, scale, shape) - before))
-
-    def random(
-        self,
-        rng: np.random.Generator,
-        size: Tensor,
-        scale: Array,
-        shape: Array,
-        after: Tensor = 0.0,
-    ) -> Array:
-        """Durations of units known to have lasted to `after`."""
-        with np.errstate(all="ignore"):
-            lasted = self.log_survival_from_zero(after, scale, shape)
-            return np.maximum(
-                self.time_at(lasted - rng.exponential(size=size), scale, shape), after
-            )
+    def time_in_service(self, time: Tensor) -> Tensor:
+        return self.partial_mean(time) + time * np.exp(self.log_survival(time))
 
 
 class TruncatedNormal(Family):
@@ -115,57 +91,62 @@ class TruncatedNormal(Family):
     name, label, scale_name, life_name = "truncated_normal", "truncated normal", "mu", "mean"
     scatter_name, usual_scatter, manual_scatter = "sigma_over_mu", (1 / 2.3, 1.3), 1 / 3
 
-    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        constant = self.xp.log(shape / scale) - LOG_ROOT_TAU - self.xp.log_ndtr(shape)
-        return constant - 0.5 * ((time - scale) * (shape / scale)) ** 2
+    def log_density(self, time: Tensor) -> Tensor:
+        constant = (
+            self.xp.log(self.shape / self.scale) - LOG_ROOT_TAU - self.xp.log_ndtr(self.shape)
+        )
+        return constant - 0.5 * ((time - self.scale) * (self.shape / self.scale)) ** 2
 
-    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return self.xp.log_ndtr(shape * (1 - time / scale)) - self.xp.log_ndtr(shape)
+    def log_survival(self, time: Tensor) -> Tensor:
+        return self.xp.log_ndtr(self.shape * (1 - time / self.scale)) - self.xp.log_ndtr(self.shape)
 
-    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return scale * (1 - self.xp.ndtri_exp(log_survival + self.xp.log_ndtr(shape)) / shape)
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        return self.scale * (
+            1 - self.xp.ndtri_exp(log_survival + self.xp.log_ndtr(self.shape)) / self.shape
+        )
 
-    def mean(self, scale: Tensor, shape: Tensor) -> Tensor:
-        lift = self.xp.exp(-0.5 * shape**2 - LOG_ROOT_TAU - self.xp.log_ndtr(shape))
-        return scale * (1 + lift / shape)
+    def mean(self) -> Tensor:
+        lift = self.xp.exp(-0.5 * self.shape**2 - LOG_ROOT_TAU - self.xp.log_ndtr(self.shape))
+        return self.scale * (1 + lift / self.shape)
 
-    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        start, end = (np.exp(self.log_density(at, scale, shape)) for at in (0.0, time))
-        failed = -np.expm1(self.log_survival(time, scale, shape))
-        return scale * failed + (scale / shape) ** 2 * (start - end)
+    def partial_mean(self, time: Tensor) -> Tensor:
+        start, end = (np.exp(self.log_density(age)) for age in (0.0, time))
+        failed = -np.expm1(self.log_survival(time))
+        return self.scale * failed + (self.scale / self.shape) ** 2 * (start - end)
 
-    def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
-        return {"mu": scale, "sigma": scale / shape}
+    def parameters(self) -> dict[str, Tensor]:
+        return {"mu": self.scale, "sigma": self.scale / self.shape}
 
-    def scatters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
-        return {"sigma": scale / shape, "sigma_over_mu": 1 / shape}
+    def scatters(self) -> dict[str, Tensor]:
+        return {"sigma": self.scale / self.shape, "sigma_over_mu": 1 / self.shape}
 
-    def shape_from(self, name: str, scatter: Tensor, life: Tensor) -> Tensor:
+    @classmethod
+    def shape_from(cls, name: str, scatter: Tensor, life: Tensor) -> Tensor:
         return (life if name == "sigma" else 1) / scatter  # with sigma, the life is mu
 
 
 class Weibull(Family):
     name, label, life_name = "weibull", "Weibull", "scale"
 
-    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        log_hazard = shape * (self.xp.log(time) - self.xp.log(scale))
-        return self.xp.log(shape) - self.xp.log(time) + log_hazard - self.xp.exp(log_hazard)
+    def log_density(self, time: Tensor) -> Tensor:
+        log_spent = self.shape * (self.xp.log(time) - self.xp.log(self.scale))
+        return self.xp.log(self.shape) - self.xp.log(time) + log_spent - self.xp.exp(log_spent)
 
-    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return -self.xp.exp(shape * (self.xp.log(time) - self.xp.log(scale)))
+    def log_survival(self, time: Tensor) -> Tensor:
+        return -self.xp.exp(self.shape * (self.xp.log(time) - self.xp.log(self.scale)))
 
-    def log_hazard(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+    def log_hazard(self, time: Tensor) -> Tensor:
         log = self.xp.log
-        return log(shape) - log(time) + shape * (log(time) - log(scale))
+        return log(self.shape) - log(time) + self.shape * (log(time) - log(self.scale))
 
-    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return scale * (-log_survival) ** (1 / shape)
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        return self.scale * (-log_survival) ** (1 / self.shape)
 
-    def mean(self, scale: Tensor, shape: Tensor) -> Tensor:
-        return scale * self.xp.exp(self.xp.gammaln(1 + 1 / shape))
+    def mean(self) -> Tensor:
+        return self.scale * self.xp.exp(self.xp.gammaln(1 + 1 / self.shape))
 
-    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return self.mean(scale, shape) * special.gammainc(1 + 1 / shape, (time / scale) ** shape)
+    def partial_mean(self, time: Tensor) -> Tensor:
+        return self.mean() * special.gammainc(1 + 1 / self.shape, (time / self.scale) ** self.shape)
 
 
 class Exponential(Weibull):
@@ -174,10 +155,10 @@ class Exponential(Weibull):
     name = label = "exponential"
     scale_name, life_name, usual_scatter = "mean", "mean", None
 
-    def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
-        return {"mean": scale}
+    def parameters(self) -> dict[str, Tensor]:
+        return {"mean": self.scale}
 
-    def scatters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
+    def scatters(self) -> dict[str, Tensor]:
         return {}
 
 
@@ -188,30 +169,31 @@ class Lognormal(Family):
     scale_name = life_name = "median"
     scatter_name, usual_scatter, manual_scatter = "sigma", (1 / 0.9, 1.3), 1 / 3.08
 
-    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        score = shape * (self.xp.log(time) - self.xp.log(scale))
-        return self.xp.log(shape) - LOG_ROOT_TAU - self.xp.log(time) - 0.5 * score**2
+    def log_density(self, time: Tensor) -> Tensor:
+        z = self.shape * (self.xp.log(time) - self.xp.log(self.scale))
+        return self.xp.log(self.shape) - LOG_ROOT_TAU - self.xp.log(time) - 0.5 * z**2
 
-    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return self.xp.log_ndtr(shape * (self.xp.log(scale) - self.xp.log(time)))
+    def log_survival(self, time: Tensor) -> Tensor:
+        return self.xp.log_ndtr(self.shape * (self.xp.log(self.scale) - self.xp.log(time)))
 
-    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return scale * self.xp.exp(-self.xp.ndtri_exp(log_survival) / shape)
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        return self.scale * self.xp.exp(-self.xp.ndtri_exp(log_survival) / self.shape)
 
-    def mean(self, scale: Tensor, shape: Tensor) -> Tensor:
-        return scale * self.xp.exp(0.5 / shape**2)
+    def mean(self) -> Tensor:
+        return self.scale * self.xp.exp(0.5 / self.shape**2)
 
-    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        below = special.log_ndtr(shape * np.log(time / scale) - 1 / shape)
-        return scale * np.exp(0.5 / shape**2 + below)
+    def partial_mean(self, time: Tensor) -> Tensor:
+        below = special.log_ndtr(self.shape * np.log(time / self.scale) - 1 / self.shape)
+        return self.scale * np.exp(0.5 / self.shape**2 + below)
 
-    def parameters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
-        return {"mu": self.xp.log(scale), "sigma": 1 / shape}
+    def parameters(self) -> dict[str, Tensor]:
+        return {"mu": self.xp.log(self.scale), "sigma": 1 / self.shape}
 
-    def scatters(self, scale: Tensor, shape: Tensor) -> dict[str, Tensor]:
-        return {"sigma": 1 / shape}
+    def scatters(self) -> dict[str, Tensor]:
+        return {"sigma": 1 / self.shape}
 
-    def shape_from(self, name: str, scatter: Tensor, life: Tensor) -> Tensor:
+    @classmethod
+    def shape_from(cls, name: str, scatter: Tensor, life: Tensor) -> Tensor:
         return 1 / scatter
 
 
@@ -221,13 +203,13 @@ class Gamma(Family):
     name, label, life_name = "gamma", "gamma", "mean"
     usual_scatter, manual_scatter, shape_limits = (1.2, 1.8), 9.0, (0.03, 4e6)
 
-    def log_density(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        constant = -shape * self.xp.log(scale) - self.xp.gammaln(shape)
-        return constant + (shape - 1) * self.xp.log(time) - time / scale
+    def log_density(self, time: Tensor) -> Tensor:
+        constant = -self.shape * self.xp.log(self.scale) - self.xp.gammaln(self.shape)
+        return constant + (self.shape - 1) * self.xp.log(time) - time / self.scale
 
-    def log_survival(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
+    def log_survival(self, time: Tensor) -> Tensor:
         # Far out the incomplete gamma function underflows; its continued fraction does not.
-        xp, reach = self.xp, time / scale
+        xp, shape, reach = self.xp, self.shape, time / self.scale
         edge = shape + 12 * xp.sqrt(shape) + 60
         is_near = reach < edge
         near, far = xp.where(is_near, reach, edge), xp.where(is_near, edge, reach)
@@ -237,14 +219,14 @@ class Gamma(Family):
         tail = shape * xp.log(far) - far - xp.gammaln(shape) - xp.log(far - shape + 1 + fraction)
         return xp.where(is_near, xp.log(xp.gammaincc(shape, near)), tail)
 
-    def time_at(self, log_survival: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return scale * self.xp.gammainccinv(shape, self.xp.exp(log_survival))
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        return self.scale * self.xp.gammainccinv(self.shape, self.xp.exp(log_survival))
 
-    def mean(self, scale: Tensor, shape: Tensor) -> Tensor:
-        return scale * shape
+    def mean(self) -> Tensor:
+        return self.scale * self.shape
 
-    def partial_mean(self, time: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return scale * shape * special.gammainc(shape + 1, time / scale)
+    def partial_mean(self, time: Tensor) -> Tensor:
+        return self.scale * self.shape * special.gammainc(self.shape + 1, time / self.scale)
 
 
 FAMILIES: dict[str, type[Family]] = {
@@ -252,5 +234,5 @@ FAMILIES: dict[str, type[Family]] = {
 }
 
 
-def family_named(name: str, xp: Namespace = ARRAYS) -> Family:
-    return FAMILIES[one_of("family", name, FAMILIES)](xp)
+def family_named(name: str) -> type[Family]:
+    return FAMILIES[one_of("family", name, FAMILIES)]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdiag.distributions.families import Family, Lognormal, TruncatedNormal
-from bayesdiag.distributions.lives import Lives
+from bayesdiag.distributions.life import namespace_of
+from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.errors import DataError, listed, positive
 from bayesdiag.numerics import Tensor
 from bayesdiag.priors.prior import Prior
@@ -27,41 +28,41 @@ class DurationPrior:
     def parts(self) -> tuple[Prior, ...]:
         return (self.life, self.scatter) if self.scatter else (self.life,)
 
-    def variables(self, family: Family) -> tuple[Tensor, Tensor]:
-        """The scale and the shape, in the PyMC model that is being built."""
+    def variables(self, family: type[Family]) -> Family:
+        """The life, in the PyMC model that is being built."""
         import pymc as pm  # slow to import
 
         figures = {part.name: part.variable() for part in self.parts}
-        scale, shape = self.scale_and_shape(family, figures)
-        for name, value in family.parameters(scale, shape).items():
+        life = self.distribution(family, figures)
+        for name, value in life.parameters().items():
             if name not in figures:
                 pm.Deterministic(name, value)
-        return scale, shape
+        return life
 
-    def scale_and_shape(
-        self, family: Family, figures: Mapping[str, Tensor]
-    ) -> tuple[Tensor, Tensor]:
+    def distribution(self, family: type[Family], figures: Mapping[str, Tensor]) -> Family:
         """From the figures that the priors are on, as random variables or as draws."""
-        name, life = self.life.name, figures[self.life.name]
-        if _is_log(family, name):
-            name, life = family.scale_name, family.xp.exp(life)
-        shape = life**0
-        if self.scatter:
-            shape = family.shape_from(self.scatter.name, figures[self.scatter.name], life)
-            shape = family.xp.clip(shape, *family.shape_limits)
-        return life / family.in_scales(name, shape), shape
+        name, length = self.life.name, figures[self.life.name]
+        xp = namespace_of(length)
+        with np.errstate(all="ignore"):
+            if _is_log(family, name):
+                name, length = family.scale_name, xp.exp(length)
+            shape = length**0
+            if self.scatter:
+                shape = family.shape_from(self.scatter.name, figures[self.scatter.name], length)
+                shape = xp.clip(shape, *family.shape_limits)
+            return family.with_figure(name, length, shape)
 
 
 def duration_prior(
-    family: Family, stated: Statements, lives: Lives, usual: str | None = None
+    family: type[Family], stated: Statements, lives: LifeData, usual: str | None = None
 ) -> DurationPrior:
     """Fill what the statements leave open with defaults that follow the records' unit.
 
     `usual` is the figure that the default prior on length is on, if not the family's own.
     """
     about_life = [name for name in stated if _is_of_life(family, name)]
-    about_scatter = [name for name in stated if name in family.scatters(1.0, 1.0)]
-    usual_names = ["overhaul_period", "b10", "median", "mean", *family.parameters(1.0, 1.0)]
+    about_scatter = [name for name in stated if name in family(1.0, 1.0).scatters()]
+    usual_names = ["overhaul_period", "b10", "median", "mean", *family(1.0, 1.0).parameters()]
     unused = stated.keys() - {*about_life, *about_scatter}
     refuse_unknown(unused, dict.fromkeys(usual_names), f"The {family.label}")
     for about, names in (("the length of life", about_life), ("scatter", about_scatter)):
@@ -71,7 +72,7 @@ def duration_prior(
             )
 
     name = about_life[0] if about_life else usual or family.life_name
-    if isinstance(family, TruncatedNormal) and about_scatter == ["sigma"]:
+    if issubclass(family, TruncatedNormal) and about_scatter == ["sigma"]:
         name = name if about_life else "mu"
         if name not in ("mu", "overhaul_period"):
             raise DataError(
@@ -91,9 +92,9 @@ def duration_prior(
     return DurationPrior(_life_prior(family, name, stated, lives), scatter)
 
 
-def _life_prior(family: Family, name: str, stated: Statements, lives: Lives) -> Prior:
+def _life_prior(family: type[Family], name: str, stated: Statements, lives: LifeData) -> Prior:
     if name == "overhaul_period":  # the paper takes it for mu
-        figure = "mu" if isinstance(family, TruncatedNormal) else "mean"
+        figure = "mu" if issubclass(family, TruncatedNormal) else "mean"
         return Prior.lognormal(
             figure, positive(name, stated[name]), MANUAL_LIFE_WIDTH, "the manual's period"
         )
@@ -108,13 +109,13 @@ def _life_prior(family: Family, name: str, stated: Statements, lives: Lives) -> 
     return Prior.lognormal(name, lives.longest, width, "default, about the longest record")
 
 
-def _is_of_life(family: Family, name: str) -> bool:
+def _is_of_life(family: type[Family], name: str) -> bool:
     return (
         name == "overhaul_period"
         or _is_log(family, name)
-        or family.in_scales(name, np.float64(2)) is not None
+        or family(1.0, 2.0).figure(name) is not None
     )
 
 
-def _is_log(family: Family, name: str) -> bool:
-    return isinstance(family, Lognormal) and name == "mu"
+def _is_log(family: type[Family], name: str) -> bool:
+    return issubclass(family, Lognormal) and name == "mu"

@@ -12,10 +12,11 @@ import pandas as pd
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import Pointwise
 from bayesdiag.inference.problem import Model
-from bayesdiag.notices import with_code
+from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.options import Reading, checked_options
 from bayesdiag.reading.table import Table
 from bayesdiag.results.estimate import Estimate, estimate
 
@@ -42,6 +43,17 @@ class Source(NamedTuple):
         """Once the table has been read. Ages and durations keep no `calendar`."""
         clock = table.clock if calendar else Clock(table.clock.unit)
         return cls(clock, table.understood(), tuple(table.warnings))
+
+    @classmethod
+    def without_records(cls, reading: Reading, keywords: Mapping[str, object]) -> "Source":
+        """For a fit that is all prior. The `keywords` say how to read records, so do nothing."""
+        clock, reason = Clock.of(checked_options(reading)), "there are no records to read"
+        idle = [
+            Notice("keyword_without_effect", keyword=keyword, reason=reason)
+            for keyword, value in {**keywords, **reading}.items()
+            if value is not None and keyword not in ("time_unit", "timezone")
+        ]
+        return cls(clock, (Notice("no_records"),), tuple(idle))
 
     def noting(self, *notes: str) -> "Source":
         return self._replace(notes=(*self.notes, *notes))

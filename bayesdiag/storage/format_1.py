@@ -57,12 +57,14 @@ def migrated(
     return migrations[kind](records, {**old, "dated": clock.origin is not None}, draws)
 
 
-def _figures(family: Family, prior: DurationPrior, scale: Array, shape: Array) -> dict[str, Array]:
+def _figures(
+    family: type[Family], prior: DurationPrior, scale: Array, shape: Array
+) -> dict[str, Array]:
     """The figures of a duration that its priors are on."""
-    known = family.parameters(scale, shape) | family.scatters(scale, shape)
+    life = family(scale, shape)
+    known = life.parameters() | life.scatters()
     return {
-        at.name: known[at.name] if at.name in known else scale * family.in_scales(at.name, shape)
-        for at in prior.parts
+        at.name: known[at.name] if at.name in known else life.figure(at.name) for at in prior.parts
     }
 
 

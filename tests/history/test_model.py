@@ -9,7 +9,13 @@ from scipy import integrate, stats
 
 import bayesdiag as bd
 from bayesdiag.distributions.families import Weibull
-from bayesdiag.models.history.virtual_age import START_AGES, Law, Stretches, ages, log_likelihoods
+from bayesdiag.models.history.virtual_age import (
+    START_AGES,
+    JobIntervals,
+    ModeParameters,
+    ages,
+    log_likelihoods,
+)
 from bayesdiag.results.facade import core_of
 from tests.history.plants import orders
 
@@ -91,9 +97,11 @@ def test_the_likelihood_is_that_of_the_story_told_job_by_job(machines, repair, p
         # A Poisson count with a gamma mean is negative binomial.
         mixed = stats.nbinom.logpmf(count, 4, 4 / (4 + area)) - stats.poisson.logpmf(count, area)
         expected.append(log_hazards - area + mixed)
-    seen = Stretches.of(pd.DataFrame(rows, columns=["unit", "time", "mode", "event", "age"]), "m")
-    law, family = Law(9.0, 1.5, repair, planned, 0.5, 4.0), Weibull()
-    each = log_likelihoods(family, law, seen, ages(family, law, seen, seen.length), seen.length)
+    seen = JobIntervals.of(
+        pd.DataFrame(rows, columns=["unit", "time", "mode", "event", "age"]), "m"
+    )
+    params = ModeParameters(Weibull(9.0, 1.5), repair, planned, 0.5, 4.0)
+    each = log_likelihoods(params, seen, ages(params, seen, seen.length), seen.length)
     np.testing.assert_allclose(np.logaddexp.reduce(each), expected, rtol=1e-7, atol=1e-7)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.models.lifetime import sampling
+from bayesdiag.models.lifetime import posterior
 from bayesdiag.text import figure
 
 COSTS = {"planned_cost": 1500, "failure_cost": 9500}
@@ -40,7 +40,7 @@ def test_the_warning_gives_the_weibulls_answer(tmp_path):
 def test_wear_out_does_not_warn_and_its_plan_needs_no_second_fit(monkeypatch):
     life = bd.fit_lifetime(lives(3, 30), seed=1)
     with monkeypatch.context() as patched:
-        patched.setattr(sampling, "sample", None)
+        patched.setattr(posterior, "sample", None)
         assert not life.next_inspection(age=300).warnings
         assert not life.quantile(0.1).warnings
     assert not life.replacement(**COSTS).warnings

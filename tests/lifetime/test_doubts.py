@@ -8,8 +8,8 @@ from scipy import stats
 import bayesdiag as bd
 from bayesdiag.decisions.replacement import AgeReplacement
 from bayesdiag.distributions.families import Weibull
-from bayesdiag.distributions.lives import Lives
-from bayesdiag.models.lifetime.likelihood import Likelihood
+from bayesdiag.distributions.life_data import LifeData
+from bayesdiag.models.lifetime.likelihood import LifeLikelihood
 
 TIMES = 1000 * np.random.default_rng(3).weibull(3, 20)  # the true B10 is 472
 
@@ -48,9 +48,9 @@ def test_running_to_failure_says_when_it_rests_on_an_unseen_tail():
 
 @pytest.mark.parametrize("least_shape", [1, 10])
 def test_a_mean_that_is_infinite_at_low_shapes(least_shape):
-    lives = Lives(TIMES, TIMES, np.zeros(20), np.ones(20))
-    found = Likelihood(Weibull(), lives, np.empty((20, 0))).figure_interval(
-        lambda scale, shape: np.where(shape > least_shape, Weibull().mean(scale, shape), np.inf),
+    lives = LifeData(TIMES, TIMES, np.zeros(20), np.ones(20))
+    found = LifeLikelihood(Weibull, lives, wald_from=1000).interval(
+        lambda life: np.where(life.shape > least_shape, life.mean(), np.inf),
         0.9,
     )
     students = stats.t.interval(0.9, 19, TIMES.mean(), stats.sem(TIMES))
@@ -59,11 +59,11 @@ def test_a_mean_that_is_infinite_at_low_shapes(least_shape):
 
 def test_a_cost_that_cannot_be_computed_is_not_zero():
     class Broken(Weibull):
-        def partial_mean(self, time, scale, shape):
+        def partial_mean(self, time):
             return np.nan * time
 
-    policy = AgeReplacement(Broken(), 1, 10)
-    assert np.isnan(policy.cost_rate(500.0, 1000.0, 3.0))
+    policy = AgeReplacement(1, 10)
+    assert np.isnan(policy.cost_rate(500.0, Broken(1000.0, 3.0)))
     with pytest.raises(bd.DataError, match="no cost"):
-        policy.best_age(np.array([[1000.0]]), np.array([[3.0]]))
-    assert AgeReplacement(Weibull(), 1, 10).cost_rate(500.0, np.inf, 3.0) == 0
+        policy.best_age(Broken(np.array([[1000.0]]), np.array([[3.0]])))
+    assert policy.cost_rate(500.0, Weibull(np.inf, 3.0)) == 0

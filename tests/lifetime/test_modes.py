@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import bayesdiag as bd
-from bayesdiag.distributions.competing import FirstOf, log_chance
+from bayesdiag.distributions.composite import CauseSpecific, FirstOf
 from bayesdiag.distributions.families import Weibull
 
 SEAL, GEAR = stats.weibull_min(0.8, scale=2000), stats.weibull_min(4, scale=1000)
@@ -92,27 +92,27 @@ def test_unknown_modes_share_out_constant_rates_in_proportion():
 
 @pytest.mark.parametrize(("lower", "upper"), [(0, 300), (600, 1200)])
 def test_a_failure_between_checks(lower, upper):
-    laws = [(np.array([[2000.0]]), np.array([[0.8]])), (np.array([[1000.0]]), np.array([[4.0]]))]
+    modes = tuple(Weibull(*np.array(own)[:, None, None]) for own in [(2000, 0.8), (1000, 4.0)])
     times = np.array([[lower] * 2, [upper] * 2], float)
-    found = np.exp(log_chance(Weibull(), laws, "between", *times, np.array([[0, 1], [1, 1]])))[0]
+    found = np.exp(CauseSpecific(modes, (np.array([0, 1]), np.array([1, 1]))).log_between(*times))[
+        0
+    ]
     by_gear = integrate.quad(lambda time: GEAR.pdf(time) * SEAL.sf(time), lower, upper)[0]
     assert found == pytest.approx([by_gear, lasting(lower) - lasting(upper)], rel=0.005)
 
 
 @given(st.lists(st.floats(0.01, 100), min_size=2, max_size=4), st.floats(0.3, 60))
 def test_weibulls_of_one_shape_make_a_weibull(scales, shape):
-    scales, device = np.array(scales), FirstOf(Weibull())
+    scales = np.array(scales)
     rates = (scales / scales.min()) ** -shape
-    law, twin = (
-        (scales, np.full(len(scales), shape)),
-        (scales.min() * rates.sum() ** (-1 / shape), shape),
-    )
+    device = FirstOf(tuple(Weibull(scale, shape) for scale in scales))
+    twin = Weibull(scales.min() * rates.sum() ** (-1 / shape), shape)
     with np.errstate(all="ignore"):
-        assert device.quantile(0.1, *law) == pytest.approx(Weibull().quantile(0.1, *twin))
-        assert device.mean(*law) == pytest.approx(Weibull().mean(*twin), rel=1e-4)
-        served = Weibull().time_in_service(twin[0], *twin)
-        assert device.time_in_service(twin[0], *law) == pytest.approx(served, rel=1e-4)
-        assert device.failed_by_mode(np.inf, *law) == pytest.approx(rates / rates.sum(), abs=1e-6)
+        assert device.quantile(0.1) == pytest.approx(twin.quantile(0.1))
+        assert device.mean() == pytest.approx(twin.mean(), rel=1e-4)
+        served = twin.time_in_service(twin.scale)
+        assert device.time_in_service(twin.scale) == pytest.approx(served, rel=1e-4)
+        assert device.failed_by_mode(np.inf) == pytest.approx(rates / rates.sum(), abs=1e-6)
 
 
 def test_an_earlier_fit_carries_its_modes_and_a_rare_mode_says_so():

@@ -8,22 +8,20 @@ from hypothesis import strategies as st
 from scipy import linalg, special
 
 from bayesdiag.distributions.families import family_named
-from bayesdiag.models.sojourn.renewal import Kernel, occupancy
+from bayesdiag.models.sojourn.renewal import SemiMarkovKernel, occupancy
 
 CHANCES = np.array([[0, 0.8, 0.2], [0.9, 0, 0.1], [1, 0, 0]])
 
 
 def solved(family, scales, shapes, times, start=0):
     origin, target = np.nonzero(CHANCES)
-    kernel = Kernel(
-        family_named(family),
+    kernel = SemiMarkovKernel(
         3,
         origin,
         target,
         origin,
         CHANCES[None, origin, target],
-        np.array([scales], float),
-        np.array([shapes], float),
+        family_named(family)(np.array([scales], float), np.array([shapes], float)),
     )
     shares, accurate = occupancy(kernel, start, np.array(times, float))
     assert accurate
@@ -79,7 +77,7 @@ def test_weibull_sojourns_against_simulated_paths_and_the_limit():
     np.testing.assert_allclose(at_150, np.bincount(state) / paths, atol=0.003)
     np.testing.assert_allclose(
         in_the_end,
-        classic.limiting(CHANCES, family_named("weibull").mean(scales, shapes)),
+        classic.limiting(CHANCES, family_named("weibull")(scales, shapes).mean()),
         rtol=1e-3,
     )
 
@@ -87,8 +85,9 @@ def test_weibull_sojourns_against_simulated_paths_and_the_limit():
 @pytest.mark.parametrize("time", [1270, 3250])
 def test_the_waves_of_a_regular_cycle_are_kept(time):
     """Gamma sojourns of one scale add up to gammas, which gives the exact answer."""
-    states, laws = np.array([0, 1]), (np.array([[0.1, 0.1]]), np.array([[1000.0, 100.0]]))
-    kernel = Kernel(family_named("gamma"), 2, states, 1 - states, states, np.ones((1, 2)), *laws)
+    states = np.array([0, 1])
+    gammas = family_named("gamma")(np.array([[0.1, 0.1]]), np.array([[1000.0, 100.0]]))
+    kernel = SemiMarkovKernel(2, states, 1 - states, states, np.ones((1, 2)), gammas)
     shares, accurate = occupancy(kernel, 0, np.array([float(time)]))
     cycles = 1100 * np.arange(1, 100)
     down = (special.gammainc(cycles - 100, 10 * time) - special.gammainc(cycles, 10 * time)).sum()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdiag.models.damage.classic_fit import ClassicFit
+from bayesdiag.models.damage.classic_fit import FluxLikelihood
 from bayesdiag.models.damage.history import History
 from bayesdiag.models.damage.processes import Process
 from bayesdiag.models.damage.spec import FluxPrior
@@ -34,11 +34,11 @@ def resting_on_prior(
 def against_prior(
     history: History, process: Process, prior: FluxPrior, draws: Mapping[str, Array], flux: str
 ) -> list[str]:
-    classic, off_peak = ClassicFit(history, process), False
+    classic, off_peak = FluxLikelihood(history, process), False
     if not prior.group_spread and classic.peak:  # the classic fit gives all units one rate
         drawn = process.level_and_trend(draws, history.window)
         tried = (at[:: len(at) // conflict.TRIED, None] for at in drawn)
-        off_peak = conflict.kept_from_peak(classic.peak, classic.log_likelihood(*tried))
+        off_peak = conflict.kept_from_peak(classic.peak, classic.of_flux(*tried))
     return conflict.disagreement(prior.parts, draws, off_peak=off_peak, of=f" of {flux}")
 
 

@@ -4,19 +4,24 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from bayesdiag.inference.maximum_likelihood import Interval, MaximumLikelihood
 from bayesdiag.models.damage.history import History
 from bayesdiag.models.damage.processes import Process
-from bayesdiag.numerics import Array, Peak, in_batches, maximise
+from bayesdiag.numerics import Array
 
 
 @dataclass(frozen=True)
-class ClassicFit:
+class FluxLikelihood(MaximumLikelihood[tuple[Array, Array]]):
     history: History
     process: Process
+    most_variance = 2500
 
-    def flux(self, points: Array) -> tuple[Array, Array]:
+    @property
+    def rows(self) -> int:
+        return len(self.history.rows)
+
+    def parameters(self, points: Array) -> tuple[Array, Array]:
         """Columns of levels and trends, from rows of the log mean rate and a trend of order 1."""
         window, name = self.history.window, self.process.trend_name
         trend = points[..., -1:] * {"shape": 1, "slope": 1 / window[1], None: 0}[name]
@@ -30,39 +35,26 @@ class ClassicFit:
             *events[["end", "count"]].to_numpy(float).T,
         )
 
-    def log_likelihood(self, level: Array, trend: Array) -> Array:
-        """Of columns of levels and trends."""
+    def log_likelihood(self, points: Array) -> Array:
+        return self.of_flux(*self.parameters(points))
+
+    def of_flux(self, level: Array, trend: Array) -> Array:
+        """The log likelihood of columns of levels and trends."""
         begins, ends, untimed, times, timed_counts = self._columns
         expected = level + self.process.log_area(begins, ends - begins, trend)
         timed = (level + self.process.log_g(times, trend)) @ timed_counts
         return timed + expected @ untimed - np.exp(expected).sum(axis=1)
 
-    @cached_property
-    def peak(self) -> Peak | None:
-        """Of the likelihood, if it has one."""
+    def starts(self) -> list[Array]:
         if not self.history.total:
+            return []
+        log_rate = np.log(self.history.total / self.history.exposure)
+        return [np.array([log_rate, *[0.0] * bool(self.process.trend_name)])]
+
+    def parameter_interval(self, name: str, prob: float) -> Interval | None:
+        if name == "group_spread":
             return None
-
-        def likelihood(points: Array) -> Array:
-            return self.log_likelihood(*self.flux(points))
-
-        start = np.zeros(1 + bool(self.process.trend_name))
-        start[0] = np.log(self.history.total / self.history.exposure)
-        rows = len(self.history.rows)
-        with np.errstate(all="ignore"):
-            peak = maximise(lambda points: in_batches(likelihood, points, rows), start)
-        return peak if peak.found and peak.covariance.max() < 2500 else None
-
-    def parameter_interval(self, name: str, prob: float) -> tuple[float, float] | None:
-        """Wald's, on the log scale for a positive parameter."""
-        if self.peak is None or name == "group_spread":
-            return None
-        is_positive = name not in ("intercept", "slope")
-        points = np.vstack([self.peak.point, self.peak.point + 1e-5 * self.peak.root.T])
-        with np.errstate(all="ignore"):
-            values = self.process.parameters(*self.flux(points))[name].ravel()
-            best, *moved = np.log(values) if is_positive else values
-            reach = special.ndtri((1 + prob) / 2) * np.linalg.norm(moved - best) / 1e-5
-            ends = np.array([best - reach, best + reach])
-            low, high = np.exp(ends) if is_positive else ends
-        return low, high
+        positive = name not in ("intercept", "slope")
+        return self.interval(
+            lambda flux: self.process.parameters(*flux)[name], prob, positive=positive
+        )

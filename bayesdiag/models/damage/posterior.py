@@ -13,7 +13,7 @@ from bayesdiag.inference.draws import qualified
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
 from bayesdiag.inference.problem import Model, joined
 from bayesdiag.models.damage import bursts, checks, sampling
-from bayesdiag.models.damage.classic_fit import ClassicFit
+from bayesdiag.models.damage.classic_fit import FluxLikelihood
 from bayesdiag.models.damage.history import History
 from bayesdiag.models.damage.processes import Process, process_named
 from bayesdiag.models.damage.spec import DamageSpec
@@ -105,14 +105,16 @@ class DamagePosterior(Posterior[DamageSpec]):
         return fluxes
 
     @cached_property
-    def classic(self) -> dict[str, ClassicFit]:
-        return {name: ClassicFit(self.own.of_stream(name), self.process) for name in self.chosen}
+    def classic(self) -> dict[str, FluxLikelihood]:
+        return {
+            name: FluxLikelihood(self.own.of_stream(name), self.process) for name in self.chosen
+        }
 
     @cached_property
     def classic_fluxes(self) -> Fluxes | None:
         """A stream with no damage has the classic rate 0, and adds nothing."""
         damaged = [at for at in self.classic.values() if at.history.total]
-        fluxes = [at.flux(at.peak.point[None]) for at in damaged if at.peak]
+        fluxes = [stream.best for stream in damaged if stream.best]
         return fluxes if fluxes and len(fluxes) == len(damaged) else None
 
     def now(self, age: object = None) -> float:
@@ -253,7 +255,7 @@ class DamagePosterior(Posterior[DamageSpec]):
         for stream, flux in zip(self.chosen, self.fluxes, strict=True):
             own = self.classic[stream]
             with np.errstate(over="ignore"):
-                classic = self.process.parameters(*own.flux(own.peak.point)) if own.peak else {}
+                classic = self.process.parameters(*own.best) if own.best else {}
                 values = self.process.parameters(*(flux if self.unit else self.typical(stream)))
             if self.spec.units:
                 values["group_spread"] = self.draws[qualified(stream, "group_spread")]

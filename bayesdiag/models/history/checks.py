@@ -6,92 +6,84 @@ import numpy as np
 from scipy import special
 
 from bayesdiag.errors import listed
-from bayesdiag.models.history.mode import FEW_FAILURES, Mode
+from bayesdiag.models.history.mode import FailureMode
 from bayesdiag.models.history.records import ANY_MODE, NO_MODE
+from bayesdiag.notices import Notice
 from bayesdiag.priors import conflict
 
-SURPRISE = 0.005
+FALSE_ALARM = 0.005  # a check's chance of speaking up about a model that is right
 UNCODED = 0.1  # the share of failures with no mode that is worth a warning
+_Doubt = tuple[str, tuple[tuple[str, object], ...]]  # a notice's code and values, but for its modes
 
 
-def doubts(modes: Sequence[Mode]) -> Iterator[str]:
+def doubts(modes: Sequence[FailureMode]) -> Iterator[str]:
     """Each sentence names all the modes that it is true of."""
-    found: dict[str, list[str]] = {}
+    found: dict[_Doubt, list[str]] = {}
     for mode in modes:
-        for sentence in _of_mode(mode):
-            found.setdefault(sentence, []).append(mode.name)
-        stated = [at for at in mode.prior.parts if not at.source.startswith("default")]
+        for doubt in _of_mode(mode):
+            found.setdefault(doubt, []).append(mode.name)
+        stated = [prior for prior in mode.prior.parts if not prior.source.startswith("default")]
         yield from conflict.disagreement(
             stated, mode.draws, off_peak=False, of=f" of {mode.name!r}"
         )
-    for sentence, names in found.items():
-        yield sentence.format("the machines" if names == [ANY_MODE] else listed(names, 6))
+    for (code, values), names in found.items():
+        whose = "the machines" if names == [ANY_MODE] else listed(names, 6)
+        yield Notice(code, modes=whose, **dict(values))
 
 
-def uncoded(modes: Sequence[Mode]) -> Iterator[str]:
-    blank = sum(at.failures for at in modes if at.name == NO_MODE)
-    if len(modes) > 1 and blank > UNCODED * (total := sum(at.failures for at in modes)):
-        yield (
-            f"{blank / total:.0%} of the failures have no mode. Any that belong to a named mode "
-            "make its life look longer than it is."
-        )
+def uncoded(modes: Sequence[FailureMode]) -> Iterator[str]:
+    blank = sum(mode.failures for mode in modes if mode.name == NO_MODE)
+    if len(modes) > 1 and blank > UNCODED * (total := sum(mode.failures for mode in modes)):
+        yield Notice("history_uncoded", share=blank / total)
 
 
-def _of_mode(mode: Mode) -> Iterator[str]:
-    """With {} for its name."""
+def _of_mode(mode: FailureMode) -> Iterator[_Doubt]:
+    def doubt(code: str, **values: object) -> _Doubt:
+        return code, tuple(values.items())
+
     if mode.has_few_failures:
-        yield f"With under {FEW_FAILURES} failures, the answers for {{}} rest on the prior."
+        yield doubt("history_few_failures", fewest=mode.rules.fewest_failures)
         return
-    if mode.is_untold("repair_effect"):
-        yield "The records cannot tell what a repair does to {}: the effect rests on the prior."
-    if mode.planned_jobs and mode.is_untold("planned_effect"):
-        yield "The records cannot tell what planned work does to {}: the effect rests on the prior."
-    if way := _drift(mode):
-        yield (
-            f"Failures of {{}} have lately come {way} often than the model expects, so its "
-            f"forecasts may be too {'hopeful' if way == 'more' else 'gloomy'}. If the duty or the "
-            "logging changed, fit the later orders alone."
-        )
-    if _bunches(mode):
-        yield (
-            "Failures of {} often follow close on another. If those are further orders for one "
-            "failure, they pass for early failures and hide wear-out: pass merge_within=."
-        )
+    if mode.rests_on_prior("repair_effect"):
+        yield doubt("history_effect_rests_on_prior", job="a repair")
+    if mode.planned_jobs and mode.rests_on_prior("planned_effect"):
+        yield doubt("history_effect_rests_on_prior", job="planned work")
+    if way := _trend(mode):
+        yield doubt("history_trend", way=way, bias="hopeful" if way == "more" else "gloomy")
+    if _has_clusters(mode):
+        yield doubt("history_clusters")
     if mode.prior.machine_spread is None and _is_uneven(mode):
-        yield (
-            "The machines differ in their rates of {}, and this fit takes them as alike. "
-            "pooling='partial' gives each its own."
-        )
+        yield doubt("history_machines_differ")
 
 
-def _drift(mode: Mode) -> str:
+def _trend(mode: FailureMode) -> str:
     """Failures in the last part of the histories, against those expected there."""
     seen, fitted = mode.seen, mode.fitted
     share, total = fitted.lately.sum() / fitted.expected.sum(), int(seen.failed.sum())
     count = int(seen.failed[mode.late_time > 0].sum())
     # A history that ends at an order has that one late, whatever the rate.
     closing = int((seen.length[seen.last] == 0) @ seen.failed[seen.last - 1])
-    if special.bdtrc(count - closing - 1, total - closing, share) < SURPRISE / 2:
+    if special.bdtrc(count - closing - 1, total - closing, share) < FALSE_ALARM / 2:
         return "more"
-    return "less" if special.bdtr(count, total, share) < SURPRISE / 2 else ""
+    return "less" if special.bdtr(count, total, share) < FALSE_ALARM / 2 else ""
 
 
-def _bunches(mode: Mode) -> bool:
+def _has_clusters(mode: FailureMode) -> bool:
     """Whether far more gaps after a repair are very short than a steady rate would give."""
     seen = mode.seen
     gaps = seen.length[seen.after_repair > 0]
     failed = seen.failed[seen.after_repair > 0] > 0
-    if failed.sum() < FEW_FAILURES:
+    if failed.sum() < mode.rules.fewest_failures:
         return False
     rates = (seen.failures / np.maximum(seen.by_machine(seen.length), 1e-300))[seen.machine]
     short = (failed & (gaps * rates[seen.after_repair > 0] < 0.03)).sum()
     return bool(
-        short > 0.1 * len(gaps) and special.bdtrc(short - 1, len(gaps), 0.03) < SURPRISE / 5
+        short > 0.1 * len(gaps) and special.bdtrc(short - 1, len(gaps), 0.03) < FALSE_ALARM / 5
     )
 
 
-def _is_uneven(mode: Mode) -> bool:
+def _is_uneven(mode: FailureMode) -> bool:
     """The score test for a spread between machines."""
     counts, expected = mode.seen.failures, mode.seen.by_machine(mode.fitted.expected)
     excess = ((counts - expected) ** 2 - counts).sum() / np.sqrt(2 * (expected**2).sum())
-    return bool(len(counts) > 1 and excess > -special.ndtri(SURPRISE / 5))
+    return bool(len(counts) > 1 and excess > -special.ndtri(FALSE_ALARM / 5))

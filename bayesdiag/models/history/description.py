@@ -17,7 +17,7 @@ from bayesdiag.results.facade import core_of
 from bayesdiag.text import about, counted, rounded
 
 SHOWN = 12  # modes
-LARGE = 0.1  # of the dearest mode's cost: a smaller one leads only with a known saving
+LARGE = 0.1  # of the costliest mode's cost: a smaller one leads only with a known saving
 
 
 def describe(fit: HistoryFit) -> Description:
@@ -89,7 +89,7 @@ def findings(fit: HistoryFit, **_: object) -> Iterator[Finding]:
     figures = {"period": posterior.spec.period, "failures": table["expected_failures"].sum()}
     figures |= {"failures_low": low, "failures_high": high}
     if "cost" in posterior.records:
-        costs = np.sum([at.cost for at in posterior.next_period.values()], axis=0)
+        costs = np.sum([ahead.cost for ahead in posterior.next_period.values()], axis=0)
         costs += table["expected_cost"][table["mode"].isin(posterior.unfitted)].sum()
         low, high = np.quantile(costs, [0.05, 0.95])
         headline += f", and a cost of {rounded(costs.mean())} ({rounded(low)} to {rounded(high)})"
@@ -99,13 +99,13 @@ def findings(fit: HistoryFit, **_: object) -> Iterator[Finding]:
 
 
 def _what_to_do(posterior: HistoryPosterior, table: pd.DataFrame) -> str:
-    """One sentence: on the dearest mode that can be helped, or else on the dearest."""
+    """One sentence: on the costliest mode that can be helped, or else on the costliest."""
     named = table[~table["mode"].isin(posterior.unfitted)]
     named = named[named["mode"] != NO_MODE] if len(named) > 1 else named
     sizes = named["cost" if "cost" in posterior.records else "failures"]
     large = named[sizes >= min(LARGE * sizes.max(), sizes.max())]
     paying, wearing = named[np.isfinite(named["interval"])], large[large["pattern"] == WEARS_OUT]
-    row = next(at for at in (paying, wearing, named) if len(at)).iloc[0]
+    row = next(rows for rows in (paying, wearing, named) if len(rows)).iloc[0]
     name = "the machines" if row["mode"] in (ANY_MODE, NO_MODE) else row["mode"]
     if len(paying):
         return (
@@ -134,10 +134,8 @@ def _what_to_do(posterior: HistoryPosterior, table: pd.DataFrame) -> str:
 
 def _own_warnings(posterior: HistoryPosterior, row: dict[str, str]) -> str:
     """Those on its interval, which the fit's own do not have."""
-    said = row["warnings"]
-    for known in doubts([posterior.all_modes[row["mode"]]]):
-        said = said.replace(known, "")
-    return said.strip()
+    known = " ".join(doubts([posterior.all_modes[row["mode"]]]))
+    return row["warnings"].removeprefix(known).strip()
 
 
 def _when(posterior: HistoryPosterior) -> str:

@@ -4,51 +4,55 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdiag.distributions.families import Family, family_named
 from bayesdiag.inference.tensors import log_total
 from bayesdiag.models.history.virtual_age import (
     START_CHANCES,
-    Law,
-    Stretches,
+    JobIntervals,
+    ModeParameters,
     ages,
     log_likelihoods,
 )
 from bayesdiag.numerics import Array, Tensor
 
 
-def VirtualAge(name: str, family: Family, law: Law, seen: Stretches, dims: str) -> Tensor:
-    """A machine's stretches are not independent, so its last one carries the log chance of all.
+def VirtualAge(name: str, params: ModeParameters, seen: JobIntervals, dims: str) -> Tensor:
+    """A machine's intervals are not independent, so its last one carries the log chance of all.
 
-    Simulation draws each stretch from the age that the recorded jobs leave, and cuts it off at the
+    Simulation draws each interval from the age that the recorded jobs leave, and cuts it off at the
     next planned job or the end of observation.
     """
-    used = {name: at for name, at in zip(law._fields, law, strict=True) if at is not None}
+    used = [name for name in params._fields[1:] if getattr(params, name) is not None]
 
-    def logp(length: Tensor, *parameters: Tensor) -> Tensor:
-        own = Law(**{name: at.sum() for name, at in zip(used, parameters, strict=True)})
-        each = log_likelihoods(family, own, seen, ages(family, own, seen, length), length)
+    def rebuilt(scale: Tensor, shape: Tensor, *others: Tensor) -> ModeParameters:
+        return ModeParameters(
+            params.life.with_values([scale, shape]), **dict(zip(used, others, strict=True))
+        )
+
+    def logp(length: Tensor, *values: Tensor) -> Tensor:
+        own = rebuilt(*(value.sum() for value in values))
+        each = log_likelihoods(own, seen, ages(own, seen, length), length)
         is_last = pt.eq(pt.arange(seen.machine.shape[0]), seen.last[seen.machine])
         return pt.where(is_last, log_total(each.T)[seen.machine], 0.0)
 
-    def random(*parameters: Array, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
-        own = Law(**{name: at.item() for name, at in zip(used, parameters, strict=True)})
-        arrays, machines, life = family_named(family.name), len(seen.last), (own.scale, own.shape)
-        age, factor = ages(arrays, own, seen, seen.length), np.ones(machines)
+    def random(*values: Array, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        own, machines = rebuilt(*(value.item() for value in values)), len(seen.last)
+        age, frailty = ages(own, seen, seen.length), np.ones(machines)
         began = np.zeros(machines, int)
         if own.start_age is not None:
             began = rng.choice(len(age), machines, p=START_CHANCES.ravel())
         if own.machine_spread is not None:
-            factor = rng.gamma(own.machine_spread**-2, own.machine_spread**2, machines)
+            frailty = rng.gamma(own.machine_spread**-2, own.machine_spread**2, machines)
         age = age[began[seen.machine], np.arange(len(seen.length))]
         with np.errstate(all="ignore"):
-            spent = rng.exponential(size=len(age)) / factor[seen.machine]
-            ends = arrays.time_at(arrays.log_survival(age, *life) - spent, *life)
+            spent = rng.exponential(size=len(age)) / frailty[seen.machine]
+            ends = own.life.time_at(own.life.log_survival(age) - spent)
         return np.fmin(ends - age, seen.room).clip(0)
 
     pm.modelcontext(None).add_coord(dims, length=seen.length.shape[0])
     return pm.CustomDist(
         name,
-        *(pt.as_tensor(at, dtype="float64") for at in used.values()),
+        *params.life.values(),
+        *(pt.as_tensor(getattr(params, name), dtype="float64") for name in used),
         logp=logp,
         random=random,
         observed=seen.length,

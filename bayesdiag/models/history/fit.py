@@ -13,12 +13,12 @@ from bayesdiag.decisions.replacement import Replacement
 from bayesdiag.distributions.families import family_named
 from bayesdiag.errors import DataError, one_of, positive
 from bayesdiag.inference.sampling import METHODS, settled_seed
-from bayesdiag.models.history.posterior import HistoryPosterior
+from bayesdiag.models.history.posterior import HistoryPosterior, sample
 from bayesdiag.models.history.records import END, FAILURE, PLANNED, START, Planned, read_orders
-from bayesdiag.models.history.sampling import sample
 from bayesdiag.models.history.spec import EFFECTS, REPAIRS, HistorySpec, ModePrior
 from bayesdiag.models.history.table import mode_table
-from bayesdiag.models.history.virtual_age import Stretches
+from bayesdiag.models.history.virtual_age import JobIntervals
+from bayesdiag.notices import Notice
 from bayesdiag.priors.statements import statements_by_mode
 from bayesdiag.reading.clock import SECONDS_IN, Clock
 from bayesdiag.reading.headers import text_of
@@ -41,7 +41,7 @@ class HistoryFit(Fit[HistoryPosterior]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each mode, the dearest first; docs/guide/work-orders.md has the columns."""
+        """One row for each mode, the costliest first; docs/guide/work-orders.md has the columns."""
         return self._table.copy()
 
     @cached_property
@@ -74,16 +74,18 @@ class HistoryFit(Fit[HistoryPosterior]):
         posterior = self._core
         span = posterior.spec.period if time is None else posterior.clock.length("time", time)
         counts = [
-            (posterior.next_period[at.name] if time is None else posterior.ahead(at, span)).failures
-            for at in posterior.modes
+            (
+                posterior.next_period[mode.name] if time is None else posterior.ahead(mode, span)
+            ).failures
+            for mode in posterior.modes
         ]
-        seen = [posterior.own(at) for at in posterior.modes]
+        seen = [posterior.own(mode) for mode in posterior.modes]
         watched = seen[0].length.sum() / len(seen[0].last)
         return estimate(
             "failures",
             np.sum(counts, axis=0),
-            classic=span * sum(at.failed.sum() for at in seen) / watched if watched else None,
-            warnings=(*self.warnings, *posterior.outreach(span) * (time is not None)),
+            classic=span * sum(own.failed.sum() for own in seen) / watched if watched else None,
+            warnings=(*self.warnings, *posterior.beyond_period(span) * (time is not None)),
         )
 
     def reliability(self, time: object) -> Estimate:
@@ -158,15 +160,19 @@ def fit_history(
         if any(name in own for own in stated.values() for name in EFFECTS):
             raise DataError("repair= fixes both effects, so they can have no prior.")
         stated = {name: own | fixed for name, own in stated.items()}
-    pooling = pooling or ("complete" if repair else "partial")
-    pooled = one_of("pooling", pooling, ("complete", "partial")) == "partial"
+    usual = "complete" if repair else "partial"
+    pooled = one_of("pooling", pooling or usual, ("complete", "partial")) == "partial"
     pooled &= bool((rows["event"] == START).sum() > 1)
-    seen = {name: Stretches.of(rows, name) for name in modes}
+    if pooling == "partial" and not pooled:
+        table.warn(
+            Notice("keyword_without_effect", keyword="pooling", reason="there is one machine")
+        )
+    seen = {name: JobIntervals.of(rows, name) for name in modes}
     spec = HistorySpec(
         family,
         {
-            at: ModePrior.of(family_named(family), seen[at], stated[at], pooled=pooled)
-            for at in seen
+            name: ModePrior.of(family_named(family), seen[name], stated[name], pooled=pooled)
+            for name in seen
         },
         _period(period, table.clock, rows),
         _by_mode("planned_cost", planned_cost, modes),
@@ -182,7 +188,7 @@ def _period(given: object, clock: Clock, rows: pd.DataFrame) -> float:
         return positive("period", clock.length("period", given))
     if clock.unit in SECONDS_IN:
         return SECONDS_IN["years"] / SECONDS_IN[clock.unit]
-    starts, ends = (rows["time"][rows["event"] == at].to_numpy() for at in (START, END))
+    starts, ends = (rows["time"][rows["event"] == event].to_numpy() for event in (START, END))
     most = (ends - starts).max() / 4
     power = 10 ** np.floor(np.log10(most))
     return float(max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most))

@@ -7,28 +7,28 @@
     machine_spread  ~ LogNormal(log(0.25), 1)
     start_age       ~ LogNormal(log(longest history / 100), 2.5)
 
-    a machine's factor   ~ Gamma(mean 1, sd machine_spread)
+    a machine's frailty  ~ Gamma(mean 1, sd machine_spread)
     its part's first age ~ Uniform(0, 2 * start_age), and at most the machine's own age
     the age grows with time; a job multiplies it by 1 - the job's effect
-    failures come at the rate  factor * hazard(age)
+    failures come at the rate  frailty * hazard(age)
 
-Each machine's factor and first age are integrated out. Modes share no parameter.
+Each machine's frailty and first age are integrated out. Modes share no parameter.
 """
 
 import pymc as pm
 
 from bayesdiag.distributions.families import family_named
-from bayesdiag.inference.tensors import TENSORS
 from bayesdiag.models.history.distributions import VirtualAge
 from bayesdiag.models.history.spec import ModePrior
-from bayesdiag.models.history.virtual_age import Law, Stretches
+from bayesdiag.models.history.virtual_age import JobIntervals, ModeParameters
 from bayesdiag.priors.prior import Prior
 
 
-def history_model(family_name: str, prior: ModePrior, seen: Stretches, name: str = "") -> pm.Model:
-    family = family_named(family_name, TENSORS)
+def history_model(
+    family_name: str, prior: ModePrior, seen: JobIntervals, name: str = ""
+) -> pm.Model:
     with pm.Model(name) as model:
-        scale, shape = prior.duration.variables(family)
+        life = prior.duration.variables(family_named(family_name))
         repair_effect, planned_effect = (
             effect.variable() if isinstance(effect, Prior) else effect  # it may be fixed
             for effect in (prior.repair_effect, prior.planned_effect)
@@ -36,6 +36,6 @@ def history_model(family_name: str, prior: ModePrior, seen: Stretches, name: str
         machine_spread = prior.machine_spread and prior.machine_spread.variable()
         start_age = prior.start_age and prior.start_age.variable()
 
-        law = Law(scale, shape, repair_effect, planned_effect, machine_spread, start_age)
-        VirtualAge("stretch", family, law, seen, dims=model.name_for("record"))
+        params = ModeParameters(life, repair_effect, planned_effect, machine_spread, start_age)
+        VirtualAge("stretch", params, seen, dims=model.name_for("record"))
     return model

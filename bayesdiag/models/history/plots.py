@@ -19,7 +19,7 @@ def cost(fit: HistoryFit, ax: Axes) -> None:
     table = fit.table
     measure = "cost" if table["cost"].notna().any() else "failures"
     top, rest = table.iloc[:MOST_BARS], table.iloc[MOST_BARS:]
-    names, sizes, patterns = ([*top[at]] for at in ("mode", measure, "pattern"))
+    names, sizes, patterns = ([*top[column]] for column in ("mode", measure, "pattern"))
     labels = [
         counted(count, "failure") + f", {pattern}" * (pattern in _COLOURS)
         for count, pattern in zip(top["failures"], patterns, strict=True)
@@ -30,7 +30,10 @@ def cost(fit: HistoryFit, ax: Axes) -> None:
         patterns.append(UNCLEAR)
         labels.append(counted(rest["failures"].sum(), "failure"))
     bars = ax.barh(
-        range(len(names)), sizes, 0.65, color=[_COLOURS.get(at, "#999999") for at in patterns]
+        range(len(names)),
+        sizes,
+        0.65,
+        color=[_COLOURS.get(pattern, "#999999") for pattern in patterns],
     )
     ax.bar_label(bars, labels, padding=4, fontsize="small")
     ax.set_yticks(range(len(names)), [_short(name) for name in names])
@@ -48,7 +51,7 @@ def timeline(fit: HistoryFit, ax: Axes) -> None:
     """Of the machines with the most failures."""
     posterior = core_of(fit)
     rows = posterior.own_records
-    rows = rows[rows["mode"].isin(["", *(at.name for at in posterior.modes)])]
+    rows = rows[rows["mode"].isin(["", *(mode.name for mode in posterior.modes)])]
     counts = (rows["event"] == FAILURE).groupby(rows["unit"]).sum()
     names = counts.sort_values(ascending=False, kind="stable").index[:MOST_LINES]
     rows = rows.assign(line=names.get_indexer(rows["unit"]))

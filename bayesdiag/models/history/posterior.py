@@ -12,58 +12,65 @@ from bayesdiag.decisions.replacement import AgeReplacement, Replacement
 from bayesdiag.decisions.survival import Survival
 from bayesdiag.distributions.families import Family, family_named
 from bayesdiag.errors import DataError, listed
-from bayesdiag.inference.draws import qualified
+from bayesdiag.inference.draws import Draws, qualified, side_by_side
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
-from bayesdiag.inference.problem import Model, joined
-from bayesdiag.models.history import checks, sampling
-from bayesdiag.models.history.mode import Ahead, Mode
+from bayesdiag.inference.problem import Model, Problem, joined
+from bayesdiag.inference.sampling import Hints, draw_posterior, seed_for
+from bayesdiag.models.history import checks
+from bayesdiag.models.history.mode import FailureMode, PeriodForecast
 from bayesdiag.models.history.records import COST, END, FAILURE, START
-from bayesdiag.models.history.replacement import plan_upkeep
-from bayesdiag.models.history.simulation import State
+from bayesdiag.models.history.replacement import plan_interval
+from bayesdiag.models.history.simulation import PartState
 from bayesdiag.models.history.spec import EFFECTS, HistorySpec
-from bayesdiag.models.history.virtual_age import Law, Stretches, exposure
+from bayesdiag.models.history.virtual_age import (
+    START_AGES,
+    JobIntervals,
+    ModeParameters,
+    cumulative_hazard,
+)
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
+from bayesdiag.progress import track
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Posterior
-from bayesdiag.text import figure
 
 SIMULATED = 1000  # draws
 REACH = 1.5  # every forecast passes the ages on record; one that passes them so far says so
-NO_JOBS = (
-    "Waits and risks are for the next failure, if no planned job comes first. A count of failures "
-    "made from them leaves out what repairs do; the history's own forecast allows for that."
-)
+MANY_MODES = 10  # with more, each makes do with fewer independent draws
 
 
 class HistoryPosterior(Posterior[HistorySpec]):
     kind = "history"
 
     @property
-    def family(self) -> Family:
+    def family(self) -> type[Family]:
         return family_named(self.spec.family)
 
     @cached_property
-    def all_modes(self) -> dict[str, Mode]:
+    def all_modes(self) -> dict[str, FailureMode]:
         spec, records = self.spec, self.records
         return {
-            name: Mode(
+            name: FailureMode(
                 name,
                 self.family,
                 prior,
                 self.draws.of_part(spec.part(name)),
-                Stretches.of(records, name),
+                JobIntervals.of(records, name),
                 records[records["mode"] == name],
+                spec.advice,
             )
             for name, prior in spec.priors.items()
         }
 
     @property
-    def modes(self) -> list[Mode]:
+    def modes(self) -> list[FailureMode]:
         """Those that are asked about."""
-        return [at for name, at in self.all_modes.items() if self.where.get("mode", name) == name]
+        return [
+            mode for name, mode in self.all_modes.items() if self.where.get("mode", name) == name
+        ]
 
     @property
-    def mode(self) -> Mode:
+    def mode(self) -> FailureMode:
         if len(self.modes) > 1:
             raise DataError(f"Choose a mode with at(mode=...), from {listed(self.all_modes)}.")
         return self.modes[0]
@@ -85,12 +92,12 @@ class HistoryPosterior(Posterior[HistorySpec]):
             vars(placed)["warnings"] = self.warnings
         return placed
 
-    def own(self, mode: Mode) -> Stretches:
-        return Stretches.of(self.own_records, mode.name) if "unit" in self.where else mode.seen
+    def own(self, mode: FailureMode) -> JobIntervals:
+        return JobIntervals.of(self.own_records, mode.name) if "unit" in self.where else mode.seen
 
-    def ahead(self, mode: Mode, span: float) -> Ahead:
+    def ahead(self, mode: FailureMode, span: float) -> PeriodForecast:
         rng = self.rng(f"ahead {mode.name}")
-        found = mode.ahead(mode.law.at(self._simulated), self.own(mode), span, rng)
+        found = mode.ahead(mode.parameters.select(self._simulated), self.own(mode), span, rng)
         return found._replace(cost=found.cost + self.running_cost(mode.name, span))
 
     def running_cost(self, name: str, span: float) -> float:
@@ -108,26 +115,31 @@ class HistoryPosterior(Posterior[HistorySpec]):
         return [] if "mode" in self.where else sorted(set(self.records["mode"]) - known)
 
     @cached_property
-    def next_period(self) -> dict[str, Ahead]:
+    def next_period(self) -> dict[str, PeriodForecast]:
         return {mode.name: self.ahead(mode, self.spec.period) for mode in self.modes}
 
-    def replacement(self, mode: Mode, planned_cost: float, failure_cost: float) -> Replacement:
+    def replacement(
+        self, mode: FailureMode, planned_cost: float, failure_cost: float
+    ) -> Replacement:
         """For the machine that is asked about, or else a typical one."""
-        law, costs = mode.law, AgeReplacement(self.family, planned_cost, failure_cost)
-        if "unit" in self.where and law.machine_spread is not None:
-            # The factor is put on the scale, at the typical life; for a Weibull that is exact.
-            factor, life = self._states[mode.name].factor[:, 0], (1.0, law.shape)
-            shrunk = self.family.time_at(-1 / factor, *life) / self.family.time_at(-1.0, *life)
-            law = law._replace(scale=law.scale * shrunk)
-        return plan_upkeep(mode, law, costs, self.clock.unit, self.spec.seed)
+        params, costs = mode.parameters, AgeReplacement(planned_cost, failure_cost)
+        if "unit" in self.where and params.machine_spread is not None:
+            # The frailty is put on the scale, at the typical life; for a Weibull that is exact.
+            frailty, life = (
+                self._states[mode.name].frailty[:, 0],
+                self.family(1.0, params.life.shape),
+            )
+            shrunk = life.time_at(-1 / frailty) / life.time_at(-1.0)
+            params = params._replace(life=params.life.scaled(shrunk))
+        return plan_interval(mode, params, costs, self.clock.unit, self.spec.seed)
 
     def forecast(self) -> Forecast:
         if len(ends := self.own_records["time"][self.own_records["event"] == END]) > 1:
             raise DataError("Choose a machine with at(unit=...), or plan them all with plan_fleet.")
-        drawn = [(at.law, self._states[at.name]) for at in self.modes]
-        span = max(float(at.seen.length.max()) for at in self.modes)
+        drawn = [(mode.parameters, self._states[mode.name]) for mode in self.modes]
+        span = max(float(mode.seen.length.max()) for mode in self.modes)
 
-        def forecast(parts: list[tuple[Law, State]]) -> Forecast:
+        def forecast(parts: list[tuple[ModeParameters, PartState]]) -> Forecast:
             return Forecast(
                 Survival.of_one(
                     lambda waits: -np.sum([self._area(*part, waits) for part in parts], axis=0),
@@ -138,9 +150,9 @@ class HistoryPosterior(Posterior[HistorySpec]):
             )
 
         best = [
-            (law, at.state(law, self.own(at), self.rng("classic")))
-            for at in self.modes
-            if (law := at.classic.best)
+            (params, mode.state(params, self.own(mode), self.rng("classic")))
+            for mode in self.modes
+            if (params := mode.classic.best)
         ]
         classic = forecast(best) if len(best) == len(drawn) else None
         why = "the likelihood of some mode has no peak"
@@ -153,18 +165,18 @@ class HistoryPosterior(Posterior[HistorySpec]):
             },
             classic_reliability=lambda wait: classic.reliability(wait) if classic else None,
             warnings=lambda wait: (*self.warnings, *self.beyond(wait)),
-            notes=(*self.source.unused, NO_JOBS),
+            notes=(*self.source.unused, Notice("history_next_failure_only")),
         )
 
     def beyond(self, wait: float) -> tuple[str, ...]:
         passed = [
-            at.name
-            for at in self.modes
-            if np.median(self._states[at.name].age) + wait > REACH * at.fitted.age.max()
+            mode.name
+            for mode in self.modes
+            if np.median(self._states[mode.name].age) + wait > REACH * mode.fitted.age.max()
         ]
-        said = f"This is an extrapolation: it takes {listed(passed, 6)} far past any age on record."
+        said = Notice("history_beyond_ages", modes=passed)
         if "mode" in self.where and len(self.all_modes) > 1:
-            alone = f"This is for {self.where['mode']!r} alone; the machine may fail sooner."
+            alone = Notice("history_one_mode", mode=self.where["mode"])
             return (alone, *[said] * bool(passed))
         return (said,) * bool(passed)
 
@@ -173,10 +185,10 @@ class HistoryPosterior(Posterior[HistorySpec]):
         rows, own, typical = self.own_records, {}, 0.0
         for mode in self.modes:
             state = self._states[mode.name]
-            area = self._area(mode.law, state, np.array([[self.spec.period / 12]]))
+            area = self._area(mode.parameters, state, np.array([[self.spec.period / 12]]))
             own[mode.name] = np.mean(-np.expm1(-area))
-            typical += mode.failures * state.factor.mean()
-        failures = sum(at.failures for at in self.modes)
+            typical += mode.failures * state.frailty.mean()
+        failures = sum(mode.failures for mode in self.modes)
         is_own = (rows["event"] == FAILURE) & rows["mode"].isin(list(own))
         return {
             "failures": int(is_own.sum()),
@@ -187,7 +199,7 @@ class HistoryPosterior(Posterior[HistorySpec]):
     def build_model(self) -> Model:
         spec = self.spec
         modes = self.all_modes.items()
-        return joined({spec.part(at): sampling.problem(on.seen, spec, at) for at, on in modes})
+        return joined({spec.part(name): _problem(mode.seen, spec, name) for name, mode in modes})
 
     def pointwise(self) -> Pointwise | str:
         if len(self.units) == 1:
@@ -205,11 +217,11 @@ class HistoryPosterior(Posterior[HistorySpec]):
         )
 
     def parameters(self) -> Mapping[str, Estimate]:
-        return {at.name: at.estimate for mode in self.modes for at in self._figures(mode, 0.9)}
+        return {row.name: row.estimate for mode in self.modes for row in self._figures(mode, 0.9)}
 
     def compared(self, prob: float) -> Iterator[Compared]:
         """Among several modes, it leaves out what is only the prior."""
-        told = [at for at in self.modes if not at.has_few_failures]
+        told = [mode for mode in self.modes if not mode.has_few_failures]
         for mode in told or self.modes:
             for row in self._figures(mode, prob):
                 if mode.planned_jobs or not row.name.startswith("planned_effect"):
@@ -218,45 +230,61 @@ class HistoryPosterior(Posterior[HistorySpec]):
     def cautions(self) -> Iterator[str]:
         yield from checks.uncoded(list(self.all_modes.values()))
         yield from checks.doubts(self.modes)
-        yield from self.outreach(self.spec.period)
+        yield from self.beyond_period(self.spec.period)
 
-    def outreach(self, span: float) -> tuple[str, ...]:
+    def beyond_period(self, span: float) -> tuple[str, ...]:
         seen = self.modes[0].seen
         if span <= (longest := seen.by_machine(seen.length).max()):
             return ()
-        return (
-            f"The forecast is an extrapolation: it looks {figure(span)} ahead, and the longest "
-            f"history is {figure(longest)}.",
-        )
+        return (Notice("history_beyond_period", span=float(span), longest=float(longest)),)
 
     @cached_property
     def _simulated(self) -> slice:
         return np.s_[:: max(len(self.draws) // SIMULATED, 1)]
 
     @cached_property
-    def _states(self) -> dict[str, State]:
+    def _states(self) -> dict[str, PartState]:
         unit = self.where.get("unit", "")
         return {
-            at.name: at.state(at.law, self.own(at), self.rng(f"{at.name} of {unit}"))
-            for at in self.modes
+            mode.name: mode.state(
+                mode.parameters, self.own(mode), self.rng(f"{mode.name} of {unit}")
+            )
+            for mode in self.modes
         }
 
-    def _area(self, law: Law, state: State, waits: Array) -> Array:
+    def _area(self, params: ModeParameters, state: PartState, waits: Array) -> Array:
         with np.errstate(all="ignore"):
-            return state.factor * exposure(self.family, law.at(np.s_[:, None]), state.age, waits)
+            return state.frailty * cumulative_hazard(
+                params.select(np.s_[:, None]), state.age, waits
+            )
 
-    def _figures(self, mode: Mode, prob: float) -> Iterator[Compared]:
-        law, classic = mode.law, mode.classic.figures(prob)
-        values = self.family.parameters(law.scale, law.shape)
-        values |= zip(law._fields[2:], law[2:], strict=True)
+    def _figures(self, mode: FailureMode, prob: float) -> Iterator[Compared]:
+        params, classic = mode.parameters, mode.classic
+        estimates = classic.figures(classic.best) if classic.best else {}
+        intervals = classic.ranges(classic.figures, prob)
+        values = params.life.parameters() | dict(zip(params._fields[1:], params[1:], strict=True))
         for name, draws in values.items():
             if draws is None:
                 continue
-            best, *interval = classic.get(name, (None,))
-            untold = name in EFFECTS and mode.is_untold(name)
-            if name in EFFECTS and name not in mode.draws:
-                best = draws[0]
+            best = draws[0] if name in EFFECTS and name not in mode.draws else estimates.get(name)
             label = f"{name}[{mode.name}]" if len(self.modes) > 1 else name
-            warnings = ["The records cannot tell this effect: it rests on the prior."] * untold
+            is_unlearnt = name in EFFECTS and mode.rests_on_prior(name)
+            warnings = [Notice("history_this_effect_rests_on_prior")] * is_unlearnt
             found = self.estimate(label, draws.copy(), classic=best, warnings=warnings)
-            yield Compared(label, found, (interval[0], interval[1]) if interval else None)
+            yield Compared(label, found, intervals.get(name))
+
+
+def sample(seen: Mapping[str, JobIntervals], spec: HistorySpec, method: str) -> Draws:
+    parts = {}
+    for mode in track(seen, "Fitting the modes", len(seen)):
+        width = len(seen[mode].length) * (len(START_AGES) if spec.priors[mode].start_age else 1)
+        hints = Hints(width=width, costly=len(seen) > MANY_MODES)
+        problem, seed = _problem(seen[mode], spec, mode), seed_for(spec.seed, mode)
+        parts[spec.part(mode)] = draw_posterior(problem, method, seed, hints)
+    return side_by_side(parts)
+
+
+def _problem(seen: JobIntervals, spec: HistorySpec, mode: str) -> Problem:
+    from bayesdiag.models.history.model import history_model  # PyMC is slow to import
+
+    return Problem(history_model, (spec.family, spec.priors[mode], seen))

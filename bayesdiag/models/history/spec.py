@@ -1,25 +1,25 @@
 """What a history fit was asked for, and its priors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 from scipy import special
 
 from bayesdiag.distributions.families import Family
-from bayesdiag.distributions.lives import Lives
+from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.distributions.priors import DurationPrior, duration_prior
 from bayesdiag.errors import DataError
-from bayesdiag.models.history.virtual_age import Stretches
+from bayesdiag.models.history.virtual_age import JobIntervals
 from bayesdiag.priors.catalogue import scipy_twin
 from bayesdiag.priors.prior import Z_90, Prior
 from bayesdiag.priors.statements import Distribution, Statements, stated_or, stated_prior
 
 EFFECTS = ("repair_effect", "planned_effect")
 EFFECT_WIDTH = 2.5  # on the logit scale: 90% between 0.016 and 0.984
-# A steep hazard that repairs barely touch can mimic a mild one, so the shape gets a firmer prior.
-FIRMER = 0.6
+# A steep hazard that repairs barely touch can mimic a mild one, so the shape has a narrower prior.
+SHAPE_NARROWING = 0.6
 START_SHARE, START_WIDTH = 0.01, 2.5  # from as good as new to over half the longest history
 REPAIRS = {"as_new": 1.0, "as_old": 0.0}
 
@@ -33,7 +33,9 @@ class ModePrior:
     start_age: Prior | None
 
     @classmethod
-    def of(cls, family: Family, seen: Stretches, stated: Statements, *, pooled: bool) -> Self:
+    def of(
+        cls, family: type[Family], seen: JobIntervals, stated: Statements, *, pooled: bool
+    ) -> Self:
         repair, planned = (_effect(name, stated) for name in EFFECTS)
         spread = start = None
         if pooled:
@@ -42,20 +44,34 @@ class ModePrior:
         if seen.machine_age.any() and (repair, planned) != (0, 0):
             usual = START_SHARE * seen.by_machine(seen.length).max()
             start = stated_or(Prior.lognormal("start_age", usual, START_WIDTH), stated)
-        own = {*EFFECTS, *(at.name for at in (spread, start) if at)}
+        own = {*EFFECTS, *(prior.name for prior in (spread, start) if prior)}
         upper = np.where(seen.failed, seen.length, np.inf)
-        lives = Lives(seen.length, upper, np.zeros(len(upper)), np.ones(len(upper)))
-        of_life = {name: at for name, at in stated.items() if name not in own}
+        lives = LifeData(seen.length, upper, np.zeros(len(upper)), np.ones(len(upper)))
+        of_life = {name: said for name, said in stated.items() if name not in own}
         duration = duration_prior(family, of_life, lives)
         if isinstance(repair, Prior) and (wide := duration.scatter) and wide.source == "default":
-            median, width = np.exp(wide.scoring.centre), FIRMER * wide.scoring.width
+            median, width = np.exp(wide.scoring.centre), SHAPE_NARROWING * wide.scoring.width
             duration = replace(duration, scatter=Prior.lognormal(wide.name, median, width))
         return cls(duration, repair, planned, spread, start)
 
     @property
     def parts(self) -> list[Prior]:
         rest = self.repair_effect, self.planned_effect, self.machine_spread, self.start_age
-        return [*self.duration.parts, *(at for at in rest if isinstance(at, Prior))]
+        return [*self.duration.parts, *(prior for prior in rest if isinstance(prior, Prior))]
+
+
+@dataclass(frozen=True)
+class AdviceRules:
+    """How draws become a pattern, an interval and a cost. The model's page gives the reasons."""
+
+    fewest_failures: int = 5  # for a pattern and advice
+    random_shapes: tuple[float, float] = (0.8, 1.25)  # that count as failing at random
+    pattern_probability: float = 2 / 3  # from which a pattern is named
+    loss_probability: float = 0.05  # the most for planned work on a mode not seen to wear out
+    restarting_effect: float = 0.5  # from which a repair restarts the interval
+    least_saving: float = 0.02  # that a simulated interval must bring
+    oldest_age: float = 2.0  # that a job can leave, in longest histories
+    cost_pseudo_counts: float = 2.0  # jobs whose costs have an sd as large as the mean
 
 
 @dataclass(frozen=True)
@@ -66,6 +82,7 @@ class HistorySpec:
     planned_cost: dict[str, float]  # by mode, where they were stated
     failure_cost: dict[str, float]
     seed: int
+    advice: AdviceRules = field(default_factory=AdviceRules)
 
     def part(self, mode: str) -> str:
         """What a mode's variables are named after; a lone one's need no name."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.models.history import checks
-from bayesdiag.models.history.mode import EARLY, RANDOM, UNCLEAR, WEARS_OUT, Mode
+from bayesdiag.models.history.mode import EARLY, RANDOM, UNCLEAR, WEARS_OUT, FailureMode
 from bayesdiag.models.history.posterior import HistoryPosterior
 from bayesdiag.models.history.records import FAILURE, NO_MODE, PLANNED
 from bayesdiag.models.history.replacement import NOT_SHOWN, beyond
@@ -46,19 +46,19 @@ def _bare_row(posterior: HistoryPosterior, name: str) -> dict[str, object]:
     }
 
 
-def _row(posterior: HistoryPosterior, mode: Mode) -> dict[str, object]:
+def _row(posterior: HistoryPosterior, mode: FailureMode) -> dict[str, object]:
     pattern, chance = mode.pattern
-    law, ahead = mode.law, posterior.next_period[mode.name]
+    drawn, ahead = mode.parameters, posterior.next_period[mode.name]
     costs = ahead.cost if "cost" in posterior.records else np.full(2, np.nan)
     advice, interval, saving, warnings = _advice(posterior, mode, pattern)
     return {
         **_counts(posterior, mode.name),
         "pattern": pattern,
         "probability": chance,
-        "p_rising": np.mean(mode.steepness > 1),
-        **{at: np.median(on) for at, on in mode.family.parameters(law.scale, law.shape).items()},
-        "repair_effect": np.median(law.repair_effect),
-        "planned_effect": np.median(law.planned_effect) if mode.planned_jobs else np.nan,
+        "p_rising": np.mean(mode.weibull_slope > 1),
+        **{name: np.median(draws) for name, draws in drawn.life.parameters().items()},
+        "repair_effect": np.median(drawn.repair_effect),
+        "planned_effect": np.median(drawn.planned_effect) if mode.planned_jobs else np.nan,
         "planned_work": _planned_work(mode, pattern),
         "advice": advice,
         "interval": interval,
@@ -73,13 +73,13 @@ def _row(posterior: HistoryPosterior, mode: Mode) -> dict[str, object]:
     }
 
 
-def _planned_work(mode: Mode, pattern: str) -> str:
-    effect = np.median(mode.law.planned_effect)
+def _planned_work(mode: FailureMode, pattern: str) -> str:
+    effect = np.median(mode.parameters.planned_effect)
     if not mode.planned_jobs:
         return "none on record"
     if pattern == RANDOM:
         return "no help"
-    if mode.is_untold("planned_effect") or pattern == UNCLEAR:
+    if mode.rests_on_prior("planned_effect") or pattern == UNCLEAR:
         return "cannot tell"
     if effect < 0.2:
         return "does little"
@@ -88,7 +88,7 @@ def _planned_work(mode: Mode, pattern: str) -> str:
     return "renews it" if effect > 0.85 else f"takes {effect:.0%} off its age"
 
 
-def _shared_cost(posterior: HistoryPosterior, mode: Mode) -> float:
+def _shared_cost(posterior: HistoryPosterior, mode: FailureMode) -> float:
     """The mean of the whole planned jobs that treat a mode and are booked elsewhere, or NaN."""
     rows, when = posterior.records, ["unit", "time"]
     jobs = mode.jobs[when][mode.jobs["event"] == PLANNED]
@@ -97,7 +97,7 @@ def _shared_cost(posterior: HistoryPosterior, mode: Mode) -> float:
 
 
 def _advice(
-    posterior: HistoryPosterior, mode: Mode, pattern: str
+    posterior: HistoryPosterior, mode: FailureMode, pattern: str
 ) -> tuple[str, float, float, tuple[str, ...]]:
     """In words; the interval and its saving, which are NaN if unknown; and any warnings."""
     if mode.name == NO_MODE and len(posterior.all_modes) > 1:
@@ -110,9 +110,9 @@ def _advice(
     failure = spec.failure_cost.get(mode.name, mode.mean_cost(FAILURE))
     if np.isnan(planned + failure) and pattern == WEARS_OUT:
         return NO_COSTS, np.nan, np.nan, ()
-    if np.isnan(planned + failure) or np.median(mode.steepness) <= 1:
+    if np.isnan(planned + failure) or np.median(mode.weibull_slope) <= 1:
         doubt = [NOT_SHOWN] * (pattern == UNCLEAR)
-        return RUN, np.inf, 0.0, (*doubt, *beyond(mode, mode.law, np.inf))
+        return RUN, np.inf, 0.0, (*doubt, *beyond(mode, mode.parameters, np.inf))
     best = posterior.replacement(mode, planned, failure)
     words = RUN if best.run_to_failure else PLAN.format(about(best.age, best.time_unit))
     return words, best.age, best.saving.median, best.warnings

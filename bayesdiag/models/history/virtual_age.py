@@ -14,29 +14,34 @@ from bayesdiag.models.history.records import END, FAILURE, PLANNED, START
 from bayesdiag.numerics import Array, Tensor
 
 NEW = 1e-100  # the age of a new part, whose log must be finite
-_HUGE = 1e7  # a cumulative hazard that rules a law out; past it, rounding makes false peaks
+_HUGE = (
+    1e7  # a cumulative hazard that rules the parameters out; past it, rounding makes false peaks
+)
 # Gauss's points, over which an unknown age from 0 to twice its mean is integrated out.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 START_AGES, START_CHANCES = 1 + _POINTS[:, None], _WEIGHTS[:, None] / 2
 
 
-class Law(NamedTuple):
+class ModeParameters(NamedTuple):
     """One mode's parameters."""
 
-    scale: Tensor
-    shape: Tensor
+    life: Family
     repair_effect: Tensor
     planned_effect: Tensor
     machine_spread: Tensor = None  # if machines differ
     start_age: Tensor = None  # if parts may have been old when the log began
 
-    def at(self, which: Tensor) -> "Law":
-        """Its draws, indexed."""
-        return Law(*(None if at is None else at[which] for at in self))
+    def select(self, draws: Tensor) -> "ModeParameters":
+        rest = (None if field is None else field[draws] for field in self[1:])
+        return ModeParameters(self.life[draws], *rest)
+
+    @property
+    def draws(self) -> int:
+        return len(self.life.scale)
 
 
 @dataclass(frozen=True)
-class Stretches:
+class JobIntervals:
     """One mode's time from each job to the next, machine after machine."""
 
     length: Array
@@ -69,11 +74,13 @@ class Stretches:
         began = np.roll(time, 1)
         began[first] = starts["time"]
         stops = np.flatnonzero(turn > 0)
-        repaired, serviced = (1.0 * (np.roll(turn, 1) == at) for at in (0, 1))
+        repaired, serviced = (1.0 * (np.roll(turn, 1) == job) for job in (0, 1))
         failed = 1.0 * ((turn == 0) & (time > began))
         # Rounded up, so that most modes share one prepared graph.
         doublings = max(6, 2 * int(np.ceil(np.log2((last - first).max() + 1) / 2)))
-        repairs, jobs = (at.cumsum() - at.cumsum()[first][machine] for at in (repaired, serviced))
+        repairs, jobs = (
+            jobs.cumsum() - jobs.cumsum()[first][machine] for jobs in (repaired, serviced)
+        )
         return cls(
             time - began,
             time[stops[np.searchsorted(stops, places)]] - began,
@@ -95,42 +102,45 @@ class Stretches:
         return running[..., self.last] - running[..., self.first] + terms[..., self.first]
 
 
-def ages(family: Family, law: Law, seen: Stretches, length: Tensor) -> Tensor:
-    """At the start of each stretch: age = (1 - the job's effect) * the age just before it."""
-    xp, repair, planned = family.xp, 1 - law.repair_effect, 1 - law.planned_effect
+def ages(params: ModeParameters, seen: JobIntervals, length: Tensor) -> Tensor:
+    """At the start of each interval: age = (1 - the job's effect) * the age just before it."""
+    xp, repair, planned = params.life.xp, 1 - params.repair_effect, 1 - params.planned_effect
     kept = seen.after_repair * repair + seen.after_planned * planned  # 0 for a machine's first
     # The recursion takes log2(n) steps, each of which reaches twice as far back.
     reached, carried = length + 0 * kept, kept
     for rows in seen.earlier:
         reached, carried = reached + carried * reached[..., rows], carried * carried[..., rows]
-    if law.start_age is None:
+    if params.start_age is None:
         at_start = xp.where(seen.machine_age < np.inf, seen.machine_age, 0.0)[None]
     else:
-        at_start = xp.minimum(seen.machine_age, START_AGES * law.start_age)
+        at_start = xp.minimum(seen.machine_age, START_AGES * params.start_age)
     inherited = at_start[..., seen.machine] * (repair**seen.repairs * planned**seen.planned_jobs)
     return NEW + kept * reached[..., seen.earlier[0]] + inherited
 
 
-def exposure(family: Family, law: Law, age: Tensor, length: Tensor) -> Tensor:
-    """The hazard's area over each stretch, for a typical machine."""
-    life = law.scale, law.shape
-    return family.log_survival(age, *life) - family.log_survival(age + length, *life)
+def cumulative_hazard(params: ModeParameters, age: Tensor, length: Tensor) -> Tensor:
+    """Over each interval, for a typical machine."""
+    return params.life.log_survival(age) - params.life.log_survival(age + length)
 
 
 def log_likelihoods(
-    family: Family, law: Law, seen: Stretches, age: Tensor, length: Tensor
+    params: ModeParameters, seen: JobIntervals, age: Tensor, length: Tensor
 ) -> Tensor:
     """Of each machine's history, jointly with each start age."""
-    xp, life, end = family.xp, (law.scale, law.shape), age + length
-    log_hazard, is_remote = family.log_hazard(end, *life), family.log_survival(end, *life) < -_HUGE
+    xp, life, end = params.life.xp, params.life, age + length
+    log_hazard, is_remote = life.log_hazard(end), life.log_survival(end) < -_HUGE
     found = seen.by_machine(seen.failed * xp.clip(log_hazard, -_HUGE, _HUGE))
-    area = seen.by_machine(xp.where(is_remote, _HUGE, exposure(family, law, age, length)))
+    area = seen.by_machine(xp.where(is_remote, _HUGE, cumulative_hazard(params, age, length)))
     found = xp.where(area < _HUGE / 2, found, -np.inf)
-    if law.start_age is not None:
+    if params.start_age is not None:
         found = found + np.log(START_CHANCES)
-    if law.machine_spread is None:
+    if params.machine_spread is None:
         return found - area
-    # The machine's own factor on the hazard is a gamma with mean 1, and is integrated out.
-    firmness, count = law.machine_spread**-2, seen.failures
-    ways = xp.gammaln(firmness + count) - xp.gammaln(firmness) - count * xp.log(firmness)
-    return found + ways - (firmness + count) * xp.log1p(area / firmness)
+    # The machine's frailty, its own factor on the hazard, is a gamma with mean 1, integrated out.
+    frailty_shape, count = params.machine_spread**-2, seen.failures
+    ways = (
+        xp.gammaln(frailty_shape + count)
+        - xp.gammaln(frailty_shape)
+        - count * xp.log(frailty_shape)
+    )
+    return found + ways - (frailty_shape + count) * xp.log1p(area / frailty_shape)

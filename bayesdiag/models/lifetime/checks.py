@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdiag.distributions.families import FAMILIES, Family, family_named
-from bayesdiag.distributions.lives import Lives
+from bayesdiag.distributions.families import FAMILIES, family_named
+from bayesdiag.distributions.life import LifeDistribution
+from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Draws
 from bayesdiag.models.lifetime.covariates import Design
-from bayesdiag.models.lifetime.likelihood import Likelihood
+from bayesdiag.models.lifetime.likelihood import LifeLikelihood
 from bayesdiag.models.lifetime.spec import LifetimeSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.priors import conflict
 from bayesdiag.priors.prior import Z_90
 
-SURPRISE = 0.005  # a check's chance of speaking up about a family that is right
+FALSE_ALARM = 0.005  # a check's chance of speaking up about a family that is right
 MOST_GROUPS = 12  # with more, the likelihood's peak takes too long to find
 
 
@@ -44,52 +46,43 @@ def refuse_unless_running(
 def about_prior(
     records: pd.DataFrame, spec: LifetimeSpec, design: Design, draws: Draws
 ) -> Iterator[str]:
-    lives, prior = Lives.of(records), spec.prior.duration
+    lives, prior = LifeData.of(records), spec.prior.duration
     if not lives.endings:
-        what = "no unit has failed" if len(lives.count) else "there are no records"
-        yield f"The answers rest on the prior, because {what}."
+        reason = "no unit has failed" if len(lives.count) else "there are no records"
+        yield Notice("lifetime_rests_on_prior", reason=reason)
         return
     off_peak = bool(spec.stated) and _is_off_peak(records, spec, design, draws)
     if prior.scatter and not off_peak:
-        # On the log scale, as a posterior that is pressed against a bound has wide scores.
+        # On the log scale, as a posterior pressed against a bound is wide once standardised.
         with np.errstate(divide="ignore"):
             width = np.ptp(np.log(prior.scatter.interval)) / (2 * Z_90)
         if lives.endings < 3 or np.log(draws[prior.scatter.name]).std() > 0.7 * width:
-            yield (
-                "The shape of the life's law rests on the prior: the failures say little about it."
-            )
-    effects = [at for at in spec.prior.effects if not at.source]
+            yield Notice("lifetime_shape_rests_on_prior")
+    effects = [effect for effect in spec.prior.effects if not effect.source]
     yield from conflict.disagreement([*prior.parts, *effects], draws.values, off_peak=off_peak)
 
 
 def _is_off_peak(records: pd.DataFrame, spec: LifetimeSpec, design: Design, draws: Draws) -> bool:
     if len(spec.groups) > MOST_GROUPS:
         return False
-    family, lives, terms = (
-        family_named(spec.family),
-        Lives.of(records),
-        _terms(records, spec, design),
-    )
-    if not terms.size:
-        lives = lives.condensed()
-        terms = np.empty((len(lives.count), 0))
-    likelihood = Likelihood(family, lives, terms)
-    if lives.endings < 3 and not likelihood.peak.found:  # it may rise without end
+    family, lives = family_named(spec.family), LifeData.of(records)
+    likelihood = LifeLikelihood(family, lives, _terms(records, spec, design)).condensed()
+    if likelihood.lives.endings < 3 and not likelihood.peak:  # it may rise without end
         return False
-    tried = {name: at[:: len(draws) // conflict.TRIED] for name, at in draws.values.items()}
+    tried = {name: values[:: len(draws) // conflict.TRIED] for name, values in draws.values.items()}
+    life = spec.prior.duration.distribution(family, tried)
     with np.errstate(all="ignore"):
-        scale, shape = spec.prior.duration.scale_and_shape(family, tried)
-        life = np.log(scale * family.in_scales(family.life_name, shape))
-    groups = tried.get("group_effect", np.zeros((len(life), 1)))
+        log_life = np.log(life.figure(family.life_name))
+    groups = tried.get("group_effect", np.zeros((len(log_life), 1)))
     points = np.column_stack(
         [
-            life + groups[:, 0],
-            *[np.log(shape)] * likelihood.shaped,
+            log_life + groups[:, 0],
+            *[np.log(life.shape)] * likelihood.shaped,
             *(tried[effect.name] for effect in spec.prior.effects),
             groups[:, 1:] - groups[:, :1],
         ]
     )
-    return conflict.kept_from_peak(likelihood.peak, likelihood(points))
+    return conflict.kept_from_peak(likelihood.highest, likelihood(points))
 
 
 def _terms(records: pd.DataFrame, spec: LifetimeSpec, design: Design) -> Array:
@@ -101,31 +94,24 @@ def _terms(records: pd.DataFrame, spec: LifetimeSpec, design: Design) -> Array:
 
 
 def contradicted(
-    records: pd.DataFrame, spec: LifetimeSpec, design: Design, scale: float, shape: float
+    records: pd.DataFrame, spec: LifetimeSpec, design: Design, median: LifeDistribution
 ) -> Iterator[str]:
     """Whether another family fits far better, or failures come at ages where this one has few."""
-    lives = Lives.of(records)
+    lives = LifeData.of(records)
     if lives.endings < 5 or len(spec.groups) > MOST_GROUPS:
         return
     terms = _terms(records, spec, design)
-    fits = {name: Likelihood(family(), lives, terms) for name, family in FAMILIES.items()}
-    scores = {name: fit.peak.height - fit.shaped for name, fit in fits.items()}
+    fits = {name: LifeLikelihood(family, lives, terms) for name, family in FAMILIES.items()}
+    scores = {name: fit.highest.height - fit.shaped for name, fit in fits.items()}
     own, best = family_named(spec.family), max(scores, key=scores.__getitem__)
-    if scores[best] - scores[own.name] > -np.log(2 * SURPRISE):
-        yield (
-            f"The records contradict the {own.label} family: family={best!r} fits them much "
-            "better. See compare_families."
-        )
-    elif "between" not in lives.kinds and not terms.size and lives.endings >= 15:
-        scale, shape = fits[own.name].best or (scale, shape)
-        if _chance_of_misfit(lives, own, scale, shape) < SURPRISE:
-            yield (
-                f"The records contradict the {own.label} family: failures bunch at ages where it "
-                "expects few. They may mix two failure modes; look at plot('probability')."
-            )
+    is_testable = "between" not in lives.kinds and not terms.size and lives.endings >= 15
+    if scores[best] - scores[own.name] > -np.log(2 * FALSE_ALARM):
+        yield Notice("lifetime_better_family", family=own.label, better=best)
+    elif is_testable and _chance_of_misfit(lives, fits[own.name].life or median) < FALSE_ALARM:
+        yield Notice("lifetime_misfit", family=own.label)
 
 
-def _chance_of_misfit(lives: Lives, family: Family, scale: float, shape: float) -> float:
+def _chance_of_misfit(lives: LifeData, life: LifeDistribution) -> float:
     """Observed against expected failures in bands of age, which allows for any right censoring."""
     ages, failures = lives.lower[lives.ended], lives.count[lives.ended]
     bands = int(np.clip(lives.endings // 4, 4, 10))
@@ -138,8 +124,6 @@ def _chance_of_misfit(lives: Lives, family: Family, scale: float, shape: float) 
     edges = np.r_[0, (cuts + distinct[np.searchsorted(distinct, cuts, "right")]) / 2, np.inf]
     observed = np.histogram(ages, edges, weights=failures)[0]
     spent = np.clip(edges[:, None], lives.entry, lives.lower)
-    expected = -np.diff(family.log_survival_from_zero(spent, scale, shape) @ lives.count).clip(
-        max=-1e-12
-    )
+    expected = -np.diff(life.log_survival_from_zero(spent) @ lives.count).clip(max=-1e-12)
     deviance = 2 * np.sum(special.xlogy(observed, observed / expected) - observed + expected)
     return float(special.chdtrc(max(len(observed) - 1, 1), deviance))

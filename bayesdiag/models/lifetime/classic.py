@@ -36,27 +36,27 @@ def inspection_time(mu: float, sigma: float, reliability: float) -> float:
 
 def exact_inspection_time(mu: float, sigma: float, reliability: float) -> float:
     """The time that eq. 4's life passes with this probability."""
-    family, scale, shape = _truncated_normal(mu, sigma)
-    return float(family.time_at(np.log(probability("reliability", reliability)), scale, shape))
+    life = _truncated_normal(mu, sigma)
+    return float(life.time_at(np.log(probability("reliability", reliability))))
 
 
 def density(time: ArrayLike, mu: float, sigma: float) -> Array:
     """Eq. 4: the normal density cut at zero."""
-    family, scale, shape = _truncated_normal(mu, sigma)
+    life = _truncated_normal(mu, sigma)
     time = np.asarray(time, float)
-    return np.exp(family.log_density(time, scale, shape)) * (time >= 0)
+    return np.exp(life.log_density(time)) * (time >= 0)
 
 
 def reliability(time: ArrayLike, mu: float, sigma: float) -> Array:
     """The chance that eq. 4's life passes `time`."""
-    family, scale, shape = _truncated_normal(mu, sigma)
-    return np.exp(family.log_survival(np.maximum(time, 0.0), scale, shape))
+    life = _truncated_normal(mu, sigma)
+    return np.exp(life.log_survival(np.maximum(time, 0.0)))
 
 
-def _truncated_normal(mu: float, sigma: float) -> tuple["Family", float, float]:
+def _truncated_normal(mu: float, sigma: float) -> "Family":
     from bayesdiag.distributions.families import TruncatedNormal  # SciPy is slow to import
 
-    return TruncatedNormal(), positive("mu", mu), mu / positive("sigma", sigma)
+    return TruncatedNormal(positive("mu", mu), mu / positive("sigma", sigma))
 
 
 def mean_life_lower_bound(total_time: float, confidence: float = 0.95) -> float:

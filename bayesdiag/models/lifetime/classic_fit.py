@@ -8,19 +8,21 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayesdiag.distributions.families import Family, TruncatedNormal, family_named
-from bayesdiag.distributions.lives import Lives
+from bayesdiag.distributions.families import TruncatedNormal, family_named
+from bayesdiag.distributions.life import LifeDistribution
+from bayesdiag.distributions.life_data import LifeData
+from bayesdiag.inference.maximum_likelihood import Interval
 from bayesdiag.models.lifetime import classic
 from bayesdiag.models.lifetime.covariates import Design
-from bayesdiag.models.lifetime.likelihood import Likelihood
+from bayesdiag.models.lifetime.likelihood import LifeLikelihood
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.numerics import Array, Tensor, last_time
 from bayesdiag.text import figure
 
 
 @dataclass(frozen=True)
-class ClassicFit:
-    likelihood: Likelihood
+class ClassicLifetime:
+    likelihood: LifeLikelihood
     term_names: list[str]
     overhaul_period: float | None
 
@@ -37,29 +39,31 @@ class ClassicFit:
         if "group" in where:
             records = records[records["group"] == where["group"]]
         origin = design.terms_at(where) if set(design.relations) & set(where) else 0
-        likelihood = Likelihood(
-            family_named(spec.family), Lives.of(records), design.terms(records) - origin
+        likelihood = LifeLikelihood(
+            family_named(spec.family),
+            LifeData.of(records),
+            design.terms(records) - origin,
+            spec.wald_from,
         )
         period = spec.stated.get("overhaul_period")
         return cls(likelihood, design.names, period if isinstance(period, float) else None)
 
-    def value(self, answer: Callable[[Tensor, Tensor], Tensor]) -> Tensor:
-        """An answer that is a function of (scale, shape), at the maximum of the likelihood."""
-        best = self.likelihood.best
+    def value(self, answer: Callable[[LifeDistribution], Tensor]) -> Tensor:
+        """An answer at the maximum of the likelihood."""
         with np.errstate(all="ignore"):
-            return None if best is None else answer(*best)
+            return answer(self.likelihood.life) if self.likelihood.life else None
 
-    def parameter_interval(self, name: str, prob: float) -> tuple[float, float] | None:
+    def parameter_interval(self, name: str, prob: float) -> Interval | None:
         likelihood, family, terms = self.likelihood, self.likelihood.family, self.term_names
         if name == "mean" and not likelihood.lives.endings and likelihood.lives.exposure > 0:
             return classic.mean_life_lower_bound(likelihood.lives.exposure, (1 + prob) / 2), np.inf
-        if likelihood.best is None or name == "group_spread":
+        if name == "group_spread":
             return None
-        if name in terms or (family.name, name) == ("lognormal", "mu"):
-            axis = 1 + likelihood.shaped + terms.index(name) if name in terms else 0
-            low, high = likelihood.interval(lambda points: points[..., axis], axis, prob)
-            return low, high
-        return likelihood.figure_interval(lambda *at: family.parameters(*at)[name], prob)
+        if name in terms:
+            axis = 1 + likelihood.shaped + terms.index(name)
+            return likelihood.limits(lambda points: points[:, axis], prob)
+        is_log = (family.name, name) == ("lognormal", "mu")
+        return likelihood.interval(lambda life: life.parameters()[name], prob, positive=not is_log)
 
     @cached_property
     def normal(self) -> tuple[float, float] | None:
@@ -69,24 +73,21 @@ class ClassicFit:
         if is_complete and not self.term_names and np.ptp(lives.lower) > 0:
             variance = np.cov(lives.lower, fweights=lives.count.astype(int))
             return float(np.average(lives.lower, weights=lives.count)), float(np.sqrt(variance))
-        if best := Likelihood(TruncatedNormal(), lives, self.likelihood.terms).best:
-            return best[0], best[0] / best[1]
+        if life := LifeLikelihood(TruncatedNormal, lives, self.likelihood.terms).life:
+            return life.parameters()["mu"], life.parameters()["sigma"]
         return (period, period / 3) if period else None
 
     def waits(self, reliability: float, age: float) -> dict[str, float | str]:
-        def wait(family: Family, scale: float, shape: float) -> float:
+        def wait(life: LifeDistribution) -> float:
             def holds(waits: Array) -> Array:
-                lasted = family.log_survival_from_zero(np.array([age, age + waits]), scale, shape)
-                return lasted[1] - lasted[0] >= np.log(reliability)
+                return life.log_reliability(waits, age) >= np.log(reliability)
 
             with np.errstate(all="ignore"):
-                return last_time(holds, np.min(scale) * 1e-15, np.min(scale) * 1e12).item()
+                return last_time(holds, life.typical_time * 1e-15, life.typical_time * 1e12).item()
 
-        best = self.likelihood.best
+        best = self.likelihood.life
         waits: dict[str, float | str] = {
-            "maximum likelihood": wait(self.likelihood.family, *best)
-            if best
-            else self._why_no_estimate()
+            "maximum likelihood": wait(best) if best else self._why_no_estimate()
         }
         if self.normal is None:
             return waits | dict.fromkeys(
@@ -99,7 +100,7 @@ class ClassicFit:
             "needs less than 1/3"
         )
         waits["eq. 11"] = max(time - age, 0.0) if time >= 0 else negative
-        waits["exact quantile"] = wait(TruncatedNormal(), mu, mu / sigma)
+        waits["exact quantile"] = wait(TruncatedNormal(mu, mu / sigma))
         return waits
 
     def _why_no_estimate(self) -> str:

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import special
 
 from bayesdiag.distributions.families import FAMILIES, family_named
+from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.errors import DataError
 from bayesdiag.inference.pareto import smoothed
 from bayesdiag.models.lifetime.fit import fit_lifetime
-from bayesdiag.models.lifetime.modes.posterior import ModesPosterior
 from bayesdiag.models.lifetime.posterior import LifetimePosterior
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
@@ -68,34 +68,19 @@ def compare_families(
 
 def _leave_one_out(posterior: LifetimePosterior) -> tuple[Array, Array, Array]:
     """For each distinct record: one unit's log predictive chance, its Pareto k, and the count."""
-    records, family, draws = posterior.records, posterior.family, posterior.draws
+    records, label = posterior.records, posterior.family.label
     own = records[~records["earlier"]]
     if own.empty:
         raise DataError("There is no time in service to compare the families on.")
     own = own.groupby([name for name in own if name != "count"], as_index=False)["count"].sum()
-    scale, shape = posterior.typical
-    terms, effects = posterior.design.terms(own), draws.values.get("effect")
-    groups = posterior.spec.groups
-    by_group = dict(zip(groups, draws["group_effect"].T, strict=True)) if groups else {}
-    scores = []
-    for place, row in track(
-        enumerate(own.to_dict("records")), f"Scoring the {family.label}", len(own)
-    ):
-        stretch = by_group.get(row.get("group", ""), 0) + (
-            0 if effects is None else effects @ terms[place]
-        )
-        drawn = scale * np.exp(stretch), shape
+    lives, scores = LifeData.of(own), []
+    kinds = np.select(list(lives.kinds.values()), list(lives.kinds), "")
+    lower, time = lives.lower[:, None], lives.last_seen[:, None]
+    for row, life in enumerate(track(posterior.lives_of(own), f"Scoring the {label}", len(own))):
         with np.errstate(all="ignore"):
-            if isinstance(posterior, ModesPosterior):
-                log_chance = posterior.log_chances(own.iloc[[place]])[:, 0]
-            elif row["lower"] == row["upper"]:
-                log_chance = family.log_density(row["lower"], *drawn)
-            elif np.isinf(row["upper"]):
-                log_chance = family.log_survival(row["lower"], *drawn)
-            else:
-                log_chance = family.log_between(row["lower"], row["upper"], *drawn)
-            if row["entry"] and not posterior.spec.modes:
-                log_chance -= family.log_survival(row["entry"], *drawn)
+            log_chance = life.log_likelihood(kinds[row], lower[row], time[row])[:, 0]
+            if entry := lives.entry[row]:
+                log_chance -= life.log_survival(entry)[:, 0]
         weights, pareto_k = smoothed(-log_chance)
         scores.append((special.logsumexp(log_chance, b=weights), pareto_k))
     elpd, pareto_k = np.array(scores).T

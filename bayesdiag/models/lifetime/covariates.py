@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError, finite, listed, one_of
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
 from bayesdiag.reading.headers import text_of
@@ -95,16 +96,19 @@ class Design:
                 f"Life depends on {listed(missing)}. Give the conditions first: "
                 f"fit.at({missing[0]}=...)."
             )
-        return self.terms(pd.DataFrame([dict(conditions)]))[0]
+        return self.terms(pd.DataFrame([dict(conditions)]))[0] if self.names else np.empty(0)
 
-    def beyond_records(self, conditions: Mapping[str, str | float]) -> list[str]:
-        return [
-            f"This is an extrapolation: {name} = {conditions[name]:g} is outside the records' "
-            f"{seen.min():g} to {seen.max():g}."
-            for name, relation in self.relations.items()
-            if relation != "category" and name in conditions
-            if not (seen := self.records[name]).min() <= conditions[name] <= seen.max()
-        ]
+    def beyond_records(self, conditions: Mapping[str, str | float]) -> list[Notice]:
+        said = []
+        for name, value in conditions.items():
+            if name in self.relations and not isinstance(value, str):
+                low, high = float(self.records[name].min()), float(self.records[name].max())
+                if not low <= value <= high:
+                    ends = {"low": low, "high": high}
+                    said.append(
+                        Notice("lifetime_beyond_conditions", name=name, value=value, **ends)
+                    )
+        return said
 
 
 def _terms(

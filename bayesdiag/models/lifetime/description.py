@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesdiag.errors import listed
 from bayesdiag.models.lifetime.fit import LifetimeFit
-from bayesdiag.models.lifetime.modes.posterior import ModesPosterior
+from bayesdiag.models.lifetime.modes import ModesPosterior
 from bayesdiag.results.description import Description, Duration, Finding
 from bayesdiag.results.facade import core_of
 from bayesdiag.text import rounded
@@ -40,7 +40,7 @@ def describe(fit: LifetimeFit) -> Description:
         assumptions.append("Conditions and groups stretch the life and leave its shape alone.")
     if not posterior.has_conditions:
         assumptions.append(
-            "The law shown is for the records' average conditions and first categories."
+            "The distribution shown is for the records' average conditions and first categories."
         )
         missing.append("The next inspection needs the machine's conditions; give them with at.")
     if spec.groups and "group" not in posterior.where:
@@ -69,7 +69,7 @@ def _of_modes(table: pd.DataFrame) -> Finding:
 
     shown = pd.DataFrame(
         {
-            "Failures": [f"{at:,.0f}" for at in table["failures"]],
+            "Failures": [f"{count:,.0f}" for count in table["failures"]],
             "Share of all": banded("share", "{:.0%}".format),
             "Without it, B10 times": banded("b10_gain", rounded),
             "and the mean life times": banded("mean_gain", rounded),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Self, Unpack
 
 import numpy as np
@@ -12,21 +13,20 @@ from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.policy.solution import Solution
 from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.replacement import AgeReplacement, Replacement, plan_replacement
+from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.lifetime.covariates import read_conditions
-from bayesdiag.models.lifetime.modes import sampling as mode_sampling
-from bayesdiag.models.lifetime.modes.posterior import ModesPosterior
-from bayesdiag.models.lifetime.modes.records import modes_in
+from bayesdiag.models.lifetime.mode_records import modes_in
+from bayesdiag.models.lifetime.modes import ModesPosterior, sample_modes
 from bayesdiag.models.lifetime.monitor import LifetimeMonitor
-from bayesdiag.models.lifetime.posterior import LifetimePosterior
+from bayesdiag.models.lifetime.posterior import LifetimePosterior, sample
 from bayesdiag.models.lifetime.records import NO_RECORDS, informative, read_lives, with_earlier
-from bayesdiag.models.lifetime.sampling import sample
 from bayesdiag.models.lifetime.spec import LifetimeSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import even_uniforms
 from bayesdiag.priors.statements import stated_prior, statement, statements, statements_by_mode
-from bayesdiag.reading.clock import Clock
-from bayesdiag.reading.options import Reading, Records, checked_options
+from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import read_table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
@@ -89,43 +89,41 @@ class LifetimeFit(Fit[LifetimePosterior]):
 
     def hazard(self, time: object) -> Estimate:
         """The failure rate at an age, or at each of several."""
-        time, family = self._core.clock.lengths("time", time), self._core.family
+        time = self._core.clock.lengths("time", time)
         # At age 0 the rate is a limit, which is approached from just above.
         ages = np.maximum(self._core.asked_at(time), 1e-300)
         return self._core.answer(
             "hazard",
-            lambda *drawn: np.exp(family.log_hazard(ages, *drawn)),
+            lambda life: np.exp(life.log_hazard(ages)),
             reach=time.max(initial=0),
             time=time,
         )
 
     def quantile(self, share: object) -> Estimate:
         """The age by which this share of units has failed: 0.10 gives B10."""
-        shares = np.vectorize(lambda at: probability("share", at), otypes=[float])(
+        shares = np.vectorize(partial(probability, "share"), otypes=[float])(
             np.array(share, object)
         )
         name = "quantile" if shares.ndim else f"B{100 * shares:g}"
         asked = self._core.asked_at(shares)
-        ages = self._core.answer(
-            name, lambda *drawn: self._core.family.quantile(asked, *drawn), share=shares
-        )
+        ages = self._core.answer(name, lambda life: life.quantile(asked), share=shares)
         rival = self._core.rival
         overturned = rival.of_quantiles(shares, np.array(ages.median)) if rival else ()
         return replace(ages, warnings=(*ages.warnings, *overturned))
 
     def mean_life(self) -> Estimate:
-        return self._core.answer("mean life", self._core.family.mean)
+        return self._core.answer("mean life", lambda life: life.mean())
 
     def remaining_life(self, age: object = 0.0, *, in_data: bool = False) -> Estimate:
         """One unit's time to failure from `age`; the classic value is its mean."""
-        forecast, family = self._core.forecast(age=age, in_data=in_data), self._core.family
+        forecast = self._core.forecast(age=age, in_data=in_data)
         lives = forecast.waits(
             even_uniforms(self._core.rng("remaining life"), len(self._core.draws))
         )
 
-        def mean(*drawn: float) -> float:
-            lasted = np.exp(family.log_survival(forecast.now, *drawn))
-            left = family.mean(*drawn) - family.time_in_service(forecast.now, *drawn)
+        def mean(life: LifeDistribution) -> float:
+            lasted = np.exp(life.log_survival(forecast.now))
+            left = life.mean() - life.time_in_service(forecast.now)
             return left / lasted if lasted > 1e-9 else np.nan
 
         warnings = self._core.beyond(forecast.now + np.median(lives))
@@ -189,12 +187,9 @@ class LifetimeFit(Fit[LifetimePosterior]):
 
     def replacement(self, *, planned_cost: float, failure_cost: float) -> Replacement:
         """The age at which to replace a working unit, for the least cost in the long run."""
-        policy = AgeReplacement(self._core.family, planned_cost, failure_cost)
+        policy = AgeReplacement(planned_cost, failure_cost)
         plan = plan_replacement(
-            policy,
-            self._core.scale_and_shape,
-            self._core.classic.likelihood.best,
-            self._core.clock.unit,
+            policy, self._core.life, self._core.classic.likelihood.life, self._core.clock.unit
         )
         rival, reach = self._core.rival, 0 if plan.run_to_failure else plan.age
         overturned = rival.of_replacement(plan, (planned_cost, failure_cost)) if rival else ()
@@ -241,11 +236,11 @@ class LifetimeFit(Fit[LifetimePosterior]):
     def cost_curve(self, ages: object, *, planned_cost: float, failure_cost: float) -> Estimate:
         """The long-run cost of a unit of time, when replacing at each of these ages."""
         ages = self._core.clock.lengths("ages", ages)
-        policy = AgeReplacement(self._core.family, planned_cost, failure_cost)
+        policy = AgeReplacement(planned_cost, failure_cost)
         asked = self._core.asked_at(ages)
         return self._core.answer(
             "cost rate",
-            lambda *drawn: policy.cost_rate(asked, *drawn),
+            lambda life: policy.cost_rate(asked, life),
             reach=ages.max(initial=0),
             age=ages,
         )
@@ -299,30 +294,30 @@ def fit_lifetime(
         reading["time_unit"] = reading.get("time_unit") or earlier.clock.unit
     stated = earlier.spec.stated if earlier else {} if mode else statements(prior, "lifetime")
     pooling = one_of("pooling", pooling or "complete", ("complete", "partial"))
+    columns = {
+        "time": time,
+        "failed": failed,
+        "censored": censored,
+        "lower": lower,
+        "upper": upper,
+        "installed": installed,
+        "removed": removed,
+        "entry": entry,
+        "count": count,
+        "group": group,
+        "mode": mode,
+    }
     if records is None:
         if (covariates and not earlier) or mode:
             raise DataError(f"{'Modes' if mode else 'Covariates'} need records.")
         lives, relations = NO_RECORDS, earlier.spec.covariates if earlier else {}
-        source = Source(Clock.of(checked_options(reading)), ("No records of its own.",))
+        source = Source.without_records(reading, columns | {"cutoff": cutoff})
     else:
-        columns = {
-            "time": time,
-            "failed": failed,
-            "censored": censored,
-            "lower": lower,
-            "upper": upper,
-            "installed": installed,
-            "removed": removed,
-            "entry": entry,
-            "count": count,
-            "group": group,
-            "mode": mode,
-        }
         table = read_table(records, reading, [*columns.values(), *(covariates or ())])
         conditions, relations = read_conditions(table, covariates or ())
         lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
         if "group" in lives and pooling == "complete":
-            table.note("All groups share one law; pooling='partial' would give each its own.")
+            (table.warn if group else table.note)(Notice("lifetime_groups_pooled"))
         # Ages count from each unit's own start, so the records' calendar does not carry over.
         source = Source.of(table, calendar=False)
     lives = lives.assign(earlier=False)
@@ -333,9 +328,8 @@ def fit_lifetime(
                 "The earlier fit has other covariates. Leave covariates= out to take its own."
             )
         lives = with_earlier(lives, earlier.records, pooling)
-        source = source.noting(
-            f"The earlier fit adds {counted(earlier.lives.count.sum(), 'unit')}."
-        )
+        added = counted(earlier.lives.count.sum(), "unit")
+        source = source.noting(Notice("earlier_fit_adds", records=added))
     order = np.lexsort([lives[name].to_numpy() for name in lives.columns[::-1]])
     lives = lives.iloc[order].reset_index(drop=True)
 
@@ -367,6 +361,4 @@ def _fit_modes(
     else:
         stated = {mode: prior.spec.stated_by_mode.get(mode, {}) for mode in modes}
     spec = LifetimeSpec.of_modes(lives, family, stated, seed)
-    return LifetimeFit(
-        ModesPosterior(lives, spec, mode_sampling.sample(lives, spec, method), source)
-    )
+    return LifetimeFit(ModesPosterior(lives, spec, sample_modes(lives, spec, method), source))

@@ -1,129 +1,99 @@
-"""Maximum likelihood for lifetimes, with likelihood-ratio intervals."""
+"""The likelihood of lifetimes, for the classic estimates and for the checks of a fit."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Self
 
 import numpy as np
-from scipy import special
+import pandas as pd
 
+from bayesdiag.distributions.composite import CauseSpecific, FirstOf
 from bayesdiag.distributions.families import Family
-from bayesdiag.distributions.lives import Lives
-from bayesdiag.numerics import Array, Peak, in_batches, maximise
-
-# A positive figure that is a function of (scale, shape); the first is proportional to the scale.
-Figure = Callable[[Array, Array], Array]
+from bayesdiag.distributions.life import LifeDistribution
+from bayesdiag.distributions.life_data import LifeData
+from bayesdiag.inference.maximum_likelihood import MaximumLikelihood
+from bayesdiag.models.lifetime.mode_records import of_mode, suspects
+from bayesdiag.numerics import Array
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class LifeLikelihood(MaximumLikelihood[LifeDistribution]):
     """Over points (log typical life, log shape, effects); an exponential has no shape."""
 
-    family: Family
-    lives: Lives
-    terms: Array  # (rows, effects): each row's conditions, less those that are asked about
-    many_failures: ClassVar[int] = 1000  # from here on the far quicker Wald interval is as good
+    family: type[Family]
+    lives: LifeData
+    # Over (rows, effects): each row's conditions, less those that are asked about.
+    terms: Array = field(default_factory=lambda: np.empty((0, 0)))
+    wald_from: int = 0  # failures
+
+    @property
+    def rows(self) -> int:
+        return len(self.lives.count)
+
+    @property
+    def is_profiled(self) -> bool:
+        return self.lives.endings < self.wald_from
 
     @property
     def shaped(self) -> int:
         return int(self.family.usual_scatter is not None)
 
-    def scale_and_shape(self, points: Array) -> tuple[Array, Array]:
-        """Columns of scales and shapes."""
-        shape = np.exp(points[..., 1:2]) if self.shaped else np.ones_like(points[..., :1])
-        return np.exp(points[..., :1]) / self.family.in_scales(self.family.life_name, shape), shape
-
-    def __call__(self, points: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return in_batches(self._at, points, len(self.lives.count))
-
-    def _at(self, points: Array) -> Array:
-        scale, shape = self.scale_and_shape(points)
-        total = np.zeros(len(points))
-        for log_chance, times, count, terms in self._parts:
-            own = scale * np.exp(points[:, 1 + self.shaped :] @ terms.T) if terms.size else scale
-            total += log_chance(*times, own, shape) @ count
-        return total
-
     @cached_property
-    def _parts(self) -> list[tuple[Callable[..., Array], list[Array], Array, Array]]:
-        family, lives = self.family, self.lives
-        ways: dict[str, tuple[Callable[..., Array], list[Array], int]] = {
-            "ended": (family.log_density, [lives.lower], 1),
-            "running": (family.log_survival, [lives.lower], 1),
-            "between": (family.log_between, [lives.lower, lives.upper], 1),
-            "entered": (family.log_survival, [lives.entry], -1),
-        }
-        return [
-            (way, [at[rows] for at in times], sign * lives.count[rows], self.terms[rows])
-            for kind, rows in (lives.kinds | {"entered": lives.entry > 0}).items()
-            for way, times, sign in [ways[kind]]
-        ]
+    def life(self) -> LifeDistribution | None:
+        """The estimate, with plain numbers for its parameters."""
+        return self.best[0, 0] if self.best else None
 
-    @cached_property
-    def peak(self) -> Peak:
-        start = np.zeros(1 + self.shaped + self.terms.shape[1])
+    def condensed(self) -> Self:
+        return self if self.terms.size else replace(self, lives=self.lives.condensed())
+
+    def parameters(self, points: Array) -> LifeDistribution:
+        return self.of_family(points)
+
+    def of_family(self, points: Array) -> Family:
+        shape = np.exp(points[:, 1:2]) if self.shaped else np.ones((len(points), 1))
+        return self.family.with_figure(self.family.life_name, np.exp(points[:, :1]), shape)
+
+    def log_likelihood(self, points: Array) -> Array:
+        life = self.of_family(points)
+        if self.terms.size:
+            life = life.scaled(np.exp(points[:, 1 + self.shaped :] @ self.terms.T))
+        return self.lives.log_likelihood(life)
+
+    def starts(self) -> list[Array]:
         if not self.lives.endings or self.lives.exposure <= 0:
-            return Peak(start, -np.inf, np.eye(len(start)), False)
-        start[0] = np.log(self.lives.exposure / self.lives.endings)
-        peak = maximise(self, start)
-        return peak._replace(found=peak.found and peak.covariance.max() < 400)
+            return []
+        return [self.constant_hazard()]
 
-    @property
-    def best(self) -> tuple[float, float] | None:
-        """The scale and shape of greatest likelihood, if there is such a point."""
-        if not self.peak.found:
-            return None
-        scale, shape = self.scale_and_shape(self.peak.point)
-        return scale.item(), shape.item()
+    def constant_hazard(self) -> Array:
+        mean = self.lives.exposure / max(self.lives.endings, 0.5)
+        return np.r_[np.log(mean + 1e-300), np.zeros(self.shaped + self.terms.shape[1])]
 
-    def figure_interval(self, figure: Figure, prob: float) -> tuple[float, float] | None:
-        """None if there is no peak, or the figure is not finite around it."""
 
-        def value(points: Array) -> Array:
-            return np.log(figure(*self.scale_and_shape(points)))[..., 0]
+@dataclass(frozen=True, kw_only=True)
+class ModesLikelihood(LifeLikelihood):
+    """A point is each mode's in turn. `lives` are those of the modes that are asked about."""
 
-        peak = self.peak
-        with np.errstate(all="ignore"):
-            if not (peak.found and np.isfinite(value(peak.point + 1e-5 * peak.root.T)).all()):
-                return None
-            is_time = value(peak.point + np.eye(len(peak.point))[0]) - value(peak.point) > 0.5
-            low, high = np.exp(self.interval(value, 0 if is_time else 1, prob))
-        return float(low), float(high)
+    records: pd.DataFrame
+    modes: list[str]
+    asked: int  # so many of the first modes
 
-    def interval(self, value: Callable[[Array], Array], axis: int, prob: float) -> Array:
-        """Limits of a value that moves one for one with the points' coordinate `axis`."""
-        from scipy.optimize import brentq
+    def parameters(self, points: Array) -> LifeDistribution:
+        return FirstOf.of(self._by_mode(points)[: self.asked])
 
-        peak, score = self.peak, special.ndtri((1 + prob) / 2)
-        best = value(peak.point)
-        slopes = (value(peak.point + 1e-5 * peak.root.T) - best) / 1e-5
-        error = np.sqrt(slopes @ slopes)
-        if self.lives.endings >= self.many_failures:
-            return best + score * error * np.array([-1, 1])
-        sign = np.sign(value(peak.point + np.eye(len(peak.point))[axis]) - best)
-        others = np.delete(peak.point, axis)
+    def log_likelihood(self, points: Array) -> Array:
+        lives, suspected = self._with_modes
+        return lives.log_likelihood(CauseSpecific(self._by_mode(points), suspected))
 
-        def room(target: float) -> float:
-            def held(rest: Array) -> Array:
-                points = np.insert(rest, axis, 0.0, axis=1)
-                with np.errstate(all="ignore"):
-                    points[:, axis] = sign * (target - value(points))
-                return self(points)
+    def starts(self) -> list[Array]:
+        alone = [
+            LifeLikelihood(self.family, LifeData.of(of_mode(self.records, mode))).condensed()
+            for mode in self.modes
+        ]
+        return [np.hstack([own.peak.point if own.peak else own.constant_hazard() for own in alone])]
 
-            height = (
-                maximise(held, others, steps=25).height if len(others) else held(others[None])[0]
-            )
-            return float(np.nan_to_num(height - peak.height + score**2 / 2, nan=-1e9, neginf=-1e9))
+    @cached_property
+    def _with_modes(self) -> tuple[LifeData, tuple[Array, ...]]:
+        return LifeData.of(self.records), suspects(self.records, self.modes)
 
-        def limit(side: int) -> float:
-            inside = best
-            for reach in 1.3 * 2.0 ** np.arange(6):
-                outside = best + side * reach * score * error
-                if room(outside) < 0:
-                    return float(brentq(room, inside, outside, xtol=1e-6 * error))
-                inside = outside
-            return side * np.inf
-
-        return np.array([limit(-1), limit(1)])
+    def _by_mode(self, points: Array) -> tuple[Family, ...]:
+        return tuple(map(self.of_family, np.split(points, len(self.modes), axis=1)))

@@ -18,7 +18,13 @@
                     between; each over R(entry)
 
 The scale and the shape follow from `life` and `scatter`. A stated prior, such as one on `b10`,
-takes the place of one of those two; see durations/priors.py.
+takes the place of one of those two; see distributions/priors.py.
+
+With competing modes, each has such a life, with priors of its own, and
+
+    R(t)          = the product of the modes' R(t)
+    likelihood    = R(t) h(t) if it failed at t, where h is the hazard of its mode, or the sum of
+                    all if the mode is unknown; the integral of that if it failed between two times
 """
 
 from dataclasses import dataclass
@@ -26,17 +32,19 @@ from dataclasses import dataclass
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayesdiag.distributions.composite import CauseSpecific
 from bayesdiag.distributions.families import family_named
+from bayesdiag.distributions.life_data import ObservedLives
 from bayesdiag.distributions.likelihood import CensoredLife
-from bayesdiag.distributions.lives import Seen
-from bayesdiag.inference.tensors import TENSORS
+from bayesdiag.distributions.priors import DurationPrior
+from bayesdiag.inference.draws import escaped
 from bayesdiag.models.lifetime.spec import LifetimePrior
 from bayesdiag.numerics import Array
 from bayesdiag.priors.distributions import PartlyCentred
 
 
 @dataclass(frozen=True)
-class Conditions:
+class Regressors:
     term_names: tuple[str, ...]
     terms: Array  # over (records, terms)
     groups: tuple[str, ...]
@@ -45,24 +53,16 @@ class Conditions:
 
 
 def lifetime_model(
-    family_name: str, prior: LifetimePrior, lives: Seen, conditions: Conditions
+    family_name: str, prior: LifetimePrior, lives: ObservedLives, conditions: Regressors
 ) -> pm.Model:
-    family = family_named(family_name, TENSORS)
     with pm.Model() as model:
-        life, scatter = prior.duration.life, prior.duration.scatter
-        figures = {life.name: life.variable()}
-        if scatter:
-            figures[scatter.name] = scatter.variable()
-        scale, shape = prior.duration.scale_and_shape(family, figures)
-        for name, value in family.parameters(scale, shape).items():
-            if name not in figures:
-                pm.Deterministic(name, value)
+        life = prior.duration.variables(family_named(family_name))
 
         if prior.effects:
             model.add_coord("term", conditions.term_names)
             effects = pt.stack([effect.variable() for effect in prior.effects])
             pm.Deterministic("effect", effects, dims="term")
-            scale *= pt.exp((conditions.terms * effects).sum(axis=-1))
+            life = life.scaled(pt.exp((conditions.terms * effects).sum(axis=-1)))
 
         if prior.group_spread:
             model.add_coord("group", conditions.groups)
@@ -74,8 +74,23 @@ def lifetime_model(
                 dims="group",
                 transform=PartlyCentred(conditions.group_failures),
             )
-            scale *= pt.exp(group_effect)[conditions.group]
+            life = life.scaled(pt.exp(group_effect)[conditions.group])
 
         if lives.kinds:
-            CensoredLife("life", family, scale, shape, lives, dims="record")
+            CensoredLife("life", life, lives, dims="record")
+    return model
+
+
+def modes_model(
+    family_name: str,
+    priors: dict[str, DurationPrior],
+    lives: ObservedLives,
+    suspects: tuple[Array, ...],
+) -> pm.Model:
+    with pm.Model() as model:
+        modes = []
+        for mode, prior in priors.items():
+            with pm.Model(escaped(mode)):
+                modes.append(prior.variables(family_named(family_name)))
+        CensoredLife("life", CauseSpecific(tuple(modes), suspects), lives, dims="record")
     return model

@@ -21,6 +21,7 @@ from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.replacement import AgeReplacement
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.models.lifetime.posterior import LifetimePosterior
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, even_uniforms
 from bayesdiag.priors.catalogue import scipy_twin
 from bayesdiag.priors.prior import Prior
@@ -34,7 +35,7 @@ class SignedLives(LifePaths):
     onsets: Array
 
     def signals(self, which: Array, ages: Array, rng: np.random.Generator) -> Array:
-        # A new machine is not inspected, so a fault that it came with waits for the first look.
+        # A new machine is not inspected, so a fault that it came with waits for the first check.
         return 1.0 * ((ages >= self.onsets[which]) & (ages > 0))
 
 
@@ -54,21 +55,20 @@ class LifetimeMonitor(Monitor):
 
     @cached_property
     def usual_life(self) -> float:
-        return float(np.median(self.fit.family.quantile(0.5, *self.fit.scale_and_shape)))
+        return float(np.median(self.fit.life.quantile(0.5)))
 
     @property
     def longest_record(self) -> float:
         return self.fit.lives.longest
 
     def lives(self, draws: Array, rng: np.random.Generator) -> SignedLives:
-        scale, shape = (at[..., draws, 0] for at in self.fit.scale_and_shape)
         # Each draw's lives are spread evenly, which steadies the cost of a fixed age.
         shares = np.empty(len(draws))
         for draw in np.unique(draws):
             count = (own := draws == draw).sum()
             shares[own] = (rng.permutation(count) + rng.random(count)) / count
         with np.errstate(all="ignore"):
-            ends = self.fit.family.quantile(shares, scale, shape)
+            ends = self.fit.life[draws, 0].quantile(shares)
         onsets = ends - self._delays(even_uniforms(rng, len(draws)))
         return SignedLives(ends, draws, HORIZON * self.usual_life, onsets)
 
@@ -93,7 +93,7 @@ class LifetimeMonitor(Monitor):
         clock, warnings = self.fit.clock, list[str]()
         if isinstance(readings, Table):  # a fleet's row
             options = {"age": self.fit.forecast_of_row(readings, options).now}
-            warnings.append("The advice supposes that an inspection at this age found no fault.")
+            warnings.append(Notice("lifetime_no_fault_supposed"))
         elif readings is not None or "age" not in options:
             raise DataError(
                 "A policy of lifetimes takes no readings. Give age=, that of the last inspection "
@@ -111,28 +111,28 @@ class LifetimeMonitor(Monitor):
         return signals if np.ndim(signals) else np.nan  # any sign is the alarm
 
     def best_age(self, terms: PolicySpec) -> float:
-        replacement = AgeReplacement(self.fit.family, terms.planned_cost, terms.failure_cost)
-        return replacement.best_age(*self.fit.scale_and_shape)
+        replacement = AgeReplacement(terms.planned_cost, terms.failure_cost)
+        return replacement.best_age(self.fit.life)
 
     def classic_rules(self, terms: PolicySpec) -> Mapping[str, Rule]:
-        if not (best := self.fit.classic.likelihood.best):
+        if not (best := self.fit.classic.likelihood.life):
             return {}
-        family, least = self.fit.family, max(terms.shortest_wait, self.usual_life / 200)
+        least = max(terms.shortest_wait, self.usual_life / 200)
 
         def wait(ages: Array, signals: Array) -> float:
             with np.errstate(all="ignore"):
-                lasted = family.log_survival_from_zero(ages[-1], *best)
-                due = family.time_at(lasted + np.log(0.95), *best)
+                lasted = best.log_survival_from_zero(ages[-1])
+                due = best.time_at(lasted + np.log(0.95))
             return 0.0 if signals[-1] else float(np.fmax(due - ages[-1], least))
 
         return {"the paper's 95% waits": Waits(wait, least, terms)}
 
     def classic_rounds(self, terms: PolicySpec) -> tuple[float, float] | None:
-        if not (best := self.fit.classic.likelihood.best):
+        if not (best := self.fit.classic.likelihood.life):
             return None
         shares = (np.arange(2000) + 0.5) / 2000
         scattered = self._delays(self.fit.rng("delays").permutation(shares))
-        onsets = (self.fit.family.quantile(shares, *best) - scattered).clip(1e-300)
+        onsets = (best.quantile(shares) - scattered).clip(1e-300)
         return delay_time.best_interval(onsets, self._delays(shares[15::31]), terms)
 
     def _delays(self, shares: Array) -> Array:

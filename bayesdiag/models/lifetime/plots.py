@@ -4,7 +4,7 @@ from itertools import cycle
 
 import numpy as np
 
-from bayesdiag.distributions.lives import Lives
+from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.models.lifetime.classic import kaplan_meier
 from bayesdiag.models.lifetime.fit import LifetimeFit
 from bayesdiag.numerics import Array
@@ -135,7 +135,7 @@ def _from_records(fit: LifetimeFit) -> tuple[str, Array, Array] | None:
     return "Kaplan–Meier", steps.time, steps.reliability
 
 
-def _turnbull(lives: Lives) -> tuple[Array, Array]:
+def _turnbull(lives: LifeData) -> tuple[Array, Array]:
     """Kaplan–Meier's counterpart for failures between checks: share each out until that settles."""
     ends = np.unique(np.r_[lives.upper, np.inf])
     upper, lower = lives.upper[:, None], lives.lower[:, None]

@@ -6,27 +6,35 @@ from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from bayesdiag.decisions.forecast import NO_AGE, Forecast, at_age
 from bayesdiag.distributions.families import Family, Weibull, family_named
-from bayesdiag.distributions.lives import MOST_UNITS, Lives
+from bayesdiag.distributions.life import LifeDistribution
+from bayesdiag.distributions.life_data import MOST_UNITS, LifeData
 from bayesdiag.errors import DataError, one_of
+from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
-from bayesdiag.inference.problem import Model
-from bayesdiag.models.lifetime import checks, sampling
-from bayesdiag.models.lifetime.classic_fit import ClassicFit
+from bayesdiag.inference.problem import Grouping, Model, Problem
+from bayesdiag.inference.sampling import Hints, draw_posterior
+from bayesdiag.models.lifetime import checks
+from bayesdiag.models.lifetime.classic_fit import ClassicLifetime
 from bayesdiag.models.lifetime.covariates import Design
-from bayesdiag.models.lifetime.likelihood import Likelihood
+from bayesdiag.models.lifetime.likelihood import LifeLikelihood
 from bayesdiag.models.lifetime.rival import Rival
 from bayesdiag.models.lifetime.spec import LifetimeSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Tensor, even_normals
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.table import Table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Posterior
-from bayesdiag.text import figure
 
 UNSEEN_SHARE = 0.2  # of the mean life, beyond the longest record
+FIGURES: dict[str, Callable[[LifeDistribution], Tensor]] = {
+    "B10": lambda life: life.quantile(0.1),
+    "mean life": lambda life: life.mean(),
+}
 
 
 class LifetimePosterior(Posterior[LifetimeSpec]):
@@ -34,59 +42,59 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
 
     kind = "lifetime"
 
-    @cached_property
-    def family(self) -> Family:
+    @property
+    def family(self) -> type[Family]:
         return family_named(self.spec.family)
 
     @cached_property
-    def lives(self) -> Lives:
-        return Lives.of(self.records)
+    def lives(self) -> LifeData:
+        return LifeData.of(self.records)
 
     @cached_property
     def design(self) -> Design:
         return Design.of(self.records, self.spec.covariates)
 
     @cached_property
-    def classic(self) -> ClassicFit:
-        return ClassicFit.of(self.records, self.spec, self.design, self.where)
+    def classic(self) -> ClassicLifetime:
+        return ClassicLifetime.of(self.records, self.spec, self.design, self.where)
 
     @property
     def has_conditions(self) -> bool:
         return set(self.spec.covariates) <= set(self.where)
 
     @cached_property
-    def typical(self) -> tuple[Array, Array]:
-        """Draws of the scale and the shape, at average conditions and with no group's effect."""
-        with np.errstate(all="ignore"):
-            return self.spec.prior.duration.scale_and_shape(self.family, self.draws.values)
+    def typical(self) -> Family:
+        """Columns of draws, at average conditions and with no group's effect."""
+        return self.spec.prior.duration.distribution(self.family, self.draws.values)[:, None]
 
     @cached_property
-    def scale_and_shape(self) -> tuple[Array, Array]:
-        """As columns, for the group and the conditions that were chosen."""
-        (scale, shape), groups = self.typical, self.spec.groups
-        if self.design.names:
-            scale = scale * np.exp(self.draws["effect"] @ self.design.terms_at(self.where))
-        if "group" in self.where:
-            scale = scale * np.exp(self.draws["group_effect"][:, groups.index(self.where["group"])])
+    def life(self) -> LifeDistribution:
+        """Columns of draws, for the group and the conditions that were chosen."""
+        return self._placed(self.design.terms_at(self.where), self.where.get("group"))
+
+    def lives_of(self, records: pd.DataFrame) -> Iterator[LifeDistribution]:
+        """The one in each record's likelihood."""
+        groups = records.get("group", [None] * len(records))
+        return map(self._placed, self.design.terms(records), groups)
+
+    def _placed(self, terms: Array, group: object) -> Family:
+        draws, groups, shift = self.draws, self.spec.groups, np.zeros(len(self.draws))
+        if terms.size:
+            shift += draws["effect"] @ terms
+        if group in groups:
+            shift += draws["group_effect"][:, groups.index(group)]
         elif groups:
-            scale = scale * np.exp(
-                self.draws["group_spread"] * even_normals(self.rng("new group"), len(scale))
-            )
-        return scale[:, None], shape[:, None]
+            shift += draws["group_spread"] * even_normals(self.rng("new group"), len(shift))
+        return self.typical.scaled(np.exp(shift)[:, None])
 
     @cached_property
     def rival(self) -> Rival | None:
         """A Weibull that fits about as well, if the family is the default."""
         if (fit := self._as_weibull) is None:
             return None
-        lives, terms = self.lives, self.design.terms(self.records)
-        if self.design.names:
-            terms = terms - self.design.terms_at(self.where)
-        else:
-            lives = lives.condensed()
-            terms = np.empty((len(lives.count), 0))
-        own, weibull = (Likelihood(at, lives, terms) for at in (self.family, Weibull()))
-        rival = Rival(own, weibull, lambda: fit().narrowed(**self.where))
+        terms = self.design.terms(self.records) - self.design.terms_at(self.where)
+        own = LifeLikelihood(self.family, self.lives, terms).condensed()
+        rival = Rival(own, replace(own, family=Weibull), lambda: fit().narrowed(**self.where))
         return rival if rival.fits_as_well else None
 
     @cached_property
@@ -102,15 +110,13 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             )
         except DataError:  # a prior on the normal's own parameters is a choice of it
             return None
-        return cache(
-            lambda: LifetimePosterior(records, spec, sampling.sample(records, spec, "auto"))
-        )
+        return cache(lambda: LifetimePosterior(records, spec, sample(records, spec, "auto")))
 
     def at(self, conditions: Mapping[str, object]) -> Self:
         groups, checked = self.spec.groups, {}
         if not (groups or self.spec.covariates):
             raise DataError(
-                "This fit has one law for all units; at() needs modes, covariates or "
+                "This fit has one distribution for all units; at() needs modes, covariates or "
                 "pooling='partial'."
             )
         for name, value in conditions.items():
@@ -127,13 +133,13 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
     def answer(
         self,
         name: str,
-        answer: Callable[[Tensor, Tensor], Tensor],
+        answer: Callable[[LifeDistribution], Tensor],
         reach: float | None = None,
         **coords: Array,
     ) -> Estimate:
-        """A function of (scale, shape); unless its `reach` is given, it is itself an age."""
+        """A function of the life; unless its `reach` is given, it is itself an age."""
         with np.errstate(all="ignore"):
-            values = answer(*self.scale_and_shape)
+            values = answer(self.life)
         reach = np.median(values, axis=0).max() if reach is None else reach
         return self.estimate(
             name, values, classic=self.classic.value(answer), warnings=self.beyond(reach), **coords
@@ -141,25 +147,18 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
 
     def beyond(self, age: float) -> tuple[str, ...]:
         said = self.design.beyond_records(self.where)
-        if 0 < self.lives.longest < age:
-            said.append(
-                f"This is an extrapolation: it reaches an age of {figure(age)}, and the records "
-                f"end at {figure(self.lives.longest)}."
-            )
+        if 0 < (longest := self.lives.longest) < age:
+            said.append(Notice("lifetime_beyond_ages", age=float(age), longest=longest))
         return tuple(said)
 
     def unseen_tail(self) -> tuple[str, ...]:
         """For an answer that rests on the mean life."""
-        family, drawn, longest = self.family, self.scale_and_shape, self.lives.longest
+        life, longest = self.life, self.lives.longest
         with np.errstate(all="ignore"):
-            seen = np.nan_to_num(family.time_in_service(longest, *drawn) / family.mean(*drawn))
+            seen = np.nan_to_num(life.time_in_service(longest) / life.mean())
         if not longest or (unseen := 1 - np.median(seen)) < UNSEEN_SHARE:
             return ()
-        return (
-            f"This is an extrapolation: about {unseen:.0%} of the mean life lies beyond the "
-            "longest "
-            f"record, {figure(longest)}.",
-        )
+        return (Notice("lifetime_unseen_tail", share=float(unseen), longest=longest),)
 
     def forecast(self, *, age: object = None, in_data: bool = False) -> Forecast:
         now = self.clock.length("age", 0.0 if age is None else age)
@@ -176,14 +175,13 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
 
     def forecast_from(self, age: float, known: float) -> Forecast:
         """For a unit of this age, whose survival to `known` is in the records."""
-        survival, drawn = self.family.log_survival_from_zero, self.scale_and_shape
-        span = self.lives.longest or float(np.median(drawn[0]))
-        aged = at_age(lambda time: survival(time, *drawn), age, known, span, self.clock)
+        span = self.lives.longest or float(np.median(self.life.typical_time))
+        aged = at_age(self.life.log_survival_from_zero, age, known, span, self.clock)
         return replace(
             aged,
             classic_waits=lambda reliability: self.classic.waits(reliability, age),
             classic_reliability=lambda wait: self.classic.value(
-                lambda *best: np.exp(survival(age + wait, *best) - survival(age, *best))
+                lambda life: np.exp(life.log_reliability(wait, age))
             ),
             warnings=lambda wait: (*self.warnings, *aged.warnings(wait), *self.beyond(age + wait)),
         )
@@ -206,7 +204,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         return placed.forecast(age=age, in_data=options.get("in_data", False))
 
     def build_model(self) -> Model:
-        return sampling.problem(self.records, self.spec, *self.lives.one_by_one()).model()
+        return _problem(self.records, self.spec, *self.lives.one_by_one()).model()
 
     def pointwise(self) -> Pointwise | str:
         if self.lives.count.sum() > MOST_UNITS:
@@ -222,15 +220,15 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         )
 
     def parameters(self) -> Mapping[str, Estimate]:
-        family, likelihood = self.family, self.classic.likelihood
-        drawn = self.scale_and_shape if self.where and self.has_conditions else self.typical
-        classic = self.classic.value(family.parameters) or {}
+        likelihood = self.classic.likelihood
+        life = self.life if self.where and self.has_conditions else self.typical
+        classic = self.classic.value(lambda best: best.parameters()) or {}
         found = {
             name: self.estimate(name, values.copy(), classic=classic.get(name))
-            for name, values in family.parameters(*drawn).items()
+            for name, values in life.parameters().items()
         }
         for place, name in enumerate(self.design.names):
-            best = likelihood.peak.point[1 + likelihood.shaped + place] if likelihood.best else None
+            best = likelihood.peak.point[1 + likelihood.shaped + place] if likelihood.peak else None
             found[name] = self.estimate(name, self.draws["effect"][:, place], classic=best)
         if self.spec.groups:
             found["group_spread"] = self.estimate("group_spread", self.draws["group_spread"])
@@ -242,15 +240,41 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         yield from self.compared_lives(prob)
 
     def compared_lives(self, prob: float) -> Iterator[Compared]:
-        figures = {"B10": lambda *at: self.family.quantile(0.1, *at), "mean life": self.family.mean}
-        for name, formula in figures.items() if self.has_conditions else ():
+        for name, formula in FIGURES.items() if self.has_conditions else ():
             yield Compared(
                 name,
                 self.answer(name, formula),
-                self.classic.likelihood.figure_interval(formula, prob),
+                self.classic.likelihood.interval(formula, prob),
             )
 
     def cautions(self) -> Iterable[str]:
         yield from checks.about_prior(self.records, self.spec, self.design, self.draws)
-        scale, shape = map(np.median, self.typical)
-        yield from checks.contradicted(self.records, self.spec, self.design, scale, shape)
+        median = self.typical.map(np.median)
+        yield from checks.contradicted(self.records, self.spec, self.design, median)
+
+
+def sample(records: pd.DataFrame, spec: LifetimeSpec, method: str) -> Draws:
+    lives, rows = LifeData.of(records), np.arange(len(records))
+    if not (spec.covariates or spec.groups):
+        lives, rows = lives.condensed(), rows[:0]
+    grouping = Grouping("group_effect", {"life": _groups(records, spec)}) if spec.groups else None
+    problem = _problem(records, spec, lives, rows)
+    return draw_posterior(problem, method, spec.seed, Hints(grouping=grouping))
+
+
+def _groups(records: pd.DataFrame, spec: LifetimeSpec) -> Array:
+    return pd.Index(spec.groups).get_indexer(records["group"])
+
+
+def _problem(records: pd.DataFrame, spec: LifetimeSpec, lives: LifeData, rows: Array) -> Problem:
+    """`rows` are the records whose conditions and groups these lives have."""
+    from bayesdiag.models.lifetime.model import Regressors, lifetime_model  # PyMC is slow to import
+
+    design = Design.of(records, spec.covariates)
+    group = failures = rows[:0]
+    if spec.groups:
+        group = _groups(records, spec)[rows]
+        failures = np.bincount(group, lives.count * lives.ended, len(spec.groups))
+    terms = design.terms(records)[rows]
+    conditions = Regressors(tuple(design.names), terms, spec.groups, group, failures)
+    return Problem(lifetime_model, (spec.family, spec.prior, lives.seen(), conditions))

@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import special
 
 from bayesdiag.errors import DataError
-from bayesdiag.models.lifetime.modes.records import is_spared, names_a_failure, read_modes
+from bayesdiag.models.lifetime.mode_records import is_spared, names_a_failure, read_modes
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import unused
 from bayesdiag.reading.headers import ALIASES, plain
 from bayesdiag.reading.table import Table
-from bayesdiag.text import counted
 
 NO_RECORDS = pd.DataFrame({name: np.empty(0) for name in ("lower", "upper", "entry", "count")})
 
@@ -28,20 +28,24 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
         return named.get(role) or table.need(role)
 
     def is_form(*roles: str) -> bool:
-        usual = all(any(plain(at) in ALIASES[role] for at in table.unused) for role in roles)
+        usual = all(any(plain(name) in ALIASES[role] for name in table.unused) for role in roles)
         return any(role in named for role in roles) or (usual and "time" not in named)
+
+    def pass_over(reason: str, *roles: str) -> None:
+        for role in filter(named.__contains__, roles):
+            table.warn(Notice("keyword_without_effect", keyword=role, reason=reason))
 
     born = np.zeros(len(table))
     if cutoff is not None or is_form("installed", "removed"):
         installed, removed = need("installed"), need("removed")
+        pass_over("lives are taken from the installed and removed dates", "time", "lower", "upper")
         failed = _failures(table, named)
         if failed is None and (column := named.get("mode")):
             failed = ~table.blank(removed) & ~is_spared(table, column)
-            table.note(
-                "No column gives a status, so a removal is a failure unless its mode says not."
-            )
+            table.note(Notice("lifetime_removals_by_mode"))
         born, lower, upper = _from_dates(table, installed, removed, failed, cutoff)
     elif is_form("lower", "upper"):
+        pass_over("lives are taken from the lower and upper times", "time")
         lower, upper = _from_bounds(table, need("lower"), need("upper"), _failures(table, named))
     else:
         time = need("time")
@@ -80,17 +84,16 @@ def informative(table: Table, lives: pd.DataFrame) -> pd.DataFrame:
     empty = ((lives["lower"] <= 0) & np.isinf(lives["upper"])) | (lives["count"] == 0)
     if empty.any():
         rows = ", ".join(map(str, table.cells.index[empty][:10]))
-        table.note(f"Set aside {counted(empty.sum(), 'row')} with no time in service (row {rows}).")
+        table.note(Notice("lifetime_set_aside", count=int(empty.sum()), rows=rows))
     lives = lives[~empty]
     ended = np.isfinite(lives["upper"])
-    failed, running = (lives["count"][rows].sum() for rows in (ended, ~ended))
-    unseen = lives["count"][ended & (lives["lower"] < lives["upper"])].sum()
-    late = lives["count"][lives["entry"] > 0].sum()
+    failed, running = (float(lives["count"][rows].sum()) for rows in (ended, ~ended))
+    unseen = float(lives["count"][ended & (lives["lower"] < lives["upper"])].sum())
+    entered = float(lives["count"][lives["entry"] > 0].sum())
+    between = Notice("lifetime_count_between", count=unseen) * bool(unseen)
+    late = Notice("lifetime_count_late", count=entered) * bool(entered)
     table.note(
-        f"{failed:,.0f} failed, {running:,.0f} running"
-        + f"; {unseen:,.0f} of the failures fell between two checks" * bool(unseen)
-        + f"; {late:,.0f} entered observation late" * bool(late)
-        + "."
+        Notice("lifetime_counts", failed=failed, running=running, between=between, late=late)
     )
     return lives
 
@@ -103,8 +106,8 @@ def with_earlier(own: pd.DataFrame, earlier: pd.DataFrame, pooling: str) -> pd.D
         before["group"] = "earlier " + before.get("group", pd.Series("fit", before.index))
         own = own.assign(group=own.get("group", "new"))
     else:
-        before, own = (at.drop(columns="group", errors="ignore") for at in (before, own))
-    joined = pd.concat([at for at in (own, before) if len(at)] or [own], ignore_index=True)
+        before, own = (rows.drop(columns="group", errors="ignore") for rows in (before, own))
+    joined = pd.concat([rows for rows in (own, before) if len(rows)] or [own], ignore_index=True)
     return joined.fillna({"mode": ""})  # failures that came with no modes may be of any
 
 
@@ -114,10 +117,7 @@ def _warn_of_running_totals(table: Table, ages: pd.Series) -> None:
         by_machine = ages.groupby(table.labels(column, blanks=True))
         by_chance = np.exp(-special.gammaln(by_machine.size() + 1).sum())
         if by_chance < 0.05 and not (by_machine.diff() <= 0).any():
-            table.warn(
-                f"The times only rise within each {column!r}. If they are its meter at each "
-                "failure, they are not lives: give the time between failures, or use fit_damage."
-            )
+            table.warn(Notice("lifetime_running_totals", column=column))
 
 
 def _failures(
@@ -155,7 +155,7 @@ def _from_ages(table: Table, column: str, failed: Array | None) -> tuple[Array, 
         unused.refuse_unused(
             table, unused.MODE, "Pass mode={0}, or add a column 'failed' beside it"
         )
-        table.note("No column gives a status, so every row is a failure.")
+        table.note(Notice("lifetime_all_failed", what="row"))
         failed = np.ones(len(table), bool)
     table.refuse(table.blank(column) & ~failed, column, "a running unit needs its age so far.")
     return _with_ends(table, column, table.lengths(column), failed)
@@ -208,13 +208,10 @@ def _from_dates(
             "a running unit needs its age so far. Give the records' last day as cutoff=.",
         )
     if failed is None:
-        table.note("No column gives a status, so every removal is a failure.")
+        table.note(Notice("lifetime_all_failed", what="removal"))
         failed = ~in_place
     table.refuse(failed & in_place, second, "a failed unit needs the date of its failure.")
     end = np.inf if cutoff is None else table.clock.time("cutoff", cutoff)
     if (after := removed > end).any():
-        table.note(
-            f"{counted(int(after.sum()), 'unit')} removed after the cut-off: taken as "
-            "running at it."
-        )
+        table.note(Notice("lifetime_after_cutoff", count=int(after.sum())))
     return installed, *_with_ends(table, second, np.fmin(removed, end) - installed, failed & ~after)

@@ -13,8 +13,9 @@ import numpy as np
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.replacement import AgeReplacement, Replacement
-from bayesdiag.distributions.families import Family
-from bayesdiag.models.lifetime.likelihood import Likelihood
+from bayesdiag.distributions.life import LifeDistribution
+from bayesdiag.models.lifetime.likelihood import LifeLikelihood
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.text import figure, percent
 
@@ -24,36 +25,33 @@ AGREES = (0.8, 2.0)
 AGREES_AT_LIMIT = (0.95, 2.0)  # where the records ask for less wear-out than the default can give
 SURELY_AGREES = (0.85, 1.6)  # at the two likelihoods' peaks, which spares fitting the Weibull
 DOUBTFUL_SAVING = 0.1  # the chance that replacing costs more than it saves
-DEARER = 1.05
+COSTLIER = 1.05  # than the Weibull's best policy
 
 
-class Fitted(Protocol):
+class FittedLife(Protocol):
     @property
-    def family(self) -> Family: ...
-
-    @property
-    def scale_and_shape(self) -> tuple[Array, Array]: ...
+    def life(self) -> LifeDistribution: ...
 
     def forecast_from(self, age: float, known: float) -> Forecast: ...
 
 
 @dataclass(frozen=True)
 class Rival:
-    own: Likelihood
-    weibull: Likelihood
-    fit_weibull: Callable[[], Fitted]
+    own: LifeLikelihood
+    weibull: LifeLikelihood
+    fit_weibull: Callable[[], FittedLife]
 
     @property
     def fits_as_well(self) -> bool:
-        height = self.weibull.peak.height
-        return self.weibull.peak.found and height > self.own.peak.height - ABOUT_AS_WELL
+        peak = self.weibull.peak
+        return bool(peak and peak.height > self.own.highest.height - ABOUT_AS_WELL)
 
     @property
     def agrees(self) -> Array:
-        return np.array(AGREES if self.own.peak.found else AGREES_AT_LIMIT)
+        return np.array(AGREES if self.own.peak else AGREES_AT_LIMIT)
 
     @cached_property
-    def fitted(self) -> Fitted:
+    def fitted(self) -> FittedLife:
         return self.fit_weibull()
 
     def of_wait(self, forecast: Forecast, known: float, wait: float) -> tuple[str, ...]:
@@ -71,17 +69,17 @@ class Rival:
     def of_quantiles(self, shares: Array, ages: Array) -> tuple[str, ...]:
         for share, age in zip(shares.ravel(), ages.ravel(), strict=True):
             if not self._surely_agrees(0.0, age):
-                other = np.median(self.fitted.family.quantile(share, *self.fitted.scale_and_shape))
+                other = np.median(self.fitted.life.quantile(share))
                 if not self.agrees[0] <= other / age <= self.agrees[1]:
                     return _said(f"gives a B{100 * share:g} of {figure(other)}, not {figure(age)}")
         return ()
 
     def of_replacement(self, plan: Replacement, costs: tuple[float, float]) -> tuple[str, ...]:
-        policy, drawn = AgeReplacement(self.fitted.family, *costs), self.fitted.scale_and_shape
-        age = policy.best_age(*drawn)
-        taken, best, to_failure = (policy.cost_rate(at, *drawn) for at in (plan.age, age, np.inf))
+        policy, life = AgeReplacement(*costs), self.fitted.life
+        age = policy.best_age(life)
+        taken, best, to_failure = (policy.cost_rate(when, life) for when in (plan.age, age, np.inf))
         loses = float(np.mean(taken > to_failure))
-        if taken.mean() <= DEARER * best.mean() and loses <= DOUBTFUL_SAVING:
+        if taken.mean() <= COSTLIER * best.mean() and loses <= DOUBTFUL_SAVING:
             return ()
         advice = "run to failure"
         if np.isfinite(age):
@@ -91,20 +89,12 @@ class Rival:
         return _said(f"says to {advice}{risk * (loses > DOUBTFUL_SAVING)}")
 
     def _surely_agrees(self, age: float, wait: float) -> bool:
-        def lasting(likelihood: Likelihood, waits: Array) -> Array:
-            survival, best = (
-                likelihood.family.log_survival_from_zero,
-                likelihood.best or (np.nan, 1),
-            )
-            with np.errstate(all="ignore"):
-                return survival(age + waits, *best) - survival(np.array(age), *best)
-
-        soonest, latest = lasting(self.weibull, wait * np.array(SURELY_AGREES))
-        return bool(latest <= lasting(self.own, np.array(wait)) <= soonest)
+        if not (self.own.life and self.weibull.life):
+            return False
+        with np.errstate(all="ignore"):
+            soonest, latest = self.weibull.life.log_reliability(wait * np.array(SURELY_AGREES), age)
+            return bool(latest <= self.own.life.log_reliability(wait, age) <= soonest)
 
 
 def _said(answer: str) -> tuple[str, ...]:
-    return (
-        f"The default family decides this answer: a Weibull fits about as well, and {answer}. "
-        "Choose with family='weibull' or 'truncated_normal'.",
-    )
+    return (Notice("lifetime_default_family", answer=answer),)

@@ -6,7 +6,7 @@ from typing import Self
 import pandas as pd
 
 from bayesdiag.distributions.families import family_named
-from bayesdiag.distributions.lives import Lives
+from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.distributions.priors import DurationPrior, duration_prior
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import escaped
@@ -38,14 +38,15 @@ class LifetimeSpec:
     # Each competing mode's prior, in place of `prior.duration`, and what was stated for it.
     modes: dict[str, DurationPrior] = field(default_factory=dict)
     stated_by_mode: dict[str, Statements] = field(default_factory=dict)
+    wald_from: int = 1000  # failures, from which a classic interval is Wald's: as good, and quicker
 
     @classmethod
     def of_modes(
         cls, records: pd.DataFrame, family: str, stated: dict[str, Statements], seed: int
     ) -> Self:
-        lives = Lives.of(records)
+        lives = LifeData.of(records)
         priors = {
-            at: duration_prior(family_named(family), own, lives) for at, own in stated.items()
+            mode: duration_prior(family_named(family), own, lives) for mode, own in stated.items()
         }
         whole = cls.of(records, family, {}, "complete", {}, seed)
         return replace(whole, modes=priors, stated_by_mode=stated)
@@ -79,8 +80,8 @@ class LifetimeSpec:
             )
             for name, spread in zip(design.names, design.spreads, strict=True)
         )
-        of_life = {name: at for name, at in stated.items() if name not in design.names}
-        duration = duration_prior(family_named(family), of_life, Lives.of(records))
+        of_life = {name: said for name, said in stated.items() if name not in design.names}
+        duration = duration_prior(family_named(family), of_life, LifeData.of(records))
         return cls(
             family,
             covariates,

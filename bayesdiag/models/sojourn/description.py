@@ -14,17 +14,18 @@ MOST_FITTED = 8  # machines that a summary fits one by one
 
 
 def describe(fit: SojournFit) -> Description:
-    spec, label = core_of(fit).spec, core_of(fit).kernel.family.label
+    spec, label = core_of(fit).spec, core_of(fit).kernel.sojourns.label
     priors = []
     for state, prior in spec.priors.items():
         durations = (
-            " ".join(f"{part.name}: {part}." for part in at.parts) for at in prior.durations
+            " ".join(f"{part.name}: {part}." for part in duration.parts)
+            for duration in prior.durations
         )
         priors += [f"{state}: {said}" for said in dict.fromkeys(durations)]
         if len(prior.exits) > 1:
             weights = ", ".join(f"{target} {spells:.3g}" for target, spells in prior.exits.items())
             default = " (default)" * (state not in spec.rules.stated.shares)
-            priors.append(f"{state}: imagined spells that lead to {weights}{default}.")
+            priors.append(f"{state}: pseudo-counts of next states: {weights}{default}.")
     assumptions = [
         "What follows depends only on the state just entered, and all systems are alike.",
         "Each system's first spell begins with its log.",
@@ -37,7 +38,7 @@ def describe(fit: SojournFit) -> Description:
         assumptions.append("Every outage counts as a failure; planned= names those that are not.")
     where = "".join(f", {role} {name}" for role, name in core_of(fit).where.items())
     return Description(
-        f"Sojourn fit, {len(spec.states)} states, one {label} law for each "
+        f"Sojourn fit, {len(spec.states)} states, one {label} distribution for each "
         f"{spec.rules.laws}{where}",
         priors,
         assumptions,
@@ -83,14 +84,14 @@ def _causes(fit: SojournFit) -> dict[str, Estimate]:
     if not _has_causes(fit):
         return {}
     shares = fit.downtime_shares()
-    causes = {at: shares[at] for at in shares.draws["state"].to_numpy().tolist()}
-    return dict(sorted(causes.items(), key=lambda at: -at[1].median))
+    causes = {state: shares[state] for state in shares.draws["state"].to_numpy().tolist()}
+    return dict(sorted(causes.items(), key=lambda cause: -cause[1].median))
 
 
 def _what_to_do(fit: SojournFit, causes: dict[str, Estimate]) -> str:
     low, high = (up := fit.availability()).interval()
     planned = core_of(fit).spec.rules.planned or ()
-    if worst := next((at for at in causes if at not in planned), None):
+    if worst := next((cause for cause in causes if cause not in planned), None):
         return (
             f'Start on the outages put down to "{worst}": they take {chance(causes[worst].median)} '
             f"of the downtime, more than any other{' unplanned' * bool(planned)} cause."
@@ -104,7 +105,7 @@ def _by_unit(fit: SojournFit) -> Finding:
     seen = (time_up / own.groupby("unit")["duration"].sum()).sort_values()
     headline = f"{seen.index[0]} was up the least."
     if len(seen) <= MOST_FITTED:
-        each = {at: fit.at(unit=at).availability() for at in seen.index}
+        each = {unit: fit.at(unit=unit).availability() for unit in seen.index}
         if each[seen.index[0]].median > each[seen.index[-1]].interval()[0]:
             headline = "No machine is clearly up less than the others."
         return _listing("units", headline, each, "Machine", "Availability")

@@ -4,34 +4,30 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdiag.distributions.families import Family, family_named
-from bayesdiag.distributions.lives import Seen
+from bayesdiag.distributions.families import Family
+from bayesdiag.distributions.life_data import ObservedLives
 from bayesdiag.inference.tensors import log_total
 from bayesdiag.numerics import Array, Tensor
 
 
-def UnfinishedSpell(
-    name: str, family: Family, chance: Tensor, scale: Tensor, shape: Tensor, seen: Seen
-) -> Tensor:
+def UnfinishedSpell(name: str, chance: Tensor, by_exit: Family, seen: ObservedLives) -> Tensor:
     """The log of sum_j p_j S_j(time). Simulation cuts each new spell off at that time."""
 
-    def logp(time: Tensor, chance: Tensor, scale: Tensor, shape: Tensor) -> Tensor:
-        return seen.count * log_total(
-            pt.log(chance) + family.log_survival(time[:, None], scale, shape)
-        )
+    def logp(time: Tensor, chance: Tensor, *values: Tensor) -> Tensor:
+        lasted = by_exit.with_values(values).log_survival(time[:, None])
+        return seen.count * log_total(pt.log(chance) + lasted)
 
-    def random(*by_exit: Array, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
-        chance, scale, shape = map(np.ravel, by_exit)
+    def random(*given: Array, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        chance, *values = map(np.ravel, given)
         taken = rng.choice(len(chance), size, p=chance / chance.sum())
-        return np.minimum(
-            family_named(family.name).random(rng, size, scale[taken], shape[taken]), seen.time
-        )
+        return np.minimum(by_exit.with_values(values)[taken].random(rng, size), seen.time)
 
     model = pm.modelcontext(None)
     model.add_coord(dims := model.name_for("open_spell"), length=seen.time.shape[0])
     return pm.CustomDist(
         name,
-        *(chance, scale, shape),
+        chance,
+        *by_exit.values(),
         logp=logp,
         random=random,
         signature="(k),(k),(k)->()",

@@ -17,16 +17,16 @@ from bayesdiag.models.sojourn.priors import EngineersFigures
 from bayesdiag.models.sojourn.records import NO_SPELLS, read_spells
 from bayesdiag.models.sojourn.sampling import sample
 from bayesdiag.models.sojourn.spec import SojournSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import text_of
-from bayesdiag.reading.options import Reading, Records, checked_options
+from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
 from bayesdiag.results.posterior import Source
-from bayesdiag.text import counted, figure
+from bayesdiag.text import counted
 
 
 class SojournFit(Fit[SojournPosterior]):
@@ -103,11 +103,7 @@ class SojournFit(Fit[SojournPosterior]):
             means = np.maximum(means, means[np.isfinite(means)].max() * 1e-9)
             generator = (chances - np.diag(chances.sum(axis=1))) / means[:, None]
             classic = expm(generator * time.reshape(-1, 1, 1))[:, first].clip(0, 1)
-        rough = (
-            []
-            if accurate
-            else ["Some sojourns are so regular that this may be off by more than 1%."]
-        )
+        rough = [Notice("sojourn_coarse_grid")] * (not accurate)
         return self._core.estimate(
             "occupancy",
             shares,
@@ -124,6 +120,7 @@ def fit_sojourn(
     up: object = None,
     planned: object = None,
     family: str | None = None,
+    distributions: str | None = None,
     laws: str | None = None,
     allowed: Iterable[Sequence[object]] | None = None,
     forbidden: Iterable[Sequence[object]] | None = None,
@@ -155,10 +152,10 @@ def fit_sojourn(
     cause as its `state`. `start` and `end` bound its observation, as a moment or a column.
     `planned` lists the causes that are downtime but no failure.
 
-    `family` is as for lifetimes, by default "weibull"; `laws` is one for each "state" (the
-    default) or each "transition". Every transition is possible unless it is `forbidden` or left
-    out of `allowed`, both lists of (from, to); `absorbing` states are never left. A spell of no
-    length is shorter than `resolution`, by default the shortest other spell.
+    `family` is as for lifetimes, by default "weibull"; `distributions` (or `laws`) is one for each
+    "state", the default, or each "transition". Every transition is possible unless it is
+    `forbidden` or left out of `allowed`, both lists of (from, to); `absorbing` states are never
+    left. A spell of no length is shorter than `resolution`, by default the shortest other spell.
 
     `prior` is an earlier fit, or an engineer's figures, with which the log is optional:
     {"mean": {state: time}, "shares": {state: {next state: share}}, "spells": 10}, where "spells"
@@ -166,11 +163,14 @@ def fit_sojourn(
     a PyMC distribution.
     """
     earlier = core_of(prior) if isinstance(prior, SojournFit) else None
+    if distributions and laws and distributions != laws:
+        raise DataError("laws= is another name for distributions=. Give one of them.")
+    keyword, each = ("laws", laws) if laws else ("distributions", distributions)
     given: dict[str, Any] = {
         "up": _names(up),
         "planned": _names(planned),
         "family": family and family_named(family).name,
-        "laws": laws and one_of("laws", laws, ("state", "transition")),
+        "laws": each and one_of(keyword, each, ("state", "transition")),
         "allowed": None if allowed is None else checked_pairs("allowed", allowed),
         "forbidden": None if forbidden is None else checked_pairs("forbidden", forbidden),
         "absorbing": _names(absorbing),
@@ -179,23 +179,24 @@ def fit_sojourn(
     }
     rules = replace(
         earlier.spec.rules if earlier else Rules(),
-        **{name: at for name, at in given.items() if at is not None},
+        **{name: value for name, value in given.items() if value is not None},
     )
     if earlier and not reading.get("time_unit"):
         reading["time_unit"] = earlier.clock.unit
 
+    columns = {
+        "state": state,
+        "duration": duration,
+        "next_state": next_state,
+        "time": time,
+        "unit": unit,
+        "down_from": down_from,
+        "down_until": down_until,
+    }
     table, own = None, NO_SPELLS
-    source = Source(Clock.of(checked_options(reading)), ("No log of its own.",))
+    bounds = {"start": start, "end": end, "durations": durations or None}
+    source = Source.without_records(reading, columns | bounds)
     if records is not None:
-        columns = {
-            "state": state,
-            "duration": duration,
-            "next_state": next_state,
-            "time": time,
-            "unit": unit,
-            "down_from": down_from,
-            "down_until": down_until,
-        }
         table = read_table(records, reading, columns.values())
         own, rules = read_spells(table, columns, rules, start=start, end=end, durations=durations)
         source = Source.of(table, calendar=False)
@@ -205,18 +206,22 @@ def fit_sojourn(
     if earlier:
         earlier.clock.check_same_unit(source.clock)
         spells = pd.concat([spells, earlier.records.assign(earlier=True)]).fillna({"unit": ""})
-        source = source.noting(f"The earlier fit adds {counted(len(earlier.records), 'spell')}.")
+        added = counted(len(earlier.records), "spell")
+        source = source.noting(Notice("earlier_fit_adds", records=added))
     spells = spells.sort_values(list(spells), ignore_index=True)
 
     _refuse_forbidden(Graph(spells, rules), table, own)
     spec = SojournSpec.of(spells, rules, settled_seed(seed))
     if instant := ((spells["duration"] == 0) & (spells["next_state"] != "")).sum():
-        source = source.noting(
-            f"{counted(instant, 'spell')} of length 0: taken as shorter than the log's resolution, "
-            f"{figure(spec.resolution)}."
+        said = Notice("sojourn_zero_lengths", count=int(instant), resolution=spec.resolution)
+        source = source.noting(said)
+    elif resolution is not None:
+        reason = "no finished spell has length 0"
+        source = source.warning(
+            Notice("keyword_without_effect", keyword="resolution", reason=reason)
         )
     final = [name for name in spec.states if name not in spec.priors]
-    source = source.noting(*(f"{name!r} is absorbing: it is never left." for name in final))
+    source = source.noting(*(Notice("sojourn_absorbing", state=name) for name in final))
     return SojournFit(SojournPosterior(spells, spec, sample(spells, spec, method), source))
 
 

@@ -12,8 +12,6 @@ from bayesdiag.models.sojourn.priors import EngineersFigures
 from bayesdiag.reading import limits
 from bayesdiag.reading.headers import text_of
 
-SEEN_WEIGHT = 0.5  # imagined spells for each transition that is in the log (Jeffreys)
-UNSEEN_WEIGHT = 0.25  # shared among a state's transitions that are not
 Pairs = tuple[tuple[str, str], ...]
 
 
@@ -30,7 +28,7 @@ class Rules:
 
     up: tuple[str, ...] = ()
     family: str = "weibull"
-    laws: str = "state"
+    laws: str = "state"  # what has a distribution of its own; saved under its first keyword
     allowed: Pairs | None = None
     forbidden: Pairs = ()
     absorbing: tuple[str, ...] = ()
@@ -38,6 +36,8 @@ class Rules:
     stated: EngineersFigures = field(default_factory=EngineersFigures)
     planned: tuple[str, ...] = ()  # down, but not failed
     outages: bool = False  # an outage leads back up, unless it was seen to lead to another
+    seen_pseudo_count: float = 0.5  # for each transition that is in the log (Jeffreys)
+    unseen_pseudo_count: float = 0.25  # shared among a state's transitions that are not
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Graph:
 
     @cached_property
     def exits(self) -> dict[str, dict[str, float]]:
-        """For each state that can be left, its next states' imagined counts."""
+        """For each state that can be left, its next states' pseudo-counts."""
         prior, allowed, exits = self.rules.stated, self.rules.allowed, {}
         for state in self.states:
             seen = set(self.spells.loc[self.spells["state"] == state, "next_state"]) - {""}
@@ -117,16 +117,20 @@ class Graph:
                     if target != state or target in seen or allowed
                 }
             targets = [
-                at
-                for at in weights
-                if (state, at) not in self.rules.forbidden
-                and (allowed is None or (state, at) in allowed)
+                target
+                for target in weights
+                if (state, target) not in self.rules.forbidden
+                and (allowed is None or (state, target) in allowed)
             ]
-            unseen = UNSEEN_WEIGHT / max(len(set(targets) - seen), 1)
+            unseen = self.rules.unseen_pseudo_count / max(len(set(targets) - seen), 1)
             if targets:
                 exits[state] = {
-                    at: weights[at] if stated else SEEN_WEIGHT if at in seen else unseen
-                    for at in targets
+                    target: weights[target]
+                    if stated
+                    else self.rules.seen_pseudo_count
+                    if target in seen
+                    else unseen
+                    for target in targets
                 }
         if not exits:
             raise DataError("No transition is allowed, so there is nothing to fit.")

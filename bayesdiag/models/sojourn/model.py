@@ -16,10 +16,9 @@ from dataclasses import dataclass
 import pymc as pm
 
 from bayesdiag.distributions.families import family_named
+from bayesdiag.distributions.life_data import ObservedLives
 from bayesdiag.distributions.likelihood import CensoredLife
-from bayesdiag.distributions.lives import Seen
 from bayesdiag.distributions.priors import DurationPrior
-from bayesdiag.inference.tensors import TENSORS
 from bayesdiag.models.sojourn.distributions import UnfinishedSpell
 from bayesdiag.numerics import Array
 
@@ -27,33 +26,36 @@ from bayesdiag.numerics import Array
 @dataclass(frozen=True)
 class Exits:
     targets: tuple[str, ...]
-    imagined: Array
+    pseudo_counts: Array
     taken: Array | None  # by each finished spell, as its place among the targets
     # Given only if each transition has a distribution of its own:
     of_spells: Array | None = None  # the exit of each row of the spells, which all finished
-    unfinished: Seen | None = None
+    unfinished: ObservedLives | None = None
 
 
 def state_model(
-    family_name: str, prior: DurationPrior, spells: Seen, exits: Exits | None, name: str = ""
+    family_name: str,
+    prior: DurationPrior,
+    spells: ObservedLives,
+    exits: Exits | None,
+    name: str = "",
 ) -> pm.Model:
-    family = family_named(family_name, TENSORS)
     with pm.Model(name) as model:
         exit_, spell, change = map(model.name_for, ("exit", "spell", "change"))
         if exits:
             model.add_coord(exit_, exits.targets)
-            transition = pm.Dirichlet("transition", exits.imagined, dims=exit_)
+            transition = pm.Dirichlet("transition", exits.pseudo_counts, dims=exit_)
             if exits.taken is not None:
                 model.add_coord(change, length=exits.taken.shape[0])
                 pm.Categorical("next_state", transition, observed=exits.taken, dims=change)
 
         by_exit = exits and exits.of_spells is not None
         figures = {part.name: part.variable(exit_ if by_exit else None) for part in prior.parts}
-        scale, shape = prior.scale_and_shape(family, figures)
+        sojourn = prior.distribution(family_named(family_name), figures)
         if exits and by_exit:
             if exits.unfinished:
-                UnfinishedSpell("unfinished", family, transition, scale, shape, exits.unfinished)
-            scale, shape = scale[exits.of_spells], shape[exits.of_spells]
+                UnfinishedSpell("unfinished", transition, sojourn, exits.unfinished)
+            sojourn = sojourn[exits.of_spells]
         if spells.kinds:
-            CensoredLife("duration", family, scale, shape, spells, dims=spell)
+            CensoredLife("duration", sojourn, spells, dims=spell)
     return model

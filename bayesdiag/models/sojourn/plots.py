@@ -61,8 +61,8 @@ def downtime(fit: SojournFit, ax: Axes) -> None:
     ax.barh(places, table["median"], 0.65, color=np.where(planned, "#b8c2cc", POSTERIOR))
     ax.hlines(places, table["low"], table["high"], color=RECORDS, label="90% band")
     names = [
-        f"{at:.30}" + " (planned)" * (own and "plan" not in at.lower()) + f": {chance(share)}"
-        for (at, share), own in zip(table["median"].items(), planned.tolist(), strict=True)
+        f"{cause:.30}" + " (planned)" * (own and "plan" not in cause.lower()) + f": {chance(share)}"
+        for (cause, share), own in zip(table["median"].items(), planned.tolist(), strict=True)
     ]
     ax.set_yticks(places, names)
     ax.xaxis.set_major_formatter(lambda share, _: f"{share:.0%}" * bool(share <= 1))

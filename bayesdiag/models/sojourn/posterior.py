@@ -14,8 +14,9 @@ from bayesdiag.inference.problem import Model, joined
 from bayesdiag.models.sojourn import checks, long_run, sampling
 from bayesdiag.models.sojourn.classic_fit import classic_fit, counts_of
 from bayesdiag.models.sojourn.records import of_unit, spells_in
-from bayesdiag.models.sojourn.renewal import Kernel
+from bayesdiag.models.sojourn.renewal import SemiMarkovKernel
 from bayesdiag.models.sojourn.spec import SojournSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.headers import text_of
 from bayesdiag.results.estimate import Estimate
@@ -31,23 +32,24 @@ class SojournPosterior(Posterior[SojournSpec]):
     kind = "sojourn"
 
     @cached_property
-    def kernel(self) -> Kernel:
+    def kernel(self) -> SemiMarkovKernel:
         spec, family, parts = self.spec, family_named(self.spec.rules.family), []
         origin, target = np.array(
             [list(map(spec.states.index, pair)) for pair in spec.transitions]
         ).T
         for state, prior in spec.priors.items():
             draws = self.draws.of_part(state)
-            with np.errstate(all="ignore"):
-                drawn = prior.durations[0].scale_and_shape(family, draws)
+            drawn = prior.durations[0].distribution(family, draws).values()
             parts.append((draws.get("transition", np.ones(len(self.draws))), *drawn))
-        chance, scale, shape = map(np.column_stack, zip(*parts, strict=True))
+        chance, *values = map(np.column_stack, zip(*parts, strict=True))
         # A chance that underflows to 0 would cut the graph in that draw.
         chance = chance.clip(1e-12)
         chance /= chance @ (origin[:, None] == origin)
         by_state = np.unique(origin, return_inverse=True)[1]
-        law = np.arange(len(origin)) if spec.rules.laws == "transition" else by_state
-        return Kernel(family, len(spec.states), origin, target, law, chance, scale, shape)
+        sojourn_of = np.arange(len(origin)) if spec.rules.laws == "transition" else by_state
+        return SemiMarkovKernel(
+            len(spec.states), origin, target, sojourn_of, chance, family(*values)
+        )
 
     @cached_property
     def allowed(self) -> Array:
@@ -81,9 +83,7 @@ class SojournPosterior(Posterior[SojournSpec]):
             spells = of_unit(self.records, unit)
             spec = SojournSpec.of(spells, self.spec.rules, self.spec.seed)
             draws = sampling.sample(spells, spec, "auto")
-            source = self.source.noting(
-                f"This is {unit!r} alone. A state that it was never in lasts as in the others."
-            )
+            source = self.source.noting(Notice("sojourn_one_unit", unit=unit))
             self._by_unit[unit] = SojournPosterior(spells, spec, draws, source, {"unit": unit})
         return self._by_unit[unit]
 
@@ -160,7 +160,10 @@ class SojournPosterior(Posterior[SojournSpec]):
 
     def build_model(self) -> Model:
         return joined(
-            {state: sampling.problem(at, self.spec, state) for state, at in self._spells.items()}
+            {
+                state: sampling.problem(spells, self.spec, state)
+                for state, spells in self._spells.items()
+            }
         )
 
     def pointwise(self) -> Pointwise:
@@ -197,10 +200,12 @@ class SojournPosterior(Posterior[SojournSpec]):
         )
         left, states = np.unique(kernel.origin), list(spec.priors)
         transitions = [f"{origin} → {target}" for origin, target in spec.transitions]
-        laws = {spec.rules.laws: transitions if spec.rules.laws == "transition" else states}
-        found = kernel.family.parameters(kernel.scale, kernel.shape)
+        labels = {spec.rules.laws: transitions if spec.rules.laws == "transition" else states}
+        found = kernel.sojourns.parameters()
         return {
-            **{name: self.estimate(name, values.copy(), **laws) for name, values in found.items()},
+            **{
+                name: self.estimate(name, values.copy(), **labels) for name, values in found.items()
+            },
             "mean_time": self.estimate(
                 "mean_time", kernel.means[:, left], classic=means[left], state=states
             ),
@@ -231,6 +236,6 @@ class SojournPosterior(Posterior[SojournSpec]):
         """Each state's, one to a row."""
         grouped = {state: spells_in(self.records, state) for state in self.spec.priors}
         return {
-            state: at.loc[at.index.repeat(at["count"])].assign(count=1)
-            for state, at in grouped.items()
+            state: spells.loc[spells.index.repeat(spells["count"])].assign(count=1)
+            for state, spells in grouped.items()
         }

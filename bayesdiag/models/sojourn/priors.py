@@ -32,9 +32,9 @@ class EngineersFigures:
                 raise DataError(
                     f"The prior's {name!r} maps each state to its figure, not {figures!r}."
                 )
-            by_state[name] = {text_of(state): at for state, at in figures.items()}
+            by_state[name] = {text_of(state): said for state, said in figures.items()}
         mean, shape, sigma = (
-            {state: statement(name, at) for state, at in by_state.get(name, {}).items()}
+            {state: statement(name, said) for state, said in by_state.get(name, {}).items()}
             for name in _BY_STATE
         )
         if "spells" not in given and ("shares" in given or float in map(type, mean.values())):
@@ -42,13 +42,13 @@ class EngineersFigures:
                 "Say how far the prior's figures are trusted: 'spells': 10 makes each worth ten "
                 "observed spells."
             )
-        shares = {state: _shares(state, at) for state, at in by_state.get("shares", {}).items()}
+        shares = {state: _shares(state, said) for state, said in by_state.get("shares", {}).items()}
         spells = positive("The prior's 'spells'", given["spells"]) if "spells" in given else 0.0
         return cls(mean, shape, sigma, shares, spells)
 
     def of_state(self, state: str) -> Statements:
         """What they say of one state's sojourn, as for a lifetime."""
-        said = {name: at[state] for name in _BY_STATE if state in (at := getattr(self, name))}
+        said = {name: given[state] for name in _BY_STATE if state in (given := getattr(self, name))}
         if isinstance(said.get("mean"), float):
             # As n exponential spells would fix it: to 1 / sqrt(n) on the log scale.
             mean, reach = (
@@ -62,7 +62,8 @@ class EngineersFigures:
 def _shares(state: str, given: object) -> dict[str, float]:
     by_target = given if isinstance(given, Mapping) else {}
     shares = {
-        text_of(target): positive(f"A share of {state!r}", at) for target, at in by_target.items()
+        text_of(target): positive(f"A share of {state!r}", share)
+        for target, share in by_target.items()
     }
     if not np.isclose(sum(shares.values()), 1, atol=0.011):
         raise DataError(

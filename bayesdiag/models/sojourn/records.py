@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesdiag.distributions.lives import Lives
+from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.errors import DataError
 from bayesdiag.models.sojourn.graph import Rules
 from bayesdiag.models.sojourn.outages import ENDS, STARTS, read_outages
@@ -88,10 +88,10 @@ def of_unit(log: pd.DataFrame, unit: str) -> pd.DataFrame:
     return log.assign(earlier=log["earlier"] | borrowed)[is_own | borrowed].reset_index(drop=True)
 
 
-def as_lives(spells: pd.DataFrame, resolution: float) -> Lives:
+def as_lives(spells: pd.DataFrame, resolution: float) -> LifeData:
     duration, finished = spells["duration"].to_numpy(float), spells["next_state"].to_numpy() != ""
     upper = np.where(finished, np.where(duration > 0, duration, resolution), np.inf)
-    return Lives(duration, upper, 0 * duration, spells["count"].to_numpy(float))
+    return LifeData(duration, upper, 0 * duration, spells["count"].to_numpy(float))
 
 
 def _has_starts_and_ends(table: Table, named: Mapping[str, str | None]) -> bool:

@@ -24,22 +24,18 @@ ALIASING = 1e-9
 
 
 @dataclass(frozen=True)
-class Kernel:
-    """Q_ij(t) = p_ij F_ij(t), over (draws, transitions) and (draws, laws)."""
+class SemiMarkovKernel:
+    """Q_ij(t) = p_ij F_ij(t), over (draws, transitions) and (draws, sojourns)."""
 
-    family: Family
     states: int
     origin: Array  # of each transition
     target: Array
-    law: Array
+    sojourn_of: Array  # each transition's place among the sojourns
     chance: Array
-    scale: Array
-    shape: Array
+    sojourns: Family
 
     def of_draws(self, draws: Array) -> Self:
-        return replace(
-            self, chance=self.chance[draws], scale=self.scale[draws], shape=self.shape[draws]
-        )
+        return replace(self, chance=self.chance[draws], sojourns=self.sojourns[draws])
 
     @property
     def chances(self) -> Array:
@@ -47,12 +43,12 @@ class Kernel:
         table[:, self.origin, self.target] = self.chance
         return table
 
-    def by_state(self, by_law: Array, absorbing: float | Array) -> Array:
-        """Average a figure over (draws, laws, ...) into one over (draws, states, ...)."""
-        weights = np.zeros((len(self.chance), self.states, self.scale.shape[1]))
-        np.add.at(weights.T, (self.law, self.origin), self.chance.T)
-        averaged = (weights @ by_law.reshape(*by_law.shape[:2], -1)).reshape(
-            -1, self.states, *by_law.shape[2:]
+    def by_state(self, by_sojourn: Array, absorbing: float | Array) -> Array:
+        """Average a figure over (draws, sojourns, ...) into one over (draws, states, ...)."""
+        weights = np.zeros((len(self.chance), self.states, self.sojourns.scale.shape[1]))
+        np.add.at(weights.T, (self.sojourn_of, self.origin), self.chance.T)
+        averaged = (weights @ by_sojourn.reshape(*by_sojourn.shape[:2], -1)).reshape(
+            -1, self.states, *by_sojourn.shape[2:]
         )
         averaged[:, np.setdiff1d(range(self.states), self.origin)] = absorbing
         return averaged
@@ -60,10 +56,10 @@ class Kernel:
     @property
     def means(self) -> Array:
         with np.errstate(over="ignore"):
-            return self.by_state(self.family.mean(self.scale, self.shape).clip(max=1e150), np.inf)
+            return self.by_state(self.sojourns.mean().clip(max=1e150), np.inf)
 
 
-def occupancy(kernel: Kernel, start: int, times: Array) -> tuple[Array, bool]:
+def occupancy(kernel: SemiMarkovKernel, start: int, times: Array) -> tuple[Array, bool]:
     """Over (draws, times, states), and whether the grids were fine enough."""
     result = np.zeros((len(kernel.chance), len(times), kernel.states))
     result[:, times == 0, start] = 1
@@ -75,14 +71,16 @@ def occupancy(kernel: Kernel, start: int, times: Array) -> tuple[Array, bool]:
     return result, accurate
 
 
-def _refined(kernel: Kernel, start: int, times: Array) -> tuple[Array, bool]:
+def _refined(kernel: SemiMarkovKernel, start: int, times: Array) -> tuple[Array, bool]:
     """Halve the step for each draw until that no longer changes its answer."""
 
     def solved(draws: Array, steps: int) -> Array:
         size = max(1, 2**17 // (steps * kernel.states**2))
         batches = np.split(draws, range(size, len(draws), size))
         shown = track(batches, "Solving the renewal equations", len(batches))
-        return np.concatenate([_on_grid(kernel.of_draws(at), start, times, steps) for at in shown])
+        return np.concatenate(
+            [_on_grid(kernel.of_draws(batch), start, times, steps) for batch in shown]
+        )
 
     rough = np.arange(len(kernel.chance))
     shares, least_steps = solved(rough, STEPS[0]), _least_steps(kernel, times)
@@ -93,8 +91,8 @@ def _refined(kernel: Kernel, start: int, times: Array) -> tuple[Array, bool]:
         moved = (np.abs(shares[draws] - coarse) > room).any(axis=(1, 2))
         return draws[moved | (steps < least_steps[draws])]
 
-    # The most extreme laws are the hardest: if the first grid serves them, it serves all.
-    figures = np.c_[kernel.scale, kernel.shape]
+    # The most extreme draws are the hardest: if the first grid serves them, it serves all.
+    figures = np.hstack(kernel.sojourns.values())
     extremes = np.unique(np.r_[figures.argmin(axis=0), figures.argmax(axis=0)])
     hard = changed(extremes, STEPS[1])
     if len(hard):
@@ -105,27 +103,27 @@ def _refined(kernel: Kernel, start: int, times: Array) -> tuple[Array, bool]:
     return shares, not len(hard)
 
 
-def _least_steps(kernel: Kernel, times: Array) -> Array:
+def _least_steps(kernel: SemiMarkovKernel, times: Array) -> Array:
     """Regular sojourns make waves, which two coarse grids would agree in smearing out.
 
     A cycle's waves fade as exp(-2 pi^2 variance t / length^3), and a grid adds a variance of
-    about step^2 / 3. Each law is tried as the cycle, and all of them together.
+    about step^2 / 3. Each sojourn is tried as the cycle, and all of them together.
     """
-    law = kernel.scale[..., None], kernel.shape[..., None]
     with np.errstate(all="ignore"):
-        low, length, high = kernel.family.quantile(np.array([0.16, 0.5, 0.84]), *law).T
-        length, variance = (np.r_[at, [at.sum(axis=0)]] for at in (length, (high - low) ** 2 / 4))
+        low, length, high = kernel.sojourns[..., None].quantile(np.array([0.16, 0.5, 0.84])).T
+        length, variance = (
+            np.r_[each, [each.sum(axis=0)]] for each in (length, (high - low) ** 2 / 4)
+        )
         lasting = 2 * np.pi**2 * variance * times.min() / length**3 < 8
         cycles = times.max() / length
         return np.where(lasting, cycles * np.maximum(8, np.sqrt(2 * cycles)), 0).max(axis=0)
 
 
-def _on_grid(kernel: Kernel, start: int, times: Array, steps: int) -> Array:
-    step, family = times.max() / (steps - 3), kernel.family
-    law = kernel.scale[..., None], kernel.shape[..., None]
+def _on_grid(kernel: SemiMarkovKernel, start: int, times: Array, steps: int) -> Array:
+    step, sojourns = times.max() / (steps - 3), kernel.sojourns[..., None]
     with np.errstate(all="ignore"):
-        served = family.time_in_service(step * np.arange(1, 2 * steps + 1) / 2, *law) / step
-        unmoved = kernel.by_state(np.exp(family.log_survival(times, *law)), 1.0)[:, start]
+        served = sojourns.time_in_service(step * np.arange(1, 2 * steps + 1) / 2) / step
+        unmoved = kernel.by_state(np.exp(sojourns.log_survival(times)), 1.0)[:, start]
     # The survival function's means over the cells between grid points, and those around them.
     between, around = np.diff(served[..., 1::2], prepend=0), np.diff(served[..., ::2], prepend=0)
     staying = kernel.by_state(around, np.r_[0.5, np.ones(steps - 1)])
@@ -137,7 +135,7 @@ def _on_grid(kernel: Kernel, start: int, times: Array, steps: int) -> Array:
     sojourn = 1 - (1 - delay) * fft.rfft(between * damping, size)
     system = np.zeros((kernel.states, kernel.states, len(kernel.chance), steps + 1), complex)
     system[kernel.target, kernel.origin] = (
-        -kernel.chance.T[..., None] * sojourn.swapaxes(0, 1)[kernel.law]
+        -kernel.chance.T[..., None] * sojourn.swapaxes(0, 1)[kernel.sojourn_of]
     )
     later_entries = _solve(system, -system[:, start].copy()).swapaxes(0, 1)
     on_grid = (

@@ -35,7 +35,9 @@ def problem(
     if exits and len(prior.durations) > 1:
         unfinished = None if finished.all() else as_lives(spells[~finished], spec.resolution).seen()
         exits, spells = replace(exits, of_spells=place, unfinished=unfinished), spells[finished]
-        life, *scatter = map(Prior.stacked, zip(*(at.parts for at in prior.durations), strict=True))
+        life, *scatter = map(
+            Prior.stacked, zip(*(own.parts for own in prior.durations), strict=True)
+        )
         duration = DurationPrior(life, next(iter(scatter), None))
     return Problem(
         state_model, (spec.rules.family, duration, as_lives(spells, spec.resolution).seen(), exits)
@@ -70,12 +72,12 @@ def _starts(
     spells: pd.DataFrame, prior: StatePrior, taken: Array, resolution: float, seed: int
 ) -> Array:
     """The unfinished spells can be heading for any next state, and each guess may be a peak."""
-    exits, scorings, starts = len(prior.exits), [at.life.scoring for at in prior.durations], []
+    exits, scorings, starts = len(prior.exits), [own.life.scoring for own in prior.durations], []
     unfinished = spells["count"][spells["next_state"] == ""].sum()
     own = [as_lives(spells[spells["next_state"] == target], resolution) for target in prior.exits]
     short = [
-        at.exposure / at.endings if at.endings else scoring.value(0)
-        for at, scoring in zip(own, scorings, strict=True)
+        lives.exposure / lives.endings if lives.endings else scoring.value(0)
+        for lives, scoring in zip(own, scorings, strict=True)
     ]
     for heading in (*np.eye(exits), np.full(exits, 1 / exits)):
         log_chance = np.log(taken + list(prior.exits.values()) + heading * unfinished)

@@ -14,7 +14,7 @@ from bayesdiag.models.sojourn.records import as_lives, spells_in
 
 @dataclass(frozen=True)
 class StatePrior:
-    exits: dict[str, float]  # each next state's imagined spells
+    exits: dict[str, float]  # each next state's pseudo-count
     durations: tuple[DurationPrior, ...]  # one, or one for each exit
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.numerics import Array
 
 MANY_LIVES = 1000
@@ -15,14 +16,14 @@ MOST_UNITS = 1_000_000  # that a PyMC model lists one by one
 
 
 @dataclass(frozen=True)
-class Seen:
+class ObservedLives:
     """Lives as a PyMC model takes them."""
 
     time: Array  # of the failure, of the check that found it, or the age so far
     lower: Array  # when the unit was last seen working
     entry: Array | None
     count: Array
-    kinds: dict[str, Array]  # the rows of each kind that there is; see `Lives.kinds`
+    kinds: dict[str, Array]  # the rows of each kind that there is; see `LifeData.kinds`
     order: Array  # from those rows, end to end, back to their own order
 
     def ends_of_observation(self, rng: np.random.Generator) -> Array:
@@ -49,7 +50,7 @@ class Seen:
 
 
 @dataclass(frozen=True)
-class Lives:
+class LifeData:
     lower: Array
     upper: Array  # equal to `lower` if the end was seen, inf if it has not come
     entry: Array  # the age at which observation began
@@ -66,11 +67,30 @@ class Lives:
         kinds = {"ended": exact, "running": running, "between": ~exact & ~running}
         return {kind: rows for kind, rows in kinds.items() if rows.any()}
 
-    def seen(self) -> "Seen":
+    def seen(self) -> ObservedLives:
         kinds = {kind: np.flatnonzero(rows) for kind, rows in self.kinds.items()}
         order = np.argsort(np.concatenate([np.empty(0, int), *kinds.values()]))
         entry = self.entry if self.entry.any() else None
-        return Seen(self.last_seen, self.lower, entry, self.count, kinds, order)
+        return ObservedLives(self.last_seen, self.lower, entry, self.count, kinds, order)
+
+    def log_likelihood(self, life: LifeDistribution) -> Array:
+        """Of all the rows, for each draw. A parameter is a column, or is over (draws, rows)."""
+        total, values = 0.0, life.values()
+        for kind, rows, lower, time, count in self._terms:
+            own = (value if value.shape[-1] == 1 else value[..., rows] for value in values)
+            total = total + life.with_values(own).log_likelihood(kind, lower, time) @ count
+        return np.broadcast_to(total, len(values[0]))
+
+    @cached_property
+    def _terms(self) -> list[tuple[str, Array, Array, Array, Array]]:
+        """A late entry takes off the term of a unit that is running at that age."""
+        terms = [(kind, rows, self.last_seen, self.count) for kind, rows in self.kinds.items()]
+        terms.append(("running", self.entry > 0, self.entry, -self.count))
+        return [
+            (kind, np.flatnonzero(rows), self.lower[rows], time[rows], count[rows])
+            for kind, rows, time, count in terms
+            if rows.any()
+        ]
 
     def one_by_one(self) -> tuple[Self, Array]:
         """With a row for each unit, and the rows that they came from; unless they are too many."""
@@ -128,8 +148,10 @@ def _quadrature(values: Array, count: Array) -> tuple[Array, Array]:
     total = np.bincount(bins, count)
     mean = np.bincount(bins, count * values) / total
     gaps = values - mean[bins]
-    variance, third = (np.bincount(bins, count * at) / total for at in (gaps**2, gaps**2 * gaps))
-    lean = third / (2 * variance + 1e-300)
-    reach = np.sqrt(variance + lean**2) + 1e-300
+    variance, third = (
+        np.bincount(bins, count * power) / total for power in (gaps**2, gaps**2 * gaps)
+    )
+    skew = third / (2 * variance + 1e-300)
+    reach = np.sqrt(variance + skew**2) + 1e-300
     sides = np.array([[-1], [1]])
-    return np.ravel(mean + lean + sides * reach), np.ravel(total * (1 - sides * lean / reach) / 2)
+    return np.ravel(mean + skew + sides * reach), np.ravel(total * (1 - sides * skew / reach) / 2)

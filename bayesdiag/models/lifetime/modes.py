@@ -1,6 +1,6 @@
-"""What a lifetime fit with modes works out from its draws."""
+"""Competing failure modes: each has a life of its own, and a device fails at the first."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.forecast import Forecast
-from bayesdiag.distributions.competing import FirstOf
-from bayesdiag.distributions.families import Family, family_named
-from bayesdiag.distributions.lives import Lives
-from bayesdiag.errors import DataError, listed, one_of
-from bayesdiag.inference.draws import Draws
-from bayesdiag.inference.problem import Model
+from bayesdiag.distributions.composite import CauseSpecific, FirstOf
+from bayesdiag.distributions.families import Family
+from bayesdiag.distributions.life import LifeDistribution
+from bayesdiag.distributions.life_data import LifeData
+from bayesdiag.errors import DataError, one_of
+from bayesdiag.inference.draws import Draws, side_by_side
+from bayesdiag.inference.problem import Model, Problem
+from bayesdiag.inference.sampling import draw_posterior
 from bayesdiag.models.lifetime import checks
-from bayesdiag.models.lifetime.classic_fit import ClassicFit
-from bayesdiag.models.lifetime.likelihood import Likelihood
-from bayesdiag.models.lifetime.modes import sampling
-from bayesdiag.models.lifetime.modes.likelihood import JointLikelihood, log_chances
-from bayesdiag.models.lifetime.modes.records import are_apart, of_mode, suspects
-from bayesdiag.models.lifetime.posterior import LifetimePosterior
+from bayesdiag.models.lifetime.classic_fit import ClassicLifetime
+from bayesdiag.models.lifetime.likelihood import LifeLikelihood, ModesLikelihood
+from bayesdiag.models.lifetime.mode_records import are_apart, of_mode, suspects
+from bayesdiag.models.lifetime.posterior import FIGURES, LifetimePosterior, sample
+from bayesdiag.models.lifetime.spec import LifetimeSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.headers import text_of
 from bayesdiag.results.estimate import Estimate
@@ -39,45 +41,38 @@ class ModesPosterior(LifetimePosterior):
         """The modes that answers take in."""
         if "mode" in self.where:
             return [str(self.where["mode"])]
-        return [at for at in self.spec.modes if _key(at) not in self.where]
+        return [mode for mode in self.spec.modes if _key(mode) not in self.where]
 
     @cached_property
-    def mode_family(self) -> Family:
-        return family_named(self.spec.family)
+    def by_mode(self) -> dict[str, Family]:
+        """Columns of draws."""
+        return {
+            mode: prior.distribution(self.family, self.draws.of_part(mode))[:, None]
+            for mode, prior in self.spec.modes.items()
+        }
 
     @cached_property
-    def family(self) -> Family:
-        return FirstOf(self.mode_family) if len(self.asked) > 1 else self.mode_family
+    def life(self) -> LifeDistribution:
+        return FirstOf.of([self.by_mode[mode] for mode in self.asked])
+
+    def lives_of(self, records: pd.DataFrame) -> Iterator[LifeDistribution]:
+        for suspected in np.transpose(suspects(records, list(self.by_mode))):
+            yield CauseSpecific(tuple(self.by_mode.values()), tuple(suspected))
 
     @cached_property
-    def laws(self) -> dict[str, tuple[Array, Array]]:
-        with np.errstate(all="ignore"):
-            return {
-                mode: prior.scale_and_shape(self.mode_family, self.draws.of_part(mode))
-                for mode, prior in self.spec.modes.items()
-            }
-
-    @cached_property
-    def typical(self) -> tuple[Array, Array]:
-        laws = [self.laws[mode] for mode in self.asked]
-        scales, shapes = np.array(laws).swapaxes(0, 1)
-        return (scales, shapes) if len(laws) > 1 else laws[0]
-
-    @cached_property
-    def scale_and_shape(self) -> tuple[Array, Array]:
-        return self.typical[0][..., None], self.typical[1][..., None]
-
-    @cached_property
-    def classic(self) -> ClassicFit:
+    def classic(self) -> ClassicLifetime:
         records, asked = self.records[~self.records["earlier"]], self.asked
-        others = [at for at in self.spec.modes if at not in asked]
-        lives = Lives.of(of_mode(records, *asked) if others else records)
-        plain = self.family, lives, np.empty((len(lives.count), 0))
+        others = [mode for mode in self.spec.modes if mode not in asked]
+        lives = LifeData.of(of_mode(records, *asked) if others else records)
         if are_apart(records):
             if len(asked) == 1:
-                return ClassicFit(Likelihood(*plain), [], None)
+                alone = LifeLikelihood(self.family, lives, wald_from=self.spec.wald_from)
+                return ClassicLifetime(alone, [], None)
             records, others = of_mode(records, *asked), []
-        return ClassicFit(JointLikelihood(*plain, records, asked + others, len(asked)), [], None)
+        joint = ModesLikelihood(
+            self.family, lives, records=records, modes=asked + others, asked=len(asked)
+        )
+        return ClassicLifetime(joint, [], None)
 
     @cached_property
     def parts(self) -> dict[str, Self]:
@@ -89,27 +84,27 @@ class ModesPosterior(LifetimePosterior):
     def at(self, conditions: Mapping[str, object]) -> Self:
         for name in conditions:
             one_of("A condition", name, ["mode"])
-        chosen = [one_of("mode", text_of(at), self.spec.modes) for at in conditions.values()]
+        chosen = [one_of("mode", text_of(mode), self.spec.modes) for mode in conditions.values()]
         return replace(self, where={"mode": chosen[0]}) if chosen else self
 
     def without(self, modes: Iterable[object]) -> Self:
-        removed = {one_of("The mode", text_of(at), self.asked) for at in modes}
+        removed = {one_of("The mode", text_of(mode), self.asked) for mode in modes}
         if removed >= set(self.asked):
             raise DataError("With every mode removed, nothing is left to fail.")
-        return self.narrowed(**{_key(at): REMOVED for at in sorted(removed)})
+        return self.narrowed(**{_key(mode): REMOVED for mode in sorted(removed)})
 
     def shares(self, age: float) -> Estimate:
-        def of(scale: Array, shape: Array) -> Array:
-            if not isinstance(self.family, FirstOf):
-                return np.ones_like(scale)
-            failed = self.family.failed_by_mode(age, scale, shape).clip(1e-300)
+        def of(life: LifeDistribution) -> Array:
+            if not isinstance(life, FirstOf):
+                return np.ones_like(life.typical_time)
+            failed = life.failed_by_mode(age).clip(1e-300)
             return failed / failed.sum(axis=-1, keepdims=True)
 
-        reach = age if np.isfinite(age) else np.median(self.family.quantile(0.9, *self.typical))
+        reach = age if np.isfinite(age) else np.median(self.life.quantile(0.9))
         with np.errstate(all="ignore"):
             return self.estimate(
                 "share of failures",
-                of(*self.typical),
+                of(self.life),
                 classic=self.classic.value(of),
                 warnings=self.beyond(reach),
                 mode=self.asked,
@@ -122,10 +117,10 @@ class ModesPosterior(LifetimePosterior):
             row = {"failures": self.records["count"][self.records["mode"] == mode].sum()}
             row |= _banded("share", shares[mode])
             rest = self.without([mode]) if len(self.asked) > 1 else None
-            for name, figure in _FIGURES.items():
+            for name, figure in (("b10", FIGURES["B10"]), ("mean", FIGURES["mean life"])):
                 with np.errstate(all="ignore"):
-                    now = figure(self.family, *self.typical)
-                    then = figure(rest.family, *rest.typical) if rest else now * np.inf
+                    now = figure(self.life)
+                    then = figure(rest.life) if rest else now * np.inf
                 row[f"{name}_without"] = np.median(then)
                 row |= _banded(f"{name}_gain", self.estimate("gain", then / now))
             rows[mode] = row | {"extrapolated": bool(rest is None or rest.unseen_tail())}
@@ -136,22 +131,17 @@ class ModesPosterior(LifetimePosterior):
         found = super().forecast_from(age, known)
         if len(self.asked) == len(self.spec.modes):
             return found
-        said = f"This counts only failures by {listed(self.asked)}; the device may fail sooner."
+        said = Notice("lifetime_some_modes", modes=self.asked)
         return replace(found, warnings=lambda wait: (*found.warnings(wait), said))
 
-    def log_chances(self, rows: pd.DataFrame) -> Array:
-        """Of one unit of each of these records, with its mode, over (draws, rows)."""
-        laws = [(scale[:, None], shape[:, None]) for scale, shape in self.laws.values()]
-        return log_chances(self.mode_family, laws, Lives.of(rows), suspects(rows, list(self.laws)))
-
     def build_model(self) -> Model:
-        return sampling.problem(self.records, self.spec, *self.lives.one_by_one()).model()
+        return _problem(self.records, self.spec, *self.lives.one_by_one()).model()
 
     def parameters(self) -> Mapping[str, Estimate]:
         found = {}
         for mode, part in self.parts.items():
-            classic = part.classic.value(self.mode_family.parameters) or {}
-            for name, values in self.mode_family.parameters(*self.laws[mode]).items():
+            classic = part.classic.value(lambda life: life.parameters()) or {}
+            for name, values in self.by_mode[mode].parameters().items():
                 label = self._label(name, mode)
                 found[label] = self.estimate(label, values.copy(), classic=classic.get(name))
         return found
@@ -159,7 +149,7 @@ class ModesPosterior(LifetimePosterior):
     def compared(self, prob: float) -> Iterator[Compared]:
         parameters = self.parameters()
         for mode, part in self.parts.items():
-            for name in self.mode_family.parameters(1.0, 1.0):
+            for name in self.by_mode[mode].parameters():
                 label = self._label(name, mode)
                 yield Compared(
                     label, parameters[label], part.classic.parameter_interval(name, prob)
@@ -174,25 +164,41 @@ class ModesPosterior(LifetimePosterior):
             spec = spec if apart else replace(spec, stated={})
             said = [*checks.about_prior(records, spec, self.design, own)]
             if apart:
-                typical = (float(np.median(at)) for at in self.laws[mode])
-                said += checks.contradicted(records, spec, self.design, *typical)
-            yield from (f"For {mode!r}: {at[0].lower()}{at[1:]}" for at in said)
+                median = self.by_mode[mode].map(np.median)
+                said += checks.contradicted(records, spec, self.design, median)
+            yield from (_of_mode(mode, doubt) for doubt in said)
         failures = self.records[self.lives.ended]
         masked = failures["count"][failures["mode"] == ""].sum() / self.lives.endings
         if masked > MOSTLY_MASKED:
-            yield (
-                f"{masked:.0%} of the failures have no mode. If some modes are harder to recognise "
-                "than others, or missing from the list, the modes' own figures are wrong."
-            )
+            yield Notice("lifetime_masked_modes", share=float(masked))
 
     def _label(self, name: str, mode: str) -> str:
         return f"{name}[{mode}]" if len(self.asked) > 1 else name
 
 
-_FIGURES: dict[str, Callable[..., Array]] = {
-    "b10": lambda family, *law: family.quantile(0.1, *law),
-    "mean": lambda family, *law: family.mean(*law),
-}
+def sample_modes(records: pd.DataFrame, spec: LifetimeSpec, method: str) -> Draws:
+    if are_apart(records):
+        return side_by_side(
+            {mode: sample(of_mode(records, mode), spec.alone(mode), method) for mode in spec.modes}
+        )
+    whole = _problem(records, spec, LifeData.of(records), np.arange(len(records)))
+    return draw_posterior(whole, method, spec.seed)
+
+
+def _problem(records: pd.DataFrame, spec: LifetimeSpec, lives: LifeData, rows: Array) -> Problem:
+    """`rows` are the records whose modes these lives have."""
+    from bayesdiag.models.lifetime.model import modes_model  # PyMC is slow to import
+
+    suspected = suspects(records.iloc[rows], list(spec.modes))
+    return Problem(modes_model, (spec.family, spec.modes, lives.seen(), suspected))
+
+
+def _of_mode(mode: str, doubt: str) -> Notice:
+    """It keeps the code of the doubt itself."""
+    said = Notice("lifetime_of_mode", mode=mode, said=doubt[0].lower() + doubt[1:])
+    if not isinstance(doubt, Notice):
+        return said
+    return Notice.worded(str(said), doubt.code, {**doubt.values, "mode": mode})
 
 
 def _key(mode: str) -> str:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, status
 from bayesdiag.reading.headers import plain
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.table import Table
-from bayesdiag.text import counted
 
 _NO_FAILURE = {"none", "no_failure", "not_failed", "no", "removed", "still_running"} | {
     word for word, failed in status.OUTCOMES.items() if not failed and len(word) > 1
@@ -21,22 +21,16 @@ _NO_FAILURE = {"none", "no_failure", "not_failed", "no", "removed", "still_runni
 def is_spared(table: Table, column: str) -> Array:
     """Where a word such as 'censored' stands in place of a mode."""
     names = pd.Series(table.labels(column, blanks=True))
-    return names.isin([at for at in names.unique() if plain(at) in _NO_FAILURE]).to_numpy()
+    return names.isin([name for name in names.unique() if plain(name) in _NO_FAILURE]).to_numpy()
 
 
 def names_a_failure(table: Table, column: str) -> Array:
     """For records with no status of their own."""
     names = pd.Series(table.labels(column, blanks=True))
-    table.note(
-        f"No column gives a status, so a row has failed if {column!r} names a mode, and is running "
-        "if that is blank or a word such as 'censored'."
-    )
-    words = {plain(at) for at in names.unique()}
+    table.note(Notice("lifetime_rows_by_mode", column=column))
+    words = {plain(name) for name in names.unique()}
     if "b" not in words and (letters := sorted({"s", "c"} & words)):  # A, B, C are modes
-        table.warn(
-            f"{letters[0].upper()!r} in {column!r} is taken as a mode. If it marks a running unit, "
-            "give the status in a column 'failed'."
-        )
+        table.warn(Notice("lifetime_letter_as_mode", letter=letters[0].upper(), column=column))
     return ~(table.blank(column) | is_spared(table, column) | (names == "0").to_numpy())
 
 
@@ -45,12 +39,9 @@ def read_modes(table: Table, column: str, lives: pd.DataFrame) -> Array:
     unknown = table.blank(column) | names.isin([*filter(status.is_unknown, names.unique())])
     table.refuse(failed & ~unknown & is_spared(table, column), column, "this unit has failed.")
     if (idle := ~failed & ~unknown & names.isin(set(names[failed]))).any():
-        table.note(f"The mode in {table.rows_in_words(idle)} is not used, as nothing failed there.")
+        table.note(Notice("lifetime_mode_not_used", rows=table.rows_in_words(idle)))
     if masked := lives["count"][failed & unknown].sum():
-        table.note(
-            f"{counted(masked, 'failure')} of unknown mode: each may be of any mode, in proportion "
-            "to its hazard at that age."
-        )
+        table.note(Notice("lifetime_unknown_modes", count=float(masked)))
     names = names.where(failed & ~unknown, "")
     warn_of_twins(table, names.to_numpy())
     return names.to_numpy(object)
@@ -64,10 +55,10 @@ def modes_in(records: pd.DataFrame) -> list[str]:
     return modes
 
 
-def suspects(records: pd.DataFrame, modes: Sequence[str]) -> Array:
-    """Over (modes, rows): 1 where a failure may have been of that mode."""
+def suspects(records: pd.DataFrame, modes: Sequence[str]) -> tuple[Array, ...]:
+    """For each mode, 1 in the rows whose failure may have been of it."""
     own = records["mode"].to_numpy(object)
-    return np.array([(own == mode) | (own == "") for mode in modes], float)
+    return tuple(1.0 * ((own == mode) | (own == "")) for mode in modes)
 
 
 def are_apart(records: pd.DataFrame) -> bool:
