@@ -53,7 +53,7 @@ def about(value: float, unit: str | None, digits: int = 2) -> str:
 
 def within(value: float, low: float, high: float) -> tuple[str, str, str]:
     """A figure and its band's ends, with only the digits that the band supports."""
-    sizes = [abs(at) for at in (value, low, high) if 0 < abs(at) < math.inf]
+    sizes = [abs(end) for end in (value, low, high) if 0 < abs(end) < math.inf]
     if not sizes or not high > low:
         return rounded(value, 3), rounded(low, 3), rounded(high, 3)
     top, width = math.floor(math.log10(max(sizes))), min(high - low, 2 * max(sizes))
@@ -61,10 +61,10 @@ def within(value: float, low: float, high: float) -> tuple[str, str, str]:
     digits = min(max(top - place + 1, 2), 6)
     least = 10.0 ** (top - 4) * (width > max(sizes) / 2 and top < 1)  # beside the band, nothing
 
-    def shown(at: float) -> str:
-        if not least < abs(at) < math.inf:
-            return rounded(at if not abs(at) <= least else 0.0)
-        return rounded(at, min(max(math.floor(math.log10(abs(at))) - place + 1, 2), digits))
+    def shown(number: float) -> str:
+        if not least < abs(number) < math.inf:
+            return rounded(number if not abs(number) <= least else 0.0)
+        return rounded(number, min(max(math.floor(math.log10(abs(number))) - place + 1, 2), digits))
 
     return shown(value), shown(low), shown(high)
 
@@ -80,7 +80,7 @@ def shares(value: float, low: float, high: float) -> tuple[str, ...]:
     """As `within`, in per cent."""
     if high < 0.001 or low > 0.99999:
         return tuple(map(chance, (value, low, high)))
-    return tuple(f"{at}%" for at in within(100 * value, 100 * low, 100 * high))
+    return tuple(f"{share}%" for share in within(100 * value, 100 * low, 100 * high))
 
 
 def banded(value: float, low: float, high: float, unit: str | None = None) -> str:
@@ -126,7 +126,8 @@ def counted(number: float, noun: str) -> str:
 
 def bullets(sentences: Iterable[str]) -> list[str]:
     return [
-        textwrap.fill(at, 100, initial_indent="  - ", subsequent_indent="    ") for at in sentences
+        textwrap.fill(sentence, 100, initial_indent="  - ", subsequent_indent="    ")
+        for sentence in sentences
     ]
 
 

@@ -94,7 +94,7 @@ def scored(fit, costs, lives, rng):
         policy.advise({"time": np.arange(10.0), "value": rng.normal(np.arange(10) * PACE, SD)})
     asked, core = time.perf_counter(), core_of(policy)
     paths = Paths(lives.ends, lives.draws, lives.horizon, lives.levels, core.monitor)
-    rate = follow(core.rule, paths, rng).cost_rates(core.terms, lives.draws)[0]
+    rate = follow(core.rule, paths, rng).cost_rates(core.spec, lives.draws)[0]
     return rate, made - start, (asked - made) / 20
 
 

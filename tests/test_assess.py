@@ -112,7 +112,7 @@ def test_fits_that_the_decision_leaves_out_are_named(sources):
 def test_the_instruments_may_be_given_as_their_availability(sources):
     rig = bd.fit_sojourn(log(), seed=1)
     options = {"test": sources["test"], "reading": "alarm", "prior": {"unfit": 0.1}}
-    one, other = (bd.assess(instruments=at, **options) for at in (rig, rig.availability()))
+    one, other = (bd.assess(instruments=given, **options) for given in (rig, rig.availability()))
     assert one.credibility["unfit"].mean == other.credibility["unfit"].mean
 
 

@@ -85,7 +85,7 @@ def test_an_outage_list_gives_the_share_of_time_up(run):
 
 
 def test_bursts_are_merged_and_columns_ignored(run):
-    rows = "".join(f"{100 * at + lag},2,1,x\n" for at in range(1, 11) for lag in (0, 1, 2))
+    rows = "".join(f"{100 * step + lag},2,1,x\n" for step in range(1, 11) for lag in (0, 1, 2))
     Path("bursts.csv").write_text(f"time,count,unit,note\n{rows}")
     said = run(
         "damage bursts.csv --process constant --end 1100 --merge-within 5 --ignore count "

@@ -17,7 +17,7 @@ def readings(machines):
     wear = np.linspace(0.004, 0.011, machines)[:, None] * hours + rng.normal(0, 0.05, (machines, 8))
     return pd.DataFrame(
         {
-            "unit": np.repeat([f"m{at:03}" for at in range(machines)], 8),
+            "unit": np.repeat([f"m{place:03}" for place in range(machines)], 8),
             "time": np.tile(hours, machines),
             "value": wear.ravel(),
         }
@@ -31,7 +31,7 @@ def life():
 
 def ages(machines):
     return pd.DataFrame(
-        {"unit": [f"m{at:03}" for at in range(machines)], "age": np.linspace(0, 90, machines)}
+        {"unit": [f"m{place:03}" for place in range(machines)], "age": np.linspace(0, 90, machines)}
     )
 
 

@@ -14,7 +14,9 @@ SOURCES = [path.read_text(encoding="utf-8") for path in ROOT.rglob("*.py")]
 
 
 def test_no_code_is_worded_twice_or_never_used():
-    tables = [tomllib.loads(at.read_text(encoding="utf-8")) for at in ROOT.glob("notices/*.toml")]
+    tables = [
+        tomllib.loads(path.read_text(encoding="utf-8")) for path in ROOT.glob("notices/*.toml")
+    ]
     assert sum(map(len, tables)) == len(templates())
     assert set(templates()) <= set(re.findall(r'"(\w+)"', "".join(SOURCES)))
 

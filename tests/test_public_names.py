@@ -20,15 +20,17 @@ MODELS = ("lifetime", "symptom", "damage", "sojourn", "diagnosis")
 def call(name, function):
     """As it is written, less the annotations."""
     parameters = [
-        at.replace(annotation=at.empty)
-        for at in inspect.signature(function).parameters.values()
-        if at.name != "self"
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(function).parameters.values()
+        if parameter.name != "self"
     ]
     return f"{name}{inspect.Signature(parameters)}"
 
 
 def members(name, kind, inherited=object):
-    fields = [at.name for at in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    fields = (
+        [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    )
     for member in sorted({*dir(kind), *fields} - {*dir(inherited)}):
         if not member.startswith("_"):
             found = getattr(kind, member, None)
@@ -38,9 +40,14 @@ def members(name, kind, inherited=object):
 
 
 def surface():
+    fit_classes = [kind.fit_class for kind in KINDS.values()]
     for name in bd.__all__:
         found = getattr(bd, name)
-        if inspect.isclass(found):
+        if found is bd.Notice:
+            yield from (name, *(f"{name}.{member}" for member in found.__annotations__))
+        elif found in fit_classes:
+            yield name  # its members follow, by kind
+        elif inspect.isclass(found):
             yield name
             yield from members(name, found, ValueError)
         else:
@@ -53,7 +60,9 @@ def surface():
     yield from members("replacement", Replacement)
     for model in MODELS:
         classic = import_module(f"bayesdiag.{model}.classic")
-        yield from (call(f"{model}.classic.{at}", getattr(classic, at)) for at in classic.__all__)
+        yield from (
+            call(f"{model}.classic.{name}", getattr(classic, name)) for name in classic.__all__
+        )
 
 
 def test_the_public_names_are_the_promised_ones():

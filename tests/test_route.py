@@ -83,7 +83,7 @@ def test_walls():
     )
     first = plan.table[:3]
     assert first.index.tolist() == ["CML-04", "CML-09", "CML-12"]
-    assert [f"{at:.2g}" for at in first["long_term_life"]] == ["2.6", "7.8", "19"]
+    assert [f"{life:.2g}" for life in first["long_term_life"]] == ["2.6", "7.8", "19"]
     assert first["short_term_rate"].iat[0] == pytest.approx((5.21 - 4.057) / 4.06, rel=0.01)
     assert (first["wait"] < first["long_term_life"]).all()
 

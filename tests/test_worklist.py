@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesdiag as bd
-from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.text import at_most, chance, deadline, within
 from tests.browser import needs_chromium, printed_pages, probed
 from tests.test_report import NAME, unfolded
@@ -48,13 +47,21 @@ def page(plan, tmp_path_factory):
 
 
 def test_machines_are_grouped_by_what_they_need(plan):
-    groups = {name: {at.name for at in own} for name, own in WorkList(plan).groups.items()}
-    assert groups == {
-        "Act": {"fast", "unread"},
-        "Not planned": {"once"},
-        "Watch": {"slow"},
-        "Routine": {"P-9", "P-10", NAME},
+    groups = plan.table.groupby(["status", "status_reason"]).groups
+    assert {key: set(names) for key, names in groups.items()} == {
+        ("act", "due_soon"): {"fast"},
+        ("act", "overdue"): {"unread"},
+        ("not planned", "error"): {"once"},
+        ("watch", "fault_suspected"): {"slow"},
+        ("routine", "no_concern"): {"P-9", "P-10", NAME},
     }
+    assert [said.code for said in plan.warnings] == ["machines_unplanned", "machines_warned"]
+
+
+def test_a_machine_that_lacks_a_point_is_watched():
+    plan = planned(machine("P", Point="flat"), machine("P", dates=DATES[-1:], Point="once"))
+    assert plan.table.loc["P", ["status", "status_reason"]].tolist() == ["watch", "in_doubt"]
+    assert "once is left out" in plan.table["warnings"]["P"]
 
 
 def test_the_page_says_what_is_due_in_whole_days(plan, page):
@@ -66,7 +73,7 @@ def test_the_page_says_what_is_due_in_whole_days(plan, page):
 
 
 def test_a_warning_that_most_machines_share_is_given_once():
-    plan = planned(*(machine(f"P-{at}") for at in range(6)))
+    plan = planned(*(machine(f"P-{place}") for place in range(6)))
     assert " ".join(str(plan).split()).count("rests on the prior") == 1
     assert plan.table["warnings"].str.contains("rests on the prior").all()
 
@@ -82,7 +89,7 @@ def test_a_thousand_machines_take_under_ten_megabytes(tmp_path):
     many = pd.date_range("2020-01-06", periods=200, freq="7D")
     sizes = []
     for count in (1, 5):
-        planned(*(machine(f"P-{at}", dates=many) for at in range(count))).report(
+        planned(*(machine(f"P-{place}", dates=many) for place in range(count))).report(
             tmp_path / "p.html"
         )
         sizes.append((tmp_path / "p.html").stat().st_size)
@@ -118,7 +125,7 @@ def test_sorting_search_and_opening_in_a_browser(page, tmp_path):
         assert found["due"][:2] == ["unread", "fast"]
         assert found["status"] == found["all"] == found["first"]
         assert (sorted(found["p"]), found["none"]) == (["P-10", "P-9"], [NAME])
-        assert [found[at] for at in ("closed", "open", "sparks", "fits", "bold")] == [
+        assert [found[key] for key in ("closed", "open", "sparks", "fits", "bold")] == [
             0,
             1,
             6,
@@ -147,7 +154,7 @@ def test_a_due_time_is_never_put_off(now, wait):
 @given(st.floats(1e-3, 1e6), st.floats(1e-3, 0.9), st.floats(1e-3, 5))
 def test_a_figure_stays_within_its_rounded_band(value, below, above):
     low, high = value * (1 - below), value * (1 + above)
-    shown = [number(at) for at in within(value, low, high)]
+    shown = [number(text) for text in within(value, low, high)]
     assert shown[1] <= shown[0] <= shown[2]
     assert abs(shown[0] - value) <= (high - low) / 2
 
@@ -155,7 +162,7 @@ def test_a_figure_stays_within_its_rounded_band(value, below, above):
 def test_no_digit_is_shown_that_the_band_does_not_support():
     assert within(4.05712, 2.1034, 16.229) == ("4.1", "2.1", "16")
     assert within(912.34, 905.1, 919.9) == ("912", "905", "920")
-    assert [chance(at) for at in (1e-12, 0.0042, 0.2871, 1)] == [
+    assert [chance(share) for share in (1e-12, 0.0042, 0.2871, 1)] == [
         "under 0.1%",
         "0.4%",
         "29%",

@@ -17,6 +17,15 @@ from bayesdiag.errors import DataError
 
 Result = TypeVar("Result")
 _QUESTION = ("reliability", "task", "costs", "age", "in_data")
+_SPELT = {
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--no-dayfirst",
+    "gaps=True": "--gaps",
+    "durations=True": "--durations",
+    "point=False": "--point False",
+    "plan_fleet": "'bayesdiag fleet'",
+    "in_data=True": "--in-data",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -38,6 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(given: dict[str, Any], command_line: str) -> str:
+    from bayesdiag.notices import no_effect
     from bayesdiag.presentation.wording.briefing import briefing
 
     options = {name: _keyword(name, value) for name, value in given.items()}
@@ -46,9 +56,9 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         name: Path(options.pop(name)) for name in ("report", "csv", "save") if name in options
     }
     inputs = [
-        Path(at)
+        Path(path)
         for name in ("records", "prior", "model", "update", "lifetime")
-        if isinstance(at := options.get(name), str)
+        if isinstance(path := options.get(name), str)
     ]
     if command == "assess":
         from bayesdiag.decisions.study.file import read_study
@@ -68,28 +78,37 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     elif command == "assess":
         said = briefing(_checked_call(bd.assess, options))
     elif command == "fleet":
-        if terms := _terms(options, but="longest_wait" * ("inspection_cost" not in options)):
+        if keywords := _policy_keywords(
+            options, but="longest_wait" * ("inspection_cost" not in options)
+        ):
             if not isinstance(options.get("model"), bd.Fit):
                 raise DataError("A policy is made from a fit. Give model= a saved one.")
-            options["policy"] = _policy(options["model"], terms)
+            options["policy"] = _policy(options["model"], keywords)
         said = briefing(_plan_fleet(options))
     else:
         fitted_with = {"age"} if command == "symptom" else set()
         asked = [name for name in _QUESTION if name in options and name not in fitted_with]
         question = {name: options.pop(name) for name in asked}
         where, name = options.pop("at", None), Path(options.get("records", "")).name
-        terms = {} if command == "history" else _terms(options)
+        keywords = {} if command == "history" else _policy_keywords(options)
         fit = _updated(options) if "update" in options else getattr(bd, f"fit_{command}")(**options)
         subject = _checked_call(fit.at, where) if where else fit
-        if command == "lifetime" and set(terms) == {"planned_cost", "failure_cost"}:
-            question["replacement"] = terms
-        elif terms:
+        if command == "lifetime" and set(keywords) == {"planned_cost", "failure_cost"}:
+            question["replacement"] = keywords
+        elif keywords:
             if question:
                 raise DataError(f"A policy is for all machines. Leave {next(iter(question))}= out.")
-            subject = _policy(subject, terms)
+            subject = _policy(subject, keywords)
         said = briefing(subject, file=name, **question)
         if "save" in outputs:
             fit.save(outputs["save"])
+    ignored = no_effect(
+        "on a saved fit, which has its own", seed="update" in given and given.get("seed")
+    )
+    if "records" not in given:
+        unread = {flag: True for flag in READING if flag in given and flag != "time_unit"}
+        ignored += no_effect("without a file", **unread)
+    said = replace(said, warnings=(*said.warnings, *ignored))
     if "report" in outputs:
         from bayesdiag.presentation.report.page import write
 
@@ -100,18 +119,20 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     return said.json() if as_json else said.text()
 
 
-def _terms(options: dict[str, Any], but: str = "") -> dict[str, Any]:
+def _policy_keywords(options: dict[str, Any], but: str = "") -> dict[str, Any]:
     """Take out the keywords of a policy."""
-    return {at: options.pop(at) for at in POLICY | PF_INTERVAL if at in options and at != but}
+    return {
+        name: options.pop(name) for name in POLICY | PF_INTERVAL if name in options and name != but
+    }
 
 
-def _policy(fit: Any, terms: dict[str, Any]) -> Any:
+def _policy(fit: Any, keywords: dict[str, Any]) -> Any:
     for cost in ("planned_cost", "failure_cost", "inspection_cost"):
-        if cost not in terms:
+        if cost not in keywords:
             raise DataError(f"A policy needs {cost}= too.")
     if not hasattr(fit, "policy"):
         raise DataError("A policy is made from a fit of readings or of lifetimes.")
-    return _checked_call(fit.policy, terms)
+    return _checked_call(fit.policy, keywords)
 
 
 def _keyword(name: str, given: Any) -> Any:
@@ -121,23 +142,24 @@ def _keyword(name: str, given: Any) -> Any:
             if len(given) > 1 or name != "prior":
                 raise DataError(f"--{name} takes NAME=VALUE statements, or --prior one saved fit.")
             return given[0]
-        given = {key: at for part in given for key, at in part.items()}
+        given = {key: value for part in given for key, value in part.items()}
     if name == "costs":
         return {
-            action: dict(zip(("fit", "unfit"), at, strict=True))
-            if isinstance(at, list) and len(at) == 2
-            else at
-            for action, at in given.items()
+            action: dict(zip(("fit", "unfit"), cost, strict=True))
+            if isinstance(cost, list) and len(cost) == 2
+            else cost
+            for action, cost in given.items()
         }
-    if name == "planned" and any("=" in at for at in given):
-        parts = [at.partition("=") for at in given]
+    if name == "planned" and any("=" in pair for pair in given):
+        parts = [pair.partition("=") for pair in given]
         return {
-            kind: [at for at in modes.split(",") if at] if mapped else None
+            kind: [mode for mode in modes.split(",") if mode] if mapped else None
             for kind, mapped, modes in parts
         }
     if name == "covariates":
         return {
-            column: relation or None for column, _, relation in (at.partition("=") for at in given)
+            column: relation or None
+            for column, _, relation in (pair.partition("=") for pair in given)
         }
     return given[0] if name == "value" and len(given) == 1 else given
 
@@ -148,7 +170,7 @@ def _updated(options: dict[str, Any]) -> Any:
         raise DataError("--update takes a saved symptom fit.")
     if settled := [name for name in options if name not in (*READING, "overhauls", "seed")]:
         raise DataError(f"The saved fit settles {settled[0]}= already. Leave it out.")
-    options.pop("seed", None)  # the fit has its own
+    options.pop("seed", None)
     return _checked_call(partial(saved.update, records), options)
 
 
@@ -189,15 +211,8 @@ def _with_flags(message: str, options: dict[str, Any]) -> str:
     """The library's remedies name keywords; here they are flags."""
     if options["command"] == "assess":
         return message
-    message = (
-        message.replace("dayfirst=True", "--dayfirst")
-        .replace("dayfirst=False", "--no-dayfirst")
-        .replace("gaps=True", "--gaps")
-        .replace("durations=True", "--durations")
-        .replace("point=False", "--point False")
-        .replace("plan_fleet", "'bayesdiag fleet'")
-        .replace("in_data=True", "--in-data")
-    )
+    for keyword, flag in _SPELT.items():
+        message = message.replace(keyword, flag)
     return re.sub(
         r"(?<= )([a-z_]+)=(?=(['\"])?)(?=[ .,;'\"]|$)",
         lambda found: f"--{found[1].replace('_', '-')}{' ' * bool(found[2])}",

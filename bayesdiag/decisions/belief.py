@@ -9,11 +9,12 @@ import numpy as np
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.errors import DataError, finite, listed
 from bayesdiag.inference.draws import DRAWS
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.headers import text_of
 from bayesdiag.results.estimate import Estimate, estimate, flat
 from bayesdiag.results.facade import Facade, core_of
-from bayesdiag.text import about, amount, figure
+from bayesdiag.text import about, amount
 
 # For a belief, the chances of each result of one more test: (draws, states, results).
 NextTest = Callable[["Chances"], Array | None]
@@ -90,14 +91,13 @@ def belief_in_task(forecast: Forecast, task: object) -> Chances:
     """Fit means that the machine gets through the task."""
     task = forecast.clock.length("task", task)
     through, classic = forecast.reliability(task), forecast.classic_reliability(task)
-    beyond = [
-        f"The task runs past the forecast, which ends after {figure(forecast.horizon)}: its risk "
-        "is at least this."
-    ]
+    beyond = (
+        [Notice("task_past_forecast", horizon=forecast.horizon)] if task > forecast.horizon else []
+    )
     return Chances(
         ("fit", "unfit"),
         np.c_[through, 1 - through],
-        (*forecast.warnings(task), *(beyond if task > forecast.horizon else ())),
+        (*forecast.warnings(task), *beyond),
         weights=forecast.weights,
         classic=None if classic is None else np.array([classic, 1 - classic], float).ravel(),
         given=f"For a task of {amount(task, forecast.clock.unit)}",
@@ -154,7 +154,10 @@ def as_chances(name: str, given: object, states: tuple[str, ...] | None = None) 
     if isinstance(given, Chances):
         return given
     parts = [chance_draws(name, value) for value in given.values()]
-    chances, classic = np.array([draws for draws, _ in parts]).T, np.array([at for _, at in parts])
+    chances, classic = (
+        np.array([draws for draws, _ in parts]).T,
+        np.array([value for _, value in parts]),
+    )
     if missing:
         chances = np.c_[chances, np.maximum(1 - chances.sum(axis=1), 0)]
         classic = np.r_[classic, 1 - classic.sum()]

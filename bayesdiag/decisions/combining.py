@@ -1,6 +1,6 @@
 """Forecasts made from others: of parts in series, or after a reading or a belief."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdiag.decisions.belief import Chances, shuffled
-from bayesdiag.decisions.forecast import Forecast
+from bayesdiag.decisions.forecast import Forecast, method_of
 from bayesdiag.decisions.survival import Survival
 from bayesdiag.inference.draws import DRAWS
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 
 # From the parts' log survival over (part, draw, time), the whole's over (draw, time).
@@ -71,7 +72,7 @@ def with_mode(one: Forecast, other: Forecast, name: str) -> Forecast:
         machine=0,
         classic_waits=lambda chance: {
             **one.classic_waits(chance),
-            **{f"{name} alone, {way}": wait for way, wait in other.classic_waits(chance).items()},
+            **_renamed(other.classic_waits(chance), lambda way: f"{name} alone, {way}"),
         },
         classic_reliability=classic_reliability,
         warnings=lambda wait: (*one.warnings(wait), *other.warnings(wait)),
@@ -101,8 +102,17 @@ def after_belief(forecast: Forecast, task: float, belief: Chances, news: str) ->
             weights=belief.weights,
         ),
         machine=0,
-        classic_waits=lambda chance: {
-            f"{way}, before {news}": wait for way, wait in forecast.classic_waits(chance).items()
-        },
+        classic_waits=lambda chance: _renamed(
+            forecast.classic_waits(chance), lambda way: f"{way}, before {news}"
+        ),
         classic_reliability=lambda _: None,
     )
+
+
+def _renamed(
+    waits: Mapping[str, float | str], name: Callable[[str], str]
+) -> dict[str, float | str]:
+    return {
+        Notice.worded(name(way), "classic_form", {"method": name(method_of(way))}): wait
+        for way, wait in waits.items()
+    }

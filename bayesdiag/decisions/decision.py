@@ -16,6 +16,7 @@ from bayesdiag.decisions.belief import (
 )
 from bayesdiag.decisions.forecast import Forecaster
 from bayesdiag.errors import DataError, finite, listed
+from bayesdiag.notices import no_effect
 from bayesdiag.numerics import Array
 from bayesdiag.reading.headers import text_of
 from bayesdiag.results import upward
@@ -104,17 +105,18 @@ def decide(
     if next_test is not None and (results := next_test(belief)) is not None:
         joint = belief.average(belief.draws[:, :, None] * results)
         value_of_test = max(float(expected[best] - (loss @ joint).min(axis=0).sum()), 0.0)
+    unvalued = {"test": test, "availability": availability} if value_of_test is None else {}
     return Decision(
         best=actions[best],
         expected=dict(zip(actions, (sign * expected).tolist(), strict=True)),
         cost={
             action: estimate(
                 f"{noun} of {action}",
-                sign * by_draw[:, at],
-                classic=None if classic is None else sign * classic[at],
+                sign * by_draw[:, place],
+                classic=None if classic is None else sign * classic[place],
                 weights=belief.weights,
             )
-            for at, action in enumerate(actions)
+            for place, action in enumerate(actions)
         },
         p_best=p_best,
         break_even=_break_even(loss[best] - loss, chances, unfit),
@@ -122,7 +124,10 @@ def decide(
         value_of_test=value_of_test,
         classic=None if classic is None else actions[int(classic.argmin())],
         belief=Belief(belief),
-        warnings=belief.warnings,
+        warnings=(
+            *belief.warnings,
+            *no_effect("where a test has too many results to value", **unvalued),
+        ),
         table=pd.DataFrame(amounts, actions, list(belief.states)),
         measure=noun,
         unfit=belief.states[unfit],
@@ -176,7 +181,7 @@ def _checked(given: object, noun: str, states: tuple[str, ...]) -> tuple[list[st
     rows = []
     for action, by_state in given.items():
         named = (
-            {text_of(state): at for state, at in by_state.items()}
+            {text_of(state): amount for state, amount in by_state.items()}
             if isinstance(by_state, Mapping)
             else {}
         )

@@ -146,6 +146,11 @@ class Forecast:
         return last_time(holds, *self.survival.ends(self.machine))
 
 
+def method_of(way: str) -> str:
+    """The classic method that a wait is by, less its form if it has several."""
+    return way.values["method"] if isinstance(way, Notice) else way
+
+
 def usual_gap(times: Array) -> float:
     gaps = np.sort(np.diff(times))
     return float(gaps[(len(gaps) + (gaps == 0).sum()) // 2]) if gaps.any() else 0.0
@@ -171,12 +176,8 @@ def at_age(
             if age > known
             else None
         )
-    doubts: tuple[str, ...] = ()
-    if weights is not None and effective_size(weights) < 100:
-        doubts = (
-            f"The records make an age of {figure(age)} very unlikely, so this answer rests on "
-            "a few draws. Add the unit to the records as running, and pass in_data=True.",
-        )
+    is_unlikely = weights is not None and effective_size(weights) < 100
+    doubts = (Notice("unlikely_age", age=age),) if is_unlikely else ()
     survival = Survival.of_one(
         lambda waits: log_survival(age + waits) - lasted, age, time_scale, weights=weights
     )

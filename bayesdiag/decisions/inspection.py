@@ -1,4 +1,4 @@
-"""When to look at the machine next."""
+"""When to inspect the machine next."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesdiag.decisions.forecast import Forecast, Setting
 from bayesdiag.errors import probability
+from bayesdiag.notices import Notice
 from bayesdiag.results.facade import Facade
-from bayesdiag.text import amount, percent
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,22 +42,25 @@ def plan_inspection(forecast: Forecast, reliability: float) -> InspectionPlan:
     wait = forecast.wait(reliability)
     classic, setting = forecast.classic_waits(reliability), forecast.setting(wait)
     notes = [
-        f"Classic, {name}: not applicable, as {why}."
+        Notice("classic_not_applicable", method=name, why=why)
         for name, why in classic.items()
         if isinstance(why, str)
     ]
     if np.isinf(wait) and np.isfinite(forecast.horizon):
-        notes.append(
-            f"The forecast looks {amount(forecast.horizon, forecast.clock.unit)} ahead, and the "
-            "chance of not reaching the limit by then is "
-            f"{percent(forecast.predictive(forecast.horizon)[0])}."
+        ahead, chance = (
+            (forecast.horizon, forecast.clock.unit),
+            forecast.predictive(forecast.horizon),
         )
+        notes.append(Notice("lasts_to_horizon", horizon=ahead, chance=float(chance[0])))
     return InspectionPlan(
         wait=wait,
         due=forecast.clock.moment(forecast.now + wait),
         band=forecast.band(reliability),
         reliability=reliability,
-        classic={name: None if isinstance(at, str) else float(at) for name, at in classic.items()},
+        classic={
+            name: None if isinstance(found, str) else float(found)
+            for name, found in classic.items()
+        },
         notes=(*forecast.notes, *notes),
         warnings=forecast.warnings(wait),
         time_unit=forecast.clock.unit,

@@ -13,6 +13,7 @@ from bayesdiag.decisions.survival import Survival
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.compat import InferenceData, convergence
 from bayesdiag.inference.draws import DRAWS, SAMPLE, Diagnostics
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
@@ -120,7 +121,11 @@ def from_draws(
         )
     posterior = _posterior(draws)
     arguments = list(inspect.signature(reliability).parameters.values())[1:]
-    names = [at.name for at in arguments if at.name in posterior or at.default is at.empty]
+    names = [
+        argument.name
+        for argument in arguments
+        if argument.name in posterior or argument.default is argument.empty
+    ]
     if not names or not set(names) <= set(posterior):
         raise DataError(
             "After the time, reliability's arguments must name variables among "
@@ -137,24 +142,19 @@ def from_draws(
     # All sources must have equally many, to be combined. A stride could keep to one chain.
     rows = np.sort(np.resize(np.random.default_rng(0).permutation(count), DRAWS))
     variables = {
-        name: at.reshape(count, 1, *at.shape[2:])[rows]
-        for name, at in zip(names, chains, strict=True)
+        name: values.reshape(count, 1, *values.shape[2:])[rows]
+        for name, values in zip(names, chains, strict=True)
     }
     own = OwnPosterior(reliability, variables, Clock.of({"time_unit": time_unit}))
     probed, said = own.survival(_PROBED), list(_unconverged(draws, chains))
     if (np.diff(probed) > 1e-9).any():
         raise DataError("reliability rises with time. Give the chance of lasting, not of failing.")
-    if unmatched := [at.name for at in arguments if at.name not in names]:
+    if unmatched := [argument.name for argument in arguments if argument.name not in names]:
         said.append(
-            f"reliability keeps its default for {listed(unmatched)}, as the draws have only "
-            f"{listed(posterior)}. Check the spelling."
+            Notice("own_default_kept", arguments=unmatched, variables=[*map(str, posterior)])
         )
-    if (at_start := probed[:, 0].mean()) < 0.9:
-        said.append(
-            f"reliability is only {at_start:.2g} at time 0. Check that it is the chance of "
-            "lasting, "
-            "and not a density."
-        )
+    if (at_start := float(probed[:, 0].mean())) < 0.9:
+        said.append(Notice("own_low_at_start", chance=at_start))
     return OwnModel(replace(own, warnings=tuple(said)))
 
 
@@ -164,15 +164,18 @@ def _posterior(draws: InferenceData) -> xr.Dataset:
     if isinstance(draws, xr.DataTree):
         draws = draws.to_dataset()
     if isinstance(draws, Mapping) and not isinstance(draws, xr.Dataset):
-        arrays = {name: np.asarray(at, float) for name, at in draws.items()}
-        if len({at.shape[:1] for at in arrays.values()} | {()}) != 2 or not all(
-            at.ndim for at in arrays.values()
+        arrays = {name: np.asarray(values, float) for name, values in draws.items()}
+        if len({values.shape[:1] for values in arrays.values()} | {()}) != 2 or not all(
+            values.ndim for values in arrays.values()
         ):
             raise DataError("Every variable needs the same number of draws, on its first axis.")
         draws = xr.Dataset(
             {
-                name: ((*SAMPLE, *(f"{name}_{axis}" for axis in range(1, at.ndim))), at[None])
-                for name, at in arrays.items()
+                name: (
+                    (*SAMPLE, *(f"{name}_{axis}" for axis in range(1, values.ndim))),
+                    values[None],
+                )
+                for name, values in arrays.items()
             }
         )
     if not isinstance(draws, xr.Dataset) or not set(SAMPLE) <= set(draws.dims):
@@ -183,9 +186,9 @@ def _posterior(draws: InferenceData) -> xr.Dataset:
 
 
 def _unconverged(draws: InferenceData, chains: list[Array]) -> Iterator[str]:
-    varying = [at for at in chains if np.ptp(at, axis=(0, 1)).all()]
+    varying = [values for values in chains if np.ptp(values, axis=(0, 1)).all()]
     if len(chains[0]) < 2 or not varying:
-        yield "With one chain, it is not known whether these draws converged."
+        yield Notice("own_one_chain")
         return
     diverging = getattr(getattr(draws, "sample_stats", None), "diverging", 0)
     r_hat, ess = convergence(varying)

@@ -20,6 +20,7 @@ _SHOWN: dict[str, Callable[..., str]] = {
     "rounded": rounded,
     "counted": counted,
     "amount": lambda pair: amount(*pair),  # a number and its unit
+    "joined": ", ".join,
     "listed": lambda names, most=20: listed(names, int(most)),
 }
 
@@ -45,7 +46,19 @@ class Notice(str):
 
 
 def with_code(notices: Iterable[str], *codes: str) -> tuple[Notice, ...]:
-    return tuple(at for at in notices if isinstance(at, Notice) and at.code in codes)
+    return tuple(said for said in notices if isinstance(said, Notice) and said.code in codes)
+
+
+def no_effect(when: str, **keywords: object) -> tuple[Notice, ...]:
+    """A warning for each of these keywords that was given, which is to say not None or False."""
+    given = [name for name, value in keywords.items() if value is not None and value is not False]
+    return tuple(Notice("no_effect", keyword=name, when=when) for name in given)
+
+
+def labelled(label: str, notice: str) -> str:
+    """With what it is about in front, such as a machine's name. It keeps its code."""
+    text = f"{label}: {notice}" if label else str(notice)
+    return Notice.worded(text, notice.code, notice.values) if isinstance(notice, Notice) else text
 
 
 @cache

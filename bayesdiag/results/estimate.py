@@ -48,7 +48,7 @@ class Estimate(Worded):
         """The estimate at one label of the last dimension, such as a state or a time."""
         dim = self.draws.dims[-1]
         labels = [] if dim in SAMPLE else self.draws[dim].to_numpy().tolist()
-        matches = [at for at, known in enumerate(labels) if known in (label, str(label))]
+        matches = [place for place, known in enumerate(labels) if known in (label, str(label))]
         if not matches:
             raise UnknownName(f"No {label!r} here; choose from {listed(labels) or 'nothing'}.")
         classic, mean = (
@@ -100,7 +100,9 @@ def estimate(
     **coords: Any,
 ) -> Estimate:
     """From draws on the first axis, then one axis for each coordinate that is not a scalar."""
-    coords = {dim: list(at) if isinstance(at, tuple) else at for dim, at in coords.items()}
+    coords = {
+        dim: list(labels) if isinstance(labels, tuple) else labels for dim, labels in coords.items()
+    }
     dims = [dim for dim, labels in coords.items() if np.ndim(labels)]
     shape = [len(coords[dim]) for dim in dims]
 

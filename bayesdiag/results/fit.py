@@ -78,12 +78,12 @@ class Fit(Facade[Fitted]):
         """
         rows = {
             name: (
-                at.median if planned is None else planned,
-                *at.interval(prob),
-                at.classic,
+                found.median if planned is None else planned,
+                *found.interval(prob),
+                found.classic,
                 *(interval or (None, None)),
             )
-            for name, at, interval, planned in self._core.compared(prob)
+            for name, found, interval, planned in self._core.compared(prob)
         }
         columns = ["median", "low", "high", "classic", "classic_low", "classic_high"]
         return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)

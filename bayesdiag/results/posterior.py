@@ -143,4 +143,4 @@ class Posterior(ABC, Generic[Spec]):
 
     def __getstate__(self) -> dict[str, object]:
         """Only the fields go to another process; caches, the model among them, are made again."""
-        return {at.name: getattr(self, at.name) for at in fields(self)}
+        return {own.name: getattr(self, own.name) for own in fields(self)}

@@ -22,7 +22,7 @@ def summary(subject: object) -> Text:
 
 
 def plot(subject: object, kind: str | None, ax: Axes, **options: object) -> Axes:
-    return resolve_name("bayesdiag.presentation.report.plotting:draw")(subject, kind, ax, options)
+    return resolve_name("bayesdiag.presentation.report.plotting:plot")(subject, kind, ax, options)
 
 
 def report(subject: object, path: Path, **question: object) -> None:

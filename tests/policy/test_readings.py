@@ -26,7 +26,11 @@ def test_it_looks_seldom_then_often_then_not_at_all(policy):
     healthy, failing, due, past = (
         policy.advise(readings(FLAT + more)) for more in ([], [2.8, 4.6], [3, 5.2, 9], [4, 7, 11])
     )
-    assert [at.action for at in (healthy, failing, due)] == ["inspect", "inspect", "service"]
+    assert [advice.action for advice in (healthy, failing, due)] == [
+        "inspect",
+        "inspect",
+        "service",
+    ]
     assert healthy.wait > failing.wait >= 3 > due.wait
     assert (past.action, past.wait) == ("service", 0)
     assert healthy.due == pytest.approx(32 + healthy.wait)
@@ -67,7 +71,9 @@ def test_it_is_within_three_percent_of_the_optimum_on_a_wiener_process():
 
 def test_a_plan_gives_each_machines_advice(policy):
     cases = {"flat": FLAT, "due": [*FLAT, 3, 5.2, 9], "rising": [*FLAT, 2.8, 4.6]}
-    route = pd.concat(pd.DataFrame(readings(at)).assign(unit=name) for name, at in cases.items())
+    route = pd.concat(
+        pd.DataFrame(readings(values)).assign(unit=name) for name, values in cases.items()
+    )
     table = bd.plan_fleet(route, policy=pickle.loads(pickle.dumps(policy)), seed=1).table
     assert table.index.tolist() == ["due", "rising", "flat"]
     for name, values in cases.items():
@@ -110,7 +116,7 @@ def test_what_is_lacking_is_said(policy, history):
 def test_a_replay_counts_what_would_have_happened(history):
     table = bd.replay(history, limit=10, **COSTS, seed=1)
     ends = [
-        np.interp(10, *at[["value", "days"]][-2:].T.values) for _, at in history.groupby("unit")
+        np.interp(10, *rows[["value", "days"]][-2:].T.values) for _, rows in history.groupby("unit")
     ]
     assert table.loc["run to failure", "cost_rate"] == pytest.approx(100 / np.mean(ends))
     assert table.loc["run to failure", "over_clairvoyant"] == pytest.approx(10)

@@ -1,1 +1,1 @@
-"""Many machines, ranked by how soon each must be looked at."""
+"""Many machines, ranked by how soon each must be inspected."""

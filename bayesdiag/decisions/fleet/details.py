@@ -1,7 +1,6 @@
-"""What a plan keeps of each machine and point beside its row, for the fleet's page."""
+"""What a plan keeps of each machine and point for its status, and for the fleet's page."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from bayesdiag.decisions.forecast import Forecast, Setting
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import SECONDS_IN, Clock
 
+Row = dict[str, Any]  # the columns of a plan's table; `warnings` is a tuple until it goes there
 MOST_DRAWN = 60  # readings
 _ROUNDS = np.array([7, 14, 30, 60, 90, 180, 365])  # days
 _SHARES = np.array([0, 0.06, 0.15, 0.27, 0.42, 0.6, 0.8, 1])  # of the time drawn ahead
@@ -30,16 +30,21 @@ class Detail(NamedTuple):
     now: float
     round: float  # the usual time between its readings
     risk: float  # in that time
-    warnings: tuple[str, ...] = ()
     picture: Picture | None = None
 
 
-class Background(NamedTuple):
-    reliability: float = 0.95
-    stop: object = None
-    period: object = None
-    running: str | None = None  # of the actions with costs, the one that takes the risk
-    details: Mapping[tuple[str, str | None], Detail] = {}  # a whole machine's point is None
+class MachinePlan(NamedTuple):
+    row: Row
+    points: list[Row]
+    details: dict[str | None, Detail]  # of each point that was planned, and under None of them all
+
+    @property
+    def riskiest(self) -> Detail:
+        return self.details[self.row.get("point", "")]
+
+    @property
+    def whole(self) -> Detail:
+        return self.details.get(None, self.riskiest)
 
 
 def detail_of(forecast: Forecast, wait: float, ahead: float) -> Detail:
@@ -57,19 +62,25 @@ def usual_round(forecast: Forecast) -> float:
 
 
 def picture_of(forecast: Forecast, wait: float, usual: float, reliability: float) -> Picture:
-    seen = forecast.readings
-    length = (np.ptp(seen.times) if seen else 0) or forecast.time_scale
+    record = forecast.readings
+    length = (np.ptp(record.times) if record else 0) or forecast.time_scale
     waits = _SHARES * max(min(1.3 * wait, 3 * length), min(3 * usual, length), length / 10)
-    if not seen:
+    if not record:
         each = forecast.reliability(waits)
         low, high = np.quantile(each[:: len(each) // 250 or 1], [0.05, 0.95], axis=0)
         band = 1 - np.array([high, np.average(each, 0, forecast.weights), low])
         return Picture(np.empty(0), np.empty(0), forecast.now + waits, band, 1 - reliability)
-    kept = np.arange(len(seen.times))
+    kept = np.arange(len(record.times))
     if len(kept) > MOST_DRAWN:  # each stretch's reading that is nearest the limit, and the last
-        sign = np.sign(seen.limit - np.median(seen.values))
+        sign = np.sign(record.limit - np.median(record.values))
         parts = np.array_split(kept[:-1], MOST_DRAWN - 1)
-        kept = np.array([*(at[np.argmax(sign * seen.values[at])] for at in parts), kept[-1]])
+        kept = np.array(
+            [*(part[np.argmax(sign * record.values[part])] for part in parts), kept[-1]]
+        )
     return Picture(
-        seen.times[kept], seen.values[kept], forecast.now + waits, seen.ahead(waits), seen.limit
+        record.times[kept],
+        record.values[kept],
+        forecast.now + waits,
+        record.ahead(waits),
+        record.limit,
     )

@@ -1,39 +1,45 @@
 """The work for one batch of machines, which may run in another process."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayesdiag.decisions.belief import belief_in_task
-from bayesdiag.decisions.combining import repeated
+from bayesdiag.decisions.combining import Part, repeated, system
 from bayesdiag.decisions.decision import Costs, cheapest
-from bayesdiag.decisions.fleet.details import Detail, detail_of, picture_of, usual_round
-from bayesdiag.decisions.fleet.points import whole_of
+from bayesdiag.decisions.fleet.details import (
+    Detail,
+    MachinePlan,
+    Row,
+    detail_of,
+    picture_of,
+    usual_round,
+)
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.inspection import plan_inspection
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine, Point, reason
+from bayesdiag.decisions.survival import search_together
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import seed_for
+from bayesdiag.notices import Notice, labelled
 from bayesdiag.numerics import Array, band_of, resample
 
-Row = dict[str, Any]
 MOST_DAMAGES = 1e15  # as good as endless, and a Poisson count can still be drawn
+PointForecast = tuple[Forecast, Mapping[str, object]]  # a point's forecast, and its own columns
 
 
 class Outcome(NamedTuple):
-    machines: list[Row]
-    points: list[Row]
+    machines: list[MachinePlan]
     notes: dict[str, None]  # a set that keeps its order
     expected: Array  # the mean number of failures in the period, draw by draw
     counted: Array  # a number of failures for each draw
-    details: dict[tuple[str, str | None], Detail]
 
 
 @dataclass(frozen=True)
@@ -47,63 +53,80 @@ class Job:
     policy: Policy | None = None
 
     def __call__(self, machines: list[Machine]) -> Outcome:
-        """Each point gets a seed from its name and its machine's alone."""
-        outcome = Outcome([], [], {}, np.zeros(DRAWS), np.zeros(DRAWS), {})
+        outcome = Outcome([], {}, np.zeros(DRAWS), np.zeros(DRAWS))
         # Threads only slow such small arrays, and could change the order of sums.
         with _thread_pools().limit(limits=1), _heap_held():
-            for machine in machines:
-                try:
-                    row = self._plan(machine, outcome)
-                except Exception as error:  # whatever it is, it must not cost the others their plan
-                    row = {"error": reason(error)}
-                outcome.machines.append({"unit": machine.name} | row)
+            forecasts = [list(self._forecasts(machine)) for machine in machines]
+            sound = [found[0] for own in forecasts for found in own if not isinstance(found, str)]
+            with suppress(Exception):  # the point that is to blame will meet it again, by itself
+                search_together((forecast.survival for forecast in sound), self.reliability)
+            for machine, own in zip(machines, forecasts, strict=True):
+                outcome.machines.append(self._plan(machine, own, outcome))
         return outcome
 
-    def _plan(self, machine: Machine, outcome: Outcome) -> Row:
-        """Its row. Its points' rows and its failures are added to the outcome."""
-        latest = max(at.latest for at in machine.points)
-        rows, planned = [], []
-        for at in machine.points:
-            row: Row = {"unit": machine.name} | ({"point": at.point} if at.point else {})
+    def _forecasts(self, machine: Machine) -> Iterator[PointForecast | str]:
+        """Each point's, or its error. Its seed comes from its name and its machine's alone."""
+        for point in machine.points:
             try:
-                seed = seed_for(self.seed, machine.name + at.point)
-                forecast, figures = at.forecast(seed, self.reliability)
+                yield point.forecast(
+                    seed_for(self.seed, machine.name + point.point), self.reliability
+                )
+            except Exception as error:  # whatever it is, it must not cost the others their plan
+                yield reason(error)
+
+    def _plan(
+        self, machine: Machine, forecasts: list[PointForecast | str], outcome: Outcome
+    ) -> MachinePlan:
+        """Its notes and its failures are added to the outcome."""
+        latest = max(point.latest for point in machine.points)
+        blank: Row = {"unit": machine.name, "warnings": (), "error": ""}
+        plan, planned = MachinePlan(dict(blank), [], {}), []
+        for point, found in zip(machine.points, forecasts, strict=True):
+            row: Row = blank | ({"point": point.point} if point.point else {})
+            plan.points.append(row)
+            try:
+                if isinstance(found, str):
+                    raise DataError(found)
+                forecast, figures = found
                 row |= self._row(forecast, latest) | dict(figures)
                 if self.policy:
-                    row |= self._advice(self.policy, at, forecast, row)
-                outcome.details[machine.name, at.point] = self._detail(forecast, row)
+                    row |= self._advice(self.policy, point, forecast, row)
+                plan.details[point.point] = self._detail(forecast, row["wait"])
                 planned.append((row, forecast))
                 outcome.notes.update(dict.fromkeys(forecast.notes))
             except Exception as error:
                 row["error"] = reason(error)
-            rows.append(row)
-        outcome.points.extend(rows)
-        if not planned:
-            raise DataError(rows[0]["error"])
-        whole = whole_of([forecast for _, forecast in planned])
-        row = rows[0] if len(rows) == 1 else self._joined(rows, planned, whole, latest)
-        if len(rows) > 1:
-            ahead = min(usual_round(forecast) for _, forecast in planned)
-            outcome.details[machine.name, None] = detail_of(whole, row["wait"], ahead)
-        if self.period is not None:
-            expected, counted = self._failures(whole, latest, machine.name)
-            outcome.expected[:] += expected
-            outcome.counted[:] += counted
-        return row
+        try:
+            if not planned:
+                raise DataError(plan.points[0]["error"])
+            row, whole = planned[0][0], _whole([forecast for _, forecast in planned])
+            if len(plan.points) > 1:
+                row = self._joined(plan.points, planned, whole, latest)
+                ahead = min(detail.round for detail in plan.details.values())
+                plan.details[None] = detail_of(whole, row["wait"], ahead)
+            if self.period is not None:
+                expected, counted = self._failures(whole, latest, machine.name)
+                outcome.expected[:] += expected
+                outcome.counted[:] += counted
+        except Exception as error:
+            row = {"error": reason(error)}
+        plan.row.update(row)
+        return plan
 
     def _row(self, forecast: Forecast, latest: float) -> Row:
         plan, longest = plan_inspection(forecast, self.reliability), self._longest(forecast)
         wait = min(plan.wait, longest)
+        classic = (found for found in plan.classic.values() if found is not None)
         row: Row = {
             "wait": wait,
             "due": forecast.clock.moment(forecast.now + wait),
             "wait_low": plan.band[0],
             "wait_high": plan.band[1],
-            "classic_wait": next((at for at in plan.classic.values() if at is not None), np.nan),
+            "classic_wait": next(classic, np.nan),
         }
         if self.longest_wait is not None:
             row |= {"capped": plan.wait > longest, "uncapped_wait": plan.wait}
-        warnings = forecast.warnings(wait)
+        warnings = forecast.warnings(wait) if wait < plan.wait else plan.warnings
         if self.stop is not None:
             belief = belief_in_task(forecast, _ahead(forecast, latest, "stop", self.stop))
             low, high = band_of(belief.draws[:, 1], belief.weights)
@@ -111,7 +134,7 @@ class Job:
             warnings += belief.warnings
             if self.costs is not None:
                 row["action"], row["p_best"] = cheapest(belief, self.costs)
-        return row | {"warnings": " ".join(dict.fromkeys(warnings))}
+        return row | {"warnings": tuple(dict.fromkeys(warnings))}
 
     def _advice(self, policy: Policy, point: Point, forecast: Forecast, row: Row) -> Row:
         """It takes the place of the wait, which is kept as `safe_wait`."""
@@ -122,22 +145,17 @@ class Job:
             found = {"action": "inspect", "wait": longest, "reason": "No longer wait is allowed."}
         if self.longest_wait is not None:
             found |= {"capped": advice.wait > longest, "uncapped_wait": advice.wait}
+        wait = min(advice.wait, longest)
+        warnings = (*row["warnings"], *forecast.warnings(wait), *advice.warnings)
         return found | {
-            "due": forecast.clock.moment(forecast.now + min(advice.wait, longest)),
+            "due": forecast.clock.moment(forecast.now + wait),
             "safe_wait": row.get("uncapped_wait", row["wait"]),
-            "warnings": " ".join(
-                [row["warnings"], *(at for at in advice.warnings if at not in row["warnings"])]
-            ).strip(),
+            "warnings": tuple(dict.fromkeys(warnings)),
         }
 
-    def _detail(self, forecast: Forecast, row: Row) -> Detail:
-        wait, ahead, rest = row["wait"], usual_round(forecast), row["warnings"]
-        for said in (warnings := forecast.warnings(wait)):
-            rest = rest.replace(said, "")
-        return detail_of(forecast, wait, ahead)._replace(
-            warnings=(*warnings, *filter(None, [rest.strip()])),
-            picture=picture_of(forecast, wait, ahead, self.reliability),
-        )
+    def _detail(self, forecast: Forecast, wait: float) -> Detail:
+        picture = picture_of(forecast, wait, ahead := usual_round(forecast), self.reliability)
+        return detail_of(forecast, wait, ahead)._replace(picture=picture)
 
     def _longest(self, forecast: Forecast) -> float:
         given = self.longest_wait
@@ -147,18 +165,22 @@ class Job:
         self, rows: list[Row], planned: list[tuple[Row, Forecast]], whole: Forecast, latest: float
     ) -> Row:
         """The machine's own wait and risk, beside the readings of its riskiest point."""
-        dues = [at.now + row["uncapped_wait" if "capped" in row else "wait"] for row, at in planned]
+        dues = [
+            own.now + row["uncapped_wait" if "capped" in row else "wait"] for row, own in planned
+        ]
         # Among slight risks, name a point that shows a fault, and of those the first due.
-        flat = [not (at.readings and at.readings.begun > 0.5) for _, at in planned]
+        flat = [not (own.readings and own.readings.begun > 0.5) for _, own in planned]
         safe = [-max(row.get("risk", 0), 1 - self.reliability) for row, _ in planned]
         keys = np.array([dues] if self.policy else [dues, flat, np.round(safe, 2)])
         worst = planned[np.lexsort(keys)[0]][0]
         joined = worst | self._row(whole, latest)
         if self.policy:  # the advice that falls due first stands
             joined["safe_wait"] = joined.get("uncapped_wait", joined["wait"])
-            joined |= {at: worst[at] for at in ("wait", "capped", "uncapped_wait") if at in worst}
+            joined |= {
+                key: worst[key] for key in ("wait", "capped", "uncapped_wait") if key in worst
+            }
         # A point that has gone unread may have fallen due before the others were last read.
-        due = min(whole.now + joined["wait"], *(at.now + row["wait"] for row, at in planned))
+        due = min(whole.now + joined["wait"], *(own.now + row["wait"] for row, own in planned))
         joined |= {
             "wait": np.clip(due - whole.now, 0, joined["wait"]),
             "due": whole.clock.moment(due),
@@ -166,14 +188,15 @@ class Job:
         joined["classic_wait"] = np.fmin.reduce([row["classic_wait"] for row, _ in planned])
         if alerts := [row["in_alert"] for row in rows if "in_alert" in row]:
             joined["in_alert"] = any(alerts)
-        return joined | {"warnings": " ".join(filter(None, map(_warning, rows)))}
+        warnings = tuple(labelled(point, said) for point, said in point_warnings(rows))
+        return joined | {"warnings": warnings}
 
     def _failures(self, forecast: Forecast, latest: float, name: str) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             ahead = np.array([[_ahead(forecast, latest, "period", self.period)]])
             hazard = -forecast.log_reliability(ahead)[:, 0].clip(-MOST_DAMAGES, 0)
         if forecast.weights is not None:
-            # Each draw keeps its rank, so that machines which share a law stay in step.
+            # Each draw keeps its rank, so that machines which share a fit stay in step.
             hazard[np.argsort(hazard, kind="stable")] = np.sort(hazard[resample(forecast.weights)])
         hazard = repeated(hazard)
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
@@ -183,11 +206,23 @@ class Job:
         return risks, rng.random(DRAWS) < risks
 
 
-def _warning(row: Mapping[str, object]) -> str:
-    """A point's, for its machine's row."""
-    if "error" in row:
-        return f"{row['point']} is left out, so the wait may be too long: {row['error']}"
-    return f"{row['point']}: {row['warnings']}" if row["warnings"] else ""
+def _whole(points: list[Forecast]) -> Forecast:
+    """A machine fails when any point does. One that was last read earlier has further to go."""
+    if len(points) == 1:
+        return points[0]
+    now = max(point.now for point in points)
+    return Forecast(
+        system([Part(point, now - point.now) for point in points], now), points[0].clock
+    )
+
+
+def point_warnings(rows: list[Row]) -> Iterator[tuple[str, str]]:
+    """The warnings of a machine's points, each after the name of its point if that is needed."""
+    for row in rows:
+        if row["error"]:
+            yield "", Notice("point_left_out", point=row["point"], error=row["error"])
+        else:
+            yield from ((row["point"] if len(rows) > 1 else "", said) for said in row["warnings"])
 
 
 @cache
@@ -206,9 +241,13 @@ def _heap_held() -> Iterator[Array]:
     yield last
 
 
+def is_date(given: object) -> bool:
+    return isinstance(given, str | np.datetime64) or hasattr(given, "year")
+
+
 def _ahead(forecast: Forecast, latest: float, name: str, given: object) -> float:
     """From the forecast's start to a date, or to a length of time after the machine's last row."""
-    if isinstance(given, str) or hasattr(given, "year") or isinstance(given, np.datetime64):
+    if is_date(given):
         if (ahead := forecast.clock.time(name, given) - forecast.now) < 0:
             raise DataError(f"The {name}, {given}, is before this machine's last record.")
         return ahead

@@ -1,19 +1,20 @@
 """`plan_fleet`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.decision import Costs, decide
-from bayesdiag.decisions.fleet.details import Background, Detail
+from bayesdiag.decisions.fleet.details import MachinePlan, Row
 from bayesdiag.decisions.fleet.executors import spread
-from bayesdiag.decisions.fleet.machines import Job, Row
-from bayesdiag.decisions.fleet.points import INDEPENDENT, Ranked, WholeMachine
+from bayesdiag.decisions.fleet.machines import Job
+from bayesdiag.decisions.fleet.points import Ranked, WholeMachine
+from bayesdiag.decisions.fleet.status import Standing
 from bayesdiag.decisions.forecast import Population
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine
@@ -21,6 +22,7 @@ from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.kinds import KINDS, Kind, kind_of
+from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.reading.headers import usual_for
@@ -30,18 +32,27 @@ from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, estimate
 from bayesdiag.results.facade import Facade, core_of
 from bayesdiag.results.fit import AnyFit, Fit
-from bayesdiag.text import counted
 
 BATCH = 32  # machines; fixed, so that sums run in one order however the work is spread
-IN_ROWS = "Their rows give them."
 LONE = "machine"  # the name of the one machine in records that name only points
+
+
+class Background(NamedTuple):
+    """What was asked, and what is known of each machine beyond its row."""
+
+    reliability: float = 0.95
+    stop: object = None
+    period: object = None
+    today: pd.Timestamp | None = None
+    standings: Mapping[str, Standing] = {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FleetPlan(Facade[Background]):
     """`table` has a row for each machine, the most urgent first, and those with an `error` last.
 
-    `points` has the same for each point of each machine. `notes` says how the records were read,
+    Its `status` is "act", "watch", "routine" or "not planned", with a `status_reason`.
+    `points` has a row for each point of each machine. `notes` says how the records were read,
     and what was assumed.
     `expected_failures` is the mean number of failures in the period, with its band. `failures`
     is the number itself, chance included: stock spares by `failures.interval()`.
@@ -111,7 +122,7 @@ def plan_fleet(
         kind = kind_of(fit)
     if isinstance(longest_wait, Real):
         positive("longest_wait", longest_wait)
-    running = None
+    running, read, warnings = None, list[str](), list[str]()
     if costs is not None:
         if stop is None:
             raise DataError("costs= goes with stop=, the time that each machine must get through.")
@@ -124,43 +135,44 @@ def plan_fleet(
                 keyword,
                 [*posterior.fleet_keywords(), *Reading.__annotations__],
             )
+        if not getattr(core_of(fit).spec, "groups", None):
+            warnings += no_effect("on a fit that has no groups", group=options.get("group"))
     elif kind.source == "lifetime":
         raise DataError("The model cannot be 'lifetime'. Fit the lifetimes, and pass that fit.")
     period, seed = stop if period is None else period, settled_seed(seed)
     job = Job(
         probability("reliability", reliability), longest_wait, stop, period, costs, seed, policy
     )
-    read: list[str] = []
     count, machines = _machines(records, kind, fit, options, read)
-    warnings: list[str] = []
     if pools and kind.route and records is not None:
         pooled = kind.route.pool(list(machines), seed)
-        machines, read, warnings = iter(pooled.machines), [*read, *pooled.notes], [*pooled.warnings]
+        machines = iter(pooled.machines)
+        read, warnings = [*read, *pooled.notes], [*warnings, *pooled.warnings]
 
-    rows, point_rows, notes = list[Row](), list[Row](), dict.fromkeys(read)
+    plans, notes = list[MachinePlan](), dict.fromkeys(read)
     expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
-    details = dict[tuple[str, str | None], Detail]()
     batches = iter(lambda: list(islice(machines, BATCH)), [])
     for outcome in track(spread(job, batches, executor), "Planning the fleet", -(-count // BATCH)):
-        rows += outcome.machines
-        point_rows += outcome.points
+        plans += outcome.machines
         expected, failures = expected + outcome.expected, failures + outcome.counted
         notes |= outcome.notes
-        details |= outcome.details
-    table = _ranked(rows)
-    points = _ranked(point_rows).reindex(columns=table.columns)
+    table = _ranked([plan.row for plan in plans])
+    points = _ranked([row for plan in plans for row in plan.points]).reindex(columns=table.columns)
+    starts = (detail.setting.start for plan in plans for detail in plan.details.values())
+    today = max(filter(None, starts), default=None)
+    standings = {plan.row["unit"]: Standing(plan, today, running) for plan in plans}
+    for rows in (table, points):
+        rules = [standings[name].rule for name in rows.index]
+        rows[["status", "status_reason"]] = [(rule.status, rule.reason) for rule in rules]
     if len(points) > len(table):
-        notes[INDEPENDENT] = None
-    if unplanned := int((table["error"] != "").sum()):
-        warnings.append(
-            f"{counted(unplanned, 'machine')} could not be planned, and the count of failures "
-            "leaves them out. Their rows give the error."
-        )
-    if warned := int((table["warnings"] != "").sum()):
-        warnings.append(f"There are warnings for {counted(warned, 'machine')}. {IN_ROWS}")
+        notes[Notice("points_independent")] = None
+    if unplanned := sum(bool(plan.row["error"]) for plan in plans):
+        warnings.append(Notice("machines_unplanned", count=unplanned))
+    if warned := sum(bool(plan.row["warnings"]) for plan in plans):
+        warnings.append(Notice("machines_warned", count=warned))
     counts = (estimate("expected failures", expected), estimate("failures", failures))
     mean, number = (None, None) if period is None else counts
-    background = Background(job.reliability, stop, period, running, details)
+    background = Background(job.reliability, stop, period, today, standings)
     return FleetPlan(
         table, mean, number, tuple(warnings), seed, points, tuple(notes), _core=background
     )
@@ -196,7 +208,9 @@ def _machines(
         return len(machines := kind.route.of_fit(fit)), iter(machines)
     else:
         count, tables = len(fit.units), ((name, None) for name in fit.units)
-    return count, (Machine(at, [WholeMachine(kind, fit, options, at, rows)]) for at, rows in tables)
+    return count, (
+        Machine(name, [WholeMachine(kind, fit, options, name, rows)]) for name, rows in tables
+    )
 
 
 def _table(
@@ -206,7 +220,9 @@ def _table(
     reading: Any = {name: options[name] for name in Reading.__annotations__ if name in options}
     if isinstance(fit, Fit) and not reading.get("time_unit"):
         reading["time_unit"] = core_of(fit).clock.unit
-    table = read_table(records, reading, [at for at in options.values() if isinstance(at, str)])
+    table = read_table(
+        records, reading, [given for given in options.values() if isinstance(given, str)]
+    )
     point = table.find("point", options["point"]) if options.get("point") else None
     if table.find("unit", options.get("unit")) is None:
         if point or usual_for("point", table.unused):
@@ -228,9 +244,8 @@ def _ranked(rows: list[Row]) -> pd.DataFrame:
         raise DataError(
             f"No machine could be planned. For {table.index[0]!r}: {table['error'].iloc[0]}"
         )
-    for name in ("warnings", "error"):
-        cells = table.pop(name) if name in table else [""] * len(table)
-        table[name] = [cell if isinstance(cell, str) else "" for cell in cells]
+    table["warnings"] = [" ".join(warnings) for warnings in table.pop("warnings")]
+    table["error"] = table.pop("error")
     for name in table.columns.intersection(["capped", "in_alert"]):
         table[name] = table[name].eq(True)
     # Dated machines share a calendar, and the others each have a clock of their own.

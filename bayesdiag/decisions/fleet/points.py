@@ -1,4 +1,4 @@
-"""A machine of several points, which fails when any of them reaches its limit."""
+"""Machines whose model knows of no measuring points."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,19 +6,12 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from bayesdiag.decisions.combining import Part, system
 from bayesdiag.decisions.forecast import Forecast, Population
 from bayesdiag.models.kinds import Kind
 from bayesdiag.reading.table import Table
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
 from bayesdiag.results.posterior import Source
-
-INDEPENDENT = (
-    "A machine's wait and risk are for any of its points reaching its limit. Given their readings, "
-    "the points are taken to go on independently; if one fault drives several, that errs on the "
-    "safe side."
-)
 
 
 @runtime_checkable
@@ -59,12 +52,3 @@ class WholeMachine:
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         unread = self.rows and self.rows.part(np.arange(len(self.rows)))
         return unread, self.options
-
-
-def whole_of(forecasts: list[Forecast]) -> Forecast:
-    """From the latest reading on. A point that was last read earlier has further to go."""
-    if len(forecasts) == 1:
-        return forecasts[0]
-    now = max(forecast.now for forecast in forecasts)
-    parts = [Part(forecast, now - forecast.now) for forecast in forecasts]
-    return Forecast(system(parts, now), forecasts[0].clock)

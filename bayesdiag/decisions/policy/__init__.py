@@ -1,1 +1,1 @@
-"""When to look and when to service, at the least cost in the long run."""
+"""When to inspect and when to service, at the least cost in the long run."""

@@ -35,7 +35,7 @@ class LifePaths(ABC):
 
 
 class Horizons(NamedTuple):
-    """A belief in brief. These may be rough, since the policy learns what to make of them."""
+    """A belief in brief. These may be approximate, since the policy learns what they mean."""
 
     soon: Array  # the wait with a given small risk
     usual: Array  # the median remaining life

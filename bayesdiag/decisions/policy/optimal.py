@@ -41,28 +41,31 @@ class Cells:
     joined: Array | None = None  # for each cell, the one whose rule it follows
 
     @classmethod
-    def of(cls, seen: Horizons, ages: Array, old: float) -> Self:
+    def of(cls, horizons: Horizons, ages: Array, old: float) -> Self:
         soon, usual = [], []
         for stage in range(3):
-            own = _stages(seen, ages, old) == stage
+            own = _stages(horizons, ages, old) == stage
             own = own if own.sum() >= 50 else np.ones_like(own)
             rows = int(np.clip(own.sum() // (IN_A_CELL * COLUMNS), 4, 30))
             # The few beliefs with the shortest waits differ the most, and hold most of the risk.
-            low = np.quantile(seen.soon[own], np.array([1 / 8, 1 / 4, 1 / 2]) / rows)
-            edges = np.unique(_coarse(np.r_[low, _quantiles(seen.soon[own], rows)]))
-            row, lives = np.searchsorted(edges, seen.soon[own]), seen.usual[own]
+            low = np.quantile(horizons.soon[own], np.array([1 / 8, 1 / 4, 1 / 2]) / rows)
+            edges = np.unique(_rounded(np.r_[low, _quantiles(horizons.soon[own], rows)]))
+            row, lives = np.searchsorted(edges, horizons.soon[own]), horizons.usual[own]
             columns = int(np.clip(own.sum() // (IN_A_CELL * rows), 1, COLUMNS))
             soon.append(edges)
             usual.append(
-                _coarse(
+                _rounded(
                     np.array(
-                        [_quantiles(lives[row == at], columns) for at in range(len(edges) + 1)]
+                        [
+                            _quantiles(lives[row == place], columns)
+                            for place in range(len(edges) + 1)
+                        ]
                     )
                 )
             )
         grid = cls(old, tuple(soon), tuple(usual))
-        counts = np.bincount(grid.holding(seen, ages), minlength=sum(grid.sizes))
-        # A rule from a handful of beliefs is luck, so such a cell joins the nearest full one.
+        counts = np.bincount(grid.holding(horizons, ages), minlength=sum(grid.sizes))
+        # A rule from a handful of beliefs is noise, so such a cell joins the nearest full one.
         places = np.array(
             [
                 (100 * stage, row, column / 2)
@@ -78,21 +81,21 @@ class Cells:
     def sizes(self) -> list[int]:
         return [len(edges) * (edges.shape[1] + 1) for edges in self.usual]
 
-    def holding(self, seen: Horizons, ages: Array) -> Array:
-        stages, cells = _stages(seen, ages, self.old), np.empty(len(ages), int)
+    def holding(self, horizons: Horizons, ages: Array) -> Array:
+        stages, cells = _stages(horizons, ages, self.old), np.empty(len(ages), int)
         for stage, (soon, usual) in enumerate(zip(self.soon, self.usual, strict=True)):
-            row = np.searchsorted(soon, seen.soon[own := stages == stage])
-            column = (usual[row] < seen.usual[own, None]).sum(axis=1)
+            row = np.searchsorted(soon, horizons.soon[own := stages == stage])
+            column = (usual[row] < horizons.usual[own, None]).sum(axis=1)
             cells[own] = sum(self.sizes[:stage]) + row * (usual.shape[1] + 1) + column
         return cells if self.joined is None else self.joined[cells]
 
 
-def _stages(seen: Horizons, ages: Array, old: float) -> Array:
-    return np.where(seen.found, 2, ages > old)
+def _stages(horizons: Horizons, ages: Array, old: float) -> Array:
+    return np.where(horizons.found, 2, ages > old)
 
 
-def _coarse(edges: Array) -> Array:
-    """Like beliefs are left in one cell, since the rules of many small ones differ only by luck."""
+def _rounded(edges: Array) -> Array:
+    """Like beliefs are left in one cell, since the rules of small ones differ only by chance."""
     with np.errstate(divide="ignore"):
         return np.exp(NARROWEST * np.round(np.log(edges) / NARROWEST))
 
@@ -119,10 +122,10 @@ class AdaptiveRule:
 
         return decide
 
-    def action(self, seen: Horizons, ages: Array) -> tuple[Array, Array]:
-        cell = self.cells.holding(seen, ages)
+    def action(self, horizons: Horizons, ages: Array) -> tuple[Array, Array]:
+        cell = self.cells.holding(horizons, ages)
         service = self.service[cell]
-        return service, self.spec.allowed(self.multiple[cell] * seen.soon, service)
+        return service, self.spec.allowed(self.multiple[cell] * horizons.soon, service)
 
 
 class Beliefs(NamedTuple):
@@ -151,42 +154,44 @@ class DecisionProcess:
         cls, monitor: Monitor, spec: PolicySpec, lives: LifePaths, rng: np.random.Generator
     ) -> Self:
         beliefs = explored(monitor, spec, lives, rng)
-        seen = monitor.horizons(beliefs.state, spec.risk)
+        horizons = monitor.horizons(beliefs.state, spec.risk)
         cells, ends = (
-            Cells.of(seen, beliefs.age, OLD * monitor.usual_life),
+            Cells.of(horizons, beliefs.age, OLD * monitor.usual_life),
             lives.ends[beliefs.life],
         )
-        cell, size = cells.holding(seen, beliefs.age), sum(cells.sizes)
+        cell, size = cells.holding(horizons, beliefs.age), sum(cells.sizes)
         # Each draw of the posterior counts alike, and not by how long its lives are.
         lengths = np.minimum(lives.ends, lives.horizon) + 1e-6 * monitor.usual_life
-        pace = (np.bincount(lives.draws) / np.bincount(lives.draws, lengths))[lives.draws]
-        pace = np.minimum(pace[beliefs.life], 10 * np.median(pace))
-        weight = pace / np.bincount(cell, pace, size)[cell]
+        renewal_rate = (np.bincount(lives.draws) / np.bincount(lives.draws, lengths))[lives.draws]
+        renewal_rate = np.minimum(renewal_rate[beliefs.life], 10 * np.median(renewal_rate))
+        weight = renewal_rate / np.bincount(cell, renewal_rate, size)[cell]
 
-        actions = [(at, False) for at in TO_INSPECT] + [(at, True) for at in TO_SERVICE]
+        actions = [(multiple, False) for multiple in TO_INSPECT] + [
+            (multiple, True) for multiple in TO_SERVICE
+        ]
         fails, wastes, leads = [], [], []
         for multiple, service in track(actions, "Working out the policy", len(actions)):
-            due = beliefs.age + spec.allowed(multiple * seen.soon, service)
+            due = beliefs.age + spec.allowed(multiple * horizons.soon, service)
             due = np.minimum(due, lives.horizon)
-            # Part of a failure is imagined, or the least cost would go to the luckiest count.
-            imagined = (1 - 1 / (1 + multiple)) / (1 + np.bincount(cell, minlength=size))
+            # A pseudo-count of failures, or the least cost would go to a count low by chance.
+            pseudo_count = (1 - 1 / (1 + multiple)) / (1 + np.bincount(cell, minlength=size))
             fails.append(
-                imagined + (1 - imagined) * np.bincount(cell, weight * (ends <= due), size)
+                pseudo_count + (1 - pseudo_count) * np.bincount(cell, weight * (ends <= due), size)
             )
             unused = service * np.maximum(np.minimum(ends, lives.horizon) - due, 0)
-            wastes.append(np.bincount(cell, weight * pace * unused, size))
+            wastes.append(np.bincount(cell, weight * renewal_rate * unused, size))
             if not service:
                 inspected = np.flatnonzero((due < ends) & (due < lives.horizon))
                 pairs = cell[inspected] * size
-                for at in range(0, len(inspected), _BLOCK):
-                    own = inspected[at : at + _BLOCK]
+                for first in range(0, len(inspected), _BLOCK):
+                    own = inspected[first : first + _BLOCK]
                     signals = lives.signals(beliefs.life[own], due[own], rng)
                     state = monitor.after(beliefs.state[:, own], due[own], signals)
                     then = monitor.horizons(state, spec.risk)
-                    pairs[at : at + _BLOCK] += cells.holding(then, due[own])
+                    pairs[first : first + _BLOCK] += cells.holding(then, due[own])
                 led = np.bincount(pairs, weight[inspected], size**2).reshape(size, size)
-                leads.append((1 - imagined[:, None]) * led)
-        start = np.bincount(cell, pace * beliefs.first, size)
+                leads.append((1 - pseudo_count[:, None]) * led)
+        start = np.bincount(cell, renewal_rate * beliefs.first, size)
         found = np.array(fails), np.array(wastes), np.array(leads)
         return cls(monitor, spec, cells, *found, start / start.sum())
 

@@ -29,7 +29,9 @@ def interval(policy: Policy, ax: Axes) -> None:
     rounds, unit = core.rounds, core.posterior.clock.unit
     label = "Fixed rounds, each with its best alarm level"
     ax.plot(rounds.intervals, rounds.rates.min(axis=1), "o-", color=CLASSIC, label=label)
-    ax.axhline(core.scored(core.fixed_age)[0].mean(), color=RECORDS, ls=":", label="Best fixed age")
+    ax.axhline(
+        core.evaluated(core.fixed_age)[0].mean(), color=RECORDS, ls=":", label="Best fixed age"
+    )
     ax.axhline(policy.cost_rate.mean, color=POSTERIOR, linewidth=2, label="This policy")
     ax.axhspan(*policy.cost_rate.interval(), color=POSTERIOR, alpha=0.18, linewidth=0)
     ax.set(xscale="log", ylim=0, ylabel=_rate_label(policy), title="Cost against the interval")
@@ -54,9 +56,9 @@ def life(policy: Policy, ax: Axes) -> None:
     _, (failed,), (ended,) = follow(watched, lives, rng, own)
     ages = np.linspace(0, min(lives.ends[own[0]], lives.horizon), 200)
     unseen = value_of(lives.signals(own.repeat(len(ages)), ages, rng))
-    low, high = np.quantile(unseen, [0.02, 0.98])  # a wild reading must not set the scale
-    tame = (unseen >= low - (high - low) / 4) & (unseen <= high + (high - low) / 2) | (high == low)
-    ax.plot(ages[tame], unseen[tame], color="#b8c2cc", label="Readings that were not taken")
+    low, high = np.quantile(unseen, [0.02, 0.98])  # an outlier must not set the scale
+    usual = (unseen >= low - (high - low) / 4) & (unseen <= high + (high - low) / 2) | (high == low)
+    ax.plot(ages[usual], unseen[usual], color="#b8c2cc", label="Readings that were not taken")
     ax.plot(*np.transpose(inspections), "o", color=POSTERIOR, label="Inspections")
     if not failed:
         ax.axvline(ended, color=DUE, linewidth=2, label="Service")

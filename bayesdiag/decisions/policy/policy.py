@@ -11,6 +11,7 @@ from bayesdiag.decisions.forecast import Setting, is_daily, usual_gap
 from bayesdiag.decisions.policy.monitor import CurrentLife, Horizons, Rule
 from bayesdiag.decisions.policy.simple import FixedAge, Rounds
 from bayesdiag.decisions.policy.solution import POSTERIOR_DRAWS, Solution
+from bayesdiag.notices import no_effect
 from bayesdiag.reading.options import Records
 from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, estimate
@@ -50,32 +51,37 @@ class Policy(Facade[Solution]):
         The keywords are those that `fit_symptom` reads records by. A policy of lifetimes takes
         `age`, that of the last inspection, and `found`, whether it showed a fault.
         """
-        seen, spec = self._core.monitor.current_life(readings, options), self._core.spec
-        service, wait, horizons = self._core.action(seen)
+        ignored = no_effect(
+            "on a policy's advice", alert=options.get("alert"), method=options.get("method")
+        )
+        if isinstance(self._core.rule, FixedAge):
+            ignored += no_effect("on a policy that goes by age alone", found=options.get("found"))
+        life, spec = self._core.monitor.current_life(readings, options), self._core.spec
+        service, wait, horizons = self._core.action(life)
         return Advice(
             "service" if service else "inspect",
             wait,
-            seen.clock.moment(seen.now + wait),
-            self._reason(seen, horizons, service, wait, wait <= spec.lead_time),
-            (*self._core.doubts, *seen.warnings),
-            seen.clock.unit,
-            _core=Setting(seen.name, is_daily(seen.clock, usual_gap(seen.ages), wait)),
+            life.clock.moment(life.now + wait),
+            self._reason(life, horizons, service, wait, wait <= spec.lead_time),
+            (*self._core.doubts, *life.warnings, *ignored),
+            life.clock.unit,
+            _core=Setting(life.name, is_daily(life.clock, usual_gap(life.ages), wait)),
         )
 
     @property
     def cost_rate(self) -> Estimate:
         """The cost of a unit of time. The classic value is that of the delay-time formula."""
         classic = self._core.monitor.classic_rounds(self._core.spec)
-        return estimate("cost rate", self._core.score[0], classic=classic and classic[1])
+        return estimate("cost rate", self._core.performance[0], classic=classic and classic[1])
 
     @property
     def failure_probability(self) -> float:
         """The share of lives that end in failure."""
-        return float(self._core.score[1].failed.mean())
+        return float(self._core.performance[1].failed.mean())
 
     @property
     def inspections_per_life(self) -> float:
-        return float(self._core.score[1].inspections.mean())
+        return float(self._core.performance[1].inspections.mean())
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -115,7 +121,7 @@ class Policy(Facade[Solution]):
 
     def _row(self, rule: Rule, lives: int | None = None) -> dict[str, float]:
         core = self._core
-        rates, outcomes = core.score if rule is core.rule else core.scored(rule, lives)
+        rates, outcomes = core.performance if rule is core.rule else core.evaluated(rule, lives)
         low, high = np.quantile(rates, [0.05, 0.95])
         rounds = rule if isinstance(rule, Rounds) else None
         return {
@@ -130,20 +136,22 @@ class Policy(Facade[Solution]):
         }
 
     def _reason(
-        self, seen: CurrentLife, left: Horizons, service: bool, wait: float, now: bool
+        self, life: CurrentLife, left: Horizons, service: bool, wait: float, now: bool
     ) -> str:
-        if seen.failed:
+        if life.failed:
             return "The last reading is past the limit."
         if np.isinf(wait):
             return "Neither inspections nor early service would save what they cost."
         if isinstance(self._core.rule, FixedAge):
             return "Inspections would cost more than they save, so its age decides."
-        life = about(float(left.usual[0]), seen.clock.unit)
+        usual = about(float(left.usual[0]), life.clock.unit)
         lead = "A fault seems to have begun and it" if left.found[0] else "It"
         if service:
-            why = "running on is not worth the risk" if now else "a further look would not pay"
+            why = (
+                "running on is not worth the risk" if now else "a further inspection would not pay"
+            )
         elif wait >= self._core.spec.longest_wait:
             why = "this is the longest wait allowed"
         else:
-            why = "a look then costs less than servicing early or risking a failure"
-        return f"{lead} has about {life} left, and {why}."
+            why = "an inspection then costs less than servicing early or risking a failure"
+        return f"{lead} has about {usual} left, and {why}."

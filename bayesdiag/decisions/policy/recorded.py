@@ -20,8 +20,8 @@ class RecordedLives(LifePaths):
     @classmethod
     def of(cls, lives: Sequence[tuple[Array, Array, float]]) -> Self:
         ages, signals, ends = zip(*lives, strict=True)
-        horizon = 2 * max(at[-1] for at in ages)
-        moved = np.concatenate([at + place * horizon for place, at in enumerate(ages)])
+        horizon = 2 * max(own[-1] for own in ages)
+        moved = np.concatenate([own + place * horizon for place, own in enumerate(ages)])
         return cls(
             np.array(ends), np.zeros(len(ends), int), horizon, moved, np.concatenate(signals)
         )

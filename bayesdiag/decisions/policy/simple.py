@@ -33,7 +33,7 @@ class FixedAge:
         rules = [
             cls(age, spec.lead_time) for age in (*np.geomspace(first, ends.max(), 150), np.inf)
         ]
-        rates = [follow(at, lives, rng).cost_rates(spec, lives.draws).mean() for at in rules]
+        rates = [follow(rule, lives, rng).cost_rates(spec, lives.draws).mean() for rule in rules]
         rates[-1] *= 1 - WORTHWHILE
         return rules[int(np.argmin(rates))]
 
@@ -100,10 +100,10 @@ class Waits:
 
         def decide(places: Array, ages: Array, signals: Array) -> tuple[Array, Array]:
             found = np.empty(len(places))
-            for at, place in enumerate(places):
-                histories[place].append((ages[at], signals[at]))
+            for index, place in enumerate(places):
+                histories[place].append((ages[index], signals[index]))
                 wait = self.wait(*np.transpose(histories[place]))
-                found[at] = self.least if wait is None else wait
+                found[index] = self.least if wait is None else wait
             service = found < self.least
             return service, self.spec.allowed(np.where(service, 0.0, found), service)
 

@@ -14,9 +14,10 @@ from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.policy.trials import Outcomes, follow
 from bayesdiag.decisions.replacement import WORTHWHILE
 from bayesdiag.errors import DataError
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.results.posterior import Posterior
-from bayesdiag.text import amount, figure, percent, rounded
+from bayesdiag.text import amount, figure, percent
 
 POSTERIOR_DRAWS = 100
 MOST_LIVES, FEWEST_LIVES = 20_000, 4000
@@ -58,7 +59,7 @@ class Solution:
         process, others = DecisionProcess.learnt(monitor, spec, lives, rng), self.lives("choosing")
         adaptive, outcomes = self._within_cap(process, others)
         by_age = self.tried(fixed, others)
-        rates = [at.cost_rates(spec, others.draws).mean() for at in (by_age, outcomes)]
+        rates = [tried.cost_rates(spec, others.draws).mean() for tried in (by_age, outcomes)]
         allowed = fixed.age <= spec.longest_wait and self._safe_enough(by_age)
         simpler = allowed and (
             rates[0] * (1 - WORTHWHILE) <= rates[1] or not outcomes.inspections.any()
@@ -68,7 +69,7 @@ class Solution:
     def _within_cap(
         self, process: DecisionProcess, lives: LifePaths
     ) -> tuple[AdaptiveRule, Outcomes]:
-        """A failure is counted dearer and dearer, until few enough lives end in one."""
+        """A failure is counted as ever more costly, until few enough lives end in one."""
 
         def trial(factor: float) -> tuple[AdaptiveRule, Outcomes]:
             rule = process.solved(self.spec.failure_cost * factor)
@@ -76,7 +77,7 @@ class Solution:
 
         # The cost is flat near its least, and real machines fail in more ways than the model's.
         cautious = [trial(factor) for factor in CAUTIONS]
-        rates = [at.cost_rates(self.spec, lives.draws).mean() for _, at in cautious]
+        rates = [outcomes.cost_rates(self.spec, lives.draws).mean() for _, outcomes in cautious]
         found = cautious[np.flatnonzero(np.divide(rates, min(rates)) <= 1 + ALIKE)[-1]]
         if self._safe_enough(found[1]):
             return found
@@ -110,7 +111,7 @@ class Solution:
     def tried(self, rule: Rule, lives: LifePaths) -> Outcomes:
         return follow(rule, lives, self.posterior.rng("readings"))
 
-    def scored(self, rule: Rule, count: int | None = None) -> tuple[Array, Outcomes]:
+    def evaluated(self, rule: Rule, count: int | None = None) -> tuple[Array, Outcomes]:
         """The cost rate in each draw, and the outcomes."""
         lives = self._unseen if count is None else self.lives("scoring", count)
         outcomes = self.tried(rule, lives)
@@ -121,25 +122,25 @@ class Solution:
         return self.lives("scoring", 2 * self.count)
 
     @cached_property
-    def score(self) -> tuple[Array, Outcomes]:
-        return self.scored(self.rule)
+    def performance(self) -> tuple[Array, Outcomes]:
+        return self.evaluated(self.rule)
 
     @cached_property
     def rounds(self) -> RoundsTried:
         lives = self.lives("rounds", self.count // min(len(self.monitor.alarms), 5))
         return RoundsTried.on(lives, self.monitor.alarms, self.spec, self.posterior.rng("rounds"))
 
-    def action(self, seen: CurrentLife) -> tuple[bool, float, Horizons]:
+    def action(self, life: CurrentLife) -> tuple[bool, float, Horizons]:
         state = self.monitor.start(1)
-        for age, signal in zip(seen.ages[:, None], seen.signals[:, None], strict=True):
+        for age, signal in zip(life.ages[:, None], life.signals[:, None], strict=True):
             state = self.monitor.after(state, age, signal)
         horizons = self.monitor.horizons(state, self.spec.risk)
-        if seen.failed:
+        if life.failed:
             return True, 0.0, horizons
         if isinstance(self.rule, AdaptiveRule):
-            service, wait = self.rule.action(horizons, seen.ages[-1:])
+            service, wait = self.rule.action(horizons, life.ages[-1:])
         else:
-            service, wait = self.rule(1)(np.zeros(1, int), seen.ages[-1:], seen.signals[-1:])
+            service, wait = self.rule(1)(np.zeros(1, int), life.ages[-1:], life.signals[-1:])
         return bool(service[0]), float(wait[0]), horizons
 
     @cached_property
@@ -152,17 +153,11 @@ class Solution:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        outcomes, longest, said = self.score[1], self.monitor.longest_record, []
+        outcomes, longest, said = self.performance[1], self.monitor.longest_record, []
         if (life := float(np.median(outcomes.length))) > 1.5 * longest > 0:
-            said.append(
-                f"This is an extrapolation: the policy runs a machine to an age of about "
-                f"{figure(life)}, and the records end at {figure(longest)}."
-            )
-        if outcomes.failed.mean() > MANY_FAILURES:
-            said.append(
-                f"Even so, {percent(round(outcomes.failed.mean(), 2))} of lives end in failure, as "
-                "preventing them would cost more. max_failure_probability= caps that."
-            )
+            said.append(Notice("policy_extrapolates", age=life, longest=longest))
+        if (share := float(outcomes.failed.mean())) > MANY_FAILURES:
+            said.append(Notice("policy_many_failures", share=round(share, 2)))
         return (*self.doubts, *said)
 
     @cached_property
@@ -170,17 +165,20 @@ class Solution:
         """Those that every piece of advice carries."""
         if not (lives := self.monitor.recorded()):
             return self.posterior.warnings
-        failed, expected = self.tried(self.rule, lives).failed, self.score[1].failed.mean()
+        failed, expected = self.tried(self.rule, lives).failed, self.performance[1].failed.mean()
         if failed.sum() < 2 or special.bdtrc(failed.sum() - 1, len(failed), expected) > 0.02:
             return self.posterior.warnings
         return (
             *self.posterior.warnings,
-            f"On the fleet's own records this policy would have lost {failed.sum()} of "
-            f"{len(failed)} machines, and its simulations lose {rounded(100 * expected)}%. Expect "
-            "more failures, and a higher cost, than it says.",
+            Notice(
+                "policy_worse_on_records",
+                lost=int(failed.sum()),
+                machines=len(failed),
+                expected_percent=float(100 * expected),
+            ),
         )
 
     def __getstate__(self) -> dict[str, object]:
         """The simulated lives are large, and can be made again."""
-        kept = {at.name: getattr(self, at.name) for at in fields(self)}
+        kept = {field.name: getattr(self, field.name) for field in fields(self)}
         return kept | {"doubts": self.doubts}

@@ -54,8 +54,8 @@ class PolicySpec:
     @property
     def risk(self) -> float:
         """Roughly the chance of failure that one inspection is worth."""
-        worth = self.inspection_cost / max(self.failure_cost - self.planned_cost, 1e-300)
-        return float(np.clip(min(worth, self.max_failure_probability / 5), 1e-3, 0.05))
+        break_even = self.inspection_cost / max(self.failure_cost - self.planned_cost, 1e-300)
+        return float(np.clip(min(break_even, self.max_failure_probability / 5), 1e-3, 0.05))
 
     def allowed(self, waits: Array, service: Array | bool) -> Array:
         """The nearest waits that the plant can keep."""

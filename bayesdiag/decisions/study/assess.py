@@ -15,12 +15,14 @@ from bayesdiag.decisions.study.assessment import Assessment
 from bayesdiag.decisions.study.sources import fitted
 from bayesdiag.errors import DataError, listed, one_of, probability
 from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.notices import Notice, labelled, no_effect
 from bayesdiag.reading.clock import Clock
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.text import about, figure
 
-STATED = "stated prior"
+View = tuple[str, ...]  # a source, and the separate failure modes that multiply it
+STATED: View = ("stated prior",)
 
 
 @runtime_checkable
@@ -60,8 +62,8 @@ def assess(
 
     Each of the five sources is a fit, or its records, or {"records": ..., option: ...} with the
     options of its `fit_` function; `instruments` may be their availability. `age` and `in_data`
-    place the machine in its lifetime law. `reading` is today's, from `test`; `prior` gives the
-    states' probabilities before it, beside or in place of the fits' chances over `task`.
+    place the machine in its lifetime distribution. `reading` is today's, from `test`; `prior`
+    gives the states' probabilities before it, beside or in place of the fits' chances over `task`.
     `test_horizon` is what the test's "unfit" means: failing within so long. Without it, the task.
 
     Lifetime, symptom and damage are taken as views of one failure mode: they are never
@@ -79,23 +81,24 @@ def assess(
     }
     stated_availability = isinstance(instruments, int | float | Estimate)
     fits = {
-        source: fitted(source, at, seed)
-        for source, at in given.items()
-        if at is not None and not (source == "instruments" and stated_availability)
+        source: fitted(source, evidence, seed)
+        for source, evidence in given.items()
+        if evidence is not None and not (source == "instruments" and stated_availability)
     }
     if not fits and prior is None:
         raise DataError(f"There is nothing to assess. Give any of {listed(given)}.")
-    assumptions: list[str] = []
-    missing: list[str] = []
+    assumptions, missing, doubts, ignored = (list[str]() for _ in range(4))
     cores: dict[str, object] = {source: core_of(fit) for source, fit in fits.items()}
     diagnosis = core if isinstance(core := cores.get("test"), DiagnosticTest) else None
-    forecasters = {source: at for source, at in cores.items() if isinstance(at, Forecaster)}
+    forecasters = {source: core for source, core in cores.items() if isinstance(core, Forecaster)}
     if _holds_lifetimes(cores.get("symptom"), forecasters.get("lifetime")):
-        forecasters, age = {at: fit for at, fit in forecasters.items() if at != "lifetime"}, None
-        assumptions.append(
-            "The symptom fit holds the lifetimes and the age, so they are not counted again."
-        )
-    forecasts, doubts = _forecasts(forecasters, age, in_data)
+        ignored += no_effect("here, as the symptom fit holds the age", age=age, in_data=in_data)
+        assumptions.append(Notice("lifetimes_held"))
+        del forecasters["lifetime"]
+        age = None
+    elif "lifetime" not in forecasters:
+        ignored += no_effect("without lifetime=", age=age, in_data=in_data)
+    forecasts = _forecasts(forecasters, age, in_data, doubts)
     if reading_from is not None:
         one_of(
             "reading_from", reading_from, [source for source in forecasts if source != "lifetime"]
@@ -108,63 +111,56 @@ def assess(
     )
     availability = working if isinstance(working, Estimate) else None
 
-    beliefs: dict[str, Chances] = {}
+    if not views:
+        asked = {"task": task, "test_horizon": test_horizon, "reliability": reliability != 0.95}
+        ignored += no_effect("without lifetimes, readings or damages", **asked)
+    elif task is not None and (reading is None or not diagnosis):
+        ignored += no_effect("without reading= and test=", test_horizon=test_horizon)
+    if len(forecasts) < 2:
+        ignored += no_effect("without a second source", separate=bool(separate))
+
+    beliefs: dict[View, Chances] = {}
     task = test_horizon if task is None else task
-    if task is not None:
+    if views and task is not None:
         beliefs = {view: belief_in_task(forecast, task) for view, forecast in views.items()}
-        if views:
-            assumptions.append("Unfit means that the machine would not get through the task.")
+        assumptions.append(Notice("unfit_means"))
     elif views and prior is not None:
-        missing.append(
-            f"The state and the decision rest on the stated prior. Give the task's length to have "
-            f"{listed(forecasts)} count too."
-        )
-        doubts.append(
-            "The wait leaves the stated prior out. Pass task=, the time that it is about."
-        )
+        missing.append(Notice("only_prior_counts", sources=[*forecasts]))
+        doubts.append(Notice("prior_left_out"))
     if prior is not None:
         states = ("fit", "unfit") if beliefs else diagnosis.states if diagnosis else None
         beliefs[STATED] = as_chances("prior", prior, states)
         if views and task is not None:
             views[STATED], beliefs[STATED] = _believed(views, task, beliefs[STATED], reliability)
-    tested: dict[str, Chances] = {}  # over the test's horizon, where that is not the task
+    tested: dict[View, Chances] = {}  # over the test's horizon, where that is not the task
     if reading is not None and diagnosis and beliefs:
         for view, before in beliefs.items():
-            if reading_from in view.split(" with "):
-                assumptions.append(
-                    f"The {reading_from} records hold today's reading, so it is not applied to the "
-                    f"{view} view again."
-                )
+            if reading_from in view:
+                assumptions.append(Notice("reading_held", source=reading_from, view=_name(view)))
                 continue
             if view not in views:
                 beliefs[view] = diagnosis.after(reading, before, working, when_down)
                 continue
             length = views[view].clock.length
             ahead = length("task", task)
-            span = ahead if test_horizon is None else length("test_horizon", test_horizon)
-            before = before if span == ahead else belief_in_task(views[view], span)
+            horizon = ahead if test_horizon is None else length("test_horizon", test_horizon)
+            before = before if horizon == ahead else belief_in_task(views[view], horizon)
             after = beliefs[view] = diagnosis.after(reading, before, working, when_down)
-            views[view] = after_belief(views[view], span, after, "the reading")
-            if span != ahead:
+            views[view] = after_belief(views[view], horizon, after, "the reading")
+            if horizon != ahead:
                 tested[view] = after
             if test_horizon is None:
-                doubts.append(
-                    f"The test is taken to tell whether the machine fails within the task, "
-                    f"{figure(span)}, so what the reading does to the wait depends on the task. "
-                    "Pass test_horizon=, the time ahead that the test was validated for."
-                )
+                doubts.append(Notice("test_horizon_assumed", task=horizon))
         if reading_from is None and {"symptom", "damage"} & set(fits):
-            assumptions.append(
-                "Today's reading is a test of its own, and not in the machine's records. If it is "
-                "in them, pass reading_from=."
-            )
+            assumptions.append(Notice("reading_apart"))
         if working is None:
-            assumptions.append("With no log of the instruments, they are taken as always working.")
-    elif reading is not None:
-        missing.append(
-            "The reading is not used: that needs "
-            f"{'a prior, or a fit and the task' if 'test' in fits else 'the counts of the test'}."
-        )
+            assumptions.append(Notice("instruments_assumed"))
+    else:
+        needs = "a prior, or a fit and the task" if diagnosis else "the counts of the test"
+        if reading is not None:
+            missing.append(Notice("reading_not_used", needs=needs))
+        ignored += no_effect(f"without {needs}", reading=reading)
+        ignored += no_effect("unless a reading is used", reading_from=reading_from)
 
     for view, after in tested.items():
         in_task = belief_in_task(views[view], task)
@@ -177,39 +173,51 @@ def assess(
     plans = {view: plan_inspection(forecast, reliability) for view, forecast in views.items()}
     set_by = min(plans, key=lambda view: plans[view].wait, default=None)
     if not plans:
-        missing.append("The next inspection needs lifetimes, symptom readings or damages.")
+        missing.append(Notice("no_inspection"))
     belief = _riskiest(beliefs, assumptions)
     if belief and views and task is not None:
         clock = next(iter(views.values())).clock
         belief = replace(belief, task=about(clock.length("task", task), clock.unit, 4))
     decision = None
     if belief is None:
-        missing.append(
-            "The machine's state and the decision need a prior, or a fit and the task's length."
+        missing.append(Notice("no_state"))
+        ignored += no_effect(
+            "without a prior, or a fit and the task", costs=costs, consequences=consequences
         )
     elif costs is None and consequences is None:
-        missing.append("The decision needs the costs.")
+        missing.append(Notice("no_costs"))
     else:
         if belief.next_test is None and diagnosis:
             belief = replace(belief, next_test=diagnosis.next_test(working, when_down))
         decision = decide(belief, costs, consequences=consequences)
+    if not (diagnosis and belief and (reading is not None or decision)):
+        stated = instruments if isinstance(instruments, int | float) else None
+        ignored += no_effect(
+            "unless a test is read, or valued by costs",
+            test=test,
+            instruments=stated,
+            when_down=when_down,
+        )
+    elif working is None:
+        ignored += no_effect("without instruments=", when_down=when_down)
 
     warnings = {
-        said: f"{source.capitalize()}: {said}"
+        said: labelled(source.capitalize(), said)
         for source, fit in fits.items()
         for said in fit.warnings
     }
     further = [
         *(plans[set_by].warnings if set_by else ()),
         *(belief.warnings if belief else ()),
+        *ignored,
         *doubts,
     ]
     warnings |= {said: said for said in further if said not in warnings}
     return Assessment(
         str(name),
-        plans.get(set_by or ""),
-        set_by,
-        plans,
+        plans[set_by] if set_by else None,
+        _name(set_by) if set_by else None,
+        {_name(view): plan for view, plan in plans.items()},
         availability,
         Belief(belief) if belief else None,
         decision,
@@ -218,7 +226,12 @@ def assess(
         tuple(missing),
         tuple(warnings.values()),
         seed,
+        _core=set_by or (),
     )
+
+
+def _name(view: View) -> str:
+    return " with ".join(view)
 
 
 def _holds_lifetimes(symptom: object, lifetime: Forecaster | None) -> bool:
@@ -228,9 +241,9 @@ def _holds_lifetimes(symptom: object, lifetime: Forecaster | None) -> bool:
 
 
 def _forecasts(
-    fits: Mapping[str, Forecaster], age: object, in_data: bool
-) -> tuple[dict[str, Forecast], list[str]]:
-    """Each source's, in one unit of time, and any doubt that they start from one moment."""
+    fits: Mapping[str, Forecaster], age: object, in_data: bool, doubts: list[str]
+) -> dict[str, Forecast]:
+    """Each source's, in one unit of time. `doubts` is told if they start from different moments."""
     forecasts = {
         source: fits[source].forecast() for source in ("symptom", "damage") if source in fits
     }
@@ -241,15 +254,16 @@ def _forecasts(
         raise DataError(
             f"The sources count time in {listed(sorted(named, key=str))}. Give them one time_unit."
         )
-    unit, doubts = next(iter(named), None), []
-    ends = {source: figure(at.clock.moment(at.now)) for source, at in forecasts.items()}
-    undated = [at.now for at in forecasts.values() if at.clock.origin is None]
+    unit = next(iter(named), None)
+    ends = {
+        source: figure(forecast.clock.moment(forecast.now))
+        for source, forecast in forecasts.items()
+    }
+    undated = [forecast.now for forecast in forecasts.values() if forecast.clock.origin is None]
     if "lifetime" in fits:
         if age is None:
             age = max(undated, default=0.0)
-            doubts.append(
-                f"No age was given, so the lifetimes are read at age {figure(age)}. Pass age=."
-            )
+            doubts.append(Notice("age_assumed", age=age))
         forecasts = {
             "lifetime": fits["lifetime"].forecast(
                 age=Clock(unit).length("age", age), in_data=in_data
@@ -260,60 +274,48 @@ def _forecasts(
         ends["age"] = figure(Clock(unit).length("age", age))
     if len(set(ends.values())) > 1:
         shown = ", ".join(f"{source} {end}" for source, end in ends.items())
-        doubts.append(
-            f"The sources end at different times ({shown}), and each wait counts from its own. "
-            "Bring the records up to today."
-        )
+        doubts.append(Notice("sources_end_apart", ends=shown))
     return {
-        source: replace(at, clock=replace(at.clock, unit=unit)) for source, at in forecasts.items()
-    }, doubts
+        source: replace(forecast, clock=replace(forecast.clock, unit=unit))
+        for source, forecast in forecasts.items()
+    }
 
 
 def _views(
     forecasts: Mapping[str, Forecast], separate: Sequence[str], assumptions: list[str]
-) -> dict[str, Forecast]:
-    modes = [
-        one_of("A source in separate", at, forecasts)
-        for at in dict.fromkeys([separate] if isinstance(separate, str) else separate)
-    ]
+) -> dict[View, Forecast]:
+    listed_apart = dict.fromkeys([separate] if isinstance(separate, str) else separate)
+    modes = [one_of("A source in separate", source, forecasts) for source in listed_apart]
     if len(modes) == len(forecasts):
         modes = modes[1:]
-    views = {source: at for source, at in forecasts.items() if source not in modes}
-    if len(views) > 1:
-        assumptions.append(
-            f"The sources ({', '.join(views)}) are views of one failure mode. They are not "
-            "multiplied: the most cautious rules."
-        )
+    sources = [source for source in forecasts if source not in modes]
+    if len(sources) > 1:
+        assumptions.append(Notice("one_failure_mode", sources=sources))
+    views: dict[View, Forecast] = {(source,): forecasts[source] for source in sources}
     for mode in modes:
-        assumptions.append(
-            f"The {mode} evidence is of a separate, independent failure mode, so its reliability "
-            "multiplies the rest."
-        )
+        assumptions.append(Notice("separate_failure_mode", source=mode))
         views = {
-            f"{view} with {mode}": with_mode(at, forecasts[mode], mode)
-            for view, at in views.items()
+            (*view, mode): with_mode(own, forecasts[mode], mode) for view, own in views.items()
         }
     return views
 
 
 def _believed(
-    views: Mapping[str, Forecast], task: object, stated: Chances, reliability: float
+    views: Mapping[View, Forecast], task: object, stated: Chances, reliability: float
 ) -> tuple[Forecast, Chances]:
     """The stated chance of failing in the task, with its timing from the most cautious view."""
     found = []
     for view in views.values():
-        weights = [at for at in (view.weights, stated.weights) if at is not None]
+        weights = [own for own in (view.weights, stated.weights) if own is not None]
         belief = replace(stated, weights=np.prod(weights, axis=0) if weights else None)
-        span = view.clock.length("task", task)
-        found.append((after_belief(view, span, belief, "the stated prior"), belief))
-    return min(found, key=lambda at: at[0].wait(probability("reliability", reliability)))
+        length = view.clock.length("task", task)
+        found.append((after_belief(view, length, belief, "the stated prior"), belief))
+    return min(found, key=lambda pair: pair[0].wait(probability("reliability", reliability)))
 
 
-def _riskiest(beliefs: Mapping[str, Chances], assumptions: list[str]) -> Chances | None:
+def _riskiest(beliefs: Mapping[View, Chances], assumptions: list[str]) -> Chances | None:
     if len(beliefs) < 2:
         return next(iter(beliefs.values()), None)
-    view = max(beliefs, key=lambda at: beliefs[at]["unfit"].mean)
-    assumptions.append(
-        f"The state and the decision follow the {view} view, which gives the highest risk."
-    )
+    view = max(beliefs, key=lambda view: beliefs[view]["unfit"].mean)
+    assumptions.append(Notice("riskiest_view", view=_name(view)))
     return beliefs[view]

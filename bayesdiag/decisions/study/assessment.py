@@ -1,19 +1,20 @@
 """What `assess` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bayesdiag.decisions.belief import Belief
 from bayesdiag.decisions.decision import Decision
 from bayesdiag.decisions.inspection import InspectionPlan
 from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.facade import Facade
 from bayesdiag.results.fit import AnyFit
 from bayesdiag.text import Text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment(upward.Worded):
+class Assessment(Facade[tuple[str, ...]]):
     """The answers for one machine. One that cannot be given is None, and `missing` says why.
 
     `plans` has the inspection that each view of the machine asks for; `plan` is the earliest,
@@ -33,6 +34,7 @@ class Assessment(upward.Worded):
     missing: tuple[str, ...]
     warnings: tuple[str, ...]
     seed: int
+    _core: tuple[str, ...] = field(default=(), kw_only=True)  # the sources that set the plan
 
     def summary(self) -> Text:
         """The answers in plain words, with the assumptions and the warnings."""

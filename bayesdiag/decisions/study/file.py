@@ -41,7 +41,7 @@ def read_study(path: Path) -> tuple[dict[str, Any], list[Path]]:
                 one_of(
                     f"A key under [{key}] in {path.name}",
                     option,
-                    [at for at in dict.fromkeys(known) if at not in ("reading", "counts")],
+                    [name for name in dict.fromkeys(known) if name not in ("reading", "counts")],
                 )
                 given[option] = (
                     beside(value) if option in ("records", "prior", "lifetime") else value

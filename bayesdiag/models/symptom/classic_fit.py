@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesdiag.errors import DataError
 from bayesdiag.models.symptom import classic
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Tensor
 
 _SMOOTHING = {"error radius": classic.error_radius, "levelled limit": classic.levelled_limit}
@@ -29,9 +30,9 @@ class ClassicFit:
         for name, method in _SMOOTHING.items():
             try:
                 both = method(self.times, self.values, self.limit, rising=self.sign > 0)
-                found |= {f"{name}, {kind}": threshold for kind, threshold in both.items()}
+                found |= {_form(name, kind): threshold for kind, threshold in both.items()}
             except DataError as why:
-                found |= {f"{name}, {kind}": str(why) for kind in classic.MARGINS}
+                found |= {_form(name, kind): str(why) for kind in classic.MARGINS}
         return found
 
     @cached_property
@@ -66,7 +67,7 @@ class ClassicFit:
             forms["linear"] = "the paper gives it for a reliability above 0.8 only"
         return {
             name: at if isinstance(at, str) else at.wait for name, at in self.thresholds.items()
-        } | {f"symptom change, {form}": wait for form, wait in forms.items()}
+        } | {_form("symptom change", form): wait for form, wait in forms.items()}
 
     def reliability(self, waits: Tensor) -> Tensor:
         """Eq. 16."""
@@ -89,3 +90,7 @@ class ClassicFit:
         zero = 0.0 if self.sign > 0 and self.values[0] >= 0 else self.values[0]
         age = self.times[-1] - (min(self.times[0], 0) if self.from_new else self.times[0])
         return age, self.sign * (self.values[-1] - zero), self.sign * (self.limit - zero)
+
+
+def _form(method: str, form: str) -> str:
+    return Notice("classic_form", method=method, form=form)

@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 
 import bayesdiag
+from bayesdiag.notices import with_code
 from bayesdiag.presentation.report import plotting
 from bayesdiag.presentation.report.pictures import PHONE, image, kind_of
 from bayesdiag.presentation.report.trends import trend
@@ -34,6 +35,7 @@ def write(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    pages.tests["footnote"] = lambda line: bool(with_code([line], "classic_not_applicable"))
     script = (
         resources.files("bayesdiag.presentation.report")
         .joinpath("worklist.js")
@@ -42,7 +44,7 @@ def write(
     libraries = [f"{name} {metadata.version(name)}" for name in ("pymc", "numpy", "scipy")]
     page = pages.get_template("page.html").render(
         said=said,
-        images=[(wide, image(at, PHONE)) for at in said.pictures if (wide := image(at))],
+        images=[(wide, image(shown, PHONE)) for shown in said.pictures if (wide := image(shown))],
         beside=[row for answer in said.answers for row in answer.beside],
         fits=[_described(name, fit, said) for name, fit in said.fits.items()],
         trend=trend,
@@ -63,16 +65,18 @@ def write(
 
 
 def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:
-    above = {kind_of(at) for at in whole.pictures if at.subject is fit}
+    above = {kind_of(shown) for shown in whole.pictures if shown.subject is fit}
     images = [
-        image(Shown(fit, at, {"due": False})) for at in plotting.plots_of(fit) if at not in above
+        image(Shown(fit, kind, {"due": False}))
+        for kind in plotting.plots_of(fit)
+        if kind not in above
     ]
     posterior, said = core_of(fit), described(fit)
     # An earlier fit is carried as long lists of numbers, which would tell a reader nothing.
     settings = {
-        key: at
-        for key, at in as_plain(posterior.spec).items()
-        if at not in (None, [], {}) and len(json.dumps(at, default=str)) < 2000
+        key: setting
+        for key, setting in as_plain(posterior.spec).items()
+        if setting not in (None, [], {}) and len(json.dumps(setting, default=str)) < 2000
     }
     return {
         "name": name.capitalize(),

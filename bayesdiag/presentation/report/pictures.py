@@ -33,12 +33,12 @@ def image(shown: Shown, size: tuple[float, float] = plotting.SIZE) -> Image | No
     kind = kind_of(shown)
     known = list(inspect.signature(plotting.plots_of(shown.subject)[kind]).parameters.values())[2:]
     offered = {"classic": False, **shown.options}
-    if any(at.default is at.empty and at.name not in offered for at in known):
+    if any(keyword.default is keyword.empty and keyword.name not in offered for keyword in known):
         return None
     sheet, svg = Figure(size, layout="constrained"), io.StringIO()
     axes, options = (
         sheet.subplots(),
-        {at.name: offered[at.name] for at in known if at.name in offered},
+        {keyword.name: offered[keyword.name] for keyword in known if keyword.name in offered},
     )
     try:
         plotting.draw(shown.subject, kind, axes, options)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.numerics import Array
-from bayesdiag.presentation.wording.worklist import Entry
+from bayesdiag.presentation.wording.worklist import WorkItem
 from bayesdiag.text import figure, percent, rounded
 
 WIDTH, HEIGHT = 400, 150
@@ -29,7 +29,7 @@ class Trend(NamedTuple):
     times: list[Mark]
 
 
-def trend(entry: Entry) -> Trend | None:
+def trend(entry: WorkItem) -> Trend | None:
     if (picture := entry.picture) is None:
         return None
     times, values, ahead, band, limit = picture
@@ -39,18 +39,18 @@ def trend(entry: Entry) -> Trend | None:
     margin = 0.12 * (high - low) or 1
     first, last = (times if len(times) else ahead)[0], ahead[-1]
 
-    def x(at: Array | float) -> Array:
-        return np.round((at - first) / ((last - first) or 1) * WIDTH).astype(int)
+    def x(time: Array | float) -> Array:
+        return np.round((time - first) / ((last - first) or 1) * WIDTH).astype(int)
 
-    def y(at: Array | float) -> Array:
-        share = np.nan_to_num((high + margin - at) / (high - low + 2 * margin))
+    def y(level: Array | float) -> Array:
+        share = np.nan_to_num((high + margin - level) / (high - low + 2 * margin))
         return np.round(np.clip(share, -1, 2) * HEIGHT).astype(int)
 
     def line(across: Array, up: Array) -> str:
         return " ".join(f"{one},{other}" for one, other in zip(x(across), y(up), strict=True))
 
-    def moment(at: float) -> str:
-        found = entry.detail.clock.moment(at)
+    def moment(time: float) -> str:
+        found = entry.detail.clock.moment(time)
         return f"{found:%Y-%m-%d}" if isinstance(found, pd.Timestamp) else rounded(found, 3)
 
     due, now = entry.whole.now + entry.row["wait"], ahead[0]
@@ -65,7 +65,7 @@ def trend(entry: Entry) -> Trend | None:
         Mark(int(x(due)), "Due") if first <= due <= last else None,
         [Mark(int(y(far)), rounded(far, 3))],
         [
-            Mark(int(x(at)), moment(at))
-            for at in (first, *[now] * bool(0.3 * WIDTH < x(now) < 0.7 * WIDTH), last)
+            Mark(int(x(time)), moment(time))
+            for time in (first, *[now] * bool(0.3 * WIDTH < x(now) < 0.7 * WIDTH), last)
         ],
     )

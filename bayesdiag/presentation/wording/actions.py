@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.decision import Decision
+from bayesdiag.decisions.fleet.status import WATCHED
 from bayesdiag.decisions.forecast import Setting
 from bayesdiag.results.facade import core_of
 from bayesdiag.text import at_most, chance, continuing, deadline, figure, percent
 
-WATCHED = 0.2  # the chance of a fault from which a machine no longer passes as healthy
 UNNAMED = "time units"
 Due: TypeAlias = float | pd.Timestamp
 _PAPERS_ACTIONS = {"service": "Service it now", "run": "Run the job"}
@@ -33,13 +33,8 @@ def reading(value: float, setting: Setting) -> str:
     return f"{figure(value)} {setting.measure}".strip()
 
 
-def is_past(setting: Setting, course: str) -> bool:
-    sign = -1 if course.startswith("falling") else 1
-    return setting.last is not None and sign * (setting.last - setting.limit) >= 0
-
-
-def why_inspect(wait: float, reliability: float, course: str, setting: Setting) -> str:
-    """`course` is such as "rising to 7.1"."""
+def why_inspect(wait: float, reliability: float, setting: Setting) -> str:
+    course = setting.course
     event = f"its {course} {setting.measure}".strip() + " (the limit)" if course else setting.event
     allowed = percent(1 - reliability)
     if np.isinf(wait):
@@ -50,7 +45,7 @@ def why_inspect(wait: float, reliability: float, course: str, setting: Setting) 
     if setting.last is None:
         return risk
     last = f"it reads {reading(setting.last, setting)}"
-    if not wait and is_past(setting, course):
+    if not wait and setting.is_past:
         return f"{last}, which is past its limit (wear is taken as {course})"
     if setting.begun is None:
         return f"{last}, and {risk}"

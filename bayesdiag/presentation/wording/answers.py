@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesdiag.decisions.belief import Belief
 from bayesdiag.decisions.decision import Decision
+from bayesdiag.decisions.forecast import method_of
 from bayesdiag.decisions.inspection import InspectionPlan
 from bayesdiag.decisions.policy.policy import AGE, FAILURE, ROUNDS, THIS, Advice, Policy
 from bayesdiag.decisions.replacement import Replacement
@@ -33,19 +34,25 @@ _PAPER_NAMES = {"service": "service (d1)", "run": "run (d2)"}
 def of_finding(found: Share | Finding, unit: str | None = None) -> Finding:
     if isinstance(found, Finding):
         return found
-    key, sentence, at = found
+    key, sentence, given = found
     is_time = isinstance(found, Duration)
-    ours, beside = banded(at.median, *at.interval(), unit if is_time else "%"), []
-    if at.classic is not None:
-        classic = about(at.classic, unit, 3) if is_time else shares(at.classic, *at.interval())[0]
+    ours, beside = banded(given.median, *given.interval(), unit if is_time else "%"), []
+    if given.classic is not None:
+        classic = (
+            about(given.classic, unit, 3)
+            if is_time
+            else shares(given.classic, *given.interval())[0]
+        )
         beside.append(Beside(opening(key.replace("_", " ")), ours, classic))
-    return Finding(key, f"{ours.join(sentence.rsplit('{}', 1))}.", [], figures_of(at), None, beside)
+    return Finding(
+        key, f"{ours.join(sentence.rsplit('{}', 1))}.", [], figures_of(given), None, beside
+    )
 
 
 def of_plan(plan: InspectionPlan, *, leading: bool = True) -> Finding:
     """A plan that is not `leading` follows a decision, and gives no second order."""
     setting, unit, wait = core_of(plan), plan.time_unit, plan.wait
-    why = actions.why_inspect(wait, plan.reliability, plan.course, setting)
+    why = actions.why_inspect(wait, plan.reliability, setting)
     if np.isinf(wait):
         headline = f"No inspection falls due: {why}."
     elif leading:
@@ -79,30 +86,26 @@ def _classic_waits(plan: InspectionPlan) -> Iterator[Beside]:
     """A method's forms share a row: the papers' "alert" and "alarm" are not the plant's."""
     methods: dict[str, list[float]] = {}
     for way, wait in plan.classic.items():
-        method = way.replace(", alert", "").replace(", alarm", "")
-        if "symptom change, " in method:
-            before, _, after = method.partition("symptom change, ")
-            method = ", ".join([f"{before}symptom change", *after.split(", ")[1:]])
         if wait is not None:
-            methods.setdefault(method, []).append(wait)
+            methods.setdefault(method_of(way), []).append(wait)
     what, unit = f"{percent(plan.reliability)} safe time", plan.time_unit
     for method, waits in methods.items():
-        ends = dict.fromkeys(rounded(at, 3) for at in (min(waits), max(waits)))
+        ends = dict.fromkeys(rounded(end, 3) for end in (min(waits), max(waits)))
         classic = f"{' to '.join(ends)} {unit or ''}".strip()
         yield Beside(what, at_most(plan.wait, unit), classic, method)
 
 
 def of_belief(belief: Belief) -> Finding:
     state = "unfit" if "unfit" in belief.states else belief.most_likely
-    chances = {at: belief[at] for at in belief.states}
-    shown = {at: _chance(found) for at, found in chances.items()}
+    chances = {name: belief[name] for name in belief.states}
+    shown = {name: _chance(found) for name, found in chances.items()}
     ours, classic = shown.pop(state), chances[state].classic
     return Finding(
         "state",
         f"{core_of(belief).given}, the machine is {state} with probability {ours}."
         + f" Unfit means failing within {core_of(belief).task}." * bool(core_of(belief).task),
-        [f"{at}: {said}." for at, said in shown.items()] if len(shown) > 1 else [],
-        {"probability": {at: figures_of(found) for at, found in chances.items()}},
+        [f"{name}: {said}." for name, said in shown.items()] if len(shown) > 1 else [],
+        {"probability": {name: figures_of(found) for name, found in chances.items()}},
         None,
         [] if classic is None else [Beside(f"Probability of {state}", ours, chance(classic))],
     )
@@ -129,7 +132,7 @@ def of_decision(choice: Decision) -> Finding:
     ]
     classic = [] if choice.classic is None else [_PAPER_NAMES.get(choice.classic, choice.classic)]
     names = "best expected p_best break_even value_of_information value_of_test classic"
-    beside = [Beside("Best action", best, at) for at in classic]
+    beside = [Beside("Best action", best, action) for action in classic]
     return Finding(
         "decision", actions.chosen(choice), details, _fields(choice, names), None, beside
     )
@@ -157,7 +160,7 @@ def of_replacement(best: Replacement) -> Finding:
         [f"The best policy, to {policy(best.age)}, costs {rate}.", *best.notes],
         _fields(best, "age classic"),
         None,
-        [Beside("Best policy", policy(best.age), at) for at in classic],
+        [Beside("Best policy", policy(best.age), age) for age in classic],
     )
 
 

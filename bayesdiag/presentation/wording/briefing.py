@@ -17,6 +17,7 @@ from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.study.assessment import Assessment
 from bayesdiag.errors import DataError
 from bayesdiag.models.kinds import KINDS
+from bayesdiag.notices import no_effect
 from bayesdiag.presentation.wording import answers
 from bayesdiag.presentation.wording.leads import described, findings_of, plan_of
 from bayesdiag.presentation.wording.printing import as_text, fleet_text, particulars, scope_of
@@ -51,7 +52,9 @@ class Briefing:
             lead = fleet_text(self.work, self.title, self.warnings)
         else:
             lead = as_text(self.title, self.answers, self.warnings, self.notes)
-        return "\n\n".join([lead, *(particulars(at) for name, at in self.fits.items() if not name)])
+        return "\n\n".join(
+            [lead, *(particulars(fit) for name, fit in self.fits.items() if not name)]
+        )
 
     def json(self) -> str:
         fits = {
@@ -111,9 +114,11 @@ def briefing(
 
 
 def _of_assessment(study: Assessment) -> Briefing:
-    ruling = [*(study.set_by or "").split(" with "), *study.fits]
+    ruling = [*core_of(study), *study.fits]
     # One source's own due date would contradict that of them all.
-    shown = [Shown(study.fits[at], None, {"due": False}) for at in ruling if at in study.fits]
+    shown = [
+        Shown(study.fits[source], None, {"due": False}) for source in ruling if source in study.fits
+    ]
     return Briefing(
         study.name,
         answers.of_assessment(study),
@@ -165,10 +170,13 @@ def _of_fit(
         found, warnings, pictures = work.findings(), warnings + work.warnings, []
     else:
         found = list(findings_of(fit, **when))
+    unused = (
+        when if work else {"reliability": reliability != 0.95, "task": task, "costs": costs, **when}
+    )
     if replacement is not None and task is None and not when:  # it is about no one machine
-        found = [at for at in found if at.key != "remaining_life"]
+        found = [answer for answer in found if answer.key != "remaining_life"]
     elif plan := plan_of(fit, reliability, **when):
-        own, warnings = core_of(plan).name or own, plan.warnings
+        own, warnings, unused = core_of(plan).name or own, plan.warnings, {}
         first = [answers.of_plan(plan, leading=costs is None and replacement is None)]
         if task is not None:
             belief = Belief(belief_in_task(posterior.forecast(**when), task))
@@ -181,6 +189,7 @@ def _of_fit(
         found.insert(0, answers.of_replacement(best := fit.replacement(**replacement)))
         pictures.insert(0, Shown(fit, "cost", replacement))
         warnings += best.warnings
+    warnings += no_effect("where no one machine's inspection is planned", **unused)
     return Briefing(
         name or own or file or (work.title if work else said.title),
         found,
@@ -196,9 +205,9 @@ def _of_fit(
 def _strict(value: object) -> object:
     """JSON has no infinity and no NaN: they become the string "Infinity" and null."""
     if isinstance(value, Mapping):
-        return {str(key): _strict(at) for key, at in value.items()}
+        return {str(key): _strict(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(at) for at in value]
+        return [_strict(part) for part in value]
     if value is pd.NaT:
         return None
     if isinstance(value, pd.Timestamp):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bayesdiag.decisions.forecast import Forecaster
 from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
 from bayesdiag.models.kinds import kind_of
+from bayesdiag.notices import labelled
 from bayesdiag.presentation.wording import answers
 from bayesdiag.results.description import Description, Finding
 from bayesdiag.results.facade import core_of
@@ -34,8 +35,4 @@ def lead_of(fit: AnyFit) -> tuple[list[str], tuple[str, ...]]:
     if (plan := plan_of(fit)) is None:
         return [next(findings_of(fit)).headline], fit.warnings
     warnings = tuple(dict.fromkeys((*fit.warnings, *plan.warnings)))
-    return [named(core_of(plan).name, answers.of_plan(plan).headline)], warnings
-
-
-def named(name: str, headline: str) -> str:
-    return f"{name}: {headline}" if name else headline
+    return [labelled(core_of(plan).name, answers.of_plan(plan).headline)], warnings

@@ -8,14 +8,16 @@ import pandas as pd
 from bayesdiag.decisions.belief import Belief
 from bayesdiag.decisions.decision import Decision
 from bayesdiag.decisions.fleet.plan import FleetPlan
+from bayesdiag.decisions.fleet.status import UNPLANNED
 from bayesdiag.decisions.inspection import InspectionPlan
 from bayesdiag.decisions.own_model import OwnModel
 from bayesdiag.decisions.policy.policy import Advice, Policy
 from bayesdiag.decisions.replacement import Replacement
 from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.notices import labelled
 from bayesdiag.presentation.wording import answers
-from bayesdiag.presentation.wording.leads import described, lead_of, named
-from bayesdiag.presentation.wording.worklist import UNPLANNED, WorkList
+from bayesdiag.presentation.wording.leads import described, lead_of
+from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
@@ -25,6 +27,7 @@ from bayesdiag.text import (
     bullets,
     continuing,
     figure,
+    opening,
     rounded,
     section,
     tabulated,
@@ -43,7 +46,11 @@ def printed(value: object) -> str:
             return fleet_text(work := WorkList(value), work.title, work.warnings)
         case Fit():
             (lead, warnings), parameters = lead_of(value), core_of(value).parameters().values()
-            lines = [*lead, described(value).title, *(f"  {_estimate(at)}" for at in parameters)]
+            lines = [
+                *lead,
+                described(value).title,
+                *(f"  {_estimate(parameter)}" for parameter in parameters),
+            ]
             return "\n".join(
                 [*lines, *core_of(value).source.unused, *section("Warnings", warnings)]
             )
@@ -100,7 +107,7 @@ def estimates(table: pd.DataFrame) -> pd.DataFrame:
 
 def scope_of(study: Assessment) -> dict[str, Iterable[str]]:
     unused = [
-        f"{name.capitalize()}: {note}"
+        labelled(name.capitalize(), note)
         for name, fit in study.fits.items()
         for note in core_of(fit).source.unused
     ]
@@ -126,32 +133,34 @@ def as_text(
 def fleet_text(work: WorkList, name: str, warnings: Iterable[str]) -> Text:
     shown, more = work.entries[:SHOWN], len(work.entries) - SHOWN
     columns = {
-        "Status": [at.group for at in shown],
-        "Point": [at.point for at in shown],
-        "Do": [at.action for at in shown],
-        "Due": [at.due for at in shown],
-        "Last reading": [at.last for at in shown],
-        f"Risk {work.risk_period}": [at.shown_risk for at in shown],
+        "Status": [opening(entry.standing.rule.status) for entry in shown],
+        "Point": [entry.point for entry in shown],
+        "Do": [entry.action for entry in shown],
+        "Due": [entry.due for entry in shown],
+        "Last reading": [entry.last for entry in shown],
+        f"Risk {work.risk_period}": [entry.shown_risk for entry in shown],
     }
     for term in ("long_term_rate", "short_term_rate") if work.is_thinning else ():
-        columns[term] = [rounded(at.row[term], 3) * (not at.row["error"]) for at in shown]
-    table = pd.DataFrame({at: cells for at, cells in columns.items() if any(cells)})
+        columns[term] = [rounded(entry.row[term], 3) * (not entry.row["error"]) for entry in shown]
+    table = pd.DataFrame({heading: cells for heading, cells in columns.items() if any(cells)})
     lead, *rest = work.findings()
     lead = lead._replace(
-        table=table.set_axis([at.name for at in shown]),
+        table=table.set_axis([entry.name for entry in shown]),
         details=[
             *[f"{more:,} more are in the table and on the page."] * (more > 0),
             *lead.details,
             *work.course,
         ],
     )
-    own = [f"{at.name}: {said}" for at in work.entries for said in at.own_warnings]
+    own = [labelled(entry.name, said) for entry in work.entries for said in entry.own_warnings]
     return as_text(
         name,
         [lead, *rest],
         dict.fromkeys([*warnings, *own[:SHOWN]]),
         {
-            UNPLANNED: [f"{at.name}: {at.why}" for at in work.groups[UNPLANNED][:SHOWN]],
+            opening(UNPLANNED): [
+                f"{entry.name}: {entry.why}" for entry in work.groups[UNPLANNED][:SHOWN]
+            ],
             "Notes": work.plan.notes,
         },
     )
@@ -161,11 +170,11 @@ def _lines(found: Finding, name: str = "") -> list[str]:
     table = [] if found.table is None else [tabulated(found.table)]
     classic = [
         f"Classic {continuing(what)}: "
-        + "; ".join(at.classic + f" by {at.method}" * bool(at.method) for at in rows)
+        + "; ".join(row.classic + f" by {row.method}" * bool(row.method) for row in rows)
         + "."
-        for what, rows in groupby(found.beside, lambda at: at.what)
+        for what, rows in groupby(found.beside, lambda row: row.what)
     ]
-    return [named(name, found.headline), *table, *bullets([*found.details, *classic])]
+    return [labelled(name, found.headline), *table, *bullets([*found.details, *classic])]
 
 
 def _estimate(given: Estimate) -> str:

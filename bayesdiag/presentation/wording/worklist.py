@@ -1,20 +1,21 @@
 """A fleet's plan as a work list: the machines to act on, those to watch, and the rest."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdiag.decisions.fleet.details import Detail, Picture
-from bayesdiag.decisions.fleet.plan import IN_ROWS, FleetPlan
+from bayesdiag.decisions.fleet.details import Detail, Picture, Row
+from bayesdiag.decisions.fleet.machines import is_date, point_warnings
+from bayesdiag.decisions.fleet.plan import FleetPlan
+from bayesdiag.decisions.fleet.status import ACT, STATUSES, UNPLANNED, Standing
 from bayesdiag.errors import listed
+from bayesdiag.notices import Notice, labelled, with_code
 from bayesdiag.presentation.wording import actions
 from bayesdiag.presentation.wording.answers import figures_of
-from bayesdiag.reading.clock import SECONDS_IN
 from bayesdiag.results.description import Finding
 from bayesdiag.results.facade import core_of
 from bayesdiag.text import (
@@ -32,102 +33,71 @@ from bayesdiag.text import (
     within,
 )
 
-ACT, UNPLANNED, WATCH, ROUTINE = GROUPS = "Act", "Not planned", "Watch", "Routine"
-ROUNDS_WATCHED = 3  # a machine of unknown health is watched if it falls due within so many
 SHARED = 5  # a warning on so many machines, and on a third of the fleet, is given once
 FEW = 2  # machines, whose warnings can stand at the top
-Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Entry:
+class WorkItem:
     """One machine. Times count in its own clock's unit."""
 
     name: str
     row: Row
-    points: Sequence[Row]
+    standing: Standing
     fleet: "WorkList"
 
     @property
     def point(self) -> str:
-        return at if isinstance(at := self.row.get("point"), str) else ""
+        return self.standing.plan.row.get("point", "")
 
-    @cached_property
+    @property
     def detail(self) -> Detail:
-        """Of its riskiest point."""
-        return self.fleet.asked.details[self.name, self.point]
+        return self.standing.plan.riskiest
 
     @property
     def whole(self) -> Detail:
-        return self.fleet.asked.details.get((self.name, None), self.detail)
+        return self.standing.plan.whole
 
     @property
     def picture(self) -> Picture | None:
         return None if self.row["error"] else self.detail.picture
 
-    @cached_property
-    def left(self) -> float:
-        """The time from the fleet's last reading until it is due."""
-        due, latest = self.row["due"], self.fleet.latest
-        if latest is None or not isinstance(due, pd.Timestamp):
-            return self.row["wait"]
-        return (due - latest).total_seconds() / SECONDS_IN[str(self.whole.clock.unit)]
-
     @property
     def urgency(self) -> float:
-        return np.nan if self.row["error"] else min(self.left, 0 if self.is_serviced else np.inf)
+        if self.row["error"]:
+            return np.nan
+        return min(self.standing.time_left, 0 if self.standing.is_serviced else np.inf)
 
     @property
-    def is_serviced(self) -> bool:
-        """Whether the costs say that it should not be left to run to the stop."""
-        return self.fleet.asked.running not in (None, self.row.get("action"))
-
-    @cached_property
-    def group(self) -> str:
-        if self.row["error"]:
-            return UNPLANNED
-        details, usual = self.fleet.asked.details, self.whole.round
-        own = [details.get((self.name, at.get("point", ""))) for at in self.points]
-        begun = max((at.setting.begun or 0 for at in [self.detail, *own] if at), default=0)
-        is_healthy = self.detail.setting.begun is not None and begun < actions.WATCHED
-        seconds = SECONDS_IN.get(str(self.whole.clock.unit))
-        soon = SECONDS_IN["weeks" if is_healthy or self.row.get("capped") else "months"]
-        soon = min(soon / seconds, usual) if seconds else usual
-        if self.is_serviced or self.left <= 0 or self.left < soon:
-            return ACT
-        is_near = not (is_healthy or self.row.get("capped")) and self.left < ROUNDS_WATCHED * usual
-        is_partial = any(at["error"] for at in self.points)
-        if begun >= actions.WATCHED or self.row.get("in_alert") or is_near or is_partial:
-            return WATCH
-        return ROUTINE
+    def is_left_to_run(self) -> bool:
+        return bool(np.isinf(self.row["wait"])) and not self.standing.is_serviced
 
     @property
     def action(self) -> str:
         if self.row["error"]:
             return "Check its records"
-        if np.isinf(self.row["wait"]) and not self.is_serviced:
+        if self.is_left_to_run:
             return "Let it run"
-        return (
-            opening(self.row["action"]) if self.is_serviced or "reason" in self.row else "Inspect"
-        )
+        is_advised = self.standing.is_serviced or "reason" in self.row
+        return opening(self.row["action"]) if is_advised else "Inspect"
 
     @property
     def due(self) -> str:
         wait = self.row["wait"]
         if self.row["error"]:
             return ""
-        if self.is_serviced or wait == 0:
+        if self.standing.is_serviced or wait == 0:
             return "now"
         if np.isinf(wait):
             return "not due"
         if not isinstance(self.row["due"], pd.Timestamp):
             return f"in {at_most(wait, self.whole.clock.unit)}"
         shown = deadline(self.row["due"], wait, daily=self.detail.setting.daily)
-        return shown + " (overdue)" * (self.left <= 0)
+        return shown + " (overdue)" * (self.standing.time_left <= 0)
 
     @property
     def when(self) -> str:
-        if self.is_serviced or self.left <= 0:
+        if self.standing.is_serviced or self.standing.time_left <= 0:
             return "now"
         due, wait, setting = self.row["due"], self.row["wait"], self.detail.setting
         if isinstance(due, pd.Timestamp):
@@ -170,40 +140,35 @@ class Entry:
         row = self.row
         if row["error"]:
             return str(row["error"])
-        if self.is_serviced:
+        if self.standing.is_serviced:
             return f"the risk of a failure {self.fleet.risk_period} is {chance(row['risk'])}."
-        if self.left <= 0 < row["wait"]:
+        if self.standing.time_left <= 0 < row["wait"]:
             fell = actions.until(row["due"], row["wait"], self.detail.setting)
             return f"it has gone unread, and fell due on {fell}."
         if "reason" in row:
             return continuing(row["reason"])
         if row.get("capped"):
             return "that is the longest wait allowed."
-        course = f"{row['direction']} to {figure(row['limit'])}" if "direction" in row else ""
         reliability, setting = self.fleet.asked.reliability, self.detail.setting
+        if "direction" in row:  # a point with too few readings for a forecast has these too
+            setting = setting._replace(direction=row["direction"], limit=row["limit"])
         where = f"at {self.point} " * bool(self.point)
         mode = f", most likely of {row['likeliest_mode']}" if "likeliest_mode" in row else ""
-        return f"{where}{actions.why_inspect(row['wait'], reliability, course, setting)}{mode}."
+        return f"{where}{actions.why_inspect(row['wait'], reliability, setting)}{mode}."
 
     @property
     def sentence(self) -> str:
         if self.row["error"]:
             return f"Not planned: {self.why}"
-        when = f" {self.when}" * (self.action != "Let it run")
+        when = f" {self.when}" * (not self.is_left_to_run)
         return f"{self.action}{when}: {self.why}"
 
     @cached_property
     def warnings(self) -> dict[str, str]:
         """Each, and the same with the point that it is about."""
-        found = {}
-        for row in self.points:
-            point = at if isinstance(at := row.get("point"), str) else ""
-            if row["error"] and not self.row["error"]:
-                said = f"{point} is left out, so the wait may be too long: {row['error']}"
-                found[said] = said
-            elif detail := self.fleet.asked.details.get((self.name, point)):
-                for said in detail.warnings:
-                    found.setdefault(said, f"{point}: " * (len(self.points) > 1) + said)
+        found: dict[str, str] = {}
+        for point, said in () if self.row["error"] else point_warnings(self.standing.plan.points):
+            found.setdefault(said, labelled(point, said))
         return found
 
     @property
@@ -213,10 +178,8 @@ class Entry:
     def particulars(self) -> Iterator[str]:
         if (row := self.row)["error"]:
             return
-        unit, safe = (
-            self.whole.clock.unit,
-            row.get("safe_wait", row.get("uncapped_wait", row["wait"])),
-        )
+        unit = self.whole.clock.unit
+        safe = next(row[key] for key in ("safe_wait", "uncapped_wait", "wait") if key in row)
         _, low, high = within(safe, row["wait_low"], row["wait_high"])
         classic = f" Classic: {about(row['classic_wait'], unit)}." * pd.notna(row["classic_wait"])
         since = f" from {self.last_read}" * bool(self.last_read)
@@ -236,13 +199,14 @@ class Entry:
                 f"{rounded(row['relative_rate'])} times a typical machine's rate. "
                 f"The likeliest next is {row['likeliest_mode']}."
             )
-        for at in self.points if len(self.points) > 1 else ():
-            if not at["error"]:
-                setting = self.fleet.asked.details[self.name, at["point"]].setting
-                alert = ", past the alert level" * bool(at.get("in_alert"))
+        _, points, details = self.standing.plan
+        for point in points if len(points) > 1 else ():
+            if not point["error"]:
+                last = actions.reading(point["last"], details[point["point"]].setting)
+                alert = ", past the alert level" * bool(point.get("in_alert"))
                 yield (
-                    f"{at['point']}: {actions.reading(at['last'], setting)}{alert}; limit "
-                    f"{figure(at['limit'])}; wait {at_most(at['wait'], unit)}."
+                    f"{point['point']}: {last}{alert}; limit {figure(point['limit'])}; "
+                    f"wait {at_most(point['wait'], unit)}."
                 )
 
     @property
@@ -254,37 +218,32 @@ class Entry:
 class WorkList:
     def __init__(self, plan: FleetPlan) -> None:
         self.plan, self.asked = plan, core_of(plan)
-        starts = (at.setting.start for at in self.asked.details.values())
-        self.latest = max(filter(None, starts), default=None)
-        points: dict[str, list[Row]] = {}
-        for name, row in zip(plan.points.index, plan.points.to_dict("records"), strict=True):
-            points.setdefault(name, []).append(row)
         rows = plan.table.to_dict("index").items()
-        entries = [Entry(name, row, points.get(name, []), self) for name, row in rows]
-        self.entries = sorted(entries, key=lambda at: GROUPS.index(at.group))
-        self.planned = [at for at in self.entries if at.group != UNPLANNED]
+        entries = [WorkItem(name, row, self.asked.standings[name], self) for name, row in rows]
+        self.groups = {
+            status: [entry for entry in entries if entry.standing.rule.status == status]
+            for status in STATUSES
+        }
+        self.entries = [entry for group in self.groups.values() for entry in group]
+        self.planned = [entry for entry in self.entries if not entry.row["error"]]
 
     @property
     def title(self) -> str:
         return f"Plan for {counted(len(self.entries), 'machine')}"
 
     @cached_property
-    def groups(self) -> dict[str, list[Entry]]:
-        return {group: [at for at in self.entries if at.group == group] for group in GROUPS}
-
-    @cached_property
     def shared(self) -> dict[str, int]:
-        counts = Counter(said for at in self.entries for said in at.warnings)
-        return {at: n for at, n in counts.items() if n >= max(SHARED, len(self.entries) / 3)}
+        counts = Counter(said for entry in self.entries for said in entry.warnings)
+        return {said: n for said, n in counts.items() if n >= max(SHARED, len(self.entries) / 3)}
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        shared = [f"For {counted(n, 'machine')}: {said}" for said, n in self.shared.items()]
-        others = (at for at in self.plan.warnings if not at.endswith(IN_ROWS))
-        warned = [at for at in self.entries if at.own_warnings]
-        own = [f"Read the warnings in the rows of {listed([at.name for at in warned], 6)}."]
-        if len(warned) <= FEW:
-            own = [f"{at.name}: {at.own_warnings[0]}" for at in warned]
+        shared = [labelled(f"For {counted(n, 'machine')}", said) for said, n in self.shared.items()]
+        others = (said for said in self.plan.warnings if not with_code([said], "machines_warned"))
+        warned = [entry for entry in self.entries if entry.own_warnings]
+        own = [labelled(entry.name, entry.own_warnings[0]) for entry in warned]
+        if len(warned) > FEW:
+            own = [Notice("warnings_in_rows", machines=[entry.name for entry in warned])]
         return (*others, *shared, *own)
 
     @property
@@ -304,23 +263,23 @@ class WorkList:
 
     @cached_property
     def usual_ahead(self) -> str:
-        return Counter(at.ahead for at in self.planned).most_common(1)[0][0]
+        return Counter(entry.ahead for entry in self.planned).most_common(1)[0][0]
 
     @cached_property
     def risk_period(self) -> str:
         stop = self.asked.stop
-        return f"in {self.usual_ahead}" if stop is None else self._span(stop)
+        return f"in {self.usual_ahead}" if stop is None else self._until(stop)
 
-    def _span(self, given: object) -> str:
+    def _until(self, given: object) -> str:
         clock = self.planned[0].whole.clock
-        if isinstance(given, str | np.datetime64) or hasattr(given, "year"):
+        if is_date(given):
             return f"by {deadline(clock.moment(clock.time('stop', given)), 0, daily=True)}"
         return f"in {about(clock.length('stop', given), clock.unit or 'units of time', 4)}"
 
     def findings(self) -> list[Finding]:
         plan = self.plan
         tables = {"rows": plan.table} | ({"points": plan.points} if "point" in plan.table else {})
-        figures = {key: at.reset_index().to_dict("records") for key, at in tables.items()}
+        figures = {key: rows.reset_index().to_dict("records") for key, rows in tables.items()}
         machines = Finding("machines", self._what_to_do(), list(self._counts()), figures)
         if plan.failures is None or plan.expected_failures is None:
             return [machines]
@@ -329,26 +288,31 @@ class WorkList:
             f"With chance included there will be {low:.0f} to {high:.0f}. A stock of "
             f"{counted(high, 'spare')} is enough with probability 95%."
         )
-        what = f"failures {self._span(self.asked.period)} if nothing is done"
+        what = f"failures {self._until(self.asked.period)} if nothing is done"
         mean, low, high = np.round([expected.mean, *expected.interval()], 3)
         counts = {"expected": figures_of(expected), "number": figures_of(plan.failures)}
         headline = f"Expect {banded(mean, low, high, what)}."
         return [machines, Finding("failures", headline, [stock], counts)]
 
     def _what_to_do(self) -> str:
-        first = self.planned[0] if self.groups[ACT] else min(self.planned, key=lambda at: at.left)
-        if first.action == "Let it run":
+        first = (
+            self.planned[0]
+            if self.groups[ACT]
+            else min(self.planned, key=lambda entry: entry.standing.time_left)
+        )
+        if first.is_left_to_run:
             return "No inspection falls due."
         calm = "Nothing is urgent. " * (not self.groups[ACT] and not self.groups[UNPLANNED])
         return f"{calm}{first.action} {first.name} first, {first.when}: {first.why}"
 
     def _counts(self) -> Iterator[str]:
         table, (act, _, watch, routine) = self.plan.table, self.groups.values()
-        read = "" if self.latest is None else f" The records end on {self.latest:%a %Y-%m-%d}."
+        today = self.asked.today
+        read = "" if today is None else f" The records end on {today:%a %Y-%m-%d}."
         yield f"To act on: {len(act):,}. To watch: {len(watch):,}. Routine: {len(routine):,}.{read}"
-        if overdue := sum(at.left <= 0 for at in self.planned):
+        if overdue := sum(entry.standing.time_left <= 0 for entry in self.planned):
             yield f"Overdue: {counted(overdue, 'machine')}."
-        if early := [at.name for at in [*watch, *routine] if at.left < at.whole.round]:
+        if early := [entry.name for entry in [*watch, *routine] if entry.standing.is_due_within(1)]:
             yield f"Also due within {self.usual_ahead}: {listed(early, 6)}."
         points = self.plan.points
         if "in_alert" in table and len(alerts := points[points["in_alert"]]):
