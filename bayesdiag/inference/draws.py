@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 
 DRAWS = 4000
@@ -18,7 +19,7 @@ class Diagnostics:
     """The way a posterior was computed, and how well that went."""
 
     method: str  # "importance", "moves", "nuts" or "exact"
-    ess: float  # how many independent draws these are worth
+    ess: float  # the effective sample size
     pareto_k: float | None = None
     r_hat: float | None = None
     divergences: int | None = None
@@ -27,38 +28,24 @@ class Diagnostics:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        faults = [
-            fault
-            for fault, found in (
-                (f"its chains disagree (R-hat {self.r_hat or 0:.3f})", (self.r_hat or 1) > 1.01),
-                (
-                    f"its draws are worth only {self.ess:.0f} independent ones",
-                    not self.ess >= self.least,
-                ),
-                (
-                    f"{self.divergences} of its steps diverged",
-                    (self.divergences or 0) > DRAWS / 400,
-                ),
-            )
-            if found
-        ]
-        if not faults:
-            return ()
-        return (
-            f"The sampler did not converge: {' and '.join(faults)}. Do not rely on these bands; "
-            "a firmer prior or a simpler model usually helps.",
-        )
+        r_hat, divergences = self.r_hat or 1.0, self.divergences or 0
+        faults = [Notice("sampler_r_hat", r_hat=r_hat)] if r_hat > 1.01 else []
+        if not self.ess >= self.least:
+            faults.append(Notice("sampler_ess", ess=self.ess))
+        if divergences > DRAWS / 400:
+            faults.append(Notice("sampler_divergences", count=divergences))
+        return (Notice("sampler_not_converged", faults=" and ".join(faults)),) if faults else ()
 
     def __str__(self) -> str:
-        worth = f"worth {self.ess:.0f} independent draws"
+        ess = f"effective sample size {self.ess:.0f}"
         if self.method == "importance":
             tail = "" if self.pareto_k is None else f" (Pareto k {self.pareto_k:.2f})"
-            return f"importance resampling, {worth}{tail}"
+            return f"importance resampling, {ess}{tail}"
         if self.method == "moves":
-            return f"tempering and Metropolis moves, {worth}"
+            return f"tempering and Metropolis moves, {ess}"
         if self.method == "nuts":
-            return f"NUTS, {worth} (R-hat {self.r_hat:.3f}, {self.divergences} divergences)"
-        return f"exact sampling, {worth}"
+            return f"NUTS, {ess} (R-hat {self.r_hat:.3f}, {self.divergences} divergences)"
+        return f"exact sampling, {ess}"
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from scipy import special
 
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Peak
 from bayesdiag.priors.prior import Prior
 
@@ -29,5 +30,5 @@ def disagreement(
         for at in priors
         if (off_peak and not at.source.startswith("default")) or at.disagrees_with(draws[at.name])
     )
-    said = f"The records{of} disagree with the prior ({doubted}). Check it, and its unit."
+    said = Notice("prior_conflict", of=of, priors=doubted)
     return [said] if doubted else []

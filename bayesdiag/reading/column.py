@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesdiag.errors import DataError
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import dates
 from bayesdiag.reading.headers import is_counter, says_date, text_of
@@ -145,7 +146,7 @@ class Column:
     def note_codes(self, coded: Array) -> None:
         if coded.any():
             rows = self.rows.in_words(coded)
-            self.rows.note(f"{self.name!r} has a missing code in {rows}: taken as blank.")
+            self.rows.note(Notice("missing_code", column=self.name, rows=rows))
 
     @cached_property
     def blank(self) -> Array:
@@ -208,7 +209,7 @@ class Column:
             texts = [_restated(*cell, pattern) for cell in zip(self.values, texts, strict=True)]
         texts = dates.digit_months(texts)
         if says_date(self.name) and (counted := list(map(dates.from_count, texts))) != texts:
-            self.rows.note(f"{self.name!r} holds day numbers or Unix times, read as dates.")
+            self.rows.note(Notice("day_numbers", column=self.name))
             texts = counted
         days, times, zones = zip(*map(dates.split, texts), strict=True)
         day, distinct = pd.factorize(np.array(days, object))

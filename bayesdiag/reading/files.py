@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bayesdiag.errors import DataError, one_of
+from bayesdiag.notices import Notice
 from bayesdiag.reading import limits
 from bayesdiag.reading.encodings import guess_encoding
-from bayesdiag.reading.options import Reading
+from bayesdiag.reading.options import Reading, idle
 from bayesdiag.reading.workbooks import read_sheet
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
@@ -43,6 +44,7 @@ def read_grid(path: Path, options: Reading) -> Grid:
     content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         rows, sheet, warnings = read_sheet(content, path.name, options.get("sheet"))
+        warnings += tuple(idle(options, "idle_in_workbook", "encoding", "delimiter"))
         return Grid(rows, range(1, len(rows) + 1), f"workbook, sheet {sheet!r}", None, warnings)
     if content.startswith(b"\x89HDF"):
         raise DataError(f"{path.name} looks like a saved fit, not records. Open it with load().")
@@ -53,11 +55,8 @@ def read_grid(path: Path, options: Reading) -> Grid:
     if options.get("encoding") or encoding.startswith("utf"):
         return grid
     words = re.findall(r"\w{0,12}[^\0-\x7f]+\w{0,12}", text[:1_000_000])[:1]
-    warning = (
-        f"{path.name} does not name its code page, and was read as {encoding}. If names"
-        f"{''.join(f' such as {word[:30]!r}' for word in words)} are misspelt, state it with "
-        "encoding=, such as 'cp1250', 'gbk' or 'cp949'."
-    )
+    example = "".join(f" such as {word[:30]!r}" for word in words)
+    warning = Notice("code_page_guessed", file=path.name, encoding=encoding, example=example)
     return grid._replace(warnings=(warning,))
 
 

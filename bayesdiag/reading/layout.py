@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 import pandas as pd
 
 from bayesdiag.errors import DataError
+from bayesdiag.notices import Notice
 from bayesdiag.reading import dates, limits, status
 from bayesdiag.reading.files import Grid
 from bayesdiag.reading.headers import KNOWN, bare, is_unit, plain, text_of
@@ -73,7 +74,9 @@ def without_units(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str], li
     # Beside a name, a lone letter such as A or F may be a record's own.
     if not only_dashes and not any(at not in tuple("ACFGKLMNSVW") or not over_names for at in sure):
         return frame, {}, []
-    note = f"Row {frame.index[0]} gives units: {', '.join(units.values()) or 'none'}."
+    note = Notice(
+        "row_of_units", row=str(frame.index[0]), units=", ".join(units.values()) or "none"
+    )
     return frame.iloc[1:], units, [note]
 
 
@@ -130,8 +133,8 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
         raise DataError(f"{name}, row {frame.index[-1]}: this is a total, not a record. Remove it.")
     frame = frame[[column for column, title in enumerate(header) if title]]
     frame.columns = [title for title in header if title]
-    skipped = [f"Passed over above the header: {' '.join(row)[:80]!r}." for row in top[:place]]
+    skipped = [Notice("above_header", text=" ".join(row)[:80]) for row in top[:place]]
     if len(body) < len(kept) - place - 1:
         first = grid.numbers[kept[place + 1 + len(body)]]
-        skipped.append(f"Passed over from row {first} on: only a formula's errors.")
+        skipped.append(Notice("dragged_formula", row=first))
     return frame, skipped

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError
+from bayesdiag.notices import Notice
 from bayesdiag.reading.table import Table
-from bayesdiag.text import counted
 
 HIGH = 4.5  # median absolute deviations above the median: three standard deviations
 
@@ -31,12 +31,10 @@ def read_channels(table: Table, columns: Mapping[str, str]) -> pd.DataFrame:
     high = (channels > usual + HIGH * (channels - usual).abs().median()).any(axis=1)
     if (aside := missed & ~high).any():
         table.warn(
-            f"Set aside {counted(aside.sum(), 'row')} with a missed reading "
-            f"({table.rows_in_words(aside)}). A damage there would go unseen."
+            Notice(
+                "missed_rows_set_aside", count=round(aside.sum()), rows=table.rows_in_words(aside)
+            )
         )
     if (missed & high).any():
-        table.warn(
-            f"A missed reading in {table.rows_in_words(missed & high)} is taken as its channel's "
-            "median, because another channel is high there."
-        )
+        table.warn(Notice("missed_reading_filled", rows=table.rows_in_words(missed & high)))
     return channels[~aside].fillna(usual)

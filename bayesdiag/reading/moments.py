@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import dates
 from bayesdiag.reading.column import Column
@@ -91,15 +92,15 @@ def _as_written(column: Column, habits: Habits, unit: str) -> Array:
     if (two_ways := np.array([at.get("dmy") != at.get("mdy") for at in found])[day] & filled).any():
         either = np.array([bool(at.get("dmy") and at.get("mdy")) for at in found])[day]
         column.refuse(two_ways & either & bool(doubt), doubt)
-        column.rows.note(f"Dates have the {'day' if order == 'dmy' else 'month'} first.")
+        column.rows.note(Notice("date_order", first="day" if order == "dmy" else "month"))
         _warn_of_swaps(column, midnight)
     if (short := rows_with("ymd")).any():
         example = column.texts[column.codes[short.argmax()]]
-        column.rows.note(f"Dates have the year last: {example!r} is {midnight[short.argmax()]}.")
+        column.rows.note(Notice("year_last", example=example, date=str(midnight[short.argmax()])))
     if (months := rows_with("month")).any():
         if (filled & ~months & (midnight > _EARLIEST) & (midnight < _LATEST)).any():
             column.refuse(months, "this date has no day, as the others have. Add it.")
-        column.rows.note(f"{column.name!r} has no days, so each date is its month's first.")
+        column.rows.note(Notice("months_only", column=column.name))
     return np.where(filled, midnight + time.astype("m8[us]"), _NAT)
 
 
@@ -109,8 +110,7 @@ def _warn_of_swaps(column: Column, days: Array) -> None:
     early, text = days - days.astype("M8[M]") < np.timedelta64(12, "D"), ~typed & ~column.blank
     if typed.sum() > 1 and text.sum() > 1 and early[typed].all() and not early[text].any():
         column.rows.warn(
-            f"In {column.name!r}, the dates up to the 12th are date cells and the others are text. "
-            f"A spreadsheet may have swapped day and month in {column.rows.in_words(typed)}."
+            Notice("day_and_month_swapped", column=column.name, rows=column.rows.in_words(typed))
         )
 
 
@@ -155,8 +155,9 @@ def _without_stand_ins(column: Column, local: Array, blanks: bool) -> Array:
 def note_stand_ins(column: Column, marked: Array) -> None:
     example = column.texts[column.codes[marked.argmax()]]
     column.rows.note(
-        f"{column.name!r} has a stand-in for no date ({example}) in "
-        f"{column.rows.in_words(marked)}: taken as blank."
+        Notice(
+            "date_stand_in", column=column.name, example=example, rows=column.rows.in_words(marked)
+        )
     )
 
 
@@ -170,10 +171,10 @@ def _with_times_of_day(
     clock.refuse(
         wanted & (time < 0) & ~clock.blank, "this is not a time of day. Write it as 14:30."
     )
-    column.rows.note(f"{column.name!r} and {clock.name!r} are read as one.")
+    column.rows.note(Notice("date_and_time_joined", date=column.name, time=clock.name))
     if (untimed := wanted & clock.blank).any():
         column.rows.note(
-            f"{clock.name!r} is blank in {clock.rows.in_words(untimed)}: taken as 0:00."
+            Notice("time_of_day_blank", column=clock.name, rows=clock.rows.in_words(untimed))
         )
     wanted &= ~clock.blank
     named = np.array([at.zone for at in found], object)[clock.codes]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.column import Column
 from bayesdiag.reading.options import missing_codes
@@ -112,8 +113,7 @@ class Numbers:
             why[said] = np.array(column.texts, object)[column.codes[said]]
             if (beyond := column.where(is_out_of_range) & ~self._coded).any():
                 column.rows.warn(
-                    f"{column.name!r} is out of its instrument's range, and so has no value, in "
-                    f"{column.rows.in_words(beyond)}. The true level there may be past a limit."
+                    Notice("out_of_range", column=column.name, rows=column.rows.in_words(beyond))
                 )
         why[column.blank] = "blank"
         why[self._coded] = "missing code"
@@ -131,7 +131,7 @@ class Numbers:
         texts = figures(self._column)
         mark = self._column.options.get("decimal") or self._decimal_mark(texts)
         if mark == ",":
-            self._column.rows.note("Numbers have decimal commas.")
+            self._column.rows.note(Notice("decimal_commas"))
         values = [
             float(value) if isinstance(value, _TYPED) else parse(text, mark)
             for value, text in zip(self._column.values, texts, strict=True)

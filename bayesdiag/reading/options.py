@@ -11,6 +11,7 @@ from typing import Protocol, TypedDict, runtime_checkable
 import pandas as pd
 
 from bayesdiag.errors import DataError, one_of
+from bayesdiag.notices import Notice
 
 
 @runtime_checkable
@@ -48,6 +49,11 @@ def checked_options(options: Reading) -> Reading:
         _check_date_format(pattern)
     missing_codes(options.get("missing"))
     return options
+
+
+def idle(given: Mapping[str, object], code: str, *keywords: str) -> list[str]:
+    """A warning for each of these that was given, and has no effect for the reason in `code`."""
+    return [Notice(code, keyword=keyword) for keyword in keywords if given.get(keyword) is not None]
 
 
 def _check_date_format(pattern: str) -> None:

@@ -9,16 +9,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.text import counted
 
-REASONS = {
-    "missed": "with no value",
-    "code": "far out of line and like a code for no data (missing= states the codes; if it means "
-    "'over range', the level may be past a limit)",
-    "off": "out of line and near zero or beyond it, as when the machine is off",
-    "stuck": "equal to the one before, as from a stuck sensor",
-    "run-in": "of a run-in from beyond the limit",
+REASONS = {  # and the code of each one's warning
+    "missed": "screened_missed",
+    "code": "screened_code",
+    "off": "screened_off",
+    "stuck": "screened_stuck",
+    "run-in": "screened_run_in",
 }
 _CODE = re.compile(
     r"-9+(\.9+|\.25)?|9{3,}(\.9+)?|99\.9+|-?(9{3,}8|8{4,}|3276[78]|65535|214748364[78])|-1|.*e\+\d+"
@@ -66,11 +65,11 @@ def faults(
     return why
 
 
-def reported(why: Array, where: Callable[[Array], str]) -> Iterator[str]:
+def reported(why: Array, where: Callable[[Array], str]) -> Iterator[Notice]:
     """A warning for each reason. `where` names the rows of a mask."""
-    for reason, meaning in REASONS.items():
+    for reason, code in REASONS.items():
         if (these := why == reason).any():
-            yield f"Set aside, {counted(these.sum(), 'reading')} {meaning}: {where(these)}."
+            yield Notice(code, count=int(these.sum()), rows=where(these))
 
 
 def _off(values: Array, sign: int) -> Array:

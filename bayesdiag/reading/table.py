@@ -23,7 +23,7 @@ from bayesdiag.reading.habits import Habits, may_be_times_of_day
 from bayesdiag.reading.headers import bare, plain, text_of
 from bayesdiag.reading.layout import as_frame, frame_of, without_units
 from bayesdiag.reading.numbers import Measurements, Numbers
-from bayesdiag.reading.options import Reading, Records, checked_options
+from bayesdiag.reading.options import Reading, Records, checked_options, idle
 
 _DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d(:\d\d(\.\d+)?)?")
 _MOST_WORDS = 2000
@@ -37,18 +37,22 @@ def read_table(
     checked_options(options)
     if isinstance(records, Table):
         return records
-    if not isinstance(records, str | os.PathLike):
-        frame, units, notes = without_units(as_frame(records))
-        return Table(_heeded(frame, options, notes), options, "The records", notes, units=units)
-    path = Path(records).expanduser()
-    grid = read_grid(path, options)
-    frame, skipped = frame_of(grid, path.name, [str(name) for name in wanted if name])
-    frame, units, notes = without_units(frame)
-    notes = [f"Read {path.name}: {grid.format}.", *skipped, *notes]
-    frame = _heeded(frame, options, notes)
-    return Table(
-        frame, options, path.name, notes, grid.delimiter, units=units, warnings=list(grid.warnings)
-    )
+    if isinstance(records, str | os.PathLike):
+        source = (path := Path(records).expanduser()).name
+        grid = read_grid(path, options)
+        frame, skipped = frame_of(grid, source, [str(name) for name in wanted if name])
+        notes: list[str] = [Notice("file_read", file=source, format=grid.format), *skipped]
+        delimiter, warnings = grid.delimiter, list(grid.warnings)
+    else:
+        frame, source, notes, delimiter = as_frame(records), "The records", [], None
+        warnings = idle(options, "idle_without_file", "sheet", "encoding", "delimiter")
+    frame, units, noted = without_units(frame)
+    frame = _heeded(frame, options, notes := notes + noted)
+    table = Table(frame, options, source, notes, delimiter, units=units, warnings=warnings)
+    undated = idle(options, "idle_without_dates", "dayfirst", "date_format", "timezone")
+    if undated and not any(map(table.is_dated, table.cells.columns.drop_duplicates(keep=False))):
+        table.warnings += undated
+    return table
 
 
 def _heeded(frame: pd.DataFrame, options: Reading, notes: list[str]) -> pd.DataFrame:
@@ -58,7 +62,7 @@ def _heeded(frame: pd.DataFrame, options: Reading, notes: list[str]) -> pd.DataF
     names, ignored = [text_of(name) for name in frame.columns], []
     for name in given if isinstance(given, list | tuple) else [given]:
         ignored += headers.called(name, names) or [one_of("A column to ignore", name, names)]
-    notes.append(f"Ignored: {listed(ignored)}.")
+    notes.append(Notice("ignored_columns", columns=list(ignored)))
     return frame.loc[:, [name not in ignored for name in names]]
 
 
@@ -152,7 +156,7 @@ class Table:
         renamed = [
             f"{role} is {name!r}" for name, role in self.used.items() if plain(name) != plain(role)
         ]
-        columns = [f"Columns: {', '.join(renamed[:20])}."] * bool(renamed)
+        columns = [Notice("column_roles", roles=", ".join(renamed[:20]))] * bool(renamed)
         unused = [Notice("unused_columns", columns=self.unused)] if self.unused else []
         return (*self.notes, *columns, *unused)
 
@@ -168,7 +172,7 @@ class Table:
         cells.refuse((names == "")[cells.codes] & (not blanks), "a name is needed on every row.")
         spellings = Counter(name.lower() for name in set(names))
         if twins := [name for name in dict.fromkeys(names) if spellings[name.lower()] > 1]:
-            self.note(f"{listed(twins, 6)} differ only in letter case, and are kept apart.")
+            self.note(Notice("names_differ_in_case", names=list(twins)))
         return names[cells.codes]
 
     def words(self, column: str) -> list[str]:
@@ -231,7 +235,7 @@ class Table:
         clock = self._columns.get(self._clock_of(column)) if day is cells else cells
         stamps, zone = moments.read(day, clock, self._habits, self.units, self.clock.zone, blanks)
         if clock is None and (left_out := self._unclear_clock(column, self.unused)):
-            self.warn(f"If {left_out!r} has the times of day, write them as 14:30 to be used.")
+            self.warn(Notice("unclear_time_of_day", column=left_out))
         if np.isnat(stamps).all():
             return np.full(len(self), np.nan)
         first = f"{np.nanmin(stamps).astype('M8[s]')}+00:00"
@@ -247,7 +251,7 @@ class Table:
                 others.assign(**{name: cells.name, value: cells.cells.array})[~cells.blank]
             )
             cells.note_codes(cells.coded)
-        self.note(f"One column for each {name}: {listed(columns)}.")
+        self.note(Notice("stacked_columns", role=name, columns=list(columns)))
         units = {at: unit for at, unit in self.units.items() if at in others}
         if len(shared := {self.units.get(at, "") for at in columns}) == 1 and any(shared):
             units[value] = shared.pop()
@@ -338,5 +342,5 @@ class Table:
     def _in_unit(self, spans: Array) -> Array:
         unit = one_of("With dates or durations, time_unit", self.clock.unit or "days", SECONDS_IN)
         self.clock = replace(self.clock, unit=unit)
-        self.note(f"Times are in {unit}.")
+        self.note(Notice("time_unit_used", unit=unit))
         return spans / np.timedelta64(1, "s") / SECONDS_IN[unit]

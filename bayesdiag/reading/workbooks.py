@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from bayesdiag.errors import DataError, listed, one_of
+from bayesdiag.notices import Notice
 from bayesdiag.reading import limits
 from bayesdiag.reading.status import NO_RESULT
 
@@ -52,7 +53,7 @@ def read_sheet(
         raise DataError(
             f"{name} is damaged, locked or not a workbook ({error}). Save it again as Excel or CSV."
         ) from error
-    unseen = f"In {name}, an error such as #REF! reads as a blank. Save it as .xlsx to be sure."
+    unseen = Notice("errors_unseen", file=name)
     return rows, sheet, (unseen,) if errors is None else ()
 
 

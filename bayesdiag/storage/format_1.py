@@ -21,8 +21,8 @@ from bayesdiag.models.condition.spec import ConditionSpec
 from bayesdiag.models.damage.history import History
 from bayesdiag.models.damage.processes import process_named
 from bayesdiag.models.damage.spec import DamageSpec
+from bayesdiag.models.diagnosis.posterior import as_draws
 from bayesdiag.models.diagnosis.records import by_test
-from bayesdiag.models.diagnosis.sampling import labelled
 from bayesdiag.models.diagnosis.spec import DiagnosisSpec
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.models.sensors.health_index import HealthIndex
@@ -80,7 +80,7 @@ def _lifetime(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
 
 def _diagnosis(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     parts = {
-        test: labelled(draws[f"likelihood_{place}"], counts, draws.diagnostics, draws.chains)
+        test: as_draws(draws[f"likelihood_{place}"], counts, draws.diagnostics, draws.chains)
         for place, (test, counts) in enumerate(by_test(records, 1.0).items())
     }
     return DiagnosisSpec(old["seed"], 1.0), side_by_side(parts)

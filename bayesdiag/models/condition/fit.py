@@ -8,16 +8,12 @@ import pandas as pd
 
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.condition.posterior import ConditionPosterior
-from bayesdiag.models.condition.records import Terms, checked, read_exceedances
-from bayesdiag.models.condition.sampling import sample
-from bayesdiag.models.condition.spec import ConditionSpec
-from bayesdiag.priors.statements import statements
+from bayesdiag.models.condition.records import read_exceedances
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import read_table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.fit import Fit
 from bayesdiag.results.posterior import Source
-from bayesdiag.text import counted
 
 
 class ConditionFit(Fit[ConditionPosterior]):
@@ -55,14 +51,6 @@ def fit_condition(
     """
     table = read_table(records, reading, [time, state, surroundings])
     readings = read_exceedances(table, time, state, surroundings)
-    return fit_readings(readings, Source.of(table), prior, method, settled_seed(seed))
-
-
-def fit_readings(
-    readings: pd.DataFrame, source: Source, prior: object, method: str, seed: int
-) -> ConditionFit:
-    readings = checked(readings)
-    terms = Terms.of(readings)
-    spec = ConditionSpec.of(terms, statements(prior, "condition"), seed)
-    source = source.noting(f"{counted(len(readings), 'reading')}.")
-    return ConditionFit(ConditionPosterior(readings, spec, sample(terms, spec, method), source))
+    return ConditionFit(
+        ConditionPosterior.fitted(readings, Source.of(table), prior, method, settled_seed(seed))
+    )

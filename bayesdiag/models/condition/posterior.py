@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,21 +13,38 @@ from scipy import special
 from bayesdiag.errors import DataError
 from bayesdiag.inference.arrays import ARRAYS
 from bayesdiag.inference.pointwise import ONE_STEP_AHEAD, Pointwise, summed
-from bayesdiag.inference.problem import Model
+from bayesdiag.inference.problem import Model, Problem
+from bayesdiag.inference.sampling import Hints, draw_posterior
 from bayesdiag.models.condition.classic import state_parameters
 from bayesdiag.models.condition.distributions import log_chances
-from bayesdiag.models.condition.records import Terms
-from bayesdiag.models.condition.sampling import problem
-from bayesdiag.models.condition.spec import ConditionSpec
+from bayesdiag.models.condition.records import Terms, checked
+from bayesdiag.models.condition.spec import ConditionPrior, ConditionSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, in_batches
+from bayesdiag.priors.statements import statements
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.posterior import Posterior
+from bayesdiag.results.posterior import Posterior, Source
 
 _NAMES = ("a", "b", "background", "noise", "jump", "share")
+# NUTS starts about one step from the origin. Were that a whole prior sd of these, it would
+# settle on a minor peak where every reading is a damage.
+STEPS_TO_AN_SD = {"a": 20, "b": 20, "background": 20, "noise": 5}
 
 
 class ConditionPosterior(Posterior[ConditionSpec]):
     kind = "condition"
+
+    @classmethod
+    def fitted(
+        cls, readings: pd.DataFrame, source: Source, prior: object, method: str, seed: int
+    ) -> Self:
+        terms = Terms.of(readings := checked(readings))
+        spec = ConditionSpec.of(terms, statements(prior, "condition"), seed)
+        hints = Hints(_starts(_in_fine_steps(spec.prior), terms.rise))
+        draws = draw_posterior(_problem(terms, spec), method, seed, hints)
+        return cls(
+            readings, spec, draws, source.noting(Notice("condition_readings", count=len(readings)))
+        )
 
     @cached_property
     def terms(self) -> Terms:
@@ -55,7 +74,7 @@ class ConditionPosterior(Posterior[ConditionSpec]):
         return None
 
     def build_model(self) -> Model:
-        return problem(self.terms, self.spec).model()
+        return _problem(self.terms, self.spec).model()
 
     def pointwise(self) -> Pointwise:
         rows = len(self.records)
@@ -76,14 +95,35 @@ class ConditionPosterior(Posterior[ConditionSpec]):
 
     def cautions(self) -> Iterator[str]:
         if np.count_nonzero(self.terms.rise) < 5:
-            yield (
-                "Fewer than five readings rise at all, so what counts as a damage rests "
-                "on the prior."
-            )
+            yield (Notice("condition_few_rises"))
         if not self.records["surroundings"].any():
-            yield "The surroundings never exceed their threshold, so b rests on the prior."
+            yield Notice("condition_no_surroundings")
         if np.median(self.draws["share"]) > 0.25:
-            yield (
-                "A large share of the readings are damages. They may be one lasting fault, or a "
-                "change of duty."
-            )
+            yield (Notice("condition_many_damages"))
+
+
+def _starts(prior: ConditionPrior, rise: Array) -> Array:
+    """Large rises may be noise or damages, and each reading of them is a peak of its own."""
+    quiet = rise[rise <= np.quantile(rise[rise > 0], 0.5, method="lower")]
+    noise = max(quiet.std(), quiet.mean() / 10)
+    guesses = {"background": np.median(quiet), "noise": noise, "jump_ratio": rise.max() / noise}
+    with np.errstate(all="ignore"):  # a guess may lie outside its prior
+        as_damages = [
+            at.scoring.score(guesses[name]) if name in guesses else 0
+            for name, at in vars(prior).items()
+        ]
+    return np.array([np.zeros(len(as_damages)), np.nan_to_num(as_damages, posinf=0, neginf=0)])
+
+
+def _problem(terms: Terms, spec: ConditionSpec) -> Problem:
+    from bayesdiag.models.condition.model import condition_model  # PyMC is slow to import
+
+    return Problem(condition_model, (_in_fine_steps(spec.prior), terms))
+
+
+def _in_fine_steps(prior: ConditionPrior) -> ConditionPrior:
+    finer = {}
+    for name, steps in STEPS_TO_AN_SD.items():
+        own = getattr(prior, name)
+        finer[name] = replace(own, scoring=replace(own.scoring, width=own.scoring.width / steps))
+    return replace(prior, **finer)

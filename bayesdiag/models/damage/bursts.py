@@ -8,7 +8,7 @@ from scipy import special
 
 from bayesdiag.models.damage.history import History
 from bayesdiag.models.damage.processes import Process
-from bayesdiag.text import figure
+from bayesdiag.notices import Notice
 
 SHORT = np.array([0.02, 0.1, 0.3])  # gaps, in damages that the flux expects in them
 SURPRISE = 0.001
@@ -44,7 +44,11 @@ def bunching(
     close = int(np.diff(np.log(lengths)).argmax())
     span = float(f"{min(2 * lengths[close], lengths[close : close + 2].mean()):.2g}")
     yield (
-        f"The damages of {flux} bunch: {short[is_many].max()} of {history.total:,.0f} follow "
-        "another far sooner than chance allows, so the rate and the quiet times mislead. If a "
-        f"burst is one damage, merge it, as with merge_within={figure(span)}."
+        Notice(
+            "damages_bunch",
+            flux=flux,
+            count=int(short[is_many].max()),
+            total=history.total,
+            span=span,
+        )
     )

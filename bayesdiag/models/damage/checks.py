@@ -10,6 +10,7 @@ from bayesdiag.models.damage.classic_fit import FluxLikelihood
 from bayesdiag.models.damage.history import History
 from bayesdiag.models.damage.processes import Process
 from bayesdiag.models.damage.spec import FluxPrior
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.priors import conflict
 
@@ -21,14 +22,11 @@ def resting_on_prior(
     history: History, prior: FluxPrior, draws: Mapping[str, Array], flux: str
 ) -> Iterator[str]:
     if not history.total:
-        yield f"The rate of {flux} rests on the prior, because it has had no damage."
+        yield Notice("flux_undamaged", flux=flux)
         return
     for trend in prior.parts[1:]:
         if history.total < 3 or trend.scoring.score(draws[trend.name]).std() > 0.7:
-            yield (
-                f"The {trend.name} of {flux} rests on the prior: the damages say little about its "
-                "trend."
-            )
+            yield (Notice("flux_trend_on_prior", parameter=trend.name, flux=flux))
 
 
 def against_prior(
@@ -46,9 +44,12 @@ def not_constant(flux: str, slope: Array) -> Iterator[str]:
     rising = float(np.mean(slope > 0))
     if max(rising, 1 - rising) > SURE:
         yield (
-            f"The records contradict a constant rate: {flux} is "
-            f"{'rising' if rising > 0.5 else 'falling'} with probability above {SURE:.0%}, so its "
-            "past cannot stand in for its future. Take process='power_law' or 'log_linear'."
+            Notice(
+                "flux_not_constant",
+                flux=flux,
+                direction="rising" if rising > 0.5 else "falling",
+                probability=SURE,
+            )
         )
 
 
@@ -66,4 +67,4 @@ def uneven(history: History, process: Process, flux: str, trend: float) -> Itera
     freedom, statistic = len(due) - 1, ((seen - due) ** 2 / due).sum()
     stretch = 1 + (1 / due).sum() / (2 * max(freedom, 1))
     if special.chdtrc(freedom / stretch, statistic / stretch) < SURPRISE:
-        yield f"The units differ in {flux} by more than chance allows. Take pooling='partial'."
+        yield Notice("flux_units_differ", flux=flux)

@@ -12,8 +12,8 @@ from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.damage.history import History
 from bayesdiag.models.damage.posterior import DamagePosterior
 from bayesdiag.models.damage.records import Read, read_history
-from bayesdiag.models.damage.sampling import sample
 from bayesdiag.models.damage.spec import DamageSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, even_uniforms
 from bayesdiag.priors.statements import statements
 from bayesdiag.reading import limits
@@ -22,7 +22,6 @@ from bayesdiag.reading.options import Reading, Records
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
-from bayesdiag.text import counted, figure
 
 
 class DamageFit(Fit[DamagePosterior]):
@@ -165,7 +164,7 @@ def fit_flux(
         earlier.clock.check_same_unit(source.clock)
         before = earlier.records.assign(earlier=True, unit="earlier " + earlier.records["unit"])
         rows, known = pd.concat([rows, before], ignore_index=True), set(earlier.spec.priors)
-        source = source.noting(f"The earlier fit adds {counted(before['count'].sum(), 'damage')}.")
+        source = source.noting(Notice("earlier_damages", count=round(before["count"].sum())))
         process = process or earlier.spec.process
         pooling = pooling or ("partial" if earlier.spec.units else None)
     names = sorted({*rows["stream"], *map(text_of, streams), *known} - {""})
@@ -189,7 +188,7 @@ def fit_flux(
         and (source.clock.origin or source.clock.unit == "days")
     ):
         rows.loc[at_birth, ["start", "end"]] = moment = History(rows).tick(source.clock) / 2
-        source = source.noting(f"A damage at the very start is taken as at time {figure(moment)}.")
+        source = source.noting(Notice("damage_at_start", time=moment))
     spec = DamageSpec.of(
         rows,
         process,
@@ -199,4 +198,4 @@ def fit_flux(
         earlier.spec.stated if earlier else statements(prior, "damage"),
         seed,
     )
-    return DamageFit(DamagePosterior(rows, spec, sample(History(rows), spec, method), source))
+    return DamageFit(DamagePosterior.fitted(rows, spec, method, source))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import Clock
-from bayesdiag.reading.logs import joined
+from bayesdiag.reading.windows import joined
 
 
 @dataclass(frozen=True)

@@ -3,25 +3,27 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.survival import Survival
-from bayesdiag.inference.draws import qualified
+from bayesdiag.inference.draws import qualified, side_by_side
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
-from bayesdiag.inference.problem import Model, joined
-from bayesdiag.models.damage import bursts, checks, sampling
+from bayesdiag.inference.problem import Grouping, Model, Problem, joined
+from bayesdiag.inference.sampling import Hints, draw_posterior, seed_for
+from bayesdiag.models.damage import bursts, checks
 from bayesdiag.models.damage.classic_fit import FluxLikelihood
 from bayesdiag.models.damage.history import History
 from bayesdiag.models.damage.processes import Process, process_named
 from bayesdiag.models.damage.spec import DamageSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Tensor, even_normals
 from bayesdiag.reading.clock import Clock
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.posterior import Compared, Posterior
-from bayesdiag.text import figure
+from bayesdiag.results.posterior import Compared, Posterior, Source
 
 Fluxes = list[tuple[Array, Array]]  # for each stream, columns of levels and trends
 
@@ -30,6 +32,18 @@ class DamagePosterior(Posterior[DamageSpec]):
     """Its records are a `History`'s rows, an earlier fit's marked in the column "earlier"."""
 
     kind = "damage"
+
+    @classmethod
+    def fitted(cls, rows: pd.DataFrame, spec: DamageSpec, method: str, source: Source) -> Self:
+        # Under a constant rate the damages' times say nothing, so only their number is sampled on.
+        problems = _problems(History(rows), spec, untimed=spec.process == "constant")
+        parts = {
+            name: draw_posterior(
+                problem, method, seed_for(spec.seed, name), _hints(*problem.arguments[1:])
+            )
+            for name, problem in problems.items()
+        }
+        return cls(rows, spec, side_by_side(parts), source)
 
     @property
     def process(self) -> Process:
@@ -81,8 +95,7 @@ class DamagePosterior(Posterior[DamageSpec]):
         spec = DamageSpec.of(
             self.records, "log_linear", pooling, self.chosen, old.born, old.stated, old.seed
         )
-        draws = sampling.sample(History(self.records), spec, "auto")
-        return DamagePosterior(self.records, spec, draws, self.source, self.where)
+        return self.fitted(self.records, spec, "auto", self.source).narrowed(**self.where)
 
     def typical(self, stream: str) -> tuple[Array, Array]:
         """Draws of the level and the trend, with no unit's effect."""
@@ -157,10 +170,7 @@ class DamagePosterior(Posterior[DamageSpec]):
         start, length = History(self.records).window
         if time <= start + 1.5 * length:
             return ()
-        return (
-            f"This is an extrapolation: it reaches time {figure(time)}, and the flux was observed "
-            f"from {figure(start)} to {figure(start + length)}.",
-        )
+        return (Notice("flux_extrapolation", time=time, start=start, end=start + length),)
 
     def forecast(self, *, age: object = None) -> Forecast:
         now, span, best = self.now(age), self.all_own.window[1], self.classic_fluxes
@@ -190,7 +200,7 @@ class DamagePosterior(Posterior[DamageSpec]):
         )
 
     def build_model(self) -> Model:
-        return joined(sampling.problems(History(self.records), self.spec))
+        return joined(_problems(History(self.records), self.spec))
 
     def pointwise(self) -> Pointwise:
         owners = {
@@ -262,3 +272,21 @@ class DamagePosterior(Posterior[DamageSpec]):
             for name, draws in values.items():
                 label = f"{name}[{stream}]" if len(self.chosen) > 1 else name
                 yield stream, name, self.estimate(label, draws.copy(), classic=classic.get(name))
+
+
+def _problems(history: History, spec: DamageSpec, *, untimed: bool = False) -> dict[str, Problem]:
+    from bayesdiag.models.damage.model import flux_model  # PyMC is slow to import
+
+    return {
+        name: Problem(
+            flux_model,
+            (spec.process, prior, history.of_stream(name).observation(spec.units, untimed=untimed)),
+        )
+        for name, prior in spec.priors.items()
+    }
+
+
+def _hints(prior: Any, seen: Any) -> Hints:
+    parts = {"gap": seen.gaps, "damages": seen.rounds}
+    units = {name: stretches.unit for name, stretches in parts.items() if stretches}
+    return Hints(grouping=Grouping("group_effect", units) if prior.group_spread else None)

@@ -7,15 +7,16 @@ import pandas as pd
 
 from bayesdiag.errors import DataError
 from bayesdiag.models.damage.bursts import merged
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import unused
 from bayesdiag.reading.headers import ALIASES, plain, usual_for
-from bayesdiag.reading.logs import bound, joined, names_column, warn_of_restarts
-from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.logs import warn_of_restarts
+from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.status import OUTCOMES
 from bayesdiag.reading.table import Table, read_table
+from bayesdiag.reading.windows import Windows, joined, names_column
 from bayesdiag.results.posterior import Source
-from bayesdiag.text import counted, figure
 
 _GAPS = {"since", "between", "gap", "gaps", "interval", "tbf"}
 _STOPS = ("end", "stop")
@@ -26,6 +27,11 @@ class Read(NamedTuple):
     rows: pd.DataFrame
     source: Source
     born: dict[str, float]  # with dates: each unit's time 0 on the clock
+
+
+class _Marks(NamedTuple):
+    column: str
+    signs: Array  # 1 on a row that starts observation, -1 on one that stops it, and else 0
 
 
 def read_history(
@@ -57,6 +63,7 @@ def read_history(
         table = table.stacked(
             [table.need("unit", name) for name in unit], name="unit", value="time"
         )
+        table.warnings += idle({"time": time}, "idle_with_unit_columns", "time")
         unit, time = "unit", "time"
     named = {"event": event, "count": count, "unit": unit, "stream": stream}
     columns = {role: table.find(role, given) for role, given in named.items() if given}
@@ -70,7 +77,7 @@ def read_history(
         else np.full(len(table), "", object)
     )
 
-    is_damage, opens = _outcomes(table, columns["event"])
+    is_damage, marks = _outcomes(table, columns["event"])
     if has_stops and is_damage is None and not columns["count"]:
         raise DataError(
             f"{table.source}: the rows have a start and an end, and no event or count. Name the "
@@ -80,7 +87,7 @@ def read_history(
         unused.refuse_unused(table, unused.COUNT, "Pass count={}")
 
     dated = table.is_dated(moments)
-    if gaps and (opens is not None or isinstance(start, list | tuple)):
+    if gaps and (marks is not None or isinstance(start, list | tuple)):
         raise DataError("With gaps=True, give each stretch's start of observation as a column.")
     if dated and gaps:
         raise DataError("gaps=True takes lengths of time, and these records hold dates.")
@@ -92,37 +99,39 @@ def read_history(
     rows = pd.DataFrame({"unit": units, "stream": streams, "start": 0.0, "end": times})
     if not (gaps or columns["count"]) and is_damage is None:
         _check_rows_are_damages(table, rows, moments)
-    watched = _stated_stretches(table, rows, opens, start, end)
-    ends: Array | None
+    windows, watched = Windows(table, units), None
+    if isinstance(start, list | tuple) or isinstance(end, list | tuple):
+        watched = windows.listed(start, end)
+    elif marks is not None:
+        watched = windows.marked(times, marks.signs, marks.column, end)
+        is_open = np.sum(marks.signs) > 0
+        bounds = {"start": start, "end": None if is_open else end}
+        table.warnings += idle(bounds, "idle_with_marked_rows", "start", "end")
     if watched is not None:
-        rows["start"], ends = _placed(table, rows, moments, watched)
+        starts, ends = windows.holding(times, moments, watched)
     else:
-        starts = bound(table, "start", start)
-        if starts is None and dated:
+        starts = windows.by_row("start", table.find("start") if start is None else start)
+        if dated and starts.isna().any():
             raise DataError(
                 "Dated damages need the start of observation: pass start= a date, or a column of "
                 "dates."
             )
-        rows["start"] = 0.0 if starts is None else starts
-        ends = None if has_stops and names_column(end) else bound(table, "end", end)
+        stated = None if has_stops and names_column(end) else end  # that column is the times
+        ends = windows.by_row("end", table.find("end") if end is None else stated)
+    rows["start"] = starts.fillna(0.0)
     if gaps:
         rows["end"] = rows["start"] + rows.groupby(["unit", "start"])["end"].cumsum()
-    table.refuse(rows["end"] < rows["start"], moments, "this is before the start of observation.")
-    if ends is not None:
-        table.refuse(rows["end"] > ends, moments, "this is after the end of observation.")
+    windows.refuse_outside(rows["end"], moments, rows["start"], ends)
     if columns["count"] and is_damage is None:
         if watched is not None or merge_within is not None:
             raise DataError(
                 "Counts for each round take no merge_within=, and their starts as a column."
             )
-        if ends is not None and (rows.groupby("unit")["end"].transform("max") < ends).any():
-            table.warn(
-                "The rows are read as rounds, so observation ends with the last one, and end= is "
-                f"not used. If each row is one damage, pass ignore={columns['count']!r}."
-            )
+        if (rows.groupby("unit")["end"].transform("max") < ends).any():
+            table.warn(Notice("damage_rounds_end", column=columns["count"]))
         rows = _from_rounds(table, rows, moments, columns["count"])
     else:
-        if watched is not None and opens is not None:  # a row of start or stop is in `watched`
+        if marks is not None:  # a row of start or stop is in `watched`
             rows["end"] = rows["end"].where(is_damage, ends)
         is_damage = np.ones(len(table), bool) if is_damage is None else is_damage
         rows = _from_times(table, rows, is_damage, moments, columns, ends, watched)
@@ -130,21 +139,21 @@ def read_history(
         before, span = rows["count"].sum(), table.clock.length("merge_within", merge_within)
         rows = merged(rows, span)
         table.note(
-            f"Damages within {figure(span)} of the one before are one with it, which makes "
-            f"{before:,.0f} into {rows['count'].sum():,.0f}."
+            Notice("damages_merged", span=span, before=float(before), after=rows["count"].sum())
         )
-    table.note(
-        "Times are gaps since the last damage."
-        if gaps
-        else "Times are on each unit's clock; gaps=True would take them as gaps."
-    )
+    table.note(Notice("damage_times_are_gaps" if gaps else "damage_times_on_clock"))
 
     born = rows.groupby("unit")["start"].min() if dated else pd.Series(dtype=float)
     if dated:
         rows[["start", "end"]] = rows[["start", "end"]].sub(born[rows["unit"]].to_numpy(), axis=0)
     table.note(
-        f"{counted(rows['count'].sum(), 'damage')} in {counted(rows['unit'].nunique(), 'unit')}, "
-        f"observed from {figure(rows['start'].min())} to {figure(rows['end'].max())}."
+        Notice(
+            "damages_read",
+            damages=round(rows["count"].sum()),
+            units=round(rows["unit"].nunique()),
+            start=rows["start"].min(),
+            end=rows["end"].max(),
+        )
     )
     source = Source.of(table)
     return Read(rows.sort_values(list(rows), ignore_index=True), source, born.to_dict())
@@ -166,12 +175,13 @@ def _time_column(table: Table, time: str | None, end: object, gaps: bool) -> tup
     return table.need("time"), False
 
 
-def _outcomes(table: Table, event: str | None) -> tuple[Array | None, Array | None]:
-    """Which rows are damages, if a column says; and which start a stretch of observation."""
+def _outcomes(table: Table, event: str | None) -> tuple[Array | None, _Marks | None]:
+    """Which rows are damages, if a column says; and which start or stop observation."""
     for name in [event] if event else usual_for("status", table.unused):
         if _OPENS & set(table.words(name)) and _CLOSES & set(table.words(name)):
-            words = pd.Series(table.labels(table.need("event", name))).map(plain)
-            return ~words.isin(_OPENS | _CLOSES).to_numpy(), words.isin(_OPENS).to_numpy()
+            words = pd.Series(table.labels(column := table.need("event", name))).map(plain)
+            signs = words.isin(_OPENS).to_numpy(int) - words.isin(_CLOSES).to_numpy(int)
+            return signs == 0, _Marks(column, signs)
     if event:
         return table.failures(event, True), None
     shown = unused.showing(table, unused.OUTCOME)
@@ -193,48 +203,7 @@ def _check_rows_are_damages(table: Table, rows: pd.DataFrame, moments: str) -> N
         unused.refuse_unused(table, unused.ANY_COUNT, "Pass count={}")
     steps = rows.groupby("unit")["end"].diff()
     if _GAPS & set(plain(moments).split("_")) and (steps < 0).any() and (steps > 0).any():
-        table.warn(
-            f"{moments!r} goes up and down, and is read as a clock. If it is the time between "
-            "damages, pass gaps=True."
-        )
-
-
-def _stated_stretches(
-    table: Table, rows: pd.DataFrame, opens: Array | None, start: object, end: object
-) -> pd.DataFrame | None:
-    """Of observation, from lists of starts and ends, or from rows that say "start" and "stop"."""
-    if isinstance(start, list | tuple) or isinstance(end, list | tuple):
-        starts, ends = table.clock.times("start", start), table.clock.times("end", end)
-        if starts.shape != ends.shape or not starts.size or not (starts < ends).all():
-            raise DataError("start= and end= must list as many moments, each end after its start.")
-        bounds = pd.DataFrame({"start": starts, "end": ends})
-        return joined(rows[["unit"]].drop_duplicates().merge(bounds, how="cross"))
-    if opens is None:
-        return None
-    event = next(name for name, role in table.used.items() if role == "event")
-    closes = pd.Series(table.labels(event)).map(plain).isin(_CLOSES)
-    marks = rows.assign(opens=opens)[opens | closes].sort_values(["end", "opens"])
-    out_of_turn = marks["opens"] != (marks.groupby("unit").cumcount() % 2 == 0)
-    until = marks.groupby("unit")["end"].shift(-1)
-    if end is not None:
-        until = until.fillna(pd.Series(bound(table, "end", end)))
-    table.refuse(
-        (out_of_turn | (marks["opens"] & until.isna())).reindex(rows.index, fill_value=False),
-        event,
-        "starts and stops must take turns. A last start needs its stop, or end=.",
-    )
-    return joined(marks.assign(start=marks["end"], end=until)[marks["opens"]])
-
-
-def _placed(
-    table: Table, rows: pd.DataFrame, moments: str, watched: pd.DataFrame
-) -> tuple[Array, Array]:
-    """The start and the end of the stretch that holds each row."""
-    pairs = rows[["unit"]].assign(time=rows["end"]).reset_index().merge(watched, on="unit")
-    own = pairs[pairs["time"].between(pairs["start"], pairs["end"])].set_index("index")
-    own = own.reindex(rows.index)
-    table.refuse(own["start"].isna(), moments, "this is outside the observation.")
-    return own["start"].to_numpy(), own["end"].to_numpy()
+        table.warn(Notice("damage_times_may_be_gaps", column=moments))
 
 
 def _from_rounds(table: Table, rows: pd.DataFrame, moments: str, column: str) -> pd.DataFrame:
@@ -244,10 +213,7 @@ def _from_rounds(table: Table, rows: pd.DataFrame, moments: str, column: str) ->
     ordered = rows.sort_values("end", kind="stable")
     rises = ordered.groupby(["unit", "stream"])["count"].diff()
     if (rises > 0).sum() >= 4 and not (rises < 0).any():
-        table.warn(
-            f"The counts in {column!r} never fall. If they are running totals, give each round's "
-            "new damages instead."
-        )
+        table.warn(Notice("damage_counts_never_fall", column=column))
     last_round = ordered.groupby(["unit", "stream"])["end"].shift().reindex(rows.index)
     rows["start"] = np.fmax(rows["start"], last_round)
     empty = rows["start"] == rows["end"]
@@ -259,7 +225,7 @@ def _from_rounds(table: Table, rows: pd.DataFrame, moments: str, column: str) ->
     )
     if empty.all():
         raise DataError(f"{table.source}: no time was under observation.")
-    table.note("Each count is of the damages since the round before.")
+    table.note(Notice("damage_counts_by_round"))
     return rows[~empty].copy()
 
 
@@ -269,7 +235,7 @@ def _from_times(
     is_damage: Array,
     moments: str,
     columns: dict[str, str | None],
-    ends: Array | None,
+    ends: pd.Series,
     stated: pd.DataFrame | None,
 ) -> pd.DataFrame:
     """A unit's rows with one start are one stretch of its observation."""
@@ -278,16 +244,13 @@ def _from_times(
         table.refuse(
             is_damage & (rows["stream"] == ""), columns["stream"], "a damage needs its stream."
         )
-    marked = rows["end"].mask(is_damage, np.nan if ends is None else ends)
+    marked = rows["end"].mask(is_damage, ends)
     closing = marked.groupby(by_stretch).transform("max")
     table.refuse(marked < closing, moments, "this unit has two ends of observation.")
     table.refuse(rows["end"] > closing, moments, "this damage is after the end of observation.")
     is_last = rows["start"] == rows.groupby("unit")["start"].transform("max")
     if unended := rows["unit"][closing.isna() & is_last].nunique():
-        table.note(
-            f"{counted(unended, 'unit')} with no end of observation: "
-            "taken as ending at the last damage. Add a row with event 0, or pass end=."
-        )
+        table.note(Notice("damage_no_end", units=round(unended)))
     closing = closing.fillna(rows["end"].groupby(by_stretch).transform("max"))
     stretches = rows.assign(end=closing).drop_duplicates(["unit", "start"]).sort_values("start")
     overlaps = stretches["start"] < stretches.groupby("unit")["end"].shift()
@@ -304,9 +267,9 @@ def _from_times(
         "this unit has a damage but no time under observation.",
     )
     if breaks := stretches["unit"].duplicated().sum():
-        table.note(f"{counted(breaks, 'gap')} in observation, which count as no time at risk.")
+        table.note(Notice("damage_observation_gaps", count=round(breaks)))
     if not (watched := stretches["start"] < stretches["end"]).all():
-        table.note(f"Set aside {counted((~watched).sum(), 'unit')} with no time under observation.")
+        table.note(Notice("damage_units_unobserved", units=round((~watched).sum())))
     if not watched.any():
         raise DataError(f"{table.source}: no time was under observation.")
     counts = table.counts(columns["count"]) if columns["count"] else 1.0

@@ -9,14 +9,16 @@ import pandas as pd
 
 from bayesdiag.errors import DataError
 from bayesdiag.inference.sampling import settled_seed
-from bayesdiag.models.condition.fit import ConditionFit, fit_readings
+from bayesdiag.models.condition.fit import ConditionFit
+from bayesdiag.models.condition.posterior import ConditionPosterior
 from bayesdiag.models.condition.records import refuse_negative
 from bayesdiag.models.damage import classic
 from bayesdiag.models.damage.fit import DamageFit, fit_flux
 from bayesdiag.models.damage.records import Read, read_history
+from bayesdiag.notices import Notice
 from bayesdiag.reading import unused
 from bayesdiag.reading.missed import read_channels
-from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.posterior import Source
@@ -78,6 +80,12 @@ def trace_damage(
         counts = classic.exceedances(
             counts, clock.length("window", window), threshold=threshold, baseline=baseline
         )
+    else:
+        given = {
+            "threshold": None if threshold == 1 else threshold,
+            "baseline": None if baseline == "robust" else baseline,
+        }
+        table.warnings += idle(given, "idle_without_window", *given)
     counts = counts.assign(
         **{name: classic.resultant(counts[columns]) for name, columns in kinds.items()}
     )
@@ -85,24 +93,30 @@ def trace_damage(
         status = classic.status_parameters(counts["n_d"], counts["n_u"])
     except DataError as error:
         status = None
-        table.note(f"No classic status parameters. {error}")
+        table.note(Notice("no_status_parameters", reason=str(error)))
 
     conditions, found = {}, {}
     for stream, state, other in (("parametric", "n_d", "n_u"), ("momentary", "n_u", "n_d")):
         found[stream] = np.empty(0)
         if counts[state].nunique() < 2:
-            table.note(f"{state} never changes, so it shows no {stream} damage.")
+            table.note(Notice("signal_never_changes", signal=state, stream=stream))
             continue
         readings = pd.DataFrame(
             {"state": counts[state], "surroundings": counts[other]}
         ).reset_index()
-        conditions[stream] = fit_readings(readings, Source(clock), None, method, seed)
+        conditions[stream] = ConditionFit(
+            ConditionPosterior.fitted(readings, Source(clock), None, method, seed)
+        )
         found[stream] = conditions[stream].damages()["time"].to_numpy()
     if catastrophic is not None:
         found["catastrophic"] = clock.times("catastrophic", list(catastrophic))
     for stream, times in found.items():
         table.note(
-            f"{counted(len(times), f'{stream} damage')} in {counted(len(counts), 'reading')}."
+            Notice(
+                "damages_traced",
+                damages=counted(len(times), f"{stream} damage"),
+                readings=len(counts),
+            )
         )
 
     damages = pd.DataFrame(
@@ -113,7 +127,7 @@ def trace_damage(
     )
     read = read_history(damages, start=start, end=float(counts.index[-1]))
     doubts = tuple(
-        f"{stream.capitalize()} damages: {said}"
+        Notice("of_damage_stream", stream=stream.capitalize(), warning=said)
         for stream, fit in conditions.items()
         for said in fit.warnings
     )

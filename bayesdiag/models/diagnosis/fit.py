@@ -3,20 +3,18 @@
 from collections.abc import Mapping
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.belief import Belief
 from bayesdiag.errors import DataError
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.diagnosis.posterior import DiagnosisPosterior
-from bayesdiag.models.diagnosis.records import KEYS, by_test, counts_of, read_counts
-from bayesdiag.models.diagnosis.sampling import sample
+from bayesdiag.models.diagnosis.records import KEYS, counts_of, read_counts
 from bayesdiag.models.diagnosis.spec import DiagnosisSpec
+from bayesdiag.notices import Notice
 from bayesdiag.reading.options import Reading
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.fit import Fit
-from bayesdiag.text import counted
 
 
 class DiagnosisFit(Fit[DiagnosisPosterior]):
@@ -79,11 +77,13 @@ def fit_diagnosis(
         records.reindex(columns=list(totals)).astype(float).fillna(0).sort_index().reset_index()
     )
     spec = DiagnosisSpec(settled_seed(seed))
-    # Two tests fitted with one seed must not share their luck.
-    rng = np.random.default_rng([spec.seed, *records["count"].astype(int)])
-    draws = sample(by_test(records, spec.imagined_cases), method, spec.seed, rng)
     cases = [
-        f"{counted(total, 'case')} of {state}{f' for {test}' * bool(test)}."
+        Notice(
+            "validation_cases_of_test" if test else "validation_cases",
+            count=round(total),
+            state=state,
+            test=test,
+        )
         for (test, state), total in own.groupby(KEYS[:2])["count"].sum().items()
     ]
-    return DiagnosisFit(DiagnosisPosterior(records, spec, draws, source.noting(*cases)))
+    return DiagnosisFit(DiagnosisPosterior.fitted(records, spec, method, source.noting(*cases)))

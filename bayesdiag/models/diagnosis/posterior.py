@@ -2,27 +2,44 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, reduce
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from bayesdiag.decisions.belief import Chances, NextTest, as_chances, chance_draws
 from bayesdiag.errors import DataError, finite, listed, one_of
-from bayesdiag.inference.draws import Draws, qualified
+from bayesdiag.inference.draws import DRAWS, Diagnostics, Draws, qualified, side_by_side
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
-from bayesdiag.inference.problem import Model, joined
+from bayesdiag.inference.problem import Model, Problem, joined
+from bayesdiag.inference.sampling import METHODS, draw_posterior, seed_for
 from bayesdiag.models.diagnosis.classic import joint_chance
 from bayesdiag.models.diagnosis.records import MOST_RESULTS, Counts, by_test, reading_name
-from bayesdiag.models.diagnosis.sampling import problem
 from bayesdiag.models.diagnosis.spec import DiagnosisSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, effective_size
 from bayesdiag.reading.headers import text_of
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.posterior import Compared, Posterior
-from bayesdiag.text import counted
+from bayesdiag.results.posterior import Compared, Posterior, Source
 
 
 class DiagnosisPosterior(Posterior[DiagnosisSpec]):
     kind = "diagnosis"
+
+    @classmethod
+    def fitted(
+        cls, records: pd.DataFrame, spec: DiagnosisSpec, method: str, source: Source
+    ) -> Self:
+        """The posterior is Dirichlet, so unless NUTS is asked for it is drawn exactly."""
+        # Two tests fitted with one seed must not share their random variates.
+        rng, parts = np.random.default_rng([spec.seed, *records["count"].astype(int)]), {}
+        for name, counts in by_test(records, spec.imagined_cases).items():
+            if one_of("method", method, METHODS) == "nuts":
+                parts[name] = draw_posterior(_problem(counts), method, seed_for(spec.seed, name))
+                continue
+            chances = [rng.dirichlet(row, DRAWS) for row in counts.seen + counts.imagined]
+            parts[name] = as_draws(np.stack(chances, axis=1), counts, Diagnostics("exact", DRAWS))
+        return cls(records, spec, side_by_side(parts), source)
 
     @cached_property
     def tests(self) -> dict[str, Counts]:
@@ -34,7 +51,7 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
         return next(iter(self.tests.values())).states
 
     def build_model(self) -> Model:
-        return joined({test: problem(counts) for test, counts in self.tests.items()})
+        return joined({test: _problem(counts) for test, counts in self.tests.items()})
 
     def pointwise(self) -> Pointwise:
         cases = np.concatenate([counts.seen.ravel() for counts in self.tests.values()])
@@ -73,8 +90,12 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
             for state, cases in zip(counts.states, totals, strict=True):
                 if cases < 4.999:
                     yield (
-                        f"What {test or 'the test'} reads when {state} rests on the prior: it has "
-                        f"{counted(cases, 'case')}."
+                        Notice(
+                            "test_rests_on_prior",
+                            test=test or "the test",
+                            state=state,
+                            cases=round(cases),
+                        )
                     )
 
     def after(
@@ -108,10 +129,7 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
                 classic = classic / classic.sum()
         warnings = [*self.warnings, *before.warnings, *getattr(availability, "warnings", ())]
         if effective_size(weights / weights.max()) < 100:
-            warnings.append(
-                "These readings are very unlikely in every state, so the answer rests on "
-                "a few draws."
-            )
+            warnings.append(Notice("readings_unlikely"))
         return Chances(
             before.states,
             np.divide(
@@ -196,3 +214,14 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
             for row, column in np.ndindex(counts.seen.shape):
                 name = f"{counts.readings[column]} | {counts.states[row]}"
                 yield f"{test}: " * bool(test) + name, test, (row, column)
+
+
+def as_draws(chance: Array, counts: Counts, diagnostics: Diagnostics, chains: int = 1) -> Draws:
+    coords = {"state": counts.states, "reading": counts.readings}
+    return Draws({"chance": chance}, diagnostics, {"chance": tuple(coords)}, coords, chains)
+
+
+def _problem(counts: Counts) -> Problem:
+    from bayesdiag.models.diagnosis.model import diagnosis_model  # PyMC is slow to import
+
+    return Problem(diagnosis_model, (counts,), fixed_shapes=True)

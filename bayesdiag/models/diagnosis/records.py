@@ -12,7 +12,7 @@ from bayesdiag.errors import DataError, finite
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, unused
 from bayesdiag.reading.headers import plain, text_of
-from bayesdiag.reading.options import Reading, checked_options
+from bayesdiag.reading.options import Reading, checked_options, idle
 from bayesdiag.reading.table import read_table
 from bayesdiag.results.posterior import Source
 
@@ -45,8 +45,8 @@ def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, Source]:
     if isinstance(counts, pd.DataFrame) and "reading" not in map(plain, counts.columns):
         counts = counts.to_dict("index")  # a cross-table with a row for each state
     if isinstance(counts, Mapping) and all(isinstance(at, Mapping) for at in counts.values()):
-        checked_options(options)
-        return counts_of(counts, whole=True), Source()
+        warnings = idle(checked_options(options), "idle_with_nested_counts", *options)
+        return counts_of(counts, whole=True), Source().warning(*warnings)
     table = read_table(counts, options, KEYS)
     rows = {"test": table.labels(column) if (column := table.find("test")) else ""}
     for role in ("state", "reading"):

@@ -8,12 +8,14 @@ import pandas as pd
 
 from bayesdiag.errors import DataError, listed
 from bayesdiag.models.history.watch import machines_watched
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, status, unused
 from bayesdiag.reading.headers import plain, text_of, usual_for
-from bayesdiag.reading.logs import names_column, warn_of_twins
+from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.table import Table
-from bayesdiag.text import counted, figure
+from bayesdiag.reading.windows import names_column
+from bayesdiag.text import figure
 
 NO_MODE, ANY_MODE = "(no mode)", "all"
 # What a row is. A machine's "start" has its `age` then, which is inf if nobody knows it.
@@ -65,10 +67,7 @@ def read_orders(
     if not is_order.any():
         raise DataError(f"{table.source}: there is no work order in it.")
     if found["cost"] and (blank := is_order & orders["cost"].isna()).any():
-        table.warn(
-            f"The cost is blank in {table.rows_in_words(blank)}, and is taken as 0: the costs "
-            "may be too low."
-        )
+        table.warn(Notice("order_cost_blank", rows=table.rows_in_words(blank)))
     orders = orders[is_order].assign(cost=orders["cost"].fillna(0.0), orders=1.0)
     jobs = _merged(table, _by_mode(table, orders, treats), merge_within)
     limits.check("Modes", jobs["mode"].nunique(), limits.MODES, "Group them into fewer")
@@ -76,14 +75,16 @@ def read_orders(
         raise DataError(f"{table.source}: no order is a failure, or planned work on a mode.")
     failures = jobs[jobs["event"] == FAILURE]
     table.note(
-        f"{counted(len(orders), 'order')} on {counted(len(machines), 'machine')}, with "
-        f"{counted(len(failures), 'failure')} in {counted(failures['mode'].nunique(), 'mode')}."
+        Notice(
+            "orders_read",
+            orders=len(orders),
+            machines=len(machines),
+            failures=len(failures),
+            modes=round(failures["mode"].nunique()),
+        )
     )
     if first := (failures["time"] == failures["unit"].map(machines["start"])).sum():
-        table.note(
-            f"{counted(first, 'failure')} at the very start of a history: counted, and taken as "
-            "repaired, but with no time before it to learn from."
-        )
+        table.note(Notice("failures_at_start", count=round(first)))
     edges = [
         pd.DataFrame({"time": machines[event], "event": event, "age": age}).reset_index()
         for event, age in ((START, machines["age"]), (END, 0.0))
@@ -107,10 +108,7 @@ def _columns(
         dated = [name for name in table.unused if table.is_dated(name)]
         found["time"] = table.need("time", dated[0] if len(dated) == 1 else None)
     if found["mode"] is None and (like := usual_for("", table.unused, _LIKE_MODES.split())):
-        table.warn(
-            f"All failures are taken as of one mode, which hides any that wears out. If "
-            f"{like[0]!r} tells them apart, pass mode={like[0]!r}."
-        )
+        table.warn(Notice("orders_one_mode", column=like[0]))
     if found["kind"] is None:
         unused.refuse_unused(table, unused.OUTCOME, "Pass kind={}")
     return found
@@ -156,9 +154,9 @@ def _kinds(
     else:
         treats = dict.fromkeys(_names(planned))
     if absent := sorted(set(treats) - set(known)):
-        said = f"No order is of the planned kind {listed(absent)}; there are {listed(known)}."
+        said = Notice("planned_kind_absent", absent=list(absent), known=list(known))
         if len(absent) == len(treats) and len(known) > 1:  # a slip, and not a log with none
-            raise DataError(said)
+            raise DataError(str(said))
         table.warn(said)
     ends = {kind for kind in known if plain(kind) in _END_WORDS}
     ends = (ends | ({"0"} if set(known) == {"0", "1"} else set())) - set(treats)
@@ -166,15 +164,15 @@ def _kinds(
     if column:
         meanings = (("planned work", treats), ("a failure", rest), ("a history's end", ends))
         table.note(
-            "Kinds of order: "
-            + "; ".join(f"{listed(sorted(own))} as {name}" for name, own in meanings if own)
-            + "."
+            Notice(
+                "kinds_of_order",
+                kinds="; ".join(
+                    f"{listed(sorted(own))} as {name}" for name, own in meanings if own
+                ),
+            )
         )
     if planned is None and len(rest) > 1 and not set(map(plain, rest)) <= _FAILURE_WORDS:
-        table.warn(
-            f"Orders of the kinds {listed(rest)} are all taken as failures. Planned work would "
-            "then pass for wear-out: name its kinds with planned=."
-        )
+        table.warn(Notice("kinds_all_failures", kinds=list(rest)))
     return treats, ends
 
 
@@ -199,28 +197,21 @@ def _by_mode(
             )
         if unfailed := sorted(set(stated or ()) - set(failing)):
             table.warn(
-                f"{kind!r} treats {listed(unfailed)}, which no failure has as its mode. Check the "
-                f"spelling against {listed(failing)}."
+                Notice("treated_mode_unknown", kind=kind, modes=list(unfailed), known=list(failing))
             )
         treated = stated if stated is not None else failing if mode == NO_MODE else [mode]
         paying = stated if stated and mode not in stated else [mode]
         if stated is None and mode == NO_MODE:
-            table.note(
-                f"A {kind!r} order with no mode is taken to treat every mode, and its cost is "
-                f"under {NO_MODE!r}. A mapping for planned= says which modes it treats."
-            )
+            table.note(Notice("planned_treats_all", kind=kind, mode=NO_MODE))
         if len(paying) > 1:
-            table.note(f"The cost of a {kind!r} order is split evenly among {listed(paying)}.")
+            table.note(Notice("planned_cost_split", kind=kind, modes=list(paying)))
         for name in dict.fromkeys([*treated, *paying]):
             share = (name in paying) / len(paying)
             event = PLANNED if name in treated else COST
             parts.append(own.assign(mode=name, event=event, cost=own["cost"] * share, orders=share))
     credits = orders["cost"] < 0
     if credits.any():
-        table.note(
-            f"{counted(credits.sum(), 'order')} with a negative cost: taken as credits, which "
-            "lower the cost and are no job."
-        )
+        table.note(Notice("orders_credited", count=round(credits.sum())))
     rows = pd.concat(parts)
     rows["event"] = rows["event"].mask(credits[rows.index].to_numpy(), COST)
     return rows
@@ -236,9 +227,6 @@ def _merged(table: Table, rows: pd.DataFrame, within: object) -> pd.DataFrame:
     if further := (follows & (rows["event"] == FAILURE)).sum():
         close = f"within {figure(span)} of each other"
         when = close if span else "on one day" if clock.origin else "at one time"
-        table.note(
-            f"Orders for one machine and mode {when} are one failure, which takes in "
-            f"{counted(further, 'further order')}."
-        )
+        table.note(Notice("orders_merged", when=when, count=round(further)))
     summing = dict.fromkeys([*job, "time"], "first") | {"orders": "sum", "cost": "sum"}
     return rows.groupby((~follows).cumsum()).agg(summing)

@@ -7,11 +7,10 @@ import pandas as pd
 from scipy import special
 
 from bayesdiag.errors import DataError, listed
+from bayesdiag.notices import Notice
 from bayesdiag.reading import limits
-from bayesdiag.reading.headers import text_of
-from bayesdiag.reading.logs import names_column
 from bayesdiag.reading.table import Table
-from bayesdiag.text import counted
+from bayesdiag.reading.windows import Windows, named_machines
 
 SURPRISE = 0.001
 LONG_START = 3  # times the later gaps; wear-out alone seldom gives more
@@ -27,23 +26,18 @@ def machines_watched(
 ) -> pd.DataFrame:
     """The start, end and age of each. `orders` has a row for each of the table's."""
     times, owners, dated = orders["time"], orders["unit"], table.clock.origin is not None
-    names = _names(table, set(owners), units, bounds)
+    names, windows = _names(table, set(owners), units, bounds), Windows(table, owners)
     start, end, installed = (
-        _each(table, role, bounds[role], owners, names) for role in ("start", "end", "installed")
+        windows.by_machine(role, bounds[role], names) for role in ("start", "end", "installed")
     )
     seen = times.groupby(owners).agg(["min", "max"]).reindex(names)
     end = times[orders["closes"]].groupby(owners).max().reindex(names).fillna(end)
     if dated and (unstarted := start.isna() & seen["min"].notna()).any():
-        table.note(
-            f"No start= for {counted(unstarted.sum(), 'machine')}: a history begins at its first "
-            "order."
-        )
+        table.note(Notice("orders_no_start", machines=round(unstarted.sum())))
     if (unended := end.isna() & seen["max"].notna()).any():
         # A meter's last reading may be the true end; a plant's calendar runs on.
         (table.warn if dated else table.note)(
-            f"No end= for {counted(unended.sum(), 'machine')}: a history ends at its last order, "
-            "and forecasts count from there. Any quiet time since is left out, which shortens "
-            "the lives and can pass for wear-out."
+            Notice("orders_no_end", machines=round(unended.sum()))
         )
     start = np.fmax(start.fillna(seen["min"] if dated else 0.0), installed)
     end = end.fillna(seen["max"])
@@ -55,28 +49,17 @@ def machines_watched(
     # A date as the end takes in the whole of that day.
     same_day = table.clock.days(seen["max"].to_numpy()) == table.clock.days(end.to_numpy())
     end = end.mask(same_day, np.fmax(end, seen["max"]))
-    remedy = "Leave the row out, or change {}."
-    table.refuse(
-        times < owners.map(start),
-        column,
-        f"this is before the start of observation. {remedy.format('start= or installed=')}",
-    )
-    table.refuse(
-        times > owners.map(end),
-        column,
-        f"this is after the end of observation. {remedy.format('end=')}",
+    windows.refuse_outside(
+        times, column, owners.map(start), owners.map(end), by="start= or installed="
     )
     if len(backwards := names[end < start]):
         raise DataError(f"The observation of {listed(backwards, 5)} ends before it starts.")
     if not (end > start).any():
         raise DataError(f"{table.source}: no time was under observation. Give start= and end=.")
     if idle := seen["max"].isna().sum():
-        table.note(f"{counted(idle, 'machine')} had no order, and count as running throughout.")
+        table.note(Notice("machines_without_orders", machines=round(idle)))
     elif not units:
-        table.note(
-            "Only machines with an order are known. If others ran with none, the failure rates "
-            "are too high: list them all with units=."
-        )
+        table.note(Notice("only_machines_with_orders"))
     _warn_of_silences(table, orders[times.notna() & ~orders["closes"]], start, end)
     age = (start - installed).fillna(np.inf if dated else start)
     return pd.DataFrame({"start": start, "end": end, "age": age}).rename_axis("unit")
@@ -93,20 +76,13 @@ def _warn_of_silences(table: Table, orders: pd.DataFrame, start: pd.Series, end:
     first, later = before.sum(), (watched - before).sum()
     is_long = count.mean() >= 2 and first / len(count) > LONG_START * later / count.sum()
     if is_long and special.betainc(count.sum(), len(count), later / (first + later)) < SURPRISE:
-        table.warn(
-            "The machines ran far longer before their first orders than between later ones. If "
-            "the log began after they did, give its start=; or else their lives seem too long."
-        )
+        table.warn(Notice("orders_late_start"))
         return
     between = by_unit.diff().groupby("unit").max()
     share = pd.concat([before, between, after], axis=1).max(axis=1) / watched
     chance = (count + 1) * (1 - share) ** (count - 2).clip(lower=0)  # two may be the bounds
     if len(silent := count.index[(share > LONG_SILENCE) & (chance < SURPRISE / len(count))]):
-        table.warn(
-            f"The log of {listed(silent, 5)} has a long silence, which is taken as running without "
-            "failure. If it stood idle or went unlogged, its lives seem too long: change its "
-            "start= or end=, or give running hours."
-        )
+        table.warn(Notice("orders_long_silence", machines=list(silent)))
 
 
 def _names(
@@ -117,30 +93,7 @@ def _names(
             raise DataError(f"units is {units}, and the orders name {len(named)} machines.")
         units = [f"(no order {at + 1})" for at in range(units - len(named))]
     elif units and (unlisted := sorted(named - set(units))):
-        table.warn(
-            f"{listed(unlisted, 5)} have orders and are not in units=. They are kept; if one is "
-            "listed under another spelling, it counts twice."
-        )
-    mapped = [
-        text_of(name)
-        for given in bounds.values()
-        if isinstance(given, Mapping | pd.Series)
-        for name in dict(given)
-    ]
-    names = pd.Index(sorted({*named, *units, *mapped}))
+        table.warn(Notice("machines_not_listed", machines=list(unlisted)))
+    names = pd.Index(sorted({*named, *units, *named_machines(*bounds.values())}))
     limits.check("Machines", len(names), limits.MACHINES)
     return names
-
-
-def _each(table: Table, role: str, given: object, owners: pd.Series, names: pd.Index) -> pd.Series:
-    """A moment for each machine, from one for all, a column or a mapping; else NaN."""
-    if isinstance(given, Mapping | pd.Series):
-        stated = {text_of(at): table.clock.time(role, on) for at, on in dict(given).items()}
-        return pd.Series(stated, dtype=float).reindex(names)
-    if not names_column(given):
-        return pd.Series(np.nan if given is None else table.clock.time(role, given), names)
-    column = table.need(role, given)
-    moments = pd.Series(table.times(column, blanks=True))
-    own = moments.groupby(owners).min()
-    table.refuse(moments > owners.map(own), column, f"this machine's rows differ in their {role}.")
-    return own.reindex(names)

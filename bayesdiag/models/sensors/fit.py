@@ -7,8 +7,7 @@ from bayesdiag.decisions.policy.wear_fit import WearFit
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.sampling import METHODS
 from bayesdiag.models.sensors.monitor import SensorsMonitor
-from bayesdiag.models.sensors.posterior import SensorsPosterior
-from bayesdiag.models.sensors.reading import read
+from bayesdiag.models.sensors.posterior import SensorsPosterior, read
 from bayesdiag.models.sensors.records import joined
 from bayesdiag.models.sensors.spec import SensorsSpec
 from bayesdiag.reading import limits

@@ -15,10 +15,10 @@ from bayesdiag.decisions.policy.monitor import HORIZON, CurrentLife, Horizons, L
 from bayesdiag.errors import DataError, listed
 from bayesdiag.models.sensors.health_index import Pooled
 from bayesdiag.models.sensors.paths import worn
-from bayesdiag.models.sensors.posterior import SensorsPosterior
-from bayesdiag.models.sensors.reading import read
+from bayesdiag.models.sensors.posterior import SensorsPosterior, read
 from bayesdiag.models.sensors.records import histories, in_order
 from bayesdiag.models.sensors.spec import Fleet
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.options import checked_options
 
@@ -115,7 +115,7 @@ class SensorsMonitor(Monitor):
         ages = history.ages[kept]
         levels = self.fleet.health.read(Pooled(ages, history.readings[kept], counts[kept])).levels
         if counts[kept][-1].mean() < 1:
-            warnings += ("The last reading lacks some sensors, so it tells less than is supposed.",)
+            warnings += (Notice("sensors_last_reading_partial"),)
         signals = levels @ weights[:-1] + weights[-1]
         return CurrentLife(
             ages, signals, history.born + ages[-1], clock, warnings, history.failed, history.name

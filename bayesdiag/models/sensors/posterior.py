@@ -1,6 +1,6 @@
 """What a many-sensor fit works out from its draws: a fleet's, or one running unit's."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -27,14 +27,19 @@ from bayesdiag.models.sensors.records import (
     gaps_noted,
     histories,
     in_order,
+    read_sensors,
     telling_sensors,
+    warn_of_faults,
 )
 from bayesdiag.models.sensors.spec import Fleet, SensorsSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.headers import text_of
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.table import read_table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
-from bayesdiag.text import counted, figure
 
 
 class SensorsPosterior(WearPosterior[SensorsSpec]):
@@ -55,15 +60,17 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
         failures = sum(unit.failed for unit in units)
         notes = [
             *layout.notes,
-            f"{counted(failures, 'unit')} ran to failure, each at its last row; "
-            f"{len(units) - failures} withdrawn or still running. Sensors: {listed(sensors)}.",
+            Notice(
+                "sensors_fleet_read",
+                failures=round(failures),
+                others=len(units) - failures,
+                sensors=list(sensors),
+            ),
             *set_aside,
             *gaps_noted(units, sensors, clock),
         ]
         if brief := [unit.name for unit in units if unit.failed and unit.name not in lives.modes]:
-            notes.append(
-                f"Too seldom read to show a path, so only their lives count: {listed(brief)}."
-            )
+            notes.append(Notice("sensors_seldom_read", units=list(brief)))
         return cls(
             records,
             SensorsSpec(layout, fleet, lives, method, seed),
@@ -87,7 +94,7 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
         draws = sampling.sample_unit(
             fleet.unit(history), fleet.typical_life, spec.method, spec.seed
         )
-        size = f"{counted(len(records), 'row')} of {counted(len(fleet.sensors), 'sensor')}."
+        size = Notice("sensors_unit_read", rows=len(records), sensors=len(fleet.sensors))
         notes = (*spec.layout.notes, size, *gaps_noted([history], fleet.sensors, clock))
         return cls(
             records, replace(spec, lives=None), draws, Source(clock, notes, spec.layout.warnings)
@@ -193,10 +200,7 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
 
     def doubts(self, wait: float) -> tuple[str, ...]:
         age, longest = self.history.ages[-1] + wait, self.fleet.longest_life
-        beyond = (
-            f"This is an extrapolation: it reaches an age of {figure(age)}, and the fleet's "
-            f"records end at {figure(longest)}."
-        )
+        beyond = Notice("sensors_extrapolation", age=age, longest=longest)
         return (*self.warnings, *[beyond] * bool(age > longest))
 
     def parameters(self) -> Mapping[str, Estimate]:
@@ -245,3 +249,30 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             yield from checks.of_fleet(self.histories)
         else:
             yield from checks.of_unit(self.fleet, self.history, self.points)
+
+
+def read(
+    records: Records,
+    value: object,
+    columns: dict[str, str | None],
+    reading: Reading,
+    earlier: SensorsPosterior | None,
+) -> tuple[pd.DataFrame, Layout, Clock]:
+    """An analyst's table as checked records, alone or under a fleet's fit."""
+    if earlier:
+        reading["time_unit"] = reading.get("time_unit") or earlier.clock.unit
+        value = earlier.fleet.sensors if value is None else value
+    several = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    sensors = [text_of(name) for name in several if name is not None]
+    table = read_table(records, reading, [*columns.values(), *sensors])
+    sensors = sensors or [table.need("value")]
+    checked = read_sensors(table, sensors, columns, running=bool(earlier))
+    warn_of_faults(table, checked, sensors)
+    known = earlier.spec.layout.sensors if earlier else sensors
+    if unknown := [name for name in sensors if name not in known]:
+        raise DataError(f"The prior knows nothing of {listed(unknown)}; it has {listed(known)}.")
+    if earlier:
+        earlier.clock.check_same_unit(table.clock)
+    named = {role: at and text_of(at) for role, at in columns.items()}
+    layout = Layout(known, named, reading, table.understood(), tuple(table.warnings))
+    return checked, layout, table.clock

@@ -10,13 +10,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesdiag.errors import DataError, listed
 from bayesdiag.models.sensors.health_index import Pooled
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, screening
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import ALIASES
-from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import Table, read_table
-from bayesdiag.text import counted
 
 MOST_SENSORS = 200
 OWN_COLUMNS = ("unit", "time", "failed")
@@ -70,7 +70,7 @@ def read_sensors(
     if table.clock.origin is None:
         table.refuse(records["time"] < 0, time, "a time is the unit's age, so cannot be negative.")
     else:
-        table.note("A unit's age counts from its first row.")
+        table.note(Notice("sensors_age_from_first_row"))
     records["failed"] = _failed(table, records, named, otherwise=not running)
     readings = {
         name: table.measurements(column).values for name, column in zip(value, sensors, strict=True)
@@ -88,6 +88,8 @@ def _failed(
     for role in [role for role in _STATUS if named.get(role)] or _STATUS:
         yes_means, aliases = _STATUS[role]
         if column := table.find(role, named.get(role), aliases):
+            if role == "failed":
+                table.warnings += idle(named, "idle_beside_failed", "censored")
             said = last | ~table.blank(column)
             failed = np.zeros(len(table), bool)
             rows = Table(table.cells[said], table.options, table.source, table.notes)
@@ -149,9 +151,11 @@ def warn_of_faults(table: Table, records: pd.DataFrame, sensors: Sequence[str]) 
     why[order] = _faults(records.iloc[order], sensors)
     for name, own in zip(sensors, why[-len(table) :].T, strict=True):
         if (missed := own == "missed").any():  # sensors are often read at different times
-            table.note(f"{name!r} has no value in {table.rows_in_words(missed)}.")
+            table.note(
+                Notice("sensor_values_missing", sensor=name, rows=table.rows_in_words(missed))
+            )
         for sentence in screening.reported(np.where(missed, "", own), table.rows_in_words):
-            table.warn(f"{name}: {sentence}")
+            table.warn(Notice("of_sensor", sensor=name, warning=sentence))
 
 
 def _faults(records: pd.DataFrame, sensors: Sequence[str]) -> Array:
@@ -206,11 +210,9 @@ def telling_sensors(
             varies |= np.fmax.reduce(unit.readings) > np.fmin.reduce(unit.readings)
             measurable |= (Pooled.of(unit.ages, unit.readings).counts > 0).sum(axis=0) >= 3
     names = np.array(sensors, object)
-    reasons = {"never change within a unit": measurable & ~varies, "are hardly read": ~measurable}
-    notes = [
-        f"Set aside, as they {why}: {listed(names[these])}."
-        for why, these in reasons.items()
-        if these.any()
+    reasons = {"sensors_constant": measurable & ~varies, "sensors_hardly_read": ~measurable}
+    notes: list[str] = [
+        Notice(code, sensors=list(names[these])) for code, these in reasons.items() if these.any()
     ]
     if not (varies & measurable).any():
         raise DataError(f"No sensor shows any wear. {' '.join(notes)} Name others with value=.")
@@ -226,7 +228,6 @@ def gaps_noted(units: Sequence[History], sensors: Sequence[str], clock: Clock) -
     ]
     missing = sum(np.isnan(unit.readings).sum() for unit in units) - len(wild)
     return [
-        *[f"{counted(missing, 'missing value')}; the rest of each row is used."] * bool(missing),
-        *[f"Set aside as wild or faulty, {counted(len(wild), 'reading')}: {listed(wild, 5)}."]
-        * bool(wild),
+        *[Notice("sensors_missing_values", count=round(missing))] * bool(missing),
+        *[Notice("sensors_outliers", count=len(wild), readings=list(wild))] * bool(wild),
     ]

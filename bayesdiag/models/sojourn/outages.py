@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import SECONDS_IN
 from bayesdiag.reading.headers import plain
-from bayesdiag.reading.logs import bound, names_column
 from bayesdiag.reading.table import Table
-from bayesdiag.text import counted
+from bayesdiag.reading.windows import Windows
 
 STARTS = ("start", "down_from", "start_date", "start_time", "begin", "outage_start", "from")
 ENDS = ("end", "down_until", "end_date", "end_time", "stop", "finish", "until", "outage_end", "to")
@@ -56,18 +56,10 @@ def read_outages(
                 length = spell.end - spell.start
                 spells.append((spell.row, spell.state, length, following or "", unit))
     if marks["continued"].any():
-        table.note(f"Joined to the spell before: {table.rows_in_words(marks['continued'])}.")
+        table.note(Notice("outages_joined", rows=table.rows_in_words(marks["continued"])))
     if marks["overlapping"].any():
-        table.warn(
-            f"An earlier outage overlaps {table.rows_in_words(marks['overlapping'])}. The shared "
-            "time counts once, under the cause that came first. If these are different machines, "
-            "name their column with unit=."
-        )
-    table.note(
-        f"Each row is an outage, and the time between them is {between!r}."
-        if between
-        else "Each row is a spell; any time between rows was not watched."
-    )
+        table.warn(Notice("outages_overlap", rows=table.rows_in_words(marks["overlapping"])))
+    table.note(Notice("rows_are_outages" if between else "rows_are_spells", state=between))
     log = pd.DataFrame(spells, columns=["row", "state", "duration", "next_state", "unit"])
     return log.set_index("row"), between
 
@@ -86,10 +78,7 @@ def _rows(table: Table, named: Mapping[str, str | None]) -> pd.DataFrame:
     if table.clock.origin and (same_day := ends == starts).any():
         day = table.clock.length("A day", timedelta(days=1))
         if np.nanmin(np.diff(np.unique(np.r_[starts, ends])), initial=day) > 0.9 * day:
-            table.warn(
-                "The times are whole days, so the length of an outage within one day "
-                f"({table.rows_in_words(same_day)}) is a guess. Add the times of day."
-            )
+            table.warn(Notice("outages_within_a_day", rows=table.rows_in_words(same_day)))
     found = (table.find("state", aliases=[name]) for name in _CAUSES)
     cause = named.get("state") or next(filter(None, found), None)
     states = np.full(len(table), "down", object)
@@ -98,13 +87,10 @@ def _rows(table: Table, named: Mapping[str, str | None]) -> pd.DataFrame:
         states = np.where(table.blank(cause), "unknown", table.labels(cause, blanks=True))
         said |= ~table.blank(cause)
         if (unknown := table.blank(cause) & ~np.isnan(starts)).any():
-            table.note(f"No cause in {table.rows_in_words(unknown)}: taken as 'unknown'.")
+            table.note(Notice("outage_no_cause", rows=table.rows_in_words(unknown)))
     table.refuse(np.isnan(starts) & said, first, "an outage needs its start.")
     if np.isnan(starts).any():
-        table.warn(
-            f"No times in {table.rows_in_words(np.isnan(starts))}: taken as naming a machine that "
-            "was watched and had no outage. Remove any row that is not a machine."
-        )
+        table.warn(Notice("outage_no_times", rows=table.rows_in_words(np.isnan(starts))))
     return pd.DataFrame({"state": states, "start": starts, "end": ends})
 
 
@@ -135,38 +121,22 @@ def _within_observation(
         None,
         "this outage has no end, yet its machine has a later one. Fill it in.",
     )
-    for role, given, own, pick in (("start", start, starts, "min"), ("end", end, ends, "max")):
-        if given is None:
-            lasting = starts.isna() | (is_open & (role == "end"))
-            table.refuse(lasting, None, f"this row needs the {role} of observation. Pass {role}=.")
-            (table.warn if is_list else table.note)(
-                f"With no {role}=, each machine's observation {role}s with its "
-                f"{'first' if role == 'start' else 'last'} row, and any time up beyond is left out."
-            )
-        else:
-            own = pd.Series(bound(table, role, given))
-        limit = own.groupby(by_unit).transform(pick)
-        if names_column(given):
-            table.refuse(own != limit, None, f"this machine has two {role}s of observation.")
-        rows = rows.assign(**{"since" if role == "start" else "until": limit})
-    since, until = rows["since"], rows["until"]
+    windows = Windows(table, by_unit)
+
+    def bound(role: str, given: object, own: pd.Series, row: str) -> pd.Series:
+        if given is not None:
+            return by_unit.map(windows.by_machine(role, given))
+        table.refuse(own.isna(), None, f"this row needs the {role} of observation. Pass {role}=.")
+        (table.warn if is_list else table.note)(Notice("outages_no_bound", role=role, row=row))
+        return own.groupby(by_unit).transform("min" if row == "first" else "max")
+
+    since, until = bound("start", start, starts, "first"), bound("end", end, ends, "last")
     table.refuse(since >= until, None, "observation must end after it starts. Check start=, end=.")
     if is_list and (stale := is_open & (until - starts > 2 * (ends - starts).max())).any():
-        table.warn(
-            f"No end in {table.rows_in_words(stale)}: taken as still down, for over twice as long "
-            "as any outage that ended. If the machine is running, fill the end in."
-        )
+        table.warn(Notice("outage_still_open", rows=table.rows_in_words(stale)))
     ends = ends.fillna(np.inf)
-    outside = (starts > until) | ((ends <= since) & (starts < since))
-    cut = ~outside & starts.notna() & ((starts < since) | (ends > until))
-    if outside.any():
-        table.note(
-            f"Set aside {counted(outside.sum(), 'row')} outside the observation "
-            f"({table.rows_in_words(outside)})."
-        )
-    if cut.any():
-        table.note(f"Counted only while under observation: {table.rows_in_words(cut)}.")
-    return rows.assign(start=starts.clip(since).mask(outside), end=ends)
+    starts = windows.cut(starts, ends, since, until)
+    return rows.assign(start=starts, end=ends, since=since, until=until)
 
 
 def _timeline(

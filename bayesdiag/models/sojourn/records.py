@@ -10,12 +10,14 @@ from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.errors import DataError
 from bayesdiag.models.sojourn.graph import Rules
 from bayesdiag.models.sojourn.outages import ENDS, STARTS, read_outages
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import unused
 from bayesdiag.reading.headers import ALIASES, bare, usual_for
-from bayesdiag.reading.logs import bound, warn_of_restarts, warn_of_twins
+from bayesdiag.reading.logs import warn_of_restarts, warn_of_twins
+from bayesdiag.reading.options import idle
 from bayesdiag.reading.table import Table
-from bayesdiag.text import counted
+from bayesdiag.reading.windows import Windows
 
 NO_SPELLS = pd.DataFrame(
     {"state": np.empty(0, object), "duration": np.empty(0), "next_state": np.empty(0, object)}
@@ -40,6 +42,9 @@ def read_spells(
     )
     if _has_starts_and_ends(table, named):
         spells, between = read_outages(table, units, named, rules.up, start, end)
+        given = {**named, "durations": durations or None}
+        idlers = ["time", "next_state", "durations", *["duration"] * ("down_until" in named)]
+        table.warnings += idle(given, "idle_with_outages", *idlers)
         if between:
             rules = replace(rules, up=rules.up or (between,), outages=True)
     else:
@@ -50,6 +55,8 @@ def read_spells(
         if durations or "duration" in named or (said and "time" not in named):
             if start is not None:
                 raise DataError("start= needs a log with times, and this one has durations.")
+            given = {"end": end, "time": named.get("duration") and named.get("time")}
+            table.warnings += idle(given, "idle_with_durations", *given)
             duration = (
                 named.get("duration")
                 or named.get("time")
@@ -69,8 +76,12 @@ def read_spells(
     unused.refuse_unused(table, unused.COUNT, "Give each spell a row of its own")
     unfinished = spells["next_state"] == ""
     table.note(
-        f"{counted(len(spells), 'spell')} of {counted(len(set(units)), 'system')}, "
-        f"{unfinished.sum():,} of them unfinished."
+        Notice(
+            "spells_read",
+            spells=len(spells),
+            systems=len(set(units)),
+            unfinished=int(unfinished.sum()),
+        )
     )
     return spells if units.any() else spells.drop(columns="unit"), rules
 
@@ -112,7 +123,7 @@ def _rejoined(table: Table, spells: pd.DataFrame, rules: Rules) -> pd.DataFrame:
     continues = goes_on.groupby(spells["unit"]).shift(fill_value=False)
     if not goes_on.any():
         return spells
-    table.note(f"The spell goes on past {table.rows_in_words(goes_on)}, so its parts are one.")
+    table.note(Notice("spells_rejoined", rows=table.rows_in_words(goes_on)))
     first_row = spells.index.to_series().mask(continues).groupby(spells["unit"]).ffill()
     return (
         spells.assign(next_state=spells["next_state"].mask(goes_on, ""))
@@ -127,9 +138,7 @@ def _from_spells(
     spells = pd.DataFrame({"state": table.labels(state), "duration": table.lengths(duration)})
     actual = spells["state"].groupby(units).shift(-1).fillna("")
     if following is None:
-        table.note(
-            "Each spell leads to the one on the next row, and a system's last is unfinished."
-        )
+        table.note(Notice("spells_in_row_order"))
         return spells.assign(next_state=actual)
     stated = np.where(table.blank(following), "", table.labels(following, blanks=True))
     if units.any():  # without units, an unfinished spell just ends one system's log
@@ -155,12 +164,12 @@ def _from_changes(
     if not (named or table.is_dated(time)):
         _refuse_if_durations(table, log, time)
     warn_of_restarts(table, time, log["time"].to_numpy(), units)
-    closing = log.groupby("unit")["time"].transform("max")
+    windows, closing = Windows(table, units), log.groupby("unit")["time"].transform("max")
     if end is None:
-        table.note("Each system's log ends at its last row; end= would extend it.")
+        table.note(Notice("log_ends_at_last_row"))
     else:
-        closing[:] = bound(table, "end", end)
-        table.refuse(log["time"] > closing, time, "this is after the end of the log.")
+        closing = windows.by_row("end", end)
+        windows.refuse_outside(log["time"], time, -np.inf, closing)
     # Only the order of the rows tells which of two states at one time came first.
     steps = log.groupby("unit")["time"].diff()
     rises, falls = ((sign * steps > 0).groupby(units).transform("any") for sign in (1, -1))
@@ -175,14 +184,14 @@ def _from_changes(
     # A row that repeats the state is a status report, not a change.
     log = log[log["state"] != log.groupby("unit")["state"].shift()]
     after = log.groupby("unit")[["time", "state"]].shift(-1)
-    table.note("Each row gives the state that holds from its time on.")
+    table.note(Notice("rows_are_changes"))
     duration = after["time"].fillna(closing) - log["time"]
     spells = pd.DataFrame(
         {"state": log["state"], "duration": duration, "next_state": after["state"].fillna("")}
     ).assign(unit=log["unit"])
     if start is None:
         return spells
-    early = (pd.Series(bound(table, "start", start))[log.index] - log["time"]).clip(0)
+    early = (windows.by_row("start", start)[log.index] - log["time"]).clip(0)
     if not (watched := (early == 0) | (early < duration)).any():
         raise DataError(f"{table.source}: the log ends before start=.")
     return spells.assign(duration=duration - early)[watched]
