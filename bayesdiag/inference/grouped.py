@@ -86,16 +86,16 @@ class GroupedDensity:
     def _effects(self, points: Array) -> Array:
         mean, sd = np.swapaxes([self._known[bytes(point)] for point in points], 0, 1)
 
-        def log_weight(scores: Array) -> Array:
-            proposal = -(FREEDOM + 1) / 2 * np.log1p(scores**2 / FREEDOM)
-            return self._logs(points, mean + sd * scores)[1] - proposal
+        def log_weight(deviates: Array) -> Array:
+            proposal = -(FREEDOM + 1) / 2 * np.log1p(deviates**2 / FREEDOM)
+            return self._logs(points, mean + sd * deviates)[1] - proposal
 
-        held = log_weight(scores := self.rng.standard_normal(mean.shape))
+        held = log_weight(deviates := self.rng.standard_normal(mean.shape))
         for _ in range(MOVES):
             found = log_weight(tried := self.rng.standard_t(FREEDOM, mean.shape))
             taken = found - held > -self.rng.standard_exponential(mean.shape)
-            scores, held = np.where(taken, tried, scores), np.where(taken, found, held)
-        return mean + sd * scores
+            deviates, held = np.where(taken, tried, deviates), np.where(taken, found, held)
+        return mean + sd * deviates
 
     def _logs(self, points: Array, effects: Array) -> tuple[Array, Array]:
         """The shared parameters' log prior, and all of each group's terms."""

@@ -125,9 +125,9 @@ def student_lattice(
 
 @cache
 def _chi_squared(freedom: float) -> tuple[Array, Array]:
-    """Its quantiles against normal scores, as a table, since working them out is slow."""
-    scores = np.linspace(-7.1, 7.1, 2000)
-    return scores, special.chdtri(freedom, special.ndtr(scores))
+    """Its quantiles against the normal's, as a table, since working them out is slow."""
+    normal = np.linspace(-7.1, 7.1, 2000)
+    return normal, special.chdtri(freedom, special.ndtr(normal))
 
 
 def _lattice(count: int, size: int, rng: np.random.Generator) -> Array:

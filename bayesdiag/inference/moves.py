@@ -28,7 +28,7 @@ class _Walkers:
         self.logs, self.power = self._logs(self.points), 0.0  # the posterior's share of the blend
 
     def temper(self) -> None:
-        """As far towards the posterior as leaves the draws worth half the walkers' number."""
+        """As far towards the posterior as leaves an effective sample of half the walkers."""
         gains = self.logs[:, 0] - self.logs[:, 1]
         wanted = min(WALKERS, np.isfinite(gains).sum()) / 2
         for step in (1 - self.power) * 0.8 ** np.arange(150):
@@ -69,7 +69,7 @@ class _Walkers:
 def moved(
     density: LogDensity, proposal: Mixture, rng: np.random.Generator
 ) -> tuple[Array, Diagnostics] | None:
-    """None if the draws never reach the posterior. If they do not mix, they are worth few."""
+    """None if the draws never reach the posterior. If they do not mix, their ESS is small."""
     walkers = _Walkers(density, proposal, rng)
     if np.isfinite(walkers.logs[:, 0]).sum() < 10 * walkers.points.shape[1]:
         return None
@@ -93,5 +93,5 @@ def moved(
         )
         if settled and remembered < 0.2:
             break
-    worth = WALKERS * (1 - remembered) / (1 + remembered) * (1 if settled else 0.25)
-    return np.stack(rounds[-KEPT:], axis=1).reshape(DRAWS, -1), Diagnostics("moves", worth)
+    ess = WALKERS * (1 - remembered) / (1 + remembered) * (1 if settled else 0.25)
+    return np.stack(rounds[-KEPT:], axis=1).reshape(DRAWS, -1), Diagnostics("moves", ess)

@@ -28,7 +28,7 @@ def smoothed(log_weights: Array) -> tuple[Array, float]:
 
 
 def _fit_tail(excess: Array) -> tuple[float, float]:
-    """Zhang and Stephens' estimate of a generalised Pareto law, from sorted values."""
+    """Zhang and Stephens' estimate of a generalised Pareto distribution, from sorted values."""
     count = len(excess)
     nodes = 30 + int(np.sqrt(count))
     quartile = excess[int(count / 4 + 0.5) - 1]
@@ -36,5 +36,5 @@ def _fit_tail(excess: Array) -> tuple[float, float]:
     shapes = np.log1p(-np.outer(rates, excess)).mean(axis=1)
     rate = normalised(count * (np.log(-rates / shapes) - shapes - 1)) @ rates
     shape = np.log1p(-rate * excess).mean()
-    # Ten imagined values at k = 0.5 steady the estimate from a short tail.
+    # Ten pseudo-observations at k = 0.5 steady the estimate from a short tail.
     return float((count * shape + 5) / (count + 10)), float(-shape / rate)

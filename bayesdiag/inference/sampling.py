@@ -22,7 +22,7 @@ MOST_JOINT_PARAMETERS = 12  # with more, groups' effects are integrated out
 MANY_ROWS = 1500  # past this a posterior is narrow and near normal, and fewer draws will do
 
 
-class Target(Protocol):
+class LogPosterior(Protocol):
     """A model's log posterior, over rows of `size` standardised parameters."""
 
     size: int
@@ -68,7 +68,7 @@ def draw_posterior(problem: Problem, method: str, seed: int, hints: Hints | None
         from bayesdiag.inference.grouped import GroupedDensity
 
         hints = hints or Hints()
-        density: Target = Density(problem, hints.width)
+        density: LogPosterior = Density(problem, hints.width)
         if hints.grouping and density.size > MOST_JOINT_PARAMETERS:
             density = grouped = GroupedDensity(problem, hints.grouping, seed)
             grouped.settle()
@@ -80,7 +80,7 @@ def draw_posterior(problem: Problem, method: str, seed: int, hints: Hints | None
     return sample_nuts(problem, seed)
 
 
-def sample_quickly(density: Target, seed: int, hints: Hints) -> Draws | None:
+def sample_quickly(density: LogPosterior, seed: int, hints: Hints) -> Draws | None:
     rng, start = np.random.default_rng(seed), hints.start
     if density.size > MOST_QUICK_PARAMETERS:
         return None
@@ -98,7 +98,7 @@ def sample_quickly(density: Target, seed: int, hints: Hints) -> Draws | None:
     return density.draws(*found) if found else None
 
 
-def _efforts(density: Target, hints: Hints) -> Iterator[Effort]:
+def _efforts(density: LogPosterior, hints: Hints) -> Iterator[Effort]:
     """To be tried in turn."""
     few = DRAWS // 4
     if hints.costly:

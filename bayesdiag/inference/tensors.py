@@ -23,9 +23,9 @@ def log_total(terms: Tensor) -> Tensor:
     return top + pt.log(pt.exp(terms - top[..., None]).sum(axis=-1))
 
 
-def _log_ndtr(score: Tensor) -> Tensor:
-    is_low = score < 0
-    depth = pt.where(is_low, -score, score) / ROOT_TWO
+def _log_ndtr(z: Tensor) -> Tensor:
+    is_low = z < 0
+    depth = pt.where(is_low, -z, z) / ROOT_TWO
     log_tail = pt.log(pt.erfcx(depth) / 2) - depth**2
     return pt.where(is_low, log_tail, pt.log1p(-pt.exp(log_tail)))
 

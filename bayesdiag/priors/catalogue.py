@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-class Entry(NamedTuple):
+class Listing(NamedTuple):
     keywords: tuple[str, ...]  # PyMC's, in the order of its operation's inputs; "" is unused
     scipy_name: str
     scipy_arguments: Callable[..., tuple[float, ...]]  # shapes, location and scale
@@ -19,28 +19,28 @@ def _truncated(
 
 
 CATALOGUE = {
-    "Normal": Entry(("mu", "sigma"), "norm", lambda mu, sigma: (mu, sigma)),
-    "LogNormal": Entry(("mu", "sigma"), "lognorm", lambda mu, sigma: (sigma, 0, np.exp(mu))),
-    "HalfNormal": Entry(("", "sigma"), "halfnorm", lambda sigma: (0, sigma)),
-    "TruncatedNormal": Entry(("mu", "sigma", "lower", "upper"), "truncnorm", _truncated),
-    "Gamma": Entry(("alpha", "beta"), "gamma", lambda alpha, beta: (alpha, 0, 1 / beta)),
-    "InverseGamma": Entry(("alpha", "beta"), "invgamma", lambda alpha, beta: (alpha, 0, beta)),
-    "Exponential": Entry(("scale",), "expon", lambda scale: (0, scale)),
-    "Weibull": Entry(("alpha", "beta"), "weibull_min", lambda alpha, beta: (alpha, 0, beta)),
-    "Pareto": Entry(("alpha", "m"), "pareto", lambda alpha, m: (alpha, 0, m)),
-    "Beta": Entry(("alpha", "beta"), "beta", lambda alpha, beta: (alpha, beta)),
-    "Uniform": Entry(("lower", "upper"), "uniform", lambda lower, upper: (lower, upper - lower)),
-    "Triangular": Entry(
+    "Normal": Listing(("mu", "sigma"), "norm", lambda mu, sigma: (mu, sigma)),
+    "LogNormal": Listing(("mu", "sigma"), "lognorm", lambda mu, sigma: (sigma, 0, np.exp(mu))),
+    "HalfNormal": Listing(("", "sigma"), "halfnorm", lambda sigma: (0, sigma)),
+    "TruncatedNormal": Listing(("mu", "sigma", "lower", "upper"), "truncnorm", _truncated),
+    "Gamma": Listing(("alpha", "beta"), "gamma", lambda alpha, beta: (alpha, 0, 1 / beta)),
+    "InverseGamma": Listing(("alpha", "beta"), "invgamma", lambda alpha, beta: (alpha, 0, beta)),
+    "Exponential": Listing(("scale",), "expon", lambda scale: (0, scale)),
+    "Weibull": Listing(("alpha", "beta"), "weibull_min", lambda alpha, beta: (alpha, 0, beta)),
+    "Pareto": Listing(("alpha", "m"), "pareto", lambda alpha, m: (alpha, 0, m)),
+    "Beta": Listing(("alpha", "beta"), "beta", lambda alpha, beta: (alpha, beta)),
+    "Uniform": Listing(("lower", "upper"), "uniform", lambda lower, upper: (lower, upper - lower)),
+    "Triangular": Listing(
         ("lower", "c", "upper"),
         "triang",
         lambda lower, c, upper: ((c - lower) / (upper - lower), lower, upper - lower),
     ),
-    "StudentT": Entry(("nu", "mu", "sigma"), "t", lambda nu, mu, sigma: (nu, mu, sigma)),
-    "Cauchy": Entry(("alpha", "beta"), "cauchy", lambda alpha, beta: (alpha, beta)),
-    "HalfCauchy": Entry(("beta",), "halfcauchy", lambda beta: (0, beta)),
-    "Laplace": Entry(("mu", "b"), "laplace", lambda mu, b: (mu, b)),
-    "Logistic": Entry(("mu", "s"), "logistic", lambda mu, s: (mu, s)),
-    "Gumbel": Entry(("mu", "beta"), "gumbel_r", lambda mu, beta: (mu, beta)),
+    "StudentT": Listing(("nu", "mu", "sigma"), "t", lambda nu, mu, sigma: (nu, mu, sigma)),
+    "Cauchy": Listing(("alpha", "beta"), "cauchy", lambda alpha, beta: (alpha, beta)),
+    "HalfCauchy": Listing(("beta",), "halfcauchy", lambda beta: (0, beta)),
+    "Laplace": Listing(("mu", "b"), "laplace", lambda mu, b: (mu, b)),
+    "Logistic": Listing(("mu", "s"), "logistic", lambda mu, s: (mu, s)),
+    "Gumbel": Listing(("mu", "beta"), "gumbel_r", lambda mu, beta: (mu, beta)),
 }
 
 

@@ -8,7 +8,7 @@ from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Peak
 from bayesdiag.priors.prior import Prior
 
-SURPRISE = 0.005
+SIGNIFICANCE = 0.005
 TRIED = 200  # draws, of which the likeliest is set against the likelihood's peak
 
 
@@ -18,7 +18,7 @@ def kept_from_peak(peak: Peak, heights: Array) -> bool:
     A firm prior that is wrong keeps its own parameter in place and bends the others, so no one
     parameter need lie in its prior's tail.
     """
-    return bool(2 * (peak.height - heights.max()) > special.chdtri(len(peak.point), SURPRISE))
+    return bool(2 * (peak.height - heights.max()) > special.chdtri(len(peak.point), SIGNIFICANCE))
 
 
 def disagreement(

@@ -14,7 +14,7 @@ from bayesdiag.priors.catalogue import CATALOGUE
 
 
 class Scored(Transform):
-    """Samplers move a parameter by its score, so they start well whatever the records' units."""
+    """Samplers move the standardised parameter, so they start well in any unit."""
 
     name, ndim_supp = "scaled", 0
 
@@ -73,10 +73,8 @@ def variable(
     exact = replace(scoring, centre=parameters["mu"], width=parameters["sigma"])
 
     def logp(value: Tensor, *_: Tensor) -> Tensor:
-        score = exact.score(value, pt)
-        return pt.where(
-            pt.isnan(score), -np.inf, -(score**2) / 2 - LOG_ROOT_TAU - exact.log_slope(score, pt)
-        )
+        z = exact.score(value, pt)
+        return pt.where(pt.isnan(z), -np.inf, -(z**2) / 2 - LOG_ROOT_TAU - exact.log_slope(z, pt))
 
     return pm.CustomDist(
         name,

@@ -10,7 +10,7 @@ from bayesdiag.numerics import Array, Namespace, Tensor
 from bayesdiag.priors.catalogue import scipy_twin
 
 Z_90 = 1.6448536269514722  # ranges are taken as holding with probability 90%
-# These are normal once their bounds are taken to infinity, so their scores are exact.
+# These are normal once their bounds are taken to infinity, so they standardise exactly.
 _NORMAL = {
     (False, False): "Normal",
     (True, False): "ShiftedLogNormal",
@@ -20,7 +20,7 @@ _NORMAL = {
 
 @dataclass(frozen=True)
 class Scoring:
-    """Between a parameter and its score: a number of prior sds on an unbounded scale.
+    """Between a parameter and its standardised form `z`, in prior sds on an unbounded scale.
 
     That scale is the log of the excess over `lower`, or the logit between both bounds.
     """
@@ -30,8 +30,8 @@ class Scoring:
     lower: float | None = None
     upper: float | None = None
 
-    def value(self, score: Tensor, xp: Namespace = np) -> Tensor:
-        free = self.centre + self.width * score
+    def value(self, z: Tensor, xp: Namespace = np) -> Tensor:
+        free = self.centre + self.width * z
         if self.lower is None:
             return free if self.upper is None else self.upper - xp.exp(-free)
         if self.upper is None:
@@ -46,9 +46,9 @@ class Scoring:
             free = free - xp.log(self.upper - value)
         return (free - self.centre) / self.width
 
-    def log_slope(self, score: Tensor, xp: Namespace = np) -> Tensor:
-        """Of the value against the score."""
-        free, slope = self.centre + self.width * score, xp.log(self.width)
+    def log_slope(self, z: Tensor, xp: Namespace = np) -> Tensor:
+        """Of the value against `z`."""
+        free, slope = self.centre + self.width * z, xp.log(self.width)
         if self.lower is None:
             return slope + (0 * free if self.upper is None else -free)
         if self.upper is None:
@@ -128,12 +128,12 @@ class Prior:
 
         return variable(self.name, self.distribution, self.parameters, self.scoring, dims)
 
-    def log_density(self, scores: Array) -> Array:
-        """Of its scores, but for a constant."""
+    def log_density(self, z: Array) -> Array:
+        """Of the standardised parameter, but for a constant."""
         if self._is_normal:
-            return -0.5 * scores**2
+            return -0.5 * z**2
         twin = scipy_twin(self.distribution, self.parameters)
-        return twin.logpdf(self.scoring.value(scores)) + self.scoring.log_slope(scores)
+        return twin.logpdf(self.scoring.value(z)) + self.scoring.log_slope(z)
 
     @property
     def interval(self) -> Array:

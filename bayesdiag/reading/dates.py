@@ -204,7 +204,7 @@ def _parsed(text: str, pattern: str) -> dt.datetime | None:
         return None
 
 
-class Evidence(NamedTuple):
+class OrderClues(NamedTuple):
     """What a column shows of the order of its days, months and years."""
 
     dates: int
@@ -214,7 +214,7 @@ class Evidence(NamedTuple):
     year_may_lead: bool
 
 
-def evidence(days: Sequence[str]) -> Evidence:
+def evidence(days: Sequence[str]) -> OrderClues:
     """From a column's distinct dates, in the order of its rows."""
     days = [day for day in days if "dmy" in readings(day)]
     found = [readings(day) for day in days]
@@ -226,7 +226,7 @@ def evidence(days: Sequence[str]) -> Evidence:
     dashed = any(re.search(r"\d-\d", day) for day in days)
     year_may_lead = 2 * len(both) > len(found) and _rivals(both[:, 1], both[:, 0], dashed)
     dotted = all("." in day for day in days)
-    return Evidence(len(found), day_first, month_first, dotted, year_may_lead)
+    return OrderClues(len(found), day_first, month_first, dotted, year_may_lead)
 
 
 def _rivals(year_first: Array, year_last: Array, dashed: bool) -> bool:

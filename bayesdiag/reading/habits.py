@@ -50,7 +50,7 @@ class Habits:
         return {mark for at in written for mark in numbers.marks_proven(numbers.figures(at))}
 
     @cached_property
-    def orders(self) -> dict[str, dates.Evidence]:
+    def orders(self) -> dict[str, dates.OrderClues]:
         """For each column of dates as text. One that shows too little borrows from the others."""
         own = {
             name: dates.evidence(column.stamps.days)
@@ -63,7 +63,7 @@ class Habits:
         month_first = sum(at.month_first for at in own.values())
         longest = max(own.values(), key=lambda at: at.dates)
         return {
-            name: dates.Evidence(
+            name: dates.OrderClues(
                 at.dates,
                 at.day_first if at.day_first or at.month_first else day_first,
                 at.month_first if at.day_first or at.month_first else month_first,

@@ -99,7 +99,7 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
     usual = Counter(map(len, reversed(top))).most_common(1)[0][0]
     known = KNOWN | {plain(column) for column in wanted}
 
-    def likeness(place: int) -> tuple[bool, int, int]:
+    def resemblance(place: int) -> tuple[bool, int, int]:
         cells = top[place]
         named = sum(plain(cell) in known or bare(cell) in known for cell in cells)
         return len(cells) >= usual - 1, named, min(len(cells), usual)
@@ -111,7 +111,7 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
     above = range(next(figures, len(top)))
     if not above:
         raise DataError(f"{name} has no header. Add a first row that names the columns.")
-    place = max(above, key=likeness)
+    place = max(above, key=resemblance)
     header = [text_of(cell) for cell in grid.rows[kept[place]]]
     body = kept[place + 1 :]
     while body and _is_dragged(grid.rows[body[-1]], sum(map(bool, header))):
@@ -133,7 +133,7 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
         raise DataError(f"{name}, row {frame.index[-1]}: this is a total, not a record. Remove it.")
     frame = frame[[column for column, title in enumerate(header) if title]]
     frame.columns = [title for title in header if title]
-    skipped = [Notice("above_header", text=" ".join(row)[:80]) for row in top[:place]]
+    skipped: list[str] = [Notice("above_header", text=" ".join(row)[:80]) for row in top[:place]]
     if len(body) < len(kept) - place - 1:
         first = grid.numbers[kept[place + 1 + len(body)]]
         skipped.append(Notice("dragged_formula", row=first))

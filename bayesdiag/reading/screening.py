@@ -118,8 +118,8 @@ def _stuck(times: Array, values: Array, sign: int, chance: float) -> Array:
         count, ties = len(np.unique(times[first : last + 1])) - 1, usual.sum() - usual[run]
         tie = max(by_noise, (ties + 0.5 + is_coarse * np.sqrt(ties + 4)) / (ties + len(moves) + 1))
         noisy = len(moves) >= 4 and len(values) * min(tie, 1) ** count < chance
-        pace = abs(values[first] - values[0]) / max(first, 1)
-        halted = run >= 4 and pace * count > 5 * gauge and count > 3 * (repeats[:run].max() + 1)
+        rate = abs(values[first] - values[0]) / max(first, 1)
+        halted = run >= 4 and rate * count > 5 * gauge and count > 3 * (repeats[:run].max() + 1)
         if noisy or halted:
             # A second reading is what confirms a jump.
             entry = steps[first - 1] if first else 0.0

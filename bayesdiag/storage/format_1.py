@@ -15,7 +15,6 @@ import pandas as pd
 from bayesdiag.distributions.families import Family, family_named
 from bayesdiag.distributions.priors import DurationPrior
 from bayesdiag.inference.draws import Draws, side_by_side
-from bayesdiag.models.condition.distributions import UNIT_FIELD
 from bayesdiag.models.condition.records import Terms
 from bayesdiag.models.condition.spec import ConditionSpec
 from bayesdiag.models.damage.history import History
@@ -91,23 +90,24 @@ def _sensors(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     health, prior = (
         {name: np.array(at) for name, at in plain[part].items()} for part in ("health", "law")
     )
-    curve, wander, classic = (np.array(plain[name]) for name in ("curve", "wander", "classic"))
+    curve, diffusion, classic = (np.array(plain[name]) for name in ("curve", "wander", "classic"))
     fleet = Fleet(
         plain["sensors"],
         typical,
         plain["longest_life"],
         curve,
-        wander,
+        diffusion,
         classic,
         HealthIndex(**health),
         UnitPrior(**prior),
     )
-    layout = Layout(old["value"], old["columns"], old["reading"], tuple(old["read"]))
+    layout = Layout(old["value"], old["columns"], old["reading"], len(old["read"]))
     spec = SensorsSpec(layout, fleet, None, old["method"], old["seed"])
     if "modes" not in old:
-        left, _, likeness = np.exp(draws["traits"].T)
+        left, _, precision = np.exp(draws["traits"].T)
         return spec, draws.changed(
-            {"remaining_life": typical * left, "likeness": likeness}, "traits"
+            {"remaining_life": typical * left, "precision": precision, "likeness": precision},
+            "traits",
         )
     likely = [np.array(at) for name, at in old["lives"].items() if name.startswith("likely")]
     lives = FleetLives.of(old["modes"], Unseen(*likely) if likely else None, typical)
@@ -135,7 +135,9 @@ def _damage(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
 
 def _condition(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     spec = ConditionSpec.of(Terms.of(records), statements(old["prior"], ""), old["seed"])
-    return spec, draws.changed({"jump_ratio": (draws["jump"] - UNIT_FIELD) / draws["noise"]})
+    return spec, draws.changed(
+        {"jump_ratio": (draws["jump"] - spec.shapes.unit_field) / draws["noise"]}
+    )
 
 
 def _sojourn(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
@@ -152,12 +154,12 @@ def _sojourn(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     spec, parts = SojournSpec.of(records, rules, old["seed"]), {}
     for place, (state, prior) in enumerate(spec.priors.items()):
         exits = np.flatnonzero([origin == state for origin, _ in spec.transitions])
-        laws = place if rules.laws == "state" else exits if len(exits) > 1 else exits[0]
+        which = place if rules.laws == "state" else exits if len(exits) > 1 else exits[0]
         own = _figures(
             family_named(rules.family),
             prior.durations[0],
-            draws["law_scale"][:, laws],
-            draws["law_shape"][:, laws],
+            draws["law_scale"][:, which],
+            draws["law_shape"][:, which],
         )
         if len(exits) > 1:
             own["transition"] = draws["chance"][:, exits]

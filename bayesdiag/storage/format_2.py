@@ -14,11 +14,23 @@ def _unchanged(spec: Plain, draws: Draws, where: Plain) -> Saved:
     return spec, draws, where
 
 
+def _diagnosis(spec: Plain, draws: Draws, where: Plain) -> Saved:
+    return {**spec, "pseudo_counts": spec["imagined_cases"]}, draws, where
+
+
+def _sensors(spec: Plain, draws: Draws, where: Plain) -> Saved:
+    fleet = {**spec["fleet"], "diffusion": spec["fleet"]["wander"]}
+    layout = {**spec["layout"], "notes": len(spec["layout"]["notes"])}
+    if "likeness" in draws.values:
+        draws = draws.changed({"precision": draws["likeness"]})
+    return {**spec, "fleet": fleet, "layout": layout}, draws, where
+
+
 MIGRATIONS: dict[str, Callable[[Plain, Draws, Plain], Saved]] = {
     "lifetime": _unchanged,
-    "diagnosis": _unchanged,
+    "diagnosis": _diagnosis,
     "symptom": symptom_formats.from_format_2,
-    "sensors": _unchanged,
+    "sensors": _sensors,
     "damage": _unchanged,
     "condition": _unchanged,
     "history": _unchanged,

@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from bayesdiag.models.sensors.forecast import Paths
-from bayesdiag.models.sensors.health_index import Indexed, Pooled
-from bayesdiag.models.sensors.modes import Mode, find_modes
+from bayesdiag.models.sensors.health_index import Averaging, Indexed, Pooled
+from bayesdiag.models.sensors.modes import WearMode, find_modes
 from bayesdiag.models.sensors.paths import Evidence, worn
 from bayesdiag.models.sensors.priors import Unit, UnitPrior
 from bayesdiag.models.sensors.sampling import sample_unit, unit_problem
 from bayesdiag.models.sensors.traits import CURVES, measure
 
 AGES = np.array([0.0, 0.1, 0.15, 0.4, 0.55])
-WANDER = np.array([0.7, 0.0])
+DIFFUSION = np.array([0.7, 0.0])
 
 
 @pytest.fixture(scope="module")
@@ -25,23 +25,23 @@ def small():
     modes = []
     for units, end in ((6, [9, 2]), (4, [7, -3])):
         spread = rng.normal(size=(6, 20)) * np.array([0.2, 0.3, 1, 1, 1, 1])[:, None]
-        modes.append(Mode(units, np.array([0.1, 1.2, 0, 0, *end]), units * np.cov(spread)))
+        modes.append(WearMode(units, np.array([0.1, 1.2, 0, 0, *end]), units * np.cov(spread)))
     widths = np.sqrt([mode.scatter[0, 0] / mode.units for mode in modes])
-    law = UnitPrior.of(modes, np.array([0.6, 0.4]), np.array([0.1, 0.1]), widths)
+    prior = UnitPrior.of(modes, np.array([0.6, 0.4]), np.array([0.1, 0.1]), widths)
     noise = np.tile([[1.0, 0.3], [0.3, 2.0]], (5, 1, 1))
     indexed = Indexed(AGES, rng.normal(size=(5, 2)) + np.outer(AGES, [5, 0]), noise)
-    return Unit(law, Evidence.of(indexed, WANDER), 0.6, CURVES[0]), modes, indexed
+    return Unit(prior, Evidence.of(indexed, DIFFUSION), 0.6, CURVES[0]), modes, indexed
 
 
-def dense(indexed, mode, life, bend, likeness):
-    """The joint normal law of (start, end) and the levels, written out in full."""
+def dense(indexed, mode, life, bend, precision):
+    """The joint normal prior of (start, end) and the levels, written out in full."""
     spread = mode.scatter / mode.units
     slopes = spread[2:, :2] @ np.linalg.inv(spread[:2, :2])
     mean = mode.centre[2:] + slopes @ ([np.log(life), bend] - mode.centre[:2])
-    ends = (spread[2:, 2:] - slopes @ spread[:2, 2:]) / likeness
+    ends = (spread[2:, 2:] - slopes @ spread[:2, 2:]) / precision
     done = np.expm1(np.sinh(bend) * AGES / life) / np.expm1(np.sinh(bend))
     design = np.kron(np.c_[1 - done, done], np.eye(2))
-    rest = np.kron(life - np.maximum.outer(AGES, AGES), np.diag(WANDER))
+    rest = np.kron(life - np.maximum.outer(AGES, AGES), np.diag(DIFFUSION))
     rest += np.kron(np.eye(5), indexed.noise[0])
     return mean, ends, design, design @ ends @ design.T + rest
 
@@ -51,8 +51,8 @@ def test_the_likelihood_is_the_dense_normal_density(small):
     found = unit.explained(np, np.array([[np.log(0.5), 1.4, np.log(0.8)]])).log_density[0]
     for mode, height in zip(modes, found, strict=True):
         mean, _, design, covariance = dense(indexed, mode, 1.1, 1.4, 0.8)
-        law = stats.multivariate_normal(design @ mean, covariance)
-        assert height == pytest.approx(law.logpdf(indexed.levels.ravel()), abs=1e-6)
+        prior = stats.multivariate_normal(design @ mean, covariance)
+        assert height == pytest.approx(prior.logpdf(indexed.levels.ravel()), abs=1e-6)
 
 
 def test_drawn_ends_follow_their_conditional_normal_law(small):
@@ -67,16 +67,16 @@ def test_drawn_ends_follow_their_conditional_normal_law(small):
     np.testing.assert_allclose(np.cov(drawn.T), ends - gain @ design @ ends, atol=0.07)
 
 
-def test_without_likeness_the_prior_is_student_t(small):
+def test_without_precision_the_prior_is_student_t(small):
     unit, modes, _ = small
     logs = np.linspace(-12, 4, 2001)
     points = np.c_[np.full(2001, np.log(0.7)), np.full(2001, 1.5), logs]
     found = np.trapezoid(np.exp(unit.log_prior(np, points)), logs, axis=0)
     for mode, share, density in zip(modes, unit.prior.share, found, strict=True):
-        law = stats.multivariate_t(
+        prior = stats.multivariate_t(
             mode.centre[:2], mode.scatter[:2, :2] / mode.units, mode.units + 1
         )
-        assert density == pytest.approx(share * law.pdf([np.log(1.3), 1.5]) * 0.7 / 1.3, rel=1e-4)
+        assert density == pytest.approx(share * prior.pdf([np.log(1.3), 1.5]) * 0.7 / 1.3, rel=1e-4)
 
 
 def test_the_quick_sampler_agrees_with_weighted_draws_from_the_prior(small):
@@ -114,22 +114,22 @@ def test_wear_rises_from_nothing_to_one(bend, life, curve):
 def test_pooling_uses_every_reading_once(rows):
     readings = np.random.default_rng(rows).normal(size=(rows, 2))
     readings[1::3, 1] = np.nan
-    pooled = Pooled.of(np.arange(rows, dtype=float), readings)
+    pooled = Pooled.of(np.arange(rows, dtype=float), readings, Averaging())
     np.testing.assert_array_equal(pooled.counts.sum(axis=0), np.isfinite(readings).sum(axis=0))
     np.testing.assert_allclose(
         np.nansum(pooled.means * pooled.counts, axis=0), np.nansum(readings, axis=0), atol=1e-9
     )
 
 
-def test_wander_is_found_only_in_the_index_that_has_it():
+def test_diffusion_is_found_only_in_the_index_that_has_it():
     rng, ages, units = np.random.default_rng(0), np.linspace(0, 1, 24), []
     for _ in range(15):
         levels = np.outer(np.expm1(3 * ages), [4, 2]) + rng.normal(size=(24, 2))
         levels[:, 0] += np.cumsum(rng.normal(0, np.sqrt(50 / 23), 24))
         units.append(Indexed(ages, levels, np.tile(np.eye(2), (24, 1, 1))))
     measured = measure(units, np.ones(15))
-    assert 25 < measured.wander[0] < 100
-    assert measured.wander[1] == 0
+    assert 25 < measured.diffusion[0] < 100
+    assert measured.diffusion[1] == 0
 
 
 @pytest.mark.parametrize("groups", [1, 2, 3])

@@ -1,17 +1,29 @@
 """The likelihood of a reading's exceedances: an ordinary reading's, or a damage's."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bayesdiag.numerics import LOG_ROOT_TAU, Array, Namespace, Tensor
 
-TAIL = 0.8  # of the noise, sinh(TAIL * normal): once in a thousand it passes 6 scales
-# A typical damage stands far out of the noise, and however quiet that is, fills a unit field.
-LEAST_JUMP, UNIT_FIELD = 20.0, 1.0
-JUMP_WIDTH = 1.0  # the sd of a damage's log size
+
+@dataclass(frozen=True)
+class Shapes:
+    """The fixed numbers of the likelihood."""
+
+    tail: float = 0.8  # of the noise, sinh(tail * normal): once in a thousand it passes 6 scales
+    unit_field: float = 1.0  # what a typical damage fills, however quiet the noise is
+    jump_width: float = 1.0  # the sd of a damage's log size
 
 
 def log_chances(
-    xp: Namespace, rise: Tensor, mean: Tensor, noise: Tensor, jump: Tensor, share: Tensor
+    xp: Namespace,
+    shapes: Shapes,
+    rise: Tensor,
+    mean: Tensor,
+    noise: Tensor,
+    jump: Tensor,
+    share: Tensor,
 ) -> tuple[Tensor, Tensor]:
     """Of this rise above the floor as an ordinary reading, and as a damage.
 
@@ -19,29 +31,36 @@ def log_chances(
     is cut off at the floor.
     """
     scaled = (rise - mean) / noise
-    score = xp.arcsinh(scaled) / TAIL
-    density = -0.5 * (score**2 + xp.log1p(scaled**2)) - xp.log(noise * TAIL) - LOG_ROOT_TAU
-    ordinary = xp.where(rise > 0, density, xp.log_ndtr(score))
+    z = xp.arcsinh(scaled) / shapes.tail
+    density = -0.5 * (z**2 + xp.log1p(scaled**2)) - xp.log(noise * shapes.tail) - LOG_ROOT_TAU
+    ordinary = xp.where(rise > 0, density, xp.log_ndtr(z))
     excess = rise - mean * (mean > 0)
     log_size = xp.log(xp.where(excess > 0, excess, jump))
     damage = (
-        -0.5 * ((log_size - xp.log(jump)) / JUMP_WIDTH) ** 2
+        -0.5 * ((log_size - xp.log(jump)) / shapes.jump_width) ** 2
         - log_size
-        - np.log(JUMP_WIDTH)
+        - xp.log(shapes.jump_width)
         - LOG_ROOT_TAU
     )
     return xp.log1p(-share) + ordinary, xp.where(excess > 0, xp.log(share) + damage, -1e30)
 
 
 def Exceedances(
-    name: str, mean: Tensor, noise: Tensor, jump: Tensor, share: Tensor, observed: Array, dims: str
+    name: str,
+    shapes: Shapes,
+    mean: Tensor,
+    noise: Tensor,
+    jump: Tensor,
+    share: Tensor,
+    observed: Array,
+    dims: str,
 ) -> Tensor:
     import pymc as pm  # slow to import, and a saved fit does without it
 
     from bayesdiag.inference.tensors import TENSORS, log_sum
 
     def logp(rise: Tensor, *parameters: Tensor) -> Tensor:
-        return log_sum(*log_chances(TENSORS, rise, *parameters))
+        return log_sum(*log_chances(TENSORS, shapes, rise, *parameters))
 
     def random(
         mean: Array,
@@ -51,8 +70,8 @@ def Exceedances(
         rng: np.random.Generator,
         size: tuple[int, ...],
     ) -> Array:
-        ordinary = np.maximum(mean + noise * np.sinh(rng.normal(0, TAIL, size)), 0)
-        damage = np.maximum(mean, 0) + jump * rng.lognormal(0, JUMP_WIDTH, size)
+        ordinary = np.maximum(mean + noise * np.sinh(rng.normal(0, shapes.tail, size)), 0)
+        damage = np.maximum(mean, 0) + jump * rng.lognormal(0, shapes.jump_width, size)
         return np.where(rng.random(size) < share, damage, ordinary)
 
     pm.modelcontext(None).add_coord(dims, length=observed.shape[0])

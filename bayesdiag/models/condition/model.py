@@ -16,12 +16,12 @@ Nothing is divided by N_D + a_hat * N_U, so nothing spikes where that nears zero
 
 import pymc as pm
 
-from bayesdiag.models.condition.distributions import UNIT_FIELD, Exceedances
+from bayesdiag.models.condition.distributions import Exceedances, Shapes
 from bayesdiag.models.condition.records import Terms
 from bayesdiag.models.condition.spec import ConditionPrior
 
 
-def condition_model(prior: ConditionPrior, terms: Terms) -> pm.Model:
+def condition_model(prior: ConditionPrior, shapes: Shapes, terms: Terms) -> pm.Model:
     with pm.Model() as model:
         a = prior.a.variable()
         b = prior.b.variable()
@@ -30,7 +30,7 @@ def condition_model(prior: ConditionPrior, terms: Terms) -> pm.Model:
         jump_ratio = prior.jump_ratio.variable()
         share = prior.share.variable()
 
-        jump = pm.Deterministic("jump", UNIT_FIELD + noise * jump_ratio)
+        jump = pm.Deterministic("jump", shapes.unit_field + noise * jump_ratio)
         mean = a * terms.state + b * terms.surroundings + background
-        Exceedances("rise", mean, noise, jump, share, observed=terms.rise, dims="reading")
+        Exceedances("rise", shapes, mean, noise, jump, share, observed=terms.rise, dims="reading")
     return model

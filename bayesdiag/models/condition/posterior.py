@@ -56,7 +56,7 @@ class ConditionPosterior(Posterior[ConditionSpec]):
         def chances(draws: Array) -> Array:
             a, b, background, *rest = draws.T[:, :, None]
             mean = a * terms.state + b * terms.surroundings + background
-            ordinary, damage = log_chances(ARRAYS, terms.rise, mean, *rest)
+            ordinary, damage = log_chances(ARRAYS, self.spec.shapes, terms.rise, mean, *rest)
             return special.expit(damage - ordinary)
 
         draws = np.column_stack([self.draws[name] for name in _NAMES])
@@ -118,7 +118,7 @@ def _starts(prior: ConditionPrior, rise: Array) -> Array:
 def _problem(terms: Terms, spec: ConditionSpec) -> Problem:
     from bayesdiag.models.condition.model import condition_model  # PyMC is slow to import
 
-    return Problem(condition_model, (_in_fine_steps(spec.prior), terms))
+    return Problem(condition_model, (_in_fine_steps(spec.prior), spec.shapes, terms))
 
 
 def _in_fine_steps(prior: ConditionPrior) -> ConditionPrior:

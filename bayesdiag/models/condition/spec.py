@@ -1,15 +1,17 @@
 """A condition fit's priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 from scipy import special
 
-from bayesdiag.models.condition.distributions import LEAST_JUMP
+from bayesdiag.models.condition.distributions import Shapes
 from bayesdiag.models.condition.records import Terms
 from bayesdiag.priors.prior import Prior
 from bayesdiag.priors.statements import Statements, refuse_unknown, stated_or
+
+LEAST_JUMP = 20.0  # noise scales: a typical damage stands far out of the noise
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class ConditionPrior:
 class ConditionSpec:
     prior: ConditionPrior
     seed: int
+    shapes: Shapes = field(default_factory=Shapes)
 
     @classmethod
     def of(cls, terms: Terms, stated: Statements, seed: int) -> Self:

@@ -11,7 +11,7 @@ from bayesdiag.models.damage.processes import Process
 from bayesdiag.notices import Notice
 
 SHORT = np.array([0.02, 0.1, 0.3])  # gaps, in damages that the flux expects in them
-SURPRISE = 0.001
+SIGNIFICANCE = 0.001
 
 
 def merged(rows: pd.DataFrame, within: float) -> pd.DataFrame:
@@ -38,7 +38,7 @@ def bunching(
     between = ((gaps["count"] > 0) & (own["count"].shift() > 0)).to_numpy()
     short, chance = (expected.to_numpy()[between, None] < SHORT).sum(axis=0), -np.expm1(-SHORT)
     is_many = short > between.sum() * (chance + 0.1)
-    if not (is_many & (special.bdtrc(short - 1, between.sum(), chance) < SURPRISE)).any():
+    if not (is_many & (special.bdtrc(short - 1, between.sum(), chance) < SIGNIFICANCE)).any():
         return
     lengths = np.sort(length[gaps["count"] > 0]) + tick
     close = int(np.diff(np.log(lengths)).argmax())

@@ -15,7 +15,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.priors import conflict
 
 SURE = 0.99  # of a trend's direction, before a constant flux is called contradicted
-SURPRISE = 0.005
+SIGNIFICANCE = 0.005
 
 
 def resting_on_prior(
@@ -66,5 +66,5 @@ def uneven(history: History, process: Process, flux: str, trend: float) -> Itera
     # Pearson's statistic, with its Poisson variance, which is large where few damages are due.
     freedom, statistic = len(due) - 1, ((seen - due) ** 2 / due).sum()
     stretch = 1 + (1 / due).sum() / (2 * max(freedom, 1))
-    if special.chdtrc(freedom / stretch, statistic / stretch) < SURPRISE:
+    if special.chdtrc(freedom / stretch, statistic / stretch) < SIGNIFICANCE:
         yield Notice("flux_units_differ", flux=flux)

@@ -4,13 +4,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdiag.models.damage.history import Stretches
+from bayesdiag.models.damage.history import Exposures
 from bayesdiag.models.damage.processes import Process, process_named
 from bayesdiag.numerics import Array, Tensor
 
 
 def DamageGap(
-    name: str, process: Process, level: Tensor, trend: Tensor, gaps: Stretches, dims: str
+    name: str, process: Process, level: Tensor, trend: Tensor, gaps: Exposures, dims: str
 ) -> Tensor:
     """A gap has no damage inside it, and one at its end unless observation ended there.
 

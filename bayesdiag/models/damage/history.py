@@ -13,7 +13,7 @@ from bayesdiag.reading.windows import joined
 
 
 @dataclass(frozen=True)
-class Stretches:
+class Exposures:
     unit: Array  # each one's place among the pooled units
     start: Array
     length: Array
@@ -26,8 +26,8 @@ class Observation:
     """A history as the PyMC model takes it."""
 
     window: Array
-    gaps: Stretches | None
-    rounds: Stretches | None
+    gaps: Exposures | None
+    rounds: Exposures | None
     units: tuple[str, ...]
     unit_damages: Array
 
@@ -52,12 +52,12 @@ class History:
     def observation(self, units: tuple[str, ...], *, untimed: bool = False) -> Observation:
         """`untimed` keeps only each unit's total, which is all that a constant flux needs."""
 
-        def stretches(rows: pd.DataFrame) -> Stretches | None:
+        def stretches(rows: pd.DataFrame) -> Exposures | None:
             start, end, count = rows[["start", "end", "count"]].to_numpy(float).T
             room = rows.get("until", rows["end"]).to_numpy() - start
             place = pd.Index(units, dtype=object).get_indexer(rows["unit"])
             return (
-                Stretches(place, start, end - start, room, count.astype(int)) if len(rows) else None
+                Exposures(place, start, end - start, room, count.astype(int)) if len(rows) else None
             )
 
         totals = (

@@ -90,11 +90,7 @@ class DamagePosterior(Posterior[DamageSpec]):
         """This fit, or for a constant flux the fit of a log-linear one to the same records."""
         if self.process.trend_name:
             return self
-        old = self.spec
-        pooling = "partial" if old.units else "complete"
-        spec = DamageSpec.of(
-            self.records, "log_linear", pooling, self.chosen, old.born, old.stated, old.seed
-        )
+        spec = self.spec.log_linear(self.records, self.chosen)
         return self.fitted(self.records, spec, "auto", self.source).narrowed(**self.where)
 
     def typical(self, stream: str) -> tuple[Array, Array]:

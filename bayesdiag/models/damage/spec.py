@@ -1,7 +1,7 @@
 """What a damage fit was asked for, and its priors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import pandas as pd
@@ -13,10 +13,15 @@ from bayesdiag.priors.prior import Prior, group_spread
 from bayesdiag.priors.statements import Statements, refuse_unknown, stated_or
 from bayesdiag.reading import limits
 
-RATE_WIDTH = 3.0
-UNDAMAGED_RATE_WIDTH = 1.25  # with no damage, a wide prior would promise a flux near zero
-SHAPE_WIDTH = 1.0
-RISE_WIDTH = 3.0  # of the log intensity across the whole of the observation
+
+@dataclass(frozen=True)
+class DefaultWidths:
+    """The default priors' sds. They are saved, as a constant flux is fitted again for its trend."""
+
+    rate: float = 3.0
+    undamaged_rate: float = 1.25  # with no damage, a wide prior would promise a flux near zero
+    shape: float = 1.0
+    rise: float = 3.0  # of the log intensity across the whole of the observation
 
 
 @dataclass(frozen=True)
@@ -25,17 +30,22 @@ class FluxPrior:
     group_spread: Prior | None
 
     @classmethod
-    def of(cls, process: Process, history: History, stated: Statements, *, pooled: bool) -> Self:
-        width = RATE_WIDTH if history.total else UNDAMAGED_RATE_WIDTH
+    def of(
+        cls,
+        process: Process,
+        history: History,
+        stated: Statements,
+        widths: DefaultWidths,
+        spread: Prior | None,
+    ) -> Self:
+        width = widths.rate if history.total else widths.undamaged_rate
         defaults = [Prior.lognormal("rate", (history.total + 0.5) / history.exposure, width)]
         if process.trend_name == "shape":
-            defaults.append(Prior.lognormal("shape", 1, SHAPE_WIDTH))
+            defaults.append(Prior.lognormal("shape", 1, widths.shape))
         elif process.trend_name == "slope":
-            defaults.append(Prior.normal("slope", 0, RISE_WIDTH / history.window[1]))
+            defaults.append(Prior.normal("slope", 0, widths.rise / history.window[1]))
         refuse_unknown(stated, [at.name for at in defaults], f"A {process.label} flux")
-        return cls(
-            tuple(stated_or(at, stated) for at in defaults), group_spread() if pooled else None
-        )
+        return cls(tuple(stated_or(at, stated) for at in defaults), spread)
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,7 @@ class DamageSpec:
     stated: Statements  # kept for a later fit that has this one as its prior
     priors: dict[str, FluxPrior]  # by stream; a lone one is called ""
     seed: int
+    widths: DefaultWidths = field(default_factory=DefaultWidths)
 
     @classmethod
     def of(
@@ -69,12 +80,27 @@ class DamageSpec:
                 "A power-law flux cannot have a damage at time 0. Correct its time, or take "
                 "process='log_linear'."
             )
-        priors = {}
+        priors, widths, spread = {}, DefaultWidths(), group_spread() if units else None
         for name in streams:
             history = History(rows).of_stream(name)
             if history.rounds.empty:
                 raise DataError(
                     f"The stream {name!r} has no rounds. Give its counts, even if all are 0."
                 )
-            priors[name] = FluxPrior.of(process_named(process), history, stated, pooled=bool(units))
-        return cls(process, units, born, stated, priors, seed)
+            priors[name] = FluxPrior.of(process_named(process), history, stated, widths, spread)
+        return cls(process, units, born, stated, priors, seed, widths)
+
+    def log_linear(self, rows: pd.DataFrame, streams: Sequence[str]) -> Self:
+        """The same, for a flux with that trend."""
+        process = process_named("log_linear")
+        priors = {
+            name: FluxPrior.of(
+                process,
+                History(rows).of_stream(name),
+                self.stated,
+                self.widths,
+                self.priors[name].group_spread,
+            )
+            for name in streams
+        }
+        return replace(self, process=process.name, priors=priors)

@@ -7,8 +7,8 @@ from bayesdiag.text import counted
 
 
 def describe(fit: DiagnosisFit) -> Description:
-    imagined = counted(core_of(fit).spec.imagined_cases, "imagined case")
-    priors = [f"{imagined} in each state, spread evenly over the readings (default)."]
+    pseudo_counts = counted(core_of(fit).spec.pseudo_counts, "pseudo-count")
+    priors = [f"{pseudo_counts} in each state, spread evenly over the readings (default)."]
     if added := fit.records["prior_count"].sum():
         priors.append(f"{added:g} further cases from the prior that was given.")
     assumptions = [

@@ -51,7 +51,7 @@ def fit_diagnosis(
     `counts` is {state: {reading: count}}, or records with `state`, `reading` and optionally
     `count`. For a vector of readings, count them together under tuples, or give
     {test: {state: {reading: count}}} for tests that err independently. `prior` is an earlier
-    fit, or imagined counts in the same form.
+    fit, or pseudo-counts in the same form.
     """
     own, source = read_counts(counts, reading)
     if isinstance(prior, DiagnosisFit):
@@ -63,7 +63,7 @@ def fit_diagnosis(
         ):
             raise DataError("The prior names a state or a reading that the counts do not.")
     else:
-        raise DataError("prior must be imagined counts or an earlier diagnosis fit.")
+        raise DataError("prior must be pseudo-counts or an earlier diagnosis fit.")
     totals = {"count": own, "prior_count": added}
     records = pd.concat(
         {

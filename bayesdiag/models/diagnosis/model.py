@@ -15,6 +15,6 @@ def diagnosis_model(counts: Counts, name: str = "") -> pm.Model:
     with pm.Model(name) as model:
         dims = model.name_for("state"), model.name_for("reading")
         model.add_coords(dict(zip(dims, (counts.states, counts.readings), strict=True)))
-        chance = pm.Dirichlet("chance", counts.imagined, dims=dims)
+        chance = pm.Dirichlet("chance", counts.pseudo_counts, dims=dims)
         pm.Multinomial("cases", counts.seen.sum(axis=-1), chance, observed=counts.seen, dims=dims)
     return model

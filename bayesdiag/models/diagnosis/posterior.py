@@ -33,18 +33,18 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
         """The posterior is Dirichlet, so unless NUTS is asked for it is drawn exactly."""
         # Two tests fitted with one seed must not share their random variates.
         rng, parts = np.random.default_rng([spec.seed, *records["count"].astype(int)]), {}
-        for name, counts in by_test(records, spec.imagined_cases).items():
+        for name, counts in by_test(records, spec.pseudo_counts).items():
             if one_of("method", method, METHODS) == "nuts":
                 parts[name] = draw_posterior(_problem(counts), method, seed_for(spec.seed, name))
                 continue
-            chances = [rng.dirichlet(row, DRAWS) for row in counts.seen + counts.imagined]
+            chances = [rng.dirichlet(row, DRAWS) for row in counts.seen + counts.pseudo_counts]
             parts[name] = as_draws(np.stack(chances, axis=1), counts, Diagnostics("exact", DRAWS))
         return cls(records, spec, side_by_side(parts), source)
 
     @cached_property
     def tests(self) -> dict[str, Counts]:
         """A lone test is called ""."""
-        return by_test(self.records, self.spec.imagined_cases)
+        return by_test(self.records, self.spec.pseudo_counts)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -86,7 +86,7 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
 
     def cautions(self) -> Iterator[str]:
         for test, counts in self.tests.items():
-            totals = (counts.seen + counts.imagined).sum(axis=1) - self.spec.imagined_cases
+            totals = (counts.seen + counts.pseudo_counts).sum(axis=1) - self.spec.pseudo_counts
             for state, cases in zip(counts.states, totals, strict=True):
                 if cases < 4.999:
                     yield (

@@ -27,7 +27,7 @@ class Counts:
     states: tuple[str, ...]
     readings: tuple[str, ...]
     seen: Array
-    imagined: Array
+    pseudo_counts: Array
 
     @property
     def shares(self) -> Array:
@@ -80,7 +80,7 @@ def counts_of(nested: Mapping[Any, Any], *, whole: bool) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*KEYS, "count"])
 
 
-def by_test(records: pd.DataFrame, imagined_cases: float) -> dict[str, Counts]:
+def by_test(records: pd.DataFrame, pseudo_counts: float) -> dict[str, Counts]:
     states, tables = sorted(set(records["state"])), {}
     limits.check("States", len(states), limits.STATES)
     readings = len(records[["test", "reading"]].drop_duplicates())
@@ -94,7 +94,7 @@ def by_test(records: pd.DataFrame, imagined_cases: float) -> dict[str, Counts]:
             tuple(states),
             tuple(seen.columns),
             seen.to_numpy(int),
-            added.to_numpy(float) + imagined_cases / seen.shape[1],
+            added.to_numpy(float) + pseudo_counts / seen.shape[1],
         )
     if not tables or min(min(at.seen.shape) for at in tables.values()) < 2:
         raise DataError(

@@ -7,4 +7,4 @@ from dataclasses import dataclass
 class DiagnosisSpec:
     seed: int
     # In each state, spread evenly over the readings: Jeffreys' prior when there are two.
-    imagined_cases: float = 1.0
+    pseudo_counts: float = 1.0

@@ -12,7 +12,7 @@ from bayesdiag.reading import limits
 from bayesdiag.reading.table import Table
 from bayesdiag.reading.windows import Windows, named_machines
 
-SURPRISE = 0.001
+SIGNIFICANCE = 0.001
 LONG_START = 3  # times the later gaps; wear-out alone seldom gives more
 LONG_SILENCE = 0.15  # of a machine's history
 
@@ -75,13 +75,13 @@ def _warn_of_silences(table: Table, orders: pd.DataFrame, start: pd.Series, end:
     # Chance orders are spread evenly, so each machine's first gap is one among the rest.
     first, later = before.sum(), (watched - before).sum()
     is_long = count.mean() >= 2 and first / len(count) > LONG_START * later / count.sum()
-    if is_long and special.betainc(count.sum(), len(count), later / (first + later)) < SURPRISE:
+    if is_long and special.betainc(count.sum(), len(count), later / (first + later)) < SIGNIFICANCE:
         table.warn(Notice("orders_late_start"))
         return
     between = by_unit.diff().groupby("unit").max()
     share = pd.concat([before, between, after], axis=1).max(axis=1) / watched
     chance = (count + 1) * (1 - share) ** (count - 2).clip(lower=0)  # two may be the bounds
-    if len(silent := count.index[(share > LONG_SILENCE) & (chance < SURPRISE / len(count))]):
+    if len(silent := count.index[(share > LONG_SILENCE) & (chance < SIGNIFICANCE / len(count))]):
         table.warn(Notice("orders_long_silence", machines=list(silent)))
 
 

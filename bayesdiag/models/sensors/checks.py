@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayesdiag.models.sensors.forecast import Paths
-from bayesdiag.models.sensors.records import History
+from bayesdiag.models.sensors.records import UnitRecord
 from bayesdiag.models.sensors.spec import Fleet
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
@@ -22,12 +22,12 @@ def of_prior(fleet: Fleet) -> Iterator[str]:
         yield (Notice("sensors_barely_move"))
 
 
-def of_fleet(units: Sequence[History]) -> Iterator[str]:
+def of_fleet(units: Sequence[UnitRecord]) -> Iterator[str]:
     if np.median([unit.ages[0] / unit.ages[-1] for unit in units if unit.failed]) > 0.25:
         yield (Notice("sensors_late_start"))
 
 
-def of_unit(fleet: Fleet, history: History, points: Array) -> Iterator[str]:
+def of_unit(fleet: Fleet, history: UnitRecord, points: Array) -> Iterator[str]:
     unread = np.array(fleet.sensors, object)[np.isnan(history.readings).all(axis=0)]
     if len(unread):
         yield Notice("sensors_unread", sensors=list(unread))

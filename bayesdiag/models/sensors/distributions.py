@@ -31,8 +31,10 @@ def UnseenLife(
 
     def logp(_: Tensor, *by_mode: Tensor) -> Tensor:
         share, median, spread = (at[0][unseen.mode] for at in by_mode)
-        score = (unseen.log_life - pt.log(median / typical)) / spread
-        return log_total(pt.log(share / spread) - score**2 / 2 - LOG_ROOT_TAU + unseen.log_weight)
+        standardised = (unseen.log_life - pt.log(median / typical)) / spread
+        return log_total(
+            pt.log(share / spread) - standardised**2 / 2 - LOG_ROOT_TAU + unseen.log_weight
+        )
 
     def random(*by_mode: Array, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
         share, median, spread = map(np.ravel, by_mode)
@@ -79,7 +81,7 @@ def RemainingLife(name: str, unit: Unit, typical_life: float, surviving: Array) 
 
 
 def HealthIndices(name: str, point: Tensor, unit: Unit) -> Tensor:
-    """Over (stretches, indices), with the mode, start, end and wander integrated out."""
+    """Over (stretches, indices), with the mode, start, end and diffusion integrated out."""
     graph = with_data(unit, pt.as_tensor)
     stretches, indices = graph.evidence.levels.type.shape
 
@@ -92,7 +94,7 @@ def HealthIndices(name: str, point: Tensor, unit: Unit) -> Tensor:
         evidence, life = unit.evidence, unit.life(np, point)
         (mode,) = pick(unit.log_prior(np, point[None]), rng)
         mean, spread = (at[0, mode] for at in unit.ends(np, point[None]))
-        spread = spread + (life - evidence.ages[-1]) * evidence.wander
+        spread = spread + (life - evidence.ages[-1]) * evidence.diffusion
         start, end = rng.multivariate_normal(mean, spread, method="cholesky").reshape(2, -1)
         path = start + np.outer(worn(np, evidence.ages, life, point[1], unit.curve), end - start)
         root = np.linalg.cholesky(evidence.precision.transpose(0, 2, 1, 3).reshape(path.size, -1))

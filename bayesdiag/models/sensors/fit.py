@@ -1,6 +1,5 @@
 """`fit_symptom` with many sensors, and what it returns."""
 
-from dataclasses import replace
 from typing import Unpack
 
 from bayesdiag.decisions.policy.wear_fit import WearFit
@@ -39,19 +38,27 @@ class SensorsFit(WearFit[SensorsPosterior]):
         if not self._core.is_fleet:
             return self
         own = self._core.records[self._core.records["unit"] == name]
-        return SensorsFit(SensorsPosterior.of_unit(own, self._core.spec, self._core.clock))
+        return SensorsFit(SensorsPosterior.of_unit(own, self._core.spec, self._core.as_read))
 
     def update(self, readings: Records, **reading: Unpack[Reading]) -> "SensorsFit":
         """A new fit with these rows added. In a fleet, only a status column marks a failure."""
-        before, spec, clock = self._core, self._core.spec, self._core.clock
-        records, layout = joined(
-            before.records, readings, reading, spec.layout, clock, fleet=before.is_fleet
+        before, spec = self._core, self._core.spec
+        records, source = joined(
+            before.records, readings, reading, spec.layout, before.as_read, fleet=before.is_fleet
         )
         if before.is_fleet:
             return SensorsFit(
-                SensorsPosterior.of_fleet(records, layout, clock, spec.method, spec.seed)
+                SensorsPosterior.of_fleet(records, spec.layout, source, spec.method, spec.seed)
             )
-        return SensorsFit(SensorsPosterior.of_unit(records, replace(spec, layout=layout), clock))
+        return SensorsFit(SensorsPosterior.of_unit(records, spec, source))
+
+    def fault_probability(self) -> Estimate:
+        """It raises, as this model has no healthy spell that a fault could end."""
+        raise DataError(
+            "A fit of many sensors takes wear to be under way from new, so it has no moment at "
+            "which a fault begins. For the chance of failing within a time, take "
+            "1 - reliability(time).mean; or fit one symptom against its limit."
+        )
 
     def remaining_life(self) -> Estimate:
         """The time from the last row to failure; the classic value is its median."""
@@ -109,8 +116,8 @@ def fit_sensors(
         )
     one_of("method", method, METHODS)
     earlier = core_of(prior) if prior else None
-    checked, layout, clock = read(records, value, columns, reading, earlier)
+    checked, layout, source = read(records, value, columns, reading, earlier)
     if not earlier:
-        return SensorsFit(SensorsPosterior.of_fleet(checked, layout, clock, method, seed))
+        return SensorsFit(SensorsPosterior.of_fleet(checked, layout, source, method, seed))
     spec = SensorsSpec(layout, earlier.fleet, None, method, seed)
-    return SensorsFit(SensorsPosterior.of_unit(checked, spec, clock))
+    return SensorsFit(SensorsPosterior.of_unit(checked, spec, source))

@@ -18,7 +18,7 @@ class Paths(NamedTuple):
     misfit: Array
     start: Array
     end: Array
-    wander: Array  # at the last stretch
+    diffusion: Array  # at the last stretch
 
     @classmethod
     def drawn(cls, unit: Unit, points: Array, rng: np.random.Generator) -> Self:
@@ -28,15 +28,15 @@ class Paths(NamedTuple):
         chances = np.exp(heights - np.logaddexp.reduce(heights, axis=1, keepdims=True))
         said = type(said)(*(field[own] for field in said))
         ends = _normal(said.ends, said.covariance, rng)
-        # Split off the wander, which both ends were carrying.
+        # Split off the diffusion, which both ends were carrying.
         indices = unit.evidence.levels.shape[1]
         left = unit.life(np, points) - unit.evidence.ages[-1]
-        shared = left[:, None, None] * unit.evidence.wander[:, :indices]
+        shared = left[:, None, None] * unit.evidence.diffusion[:, :indices]
         slopes = np.linalg.solve(said.spread, shared)
         expected = np.einsum("nek,ne->nk", slopes, ends - unit.ends(np, points)[0][own])
-        wander = _normal(expected, shared[:, :indices] - slopes.mT @ shared, rng)
-        start, end = ends[:, :indices] - wander, ends[:, indices:] - wander
-        return cls(unit, points, chances, said.misfit, start, end, wander)
+        diffusion = _normal(expected, shared[:, :indices] - slopes.mT @ shared, rng)
+        start, end = ends[:, :indices] - diffusion, ends[:, indices:] - diffusion
+        return cls(unit, points, chances, said.misfit, start, end, diffusion)
 
     def levels(self, ages: Array, rng: np.random.Generator) -> Array:
         """The indices' true levels over (draws, ages, indices); they stay put after failure."""
@@ -45,10 +45,12 @@ class Paths(NamedTuple):
         done = worn(np, ages, life, self.points[:, 1:2], self.unit.curve)[..., None]
         trend = self.start[:, None] + done * (self.end - self.start)[:, None]
         ahead = np.minimum((life - ages) / (life - last), 1)[..., None]
-        rates = np.diag(self.unit.evidence.wander)[: trend.shape[2]]
+        rates = np.diag(self.unit.evidence.diffusion)[: trend.shape[2]]
         drift = np.sqrt(rates * np.abs(ages - last)[..., None] * ahead)
         return (
-            trend + ahead * self.wander[:, None] + drift * rng.normal(size=self.end[:, None].shape)
+            trend
+            + ahead * self.diffusion[:, None]
+            + drift * rng.normal(size=self.end[:, None].shape)
         )
 
 

@@ -8,9 +8,16 @@ import numpy as np
 
 from bayesdiag.numerics import Array
 
-STRETCHES = 24  # a unit's readings are averaged over so many, whatever their number
 MOST_INDICES = 5
 _UNREAD = 1e8  # the variance, beside a noise of 1, of a sensor that has no reading
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """A unit's readings are averaged over so many stretches, whatever their number."""
+
+    stretches: int = 24
+    crowding: float = 1.5  # above 1 the latest stretches are the shortest: wear is quickest there
 
 
 class Pooled(NamedTuple):
@@ -21,13 +28,12 @@ class Pooled(NamedTuple):
     counts: Array
 
     @classmethod
-    def of(cls, ages: Array, readings: Array) -> Self:
+    def of(cls, ages: Array, readings: Array, averaging: Averaging) -> Self:
         read = np.isfinite(readings)
         kept = read.any(axis=1)
         ages, readings, read = ages[kept], readings[kept], read[kept]
-        # The latest stretches are the shortest: wear is quickest there.
-        stretches = min(len(ages), STRETCHES)
-        behind = 1 - np.linspace(1, 0, stretches, endpoint=False) ** 1.5
+        stretches = min(len(ages), averaging.stretches)
+        behind = 1 - np.linspace(1, 0, stretches, endpoint=False) ** averaging.crowding
         starts = np.arange(stretches) + ((len(ages) - stretches) * behind).astype(int)
         counts = np.add.reduceat(read.astype(float), starts)
         sums = np.add.reduceat(np.where(read, readings, 0.0), starts)
@@ -117,8 +123,8 @@ class HealthIndex:
         spread += _UNREAD * ~read[:, :, None] * np.eye(len(self.centre))
         weights = np.linalg.solve(spread, self.loadings[None])
         noise = np.linalg.inv(self.loadings.T @ weights)
-        scores = np.nan_to_num((unit.means - self.centre) / self.scale)
-        return Indexed(unit.ages, np.einsum("nkl,nsl,ns->nk", noise, weights, scores), noise)
+        standardised = np.nan_to_num((unit.means - self.centre) / self.scale)
+        return Indexed(unit.ages, np.einsum("nkl,nsl,ns->nk", noise, weights, standardised), noise)
 
     def sensors(self, levels: Array) -> Array:
         """What the sensors read at these levels of the indices."""

@@ -10,10 +10,10 @@ from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.importance import Effort
 from bayesdiag.inference.sampling import draw_posterior
-from bayesdiag.models.sensors.health_index import HealthIndex, Pooled
+from bayesdiag.models.sensors.health_index import Averaging, HealthIndex, Pooled
 from bayesdiag.models.sensors.modes import find_modes
 from bayesdiag.models.sensors.priors import UnitPrior, pick
-from bayesdiag.models.sensors.records import History
+from bayesdiag.models.sensors.records import UnitRecord
 from bayesdiag.models.sensors.sampling import by_mode, fleet_problem, weigh_unit
 from bayesdiag.models.sensors.spec import Fleet, FleetLives, Unseen
 from bayesdiag.models.sensors.traits import measure
@@ -25,7 +25,7 @@ _LIKELY = 48  # lives that stand for a withdrawn unit
 
 
 def learn(
-    units: Sequence[History], sensors: list[str], method: str, seed: int
+    units: Sequence[UnitRecord], sensors: list[str], method: str, seed: int
 ) -> tuple[Fleet, FleetLives, Draws]:
     traced = [unit for unit in units if unit.failed and unit.times_read >= FEWEST_READINGS]
     if len(traced) < 2:
@@ -36,13 +36,13 @@ def learn(
         )
     typical = float(np.median([unit.ages[-1] for unit in traced]))
     pooled = {
-        unit.name: Pooled.of(unit.ages / typical, unit.readings)
+        unit.name: Pooled.of(unit.ages / typical, unit.readings, Averaging())
         for unit in units
         if unit.times_read
     }
     index = HealthIndex.learnt(list(pooled.values()), _resolution(units), most=len(traced))
     lives = np.array([unit.ages[-1] for unit in traced]) / typical
-    traits, error, curve, wander = measure([index.read(pooled[at.name]) for at in traced], lives)
+    traits, error, curve, diffusion = measure([index.read(pooled[at.name]) for at in traced], lives)
     _, labels, modes = find_modes(traits, error)
     mode_of = dict(zip([unit.name for unit in traced], labels.tolist(), strict=True))
 
@@ -53,7 +53,7 @@ def learn(
     loose = UnitPrior.of(
         modes, even / len(modes), even * classic[0], even * max(1.5 * classic[1], 0.2)
     )
-    fleet = Fleet(sensors, typical, float(ages.max()), curve, wander, classic, index, loose)
+    fleet = Fleet(sensors, typical, float(ages.max()), curve, diffusion, classic, index, loose)
     unseen = None
     if others := [unit for unit in units if unit.name not in mode_of]:
         rng = np.random.default_rng(seed)
@@ -68,7 +68,9 @@ def learn(
     return replace(fleet, prior=prior), known, draws
 
 
-def _likely(fleet: Fleet, history: History, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+def _likely(
+    fleet: Fleet, history: UnitRecord, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
     """Modes and log lives that a unit may have, with the log likelihood that each stands for."""
     prior, age = fleet.prior, history.ages[-1] / fleet.typical_life
     modes = np.arange(_LIKELY) % len(prior.share)
@@ -86,7 +88,7 @@ def _likely(fleet: Fleet, history: History, rng: np.random.Generator) -> tuple[A
     return modes, log_life, -prior.only(modes).log_lives(np, log_life)
 
 
-def _resolution(units: Sequence[History]) -> Array:
+def _resolution(units: Sequence[UnitRecord]) -> Array:
     """The least step between two values of each sensor."""
     steps = np.diff(np.sort(np.vstack([unit.readings for unit in units]), axis=0), axis=0)
     return np.where(steps > 0, steps, np.inf).min(axis=0)

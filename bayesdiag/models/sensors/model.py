@@ -6,10 +6,10 @@ life_spread[mode]         ~ LogNormal(log(0.3), 0.7)
 mode                      ~ Categorical(share)
 life                      ~ LogNormal(median_life[mode], life_spread[mode])
 bend, start, end | life   ~ Normal, linear in log life, for each mode      (modes.py, priors.py)
-indices(age)              = start + (end - start) * worn(age / life) + wander + noise (paths.py)
+indices(age)              = start + (end - start) * worn(age / life) + diffusion + noise (paths.py)
 
 For a running unit, log life is Student-t and cut off at its age. The variances of its bend, start
-and end are divided by a gamma-distributed `likeness`, so that it may differ from the fleet.
+and end are divided by a gamma-distributed `precision`, so that it may differ from the fleet.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from bayesdiag.numerics import Array
 
 
 @dataclass(frozen=True)
-class Lives:
+class ObservedLives:
     modes: int
     mode: Array  # of each unit whose path was measured
     life: Array
@@ -34,7 +34,7 @@ class Lives:
     typical: float
 
 
-def fleet_model(known: FleetLives, lives: Lives) -> pm.Model:
+def fleet_model(known: FleetLives, lives: ObservedLives) -> pm.Model:
     with pm.Model(coords={"mode": range(1, lives.modes + 1)}) as model:
         model.add_coord("unit", length=lives.life.shape[0])
         share = pt.ones(1)
@@ -77,14 +77,16 @@ def unit_model(unit: Unit, typical_life: float, surviving: Array) -> pm.Model:
         log_life = pt.log(life / typical_life)
         usual_bend, shape, rate = graph.prior.given_life(log_life)
         weights = graph.prior.log_lives(pt, log_life)
-        likeness = pm.Mixture(
-            "likeness", pt.special.softmax(weights, axis=-1), pm.Gamma.dist(shape, rate)
+        precision = pm.Mixture(
+            "precision", pt.special.softmax(weights, axis=-1), pm.Gamma.dist(shape, rate)
         )
 
-        weights += pm.logp(pm.Gamma.dist(shape, rate), likeness)
-        spread = pt.sqrt(graph.prior.variances[:, 1] / likeness)
+        pm.Deterministic("likeness", precision)  # its name in earlier releases
+
+        weights += pm.logp(pm.Gamma.dist(shape, rate), precision)
+        spread = pt.sqrt(graph.prior.variances[:, 1] / precision)
         bend = pm.NormalMixture("bend", pt.special.softmax(weights, axis=-1), usual_bend, spread)
 
-        point = pt.stack([pt.log(remaining_life / typical_life), bend, pt.log(likeness)])
+        point = pt.stack([pt.log(remaining_life / typical_life), bend, pt.log(precision)])
         HealthIndices("indices", point, unit)
     return model

@@ -1,7 +1,7 @@
 """Failure modes: groups of units whose traits are alike.
 
 Within a mode the traits are jointly normal, with a normal-inverse-Wishart prior. So the evidence
-for a grouping has a closed form, and the next unit's traits are Student-t.
+for a clustering has a closed form, and the next unit's traits are Student-t.
 """
 
 from collections.abc import Iterator
@@ -14,47 +14,47 @@ from bayesdiag.numerics import Array
 
 MOST_MODES = 6
 FEWEST_UNITS = 3  # in a mode, once there are several
-_PRIOR_UNITS = 0.05  # what the prior on a mode's centre is worth
+_PRIOR_UNITS = 0.05  # the pseudo-count of the prior on a mode's centre
 _CLEAR_GAIN = 3.0  # in log evidence, for one more mode
 
 
-class Mode(NamedTuple):
+class WearMode(NamedTuple):
     units: int
     centre: Array
     scatter: Array  # the prior's and the units' together
 
 
-class Grouping(NamedTuple):
+class Clustering(NamedTuple):
     log_evidence: float
     labels: Array
-    modes: list[Mode]
+    modes: list[WearMode]
 
 
-def find_modes(traits: Array, error: Array) -> Grouping:
+def find_modes(traits: Array, error: Array) -> Clustering:
     """Split one mode at a time, for as long as the evidence clearly grows."""
     best = _grouped(traits, error, np.zeros(len(traits), int))
     while len(best.modes) < MOST_MODES:
         tried = [_settled(traits, error, labels) for labels in _splits(traits, best.labels)]
         better = [
-            grouping
-            for grouping in tried
-            if grouping.log_evidence > best.log_evidence + _CLEAR_GAIN
-            and min(mode.units for mode in grouping.modes) >= FEWEST_UNITS
+            clustering
+            for clustering in tried
+            if clustering.log_evidence > best.log_evidence + _CLEAR_GAIN
+            and min(mode.units for mode in clustering.modes) >= FEWEST_UNITS
         ]
         if not better:
             break
-        best = max(better, key=lambda grouping: grouping.log_evidence)
+        best = max(better, key=lambda clustering: clustering.log_evidence)
     by_size = np.argsort(-np.bincount(best.labels), kind="stable")
     return _grouped(traits, error, np.argsort(by_size)[best.labels])
 
 
-def _grouped(traits: Array, error: Array, labels: Array) -> Grouping:
+def _grouped(traits: Array, error: Array, labels: Array) -> Clustering:
     labels = np.unique(labels, return_inverse=True)[1]
     groups = [traits[labels == label] for label in range(labels.max() + 1)]
     count, size = traits.shape
     within = sum(len(group) * group.var(axis=0) for group in groups) / (count - len(groups))
     within += 1e-4 * traits.var(axis=0) + 1e-8
-    within[0] += 0.3**2 / count  # a few lives can be alike by luck
+    within[0] += 0.3**2 / count  # a few lives can be alike by chance
     # The prior pulls correlations towards zero, as hard as the evidence likes. With few units
     # for so many traits, chance correlations look perfect, so there the pull has a floor.
     least = np.clip((size * len(groups) / count) ** 2, 1e-3, 10)
@@ -71,9 +71,11 @@ def _grouped(traits: Array, error: Array, labels: Array) -> Grouping:
             - (size + units) / 2 * np.linalg.slogdet(scatter)[1]
             + special.gammaln(units)  # the Chinese restaurant's prior on groupings
         )
-        modes.append(Mode(units, mean - pull * off, scatter))
+        modes.append(WearMode(units, mean - pull * off, scatter))
     best = evidence.argmax()
-    return Grouping(evidence[best], labels, [at._replace(scatter=at.scatter[best]) for at in modes])
+    return Clustering(
+        evidence[best], labels, [at._replace(scatter=at.scatter[best]) for at in modes]
+    )
 
 
 def _splits(traits: Array, labels: Array) -> Iterator[Array]:
@@ -89,13 +91,13 @@ def _splits(traits: Array, labels: Array) -> Iterator[Array]:
             yield split
 
 
-def _settled(traits: Array, error: Array, labels: Array) -> Grouping:
+def _settled(traits: Array, error: Array, labels: Array) -> Clustering:
     """Move each unit to the mode that would predict it best without its help."""
     size = traits.shape[1]
     for _ in range(12):
-        grouping, heights = _grouped(traits, error, labels), []
-        for label, (units, centre, scatter) in enumerate(grouping.modes):
-            inside = grouping.labels == label
+        clustering, heights = _grouped(traits, error, labels), []
+        for label, (units, centre, scatter) in enumerate(clustering.modes):
+            inside = clustering.labels == label
             others = units - inside
             kept = (others + _PRIOR_UNITS) / (others + _PRIOR_UNITS + 1)
             off = traits - centre
@@ -111,6 +113,6 @@ def _settled(traits: Array, error: Array, labels: Array) -> Grouping:
                 + np.where(inside, freedom, -freedom - 1) * change / 2
             )
         labels = np.argmax(heights, axis=0)
-        if (labels == grouping.labels).all():
+        if (labels == clustering.labels).all():
             break
-    return grouping
+    return clustering

@@ -22,9 +22,7 @@ from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.options import checked_options
 
-MEMORY = 0.02  # typical lives, over which signals are averaged
-SOON = 0.03  # typical lives, added to the life that is left before its log is regressed
-_NODES = 40  # of the wander, in a life
+_NODES = 40  # of the diffusion, in a life
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class SensorLives(LifePaths):
     bend: Array
     start: Array  # over (lives, indices)
     end: Array
-    wander: Array  # over (nodes, lives, indices)
+    diffusion: Array  # over (nodes, lives, indices)
     weights: Array  # of the indices in the signal, and last a constant
 
     def progress(self, which: Array, ages: Array) -> Array:
@@ -44,7 +42,7 @@ class SensorLives(LifePaths):
         node = (ages / self.ends[which] * (_NODES - 1)).round().astype(int).clip(0, _NODES - 1)
         start, end = self.start[which], self.end[which]
         path = start + (end - start) * self.progress(which, ages)[:, None]
-        return path + self.wander[node, which] + rng.standard_normal(path.shape)
+        return path + self.diffusion[node, which] + rng.standard_normal(path.shape)
 
     def signals(self, which: Array, ages: Array, rng: np.random.Generator) -> Array:
         return self.indices(which, ages, rng) @ self.weights[:-1] + self.weights[-1]
@@ -81,16 +79,20 @@ class SensorsMonitor(Monitor):
         return np.zeros((4, count))
 
     def after(self, state: Array, ages: Array, signals: Array) -> Array:
-        weight = 1 + state[1] * np.exp((state[0] - ages) / (MEMORY * self.usual_life))
+        weight = 1 + state[1] * np.exp(
+            (state[0] - ages) / (self.fleet.signal.memory * self.usual_life)
+        )
         return np.vstack([ages, weight, state[2:] + ([ages, signals] - state[2:]) / weight])
 
     def horizons(self, state: Array, risk: float) -> Horizons:
         (age, _, centre, signal), (_, of_mean, of_spread) = state, self._learnt
         terms = self._terms(centre, signal)
-        mean, spread = terms @ of_mean, (terms @ of_spread).clip(0.03)
-        least = 0.1 * np.exp(mean) * self.usual_life
+        mean, spread = terms @ of_mean, (terms @ of_spread).clip(self.fleet.signal.least_sd)
+        least = self.fleet.signal.least_horizon * np.exp(mean) * self.usual_life
         soon, usual = (
-            np.maximum((np.exp(at) - SOON) * self.usual_life - (age - centre), least)
+            np.maximum(
+                (np.exp(at) - self.fleet.signal.offset) * self.usual_life - (age - centre), least
+            )
             for at in (mean + special.ndtri(risk) * spread, mean)
         )
         return Horizons(soon, usual, np.zeros(len(age), bool))
@@ -100,8 +102,8 @@ class SensorsMonitor(Monitor):
             raise DataError("Give the unit's readings so far, one row or more.")
         columns = {role: options.pop(role, None) for role in ("time", "unit", "failed", "censored")}
         value = options.pop("value", None)
-        records, layout, clock = read(readings, value, columns, checked_options(options), self.fit)
-        warnings = layout.warnings
+        records, _, source = read(readings, value, columns, checked_options(options), self.fit)
+        clock, warnings = source.clock, source.warnings
         history, *others = histories(in_order(records), self.fleet.sensors, clock)
         if others:
             raise DataError(
@@ -135,10 +137,10 @@ class SensorsMonitor(Monitor):
         ages = lengths[which] * rng.random(len(which))
         indices = np.c_[lives.indices(which, ages, rng), np.ones(len(ages))]
         progress = lives.progress(which, ages)
-        near = 0.2 + progress  # it matters most to know the last stage
+        near = self.fleet.signal.early_weight + progress  # it matters most to know the last stage
         weights = np.linalg.lstsq(indices * near[:, None], progress * near)[0]
         terms = self._terms(ages, indices @ weights)
-        logs = np.log((lives.ends[which] - ages) / self.usual_life + SOON)
+        logs = np.log((lives.ends[which] - ages) / self.usual_life + self.fleet.signal.offset)
         of_mean = np.linalg.lstsq(terms, logs)[0]
         misses = np.abs(logs - terms @ of_mean) * np.sqrt(np.pi / 2)
         return weights, of_mean, np.linalg.lstsq(terms, misses)[0]
@@ -154,20 +156,22 @@ class SensorsMonitor(Monitor):
         size = groups.max() + 1, len(freedom)
         spread = np.sqrt(freedom / rng.chisquare(freedom, size))[groups, modes]
         shared = rng.normal(0, freedom**-0.5, size)[groups, modes]
-        score = spread * rng.normal(shared, np.sqrt(1 - 1 / prior.freedom))
-        log_life = (prior.life_centre + prior.life_width * score).clip(-10, 10)
+        standardised = spread * rng.normal(shared, np.sqrt(1 - 1 / prior.freedom))
+        log_life = (prior.life_centre + prior.life_width * standardised).clip(-10, 10)
         usual_bend, shape, rate = prior.given_life(log_life)
         unlike = rng.gamma(shape, 1 / rate) ** -0.5
         bend = rng.normal(usual_bend, np.sqrt(prior.variances[:, 1]) * unlike)
         off = np.c_[log_life, bend] - prior.centre[:, :2]
         sizes, axes = np.linalg.eigh(fleet.prior.ends_spread)
-        luck = rng.standard_normal(sizes[modes].shape) * np.sqrt(sizes.clip(0))[modes]
+        variates = rng.standard_normal(sizes[modes].shape) * np.sqrt(sizes.clip(0))[modes]
         ends = prior.centre[:, 2:] + np.einsum("nt,nte->ne", off, prior.ends_slopes)
-        ends += np.einsum("nij,nj->ni", axes[modes], luck) * unlike[:, None]
-        steps = np.sqrt(np.outer(np.exp(log_life), fleet.wander) / (_NODES - 1)).astype(np.float32)
-        wander = rng.standard_normal((_NODES, *steps.shape), np.float32) * steps
-        wander[0] = 0  # it is counted back from the failure
+        ends += np.einsum("nij,nj->ni", axes[modes], variates) * unlike[:, None]
+        steps = np.sqrt(np.outer(np.exp(log_life), fleet.diffusion) / (_NODES - 1)).astype(
+            np.float32
+        )
+        diffusion = rng.standard_normal((_NODES, *steps.shape), np.float32) * steps
+        diffusion[0] = 0  # it is counted back from the failure
         start, end = np.split(ends, 2, axis=1)
-        life, wander = fleet.typical_life * np.exp(log_life), wander.cumsum(axis=0)[::-1]
+        life, diffusion = fleet.typical_life * np.exp(log_life), diffusion.cumsum(axis=0)[::-1]
         horizon = HORIZON * fleet.typical_life
-        return SensorLives(life, modes, horizon, fleet, bend, start, end, wander, np.empty(0))
+        return SensorLives(life, modes, horizon, fleet, bend, start, end, diffusion, np.empty(0))

@@ -1,9 +1,9 @@
 """One unit's path from new to failed, and the density of its readings.
 
-    indices(age) = start + (end - start) * worn(age / life) + wander(age) + noise
+    indices(age) = start + (end - start) * worn(age / life) + diffusion(age) + noise
 
-The wander is a Brownian motion that is nil at failure, so `end` is the level at which the unit
-fails. Start, end and wander are normal, and are integrated out. Functions that take `xp` work
+The diffusion is a Brownian motion that is nil at failure, so `end` is the level at which the unit
+fails. Start, end and diffusion are normal, and are integrated out. Functions that take `xp` work
 on NumPy arrays and on PyTensor graphs: the PyMC model and the quick sampler share them.
 """
 
@@ -36,15 +36,15 @@ class Evidence(NamedTuple):
 
     ages: Tensor
     levels: Tensor
-    precision: Tensor  # of noise and wander so far, over (stretch, stretch, index, index)
+    precision: Tensor  # of noise and diffusion so far, over (stretch, stretch, index, index)
     log_constant: Tensor
-    wander: Tensor  # what a unit of time adds to the covariance of (start, end)
+    diffusion: Tensor  # what a unit of time adds to the covariance of (start, end)
 
     @classmethod
-    def of(cls, unit: Indexed, wander: Array) -> Self:
+    def of(cls, unit: Indexed, diffusion: Array) -> Self:
         stretches, indices = unit.levels.shape
         # Counted back from the last stretch; what is still to come shifts start and end alike.
-        spread = np.kron(unit.ages[-1] - np.maximum.outer(unit.ages, unit.ages), np.diag(wander))
+        spread = np.kron(unit.ages[-1] - np.maximum.outer(unit.ages, unit.ages), np.diag(diffusion))
         spread += np.einsum("nm,nkl->nkml", np.eye(stretches), unit.noise).reshape(spread.shape)
         precision = np.linalg.inv(spread).reshape(stretches, indices, stretches, indices)
         return cls(
@@ -52,7 +52,7 @@ class Evidence(NamedTuple):
             unit.levels,
             precision.transpose(0, 2, 1, 3).copy(),
             -np.linalg.slogdet(2 * np.pi * spread)[1] / 2,
-            np.kron(np.ones((2, 2)), np.diag(wander)),
+            np.kron(np.ones((2, 2)), np.diag(diffusion)),
         )
 
 
@@ -61,7 +61,7 @@ class Explained(NamedTuple):
 
     log_density: Tensor
     misfit: Tensor  # chi-squared, with one degree of freedom for each level
-    ends: Tensor  # their mean, with the wander at the last stretch in both
+    ends: Tensor  # their mean, with the diffusion at the last stretch in both
     gain: Tensor
     spread: Tensor
 
@@ -92,14 +92,14 @@ def explain(
     weighted = (unit.precision * unit.levels[:, None]).sum(axis=(1, 3))
     pull = (rows @ weighted).reshape((*points, 1, size))
 
-    spread = spread + (life - unit.ages[-1])[..., None, None, None] * unit.wander
+    spread = spread + (life - unit.ages[-1])[..., None, None, None] * unit.diffusion
     gain = np.eye(size) + spread @ information
-    surprise = pull - _times(information, ends)
+    innovation = pull - _times(information, ends)
     if xp is np:
-        shift = np.linalg.solve(gain, _times(spread, surprise)[..., None])[..., 0]
+        shift = np.linalg.solve(gain, _times(spread, innovation)[..., None])[..., 0]
     else:  # the gradient of a solve takes minutes to compile
-        shift = _times(xp.linalg.inv(gain), _times(spread, surprise))
-    explained = (ends * (pull + surprise) + surprise * shift).sum(axis=-1)
+        shift = _times(xp.linalg.inv(gain), _times(spread, innovation))
+    explained = (ends * (pull + innovation) + innovation * shift).sum(axis=-1)
     misfit = (weighted * unit.levels).sum() - explained
     log_density = unit.log_constant - (misfit + xp.log(xp.abs(xp.linalg.det(gain)))) / 2
     return Explained(log_density, misfit, ends + shift, gain, spread)

@@ -80,7 +80,9 @@ def _fleet_wear(fit: SensorsFit, ax: Axes) -> None:
         ax.plot(ages, worn, color=colour, linewidth=0.8, alpha=0.5)
         ax.plot(ages[-1], worn[-1], "x" if unit.failed else ">", color=colour, markersize=4)
     for mode, freedom in enumerate(fleet.prior.freedom):
-        ax.plot([], "x-", color=SERIES[mode], label=f"Mode {mode + 1}: {freedom - 1:.0f} failed")
+        ax.plot(
+            [], "x-", color=SERIES[mode], label=f"WearMode {mode + 1}: {freedom - 1:.0f} failed"
+        )
     if not all(unit.failed for unit in units):
         ax.plot([], ">-", color=SERIES[-1], label="Withdrawn or running")
     ax.set_title("Each unit's wear")
@@ -100,7 +102,9 @@ def sensors(fit: SensorsFit, ax: Axes) -> None:
     shown = np.argsort(np.abs(moves).max(axis=0))[-MOST_SENSORS:]
     rows = np.arange(len(shown))
     for mode, move in enumerate(moves):
-        ax.plot(move[shown], rows, "o", color=SERIES[mode], alpha=0.85, label=f"Mode {mode + 1}")
+        ax.plot(
+            move[shown], rows, "o", color=SERIES[mode], alpha=0.85, label=f"WearMode {mode + 1}"
+        )
     if not core_of(fit).is_fleet:
         own = (core_of(fit).paths.end - core_of(fit).paths.start) @ fleet.health.loadings[shown].T
         ax.hlines(rows, *np.quantile(own, [0.05, 0.95], axis=0), RECORDS, label="This unit, 90%")

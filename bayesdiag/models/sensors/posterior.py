@@ -22,8 +22,9 @@ from bayesdiag.models.sensors.health_index import Indexed
 from bayesdiag.models.sensors.learning import learn
 from bayesdiag.models.sensors.paths import Evidence
 from bayesdiag.models.sensors.records import (
-    History,
     Layout,
+    UnitRecord,
+    find_outliers,
     gaps_noted,
     histories,
     in_order,
@@ -34,7 +35,6 @@ from bayesdiag.models.sensors.records import (
 from bayesdiag.models.sensors.spec import Fleet, SensorsSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Tensor
-from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import read_table
@@ -47,19 +47,19 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
 
     @classmethod
     def of_fleet(
-        cls, records: pd.DataFrame, layout: Layout, clock: Clock, method: str, seed: int
+        cls, records: pd.DataFrame, layout: Layout, source: Source, method: str, seed: int
     ) -> Self:
-        records = in_order(records)
-        units = histories(records, layout.sensors, clock)
+        records, clock = in_order(records), source.clock
+        outliers = find_outliers(records, layout.sensors)
+        units = histories(records, layout.sensors, clock, outliers)
         sensors, set_aside = telling_sensors(units, layout.sensors)
         if set_aside:
-            units = histories(records, sensors, clock)
+            units = histories(records, sensors, clock, outliers := find_outliers(records, sensors))
         if stillborn := [unit.name for unit in units if unit.failed and unit.ages[-1] == 0]:
             raise DataError(f"Units {listed(stillborn)} failed at age 0. Leave them out.")
         fleet, lives, draws = learn(units, sensors, method, seed)
         failures = sum(unit.failed for unit in units)
         notes = [
-            *layout.notes,
             Notice(
                 "sensors_fleet_read",
                 failures=round(failures),
@@ -73,15 +73,16 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             notes.append(Notice("sensors_seldom_read", units=list(brief)))
         return cls(
             records,
-            SensorsSpec(layout, fleet, lives, method, seed),
+            SensorsSpec(layout, fleet, lives, method, seed, outliers),
             draws,
-            Source(clock, tuple(notes), layout.warnings),
+            source.noting(*notes),
         )
 
     @classmethod
-    def of_unit(cls, records: pd.DataFrame, spec: SensorsSpec, clock: Clock) -> Self:
-        records, fleet = in_order(records), spec.fleet
-        history, *others = histories(records, fleet.sensors, clock)
+    def of_unit(cls, records: pd.DataFrame, spec: SensorsSpec, source: Source) -> Self:
+        records, fleet, clock = in_order(records), spec.fleet, source.clock
+        spec = replace(spec, lives=None, outliers=find_outliers(records, fleet.sensors))
+        history, *others = histories(records, fleet.sensors, clock, spec.outliers)
         if others:
             raise DataError(
                 f"prior= is for one running unit, and these records have {len(others) + 1}: "
@@ -95,10 +96,13 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             fleet.unit(history), fleet.typical_life, spec.method, spec.seed
         )
         size = Notice("sensors_unit_read", rows=len(records), sensors=len(fleet.sensors))
-        notes = (*spec.layout.notes, size, *gaps_noted([history], fleet.sensors, clock))
-        return cls(
-            records, replace(spec, lives=None), draws, Source(clock, notes, spec.layout.warnings)
-        )
+        notes = size, *gaps_noted([history], fleet.sensors, clock)
+        return cls(records, spec, draws, source.noting(*notes))
+
+    @property
+    def as_read(self) -> Source:
+        """Without this fit's own notes, for a later fit to the same records."""
+        return self.source._replace(notes=self.source.notes[: self.spec.layout.notes])
 
     @property
     def is_fleet(self) -> bool:
@@ -139,7 +143,7 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             so_far = [unit.log_prior(np, points)]
             for count in range(1, len(indices.ages) + 1):
                 evidence = Evidence.of(
-                    Indexed(*(part[:count] for part in indices)), self.fleet.wander
+                    Indexed(*(part[:count] for part in indices)), self.fleet.diffusion
                 )
                 so_far.append(sampling.by_mode(unit._replace(evidence=evidence), points))
             return np.diff(np.logaddexp.reduce(so_far, axis=2), axis=0).T
@@ -148,11 +152,11 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
         return Pointwise("indices", "stretch", range(len(indices.ages)), meaning, table)
 
     @cached_property
-    def histories(self) -> list[History]:
-        return histories(self.records, self.fleet.sensors, self.clock)
+    def histories(self) -> list[UnitRecord]:
+        return histories(self.records, self.fleet.sensors, self.clock, self.spec.outliers)
 
     @property
-    def history(self) -> History:
+    def history(self) -> UnitRecord:
         if self.is_fleet:
             raise DataError(
                 "This fit is of a whole fleet. Pass it as prior= with a running unit's readings, "
@@ -194,8 +198,8 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
 
     def classic_wait(self, reliability: float) -> float:
         centre, spread = self.fleet.classic
-        score = special.ndtri_exp(self._lasting(0.0) + np.log(reliability))
-        life = self.fleet.typical_life * np.exp(centre - spread * score)
+        standardised = special.ndtri_exp(self._lasting(0.0) + np.log(reliability))
+        life = self.fleet.typical_life * np.exp(centre - spread * standardised)
         return max(float(life - self.history.ages[-1]), 0.0)
 
     def doubts(self, wait: float) -> tuple[str, ...]:
@@ -257,7 +261,7 @@ def read(
     columns: dict[str, str | None],
     reading: Reading,
     earlier: SensorsPosterior | None,
-) -> tuple[pd.DataFrame, Layout, Clock]:
+) -> tuple[pd.DataFrame, Layout, Source]:
     """An analyst's table as checked records, alone or under a fleet's fit."""
     if earlier:
         reading["time_unit"] = reading.get("time_unit") or earlier.clock.unit
@@ -274,5 +278,5 @@ def read(
     if earlier:
         earlier.clock.check_same_unit(table.clock)
     named = {role: at and text_of(at) for role, at in columns.items()}
-    layout = Layout(known, named, reading, table.understood(), tuple(table.warnings))
-    return checked, layout, table.clock
+    source = Source.of(table)
+    return checked, Layout(known, named, reading, len(source.notes)), source

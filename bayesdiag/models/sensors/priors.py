@@ -1,6 +1,6 @@
 """What a fleet expects of its next unit, as densities that the PyMC model is made of.
 
-A point is (log remaining life, bend, log likeness), with time in typical lives. Likeness divides
+A point is (log remaining life, bend, log precision), with time in typical lives. Precision divides
 the variance of a mode's traits: its gamma prior makes them Student-t, so that a unit may differ
 from the fleet, and the more so the smaller the fleet.
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from bayesdiag.models.sensors.modes import Mode
+from bayesdiag.models.sensors.modes import WearMode
 from bayesdiag.models.sensors.paths import Evidence, Explained, explain
 from bayesdiag.numerics import Array, Namespace, Tensor
 
@@ -32,7 +32,9 @@ class UnitPrior:
     ends_spread: Array
 
     @classmethod
-    def of(cls, modes: Sequence[Mode], share: Array, life_centre: Array, life_width: Array) -> Self:
+    def of(
+        cls, modes: Sequence[WearMode], share: Array, life_centre: Array, life_width: Array
+    ) -> Self:
         units, centre, scatter = map(np.array, zip(*modes, strict=True))
         spread = scatter / units[:, None, None]
         bend_slope = spread[:, 0, 1] / spread[:, 0, 0]
@@ -54,21 +56,21 @@ class UnitPrior:
 
     def log_lives(self, xp: Namespace, log_life: Tensor) -> Tensor:
         """The joint density of a mode and a log life."""
-        freedom, score = self.freedom, (log_life - self.life_centre) / self.life_width
+        freedom, standardised = self.freedom, (log_life - self.life_centre) / self.life_width
         constant = _log_gamma(xp, (freedom + 1) / 2) - _log_gamma(xp, freedom / 2)
         constant += xp.log(self.share / self.life_width / xp.sqrt(np.pi * freedom))
-        return constant - (freedom + 1) / 2 * xp.log1p(score**2 / freedom)
+        return constant - (freedom + 1) / 2 * xp.log1p(standardised**2 / freedom)
 
     def given_life(self, log_life: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The usual bend, and the shape and rate of likeness: less is known of unusual lives."""
+        """The usual bend, and the shape and rate of precision: less is known of unusual lives."""
         off = log_life - self.centre[:, 0]
         rate = (self.freedom + off**2 / self.variances[:, 0]) / 2
         return self.centre[:, 1] + self.bend_slope * off, (self.freedom + 1) / 2, rate
 
     def surviving(self, age: float) -> Array:
         """The chance of being of each mode and outliving this age."""
-        score = (self.life_centre - np.log(max(age, 1e-300))) / self.life_width
-        return self.share * special.stdtr(self.freedom, score).clip(1e-300)
+        standardised = (self.life_centre - np.log(max(age, 1e-300))) / self.life_width
+        return self.share * special.stdtr(self.freedom, standardised).clip(1e-300)
 
 
 class Unit(NamedTuple):
@@ -84,17 +86,17 @@ class Unit(NamedTuple):
 
     def log_prior(self, xp: Namespace, points: Tensor) -> Tensor:
         """Over (points, modes), up to the constant chance of having lasted."""
-        log_left, bend, log_likeness = (points[..., at, None] for at in range(3))
+        log_left, bend, log_precision = (points[..., at, None] for at in range(3))
         log_life = xp.log(self.life(xp, points))[..., None]
         usual_bend, shape, rate = self.prior.given_life(log_life)
-        precision = xp.exp(log_likeness) / self.prior.variances[:, 1]
+        bend_precision = xp.exp(log_precision) / self.prior.variances[:, 1]
         return (
             self.prior.log_lives(xp, log_life)
             + (log_left - log_life)
-            + shape * (xp.log(rate) + log_likeness)
-            - rate * xp.exp(log_likeness)
+            + shape * (xp.log(rate) + log_precision)
+            - rate * xp.exp(log_precision)
             - _log_gamma(xp, shape)
-            + (xp.log(precision / (2 * np.pi)) - precision * (bend - usual_bend) ** 2) / 2
+            + (xp.log(bend_precision / (2 * np.pi)) - bend_precision * (bend - usual_bend) ** 2) / 2
         )
 
     def ends(self, xp: Namespace, points: Tensor) -> tuple[Tensor, Tensor]:
@@ -119,10 +121,10 @@ class Unit(NamedTuple):
         log_life = prior.life_centre - prior.life_width * special.stdtrit(prior.freedom, beyond)
         log_life = log_life.clip(-30, 30)
         usual_bend, shape, rate = prior.given_life(log_life)
-        likeness = rng.gamma(shape, 1 / rate)
-        bend = rng.normal(usual_bend, np.sqrt(prior.variances[:, 1] / likeness))
+        precision = rng.gamma(shape, 1 / rate)
+        bend = rng.normal(usual_bend, np.sqrt(prior.variances[:, 1] / precision))
         left = np.maximum(np.exp(log_life) - self.age, 1e-9)
-        return np.c_[np.log(left), bend, np.log(likeness)]
+        return np.c_[np.log(left), bend, np.log(precision)]
 
 
 def pick(log_chances: Array, rng: np.random.Generator) -> Array:

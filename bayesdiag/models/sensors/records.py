@@ -1,7 +1,7 @@
 """Sensor readings as checked records: unit, time, failed, and one column for each sensor."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesdiag.errors import DataError, listed
-from bayesdiag.models.sensors.health_index import Pooled
+from bayesdiag.models.sensors.health_index import Averaging, Pooled
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, screening
@@ -17,6 +17,7 @@ from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import ALIASES
 from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import Table, read_table
+from bayesdiag.results.posterior import Source
 
 MOST_SENSORS = 200
 OWN_COLUMNS = ("unit", "time", "failed")
@@ -34,17 +35,16 @@ class Layout:
     sensors: list[str]
     columns: dict[str, str | None]
     reading: Reading
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    notes: int  # how many of the fit's notes, from the first, are on the reading
 
 
-class History(NamedTuple):
+class UnitRecord(NamedTuple):
     name: str
     ages: Array
-    readings: Array  # (times, sensors); NaN where missing or wild
+    readings: Array  # (times, sensors); NaN where missing or an outlier
     failed: bool
     born: float  # the time at which its age was 0
-    wild: Array  # (time, sensor) places of the readings that were set aside
+    outliers: Array  # (time, sensor) places of the readings that were set aside
 
     @property
     def now(self) -> float:
@@ -109,12 +109,12 @@ def joined(
     readings: Records,
     options: Reading,
     layout: Layout,
-    clock: Clock,
+    source: Source,
     *,
     fleet: bool,
-) -> tuple[pd.DataFrame, Layout]:
+) -> tuple[pd.DataFrame, Source]:
     """A fit's records and later ones, which are read as those were."""
-    columns = layout.columns
+    columns, clock = layout.columns, source.clock
     sensors = [name for name in before if name in layout.sensors]
     kept: Reading = layout.reading | {
         "sheet": None,
@@ -140,8 +140,7 @@ def joined(
     table.refuse(new["time"] > ended, None, "this unit had failed. Give its next life a new name.")
     records = pd.concat([before, new], ignore_index=True)
     warn_of_faults(table, records, sensors)
-    warnings = tuple(dict.fromkeys((*layout.warnings, *table.warnings)))
-    return records, replace(layout, warnings=warnings)
+    return records, source.warning(*table.warnings)
 
 
 def warn_of_faults(table: Table, records: pd.DataFrame, sensors: Sequence[str]) -> None:
@@ -175,40 +174,55 @@ def in_order(records: pd.DataFrame) -> pd.DataFrame:
     return records.sort_values(list(records) if ties else ["unit", "time"], ignore_index=True)
 
 
-def histories(records: pd.DataFrame, sensors: Sequence[str], clock: Clock) -> list[History]:
-    readings = records.reindex(columns=sensors).to_numpy(float)
-    faulty = ~np.isin(_faults(records, sensors), ["", "missed"])
-    readings = np.where(faulty, np.nan, readings)
+def find_outliers(records: pd.DataFrame, sensors: Sequence[str]) -> list[tuple[int, int]]:
+    """The (row, sensor) of each reading that is faulty or a spike, for records in order."""
+    found = ~np.isin(_faults(records, sensors), ["", "missed"])
+    readings = np.where(found, np.nan, records.reindex(columns=sensors).to_numpy(float))
+    for rows in records.groupby("unit").indices.values():
+        found[rows] |= np.column_stack([_spikes(series) for series in readings[rows].T])
+    return [(row, sensor) for row, sensor in np.argwhere(found).tolist()]
+
+
+def histories(
+    records: pd.DataFrame,
+    sensors: Sequence[str],
+    clock: Clock,
+    outliers: list[tuple[int, int]] | None = None,
+) -> list[UnitRecord]:
+    outliers = find_outliers(records, sensors) if outliers is None else outliers
+    is_outlier = np.zeros((len(records), len(sensors)), bool)
+    is_outlier[tuple(np.array(outliers, int).reshape(-1, 2).T)] = True
+    readings = np.where(is_outlier, np.nan, records.reindex(columns=sensors).to_numpy(float))
     times, failed, units = records["time"].to_numpy(), records["failed"].to_numpy(), []
     for name, rows in records.groupby("unit").indices.items():
         born = 0.0 if clock.origin is None else times[rows[0]]
-        wild = faulty[rows] | np.column_stack([_wild(series) for series in readings[rows].T])
-        tame = np.where(wild, np.nan, readings[rows])
-        ages = times[rows] - born
-        units.append(History(str(name), ages, tame, failed[rows].any(), born, np.argwhere(wild)))
+        ages, own = times[rows] - born, np.argwhere(is_outlier[rows])
+        units.append(UnitRecord(str(name), ages, readings[rows], failed[rows].any(), born, own))
     return units
 
 
-def _wild(series: Array) -> Array:
+def _spikes(series: Array) -> Array:
     """Spikes that the next readings take back. A step, or a steep rise, is never one."""
-    wild, read = np.zeros(len(series), bool), np.isfinite(series)
+    spikes, read = np.zeros(len(series), bool), np.isfinite(series)
     values = series[read]
     steps = np.abs(np.diff(values))
     if len(steps := np.sort(steps[steps > 0])) >= 8:
         windows = sliding_window_view(np.r_[values[[0, 0]], values, values[[-1, -1]]], 5)
-        wild[read] = np.abs(values - np.sort(windows)[:, 2]) > 6 * steps[len(steps) * 2 // 3]
-    return wild
+        spikes[read] = np.abs(values - np.sort(windows)[:, 2]) > 6 * steps[len(steps) * 2 // 3]
+    return spikes
 
 
 def telling_sensors(
-    units: Sequence[History], sensors: Sequence[str]
+    units: Sequence[UnitRecord], sensors: Sequence[str]
 ) -> tuple[list[str], list[str]]:
     """The sensors that wear can be learnt from, and a note on the others."""
     varies, measurable = np.zeros((2, len(sensors)), bool)
     for unit in units:
         if unit.times_read:
             varies |= np.fmax.reduce(unit.readings) > np.fmin.reduce(unit.readings)
-            measurable |= (Pooled.of(unit.ages, unit.readings).counts > 0).sum(axis=0) >= 3
+            measurable |= (Pooled.of(unit.ages, unit.readings, Averaging()).counts > 0).sum(
+                axis=0
+            ) >= 3
     names = np.array(sensors, object)
     reasons = {"sensors_constant": measurable & ~varies, "sensors_hardly_read": ~measurable}
     notes: list[str] = [
@@ -219,15 +233,16 @@ def telling_sensors(
     return list(names[varies & measurable]), notes
 
 
-def gaps_noted(units: Sequence[History], sensors: Sequence[str], clock: Clock) -> list[str]:
-    wild = [
+def gaps_noted(units: Sequence[UnitRecord], sensors: Sequence[str], clock: Clock) -> list[str]:
+    outliers = [
         f"{sensors[sensor]} at {clock.moment(unit.born + unit.ages[row])}"
         + f" in {unit.name}" * bool(unit.name)
         for unit in units
-        for row, sensor in unit.wild
+        for row, sensor in unit.outliers
     ]
-    missing = sum(np.isnan(unit.readings).sum() for unit in units) - len(wild)
+    missing = sum(np.isnan(unit.readings).sum() for unit in units) - len(outliers)
     return [
         *[Notice("sensors_missing_values", count=round(missing))] * bool(missing),
-        *[Notice("sensors_outliers", count=len(wild), readings=list(wild))] * bool(wild),
+        *[Notice("sensors_outliers", count=len(outliers), readings=list(outliers))]
+        * bool(outliers),
     ]

@@ -11,20 +11,20 @@ from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Problem
 from bayesdiag.inference.sampling import draw_posterior
 from bayesdiag.models.sensors.priors import Unit
-from bayesdiag.models.sensors.records import History
+from bayesdiag.models.sensors.records import UnitRecord
 from bayesdiag.models.sensors.spec import FleetLives
 from bayesdiag.numerics import Array, in_batches, maximise, normalised
 
 _REACH = np.array([25.0, 50.0, 25.0])  # of a point, past which there is nothing but overflow
 
 
-def fleet_problem(known: FleetLives, units: Sequence[History], typical_life: float) -> Problem:
-    from bayesdiag.models.sensors.model import Lives, fleet_model  # PyMC is slow to import
+def fleet_problem(known: FleetLives, units: Sequence[UnitRecord], typical_life: float) -> Problem:
+    from bayesdiag.models.sensors.model import ObservedLives, fleet_model  # PyMC is slow to import
 
     ages, failed = np.array([[unit.ages[-1], unit.failed] for unit in units]).T
     mode = np.array([known.modes.get(unit.name, -1) for unit in units])
     seen = mode >= 0
-    lives = Lives(
+    lives = ObservedLives(
         int(mode.max()) + 1, mode[seen], ages[seen], ages[~seen], failed[~seen] > 0, typical_life
     )
     return Problem(fleet_model, (replace(known, modes={}), lives))
@@ -52,6 +52,7 @@ def named(points: Array, unit: Unit, typical_life: float) -> dict[str, Array]:
     """The model's variables at these points."""
     return {
         "remaining_life": typical_life * np.exp(points[:, 0]),
+        "precision": np.exp(points[:, 2]),
         "likeness": np.exp(points[:, 2]),
         "bend": points[:, 1],
         "life": typical_life * unit.life(np, points),
@@ -60,7 +61,7 @@ def named(points: Array, unit: Unit, typical_life: float) -> dict[str, Array]:
 
 def points_of(draws: Draws, typical_life: float) -> Array:
     return np.c_[
-        np.log(draws["remaining_life"] / typical_life), draws["bend"], np.log(draws["likeness"])
+        np.log(draws["remaining_life"] / typical_life), draws["bend"], np.log(draws["precision"])
     ]
 
 

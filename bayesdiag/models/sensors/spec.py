@@ -1,16 +1,27 @@
 """What a many-sensor fit was asked for, and what was learnt from the fleet before sampling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from bayesdiag.models.sensors.health_index import HealthIndex, Indexed, Pooled
+from bayesdiag.models.sensors.health_index import Averaging, HealthIndex, Indexed, Pooled
 from bayesdiag.models.sensors.paths import Evidence
 from bayesdiag.models.sensors.priors import Unit, UnitPrior
-from bayesdiag.models.sensors.records import History, Layout
+from bayesdiag.models.sensors.records import Layout, UnitRecord
 from bayesdiag.numerics import Array
 from bayesdiag.priors.prior import Prior
+
+
+@dataclass(frozen=True)
+class PolicySignal:
+    """How a policy joins the health indices into one signal, and reads the life left from it."""
+
+    memory: float = 0.02  # typical lives, over which signals are averaged
+    early_weight: float = 0.2  # of a new unit in fitting the signal; it grows by 1 towards failure
+    offset: float = 0.03  # typical lives, added to the life that is left before its log is taken
+    least_sd: float = 0.03  # of that log
+    least_horizon: float = 0.1  # as a share of the usual life left
 
 
 @dataclass(frozen=True)
@@ -21,25 +32,29 @@ class Fleet:
     typical_life: float  # the unit of time of all that follows
     longest_life: float
     curve: Array
-    wander: Array
+    diffusion: Array
     classic: Array  # the mean and sd of log life, by maximum likelihood
     health: HealthIndex
     prior: UnitPrior
+    averaging: Averaging = field(default_factory=Averaging)
+    signal: PolicySignal = field(default_factory=PolicySignal)
 
     @property
     def failures(self) -> int:
         return round((self.prior.freedom - 1).sum())
 
-    def indices(self, history: History) -> Indexed:
-        return self.health.read(Pooled.of(history.ages / self.typical_life, history.readings))
+    def indices(self, history: UnitRecord) -> Indexed:
+        return self.health.read(
+            Pooled.of(history.ages / self.typical_life, history.readings, self.averaging)
+        )
 
-    def unit(self, history: History) -> Unit:
-        evidence = Evidence.of(self.indices(history), self.wander)
+    def unit(self, history: UnitRecord) -> Unit:
+        evidence = Evidence.of(self.indices(history), self.diffusion)
         return Unit(self.prior, evidence, history.ages[-1] / self.typical_life, self.curve)
 
-    def own_offsets(self, history: History) -> Array:
+    def own_offsets(self, history: UnitRecord) -> Array:
         """How far each of a unit's sensors has lain from what its indices imply."""
-        pooled = Pooled.of(history.ages, history.readings)
+        pooled = Pooled.of(history.ages, history.readings, self.averaging)
         off = np.nan_to_num(pooled.means - self.health.sensors(self.health.read(pooled).levels))
         return (off * pooled.counts).sum(axis=0) / np.maximum(pooled.counts.sum(axis=0), 1)
 
@@ -80,3 +95,5 @@ class SensorsSpec:
     lives: FleetLives | None  # None in the fit of one running unit
     method: str
     seed: int
+    # The (row, sensor) of each reading that is not used. Formats 1 and 2 find them again.
+    outliers: list[tuple[int, int]] | None = None

@@ -11,23 +11,23 @@ from bayesdiag.models.sensors.paths import Evidence, explain, worn
 from bayesdiag.numerics import Array
 
 CURVES = np.array([(1, 1e-9), (1.5, 1e-9), (2, 1e-9), (3, 1e-9), (1, 0.5)])  # see `worn`
-_WANDERS = np.r_[0, np.geomspace(1e-2, 1e7, 37)]
+_DIFFUSIONS = np.r_[0, np.geomspace(1e-2, 1e7, 37)]
 
 
 class Measured(NamedTuple):
     traits: Array  # (units, 2 + 2 * indices)
     error: Array  # the covariance of a typical unit's measurement
     curve: Array
-    wander: Array
+    diffusion: Array
 
 
 def measure(units: Sequence[Indexed], lives: Array) -> Measured:
-    """The curve and the wander are the fleet's most likely ones, found in turn."""
+    """The curve and the diffusion are the fleet's most likely ones, found in turn."""
     levels = np.vstack([unit.levels for unit in units])
     vague = np.diag(np.tile(100 * (levels**2).mean(axis=0), 2))
-    wander = np.zeros(levels.shape[1])
+    diffusion = np.zeros(levels.shape[1])
     for curves in (CURVES[:1], CURVES, CURVES):
-        evidence = [Evidence.of(unit, wander) for unit in units]
+        evidence = [Evidence.of(unit, diffusion) for unit in units]
         found = [
             [_path(*unit, curve, vague) for unit in zip(evidence, lives, strict=True)]
             for curve in curves
@@ -35,9 +35,9 @@ def measure(units: Sequence[Indexed], lives: Array) -> Measured:
         best = np.argmax([sum(path[0] for path in paths) for paths in found])
         curve = curves[best]
         _, paths, errors = map(np.array, zip(*found[best], strict=True))
-        wander = _wander(units, lives, paths[:, 0], curve)
+        diffusion = _diffusion(units, lives, paths[:, 0], curve)
     return Measured(
-        np.c_[np.log(lives), paths], np.pad(np.mean(errors, axis=0), (1, 0)), curve, wander
+        np.c_[np.log(lives), paths], np.pad(np.mean(errors, axis=0), (1, 0)), curve, diffusion
     )
 
 
@@ -56,11 +56,11 @@ def _path(unit: Evidence, life: float, curve: Array, vague: Array) -> tuple[floa
     return np.logaddexp.reduce(heights) + np.log(step), mean, covariance
 
 
-def _wander(units: Sequence[Indexed], lives: Array, bends: Array, curve: Array) -> Array:
+def _diffusion(units: Sequence[Indexed], lives: Array, bends: Array, curve: Array) -> Array:
     """Each index's variance for a unit of time, by restricted maximum likelihood."""
-    heights = np.zeros((len(_WANDERS), units[0].levels.shape[1]))
+    heights = np.zeros((len(_DIFFUSIONS), units[0].levels.shape[1]))
     for unit, life, bend in zip(units, lives, bends, strict=True):
-        # An index that only bends a little more or less than the others is not wandering.
+        # An index that only bends a little more or less than the others does not diffuse.
         smooth = worn(np, unit.ages[:, None], life, bend + np.array([-0.05, 0.05]), curve)
         smooth = np.c_[np.ones(len(smooth)), smooth]
         for index, levels in enumerate(unit.levels.T):
@@ -69,8 +69,8 @@ def _wander(units: Sequence[Indexed], lives: Array, bends: Array, curve: Array) 
             sizes, axes = np.linalg.eigh(
                 contrasts.T @ np.minimum.outer(unit.ages, unit.ages) @ contrasts
             )
-            variances = 1 + np.outer(_WANDERS, sizes.clip(0))
+            variances = 1 + np.outer(_DIFFUSIONS, sizes.clip(0))
             squares = (levels @ contrasts @ axes) ** 2
             heights[:, index] -= (np.log(variances) + squares / variances).sum(axis=1) / 2
-    heights[0] += 2  # wander must earn its place
-    return _WANDERS[heights.argmax(axis=0)]
+    heights[0] += 2  # diffusion must earn its place
+    return _DIFFUSIONS[heights.argmax(axis=0)]

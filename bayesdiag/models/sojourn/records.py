@@ -42,7 +42,7 @@ def read_spells(
     )
     if _has_starts_and_ends(table, named):
         spells, between = read_outages(table, units, named, rules.up, start, end)
-        given = {**named, "durations": durations or None}
+        given: dict[str, object] = {**named, "durations": durations or None}
         idlers = ["time", "next_state", "durations", *["duration"] * ("down_until" in named)]
         table.warnings += idle(given, "idle_with_outages", *idlers)
         if between:

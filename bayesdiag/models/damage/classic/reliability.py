@@ -23,7 +23,7 @@ def _checked(times: ArrayLike, start: float = 0.0) -> Array:
 
 
 def ergodic_objects(times: ArrayLike, rate: float, *, start: float = 0.0) -> pd.Series:
-    """The damage-flux paper's eq. 10: at each damage, how many objects one long record is worth.
+    """The damage-flux paper's eq. 10: at each damage, how many objects one long record equals.
 
     `rate` is the maker's damage intensity, or 1 over the service life.
     """
@@ -69,19 +69,19 @@ def expected_life(reliability: Callable[[float], float], until: float) -> float:
 
 
 def fit_laws(times: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
-    """The four laws by maximum likelihood, with their expected lives and three tests of fit.
+    """Four distributions by maximum likelihood, with expected lives and three tests of fit.
 
     The p-values of chi-squared and Kolmogorov come from samples that are simulated and refitted,
     as the usual tables are too kind to fitted parameters. Shapiro-Wilk is applied to the times'
-    normal scores under each law, and calibrated in the same way.
+    normal scores under each, and calibrated in the same way.
     """
     from scipy import stats
 
     times = _checked(times)
     if len(times) < 4 or np.ptp(times) == 0:
-        raise DataError("Testing a law needs four damage times or more, not all equal.")
+        raise DataError("Testing a distribution needs four damage times or more, not all equal.")
     rng, size, rows = np.random.default_rng(seed), (REPLICAS, len(times)), {}
-    laws: dict[str, tuple[Callable[[Array], Frozen], Array]] = {
+    families: dict[str, tuple[Callable[[Array], Frozen], Array]] = {
         "exponential": (lambda at: stats.expon(scale=_mean(at)), rng.exponential(size=size)),
         "weibull": (_weibull, rng.exponential(size=size)),
         "normal": (lambda at: stats.norm(_mean(at), _sd(at)), rng.normal(size=size)),
@@ -90,16 +90,20 @@ def fit_laws(times: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
             rng.lognormal(size=size),
         ),
     }
-    # Each law is one of location and scale, in time or its log, so any member serves as the null.
-    for name, (fitted, replicas) in laws.items():
-        law = fitted(times[None])
-        rows[name] = {"expected_life": law.mean().item(), "sd": law.std().item()}
-        own, null = _misfits(law.cdf(times[None])), _misfits(fitted(replicas).cdf(replicas))
+    # Each is a family of location and scale, in time or its log, so any member serves as the null.
+    for name, (fitted, replicas) in families.items():
+        distribution = fitted(times[None])
+        rows[name] = {"expected_life": distribution.mean().item(), "sd": distribution.std().item()}
+        own, null = (
+            _misfits(distribution.cdf(times[None])),
+            _misfits(fitted(replicas).cdf(replicas)),
+        )
         for test, statistic in own.items():
             rows[name][test] = 1 - statistic.item() if test == "shapiro_wilk" else statistic.item()
             rows[name][f"{test}_p"] = (1 + np.sum(null[test] >= statistic - 1e-12)) / (1 + REPLICAS)
-        rows[name]["law"] = law.dist(
-            *(at.item() for at in law.args), **{key: at.item() for key, at in law.kwds.items()}
+        rows[name]["law"] = distribution.dist(
+            *(at.item() for at in distribution.args),
+            **{key: at.item() for key, at in distribution.kwds.items()},
         )
     return pd.DataFrame.from_dict(rows, orient="index")
 
