@@ -173,3 +173,18 @@ def test_changed_and_newer_files_are_refused(saved):
         file.attrs["bayesdiag_format"] = 4
     with pytest.raises(bd.DataError, match=r"format 4.*Upgrade"):
         bd.load(saved)
+
+
+def test_a_saved_unit_of_many_sensors_keeps_its_outliers_and_notices(tmp_path, monkeypatch):
+    old = bd.load(FORMAT_2 / "sensors.nc")
+    sensor, rows = core_of(old).fleet.sensors[0], old.records.drop(columns="failed")
+    rows.loc[len(rows) // 2, sensor] += 50 * rows[sensor].std()
+    bd.fit_symptom(rows.assign(remark="checked"), prior=old, seed=1).save(tmp_path / "unit.nc")
+    with monkeypatch.context() as patched:
+        patched.setattr("bayesdiag.models.sensors.records._spikes", np.isnan)
+        fit = bd.load(tmp_path / "unit.nc")
+        assert [len(rows) // 2, 0] in core_of(fit).history.outliers.tolist()
+    later = fit.update(rows.tail(1).assign(time=rows["time"].max() + 1))
+    assert "Not used: 'remark'." in later.next_inspection().notes
+    with pytest.raises(bd.DataError, match="under way from new"):
+        fit.fault_probability()

@@ -79,14 +79,17 @@ class Draws:
         each = len(self) // self.chains
         kept = np.unique(np.linspace(0, each - 1, max(count // self.chains, 1)).astype(int))
         rows = np.add.outer(each * np.arange(self.chains), kept).ravel()
-        values = {name: at[rows] for name, at in self.values.items()}
+        values = {name: draws[rows] for name, draws in self.values.items()}
         return Draws(values, self.diagnostics, self.dims, self.coords, self.chains)
 
     def to_dataset(self) -> xr.Dataset:
         shape = self.chains, len(self) // self.chains
         variables = {
-            name: ((*SAMPLE, *self.dims.get(name, ())), self[name].reshape(*shape, *at.shape[1:]))
-            for name, at in self.values.items()
+            name: (
+                (*SAMPLE, *self.dims.get(name, ())),
+                self[name].reshape(*shape, *draws.shape[1:]),
+            )
+            for name, draws in self.values.items()
         }
         used = {dim for name in self.values for dim in self.dims.get(name, ())}
         coords = {dim: list(labels) for dim, labels in self.coords.items() if dim in used}
@@ -94,14 +97,17 @@ class Draws:
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, diagnostics: Diagnostics) -> "Draws":
-        variables = {str(name): at for name, at in dataset.items()}
+        variables = {str(name): variable for name, variable in dataset.items()}
         return cls(
-            {name: at.to_numpy().reshape(-1, *at.shape[2:]) for name, at in variables.items()},
-            diagnostics,
-            {name: tuple(map(str, at.dims[2:])) for name, at in variables.items()},
             {
-                str(dim): at.to_numpy().tolist()
-                for dim, at in dataset.coords.items()
+                name: variable.to_numpy().reshape(-1, *variable.shape[2:])
+                for name, variable in variables.items()
+            },
+            diagnostics,
+            {name: tuple(map(str, variable.dims[2:])) for name, variable in variables.items()},
+            {
+                str(dim): labels.to_numpy().tolist()
+                for dim, labels in dataset.coords.items()
                 if dim not in SAMPLE
             },
             dataset.sizes["chain"],
@@ -124,16 +130,16 @@ def side_by_side(parts: Mapping[str, Draws]) -> Draws:
     dims: dict[str, tuple[str, ...]] = {}
     coords: dict[str, Sequence[Hashable]] = {}
     for part, draws in parts.items():
-        values |= {qualified(part, name): at for name, at in draws.values.items()}
-        coords |= {qualified(part, dim): at for dim, at in draws.coords.items()}
+        values |= {qualified(part, name): own for name, own in draws.values.items()}
+        coords |= {qualified(part, dim): labels for dim, labels in draws.coords.items()}
         for name, own in draws.dims.items():
             dims[qualified(part, name)] = tuple(qualified(part, dim) for dim in own)
     found = [draws.diagnostics for draws in parts.values()]
     diagnostics = Diagnostics(
-        max((at.method for at in found), key=("exact", "importance", "moves", "nuts").index),
-        min(at.ess for at in found),
-        max((at.pareto_k for at in found if at.pareto_k is not None), default=None),
-        max((at.r_hat for at in found if at.r_hat is not None), default=None),
-        max((at.divergences for at in found if at.divergences is not None), default=None),
+        max((one.method for one in found), key=("exact", "importance", "moves", "nuts").index),
+        min(one.ess for one in found),
+        max((one.pareto_k for one in found if one.pareto_k is not None), default=None),
+        max((one.r_hat for one in found if one.r_hat is not None), default=None),
+        max((one.divergences for one in found if one.divergences is not None), default=None),
     )
-    return Draws(values, diagnostics, dims, coords, min(at.chains for at in parts.values()))
+    return Draws(values, diagnostics, dims, coords, min(draws.chains for draws in parts.values()))

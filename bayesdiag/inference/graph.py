@@ -99,31 +99,40 @@ class Program:
         in2out(_inline, ignore_newtrees=False).rewrite(graph)
         in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
         batched = {
-            at: batch
-            for at, batch in zip(points, self.batches, strict=True)
-            if at in graph.variables
+            variable: batch
+            for variable, batch in zip(points, self.batches, strict=True)
+            if variable in graph.variables
         }
         graph = FunctionGraph(outputs=vectorize_graph(graph.outputs, batched), clone=False)
         MergeOptimizer().rewrite(graph)
         self.outputs = graph.outputs
         self.constants = {
-            at: at.data if isinstance(at, Constant) else at.get_value()
-            for at in graph.variables
-            if isinstance(at, Constant | SharedVariable)
+            variable: variable.data if isinstance(variable, Constant) else variable.get_value()
+            for variable in graph.variables
+            if isinstance(variable, Constant | SharedVariable)
         }
         # What does not depend on the points is worked out once for each data set.
         varying = set(self.batches)
         self.once: list[Step] = []
         self.each_time: list[Step] = []
         nodes = graph.toposort()
-        last_reader = {at: node for node in nodes for at in node.inputs if at not in self.outputs}
+        last_reader = {
+            variable: node
+            for node in nodes
+            for variable in node.inputs
+            if variable not in self.outputs
+        }
         for node in nodes:
             if varying.isdisjoint(node.inputs):
                 self.once.append((node, _operation(node), set()))
                 continue
             varying.update(node.outputs)
             # Arrays that are let go at once are reused while still in the processor's cache.
-            spent = {at for at in node.inputs if last_reader.get(at) is node and at in varying}
+            spent = {
+                variable
+                for variable in node.inputs
+                if last_reader.get(variable) is node and variable in varying
+            }
             self.each_time.append((node, _operation(node), spent))
         self.batched = [output in varying for output in self.outputs]
 
@@ -137,11 +146,14 @@ class Program:
 
         def evaluate(points: Array) -> list[Array]:
             parts = zip(self.batches, np.split(points, edges, axis=1), strict=True)
-            values = {at: part.reshape(len(part), *at.type.shape[1:]) for at, part in parts}
+            values = {
+                variable: part.reshape(len(part), *variable.type.shape[1:])
+                for variable, part in parts
+            }
             values = _run(self.each_time, known | values)
             return [
-                values[at] if batched else np.repeat(values[at][None], len(points), axis=0)
-                for at, batched in zip(self.outputs, self.batched, strict=True)
+                values[output] if batched else np.repeat(values[output][None], len(points), axis=0)
+                for output, batched in zip(self.outputs, self.batched, strict=True)
             ]
 
         return evaluate
@@ -150,10 +162,10 @@ class Program:
 def _run(steps: list[Step], values: dict[Tensor, Array]) -> dict[Tensor, Array]:
     with np.errstate(all="ignore"):
         for node, operation, spent in steps:
-            results = operation(*[values[at] for at in node.inputs])
+            results = operation(*[values[variable] for variable in node.inputs])
             values.update(zip(node.outputs, results, strict=True))
-            for at in spent:
-                del values[at]
+            for variable in spent:
+                del values[variable]
     return values
 
 
@@ -183,7 +195,7 @@ class Density:
         self.model, logp, report = _prepared(problem)
         self._logp, self._report = logp.given(problem.data), report.given(problem.data)
         self.size = sum(logp.sizes)
-        self.width = width or max(at.size for at in problem.data)
+        self.width = width or max(array.size for array in problem.data)
 
     def __call__(self, points: Array) -> Array:
         heights = in_batches(lambda batch: self._logp(batch)[0], points, self.width)
@@ -191,7 +203,7 @@ class Density:
 
     def values(self, points: Array) -> dict[str, Array]:
         """The model's free variables and deterministics at these points."""
-        names = [at.name for at in self.model.free_RVs + self.model.deterministics]
+        names = [variable.name for variable in self.model.free_RVs + self.model.deterministics]
         return dict(zip(names, self._report(points), strict=True))
 
     def draws(self, points: Array, diagnostics: Diagnostics) -> Draws:

@@ -64,12 +64,12 @@ class GroupedDensity:
 
     def _integrated(self, points: Array) -> tuple[Array, Conditional]:
         """Gauss-Hermite nodes, moved to each effect's mean and sd, as Naylor and Smith do."""
-        mean, sd = (at.repeat(len(points), axis=0) for at in self._usual)
+        mean, sd = (usual.repeat(len(points), axis=0) for usual in self._usual)
         heights, moving = np.empty(len(points)), np.arange(len(points))
         with np.errstate(all="ignore"):
             for _ in range(MOST_PASSES):
                 centre, width = mean[moving], sd[moving]
-                found = [self._logs(points[moving], centre + width * at) for at in _NODES]
+                found = [self._logs(points[moving], centre + width * node) for node in _NODES]
                 logs = np.array([own for _, own in found]) + _LOG_WEIGHTS[:, None, None]
                 masses = np.exp(logs - (top := logs.max(axis=0)))
                 total = masses.sum(axis=0)
@@ -123,7 +123,10 @@ def _summing(rows: Array, groups: int) -> Callable[[Array], Array]:
 def _prepared(problem: Problem, effect: str, observed: tuple[str, ...]) -> tuple[Program, int, int]:
     """The terms; where the effects lie in a whole point; and their number."""
     model, data = problem.traced()
-    shapes, shared = shapes_of(model), [at for at in model.free_RVs if at.name != effect]
+    shapes, shared = (
+        shapes_of(model),
+        [variable for variable in model.free_RVs if variable.name != effect],
+    )
     grouped = [model.logp([model[name]], sum=False)[0] for name in (effect, *observed)]
     terms = Program(shapes, [pt.as_tensor(model.logp(shared)), *grouped], data)
     place = model.free_RVs.index(model[effect])

@@ -29,7 +29,7 @@ def _compiled(problem: Problem) -> tuple[Model, list[str], Any]:
     compiled = nutpie.compile_pymc_model(
         model, backend="numba", freeze_model=False, initial_points=centres
     )
-    return model, [at.name for at in data], compiled
+    return model, [variable.name for variable in data], compiled
 
 
 def sample_nuts(problem: Problem, seed: int) -> Draws:
@@ -37,7 +37,9 @@ def sample_nuts(problem: Problem, seed: int) -> Draws:
     for name, value in zip(names, problem.data, strict=True):
         with suppress(KeyError):  # nutpie keeps only the data that its graph reads
             compiled = compiled.with_data(**{name: value})
-    free, derived = ([at.name for at in group] for group in (model.free_RVs, model.deterministics))
+    free, derived = (
+        [variable.name for variable in group] for group in (model.free_RVs, model.deterministics)
+    )
     for target_accept in (0.85, 0.98):  # shorter steps are the remedy for divergences
         # Left to wait by itself, nutpie answers Ctrl-C with the draws that it has so far.
         sampler = nutpie.sample(

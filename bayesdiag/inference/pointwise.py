@@ -36,13 +36,15 @@ def summed(model: Model, draws: Draws, points: Mapping[str, Array], size: int) -
 
     from bayesdiag.inference.graph import Program
 
-    observed = [at for at in model.observed_RVs if at.name in points]
-    inputs = {at: draws.values[at.name].shape[1:] for at in model.free_RVs}
-    terms = Program(inputs, [pm.logp(at, model.rvs_to_values[at]) for at in observed]).given()
-    owner = np.concatenate([points[at.name] for at in observed])
+    observed = [variable for variable in model.observed_RVs if variable.name in points]
+    inputs = {variable: draws.values[variable.name].shape[1:] for variable in model.free_RVs}
+    terms = Program(
+        inputs, [pm.logp(variable, model.rvs_to_values[variable]) for variable in observed]
+    ).given()
+    owner = np.concatenate([points[variable.name] for variable in observed])
     kept = np.flatnonzero(owner >= 0)
     adding = sparse.csr_array((np.ones(len(kept)), (kept, owner[kept])), (len(owner), size))
-    rows = np.hstack([draws[at.name].reshape(len(draws), -1) for at in inputs])
+    rows = np.hstack([draws[variable.name].reshape(len(draws), -1) for variable in inputs])
     return in_batches(lambda batch: np.hstack(terms(batch)) @ adding, rows, len(owner))
 
 

@@ -45,7 +45,9 @@ class Problem:
         with Problem(self.build, with_data(self.arguments, share)).model() as model:
             # PyMC lets a transform read only data that some variable depends on. This one is inert.
             pm.Normal(
-                "all_data", pt.add(0, *(pt.zeros_like(at).sum() for at in shared)), observed=0
+                "all_data",
+                pt.add(0, *(pt.zeros_like(variable).sum() for variable in shared)),
+                observed=0,
             )
         return model, shared
 
@@ -86,12 +88,15 @@ def with_data(given: Any, change: Callable[[Array], object]) -> Any:
         return change(np.asarray(given))
     if is_dataclass(given) and not isinstance(given, type):
         return replace(
-            given, **{at.name: with_data(getattr(given, at.name), change) for at in fields(given)}
+            given,
+            **{
+                field.name: with_data(getattr(given, field.name), change) for field in fields(given)
+            },
         )
     if isinstance(given, dict):
-        return {key: with_data(at, change) for key, at in given.items()}
+        return {key: with_data(part, change) for key, part in given.items()}
     if isinstance(given, tuple):
-        parts = [with_data(at, change) for at in given]
+        parts = [with_data(part, change) for part in given]
         return tuple(parts) if type(given) is tuple else type(given)(*parts)
     return given
 

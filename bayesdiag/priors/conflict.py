@@ -26,9 +26,10 @@ def disagreement(
 ) -> list[str]:
     """A warning, if any is due. Off the peak, every stated prior is in doubt."""
     doubted = "; ".join(
-        f"{at.name}: {at}"
-        for at in priors
-        if (off_peak and not at.source.startswith("default")) or at.disagrees_with(draws[at.name])
+        f"{prior.name}: {prior}"
+        for prior in priors
+        if (off_peak and not prior.source.startswith("default"))
+        or prior.disagrees_with(draws[prior.name])
     )
     said = Notice("prior_conflict", of=of, priors=doubted)
     return [said] if doubted else []

@@ -22,7 +22,7 @@ class Scored(Transform):
         self.scoring = scoring
 
     def forward(self, value: Tensor, *_: Tensor) -> Tensor:
-        return self.scoring.score(value, pt)
+        return self.scoring.standardised(value, pt)
 
     def backward(self, value: Tensor, *_: Tensor) -> Tensor:
         return self.scoring.value(value, pt)
@@ -65,7 +65,7 @@ def variable(
 ) -> Tensor:
     options = {"dims": dims, "default_transform": Scored(scoring)}
     # PyMC 5 would make single precision of any Python number that allows it.
-    numbers = {key: pt.as_tensor(at, dtype="float64") for key, at in parameters.items()}
+    numbers = {key: pt.as_tensor(number, dtype="float64") for key, number in parameters.items()}
     if distribution not in ("ShiftedLogNormal", "ScaledLogitNormal"):
         return getattr(pm, one_of("A prior", distribution, CATALOGUE))(name, **numbers, **options)
 
@@ -73,7 +73,7 @@ def variable(
     exact = replace(scoring, centre=parameters["mu"], width=parameters["sigma"])
 
     def logp(value: Tensor, *_: Tensor) -> Tensor:
-        z = exact.score(value, pt)
+        z = exact.standardised(value, pt)
         return pt.where(pt.isnan(z), -np.inf, -(z**2) / 2 - LOG_ROOT_TAU - exact.log_slope(z, pt))
 
     return pm.CustomDist(

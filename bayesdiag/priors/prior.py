@@ -38,13 +38,15 @@ class Scoring:
             return self.lower + xp.exp(free)
         return self.lower + (self.upper - self.lower) / (1 + xp.exp(-free))
 
-    def score(self, value: Tensor, xp: Namespace = np) -> Tensor:
+    def standardised(self, value: Tensor, xp: Namespace = np) -> Tensor:
         free = value if self.lower is None and self.upper is None else 0.0
         if self.lower is not None:
             free = xp.log(value - self.lower)
         if self.upper is not None:
             free = free - xp.log(self.upper - value)
         return (free - self.centre) / self.width
+
+    score = standardised
 
     def log_slope(self, z: Tensor, xp: Namespace = np) -> Tensor:
         """Of the value against `z`."""
@@ -79,7 +81,9 @@ class Prior:
     ) -> Self:
         """Normal on the unbounded scale of `Scoring`: with lower=0, a lognormal."""
         bounds = {
-            at: float(end) for at, end in (("lower", lower), ("upper", upper)) if end is not None
+            side: float(end)
+            for side, end in (("lower", lower), ("upper", upper))
+            if end is not None
         }
         numbers = {"mu": float(mu), "sigma": float(sigma)}
         scoring = Scoring(*numbers.values(), **bounds)
@@ -103,7 +107,9 @@ class Prior:
         lower, upper = (float(end) if np.isfinite(end) else None for end in twin.support())
         with np.errstate(all="ignore"):
             middle = twin.mean() if np.isfinite(twin.mean()) else twin.median()
-            low, high, centre = Scoring(0, 1, lower, upper).score(np.r_[twin.interval(0.9), middle])
+            low, high, centre = Scoring(0, 1, lower, upper).standardised(
+                np.r_[twin.interval(0.9), middle]
+            )
         # A vague gamma's lower end underflows, and would make the first steps absurdly long.
         width = min((high - low) / (2 * Z_90), np.inf if lower is None else 5.0)
         return cls(
@@ -115,9 +121,11 @@ class Prior:
         """Priors that differ only in their numbers, as that of one vector."""
         first = priors[0]
         numbers: dict[str, Tensor] = {
-            key: np.array([at.parameters[key] for at in priors]) for key in first.parameters
+            key: np.array([prior.parameters[key] for prior in priors]) for key in first.parameters
         }
-        centre, width = np.array([(at.scoring.centre, at.scoring.width) for at in priors]).T
+        centre, width = np.array(
+            [(prior.scoring.centre, prior.scoring.width) for prior in priors]
+        ).T
         return replace(
             first, parameters=numbers, scoring=replace(first.scoring, centre=centre, width=width)
         )
@@ -144,7 +152,7 @@ class Prior:
 
     def disagrees_with(self, draws: Array) -> bool:
         """Whether a posterior lies far out in a normal tail. A flat prior's end says nothing."""
-        return self._is_normal and bool(abs(self.scoring.score(draws).mean()) > 2.8)
+        return self._is_normal and bool(abs(self.scoring.standardised(draws).mean()) > 2.8)
 
     @property
     def _is_normal(self) -> bool:

@@ -32,10 +32,12 @@ def statements_by_mode(prior: object, modes: Collection[str], kind: str) -> dict
         raise DataError(
             f"The prior of a {kind} fit is a mapping of statements, not {type(prior).__name__}."
         )
-    own = {str(name): at for name, at in (prior or {}).items() if isinstance(at, Mapping)}
+    own = {
+        str(name): stated for name, stated in (prior or {}).items() if isinstance(stated, Mapping)
+    }
     for name in own:
         one_of("A mode in the prior", name, modes)
-    shared = {name: at for name, at in (prior or {}).items() if str(name) not in own}
+    shared = {name: stated for name, stated in (prior or {}).items() if str(name) not in own}
     return {mode: statements({**shared, **own.get(mode, {})}, kind) for mode in modes}
 
 
@@ -100,7 +102,7 @@ def _from_pymc(what: str, variable: Tensor) -> Distribution:
     from pymc.pytensorf import rvs_in_graph
 
     op = variable.owner.op
-    name = next((at for at in CATALOGUE if type(op) is getattr(pm, at).rv_type), None)
+    name = next((known for known in CATALOGUE if type(op) is getattr(pm, known).rv_type), None)
     if name is None:
         raise DataError(f"{what} must be the .dist() of one of {listed(CATALOGUE)}.")
     inputs = op.dist_params(variable.owner)
@@ -120,4 +122,6 @@ def _from_pymc(what: str, variable: Tensor) -> Distribution:
             is_proper = False
     if not is_proper:
         raise DataError(f"{what} is no proper {name}: its parameters are {numbers}.")
-    return Distribution(name, {key: at for key, at in numbers.items() if np.isfinite(at)})
+    return Distribution(
+        name, {key: number for key, number in numbers.items() if np.isfinite(number)}
+    )

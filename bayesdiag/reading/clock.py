@@ -79,7 +79,7 @@ class Clock:
             named = {"unit": named[plain(unit)]}
         own = self.unit or next(iter(named.values()), None)
         # Among other words, "min" may be a minimum, and "d" or "s" anything.
-        clear = [at for word, at in named.items() if word not in ("min", "d", "s")]
+        clear = [unit for word, unit in named.items() if word not in ("min", "d", "s")]
         if clear and own not in (*named.values(), *([] if "unit" in named else words)):
             raise DataError(
                 f"{source}: {column!r} is in {clear[0]}, and the fit counts in {own}. "

@@ -179,7 +179,10 @@ class Column:
         """The first cells that hold something other than zero."""
         if self.is_numeric:
             numbers = self.cells.to_numpy(float, na_value=np.nan)
-            return [text_of(at) for at in numbers[~self.blank & (numbers != 0)][:_SAMPLE].tolist()]
+            return [
+                text_of(number)
+                for number in numbers[~self.blank & (numbers != 0)][:_SAMPLE].tolist()
+            ]
         filled = self.where(lambda text: text.strip("0")) & ~self.blank & ~self.errors
         return [self.texts[code] for code in self.codes[filled][:_SAMPLE]]
 

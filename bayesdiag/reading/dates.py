@@ -167,7 +167,10 @@ def digit_months(texts: Sequence[str]) -> list[str]:
     months = [_DIGIT_MONTH.fullmatch(text) if len(text) == 6 else None for text in texts]
     if not any(month and month[1][2:] > "12" for month in months):
         return list(texts)
-    return [f"{at[1]}-{at[2]}" if at else text for at, text in zip(months, texts, strict=True)]
+    return [
+        f"{month[1]}-{month[2]}" if month else text
+        for month, text in zip(months, texts, strict=True)
+    ]
 
 
 def from_count(text: str) -> str:
@@ -218,10 +221,10 @@ def evidence(days: Sequence[str]) -> OrderClues:
     """From a column's distinct dates, in the order of its rows."""
     days = [day for day in days if "dmy" in readings(day)]
     found = [readings(day) for day in days]
-    day_first = sum(bool(at["dmy"] and not at["mdy"]) for at in found)
-    month_first = sum(bool(at["mdy"] and not at["dmy"]) for at in found)
+    day_first = sum(bool(forms["dmy"] and not forms["mdy"]) for forms in found)
+    month_first = sum(bool(forms["mdy"] and not forms["dmy"]) for forms in found)
     usual = "mdy" if month_first > day_first else "dmy"
-    pairs = [(at[usual], at.get("ymd")) for at in found]
+    pairs = [(forms[usual], forms.get("ymd")) for forms in found]
     both = np.array([(a.toordinal(), b.toordinal()) for a, b in pairs if a and b])
     dashed = any(re.search(r"\d-\d", day) for day in days)
     year_may_lead = 2 * len(both) > len(found) and _rivals(both[:, 1], both[:, 0], dashed)

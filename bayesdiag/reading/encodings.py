@@ -54,8 +54,10 @@ def _east_asian(words: bytes) -> str | None:
         return None  # a lone accent or degree sign pairs with the next letter by chance
     scores = {}
     for page, everyday in _EVERYDAY.items():
-        letters = {at for at in words.decode(page, "replace") if not at.isascii()}
-        usual = sum(bool(re.fullmatch(everyday, at.encode(page, "replace"))) for at in letters)
+        letters = {letter for letter in words.decode(page, "replace") if not letter.isascii()}
+        usual = sum(
+            bool(re.fullmatch(everyday, letter.encode(page, "replace"))) for letter in letters
+        )
         if "\ufffd" not in letters and usual >= 0.8 * len(letters):
             scores[page] = len(letters & _OF_THE_PLANT), usual / len(letters)
     return max(scores, key=scores.__getitem__, default=None)

@@ -28,8 +28,9 @@ def may_be_times_of_day(column: Column) -> bool:
         return any(map(time_of_day, column.sample))
     values = [numbers.parse(text.replace(",", "."), ".") for text in column.sample]
     fits = [
-        0 <= at <= 24 or (at % 1 == 0 and time_of_day(f"{at:0{4 if at <= 2400 else 6}.0f}"))
-        for at in values
+        0 <= value <= 24
+        or (value % 1 == 0 and time_of_day(f"{value:0{4 if value <= 2400 else 6}.0f}"))
+        for value in values
     ]
     falls = sum(later <= earlier for earlier, later in pairwise(values))
     return all(fits) and (4 * falls > len(values) or not values)
@@ -46,8 +47,12 @@ class Habits:
     @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that some cell proves."""
-        written = (at for at in self._columns.values() if at.cells.dtype.kind not in "biufmM")
-        return {mark for at in written for mark in numbers.marks_proven(numbers.figures(at))}
+        written = (
+            column for column in self._columns.values() if column.cells.dtype.kind not in "biufmM"
+        )
+        return {
+            mark for column in written for mark in numbers.marks_proven(numbers.figures(column))
+        }
 
     @cached_property
     def orders(self) -> dict[str, dates.OrderClues]:
@@ -59,18 +64,18 @@ class Habits:
         }
         if not own:
             return own
-        day_first = sum(at.day_first for at in own.values())
-        month_first = sum(at.month_first for at in own.values())
-        longest = max(own.values(), key=lambda at: at.dates)
+        day_first = sum(clues.day_first for clues in own.values())
+        month_first = sum(clues.month_first for clues in own.values())
+        longest = max(own.values(), key=lambda clues: clues.dates)
         return {
             name: dates.OrderClues(
-                at.dates,
-                at.day_first if at.day_first or at.month_first else day_first,
-                at.month_first if at.day_first or at.month_first else month_first,
-                at.dotted,
-                at.year_may_lead if at.dates > 5 else longest.year_may_lead,
+                clues.dates,
+                clues.day_first if clues.day_first or clues.month_first else day_first,
+                clues.month_first if clues.day_first or clues.month_first else month_first,
+                clues.dotted,
+                clues.year_may_lead if clues.dates > 5 else longest.year_may_lead,
             )
-            for name, at in own.items()
+            for name, clues in own.items()
         }
 
     @cached_property
@@ -82,10 +87,10 @@ class Habits:
             if not (of_the_day or says_time(name)) or not _holds_times(self._columns[name]):
                 continue
             nearest_first = [*names[:place][::-1], *names[place + 1 :]]
-            dated = [at for at in nearest_first if self._has_days(at)]
-            found = [at for at in dated if occasion(at) == occasion(name)]
+            dated = [other for other in nearest_first if self._has_days(other)]
+            found = [other for other in dated if occasion(other) == occasion(name)]
             if not found and of_the_day:
-                found = [at for at in dated if "" in (occasion(at), occasion(name))]
+                found = [other for other in dated if "" in (occasion(other), occasion(name))]
             if found:
                 pairs[name] = found[0]
         return pairs

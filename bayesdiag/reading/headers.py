@@ -105,7 +105,9 @@ def unit_in(header: str) -> str:
 
 def is_unit(text: str) -> bool:
     """Whether it is a well-known unit, a rate or a date's pattern, as in 'mm/s RMS'."""
-    return any(at.lower() in TIME_UNITS or _UNIT.fullmatch(at) for at in [text, *text.split()[:1]])
+    return any(
+        word.lower() in TIME_UNITS or _UNIT.fullmatch(word) for word in [text, *text.split()[:1]]
+    )
 
 
 def called(given: object, names: Sequence[str]) -> list[str]:

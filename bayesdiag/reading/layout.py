@@ -41,8 +41,9 @@ def as_frame(records: object) -> pd.DataFrame:
         )
     frame, index = records.copy(deep=False), records.index
     is_timed = any(
-        isinstance(at, dt.date | dt.timedelta | pd.Period) or re.match(r"\d{4}-\d\d-\d\d", str(at))
-        for at in index[:1]
+        isinstance(label, dt.date | dt.timedelta | pd.Period)
+        or re.match(r"\d{4}-\d\d-\d\d", str(label))
+        for label in index[:1]
     )
     if is_timed or any(index.names):
         names = [name or "time" for name in index.names]
@@ -57,7 +58,7 @@ def as_frame(records: object) -> pd.DataFrame:
 def without_units(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
     """The records below a first row of units, each column's unit, and a note of that row."""
     cells = frame.iloc[:20].to_numpy(object)
-    top = [["" if pd.isna(at) is True else text_of(at) for at in row] for row in cells]
+    top = [["" if pd.isna(cell) is True else text_of(cell) for cell in row] for row in cells]
     units, sure, over_names = {}, [], False
     for name, (first, *below) in zip(frame.columns, zip(*top, strict=True), strict=False):
         if (unit := re.sub(r"^[(\[](.*)[)\]]$", r"\1", first)).lower() in status.BLANKS:
@@ -72,7 +73,9 @@ def without_units(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str], li
             over_names = True
     only_dashes = top and set(top[0]) - {""} in ({"-"}, {"[-]"}) and len(top[0]) > 1
     # Beside a name, a lone letter such as A or F may be a record's own.
-    if not only_dashes and not any(at not in tuple("ACFGKLMNSVW") or not over_names for at in sure):
+    if not only_dashes and not any(
+        unit not in tuple("ACFGKLMNSVW") or not over_names for unit in sure
+    ):
         return frame, {}, []
     note = Notice(
         "row_of_units", row=str(frame.index[0]), units=", ".join(units.values()) or "none"
@@ -92,10 +95,10 @@ def _is_dragged(row: Sequence[object], columns: int) -> bool:
 
 def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFrame, list[str]]:
     """The cells below the header, indexed by their rows in the file, and what was passed over."""
-    kept = [at for at, row in enumerate(grid.rows) if "".join(map(str, row)).strip()]
+    kept = [line for line, row in enumerate(grid.rows) if "".join(map(str, row)).strip()]
     if not kept:
         raise DataError(f"{name} is empty.")
-    top = [[text for cell in grid.rows[at] if (text := text_of(cell))] for at in kept[:100]]
+    top = [[text for cell in grid.rows[line] if (text := text_of(cell))] for line in kept[:100]]
     usual = Counter(map(len, reversed(top))).most_common(1)[0][0]
     known = KNOWN | {plain(column) for column in wanted}
 
@@ -106,7 +109,7 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
 
     # A title is narrower than the table, or starts with a word; the first figures end the search.
     figures = (
-        at for at, row in enumerate(top) if len(row) >= usual and not any(map(_is_word, row))
+        line for line, row in enumerate(top) if len(row) >= usual and not any(map(_is_word, row))
     )
     above = range(next(figures, len(top)))
     if not above:
@@ -116,20 +119,20 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
     body = kept[place + 1 :]
     while body and _is_dragged(grid.rows[body[-1]], sum(map(bool, header))):
         body.pop()
-    width = max(len(grid.rows[at]) for at in kept[place:])
+    width = max(len(grid.rows[line]) for line in kept[place:])
     limits.check(f"Cells in {name}", width * len(body), 10 * limits.ROWS)
     cells = [
-        row if len(row := grid.rows[at]) == width else [*row, *[""] * (width - len(row))]
-        for at in body
+        row if len(row := grid.rows[line]) == width else [*row, *[""] * (width - len(row))]
+        for line in body
     ]
-    frame = pd.DataFrame(cells, [grid.numbers[at] for at in body], range(width), dtype=object)
+    frame = pd.DataFrame(cells, [grid.numbers[line] for line in body], range(width), dtype=object)
     for column in frame.columns[len(header) :]:
         if (filled := frame[column].astype(str).str.strip() != "").any():
             raise DataError(
                 f"{name}, row {filled.idxmax()}: more cells than the header has. Put quotation "
                 "marks round any cell that holds the delimiter, such as a decimal comma."
             )
-    if body and plain(next(at for at in cells[-1] if str(at).strip())) in _TOTALS:
+    if body and plain(next(cell for cell in cells[-1] if str(cell).strip())) in _TOTALS:
         raise DataError(f"{name}, row {frame.index[-1]}: this is a total, not a record. Remove it.")
     frame = frame[[column for column, title in enumerate(header) if title]]
     frame.columns = [title for title in header if title]

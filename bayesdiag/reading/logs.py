@@ -30,7 +30,9 @@ def warn_of_restarts(table: Table, column: str, times: Array, *series: Array) ->
     restarts = np.zeros(len(times), bool)
     for way in (1, -1):  # a log may have its newest row first
         earlier, before, after = (clock.groupby(by).shift(way * step) for step in (2, 1, -1))
-        rises, falls = (at.groupby(by).transform("sum") for at in (clock > before, clock < before))
+        rises, falls = (
+            moves.groupby(by).transform("sum") for moves in (clock > before, clock < before)
+        )
         drops = (clock < before / 2) | ((clock < after) & (after < before))
         restarts |= (drops & (earlier <= before) & (rises >= 2 * falls)).to_numpy()
     if restarts.any():

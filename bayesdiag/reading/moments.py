@@ -69,17 +69,17 @@ def _as_written(column: Column, habits: Habits, unit: str) -> Array:
     days, day, time, _ = column.stamps
     # A spreadsheet shows its day 0 as a time of day alone.
     is_zero = column.where(lambda text: text == "00:00:00") if "" in days else False
-    found, filled = [dates.readings(at) for at in days], ~column.blank
+    found, filled = [dates.readings(text) for text in days], ~column.blank
 
     def rows_with(form: str) -> Array:
-        return np.array([form in at for at in found])[day] & filled
+        return np.array([form in forms for forms in found])[day] & filled
 
     column.refuse(
         rows_with("no year"),
         "this date has no year. Add it or, if Nov-24 is a month, pass date_format='%b-%y'.",
     )
     order, doubt = _order(column, habits, unit) if rows_with("dmy").any() else ("dmy", "")
-    chosen = [at.get(order) or at.get("plain") or at.get("month") for at in found]
+    chosen = [forms.get(order) or forms.get("plain") or forms.get("month") for forms in found]
     midnight = np.array(chosen, "M8[D]")[day]
     midnight[is_zero] = dt.date.min
     pattern = column.options.get("date_format")
@@ -89,8 +89,11 @@ def _as_written(column: Column, habits: Habits, unit: str) -> Array:
         if pattern
         else "this is not a date. Write it as 2025-06-30, or give its pattern with date_format=.",
     )
-    if (two_ways := np.array([at.get("dmy") != at.get("mdy") for at in found])[day] & filled).any():
-        either = np.array([bool(at.get("dmy") and at.get("mdy")) for at in found])[day]
+    if (
+        two_ways := np.array([forms.get("dmy") != forms.get("mdy") for forms in found])[day]
+        & filled
+    ).any():
+        either = np.array([bool(forms.get("dmy") and forms.get("mdy")) for forms in found])[day]
         column.refuse(two_ways & either & bool(doubt), doubt)
         column.rows.note(Notice("date_order", first="day" if order == "dmy" else "month"))
         _warn_of_swaps(column, midnight)
@@ -106,7 +109,7 @@ def _as_written(column: Column, habits: Habits, unit: str) -> Array:
 
 def _warn_of_swaps(column: Column, days: Array) -> None:
     """A spreadsheet that expects the other order converts what it can, and leaves the rest text."""
-    typed = np.array([isinstance(at, dt.date) for at in column.values])[column.codes]
+    typed = np.array([isinstance(value, dt.date) for value in column.values])[column.codes]
     early, text = days - days.astype("M8[M]") < np.timedelta64(12, "D"), ~typed & ~column.blank
     if typed.sum() > 1 and text.sum() > 1 and early[typed].all() and not early[text].any():
         column.rows.warn(
@@ -124,7 +127,7 @@ def _order(column: Column, habits: Habits, unit: str) -> tuple[str, str]:
     if seen.year_may_lead:
         days, day = column.stamps[:2]
         column.refuse(
-            np.array(["ymd" in dates.readings(at) for at in days])[day] & ~column.blank,
+            np.array(["ymd" in dates.readings(text) for text in days])[day] & ~column.blank,
             "the year could be first or last. Pass the format, such as date_format='%y-%m-%d'; "
             "or, if the year is last, dayfirst=True or dayfirst=False.",
         )
@@ -139,8 +142,8 @@ def _without_stand_ins(column: Column, local: Array, blanks: bool) -> Array:
     marked = np.isin(days, _STAND_INS)
     if (late := days >= _LATEST).any():
         marked[late] |= [
-            at.startswith("9999") or at.endswith(("12-31", "01-01"))
-            for at in days[late].astype(str)
+            date.startswith("9999") or date.endswith(("12-31", "01-01"))
+            for date in days[late].astype(str)
         ]
     for day in np.unique(days[np.isin(days, _DOUBTFUL)]):
         if len(np.unique(local[abs(days - day) < _FAR])) == 1:
@@ -166,7 +169,7 @@ def _with_times_of_day(
 ) -> tuple[Array, Array]:
     clock.refuse_errors()
     found = [time_of_day(text) or dates.Stamp("", -1, "") for text in clock.texts]
-    time = np.array([at.time for at in found])[clock.codes]
+    time = np.array([stamp.time for stamp in found])[clock.codes]
     wanted = local == local.astype("M8[D]")
     clock.refuse(
         wanted & (time < 0) & ~clock.blank, "this is not a time of day. Write it as 14:30."
@@ -177,7 +180,7 @@ def _with_times_of_day(
             Notice("time_of_day_blank", column=clock.name, rows=clock.rows.in_words(untimed))
         )
     wanted &= ~clock.blank
-    named = np.array([at.zone for at in found], object)[clock.codes]
+    named = np.array([stamp.zone for stamp in found], object)[clock.codes]
     return local + (time * wanted).astype("m8[us]"), np.where(wanted & (named != ""), named, zones)
 
 

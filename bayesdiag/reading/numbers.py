@@ -54,7 +54,9 @@ def figures(column: Column) -> list[str]:
     ]
     for code in np.unique(column.codes[column.coded]):
         texts[code] = ""
-    texts = [f"-{at[:-1]}" if at[-1:] == "-" and _CREDIT.fullmatch(at) else at for at in texts]
+    texts = [
+        f"-{text[:-1]}" if text[-1:] == "-" and _CREDIT.fullmatch(text) else text for text in texts
+    ]
     return [text[1:].lstrip("= ") if text[:1] in _BOUND_SIGNS else text for text in texts]
 
 

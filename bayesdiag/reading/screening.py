@@ -37,7 +37,9 @@ def codes(values: Array, limit: float = np.nan) -> Array:
     if not (odd := (values < 0) | (values > 99)).any():
         return odd
     whole = np.unique(values[odd]).tolist()
-    found = np.isin(values, [at for at in whole if _CODE.fullmatch(repr(at).removesuffix(".0"))])
+    found = np.isin(
+        values, [number for number in whole if _CODE.fullmatch(repr(number).removesuffix(".0"))]
+    )
     if not found.any():
         return found
     if not len(rest := values[~found & ~np.isnan(values)]):

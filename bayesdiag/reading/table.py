@@ -93,7 +93,9 @@ class Table:
         self.used: dict[str, str] = {}  # column -> role
         self.clock = Clock.of(options)
         self._rows = Rows(source, cells.index, self.notes, self.warnings)
-        self._columns = {at: Column(self.cells, at, self._rows, options) for at in self._names}
+        self._columns = {
+            name: Column(self.cells, name, self._rows, options) for name in self._names
+        }
         once = [name for name, count in Counter(self._names).items() if count == 1]
         self._habits = habits or Habits({name: self._columns[name] for name in once})
 
@@ -168,7 +170,7 @@ class Table:
         cells = self._columns[column]
         if column in self.used or not blanks:
             cells.refuse_errors()
-        names = np.array(["" if status.is_error(at) else at for at in cells.texts], object)
+        names = np.array(["" if status.is_error(text) else text for text in cells.texts], object)
         cells.refuse((names == "")[cells.codes] & (not blanks), "a name is needed on every row.")
         spellings = Counter(name.lower() for name in set(names))
         if twins := [name for name in dict.fromkeys(names) if spellings[name.lower()] > 1]:
@@ -252,8 +254,8 @@ class Table:
             )
             cells.note_codes(cells.coded)
         self.note(Notice("stacked_columns", role=name, columns=list(columns)))
-        units = {at: unit for at, unit in self.units.items() if at in others}
-        if len(shared := {self.units.get(at, "") for at in columns}) == 1 and any(shared):
+        units = {column: unit for column, unit in self.units.items() if column in others}
+        if len(shared := {self.units.get(column, "") for column in columns}) == 1 and any(shared):
             units[value] = shared.pop()
         long = self._like(pd.concat(parts), self.notes, self.warnings, units, None)
         long.used, long.clock = self.used | {name: name, value: value}, self.clock
@@ -283,20 +285,22 @@ class Table:
         if role != "time":
             return found
         if not found:  # a "Time" beside a date under an unknown name
-            clocks = [at for at, day in self._habits.day_of.items() if day in unused]
-            return [self._habits.day_of[at] for at in headers.usual_for(role, clocks, aliases)]
+            clocks = [clock for clock, day in self._habits.day_of.items() if day in unused]
+            return [
+                self._habits.day_of[clock] for clock in headers.usual_for(role, clocks, aliases)
+            ]
         if bare(found[0]) in ("day", "hour") and {"year", "month"} <= set(map(bare, unused)):
             raise DataError(
                 f"{self.source}: the date is split over year, month and day. Join them in one "
                 "column, or name the time with time=."
             )
-        days = [at for at in unused if at not in found and self._unclear_clock(at, found)]
+        days = [name for name in unused if name not in found and self._unclear_clock(name, found)]
         return [*days, *found]
 
     def _clock_of(self, day: str) -> str:
         """The column with a date's times of day, or ''."""
-        clocks = (at for at, its_day in self._habits.day_of.items() if its_day == day)
-        return next((at for at in clocks if self.used.get(at) != "duration"), "")
+        clocks = (clock for clock, its_day in self._habits.day_of.items() if its_day == day)
+        return next((clock for clock in clocks if self.used.get(clock) != "duration"), "")
 
     def _unclear_clock(self, day: str, names: list[str]) -> str:
         """The first of these that may hold a date's times of day, as 830 may; or ''."""
@@ -331,7 +335,9 @@ class Table:
             spans = cells.cells.astype("m8[ns]").to_numpy()
         elif not cells.is_numeric and cells.sample and _DURATION.fullmatch(cells.sample[0]):
             cells.refuse_errors()
-            texts = [at + ":00" * (at.count(":") == 1) if ":" in at else "" for at in cells.texts]
+            texts = [
+                text + ":00" * (text.count(":") == 1) if ":" in text else "" for text in cells.texts
+            ]
             spans = pd.to_timedelta(texts, errors="coerce").to_numpy()[cells.codes]
         else:
             self.clock = self.clock.heeding(self.source, column, self.units.get(column, ""))

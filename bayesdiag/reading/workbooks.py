@@ -35,10 +35,10 @@ def read_sheet(
         if content.startswith(b"PK"):
             _check_unpacked_size(content, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = [at for at in book.sheets_metadata if at.typ != SheetTypeEnum.ChartSheet]
+        sheets = [tab for tab in book.sheets_metadata if tab.typ != SheetTypeEnum.ChartSheet]
         if sheet is None:
-            shown = [at.name for at in sheets if at.visible == SheetVisibleEnum.Visible]
-            filled = [at for at in shown if book.get_sheet_by_name(at).height]
+            shown = [tab.name for tab in sheets if tab.visible == SheetVisibleEnum.Visible]
+            filled = [title for title in shown if book.get_sheet_by_name(title).height]
             if len(filled) > 1:
                 raise DataError(f"{name} has the sheets {listed(filled)}; choose one with sheet=.")
             sheet = (filled or book.sheet_names)[0]
@@ -47,7 +47,7 @@ def read_sheet(
         sheet = one_of(f"The sheet of {name}", sheet, book.sheet_names)
         cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
         # calamine gives an error as an empty cell, which would make a failure a survivor.
-        errors = error_cells(content, sheet, [at.name for at in sheets])
+        errors = error_cells(content, sheet, [tab.name for tab in sheets])
         rows = _with_errors([list(row) for row in cells], errors or iter(()), name)
     except (CalamineError, KeyError, *damaged) as error:
         raise DataError(
@@ -90,7 +90,7 @@ def _xlsx_errors(archive: zipfile.ZipFile, sheet: str) -> Errors:
     entries = map(_attributes, ElementTree.fromstring(book).iterfind("{*}sheets/{*}sheet"))
     link = {entry["name"]: entry["id"] for entry in entries}[sheet]
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = {at.get("Id"): at.attrib["Target"] for at in links}[link]
+    target = {relation.get("Id"): relation.attrib["Target"] for relation in links}[link]
     xml = archive.read("xl/" + target.removeprefix("/").removeprefix("xl/"))
     if not re.search(rb"""t=["']e["']|[<:]f[ >/]""", xml):
         return
@@ -123,7 +123,9 @@ def _ods_errors(xml: bytes, sheet: str) -> Errors:
         return
     tables = ElementTree.fromstring(xml).iterfind(".//{*}spreadsheet/{*}table")
     row = 0
-    for line in {_attributes(at)["name"]: at for at in tables}[sheet].iterfind(".//{*}table-row"):
+    for line in {_attributes(table)["name"]: table for table in tables}[sheet].iterfind(
+        ".//{*}table-row"
+    ):
         column = 0
         for cell in line:
             details, text = _attributes(cell), "".join(cell.itertext()).strip()

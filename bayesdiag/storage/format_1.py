@@ -63,7 +63,8 @@ def _figures(
     life = family(scale, shape)
     known = life.parameters() | life.scatters()
     return {
-        at.name: known[at.name] if at.name in known else life.figure(at.name) for at in prior.parts
+        part.name: known[part.name] if part.name in known else life.figure(part.name)
+        for part in prior.parts
     }
 
 
@@ -73,7 +74,9 @@ def _lifetime(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
         records, old["family"], old["covariates"], old["pooling"], stated, old["seed"]
     )
     free = _figures(family_named(spec.family), spec.prior.duration, *draws["law"].T)
-    free |= {at.name: draws["effect"][:, place] for place, at in enumerate(spec.prior.effects)}
+    free |= {
+        effect.name: draws["effect"][:, place] for place, effect in enumerate(spec.prior.effects)
+    }
     return spec, draws.changed(free, "law")
 
 
@@ -88,7 +91,8 @@ def _diagnosis(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
 def _sensors(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     plain, typical = old["fleet"], old["fleet"]["typical_life"]
     health, prior = (
-        {name: np.array(at) for name, at in plain[part].items()} for part in ("health", "law")
+        {name: np.array(numbers) for name, numbers in plain[part].items()}
+        for part in ("health", "law")
     )
     curve, diffusion, classic = (np.array(plain[name]) for name in ("curve", "wander", "classic"))
     fleet = Fleet(
@@ -109,7 +113,9 @@ def _sensors(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
             {"remaining_life": typical * left, "precision": precision, "likeness": precision},
             "traits",
         )
-    likely = [np.array(at) for name, at in old["lives"].items() if name.startswith("likely")]
+    likely = [
+        np.array(numbers) for name, numbers in old["lives"].items() if name.startswith("likely")
+    ]
     lives = FleetLives.of(old["modes"], Unseen(*likely) if likely else None, typical)
     logs = np.log(draws["share"])
     odds = {"log_odds": logs - logs.mean(axis=1, keepdims=True)} if logs.shape[1] > 1 else {}
@@ -122,7 +128,9 @@ def _damage(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
         records, process.name, old["pooling"], old["streams"], old["born"], stated, old["seed"]
     )
     for place, stream in enumerate(spec.priors):
-        own = {name: at[:, place] if stream else at for name, at in draws.values.items()}
+        own = {
+            name: values[:, place] if stream else values for name, values in draws.values.items()
+        }
         level, trend = own.pop("law").T
         own["rate"] = np.exp(
             level - process.level(0.0, History(records).of_stream(stream).window, trend)
@@ -163,6 +171,6 @@ def _sojourn(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
         )
         if len(exits) > 1:
             own["transition"] = draws["chance"][:, exits]
-        dims = {name: ("exit",) for name, at in own.items() if at.ndim > 1}
+        dims = {name: ("exit",) for name, values in own.items() if values.ndim > 1}
         parts[state] = replace(draws, values=own, dims=dims, coords={"exit": tuple(prior.exits)})
     return spec, side_by_side(parts)

@@ -14,7 +14,7 @@ def state_parameters(n_d: pd.Series, n_u: pd.Series, *, divide_by: str = "time")
     The tables divide by the operating "time" itself; the printed equation divides by the "step"
     between readings, and then the first reading's step runs from time 0.
     """
-    state, surroundings = (np.cumsum(at) for at in _aligned(n_d, n_u))
+    state, surroundings = (np.cumsum(counts) for counts in _aligned(n_d, n_u))
     elapsed = _elapsed(n_d.index, divide_by)
     a_hat, a = _identify(state, surroundings, elapsed, n_d.index)
     columns = {
@@ -34,7 +34,7 @@ def status_parameters(n_d: pd.Series, n_u: pd.Series, *, divide_by: str = "time"
 
     Each comes from running totals of its two inputs, as the paper's tables get the technical one.
     """
-    diagnostic, surroundings = (np.cumsum(at) for at in _aligned(n_d, n_u))
+    diagnostic, surroundings = (np.cumsum(counts) for counts in _aligned(n_d, n_u))
     elapsed, found = _elapsed(n_d.index, divide_by), {}
 
     def identify(name: str, state: Array, other: Array) -> Array:

@@ -109,8 +109,8 @@ def _starts(prior: ConditionPrior, rise: Array) -> Array:
     guesses = {"background": np.median(quiet), "noise": noise, "jump_ratio": rise.max() / noise}
     with np.errstate(all="ignore"):  # a guess may lie outside its prior
         as_damages = [
-            at.scoring.score(guesses[name]) if name in guesses else 0
-            for name, at in vars(prior).items()
+            part.scoring.standardised(guesses[name]) if name in guesses else 0
+            for name, part in vars(prior).items()
         ]
     return np.array([np.zeros(len(as_damages)), np.nan_to_num(as_damages, posinf=0, neginf=0)])
 

@@ -58,7 +58,7 @@ def exceedances(
     ends = time[0] + window * np.arange(1, windows + 1)
     firsts = np.searchsorted(time, ends - window * (1 + 1e-9))
     samples = np.diff(firsts, append=len(time))
-    firsts, ends, samples = (at[samples > 0] for at in (firsts, ends, samples))
+    firsts, ends, samples = (column[samples > 0] for column in (firsts, ends, samples))
     # A stub at the end, scaled up, would look like a burst.
     if len(samples) > 1 and samples[-1] < np.median(samples) / 2:
         firsts, ends, samples = firsts[:-1], ends[:-1], np.r_[samples[:-2], samples[-2:].sum()]

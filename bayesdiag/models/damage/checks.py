@@ -25,7 +25,7 @@ def resting_on_prior(
         yield Notice("flux_undamaged", flux=flux)
         return
     for trend in prior.parts[1:]:
-        if history.total < 3 or trend.scoring.score(draws[trend.name]).std() > 0.7:
+        if history.total < 3 or trend.scoring.standardised(draws[trend.name]).std() > 0.7:
             yield (Notice("flux_trend_on_prior", parameter=trend.name, flux=flux))
 
 
@@ -35,7 +35,7 @@ def against_prior(
     classic, off_peak = FluxLikelihood(history, process), False
     if not prior.group_spread and classic.peak:  # the classic fit gives all units one rate
         drawn = process.level_and_trend(draws, history.window)
-        tried = (at[:: len(at) // conflict.TRIED, None] for at in drawn)
+        tried = (column[:: len(column) // conflict.TRIED, None] for column in drawn)
         off_peak = conflict.kept_from_peak(classic.peak, classic.of_flux(*tried))
     return conflict.disagreement(prior.parts, draws, off_peak=off_peak, of=f" of {flux}")
 

@@ -122,7 +122,7 @@ class DamagePosterior(Posterior[DamageSpec]):
     @cached_property
     def classic_fluxes(self) -> Fluxes | None:
         """A stream with no damage has the classic rate 0, and adds nothing."""
-        damaged = [at for at in self.classic.values() if at.history.total]
+        damaged = [fit for fit in self.classic.values() if fit.history.total]
         fluxes = [stream.best for stream in damaged if stream.best]
         return fluxes if fluxes and len(fluxes) == len(damaged) else None
 
@@ -217,7 +217,7 @@ class DamagePosterior(Posterior[DamageSpec]):
         by_name = dict(
             zip(
                 owners,
-                np.split(points, np.cumsum([len(at) for at in owners.values()])),
+                np.split(points, np.cumsum([len(of_rows) for of_rows in owners.values()])),
                 strict=False,
             )
         )
@@ -230,12 +230,14 @@ class DamagePosterior(Posterior[DamageSpec]):
         )
 
     def parameters(self) -> Mapping[str, Estimate]:
-        return {str(at.draws.name): at for _, _, at in self._by_stream()}
+        return {str(parameter.draws.name): parameter for _, _, parameter in self._by_stream()}
 
     def compared(self, prob: float) -> Iterator[Compared]:
-        for stream, name, at in self._by_stream():
+        for stream, name, parameter in self._by_stream():
             yield Compared(
-                str(at.draws.name), at, self.classic[stream].parameter_interval(name, prob)
+                str(parameter.draws.name),
+                parameter,
+                self.classic[stream].parameter_interval(name, prob),
             )
         yield Compared("intensity now", self.intensity(np.array(self.now())))
 

@@ -95,7 +95,9 @@ class LogLinear(Constant):
 
 
 Process = Constant
-PROCESSES: dict[str, type[Process]] = {at.name: at for at in (Constant, PowerLaw, LogLinear)}
+PROCESSES: dict[str, type[Process]] = {
+    process.name: process for process in (Constant, PowerLaw, LogLinear)
+}
 
 
 def process_named(name: str, xp: Namespace = ARRAYS) -> Process:

@@ -44,8 +44,8 @@ class FluxPrior:
             defaults.append(Prior.lognormal("shape", 1, widths.shape))
         elif process.trend_name == "slope":
             defaults.append(Prior.normal("slope", 0, widths.rise / history.window[1]))
-        refuse_unknown(stated, [at.name for at in defaults], f"A {process.label} flux")
-        return cls(tuple(stated_or(at, stated) for at in defaults), spread)
+        refuse_unknown(stated, [default.name for default in defaults], f"A {process.label} flux")
+        return cls(tuple(stated_or(default, stated) for default in defaults), spread)
 
 
 @dataclass(frozen=True)

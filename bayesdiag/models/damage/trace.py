@@ -122,7 +122,7 @@ def trace_damage(
     damages = pd.DataFrame(
         {
             "time": np.concatenate(list(found.values())),
-            "stream": np.repeat(list(found), [len(at) for at in found.values()]),
+            "stream": np.repeat(list(found), [len(times) for times in found.values()]),
         }
     )
     read = read_history(damages, start=start, end=float(counts.index[-1]))

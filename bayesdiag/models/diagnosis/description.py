@@ -21,4 +21,7 @@ def describe(fit: DiagnosisFit) -> Description:
 
 
 def findings(fit: DiagnosisFit, **_: object) -> list[Share]:
-    return [Share(name, f"P({name}) is {{}}", at) for name, at in core_of(fit).parameters().items()]
+    return [
+        Share(name, f"P({name}) is {{}}", share)
+        for name, share in core_of(fit).parameters().items()
+    ]

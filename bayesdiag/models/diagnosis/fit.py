@@ -55,7 +55,7 @@ def fit_diagnosis(
     """
     own, source = read_counts(counts, reading)
     if isinstance(prior, DiagnosisFit):
-        added = prior.records.assign(count=lambda at: at["count"] + at["prior_count"])
+        added = prior.records.assign(count=lambda rows: rows["count"] + rows["prior_count"])
     elif prior is None or isinstance(prior, Mapping):
         added = counts_of(prior or {}, whole=False)
         if not set(added["state"]) <= set(own["state"]) or not set(added["reading"]) <= set(
@@ -67,9 +67,9 @@ def fit_diagnosis(
     totals = {"count": own, "prior_count": added}
     records = pd.concat(
         {
-            name: at.groupby(KEYS)["count"].sum()
-            for name, at in totals.items()
-            if len(at) or name == "count"
+            name: rows.groupby(KEYS)["count"].sum()
+            for name, rows in totals.items()
+            if len(rows) or name == "count"
         },
         axis=1,
     )

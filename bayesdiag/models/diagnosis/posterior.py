@@ -108,8 +108,12 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
             "availability", 1.0 if availability is None else availability
         )
         down = self._when_down(when_down)
-        if_down = None if down is None else float(np.prod([down[test][at] for test, at in made]))
-        likelihood = np.prod([self._likelihood(test)[:, order, at] for test, at in made], axis=0)
+        if_down = (
+            None if down is None else float(np.prod([down[test][place] for test, place in made]))
+        )
+        likelihood = np.prod(
+            [self._likelihood(test)[:, order, place] for test, place in made], axis=0
+        )
         # Instruments that are down see nothing, so they read alike whatever a draw's state.
         as_usual = (likelihood @ before.mean)[:, None]
         joint = joint_chance(
@@ -123,7 +127,9 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
             )
         classic = None
         if before.classic is not None:
-            shares = np.prod([self.tests[test].shares[order, at] for test, at in made], axis=0)
+            shares = np.prod(
+                [self.tests[test].shares[order, place] for test, place in made], axis=0
+            )
             with np.errstate(invalid="ignore"):
                 classic = joint_chance(before.classic, shares, classic_working, if_down)
                 classic = classic / classic.sum()
@@ -155,7 +161,10 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
 
         def results(belief: Chances) -> Array | None:
             as_chances("The evidence", belief, self.states)
-            if np.prod([float(len(at.readings)) for at in self.tests.values()]) > MOST_RESULTS:
+            if (
+                np.prod([float(len(counts.readings)) for counts in self.tests.values()])
+                > MOST_RESULTS
+            ):
                 return None
             order = [self.states.index(state) for state in belief.states]
             up = combined(self._likelihood(test)[:, order] for test in self.tests)
@@ -182,7 +191,7 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
             raise DataError(
                 f"{name} must say which test it is of, as a mapping over {listed(self.tests)}."
             )
-        return {one_of("The test", text_of(test), self.tests): at for test, at in given.items()}
+        return {one_of("The test", text_of(test), self.tests): own for test, own in given.items()}
 
     def _made(self, reading: object) -> list[tuple[str, int]]:
         made = [

@@ -44,7 +44,7 @@ def reading_name(reading: object) -> str:
 def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, Source]:
     if isinstance(counts, pd.DataFrame) and "reading" not in map(plain, counts.columns):
         counts = counts.to_dict("index")  # a cross-table with a row for each state
-    if isinstance(counts, Mapping) and all(isinstance(at, Mapping) for at in counts.values()):
+    if isinstance(counts, Mapping) and all(isinstance(inner, Mapping) for inner in counts.values()):
         warnings = idle(checked_options(options), "idle_with_nested_counts", *options)
         return counts_of(counts, whole=True), Source().warning(*warnings)
     table = read_table(counts, options, KEYS)
@@ -96,7 +96,7 @@ def by_test(records: pd.DataFrame, pseudo_counts: float) -> dict[str, Counts]:
             seen.to_numpy(int),
             added.to_numpy(float) + pseudo_counts / seen.shape[1],
         )
-    if not tables or min(min(at.seen.shape) for at in tables.values()) < 2:
+    if not tables or min(min(table.seen.shape) for table in tables.values()) < 2:
         raise DataError(
             "A test needs two states or more and two readings or more. List a reading that never "
             "came with the count 0."

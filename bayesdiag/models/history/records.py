@@ -124,7 +124,9 @@ def _modes(table: Table, column: str | None) -> Array:
     if column is None:
         return np.full(len(table), ANY_MODE, object)
     names = pd.Series(_labels(table, column))
-    names = names.mask(names.isin([at for at in names.unique() if status.is_unknown(at)]), NO_MODE)
+    names = names.mask(
+        names.isin([name for name in names.unique() if status.is_unknown(name)]), NO_MODE
+    )
     warn_of_twins(table, names.to_numpy())
     return names.to_numpy()
 
@@ -150,7 +152,7 @@ def _kinds(
         treats = {kind: None for kind in known if _PLANNED_WORDS & {plain(kind).split("_")[0]}}
         treats = {kind: None for kind in treats if not any(map(str.isdigit, kind))}
     elif isinstance(planned, Mapping):
-        treats = {text_of(at): None if on is None else _names(on) for at, on in planned.items()}
+        treats = {text_of(kind): None if on is None else _names(on) for kind, on in planned.items()}
     else:
         treats = dict.fromkeys(_names(planned))
     if absent := sorted(set(treats) - set(known)):

@@ -91,7 +91,7 @@ def _names(
     if isinstance(units, int):
         if units < len(named):
             raise DataError(f"units is {units}, and the orders name {len(named)} machines.")
-        units = [f"(no order {at + 1})" for at in range(units - len(named))]
+        units = [f"(no order {number + 1})" for number in range(units - len(named))]
     elif units and (unlisted := sorted(named - set(units))):
         table.warn(Notice("machines_not_listed", machines=list(unlisted)))
     names = pd.Index(sorted({*named, *units, *named_machines(*bounds.values())}))

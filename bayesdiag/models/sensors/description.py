@@ -13,8 +13,8 @@ def describe(fit: SensorsFit) -> Description:
     sensors, modes = counted(len(fleet.sensors), "sensor"), counted(len(fleet.prior.share), "mode")
     assumptions = [
         "Units wear as those in the fleet did, under like loads, with no overhaul on the way.",
-        f"Wear moves the sensors in {counted(len(fleet.diffusion), 'direction')}, along a smooth path "
-        "with some diffusion. A failure that no sensor foreshadows is not foreseen.",
+        f"Wear moves the sensors in {counted(len(fleet.diffusion), 'direction')}, along a smooth "
+        "path with some diffusion. A failure that no sensor foreshadows is not foreseen.",
     ]
     if lives is None:
         name = core_of(fit).history.name

@@ -30,7 +30,7 @@ def UnseenLife(
     """
 
     def logp(_: Tensor, *by_mode: Tensor) -> Tensor:
-        share, median, spread = (at[0][unseen.mode] for at in by_mode)
+        share, median, spread = (parameter[0][unseen.mode] for parameter in by_mode)
         standardised = (unseen.log_life - pt.log(median / typical)) / spread
         return log_total(
             pt.log(share / spread) - standardised**2 / 2 - LOG_ROOT_TAU + unseen.log_weight
@@ -93,7 +93,7 @@ def HealthIndices(name: str, point: Tensor, unit: Unit) -> Tensor:
     def random(point: Array, rng: np.random.Generator, size: object) -> Array:
         evidence, life = unit.evidence, unit.life(np, point)
         (mode,) = pick(unit.log_prior(np, point[None]), rng)
-        mean, spread = (at[0, mode] for at in unit.ends(np, point[None]))
+        mean, spread = (moment[0, mode] for moment in unit.ends(np, point[None]))
         spread = spread + (life - evidence.ages[-1]) * evidence.diffusion
         start, end = rng.multivariate_normal(mean, spread, method="cholesky").reshape(2, -1)
         path = start + np.outer(worn(np, evidence.ages, life, point[1], unit.curve), end - start)

@@ -44,15 +44,15 @@ class Pooled(NamedTuple):
         """How far each mean is from the line through its neighbours, scaled to one reading."""
         rough = np.full(self.means.shape, np.nan)
         for sensor, counts in enumerate(self.counts.T):
-            at = np.flatnonzero(counts)
-            ages, means, share = self.ages[at], self.means[at, sensor], 1 / counts[at]
+            read = np.flatnonzero(counts)
+            ages, means, share = self.ages[read], self.means[read, sensor], 1 / counts[read]
             span = ages[2:] - ages[:-2]
             back = np.divide(
                 ages[2:] - ages[1:-1], span, out=np.full(len(span), 0.5), where=span > 0
             )
             off = means[1:-1] - back * means[:-2] - (1 - back) * means[2:]
             variance = share[1:-1] + back**2 * share[:-2] + (1 - back) ** 2 * share[2:]
-            rough[at[1:-1], sensor] = off / np.sqrt(variance)
+            rough[read[1:-1], sensor] = off / np.sqrt(variance)
         return rough
 
     def filled(self, usual: Array) -> Array:

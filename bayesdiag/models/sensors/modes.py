@@ -74,7 +74,7 @@ def _grouped(traits: Array, error: Array, labels: Array) -> Clustering:
         modes.append(WearMode(units, mean - pull * off, scatter))
     best = evidence.argmax()
     return Clustering(
-        evidence[best], labels, [at._replace(scatter=at.scatter[best]) for at in modes]
+        evidence[best], labels, [mode._replace(scatter=mode.scatter[best]) for mode in modes]
     )
 
 
@@ -85,7 +85,9 @@ def _splits(traits: Array, labels: Array) -> Iterator[Array]:
         own = traits[members] - traits[members].mean(axis=0)
         start, end = np.split(own[:, 2:], 2, axis=1)
         views = (end - start, own / (own.std(axis=0) + 1e-9), own[:, :1])
-        for side in np.hstack([np.linalg.svd(at, full_matrices=False)[0][:, :2] for at in views]).T:
+        for side in np.hstack(
+            [np.linalg.svd(view, full_matrices=False)[0][:, :2] for view in views]
+        ).T:
             split = labels.copy()
             split[members[side * side[0] < 0]] = labels.max() + 1
             yield split

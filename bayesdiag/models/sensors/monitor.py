@@ -91,9 +91,10 @@ class SensorsMonitor(Monitor):
         least = self.fleet.signal.least_horizon * np.exp(mean) * self.usual_life
         soon, usual = (
             np.maximum(
-                (np.exp(at) - self.fleet.signal.offset) * self.usual_life - (age - centre), least
+                (np.exp(log_left) - self.fleet.signal.offset) * self.usual_life - (age - centre),
+                least,
             )
-            for at in (mean + special.ndtri(risk) * spread, mean)
+            for log_left in (mean + special.ndtri(risk) * spread, mean)
         )
         return Horizons(soon, usual, np.zeros(len(age), bool))
 

@@ -109,7 +109,7 @@ def sensors(fit: SensorsFit, ax: Axes) -> None:
         own = (core_of(fit).paths.end - core_of(fit).paths.start) @ fleet.health.loadings[shown].T
         ax.hlines(rows, *np.quantile(own, [0.05, 0.95], axis=0), RECORDS, label="This unit, 90%")
     ax.axvline(0, color=RECORDS, linewidth=0.6)
-    ax.set_yticks(rows, [fleet.sensors[at] for at in shown])
+    ax.set_yticks(rows, [fleet.sensors[sensor] for sensor in shown])
     ax.set(xlabel="Change from new to failed, in sds of its noise", title="What each sensor shows")
 
 

@@ -230,8 +230,10 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
         # The closed forms are for units that all failed.
         whole, modes = len(labels) == len(self.histories), list(self.draws.coords["mode"])
         return {
-            name: self.estimate(name, self.draws[name], classic=at if whole else None, mode=modes)
-            for name, at in classic.items()
+            name: self.estimate(
+                name, self.draws[name], classic=value if whole else None, mode=modes
+            )
+            for name, value in classic.items()
         }
 
     def compared(self, prob: float) -> Iterator[Compared]:
@@ -277,6 +279,6 @@ def read(
         raise DataError(f"The prior knows nothing of {listed(unknown)}; it has {listed(known)}.")
     if earlier:
         earlier.clock.check_same_unit(table.clock)
-    named = {role: at and text_of(at) for role, at in columns.items()}
+    named = {role: column and text_of(column) for role, column in columns.items()}
     source = Source.of(table)
     return checked, Layout(known, named, reading, len(source.notes)), source

@@ -86,7 +86,7 @@ class Unit(NamedTuple):
 
     def log_prior(self, xp: Namespace, points: Tensor) -> Tensor:
         """Over (points, modes), up to the constant chance of having lasted."""
-        log_left, bend, log_precision = (points[..., at, None] for at in range(3))
+        log_left, bend, log_precision = (points[..., column, None] for column in range(3))
         log_life = xp.log(self.life(xp, points))[..., None]
         usual_bend, shape, rate = self.prior.given_life(log_life)
         bend_precision = xp.exp(log_precision) / self.prior.variances[:, 1]

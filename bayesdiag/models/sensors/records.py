@@ -127,12 +127,16 @@ def joined(
         raise DataError("The new readings have dates, and the earlier ones ages. Give ages.")
     table.used.clear()
     if not fleet:
-        columns = {role: at if at in table.cells else None for role, at in columns.items()}
+        columns = {
+            role: column if column in table.cells else None for role, column in columns.items()
+        }
     new = read_sensors(table, sensors, columns, running=True)
     if "unit" not in table.used.values() and fleet:
         raise DataError("New readings for a fleet need a unit column.")
     if not fleet and {""} in (set(new["unit"]), set(before["unit"])):
-        before, new = (at.assign(unit=max(*before["unit"], *new["unit"])) for at in (before, new))
+        before, new = (
+            rows.assign(unit=max(*before["unit"], *new["unit"])) for rows in (before, new)
+        )
     known = pd.MultiIndex.from_frame(before[["unit", "time"]])
     repeated = pd.MultiIndex.from_frame(new[["unit", "time"]]).isin(known)
     table.refuse(repeated, None, "the fit has a row at this time already. Pass only new ones.")

@@ -73,7 +73,9 @@ def weigh_unit(unit: Unit, rng: np.random.Generator, effort: Effort) -> Weighted
         starts = unit.prior_points(np.full(96, mode), rng)
         starts[::2, 0] -= rng.exponential(1.5, 48)  # the end may be far nearer than age suggests
         peaks.append(maximise(density, starts[density(starts).argmax()], steps=25))
-    centres, roots = (np.array([getattr(at, name) for at in peaks]) for name in ("point", "root"))
+    centres, roots = (
+        np.array([getattr(peak, name) for peak in peaks]) for name in ("point", "root")
+    )
     mass = np.array([peak.height for peak in peaks]) + np.linalg.slogdet(roots)[1]
     if not np.isfinite(mass.max()):
         return None

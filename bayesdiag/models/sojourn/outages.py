@@ -40,7 +40,9 @@ def read_outages(
 ) -> tuple[pd.DataFrame, str | None]:
     """The spells, and the state that fills the time between rows, unless that went unwatched."""
     rows = _rows(table, named).assign(unit=units)
-    working = up[0] if up else next((at for at in rows["state"] if at.lower() == "up"), "up")
+    working = (
+        up[0] if up else next((state for state in rows["state"] if state.lower() == "up"), "up")
+    )
     between = None if (rows["state"] == working).any() else working
     if between:
         _check_all_are_outages(table, rows, named, up)
@@ -51,7 +53,9 @@ def read_outages(
     spells = []
     for unit, own in rows.sort_values(["start", "end", "state"]).groupby("unit"):
         line = list(_timeline(own, between, slack, marks))
-        for spell, following in zip(line, [*(at.state for at in line[1:]), None], strict=True):
+        for spell, following in zip(
+            line, [*(spell.state for spell in line[1:]), None], strict=True
+        ):
             if spell.state is not None:
                 length = spell.end - spell.start
                 spells.append((spell.row, spell.state, length, following or "", unit))

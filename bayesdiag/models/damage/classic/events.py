@@ -67,7 +67,9 @@ def cumulative_count(history: History) -> pd.DataFrame:
     moments, which = np.unique(damages["end"], return_inverse=True)
 
     def at_risk(stretches: pd.DataFrame) -> Array:
-        begun, ended = (np.searchsorted(np.sort(stretches[at]), moments) for at in ("start", "end"))
+        begun, ended = (
+            np.searchsorted(np.sort(stretches[bound]), moments) for bound in ("start", "end")
+        )
         return begun - ended
 
     observed = np.maximum(at_risk(watched), 1)

@@ -82,11 +82,14 @@ def fit_laws(times: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
         raise DataError("Testing a distribution needs four damage times or more, not all equal.")
     rng, size, rows = np.random.default_rng(seed), (REPLICAS, len(times)), {}
     families: dict[str, tuple[Callable[[Array], Frozen], Array]] = {
-        "exponential": (lambda at: stats.expon(scale=_mean(at)), rng.exponential(size=size)),
+        "exponential": (
+            lambda sample: stats.expon(scale=_mean(sample)),
+            rng.exponential(size=size),
+        ),
         "weibull": (_weibull, rng.exponential(size=size)),
-        "normal": (lambda at: stats.norm(_mean(at), _sd(at)), rng.normal(size=size)),
+        "normal": (lambda sample: stats.norm(_mean(sample), _sd(sample)), rng.normal(size=size)),
         "lognormal": (
-            lambda at: stats.lognorm(_sd(np.log(at)), scale=np.exp(_mean(np.log(at)))),
+            lambda sample: stats.lognorm(_sd(np.log(sample)), scale=np.exp(_mean(np.log(sample)))),
             rng.lognormal(size=size),
         ),
     }
@@ -102,8 +105,8 @@ def fit_laws(times: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
             rows[name][test] = 1 - statistic.item() if test == "shapiro_wilk" else statistic.item()
             rows[name][f"{test}_p"] = (1 + np.sum(null[test] >= statistic - 1e-12)) / (1 + REPLICAS)
         rows[name]["law"] = distribution.dist(
-            *(at.item() for at in distribution.args),
-            **{key: at.item() for key, at in distribution.kwds.items()},
+            *(number.item() for number in distribution.args),
+            **{key: number.item() for key, number in distribution.kwds.items()},
         )
     return pd.DataFrame.from_dict(rows, orient="index")
 
