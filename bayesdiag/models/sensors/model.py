@@ -25,7 +25,7 @@ from bayesdiag.numerics import Array
 
 
 @dataclass(frozen=True)
-class ObservedLives:
+class UnitLives:
     modes: int
     mode: Array  # of each unit whose path was measured
     life: Array
@@ -34,7 +34,7 @@ class ObservedLives:
     typical: float
 
 
-def fleet_model(known: FleetLives, lives: ObservedLives) -> pm.Model:
+def fleet_model(known: FleetLives, lives: UnitLives) -> pm.Model:
     with pm.Model(coords={"mode": range(1, lives.modes + 1)}) as model:
         model.add_coord("unit", length=lives.life.shape[0])
         share = pt.ones(1)

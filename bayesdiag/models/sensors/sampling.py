@@ -19,12 +19,12 @@ _REACH = np.array([25.0, 50.0, 25.0])  # of a point, past which there is nothing
 
 
 def fleet_problem(known: FleetLives, units: Sequence[UnitRecord], typical_life: float) -> Problem:
-    from bayesdiag.models.sensors.model import ObservedLives, fleet_model  # PyMC is slow to import
+    from bayesdiag.models.sensors.model import UnitLives, fleet_model  # PyMC is slow to import
 
     ages, failed = np.array([[unit.ages[-1], unit.failed] for unit in units]).T
     mode = np.array([known.modes.get(unit.name, -1) for unit in units])
     seen = mode >= 0
-    lives = ObservedLives(
+    lives = UnitLives(
         int(mode.max()) + 1, mode[seen], ages[seen], ages[~seen], failed[~seen] > 0, typical_life
     )
     return Problem(fleet_model, (replace(known, modes={}), lives))

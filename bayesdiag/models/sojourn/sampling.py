@@ -83,7 +83,9 @@ def _starts(
         log_chance = np.log(taken + list(prior.exits.values()) + heading * unfinished)
         lives = short * (1 + 3 * heading * unfinished / (taken + 1))
         with np.errstate(all="ignore"):  # a guess may lie outside its prior
-            scores = [scoring.score(life) for scoring, life in zip(scorings, lives, strict=True)]
+            scores = [
+                scoring.standardised(life) for scoring, life in zip(scorings, lives, strict=True)
+            ]
         scatters = np.zeros(exits * bool(prior.durations[0].scatter))
         starts.append(
             np.r_[
