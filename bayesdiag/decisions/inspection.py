@@ -1,6 +1,6 @@
 """When to inspect the machine next."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +9,9 @@ import pandas as pd
 from bayesdiag.decisions.forecast import Forecast, Setting
 from bayesdiag.errors import probability
 from bayesdiag.notices import Notice
+from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import Facade
+from bayesdiag.results.posterior import Posterior, Specification
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,4 +69,22 @@ def plan_inspection(forecast: Forecast, reliability: float) -> InspectionPlan:
         course=setting.course,
         band_of="remaining life" if forecast.deterministic else "wait",
         _core=setting,
+    )
+
+
+def estimate_reliability(
+    posterior: Posterior[Specification],
+    forecast: Forecast,
+    time: object,
+    warnings: Callable[[float], tuple[str, ...]],
+) -> Estimate:
+    """The chance of getting through each further `time`, with the `warnings` on the longest."""
+    time = posterior.clock.lengths("time", time)
+    return posterior.estimate(
+        "reliability",
+        forecast.reliability(posterior.asked_at(time)),
+        classic=forecast.classic_reliability(time),
+        weights=forecast.weights,
+        warnings=warnings(time.max(initial=0)),
+        time=time,
     )

@@ -16,7 +16,7 @@ _LEVELS = np.exp(np.r_[-14, -11, -8.5, -6.5, -5, -4, -3, -2.25, -1.5, -0.75, np.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _CUTS = np.linspace(0, 1, 13) ** 2  # of the time between two checks
 _RANGE = (1e-300, 1e300)
-_TOLERANCE = 1e-10  # of a log time, and of a chance of never failing
+_TOLERANCE = 1e-11  # of a log time, and of a chance of never failing
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Composite(LifeDistribution):
         while np.any(width > _TOLERANCE):
             width = width / 2
             low = low + width * (self.log_survival(np.exp(low + width)) > log_survival)
-        return np.where(low + 2 * _TOLERANCE > np.log(_RANGE[1]), np.inf, np.exp(low + width / 2))
+        return np.where(low > np.log(_RANGE[1] / 2), np.inf, np.exp(low + width / 2))
 
     def mean(self) -> Tensor:
         return np.where(self._never_failing > 0, np.inf, self._areas[-1])

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from bayesdiag.decisions.forecast import Forecast
-from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.decisions.inspection import InspectionPlan, estimate_reliability, plan_inspection
 from bayesdiag.decisions.policy.monitor import Monitor
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.policy.solution import Solution
@@ -42,14 +42,8 @@ class WearFit(Fit[Wear]):
 
     def reliability(self, time: object) -> Estimate:
         """The chance of staying short of the limit for a further `time`, or each of several."""
-        time, forecast = self._core.clock.lengths("time", time), self._core.forecast()
-        return self._core.estimate(
-            "reliability",
-            forecast.reliability(self._core.asked_at(time)),
-            classic=forecast.classic_reliability(time),
-            warnings=forecast.warnings(time.max(initial=0)),
-            time=time,
-        )
+        forecast = self._core.forecast()
+        return estimate_reliability(self._core, forecast, time, forecast.warnings)
 
     def chance_of_crossing(self, by: object) -> Estimate:
         """The chance of reaching the limit by a time or date on the machine's clock."""

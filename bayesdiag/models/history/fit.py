@@ -8,7 +8,7 @@ from typing import Self, Unpack
 import numpy as np
 import pandas as pd
 
-from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.decisions.inspection import InspectionPlan, estimate_reliability, plan_inspection
 from bayesdiag.decisions.replacement import Replacement
 from bayesdiag.distributions.families import family_named
 from bayesdiag.errors import DataError, one_of, positive
@@ -90,14 +90,7 @@ class HistoryFit(Fit[HistoryPosterior]):
 
     def reliability(self, time: object) -> Estimate:
         """One machine's chance of no failure in a further `time`, or in each of several."""
-        time, forecast = self._core.clock.lengths("time", time), self._core.forecast()
-        return self._core.estimate(
-            "reliability",
-            forecast.reliability(self._core.asked_at(time)),
-            classic=forecast.classic_reliability(time),
-            warnings=self._core.beyond(time.max(initial=0)),
-            time=time,
-        )
+        return estimate_reliability(self._core, self._core.forecast(), time, self._core.beyond)
 
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
         """The longest wait that one machine gets through with the asked probability."""

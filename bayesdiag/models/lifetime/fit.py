@@ -8,7 +8,7 @@ from typing import Self, Unpack
 import numpy as np
 import pandas as pd
 
-from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.decisions.inspection import InspectionPlan, estimate_reliability, plan_inspection
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.policy.solution import Solution
 from bayesdiag.decisions.policy.spec import PolicySpec
@@ -76,15 +76,9 @@ class LifetimeFit(Fit[LifetimePosterior]):
 
     def reliability(self, time: object, *, age: object = 0.0, in_data: bool = False) -> Estimate:
         """The chance of getting through a further `time`, or each of several."""
-        time = self._core.clock.lengths("time", time)
         forecast = self._core.forecast(age=age, in_data=in_data)
-        return self._core.estimate(
-            "reliability",
-            forecast.reliability(self._core.asked_at(time)),
-            classic=forecast.classic_reliability(time),
-            weights=forecast.weights,
-            warnings=self._core.beyond(forecast.now + time.max(initial=0)),
-            time=time,
+        return estimate_reliability(
+            self._core, forecast, time, lambda wait: self._core.beyond(forecast.now + wait)
         )
 
     def hazard(self, time: object) -> Estimate:
@@ -317,7 +311,10 @@ def fit_lifetime(
         conditions, relations = read_conditions(table, covariates or ())
         lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
         if "group" in lives and pooling == "complete":
-            (table.warn if group else table.note)(Notice("lifetime_groups_pooled"))
+            table.note(Notice("lifetime_groups_pooled"))
+            if group:
+                reason = "all groups are pooled. Pass pooling='partial'"
+                table.warn(Notice("keyword_without_effect", keyword="group", reason=reason))
         # Ages count from each unit's own start, so the records' calendar does not carry over.
         source = Source.of(table, calendar=False)
     lives = lives.assign(earlier=False)
