@@ -92,22 +92,21 @@ class TruncatedNormal(Family):
     scatter_name, usual_scatter, manual_scatter = "sigma_over_mu", (1 / 2.3, 1.3), 1 / 3
 
     def log_density(self, time: Tensor) -> Tensor:
-        constant = (
-            self.xp.log(self.shape / self.scale) - LOG_ROOT_TAU - self.xp.log_ndtr(self.shape)
-        )
-        return constant - 0.5 * ((time - self.scale) * (self.shape / self.scale)) ** 2
+        xp, mu, shape = self.xp, self.scale, self.shape
+        constant = xp.log(shape / mu) - LOG_ROOT_TAU - xp.log_ndtr(shape)
+        return constant - 0.5 * ((time - mu) * (shape / mu)) ** 2
 
     def log_survival(self, time: Tensor) -> Tensor:
-        return self.xp.log_ndtr(self.shape * (1 - time / self.scale)) - self.xp.log_ndtr(self.shape)
+        xp, mu, shape = self.xp, self.scale, self.shape
+        return xp.log_ndtr(shape * (1 - time / mu)) - xp.log_ndtr(shape)
 
     def time_at(self, log_survival: Tensor) -> Tensor:
-        return self.scale * (
-            1 - self.xp.ndtri_exp(log_survival + self.xp.log_ndtr(self.shape)) / self.shape
-        )
+        xp, mu, shape = self.xp, self.scale, self.shape
+        return mu * (1 - xp.ndtri_exp(log_survival + xp.log_ndtr(shape)) / shape)
 
     def mean(self) -> Tensor:
-        lift = self.xp.exp(-0.5 * self.shape**2 - LOG_ROOT_TAU - self.xp.log_ndtr(self.shape))
-        return self.scale * (1 + lift / self.shape)
+        xp, mu, shape = self.xp, self.scale, self.shape
+        return mu * (1 + xp.exp(-0.5 * shape**2 - LOG_ROOT_TAU - xp.log_ndtr(shape)) / shape)
 
     def partial_mean(self, time: Tensor) -> Tensor:
         start, end = (np.exp(self.log_density(age)) for age in (0.0, time))

@@ -16,7 +16,7 @@ from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
-from bayesdiag.reading.options import Reading, checked_options
+from bayesdiag.reading.options import Reading, checked_options, idle
 from bayesdiag.reading.table import Table
 from bayesdiag.results.estimate import Estimate, estimate
 
@@ -47,13 +47,11 @@ class Source(NamedTuple):
     @classmethod
     def without_records(cls, reading: Reading, keywords: Mapping[str, object]) -> "Source":
         """For a fit that is all prior. The `keywords` say how to read records, so do nothing."""
-        clock, reason = Clock.of(checked_options(reading)), "there are no records to read"
-        idle = [
-            Notice("keyword_without_effect", keyword=keyword, reason=reason)
-            for keyword, value in {**keywords, **reading}.items()
-            if value is not None and keyword not in ("time_unit", "timezone")
-        ]
-        return cls(clock, (Notice("no_records"),), tuple(idle))
+        clock = Clock.of(checked_options(reading))
+        given = {**keywords, **reading, "time_unit": None, "timezone": None}  # the clock has these
+        return cls(
+            clock, (Notice("no_records"),), tuple(idle(given, "idle_without_records", *given))
+        )
 
     def noting(self, *notes: str) -> "Source":
         return self._replace(notes=(*self.notes, *notes))

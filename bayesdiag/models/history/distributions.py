@@ -24,9 +24,8 @@ def VirtualAge(name: str, params: ModeParameters, seen: JobIntervals, dims: str)
     used = [name for name in params._fields[1:] if getattr(params, name) is not None]
 
     def rebuilt(scale: Tensor, shape: Tensor, *others: Tensor) -> ModeParameters:
-        return ModeParameters(
-            params.life.with_values([scale, shape]), **dict(zip(used, others, strict=True))
-        )
+        life = params.life.with_values([scale, shape])
+        return ModeParameters(life, **dict(zip(used, others, strict=True)))
 
     def logp(length: Tensor, *values: Tensor) -> Tensor:
         own = rebuilt(*(value.sum() for value in values))

@@ -157,9 +157,7 @@ def fit_history(
     pooled = one_of("pooling", pooling or usual, ("complete", "partial")) == "partial"
     pooled &= bool((rows["event"] == START).sum() > 1)
     if pooling == "partial" and not pooled:
-        table.warn(
-            Notice("keyword_without_effect", keyword="pooling", reason="there is one machine")
-        )
+        table.warn(Notice("idle_with_one_machine", keyword="pooling"))
     seen = {name: JobIntervals.of(rows, name) for name in modes}
     spec = HistorySpec(
         family,

@@ -167,30 +167,22 @@ class FailureMode:
     @cached_property
     def fitted(self) -> Expectations:
         """Averaged over a few draws."""
-        params, seen = (
-            self.parameters.select(np.s_[:: max(self.parameters.draws // 40, 1)]),
-            self.seen,
-        )
+        params = self.parameters.select(np.s_[:: max(self.parameters.draws // 40, 1)])
+        seen = self.seen
         sums = np.zeros((3, len(seen.length)))
         early = seen.length - self.late_time
         with np.errstate(all="ignore"):
             for draw in range(params.draws):
                 own = params.select(draw)
                 age = ages(own, seen, seen.length)
-                chances = special.softmax(log_likelihoods(own, seen, age, seen.length), axis=0)[
-                    :, seen.machine
-                ]
-                area, late = (
-                    (chances * cumulative_hazard(own, age + skipped, seen.length - skipped)).sum(
-                        axis=0
-                    )
-                    for skipped in (0, early)
-                )
+                logs = log_likelihoods(own, seen, age, seen.length)
+                chances = special.softmax(logs, axis=0)[:, seen.machine]
+                whole = cumulative_hazard(own, age, seen.length)
+                lately = cumulative_hazard(own, age + early, seen.length - early)
+                area, late = (chances * whole).sum(axis=0), (chances * lately).sum(axis=0)
                 if own.machine_spread is not None:
-                    frailty_shape = own.machine_spread**-2
-                    frailty = (frailty_shape + seen.failures) / (
-                        frailty_shape + seen.by_machine(area)
-                    )
-                    area, late = (hazard * frailty[seen.machine] for hazard in (area, late))
+                    shape = own.machine_spread**-2
+                    frailty = (shape + seen.failures) / (shape + seen.by_machine(area))
+                    area, late = area * frailty[seen.machine], late * frailty[seen.machine]
                 sums += (chances * age).sum(axis=0) + seen.length, area, late
         return Expectations(*sums / params.draws)

@@ -125,10 +125,8 @@ class HistoryPosterior(Posterior[HistorySpec]):
         params, costs = mode.parameters, AgeReplacement(planned_cost, failure_cost)
         if "unit" in self.where and params.machine_spread is not None:
             # The frailty is put on the scale, at the typical life; for a Weibull that is exact.
-            frailty, life = (
-                self._states[mode.name].frailty[:, 0],
-                self.family(1.0, params.life.shape),
-            )
+            frailty = self._states[mode.name].frailty[:, 0]
+            life = self.family(1.0, params.life.shape)
             shrunk = life.time_at(-1 / frailty) / life.time_at(-1.0)
             params = params._replace(life=params.life.scaled(shrunk))
         return plan_interval(mode, params, costs, self.clock.unit, self.spec.seed)

@@ -26,7 +26,7 @@ from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import even_uniforms
 from bayesdiag.priors.statements import stated_prior, statement, statements, statements_by_mode
-from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import read_table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
@@ -312,9 +312,7 @@ def fit_lifetime(
         lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
         if "group" in lives and pooling == "complete":
             table.note(Notice("lifetime_groups_pooled"))
-            if group:
-                reason = "all groups are pooled. Pass pooling='partial'"
-                table.warn(Notice("keyword_without_effect", keyword="group", reason=reason))
+            table.warnings += idle(columns, "idle_when_pooled", "group")
         # Ages count from each unit's own start, so the records' calendar does not carry over.
         source = Source.of(table, calendar=False)
     lives = lives.assign(earlier=False)

@@ -12,6 +12,7 @@ from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import unused
 from bayesdiag.reading.headers import ALIASES, plain
+from bayesdiag.reading.options import idle
 from bayesdiag.reading.table import Table
 
 NO_RECORDS = pd.DataFrame({name: np.empty(0) for name in ("lower", "upper", "entry", "count")})
@@ -31,21 +32,17 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
         usual = all(any(plain(name) in ALIASES[role] for name in table.unused) for role in roles)
         return any(role in named for role in roles) or (usual and "time" not in named)
 
-    def pass_over(reason: str, *roles: str) -> None:
-        for role in filter(named.__contains__, roles):
-            table.warn(Notice("keyword_without_effect", keyword=role, reason=reason))
-
     born = np.zeros(len(table))
     if cutoff is not None or is_form("installed", "removed"):
         installed, removed = need("installed"), need("removed")
-        pass_over("lives are taken from the installed and removed dates", "time", "lower", "upper")
+        table.warnings += idle(named, "idle_with_dates", "time", "lower", "upper")
         failed = _failures(table, named)
         if failed is None and (column := named.get("mode")):
             failed = ~table.blank(removed) & ~is_spared(table, column)
             table.note(Notice("lifetime_removals_by_mode"))
         born, lower, upper = _from_dates(table, installed, removed, failed, cutoff)
     elif is_form("lower", "upper"):
-        pass_over("lives are taken from the lower and upper times", "time")
+        table.warnings += idle(named, "idle_with_bounds", "time")
         lower, upper = _from_bounds(table, need("lower"), need("upper"), _failures(table, named))
     else:
         time = need("time")

@@ -216,10 +216,7 @@ def fit_sojourn(
         said = Notice("sojourn_zero_lengths", count=int(instant), resolution=spec.resolution)
         source = source.noting(said)
     elif resolution is not None:
-        reason = "no finished spell has length 0"
-        source = source.warning(
-            Notice("keyword_without_effect", keyword="resolution", reason=reason)
-        )
+        source = source.warning(Notice("idle_without_zero_lengths", keyword="resolution"))
     final = [name for name in spec.states if name not in spec.priors]
     source = source.noting(*(Notice("sojourn_absorbing", state=name) for name in final))
     return SojournFit(SojournPosterior(spells, spec, sample(spells, spec, method), source))
