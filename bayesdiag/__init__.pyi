@@ -8,8 +8,8 @@ from .decisions.inspection import InspectionPlan as InspectionPlan
 from .decisions.own_model import from_draws as from_draws
 from .decisions.policy.policy import Advice as Advice
 from .decisions.policy.policy import Policy as Policy
+from .decisions.study.assess import Assessment as Assessment
 from .decisions.study.assess import assess as assess
-from .decisions.study.assessment import Assessment as Assessment
 from .errors import DataError as DataError
 from .models.condition.fit import ConditionFit as ConditionFit
 from .models.condition.fit import fit_condition as fit_condition

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.data.examples import example
-from bayesdiag.decisions.study.assess import assess
-from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.decisions.study.assess import Assessment, assess
 from bayesdiag.models.damage import classic
 
 TITLE = "Pump 3 at 9,333 hours"

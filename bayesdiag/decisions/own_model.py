@@ -86,16 +86,9 @@ class OwnModel(Facade[OwnPosterior]):
 
     def reliability(self, time: object, *, age: object = 0.0, in_data: bool = False) -> Estimate:
         """The chance of getting through a further `time`, or each of several."""
-        time, forecast = (
-            self._core.clock.lengths("time", time),
-            self._core.forecast(age=age, in_data=in_data),
-        )
-        limits.check(
-            "Draws times the times asked for",
-            DRAWS * time.size,
-            limits.ANSWER_CELLS,
-            "Ask for fewer",
-        )
+        time = self._core.clock.lengths("time", time)
+        forecast, cells = self._core.forecast(age=age, in_data=in_data), DRAWS * time.size
+        limits.check("Draws times the times asked for", cells, limits.ANSWER_CELLS, "Ask for fewer")
         return estimate(
             "reliability",
             forecast.reliability(time),
@@ -165,9 +158,8 @@ def _posterior(draws: InferenceData) -> xr.Dataset:
         draws = draws.to_dataset()
     if isinstance(draws, Mapping) and not isinstance(draws, xr.Dataset):
         arrays = {name: np.asarray(values, float) for name, values in draws.items()}
-        if len({values.shape[:1] for values in arrays.values()} | {()}) != 2 or not all(
-            values.ndim for values in arrays.values()
-        ):
+        lengths = {values.shape[:1] for values in arrays.values()}
+        if len(lengths) != 1 or () in lengths:
             raise DataError("Every variable needs the same number of draws, on its first axis.")
         draws = xr.Dataset(
             {

@@ -14,14 +14,14 @@ from bayesdiag.numerics import Array, Search, band_of, in_step, last_safe_time, 
 _REACH = 1e12  # waits are sought within this factor of a machine's time scale
 
 
-class Target(NamedTuple):
+class Statistic(NamedTuple):
     """What a search holds to the asked reliability: the draws' mean, or an end of their band."""
 
     end: int | None
     gap: float  # with few draws, how closely the log of the wait is bracketed
 
 
-MEAN, LOW, HIGH = Target(None, 0.1), Target(0, 0.2), Target(1, 0.2)
+MEAN, LOW, HIGH = Statistic(None, 0.1), Statistic(0, 0.2), Statistic(1, 0.2)
 
 
 @dataclass
@@ -29,7 +29,7 @@ class _Memo:
     """What one machine's searches have found. It follows the machine into any batch."""
 
     reliabilities: dict[float, Array] = field(default_factory=dict)  # by draw, at each time tried
-    waits: dict[tuple[float, Target], float] = field(default_factory=dict)
+    waits: dict[tuple[float, Statistic], float] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -109,21 +109,23 @@ class Survival:
         with np.errstate(all="ignore"):
             return np.exp(np.minimum(self.log(np.array(machines), waits), 0))
 
-    def waits(self, reliability: float, target: Target = MEAN) -> list[float]:
-        """Each machine's longest wait at which the target is at least this reliability.
+    def waits(self, reliability: float, statistic: Statistic = MEAN) -> list[float]:
+        """Each machine's longest wait at which the statistic is at least this reliability.
 
         A draw's rank by wait is its rank by reliability then, so LOW and HIGH give the band of
         the draws' own waits. The searches go in step, and none depends on another.
         """
-        key, level = (reliability, target), special.ndtri(reliability)
+        key, level = (reliability, statistic), special.ndtri(reliability)
 
         def margins(machines: list[int], waits: list[float]) -> Array:
-            held = self._summary(machines, np.array(self._reliabilities(machines, waits)), target)
+            held = self._summary(
+                machines, np.array(self._reliabilities(machines, waits)), statistic
+            )
             # On this scale a margin is nearly straight against the log of the wait.
             return special.ndtri(np.minimum(held, 1)) - level
 
         searches = {
-            machine: self._search(machine, target)
+            machine: self._search(machine, statistic)
             for machine, memo in enumerate(self.memos)
             if key not in memo.waits
         }
@@ -154,11 +156,11 @@ class Survival:
     def _start(self, machine: int) -> float:
         return float(min(self.time_scale[machine] / 3, self.horizon[machine]))
 
-    def _search(self, machine: int, target: Target) -> Search:
+    def _search(self, machine: int, statistic: Statistic) -> Search:
         coarse = bool(self.coarse[machine])
         starts = [*self.memos[machine].reliabilities] if coarse else []
         return last_safe_time(
-            starts or [self._start(machine)], self.ends(machine), gap=target.gap * coarse
+            starts or [self._start(machine)], self.ends(machine), gap=statistic.gap * coarse
         )
 
     def _reliabilities(self, machines: list[int], waits: list[float]) -> list[Array]:
@@ -171,11 +173,11 @@ class Survival:
                 tried[machine][wait] = by_draw
         return [tried[machine][wait] for machine, wait in asked]
 
-    def _summary(self, machines: list[int], by_draw: Array, target: Target) -> Array:
-        if target.end is not None:
+    def _summary(self, machines: list[int], by_draw: Array, statistic: Statistic) -> Array:
+        if statistic.end is not None:
             if self.weights is not None:
                 by_draw = np.take_along_axis(by_draw, self._resampled[machines], axis=1)
-            return band_of(by_draw)[target.end]
+            return band_of(by_draw)[statistic.end]
         if self.weights is None:
             return by_draw.mean(axis=1)
         return np.average(by_draw, axis=1, weights=self.weights[machines])
@@ -191,5 +193,5 @@ def search_together(batches: Iterable[Survival], reliability: float) -> None:
     for batch in dict.fromkeys(batches):
         alike[batch.draws].append(batch)
     for stack in map(Survival.stacked, alike.values()):
-        for target in (MEAN, LOW, HIGH):
-            stack.waits(reliability, target)
+        for statistic in (MEAN, LOW, HIGH):
+            stack.waits(reliability, statistic)

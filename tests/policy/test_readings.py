@@ -22,7 +22,7 @@ def readings(values):
     return {"days": 8.0 * np.arange(len(values)), "value": values}
 
 
-def test_it_looks_seldom_then_often_then_not_at_all(policy):
+def test_it_inspects_seldom_then_often_then_not_at_all(policy):
     healthy, failing, due, past = (
         policy.advise(readings(FLAT + more)) for more in ([], [2.8, 4.6], [3, 5.2, 9], [4, 7, 11])
     )

@@ -67,10 +67,9 @@ class Job:
     def _forecasts(self, machine: Machine) -> Iterator[PointForecast | str]:
         """Each point's, or its error. Its seed comes from its name and its machine's alone."""
         for point in machine.points:
+            seed = seed_for(self.seed, machine.name + point.point)
             try:
-                yield point.forecast(
-                    seed_for(self.seed, machine.name + point.point), self.reliability
-                )
+                yield point.forecast(seed, self.reliability)
             except Exception as error:  # whatever it is, it must not cost the others their plan
                 yield reason(error)
 
@@ -114,19 +113,12 @@ class Job:
         return plan
 
     def _row(self, forecast: Forecast, latest: float) -> Row:
-        plan, longest = plan_inspection(forecast, self.reliability), self._longest(forecast)
-        wait = min(plan.wait, longest)
-        classic = (found for found in plan.classic.values() if found is not None)
-        row: Row = {
-            "wait": wait,
-            "due": forecast.clock.moment(forecast.now + wait),
-            "wait_low": plan.band[0],
-            "wait_high": plan.band[1],
-            "classic_wait": next(classic, np.nan),
-        }
-        if self.longest_wait is not None:
-            row |= {"capped": plan.wait > longest, "uncapped_wait": plan.wait}
-        warnings = forecast.warnings(wait) if wait < plan.wait else plan.warnings
+        plan = plan_inspection(forecast, self.reliability)
+        classic = next((found for found in plan.classic.values() if found is not None), np.nan)
+        row: Row = dict.fromkeys(("wait", "due"))  # they lead the columns
+        row |= {"wait_low": plan.band[0], "wait_high": plan.band[1], "classic_wait": classic}
+        row |= self._capped(forecast, plan.wait)
+        warnings = forecast.warnings(row["wait"]) if row.get("capped") else plan.warnings
         if self.stop is not None:
             belief = belief_in_task(forecast, _ahead(forecast, latest, "stop", self.stop))
             low, high = band_of(belief.draws[:, 1], belief.weights)
@@ -139,35 +131,30 @@ class Job:
     def _advice(self, policy: Policy, point: Point, forecast: Forecast, row: Row) -> Row:
         """It takes the place of the wait, which is kept as `safe_wait`."""
         readings, options = point.readings()
-        advice, longest = policy.advise(readings, **options), self._longest(forecast)
-        found = {"action": advice.action, "wait": advice.wait, "reason": advice.reason}
-        if advice.wait > longest:
-            found = {"action": "inspect", "wait": longest, "reason": "No longer wait is allowed."}
+        advice = policy.advise(readings, **options)
+        found = {"action": advice.action, "reason": advice.reason}
+        found |= (capped := self._capped(forecast, advice.wait))
+        if capped.get("capped"):
+            found |= {"action": "inspect", "reason": "No longer wait is allowed."}
+        warnings = (*row["warnings"], *forecast.warnings(capped["wait"]), *advice.warnings)
+        return found | {"safe_wait": uncapped(row), "warnings": tuple(dict.fromkeys(warnings))}
+
+    def _capped(self, forecast: Forecast, wait: float) -> Row:
+        row: Row = {}
         if self.longest_wait is not None:
-            found |= {"capped": advice.wait > longest, "uncapped_wait": advice.wait}
-        wait = min(advice.wait, longest)
-        warnings = (*row["warnings"], *forecast.warnings(wait), *advice.warnings)
-        return found | {
-            "due": forecast.clock.moment(forecast.now + wait),
-            "safe_wait": row.get("uncapped_wait", row["wait"]),
-            "warnings": tuple(dict.fromkeys(warnings)),
-        }
+            longest = forecast.clock.length("longest_wait", self.longest_wait)
+            row, wait = {"capped": wait > longest, "uncapped_wait": wait}, min(wait, longest)
+        return row | {"wait": wait, "due": forecast.clock.moment(forecast.now + wait)}
 
     def _detail(self, forecast: Forecast, wait: float) -> Detail:
         picture = picture_of(forecast, wait, ahead := usual_round(forecast), self.reliability)
         return detail_of(forecast, wait, ahead)._replace(picture=picture)
 
-    def _longest(self, forecast: Forecast) -> float:
-        given = self.longest_wait
-        return np.inf if given is None else forecast.clock.length("longest_wait", given)
-
     def _joined(
         self, rows: list[Row], planned: list[tuple[Row, Forecast]], whole: Forecast, latest: float
     ) -> Row:
         """The machine's own wait and risk, beside the readings of its riskiest point."""
-        dues = [
-            own.now + row["uncapped_wait" if "capped" in row else "wait"] for row, own in planned
-        ]
+        dues = [own.now + uncapped(row) for row, own in planned]
         # Among slight risks, name a point that shows a fault, and of those the first due.
         flat = [not (own.readings and own.readings.begun > 0.5) for _, own in planned]
         safe = [-max(row.get("risk", 0), 1 - self.reliability) for row, _ in planned]
@@ -175,7 +162,7 @@ class Job:
         worst = planned[np.lexsort(keys)[0]][0]
         joined = worst | self._row(whole, latest)
         if self.policy:  # the advice that falls due first stands
-            joined["safe_wait"] = joined.get("uncapped_wait", joined["wait"])
+            joined["safe_wait"] = uncapped(joined)
             joined |= {
                 key: worst[key] for key in ("wait", "capped", "uncapped_wait") if key in worst
             }
@@ -204,6 +191,10 @@ class Job:
             return hazard, rng.poisson(hazard)
         risks = -np.expm1(-hazard)
         return risks, rng.random(DRAWS) < risks
+
+
+def uncapped(row: Row) -> float:
+    return row["uncapped_wait" if "capped" in row else "wait"]
 
 
 def _whole(points: list[Forecast]) -> Forecast:

@@ -53,16 +53,8 @@ class Cells:
             row, lives = np.searchsorted(edges, horizons.soon[own]), horizons.usual[own]
             columns = int(np.clip(own.sum() // (IN_A_CELL * rows), 1, COLUMNS))
             soon.append(edges)
-            usual.append(
-                _rounded(
-                    np.array(
-                        [
-                            _quantiles(lives[row == place], columns)
-                            for place in range(len(edges) + 1)
-                        ]
-                    )
-                )
-            )
+            by_row = [_quantiles(lives[row == place], columns) for place in range(len(edges) + 1)]
+            usual.append(_rounded(np.array(by_row)))
         grid = cls(old, tuple(soon), tuple(usual))
         counts = np.bincount(grid.holding(horizons, ages), minlength=sum(grid.sizes))
         # A rule from a handful of beliefs is noise, so such a cell joins the nearest full one.
@@ -155,10 +147,8 @@ class DecisionProcess:
     ) -> Self:
         beliefs = explored(monitor, spec, lives, rng)
         horizons = monitor.horizons(beliefs.state, spec.risk)
-        cells, ends = (
-            Cells.of(horizons, beliefs.age, OLD * monitor.usual_life),
-            lives.ends[beliefs.life],
-        )
+        cells = Cells.of(horizons, beliefs.age, OLD * monitor.usual_life)
+        ends = lives.ends[beliefs.life]
         cell, size = cells.holding(horizons, beliefs.age), sum(cells.sizes)
         # Each draw of the posterior counts alike, and not by how long its lives are.
         lengths = np.minimum(lives.ends, lives.horizon) + 1e-6 * monitor.usual_life

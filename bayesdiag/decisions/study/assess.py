@@ -1,25 +1,26 @@
 """`assess`: from all the evidence about one machine to its three answers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from bayesdiag.decisions.belief import Belief, Chances, DiagnosticTest, as_chances, belief_in_task
 from bayesdiag.decisions.combining import after_belief, with_mode
-from bayesdiag.decisions.decision import Costs, decide
+from bayesdiag.decisions.decision import Costs, Decision, decide
 from bayesdiag.decisions.forecast import Forecast, Forecaster
-from bayesdiag.decisions.inspection import plan_inspection
-from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
 from bayesdiag.decisions.study.sources import fitted
 from bayesdiag.errors import DataError, listed, one_of, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.notices import Notice, labelled, no_effect
 from bayesdiag.reading.clock import Clock
+from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.facade import core_of
-from bayesdiag.text import about, figure
+from bayesdiag.results.facade import Facade, core_of
+from bayesdiag.results.fit import AnyFit
+from bayesdiag.text import Text, about, figure
 
 View = tuple[str, ...]  # a source, and the separate failure modes that multiply it
 STATED: View = ("stated prior",)
@@ -34,6 +35,38 @@ class Instruments(Protocol):
 class Aged(Protocol):
     @property
     def median_life(self) -> float | None: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment(Facade[tuple[str, ...]]):
+    """The answers for one machine. One that cannot be given is None, and `missing` says why.
+
+    `plans` has the inspection that each view of the machine asks for; `plan` is the earliest,
+    and `set_by` its name. `credibility` is P(S*|K*) after today's reading, under the view that
+    gives the highest risk, and `decision` follows from it.
+    """
+
+    name: str
+    plan: InspectionPlan | None
+    set_by: str | None
+    plans: Mapping[str, InspectionPlan]
+    availability: Estimate | None
+    credibility: Belief | None
+    decision: Decision | None
+    fits: Mapping[str, AnyFit]
+    assumptions: tuple[str, ...]
+    missing: tuple[str, ...]
+    warnings: tuple[str, ...]
+    seed: int
+    _core: tuple[str, ...] = field(default=(), kw_only=True)  # the sources that set the plan
+
+    def summary(self) -> Text:
+        """The answers in plain words, with the assumptions and the warnings."""
+        return upward.summary(self)
+
+    def report(self, path: upward.Path) -> None:
+        """Write one self-contained HTML page."""
+        upward.report(self, path)
 
 
 def assess(
@@ -71,53 +104,33 @@ def assess(
     their own, and multiply each view. `reading_from` names the source whose records hold today's
     reading already, so that it is not used twice.
     """
-    seed = settled_seed(seed)
-    given = {
-        "lifetime": lifetime,
-        "symptom": symptom,
-        "damage": damage,
-        "instruments": instruments,
-        "test": test,
-    }
-    stated_availability = isinstance(instruments, int | float | Estimate)
+    asked, seed = dict(locals()), settled_seed(seed)
+    sources = ("lifetime", "symptom", "damage", "instruments", "test")
+    is_stated = isinstance(instruments, int | float | Estimate)
     fits = {
-        source: fitted(source, evidence, seed)
-        for source, evidence in given.items()
-        if evidence is not None and not (source == "instruments" and stated_availability)
+        source: fitted(source, asked[source], seed)
+        for source in sources
+        if asked[source] is not None and not (source == "instruments" and is_stated)
     }
     if not fits and prior is None:
-        raise DataError(f"There is nothing to assess. Give any of {listed(given)}.")
-    assumptions, missing, doubts, ignored = (list[str]() for _ in range(4))
+        raise DataError(f"There is nothing to assess. Give any of {listed(sources)}.")
+    assumptions, missing, doubts = list[str](), list[str](), list[str]()
     cores: dict[str, object] = {source: core_of(fit) for source, fit in fits.items()}
     diagnosis = core if isinstance(core := cores.get("test"), DiagnosticTest) else None
     forecasters = {source: core for source, core in cores.items() if isinstance(core, Forecaster)}
     if _holds_lifetimes(cores.get("symptom"), forecasters.get("lifetime")):
-        ignored += no_effect("here, as the symptom fit holds the age", age=age, in_data=in_data)
         assumptions.append(Notice("lifetimes_held"))
         del forecasters["lifetime"]
         age = None
-    elif "lifetime" not in forecasters:
-        ignored += no_effect("without lifetime=", age=age, in_data=in_data)
     forecasts = _forecasts(forecasters, age, in_data, doubts)
     if reading_from is not None:
         one_of(
             "reading_from", reading_from, [source for source in forecasts if source != "lifetime"]
         )
     views = _views(forecasts, separate, assumptions)
-    working = (
-        log.availability()
-        if isinstance(log := fits.get("instruments"), Instruments)
-        else instruments
-    )
+    log = fits.get("instruments")
+    working = log.availability() if isinstance(log, Instruments) else instruments
     availability = working if isinstance(working, Estimate) else None
-
-    if not views:
-        asked = {"task": task, "test_horizon": test_horizon, "reliability": reliability != 0.95}
-        ignored += no_effect("without lifetimes, readings or damages", **asked)
-    elif task is not None and (reading is None or not diagnosis):
-        ignored += no_effect("without reading= and test=", test_horizon=test_horizon)
-    if len(forecasts) < 2:
-        ignored += no_effect("without a second source", separate=bool(separate))
 
     beliefs: dict[View, Chances] = {}
     task = test_horizon if task is None else task
@@ -132,7 +145,6 @@ def assess(
         beliefs[STATED] = as_chances("prior", prior, states)
         if views and task is not None:
             views[STATED], beliefs[STATED] = _believed(views, task, beliefs[STATED], reliability)
-    tested: dict[View, Chances] = {}  # over the test's horizon, where that is not the task
     if reading is not None and diagnosis and beliefs:
         for view, before in beliefs.items():
             if reading_from in view:
@@ -148,28 +160,23 @@ def assess(
             after = beliefs[view] = diagnosis.after(reading, before, working, when_down)
             views[view] = after_belief(views[view], horizon, after, "the reading")
             if horizon != ahead:
-                tested[view] = after
+                in_task = belief_in_task(views[view], task)
+                beliefs[view] = replace(
+                    in_task,
+                    warnings=(*after.warnings, *in_task.warnings),
+                    given=f"{after.given}, {in_task.given.lower()}",
+                    next_test=lambda _: None,  # its errors are known only for its own horizon
+                )
             if test_horizon is None:
                 doubts.append(Notice("test_horizon_assumed", task=horizon))
         if reading_from is None and {"symptom", "damage"} & set(fits):
             assumptions.append(Notice("reading_apart"))
         if working is None:
             assumptions.append(Notice("instruments_assumed"))
-    else:
+    elif reading is not None:
         needs = "a prior, or a fit and the task" if diagnosis else "the counts of the test"
-        if reading is not None:
-            missing.append(Notice("reading_not_used", needs=needs))
-        ignored += no_effect(f"without {needs}", reading=reading)
-        ignored += no_effect("unless a reading is used", reading_from=reading_from)
+        missing.append(Notice("reading_not_used", needs=needs))
 
-    for view, after in tested.items():
-        in_task = belief_in_task(views[view], task)
-        beliefs[view] = replace(
-            in_task,
-            warnings=(*after.warnings, *in_task.warnings),
-            given=f"{after.given}, {in_task.given.lower()}",
-            next_test=lambda _: None,  # its errors are known only for its own horizon
-        )
     plans = {view: plan_inspection(forecast, reliability) for view, forecast in views.items()}
     set_by = min(plans, key=lambda view: plans[view].wait, default=None)
     if not plans:
@@ -181,26 +188,33 @@ def assess(
     decision = None
     if belief is None:
         missing.append(Notice("no_state"))
-        ignored += no_effect(
-            "without a prior, or a fit and the task", costs=costs, consequences=consequences
-        )
     elif costs is None and consequences is None:
         missing.append(Notice("no_costs"))
     else:
         if belief.next_test is None and diagnosis:
             belief = replace(belief, next_test=diagnosis.next_test(working, when_down))
         decision = decide(belief, costs, consequences=consequences)
-    if not (diagnosis and belief and (reading is not None or decision)):
-        stated = instruments if isinstance(instruments, int | float) else None
-        ignored += no_effect(
-            "unless a test is read, or valued by costs",
-            test=test,
-            instruments=stated,
-            when_down=when_down,
-        )
-    elif working is None:
-        ignored += no_effect("without instruments=", when_down=when_down)
 
+    is_read = reading is not None and diagnosis and belief
+    is_tested = is_read or (diagnosis and decision)
+    needed: dict[str, tuple[object, str]] = {  # whether it is there, and the keywords that need it
+        "lifetimes that no other fit holds": ("lifetime" in forecasts, "age in_data"),
+        "lifetimes, readings or damages": (views, "task test_horizon reliability"),
+        "a second source": (len(forecasts) > 1, "separate"),
+        "a prior, or a fit and the task": (belief, "costs consequences"),
+        "a test, and a belief to update": (is_read, "reading reading_from"),
+        "a reading": (is_read or asked["task"] is None or not views, "test_horizon"),
+        "a reading, or costs to value a test by": (is_tested, "test when_down"),
+        "a test that is used": (is_tested or availability, "instruments"),
+        "instruments=": (working is not None or not is_tested, "when_down"),
+    }
+    asked |= {"reliability": reliability != 0.95, "separate": bool(separate)}
+    ignored = [
+        said
+        for what, (is_there, keywords) in needed.items()
+        for said in no_effect(f"without {what}", **{key: asked[key] for key in keywords.split()})
+        if not is_there
+    ]
     warnings = {
         said: labelled(source.capitalize(), said)
         for source, fit in fits.items()

@@ -15,8 +15,8 @@ from bayesdiag.notices import with_code
 from bayesdiag.presentation.report import plotting
 from bayesdiag.presentation.report.pictures import PHONE, image, kind_of
 from bayesdiag.presentation.report.trends import trend
+from bayesdiag.presentation.wording.answers import described
 from bayesdiag.presentation.wording.briefing import Briefing, Shown, briefing
-from bayesdiag.presentation.wording.leads import described
 from bayesdiag.presentation.wording.printing import estimates
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit

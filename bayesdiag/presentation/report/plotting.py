@@ -12,7 +12,7 @@ from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.errors import one_of
 from bayesdiag.models.kinds import kind_of
 from bayesdiag.notices import no_effect
-from bayesdiag.presentation.wording.leads import described
+from bayesdiag.presentation.wording.answers import described
 from bayesdiag.results.fit import Fit
 from bayesdiag.results.upward import Axes
 

@@ -6,15 +6,18 @@ import numpy as np
 
 from bayesdiag.decisions.belief import Belief
 from bayesdiag.decisions.decision import Decision
-from bayesdiag.decisions.forecast import method_of
-from bayesdiag.decisions.inspection import InspectionPlan
+from bayesdiag.decisions.forecast import Forecaster, method_of
+from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
 from bayesdiag.decisions.policy.policy import AGE, FAILURE, ROUNDS, THIS, Advice, Policy
 from bayesdiag.decisions.replacement import Replacement
-from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.decisions.study.assess import Assessment
+from bayesdiag.models.kinds import kind_of
+from bayesdiag.notices import labelled
 from bayesdiag.presentation.wording import actions
-from bayesdiag.results.description import Beside, Duration, Finding, Share
+from bayesdiag.results.description import Beside, Description, Duration, Finding, Share
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import AnyFit
 from bayesdiag.text import (
     about,
     at_most,
@@ -29,6 +32,32 @@ from bayesdiag.text import (
 )
 
 _PAPER_NAMES = {"service": "service (d1)", "run": "run (d2)"}
+
+
+def described(fit: AnyFit) -> Description:
+    return kind_of(fit).describer.describe(fit)
+
+
+def findings_of(fit: AnyFit, **when: object) -> Iterator[Finding]:
+    for found in kind_of(fit).describer.findings(fit, **when):
+        yield of_finding(found, core_of(fit).clock.unit)
+
+
+def plan_of(fit: AnyFit, reliability: float = 0.95, **when: object) -> InspectionPlan | None:
+    said, posterior = described(fit), core_of(fit)
+    if not isinstance(posterior, Forecaster) or said.missing or said.each_unit:
+        return None
+    return plan_inspection(posterior.forecast(**when), reliability)
+
+
+def lead_of(fit: AnyFit) -> tuple[list[str], tuple[str, ...]]:
+    """The line that says what to do, if there is one with no question asked, and all warnings."""
+    if not described(fit).leads:
+        return [], fit.warnings
+    if (plan := plan_of(fit)) is None:
+        return [next(findings_of(fit)).headline], fit.warnings
+    warnings = tuple(dict.fromkeys((*fit.warnings, *plan.warnings)))
+    return [labelled(core_of(plan).name, of_plan(plan).headline)], warnings
 
 
 def of_finding(found: Share | Finding, unit: str | None = None) -> Finding:

@@ -14,12 +14,12 @@ from bayesdiag.decisions.belief import Belief, belief_in_task
 from bayesdiag.decisions.decision import Costs, decide
 from bayesdiag.decisions.fleet.plan import FleetPlan, plan_fleet
 from bayesdiag.decisions.policy.policy import Policy
-from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.decisions.study.assess import Assessment
 from bayesdiag.errors import DataError
 from bayesdiag.models.kinds import KINDS
 from bayesdiag.notices import no_effect
 from bayesdiag.presentation.wording import answers
-from bayesdiag.presentation.wording.leads import described, findings_of, plan_of
+from bayesdiag.presentation.wording.answers import described, findings_of, plan_of
 from bayesdiag.presentation.wording.printing import as_text, fleet_text, particulars, scope_of
 from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding

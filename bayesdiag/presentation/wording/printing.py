@@ -13,10 +13,10 @@ from bayesdiag.decisions.inspection import InspectionPlan
 from bayesdiag.decisions.own_model import OwnModel
 from bayesdiag.decisions.policy.policy import Advice, Policy
 from bayesdiag.decisions.replacement import Replacement
-from bayesdiag.decisions.study.assessment import Assessment
+from bayesdiag.decisions.study.assess import Assessment
 from bayesdiag.notices import labelled
 from bayesdiag.presentation.wording import answers
-from bayesdiag.presentation.wording.leads import described, lead_of
+from bayesdiag.presentation.wording.answers import described, lead_of
 from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding
 from bayesdiag.results.estimate import Estimate
