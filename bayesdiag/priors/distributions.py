@@ -76,10 +76,16 @@ def variable(
         z = exact.standardised(value, pt)
         return pt.where(pt.isnan(z), -np.inf, -(z**2) / 2 - LOG_ROOT_TAU - exact.log_slope(z, pt))
 
+    def random(*values: Tensor, rng: np.random.Generator, size: tuple[int, ...]) -> Tensor:
+        """From its arguments, since `exact` may hold tensors."""
+        given = dict(zip(numbers, values, strict=True))
+        own = replace(exact, centre=given.pop("mu"), width=given.pop("sigma"), **given)
+        return own.value(rng.normal(size=size))
+
     return pm.CustomDist(
         name,
         *numbers.values(),
-        random=lambda *_, rng, size: exact.value(rng.normal(size=size)),
+        random=random,
         logp=logp,
         support_point=lambda rv, *_: exact.value(pt.zeros_like(rv), pt),
         class_name=distribution,

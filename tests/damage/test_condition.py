@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,3 +85,14 @@ def test_the_pump_rig(data):
     assert 990 <= last <= 1050
     healthy = bd.trace_damage(data / "signals" / "skab_normal.csv", **options)
     assert len(healthy.damages) < classic.one_sd_rule(healthy.status["technical"]).sum()
+
+
+@pytest.mark.slow
+def test_nuts_agrees_with_the_quick_way():
+    quick = bd.load(Path(__file__).parents[1] / "format_2" / "condition.nc")
+    columns = {"state": "state", "surroundings": "surroundings"}
+    nuts = bd.fit_condition(quick.records, **columns, method="nuts", seed=1)
+    assert nuts.diagnostics.method == "nuts"
+    for name in ("noise", "share"):
+        below = np.mean(nuts[name].draws.to_numpy() < quick[name].median)
+        assert below == pytest.approx(0.5, abs=0.07)
