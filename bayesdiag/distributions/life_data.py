@@ -1,7 +1,7 @@
 """Durations as arrays: each is known to lie between two times."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -74,12 +74,13 @@ class LifeData:
         return ObservedLives(self.last_seen, self.lower, entry, self.count, kinds, order)
 
     def log_likelihood(self, life: LifeDistribution) -> Array:
-        """Of all the rows, for each draw. A parameter is a column, or is over (draws, rows)."""
-        total, values = 0.0, life.values()
+        """Of all the rows, for each draw. Parameters are over (draws or 1, rows or 1)."""
+        values = life.values()
+        total, is_shared = np.zeros(len(values[0])), all(value.shape[1] == 1 for value in values)
         for kind, rows, lower, time, count in self._terms:
-            own = (value if value.shape[-1] == 1 else value[..., rows] for value in values)
-            total = total + life.with_values(own).log_likelihood(kind, lower, time) @ count
-        return np.broadcast_to(total, len(values[0]))
+            own = life if is_shared else life.map(partial(_of_rows, rows))
+            total += own.log_likelihood(kind, lower, time) @ count
+        return total
 
     @cached_property
     def _terms(self) -> list[tuple[str, Array, Array, Array, Array]]:
@@ -138,6 +139,10 @@ class LifeData:
     def exposure(self) -> float:
         """All the time under observation, taking an unseen end at the middle of its interval."""
         return float(self.count @ ((self.lower + self.last_seen) / 2 - self.entry))
+
+
+def _of_rows(rows: Array, parameter: Array) -> Array:
+    return parameter if parameter.shape[1] == 1 else parameter.take(rows, axis=1)
 
 
 def _quadrature(values: Array, count: Array) -> tuple[Array, Array]:

@@ -93,7 +93,8 @@ class ModesLikelihood(LifeLikelihood):
 
     @cached_property
     def _with_modes(self) -> tuple[LifeData, tuple[Array, ...]]:
-        return LifeData.of(self.records), suspects(self.records, self.modes)
+        suspected = suspects(self.records, self.modes)
+        return LifeData.of(self.records), tuple(map(np.atleast_2d, suspected))
 
     def _by_mode(self, points: Array) -> tuple[Family, ...]:
         return tuple(map(self.of_family, np.split(points, len(self.modes), axis=1)))
