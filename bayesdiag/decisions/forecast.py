@@ -80,7 +80,7 @@ class Forecast:
     deterministic: bool = False  # whether each draw fixes the moment of failure
     readings: SymptomRecord | None = None
 
-    @property
+    @cached_property
     def now(self) -> float:
         return float(self.survival.now[self.machine])
 

@@ -179,7 +179,7 @@ class Survival:
                 by_draw = np.take_along_axis(by_draw, self._resampled[machines], axis=1)
             return band_of(by_draw)[statistic.end]
         if self.weights is None:
-            return by_draw.mean(axis=1)
+            return by_draw.sum(axis=1) / by_draw.shape[1]
         return np.average(by_draw, axis=1, weights=self.weights[machines])
 
     @cached_property

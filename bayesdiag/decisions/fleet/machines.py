@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -21,7 +21,6 @@ from bayesdiag.decisions.fleet.details import (
     usual_round,
 )
 from bayesdiag.decisions.forecast import Forecast
-from bayesdiag.decisions.inspection import plan_inspection
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine, Point, reason
 from bayesdiag.decisions.survival import search_together
@@ -113,14 +112,16 @@ class Job:
         return plan
 
     def _row(self, forecast: Forecast, latest: float) -> Row:
-        plan = plan_inspection(forecast, self.reliability)
-        classic = next((found for found in plan.classic.values() if found is not None), np.nan)
+        wait, (low, high) = forecast.wait(self.reliability), forecast.band(self.reliability)
+        classics = forecast.classic_waits(self.reliability).values()
+        classic = next((float(found) for found in classics if not isinstance(found, str)), np.nan)
         row: Row = dict.fromkeys(("wait", "due"))  # they lead the columns
-        row |= {"wait_low": plan.band[0], "wait_high": plan.band[1], "classic_wait": classic}
-        row |= self._capped(forecast, plan.wait)
-        warnings = forecast.warnings(row["wait"]) if row.get("capped") else plan.warnings
+        row |= {"wait_low": low, "wait_high": high, "classic_wait": classic}
+        row |= self._capped(forecast, wait)
+        warnings = forecast.warnings(row["wait"])
         if self.stop is not None:
-            belief = belief_in_task(forecast, _ahead(forecast, latest, "stop", self.stop))
+            plain = replace(forecast, classic_reliability=lambda _: None)  # no column shows it
+            belief = belief_in_task(plain, _ahead(forecast, latest, "stop", self.stop))
             low, high = band_of(belief.draws[:, 1], belief.weights)
             row |= {"risk": float(belief.mean[1]), "risk_low": low, "risk_high": high}
             warnings += belief.warnings
