@@ -109,14 +109,14 @@ def symptom(rng, seed):
     """The wear's own equations in small steps, so the filter's approximations are on trial too."""
     prior = {
         "noise": (0.02, 0.1),
-        "wander": (0.03, 0.3),
-        "drift": (0.1, 0.8),
+        "diffusion": (0.03, 0.3),
+        "rate_volatility": (0.1, 0.8),
         "ageing": (0.1, 1),
         "feedback": (0, 2),
         "bend": (0.5, 3),
     }
     truth = {name: drawn(rng, *bounds, log=name != "feedback") for name, bounds in prior.items()}
-    noise, wander, drift, ageing, feedback, bend = truth.values()
+    noise, diffusion, rate_volatility, ageing, feedback, bend = truth.values()
     limit, levels = 2, np.sinh(np.linspace(-8, 8, 16_001))
     slopes = (1 + bend * levels.clip(0, 3) / limit) ** (-feedback / np.log1p(bend))
     wears = cumulative_trapezoid(slopes, levels, initial=0)
@@ -126,8 +126,8 @@ def symptom(rng, seed):
     def paths(wear, rate, ages, count=1):
         steps = np.diff(np.expm1(ageing * ages) / np.expm1(ageing))
         shocks = np.sqrt(steps) * rng.normal(size=(2, count, len(steps)))
-        rates = rate + drift * shocks[0].cumsum(axis=1)
-        moves = (rates - drift * shocks[0] / 2) * steps + wander * shocks[1]
+        rates = rate + rate_volatility * shocks[0].cumsum(axis=1)
+        moves = (rates - rate_volatility * shocks[0] / 2) * steps + diffusion * shocks[1]
         return wear + moves.cumsum(axis=1), rates, steps
 
     ages, readings = np.linspace(0, 1, 12), []
@@ -137,25 +137,27 @@ def symptom(rng, seed):
             wear, rate = (
                 at[0, -1] for at in paths(wear, rate, np.linspace(ages[row - 1], age))[:2]
             )
-        jump, wild = 0.5 * rng.standard_cauchy(2) * (rng.random(2) < [0.002 if row else 0.05, 0.01])
+        jump, outlier = (
+            0.5 * rng.standard_cauchy(2) * (rng.random(2) < [0.002 if row else 0.05, 0.01])
+        )
         level = np.interp(wear, wears, levels) + jump
         wear = np.interp(level, levels, wears)
-        readings.append(rng.normal(level + wild, noise))
+        readings.append(rng.normal(level + outlier, noise))
     if max(readings) > limit:  # choosing by the readings alone leaves the posterior as it is
         return symptom(rng, seed)
-    scales = {"baseline": 0, "swing": 1, "span": 1, "resolution": 0}
+    scales = {"baseline": 0, "signal_range": 1, "time_scale": 1, "resolution": 0}
     fit = bd.fit_symptom(
         {"time": ages, "value": readings}, limit=limit, prior=prior | scales, onset=False, seed=seed
     )
     # Lives are cut at 3. The limit is lowered by the usual correction for crossings between steps.
     ahead = np.linspace(0, 3, 601)
     future, _, steps = paths(wear, rate, 1 + ahead, 1000)
-    crossed = future > at_limit - 0.5826 * wander * np.sqrt(steps)
+    crossed = future > at_limit - 0.5826 * diffusion * np.sqrt(steps)
     lives = np.where(crossed.any(axis=1), ahead[crossed.argmax(axis=1)] + ahead[1] / 2, 3)
     return fit, {
         "level": (fit["level"], level),
         "noise": (fit["noise"], noise),
-        "wander": (fit["wander"], wander),
+        "diffusion": (fit["diffusion"], diffusion),
         "wait": (core_of(fit).forecast().waits(0.95).clip(max=3), np.quantile(lives, 0.05)),
         "remaining life": (fit.remaining_life().draws.clip(max=3), lives[0]),
     }

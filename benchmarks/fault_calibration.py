@@ -11,9 +11,9 @@ from scipy import special
 import bayesdiag as bd
 
 LIMIT, STEP = 12, 0.004
-FOOT, FOLDS = 0.3 * LIMIT, np.log1p(1 / 0.3)
-FIXED = {"baseline": 0, "swing": 1, "span": 1, "resolution": 0}
-STRAIGHT = dict.fromkeys(["drift", "ageing", "feedback"], (0.001, 0.002))
+OFFSET, LOG_GROWTH = 0.3 * LIMIT, np.log1p(1 / 0.3)
+FIXED = {"baseline": 0, "signal_range": 1, "time_scale": 1, "resolution": 0}
+STRAIGHT = dict.fromkeys(["rate_volatility", "ageing", "feedback"], (0.001, 0.002))
 
 
 def _lognormal(rng, low, high):
@@ -23,15 +23,17 @@ def _lognormal(rng, low, high):
 def _machine(rng, truth, level, rate, hazard, interval):
     """Its levels over three spans, and when its fault began."""
     ages, levels, onset, log_rate = np.arange(0, 3, STEP), [], np.inf, -np.log(interval)
-    for age, (luck, one, other) in zip(ages, rng.normal(size=(len(ages), 3)), strict=True):
+    for age, (variate, one, other) in zip(ages, rng.normal(size=(len(ages), 3)), strict=True):
         levels.append(level)
-        if onset > age and special.ndtr(luck) < hazard(age + STEP / 2, level) * STEP:
+        if onset > age and special.ndtr(variate) < hazard(age + STEP / 2, level) * STEP:
             onset = age
         if onset > age:
-            level += rate * STEP + truth["wander"] * np.sqrt(STEP) * one
+            level += rate * STEP + truth["diffusion"] * np.sqrt(STEP) * one
         elif level < 2 * LIMIT:
             share = STEP * np.exp(log_rate)
-            level += (max(level, 0) + FOOT) * (FOLDS * share + 0.1 * np.sqrt(FOLDS * share) * one)
+            level += (max(level, 0) + OFFSET) * (
+                LOG_GROWTH * share + 0.1 * np.sqrt(LOG_GROWTH * share) * one
+            )
             log_rate += 0.4 * np.sqrt(share) * other
     return ages, np.array(levels), onset
 
@@ -52,10 +54,10 @@ def _life(ages, levels):
 
 
 def lone_fault(rng, seed):
-    prior = {"noise": (0.1, 0.4), "wander": (0.05, 0.3), "pf_interval": (0.2, 1.5)}
+    prior = {"noise": (0.1, 0.4), "diffusion": (0.05, 0.3), "pf_interval": (0.2, 1.5)}
     truth = {name: _lognormal(rng, *bounds) for name, bounds in prior.items()}
     rate = rng.normal(1, 1)
-    unclear = 1 + max(rate, 0) ** 2 / 64 / (truth["noise"] ** 2 + truth["wander"] ** 2)
+    unclear = 1 + max(rate, 0) ** 2 / 64 / (truth["noise"] ** 2 + truth["diffusion"] ** 2)
 
     def hazard(age, level):
         unworn = np.exp(-((max(level, 0) / (0.22 * LIMIT)) ** 2)) / unclear
@@ -78,9 +80,9 @@ def lone_fault(rng, seed):
 def fleet_faults(rng, seed):
     prior = {
         "noise": (0.1, 0.4),
-        "wander": (0.05, 0.3),
+        "diffusion": (0.05, 0.3),
         "start_spread": (0.1, 0.5),
-        "pace_spread": (0.05, 0.2),
+        "wear_rate_spread": (0.05, 0.2),
         "onset_scale": (0.5, 2),
         "onset_shape": (1, 2.5),
         "pf_interval": (0.3, 1),
@@ -93,14 +95,14 @@ def fleet_faults(rng, seed):
             rng,
             truth,
             rng.normal(0, truth["start_spread"]),
-            rng.normal(0, truth["pace_spread"]),
+            rng.normal(0, truth["wear_rate_spread"]),
             lambda age, _: shape / scale * (age / scale) ** (shape - 1),
             truth["pf_interval"] * rng.lognormal(0, truth["pf_spread"]),
         )
         for _ in range(10)
     ]
     readings = [_read(rng, truth, *at).assign(unit=unit) for unit, at in enumerate(machines)]
-    flat = dict.fromkeys(["start", "pace"], (-0.001, 0.001)) | {"reversion": (0.001, 0.002)}
+    flat = dict.fromkeys(["start", "wear_rate"], (-0.001, 0.001)) | {"reversion": (0.001, 0.002)}
     fit = bd.fit_symptom(
         pd.concat(readings), limit=LIMIT, prior=prior | flat | STRAIGHT | FIXED, seed=seed
     )

@@ -16,7 +16,7 @@ from bayesdiag.decisions.policy.monitor import LifePaths
 from bayesdiag.decisions.policy.trials import follow
 from bayesdiag.results.facade import core_of
 
-PACE, SD, LIMIT, STEP = 0.1, 0.25, 10.0, 0.5
+WEAR_RATE, SD, LIMIT, STEP = 0.1, 0.25, 10.0, 0.5
 COSTS = {"cheap looks": (0.1, 10, 100), "dear looks": (0.5, 10, 50)}
 SHORTEST = 1.0
 
@@ -26,10 +26,12 @@ def optimum(look, planned, failure):
     levels = np.arange(-3, LIMIT, 0.05) + 0.025
     waits = np.r_[np.arange(0.25, 10, 0.25), np.arange(10, 121)][:, None]
     gap, spread = LIMIT - levels, SD * np.sqrt(waits)
-    lasts = stats.invgauss.sf(waits, SD**2 / PACE / gap, scale=(gap / SD) ** 2)
+    lasts = stats.invgauss.sf(waits, SD**2 / WEAR_RATE / gap, scale=(gap / SD) ** 2)
     before = np.vstack([np.ones(len(levels)), lasts[:-1]])
     ran = np.cumsum(np.diff(waits, axis=0, prepend=0) * (before + lasts) / 2, axis=0)
-    moves = stats.norm.pdf(levels - levels[:, None], PACE * waits[..., None], spread[..., None])
+    moves = stats.norm.pdf(
+        levels - levels[:, None], WEAR_RATE * waits[..., None], spread[..., None]
+    )
     moves *= -np.expm1(-2 * np.outer(gap, gap) / spread[..., None] ** 2)
     moves *= (lasts / (moves.sum(axis=2) + 1e-300))[..., None]
     allowed, rate, values = waits[:, 0] >= SHORTEST, planned / 100, np.zeros(len(levels))
@@ -48,7 +50,7 @@ class Paths(LifePaths):
 
     @classmethod
     def of(cls, count, rng):
-        steps = rng.standard_normal((count, 560), np.float32) * (SD * STEP**0.5) + PACE * STEP
+        steps = rng.standard_normal((count, 560), np.float32) * (SD * STEP**0.5) + WEAR_RATE * STEP
         levels = np.c_[np.zeros(count, np.float32), steps.cumsum(axis=1)]
         gaps = (LIMIT - levels).clip(0)
         bridge = np.exp(-2 * gaps[:, :-1] * gaps[:, 1:] / (SD**2 * STEP))
@@ -75,11 +77,16 @@ def records(count, rng):
 
 def known_fit(rng):
     """Priors so narrow that the parameters are known."""
-    near = {"noise": 0.003, "wander": SD * 10, "pace": PACE * 100, "pace_spread": 0.01}
-    near |= {"drift": 0.01, "ageing": 0.001, "start_spread": 0.001}
+    near = {
+        "noise": 0.003,
+        "diffusion": SD * 10,
+        "wear_rate": WEAR_RATE * 100,
+        "wear_rate_spread": 0.01,
+    }
+    near |= {"rate_volatility": 0.01, "ageing": 0.001, "start_spread": 0.001}
     prior = {name: (0.995 * at, 1.005 * at) for name, at in near.items()}
     prior |= {"feedback": (-0.001, 0.001), "start": (-0.001, 0.001)}
-    prior |= {"span": 100, "swing": 10, "baseline": 0}
+    prior |= {"time_scale": 100, "signal_range": 10, "baseline": 0}
     return bd.fit_symptom(records(6, rng), limit=LIMIT, onset=False, prior=prior, seed=1)
 
 
@@ -91,7 +98,7 @@ def scored(fit, costs, lives, rng):
     policy.advise({"time": [0.0], "value": [0.0]})  # the first also scores it, for its warnings
     made = time.perf_counter()
     for _ in range(20):
-        policy.advise({"time": np.arange(10.0), "value": rng.normal(np.arange(10) * PACE, SD)})
+        policy.advise({"time": np.arange(10.0), "value": rng.normal(np.arange(10) * WEAR_RATE, SD)})
     asked, core = time.perf_counter(), core_of(policy)
     paths = Paths(lives.ends, lives.draws, lives.horizon, lives.levels, core.monitor)
     rate = follow(core.rule, paths, rng).cost_rates(core.spec, lives.draws)[0]

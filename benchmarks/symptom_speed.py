@@ -20,8 +20,8 @@ import bayesdiag as bd
 def readings(count, seed):
     rng = np.random.default_rng(seed)
     ages = np.sort(rng.uniform(0, 1, count))
-    wander = np.cumsum(rng.normal(0, 0.05 * np.sqrt(np.diff(ages, prepend=0))))
-    level = np.expm1(rng.lognormal(0, 0.2) * ages + wander)
+    diffusion = np.cumsum(rng.normal(0, 0.05 * np.sqrt(np.diff(ages, prepend=0))))
+    level = np.expm1(rng.lognormal(0, 0.2) * ages + diffusion)
     return pd.DataFrame({"unit": seed, "time": ages, "value": rng.normal(level, 0.03)})
 
 

@@ -159,7 +159,7 @@ def test_the_pointwise_log_likelihood_adds_up_to_the_models(case):
     assert ("not leave-one-out" in table.attrs["pointwise_unit"]) == case.one_series
     with warnings.catch_warnings(action="ignore"):  # so few records give some high Pareto k
         assert np.isfinite(arviz.loo(fit.idata, pointwise=True).pareto_k).any()
-    if case.name != "symptom_line":  # whose start and pace are integrated out of the forecasts
+    if case.name != "symptom_line":  # whose start and wear_rate are integrated out of the forecasts
         few = fit.to_idata(draws=5)
         own = pm.compute_log_likelihood(
             few.copy(),

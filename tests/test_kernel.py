@@ -1,55 +1,88 @@
 """The kernels' arithmetic, against NumPy's."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesdiag.inference.arrays import ARRAYS
-from bayesdiag.inference.recursion import run
-from bayesdiag.models.symptom.fault import filter_of
+import bayesdiag as bd
+from bayesdiag.inference import kernel, recursion
+from bayesdiag.inference.recursion import evaluated, run
+from bayesdiag.inference.trees import flattened
+from bayesdiag.models.symptom.constants import Constants
+from bayesdiag.models.symptom.model import PARAMETERS, Givens
+from bayesdiag.models.symptom.process.filter import Observation
+from bayesdiag.models.symptom.process.hindsight import Hindsight
+from bayesdiag.models.symptom.scales import Scales
 
-FUNCTIONS = ("exp", "expm1", "log", "log1p", "sqrt")
 
-
-class Each:
-    def __init__(self, xp, given):
-        self.found = [getattr(xp, name)(given["x"]) for name in FUNCTIONS]
-
-    def start(self):
-        return self.found
-
-    def step(self, state, first):
-        return state, first
+def functions(x):
+    return np.exp(x), np.expm1(x), np.log(x), np.log1p(x), np.sqrt(x)
 
 
 @given(st.lists(st.floats(max_value=709, allow_subnormal=False), min_size=1, max_size=40))
 def test_functions_agree_with_numpy(numbers):
     numbers = np.array([*numbers, 0, -1, np.nan, -np.inf, 1e-20, 0.25, 0.42, -0.3])
-    for name, found in zip(FUNCTIONS, run(Each, {"x": numbers}, [np.ones(1)]).state, strict=True):
-        with np.errstate(all="ignore"):
-            np.testing.assert_allclose(found, getattr(ARRAYS, name)(numbers), 1e-13, 1e-307)
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(evaluated(functions, numbers), functions(numbers), 1e-13, 1e-307)
 
 
-def test_a_filter_runs_as_it_does_on_arrays():
+@pytest.mark.parametrize(
+    ("formula", "error", "message"),
+    [
+        (lambda x: x**0.5, NotImplementedError, "powers but the whole ones"),
+        (lambda x: x**0, NotImplementedError, "powers but the whole ones"),
+        (lambda x: 2**x, NotImplementedError, "powers but the whole ones"),
+        (lambda x: np.sin(x), NotImplementedError, "cannot use sin. It has add, "),
+        (lambda x: np.sum(x), NotImplementedError, "cannot use sum"),
+        (lambda x: x if x > 0 else -x, TypeError, "np.where"),
+    ],
+)
+def test_an_operation_that_the_tracer_lacks_is_named(formula, error, message):
+    with pytest.raises(error, match=message):
+        evaluated(formula, np.ones(3))
+
+
+@pytest.fixture
+def process_and_rows():
     rng = np.random.default_rng(1)
-    names = "noise wander drift ageing feedback bend start start_spread pace pace_spread reversion "
-    names += "least_noise least_spread onset_scale onset_shape pf_interval pf_spread"
-    drawn = {name: rng.lognormal(-1, 1, 37) for name in names.split()} | {"gap": 1.5}
+    drawn = {name: rng.lognormal(-1, 1, 37) for name in PARAMETERS if name != "curvature"}
+    process = Givens(Scales(0.0, 1.0, 1.0, 0.0, 1, 1.5), Constants(), {}, None, True).process(drawn)
     ages = np.r_[np.linspace(0, 1, 20), 0, 0.5]
     steps, levels = np.diff(ages, prepend=0).clip(0), rng.normal(ages**4, 0.05)
-    columns = [ages == 0, ages, levels, steps, 0 * ages, 1 + 0 * ages]
-    process, expected, state = filter_of(np, drawn), [], None
-    for row in np.array(columns).T:
-        state = process.start() if row[0] else state
-        state, log_density = process.step(state, *row)
-        expected.append(log_density)
-    found = run(filter_of, drawn, columns, keep=True)
-    np.testing.assert_allclose(found.results, expected, rtol=1e-8)
-    np.testing.assert_allclose(found.total, np.sum(expected, axis=0), rtol=1e-8)
-    np.testing.assert_allclose(found.state, np.broadcast_arrays(*state), rtol=1e-7, atol=1e-30)
+    return process, Observation(ages == 0, steps, levels, 1 + 0 * ages)
 
 
-def test_no_rows_are_refused():
+def test_a_filter_runs_as_it_does_under_numpy(process_and_rows, monkeypatch):
+    process, rows = process_and_rows
+    found = [run(each, rows, keep=True) for each in (process, Hindsight(process))]
+    monkeypatch.setattr(recursion, "compiled", lambda *_: None)
+    expected = [run(each, rows, keep=True) for each in (process, Hindsight(process))]
+    (found, structure), (expected, same) = flattened((*found,)), flattened((*expected,))
+    assert structure == same
+    for one, other in zip(found, expected, strict=True):
+        np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-13)
+
+
+def test_a_fit_needs_no_llvm(monkeypatch):
+    asked = []
+
+    def forbidden():
+        asked.append(True)
+        raise OSError("cannot allocate executable memory")
+
+    readings = {"time": [0, 1, 2, 3, 4], "value": [1.0, 1.4, 2.1, 2.4, 3.0]}
+    wait = bd.fit_symptom(readings, limit=6, seed=1).next_inspection().wait
+    monkeypatch.setattr("llvmlite.binding.check_jit_execution", forbidden)
+    monkeypatch.setattr(recursion, "compiled", cache(kernel.compiled.__wrapped__))
+    assert bd.fit_symptom(readings, limit=6, seed=1).next_inspection().wait == pytest.approx(
+        wait, rel=1e-3
+    )
+    assert asked
+
+
+def test_no_rows_are_refused(process_and_rows):
     with pytest.raises(ValueError, match="needs a row"):
-        run(Each, {"x": np.ones(3)}, [np.ones(0)])
+        run(process_and_rows[0], Observation(*np.ones((4, 0))))

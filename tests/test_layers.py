@@ -37,7 +37,7 @@ LAYERS = [
     "__main__",
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-USUAL_FILES = "records spec model posterior fit description plots"
+USUAL_FILES = "spec model posterior fit description plots"
 
 
 def imports():

@@ -12,11 +12,10 @@ import bayesdiag as bd
 from bayesdiag.inference import sampling
 from bayesdiag.inference.graph import Density
 from bayesdiag.inference.importance import Effort, importance_sample, proposal_at_peaks
-from bayesdiag.inference.recursion import run
+from bayesdiag.inference.recursion import evaluated
 from bayesdiag.models.symptom import route
-from bayesdiag.models.symptom.density import SymptomDensity
-from bayesdiag.models.symptom.priors import from_scores, to_scores
-from bayesdiag.models.symptom.sampling import problem
+from bayesdiag.models.symptom.sampling import SymptomDensity, problem
+from bayesdiag.models.symptom.scales import standardised, unstandardised
 from bayesdiag.numerics import in_step, last_safe_time
 from bayesdiag.results.facade import core_of
 from benchmarks import routes
@@ -51,13 +50,13 @@ def test_the_symptom_density_is_the_pymc_models(case, fleet):
         "prior": lambda: bd.fit_symptom(one, prior=fleet, seed=1),
     }[case]()
     own, priors = core_of(fit), core_of(fit).spec.priors
-    points = graphs = np.column_stack(to_scores(own.draws.thinned(50).values, priors))
+    points = graphs = np.column_stack(standardised(own.draws.thinned(50).values, priors))
     if case != "prior":  # the model scores each parameter by itself
-        values = from_scores(points.T, priors)
+        values = unstandardised(points.T, priors)
         graphs = np.column_stack([at.scoring.score(values[at.name]) for at in priors])
     found = SymptomDensity(own.series, own.spec)(points)
     assert np.ptp(found) > 1
-    assert np.ptp(found - Density(problem(own.series, own.spec))(graphs)) < 1e-6
+    assert np.ptp(found - Density(problem(own.series, own.spec), 1)(graphs)) < 1e-6
 
 
 def test_a_plans_few_draws_give_the_full_fits_wait_whatever_the_seed(fleet):
@@ -157,11 +156,7 @@ def test_sixty_groups_need_no_nuts_and_their_bands_hold():
     ],
 )
 def test_the_kernels_special_functions_are_scipys(name, points, tolerance):
-    class Once:
-        def __init__(self, xp, given):
-            self.start, self.step = list, lambda *_: ([], getattr(xp, name)(given["x"]))
-
-    found = run(Once, {"x": points}, [np.ones(1)]).total
+    found = evaluated(lambda x: getattr(special, name)(x), points)
     assert found == pytest.approx(getattr(special, name)(points), **tolerance)
 
 

@@ -23,6 +23,12 @@ FORMAT_2 = Path(__file__).with_name("format_2")
 MEDIANS_2 = json.loads((FORMAT_2 / "figures.json").read_text(encoding="utf-8"))
 
 
+def as_released(fit, row, figure):
+    """Draws stay exact. A symptom's forecast is made from them anew, with Monte Carlo error."""
+    is_forecast = isinstance(fit, bd.SymptomFit) and row not in core_of(fit).draws.values
+    return pytest.approx(figure, rel=0.03 if is_forecast else 1e-6)
+
+
 @pytest.fixture(scope="module")
 def life():
     return bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
@@ -43,7 +49,7 @@ def test_files_of_format_1_open_and_give_the_answers_that_they_gave(kind):
     for name, median in figures.items():
         # Format 1 showed the median of each draw's wait there, beside a headline with another.
         expected = fit.next_inspection().wait if name.startswith("95% wait; ") else median
-        assert table.loc[name, "median"] == pytest.approx(expected, rel=1e-6)
+        assert table.loc[name, "median"] == as_released(fit, name, expected)
     assert fit.model.observed_RVs
 
 
@@ -54,9 +60,8 @@ def test_format_1_keeps_its_answers_and_priors_through_todays_format(name, tmp_p
     fit = bd.load(tmp_path / "new.nc")
     assert fit.summary() == old.summary()
     medians = (fit.at(unit="a") if name == "symptom_fleet" else fit).compare()["median"]
-    assert dict(medians[list(RELEASED[name]["medians"])]) == pytest.approx(
-        RELEASED[name]["medians"], rel=1e-6
-    )
+    for row, median in RELEASED[name]["medians"].items():
+        assert medians[row] == as_released(fit, row, median)
     ranges = re.findall(r"between (\S+) and (\S+?)\.?(?:\s|$)", " ".join(described(fit).priors))
     ranges = np.array([at for at in ranges if at[0] != "groups:"], float).reshape(-1, 2)
     if name == "lifetime_earlier":  # format 1 printed a lognormal's mu as its median
@@ -85,8 +90,10 @@ def test_format_1_gives_pymc_every_free_variable(name):
 @pytest.mark.parametrize("name", MEDIANS_2)
 def test_files_of_format_2_open_and_give_the_answers_that_they_gave(name):
     """These too must never be written again."""
-    medians = bd.load(FORMAT_2 / f"{name}.nc").compare()["median"]
-    assert dict(medians[list(MEDIANS_2[name])]) == pytest.approx(MEDIANS_2[name], rel=1e-6)
+    fit = bd.load(FORMAT_2 / f"{name}.nc")
+    medians = fit.compare()["median"]
+    for row, median in MEDIANS_2[name].items():
+        assert medians[row] == as_released(fit, row, median)
 
 
 def test_a_saved_fit_keeps_its_priors_when_a_default_changes(life, saved, monkeypatch):

@@ -1,31 +1,17 @@
 """A recursion as machine code for many draws at a time, made in a fraction of a second."""
 
 import ctypes
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable
 from functools import cache
+from itertools import count
 from threading import Lock
-from typing import NamedTuple, Protocol
-
-import llvmlite.binding as llvm
+from typing import NamedTuple
 
 from bayesdiag.inference.lanes import DECLARED, REAL, WIDTH, Lanes, Listing
-from bayesdiag.numerics import Namespace, Tensor
+from bayesdiag.inference.trees import flattened, mapped, rebuilt
 
-
-class Recursion(Protocol):
-    """Written against a namespace of functions, so that it runs on arrays and on lanes."""
-
-    def start(self) -> Sequence[Tensor]:
-        """The state before a series' first row."""
-
-    def step(self, state: Sequence[Tensor], *row: Tensor) -> tuple[Sequence[Tensor], Tensor]:
-        """The state after this row, and the row's result, such as its log density."""
-
-
-Build = Callable[[Namespace, Mapping[str, Tensor]], Recursion]
-
-# Arrays of draws lie row by row. `ends` gets the last state, then the sum of the results. Each
-# row's result goes `stride` numbers after the last, so with a stride of 0 one row of room will do.
+# Arrays of draws lie row by row. `ends` gets the last state, then the sums of the results. Each
+# row's results go `stride` numbers after the last, so with a stride of 0 one row of room will do.
 _LOOP = """
 define void @run(ptr %given, i64 %draws, ptr %table, i64 %rows,
                  ptr %ends, ptr %results, i64 %stride) {{
@@ -58,72 +44,87 @@ _ONE_AT_A_TIME = Lock()  # LLVM is not made for threads; the code that it makes 
 
 class Kernel(NamedTuple):
     run: Callable[..., None]
+    outputs: Hashable  # the structure of a step's state and result
     states: int
+    results: int
     engine: object  # it owns the code
 
 
 @cache
-def compiled(build: Build, names: tuple[str, ...], columns: int) -> Kernel:
-    source, states = _source(build, names, columns)
+def compiled(recursion: Hashable, row: Hashable) -> Kernel | None:
+    """For these structures. None where LLVM is missing, or the system forbids its code to run."""
+    source, outputs, states, results = _source(recursion, row)
     with _ONE_AT_A_TIME:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-            cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), jit=True
-        )
+        try:
+            import llvmlite.binding as llvm
+
+            llvm.check_jit_execution()
+            llvm.initialize_native_target()
+            llvm.initialize_native_asmprinter()
+            machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+                llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), jit=True
+            )
+        except (ImportError, OSError, RuntimeError):
+            return None
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine)
         engine.finalize_object()
-        return Kernel(_SIGNATURE(engine.get_function_address("run")), states, engine)
+        return Kernel(
+            _SIGNATURE(engine.get_function_address("run")), outputs, states, results, engine
+        )
 
 
-def _source(build: Build, names: tuple[str, ...], columns: int) -> tuple[str, int]:
-    """The table's first column marks where each series begins."""
-    xp = Listing()
+def _source(
+    recursion_structure: Hashable, row_structure: Hashable
+) -> tuple[str, Hashable, int, int]:
+    listing = Listing()
 
-    def place(array: str, row: object, length: str, column: str, *, varies: bool) -> str:
-        skipped = xp.written(f"mul i64 {row}, {length}", varies=varies and row == "%at").name
-        index = xp.written(f"add i64 {skipped}, {column}", varies=varies).name
-        return xp.written(f"getelementptr double, ptr {array}, i64 {index}", varies=varies).name
+    def place(array: str, row: object, length: str, column: str, *, varies: bool = False) -> str:
+        skipped = listing.written(f"mul i64 {row}, {length}", varies=False).name
+        index = listing.written(f"add i64 {skipped}, {column}", varies=varies).name
+        return listing.written(
+            f"getelementptr double, ptr {array}, i64 {index}", varies=varies
+        ).name
+
+    def given(index: int) -> Lanes:
+        address = place("%given", index, "%draws", "%draw")
+        return listing.written(f"load {REAL}, ptr {address}, align 8", varies=False)
 
     def cell(column: int) -> Lanes:
-        number = f"load double, ptr {place('%table', column, '%rows', '%at', varies=True)}"
-        one = f"insertelement {REAL} undef, double {xp.written(number, varies=True).name}, i32 0"
-        spread = f"shufflevector {REAL} {{}}, {REAL} undef, <{WIDTH} x i32> zeroinitializer"
-        return xp.of(spread, xp.written(one, varies=True))
-
-    def stored(value: Lanes, where: str) -> str:
-        return f"store {REAL} {value.name}, ptr {where}, align 8"
-
-    given = {
-        name: xp.written(
-            f"load {REAL}, ptr {place('%given', at, '%draws', '%draw', varies=False)}, align 8",
-            varies=False,
+        address = place("%table", column, "%rows", "%at", varies=True)
+        number = listing.written(f"load double, ptr {address}", varies=True).name
+        one = listing.written(f"insertelement {REAL} undef, double {number}, i32 0", varies=True)
+        return listing.of(
+            f"shufflevector {REAL} {{}}, {REAL} undef, <{WIDTH} x i32> zeroinitializer", one
         )
-        for at, name in enumerate(names)
-    }
-    recursion, row = build(xp, given), [cell(column) for column in range(columns)]
-    starts = [*map(xp.lifted, recursion.start()), xp.lifted(0.0)]
-    *state, total = carried = [Lanes(xp, f"%carried{at}", True) for at in range(len(starts))]
-    state = [xp.where(row[0] > 0, *either) for either in zip(starts, state, strict=False)]
-    after, result = recursion.step(state, *row)
-    ends = [*map(xp.lifted, after), total + result]
-    kept = stored(xp.lifted(result), place("%results", "%at", "%stride", "%draw", varies=True))
-    last = [
-        stored(end, place("%ends", at, "%draws", "%draw", varies=False))
-        for at, end in enumerate(ends)
-    ]
+
+    def stored(value: Lanes, array: str, index: int, column: str) -> str:
+        address = place(array, index, "%draws", column, varies=array == "%results")
+        return f"store {REAL} {listing.lifted(value).name}, ptr {address}, align 8"
+
+    recursion = rebuilt(recursion_structure, map(given, count()))
+    row = rebuilt(row_structure, map(cell, count()))
+    start, carried = recursion.start(), (Lanes(listing, f"%carried{n}", True) for n in count())
+    state = mapped(lambda first: listing.where(row[0] > 0, first, next(carried)), start)
+    state, result = recursion.step(state, row)
+    starts, states, results = (flattened(tree)[0] for tree in (start, state, result))
+    ends = [*states, *(next(carried) + number for number in results)]
     joins = [
-        f"{at.name} = phi {REAL} [{start.name}, %block], [{end.name}, %row]"
-        for at, start, end in zip(carried, starts, ends, strict=True)
+        f"%carried{index} = phi {REAL} [{listing.lifted(first).name}, %block], "
+        f"[{listing.lifted(end).name}, %row]"
+        for index, (first, end) in enumerate(zip([*starts, *[0] * len(results)], ends, strict=True))
     ]
+    skipped = listing.written("mul i64 %at, %stride", varies=True).name
+    column = listing.written(f"add i64 {skipped}, %draw", varies=True).name
+    kept = [stored(number, "%results", index, column) for index, number in enumerate(results)]
+    last = [stored(end, "%ends", index, "%draw") for index, end in enumerate(ends)]
     before, each_row = (
         [f"{value.name} = {text}" for text, value in lines.items()]
-        for lines in (xp.before, xp.each_row)
+        for lines in (listing.before, listing.each_row)
     )
     source = _LOOP.format(
         before="\n".join(before),
-        each_row="\n".join([*joins, *each_row, kept]),
+        each_row="\n".join([*joins, *each_row, *kept]),
         after="\n".join(last),
         width=WIDTH,
     )
-    return DECLARED + source, len(state)
+    return DECLARED + source, flattened((state, result))[1], len(states), len(results)

@@ -1,4 +1,4 @@
-"""Numbers that write LLVM's vector instructions as a formula runs on them, and their `xp`.
+"""Numbers that write LLVM's vector instructions as a NumPy formula runs on them.
 
 The system's special functions take one number at a time, so they are written out here as series.
 """
@@ -6,17 +6,22 @@ The system's special functions take one number at a time, so they are written ou
 from collections.abc import Callable
 from functools import reduce
 from math import inf, log, nan
-from typing import Self
+from typing import NoReturn
 
-import llvmlite.binding as llvm
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.polynomial import chebyshev
 from scipy import special
 
 from bayesdiag.numerics import Tensor
 
-# Draws side by side: two registers' worth, so that their waits overlap. More only compile slower.
-WIDTH = 16 if llvm.get_host_cpu_features().get("avx512f") else 8
+try:
+    import llvmlite.binding as llvm
+
+    # Draws side by side: two registers' worth, to hide latency. More only compile slower.
+    WIDTH = 16 if llvm.get_host_cpu_features().get("avx512f") else 8
+except (ImportError, OSError, RuntimeError):  # recursions then run under NumPy
+    WIDTH = 8
 REAL, WHOLE, FLAG = (f"<{WIDTH} x {kind}>" for kind in ("double", "i64", "i1"))
 DECLARED = f"""
 declare {REAL} @llvm.sqrt.v{WIDTH}f64({REAL})
@@ -29,15 +34,44 @@ _ROOT_HALF = int(np.array(0.5**0.5).view(np.int64))
 
 def _series(function: Callable[[Tensor], Tensor], degree: int, reach: float = 1) -> list[float]:
     """The powers' coefficients in a Chebyshev fit from -reach to reach."""
-    fit = chebyshev.chebinterpolate(lambda at: function(reach * at), degree)
+    fit = chebyshev.chebinterpolate(lambda x: function(reach * x), degree)
     return (chebyshev.cheb2poly(fit) / reach ** np.arange(degree + 1)).tolist()
 
 
 _DEPTH = 1.52, 1.89  # the centre and the half range of log(-log(a tail))
 _EXPREL = [1, *_series(special.exprel, 9, log(2) / 2)[1:]]
-_ATANH = [2, *_series(lambda at: 2 * special.hyp2f1(0.5, 1, 1.5, at * at), 12, 0.172)[2::2]]
-_ERFCX = _series(lambda at: special.erfcx(x := 3.5 * (1 + at) / (1 - at)) * (1 + 2 * x), 19)
-_NDTRI = _series(lambda at: special.ndtri_exp(-np.exp(_DEPTH[0] + _DEPTH[1] * at)), 15)
+_ATANH = [2, *_series(lambda x: 2 * special.hyp2f1(0.5, 1, 1.5, x * x), 12, 0.172)[2::2]]
+_ERFCX = _series(lambda t: special.erfcx(x := 3.5 * (1 + t) / (1 - t)) * (1 + 2 * x), 19)
+_NDTRI = _series(lambda x: special.ndtri_exp(-np.exp(_DEPTH[0] + _DEPTH[1] * x)), 15)
+
+
+Operand = Tensor  # lanes, or a plain number
+_INSTRUCTIONS = {
+    "add": "fadd contract",
+    "subtract": "fsub contract",
+    "multiply": "fmul contract",
+    "less": "fcmp olt",
+    "greater": "fcmp ogt",
+    "greater_equal": "fcmp oge",
+}
+_METHODS = [
+    "absolute",
+    "clip",
+    "divide",
+    "erfcx",
+    "exp",
+    "expm1",
+    "log",
+    "log1p",
+    "maximum",
+    "minimum",
+    "ndtr",
+    "ndtri",
+    "negative",
+    "power",
+    "sqrt",
+    "where",
+]
 
 
 class Listing:
@@ -53,34 +87,56 @@ class Listing:
         name = f"%v{len(self.before) + len(self.each_row)}"
         return lines.setdefault(instruction, Lanes(self, name, varies))
 
-    def of(self, template: str, *operands: "Lanes | float") -> "Lanes":
-        lanes = [self.lifted(at) for at in operands]
-        text = template.format(*(at.name for at in lanes))
-        return self.written(text, varies=any(at.varies for at in lanes))
+    def of(self, template: str, *operands: Operand) -> "Lanes":
+        lanes = [self.lifted(operand) for operand in operands]
+        text = template.format(*(operand.name for operand in lanes))
+        return self.written(text, varies=any(operand.varies for operand in lanes))
 
-    def lifted(self, value: "Lanes | float") -> "Lanes":
+    def lifted(self, value: Operand) -> "Lanes":
         if isinstance(value, Lanes):
             return value
         return Lanes(
             self, _filled(f"double 0x{np.array(float(value)).view(np.uint64):016X}"), False
         )
 
-    def sqrt(self, x: "Lanes | float") -> "Lanes":
+    def call(self, name: str, *operands: Operand) -> "Lanes":
+        """NumPy's or SciPy's function of this name."""
+        if name in _INSTRUCTIONS:
+            return self.of(f"{_INSTRUCTIONS[name]} {REAL} {{}}, {{}}", *operands)
+        if name not in _METHODS:
+            _lacks(name)
+        return getattr(self, name)(*operands)
+
+    def negative(self, x: "Lanes") -> "Lanes":
+        return x * -1.0
+
+    def divide(self, x: Operand, divisor: Operand) -> "Lanes":
+        """Division is slow, and many share a divisor."""
+        if not isinstance(divisor, Lanes):
+            return x * (1 / divisor)
+        return x * self.of(f"fdiv {REAL} {{}}, {{}}", 1.0, divisor)
+
+    def power(self, x: "Lanes", exponent: Operand) -> "Lanes":
+        if not isinstance(exponent, int) or not 1 <= exponent <= 8:
+            _lacks("powers but the whole ones from 1 to 8")
+        return x if exponent == 1 else x * self.power(x, exponent - 1)
+
+    def sqrt(self, x: Operand) -> "Lanes":
         return self.of(f"call {REAL} @llvm.sqrt.v{WIDTH}f64({REAL} {{}})", x)
 
-    def abs(self, x: "Lanes | float") -> "Lanes":
+    def absolute(self, x: Operand) -> "Lanes":
         return self.of(f"call {REAL} @llvm.fabs.v{WIDTH}f64({REAL} {{}})", x)
 
-    def where(self, test: "Lanes", one: "Lanes | float", other: "Lanes | float") -> "Lanes":
+    def where(self, test: "Lanes", one: Operand, other: Operand) -> "Lanes":
         return self.of(f"select {FLAG} {{}}, {REAL} {{}}, {REAL} {{}}", test, one, other)
 
-    def maximum(self, x: "Lanes | float", least: "Lanes | float") -> "Lanes":
+    def maximum(self, x: Operand, least: Operand) -> "Lanes":
         return self.where(self.lifted(x) < least, least, x)
 
-    def minimum(self, x: "Lanes | float", most: "Lanes | float") -> "Lanes":
+    def minimum(self, x: Operand, most: Operand) -> "Lanes":
         return self.where(self.lifted(x) > most, most, x)
 
-    def clip(self, x: "Lanes | float", least: float, most: float) -> "Lanes":
+    def clip(self, x: Operand, least: float, most: float) -> "Lanes":
         return self.minimum(self.maximum(x, least), most)
 
     def exp(self, x: "Lanes") -> "Lanes":
@@ -93,12 +149,12 @@ class Listing:
         power, rest = self._exp_parts(x)
         return power * rest + (power - 1)
 
-    def log(self, x: "Lanes | float") -> "Lanes":
+    def log(self, x: Operand) -> "Lanes":
         found = self._log(self.lifted(x), None)
         self._logs_of[found.name] = self.lifted(x)
         return found
 
-    def log1p(self, x: "Lanes | float") -> "Lanes":
+    def log1p(self, x: Operand) -> "Lanes":
         return self._log(self.lifted(x) + 1, self.lifted(x))
 
     def erfcx(self, x: "Lanes") -> "Lanes":
@@ -107,7 +163,7 @@ class Listing:
         return self.polynomial((x - 3.5) / (x + 3.5), _ERFCX) / (1 + 2 * x)
 
     def ndtr(self, x: "Lanes") -> "Lanes":
-        tail = self.erfcx(self.abs(x) * 0.5**0.5) * self.exp(x * x * -0.5) * 0.5
+        tail = self.erfcx(self.absolute(x) * 0.5**0.5) * self.exp(x * x * -0.5) * 0.5
         return self.where(x > 0, 1 - tail, tail)
 
     def ndtri(self, p: "Lanes") -> "Lanes":
@@ -119,7 +175,7 @@ class Listing:
     def polynomial(self, x: "Lanes", coefficients: list[float]) -> "Lanes":
         """From the constant up. Even and odd powers make two short chains by Horner's rule."""
         even, odd = (
-            reduce(lambda total, at: total * (x * x) + at, map(self.lifted, half[::-1]))
+            reduce(lambda total, term: total * (x * x) + term, map(self.lifted, half[::-1]))
             for half in (coefficients[::2], coefficients[1::2])
         )
         return even + x * odd
@@ -142,7 +198,7 @@ class Listing:
             self._real(self._whole("add", self._whole("and", moved, 2**52 - 1), _ROOT_HALF)) - 1
         )
         if less_one is not None:
-            excess = self.where(self.abs(less_one) < 0.25, less_one, excess)
+            excess = self.where(self.absolute(less_one) < 0.25, less_one, excess)
         odd = excess / (excess + 2)
         series = odd * self.polynomial(odd * odd, _ATANH)
         found = self.where(x < inf, doublings * log(2) + series, x)
@@ -158,55 +214,29 @@ class Listing:
         return self.of(f"{operation} {WHOLE} {{}}, {_filled(f'i64 {number}')}", bits)
 
 
-class Lanes:
+class Lanes(NDArrayOperatorsMixin):
     """One number for each of `WIDTH` draws."""
-
-    __array_ufunc__ = None  # NumPy's numbers leave the arithmetic to us
 
     def __init__(self, listing: Listing, name: str, varies: bool) -> None:
         self.listing, self.name, self.varies = listing, name, varies
 
-    def _with(self, operation: str, left: Self | float, right: Self | float) -> "Lanes":
-        return self.listing.of(f"{operation} {REAL} {{}}, {{}}", left, right)
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, how: str, /, *operands: Operand, **_: object
+    ) -> Operand:
+        return self.listing.call(ufunc.__name__ if how == "__call__" else how, *operands)
 
-    def __add__(self, other: Self | float) -> "Lanes":
-        return self._with("fadd contract", self, other)
-
-    def __sub__(self, other: Self | float) -> "Lanes":
-        return self._with("fsub contract", self, other)
-
-    def __rsub__(self, other: float) -> "Lanes":
-        return self._with("fsub contract", other, self)
-
-    def __mul__(self, other: Self | float) -> "Lanes":
-        return self._with("fmul contract", self, other)
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __truediv__(self, other: Self | float) -> "Lanes":
-        return self * (1 / other)  # division is slow, and many share a divisor
-
-    def __rtruediv__(self, other: float) -> "Lanes":
-        inverse = self._with("fdiv", 1.0, self)
-        return inverse if other == 1 else inverse * other
-
-    def __neg__(self) -> "Lanes":
-        return self * -1.0
-
-    def __pow__(self, power: int) -> "Lanes":
-        return self if power == 1 else self * self ** (power - 1)
-
-    def __lt__(self, other: Self | float) -> "Lanes":
-        return self._with("fcmp olt", self, other)
-
-    def __gt__(self, other: Self | float) -> "Lanes":
-        return self._with("fcmp ogt", self, other)
-
-    def __ge__(self, other: Self | float) -> "Lanes":
-        return self._with("fcmp oge", self, other)
+    def __array_function__(
+        self, function: Callable[..., Tensor], _: object, operands: Operand, __: object
+    ) -> Operand:
+        return self.listing.call(function.__name__, *operands)
 
     def __bool__(self) -> bool:
-        raise TypeError("A formula cannot branch on its numbers. Use xp.where.")
+        raise TypeError("A compiled formula cannot branch on its numbers. Use np.where.")
+
+
+def _lacks(operation: str) -> NoReturn:
+    known = ", ".join([*_INSTRUCTIONS, *_METHODS])
+    raise NotImplementedError(f"A compiled formula cannot use {operation}. It has {known}.")
 
 
 def _filled(element: str) -> str:

@@ -1,54 +1,100 @@
-"""A sum that is built up row by row, as a Kalman filter's likelihood is, for many draws at once."""
+"""A state that is carried from row to row, as a Kalman filter's is, for many draws at once."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from bayesdiag.inference.kernel import Build, compiled
+from bayesdiag.inference.kernel import compiled
 from bayesdiag.inference.lanes import WIDTH
-from bayesdiag.numerics import Array, Tensor
+from bayesdiag.inference.trees import flattened, mapped, rebuilt, taken
+from bayesdiag.numerics import Array
+
+Result = TypeVar("Result")
+
+
+class Recursion(Protocol):
+    """A dataclass of numbers and rows of draws, with formulas in plain NumPy.
+
+    States, rows and results are numbers too, or tuples of them. A row's first is 1 where a series
+    begins, and 0 elsewhere.
+    """
+
+    def start(self) -> Any:
+        """The state before a series' first row."""
+
+    def step(self, state: Any, row: Any, /) -> tuple[Any, Any]:
+        """The state after this row, and the row's result, such as its log density."""
 
 
 class Run(NamedTuple):
     """Arrays end in the axis of the draws."""
 
-    total: Array
-    state: Array  # after the last row
-    results: Array  # of each row if those are kept, else of the last
+    total: Any  # of the results
+    state: Any  # after the last row
+    results: Any  # of each row if those are kept, else of the last
 
 
-def run(
-    build: Build,
-    given: Mapping[str, Array | float],
-    columns: Sequence[Array],
-    *,
-    keep: bool = False,
-) -> Run:
-    """`given` has numbers or rows of draws. The first column marks where each series begins."""
-    kernel, table = (
-        compiled(build, tuple(given), len(columns)),
-        np.ascontiguousarray(columns, float),
-    )
-    draws, rows = max(getattr(at, "size", 1) for at in given.values()), table.shape[1]
-    if not (draws and rows):  # the loop would read past the arrays' ends
+def run(recursion: Recursion, rows: tuple[Any, ...], *, keep: bool = False) -> Run:
+    """`rows` is like one row, with a column in place of each number."""
+    (given, structure), (columns, row) = flattened(recursion), flattened(rows)
+    table = np.ascontiguousarray(columns, float)
+    draws, count = max(getattr(number, "size", 1) for number in given), table.shape[1]
+    if not (draws and count):  # the loop would read past the arrays' ends
         raise ValueError("A recursion needs a row and a draw.")
+    if not (kernel := compiled(structure, row)):
+        return _run_in_numpy(recursion, rows, draws, keep)
     padded = -(-draws // WIDTH) * WIDTH
     numbers = np.empty((len(given), padded))
     numbers[:, draws:] = 1
-    for at, value in enumerate(given.values()):
-        numbers[at, :draws] = value
-    ends, results = np.empty((kernel.states + 1, padded)), np.empty((rows if keep else 1, padded))
-    inputs = numbers.ctypes.data, padded, table.ctypes.data, rows
-    kernel.run(*inputs, ends.ctypes.data, results.ctypes.data, padded * keep)
-    return Run(ends[-1, :draws], ends[:-1, :draws], results[:, :draws])
+    for index, number in enumerate(given):
+        numbers[index, :draws] = number
+    ends = np.empty((kernel.states + kernel.results, padded))
+    results = np.empty((count if keep else 1, kernel.results, padded))
+    inputs = numbers.ctypes.data, padded, table.ctypes.data, count
+    kernel.run(*inputs, ends.ctypes.data, results.ctypes.data, results[0].size * keep)
+    state, total = rebuilt(kernel.outputs, iter(ends[:, :draws]))
+    each = iter([*ends[: kernel.states], *results[..., :draws].swapaxes(0, 1)])
+    return Run(total, state, rebuilt(kernel.outputs, each)[1])
 
 
-def last_state(build: Build, given: Mapping[str, Tensor], columns: Sequence[Array]) -> Array:
+def _run_in_numpy(recursion: Recursion, rows: tuple[Any, ...], draws: int, keep: bool) -> Run:
+    def filled(tree: Result) -> Result:
+        return mapped(lambda number: number + np.zeros(draws), tree)
+
+    state, total, results = None, None, list[Any]()
+    with np.errstate(all="ignore"):
+        for index in range(len(rows[0])):
+            row = mapped(lambda column, index=index: np.float64(column[index]), rows)
+            state, result = recursion.step(recursion.start() if row[0] else state, row)
+            total = mapped(np.add, total, result) if index else result
+            results = [*results * keep, filled(result)]
+    return Run(filled(total), filled(state), mapped(lambda *each: np.array(each), *results))
+
+
+def last_state(recursion: Recursion, rows: tuple[Any, ...]) -> Any:
     """That of `run`. Resampled draws lie beside their copies, which need no run of their own."""
-    rows = np.array([at for at in given.values() if getattr(at, "ndim", 0)])
-    new = np.append(True, (rows[:, 1:] != rows[:, :-1]).any(axis=0))
-    return run(build, chosen(given, np.flatnonzero(new)), columns).state.take(new.cumsum() - 1, 1)
+    drawn = np.array([number for number in flattened(recursion)[0] if np.ndim(number)])
+    new = np.append(True, (drawn[:, 1:] != drawn[:, :-1]).any(axis=0))
+    return taken(run(taken(recursion, np.flatnonzero(new)), rows).state, new.cumsum() - 1)
+
+
+def evaluated(formula: Callable[..., Result], *arguments: object) -> Result:
+    """A module's or a class's function of numbers and rows of draws, compiled."""
+    return run(_Formula(formula, arguments), (np.ones(1),)).total
+
+
+@dataclass(frozen=True)
+class _Formula:
+    formula: Callable[..., Any]
+    arguments: tuple[object, ...]
+
+    def start(self) -> None:
+        return None
+
+    def step(self, *_: object) -> tuple[None, Any]:
+        return None, self.formula(*self.arguments)
 
 
 def in_step(first: Array) -> Iterator[Array]:
@@ -64,8 +110,3 @@ def in_step(first: Array) -> Iterator[Array]:
     starts = starts[order]
     for place, count in enumerate(running):
         yield starts[:count] + place
-
-
-def chosen(given: Mapping[str, Tensor], draws: Array | slice) -> dict[str, Tensor]:
-    """Some of the draws, beside the plain numbers."""
-    return {name: at[draws] if getattr(at, "ndim", 0) else at for name, at in given.items()}

@@ -4,7 +4,7 @@ PyTensor's own loop, a scan, cannot be run for thousands of draws without a comp
 gradient takes many minutes to compile.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 
 import numpy as np
@@ -12,9 +12,10 @@ import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 from pytensor.graph.replace import _vectorize_node
 
-from bayesdiag.inference.kernel import Build, compiled
+from bayesdiag.inference.kernel import compiled
 from bayesdiag.inference.lanes import WIDTH
-from bayesdiag.inference.recursion import run
+from bayesdiag.inference.recursion import Recursion, run
+from bayesdiag.inference.trees import flattened, rebuilt
 from bayesdiag.numerics import Array, Tensor
 
 Totals = Callable[[Array, Array], Array]  # of parameters over (names, draws), and a table
@@ -23,18 +24,20 @@ Totals = Callable[[Array, Array], Array]  # of parameters over (names, draws), a
 class _OverRows(Op):
     """Of the parameters and a table, whose first column marks where each series begins."""
 
-    __props__ = ("build", "names", "columns")
+    __props__ = ("recursion", "row")
 
-    def __init__(self, build: Build, names: tuple[str, ...], columns: int) -> None:
-        self.build, self.names, self.columns = build, names, columns
+    def __init__(self, recursion: Hashable, row: Hashable) -> None:
+        self.recursion, self.row = recursion, row  # their structures
 
     def totals(self, parameters: Array, table: Array) -> Array:
-        return run(self.build, dict(zip(self.names, parameters, strict=True)), list(table)).total
+        return run(rebuilt(self.recursion, iter(parameters)), rebuilt(self.row, iter(table))).total
 
     def totals_for_numba(self) -> Totals:
         import numba
 
-        call, states, _ = compiled(self.build, self.names, self.columns)
+        kernel = compiled(self.recursion, self.row)
+        assert kernel, "numba runs only where LLVM does"
+        call, states = kernel.run, kernel.states
 
         def totals(parameters: Array, table: Array) -> Array:
             draws = parameters.shape[1]
@@ -45,8 +48,8 @@ class _OverRows(Op):
             for name in range(len(parameters)):
                 for draw in range(draws):
                     block[name * padded + draw] = parameters[name, draw]
-            for at, cell in enumerate(table.flat):
-                block[table_at + at] = cell
+            for index, cell in enumerate(table.flat):
+                block[table_at + index] = cell
             inputs = block.ctypes, padded, block[table_at:].ctypes, table.shape[1]
             call(*inputs, block[given:].ctypes, block[table_at - padded :].ctypes, 0)
             return block[given + states * padded :][:draws]
@@ -67,14 +70,14 @@ class _Slopes(_OverRows):
     def through(totals: Totals) -> Totals:
         def slopes(point: Array, table: Array) -> Array:
             moved, gradient = np.empty((len(point), 2 * len(point))), np.empty(len(point))
-            for at, value in enumerate(point):
-                moved[at] = value
-                moved[at, 2 * at] += 1e-5 * abs(value) + 1e-9
-                moved[at, 2 * at + 1] -= 1e-5 * abs(value) + 1e-9
+            for index, value in enumerate(point):
+                moved[index] = value
+                moved[index, 2 * index] += 1e-5 * abs(value) + 1e-9
+                moved[index, 2 * index + 1] -= 1e-5 * abs(value) + 1e-9
             found = totals(moved, table)
-            for at in range(len(point)):
-                step = moved[at, 2 * at] - moved[at, 2 * at + 1]
-                gradient[at] = (found[2 * at] - found[2 * at + 1]) / step
+            for index in range(len(point)):
+                step = moved[index, 2 * index] - moved[index, 2 * index + 1]
+                gradient[index] = (found[2 * index] - found[2 * index + 1]) / step
             return gradient
 
         return slopes
@@ -87,7 +90,7 @@ class _Total(_OverRows):
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
         parameters, table = inputs
-        found = self.totals(parameters.reshape(-1, len(self.names)).T, table)
+        found = self.totals(parameters.reshape(-1, parameters.shape[-1]).T, table)
         outputs[0][0] = found.reshape(parameters.shape[:-1])
 
     @staticmethod
@@ -96,16 +99,21 @@ class _Total(_OverRows):
 
     def pullback(self, inputs: list[Tensor], _: object, slopes: list[Tensor]) -> list[Tensor]:
         _register_with_numba()
-        gradient = _Slopes(self.build, self.names, self.columns)(*inputs)
+        gradient = _Slopes(self.recursion, self.row)(*inputs)
         return [slopes[0] * gradient, pt.zeros_like(inputs[1])]
 
     L_op = pullback  # its name in PyTensor 2
 
 
-def recursion_logp(
-    build: Build, names: tuple[str, ...], parameters: Tensor, *columns: Tensor
-) -> Tensor:
-    return _Total(build, names, len(columns))(parameters, pt.stack(columns))
+def as_vector(recursion: Recursion) -> tuple[Tensor, Hashable]:
+    """Its tensors, stacked; and its structure, which keeps the plain numbers."""
+    tensors, structure = flattened(recursion, constant=(float, int))
+    return pt.stack(tensors), structure
+
+
+def recursion_logp(vector: Tensor, structure: Hashable, rows: tuple[Tensor, ...]) -> Tensor:
+    columns, row = flattened(rows)
+    return _Total(structure, row)(vector, pt.stack(columns))
 
 
 @_vectorize_node.register(_Total)

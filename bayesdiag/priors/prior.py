@@ -143,12 +143,17 @@ class Prior:
         twin = scipy_twin(self.distribution, self.parameters)
         return twin.logpdf(self.scoring.value(z)) + self.scoring.log_slope(z)
 
+    def quantile(self, shares: Array) -> Array:
+        from scipy import special  # slow to import
+
+        if self._is_normal:
+            return self.scoring.value(special.ndtri(shares))
+        return scipy_twin(self.distribution, self.parameters).ppf(shares)
+
     @property
     def interval(self) -> Array:
         """The central 90%."""
-        if self._is_normal:
-            return self.scoring.value(np.array([-Z_90, Z_90]))
-        return np.array(scipy_twin(self.distribution, self.parameters).interval(0.9))
+        return self.quantile(np.array([0.05, 0.95]))
 
     def disagrees_with(self, draws: Array) -> bool:
         """Whether a posterior lies far out in a normal tail. A flat prior's end says nothing."""

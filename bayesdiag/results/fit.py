@@ -41,9 +41,9 @@ class Fit(Facade[Fitted]):
 
     def __getitem__(self, name: str) -> Estimate:
         parameters = self._core.parameters()
-        if name not in parameters:
+        if (usual := self._core.aliases.get(name, name)) not in parameters:
             raise UnknownName(f"No parameter {name!r}; this fit has {listed(parameters)}.")
-        return parameters[name]
+        return parameters[usual]
 
     @property
     def model(self) -> Model:
@@ -74,7 +74,7 @@ class Fit(Facade[Fitted]):
     def compare(self, prob: float = 0.90) -> pd.DataFrame:
         """The posterior's median and band beside the classic estimate and its interval.
 
-        A wait's row has the plan's wait in place of the median.
+        A wait's row has the plan's wait in place of the median. Last come the parameters' aliases.
         """
         rows = {
             name: (
@@ -85,6 +85,7 @@ class Fit(Facade[Fitted]):
             )
             for name, found, interval, planned in self._core.compared(prob)
         }
+        rows |= {alias: rows[name] for alias, name in self._core.aliases.items() if name in rows}
         columns = ["median", "low", "high", "classic", "classic_low", "classic_high"]
         return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
 

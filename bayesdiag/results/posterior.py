@@ -85,6 +85,7 @@ class Posterior(ABC, Generic[Spec]):
     where: Mapping[str, str | float] = field(default_factory=dict)  # set by `at`
 
     kind: ClassVar[str]  # its folder, and its name in `kinds.KINDS` and in saved files
+    aliases: ClassVar[Mapping[str, str]] = {}  # other names of its parameters, never printed
 
     @abstractmethod
     def build_model(self) -> Model:

@@ -20,7 +20,7 @@ CASES = [
         time_columns=("time",),
         times=lambda fit: [fit.remaining_life()],
         chances=lambda fit, factor: [fit.reliability(factor * np.array([0, 25, 1e9]))],
-        parameters=("noise", "wander", "drift", "ageing", "feedback", "bend"),
+        parameters=("noise", "diffusion", "rate_volatility", "ageing", "feedback", "bend"),
         one_series=True,
     ),
     Case(

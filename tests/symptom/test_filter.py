@@ -7,30 +7,33 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from bayesdiag.inference.recursion import run
-from bayesdiag.models.symptom import kalman
-from bayesdiag.models.symptom.forecast import Future
+from bayesdiag.inference.trees import mapped
+from bayesdiag.models.symptom.constants import Constants
+from bayesdiag.models.symptom.model import Givens
+from bayesdiag.models.symptom.process.beliefs import Gaussian
+from bayesdiag.models.symptom.process.filter import Filtered, Observation
+from bayesdiag.models.symptom.process.forecast import WearForecast
+from bayesdiag.models.symptom.process.hindsight import Review
+from bayesdiag.models.symptom.scales import Scales
 
-USUAL = {
-    **{"noise": 0.05, "wander": 0.1, "drift": 0.3, "ageing": 0.0, "feedback": 0.0, "bend": 1.0},
-    **{"start": 0.0, "start_spread": 0.1, "pace": 1.0, "pace_spread": 0.4, "gap": 1.0},
-    **{"least_noise": 0.0, "least_spread": 0.0},
-}
+USUAL = {"noise": 0.05, "diffusion": 0.1, "rate_volatility": 0.3, "ageing": 0.0, "feedback": 0.0}
+USUAL |= {"bend": 1.0, "start": 0.0, "start_spread": 0.1, "wear_rate": 1.0, "wear_rate_spread": 0.4}
+NO_ANOMALIES = Constants(1e-14, 1e-14, 1e-14, least_start_spread=0.0)
 
 
-def law(**changes):
-    return kalman.Adaptive(np, {name: np.array([at]) for name, at in (USUAL | changes).items()})
+def process_with(constants=NO_ANOMALIES, **changes):
+    givens = Givens(Scales(0.0, 1.0, 1.0, 0.0, 1, 1.0), constants, {}, None, False)
+    return givens.process({name: np.array([value]) for name, value in (USUAL | changes).items()})
 
 
 @pytest.mark.parametrize("reversion", [None, 2.0])
-def test_the_likelihood_is_a_multivariate_normals(monkeypatch, reversion):
-    for name in ("WILD", "JUMP", "FIRST_JUMP"):
-        monkeypatch.setattr(kalman, name, 1e-14)
+def test_the_likelihood_is_a_multivariate_normals(reversion):
     grid = (np.arange(1000) + 0.5) / 1000
     low, high = np.minimum.outer(grid, grid), np.maximum.outer(grid, grid)
     pull = reversion or 1e-9
     rates = 0.4**2 * np.exp(-pull * (low + high))
     rates += 0.3**2 * np.exp(-pull * (high + low)) * np.expm1(2 * pull * low) / (2 * pull)
-    series = [np.array(at) for at in ([0, 0.3], [0, 0.1, 0.1, 0.45, 1], [0.2], [0, 0.5, 0.7])]
+    series = [np.array(ages) for ages in ([0, 0.3], [0, 0.1, 0.1, 0.45, 1], [0.2], [0, 0.5, 0.7])]
     rng, values, expected = np.random.default_rng(1), [], 0
     for ages in series:
         summed = (grid < ages[:, None]) / 1000
@@ -39,30 +42,35 @@ def test_the_likelihood_is_a_multivariate_normals(monkeypatch, reversion):
         values.append(np.atleast_1d(joint.rvs(random_state=rng)))
         expected += joint.logpdf(values[-1])
     first = np.concatenate([np.arange(len(ages)) == 0 for ages in series])
-    filtered = law(**({"reversion": reversion} if reversion else {}))
-    found = run(
-        lambda xp, given: kalman.Adaptive(xp, given),  # a kernel of its own, with no surprises
-        filtered.given,
-        [first, np.concatenate(series), np.concatenate(values)],
-    )
+    elapsed = np.concatenate([np.diff(ages, prepend=0) for ages in series])
+    rows = Observation(first, elapsed, np.concatenate(values), np.ones(len(first)))
+    found = run(process_with(**({"reversion": reversion} if reversion else {})), rows)
     assert found.total.item() == pytest.approx(expected, abs=2e-3)
 
 
-def test_simulated_readings_follow_the_density():
-    bent = law(feedback=2.0, ageing=0.5)
-    state = bent.ahead(bent.start(), bent.clock(0.4))
-    many = kalman.State(*(np.full(400_000, part) for part in state))
-    drawn = bent.next_reading(many, 1.0, 0.4, np.random.default_rng(1))
+@pytest.mark.parametrize(
+    "faults", [{}, {"onset_scale": 0.5, "onset_shape": 1.0, "pf_interval": 0.3, "pf_spread": 0.5}]
+)
+def test_simulated_readings_follow_the_density(faults):
+    bent, row = (
+        process_with(Constants(), feedback=2.0, ageing=0.5, **faults),
+        Observation(1.0, 0.4, 0),
+    )
+    state = bent.predict(bent.start(), row)
+    many = mapped(lambda number: np.full(400_000, number), state)
+    drawn = bent.draw_reading(many, row, np.random.default_rng(1))
+
+    def density(reading):
+        return np.exp(bent.update(state, row._replace(reading=reading)).log_density.item())
+
     for point in (-1, 0.1, 0.3, 2, np.inf):
-        share = integrate.quad(
-            lambda reading: np.exp(bent.after(state, 1.0, 0.4, reading)[1].item()), -np.inf, point
-        )[0]
+        share = integrate.quad(density, -np.inf, point)[0]
         assert (drawn < point).mean() == pytest.approx(share, abs=0.003)
 
 
 @given(st.floats(-4, 8), st.floats(0.1, 30), st.floats(-3, 5))
 def test_wear_and_level_are_one_to_one(feedback, bend, level):
-    bent = law(feedback=feedback, bend=bend)
+    bent = process_with(feedback=feedback, bend=bend).wear
     worn, slope = bent.wear_at(level)
     back, stretch = bent.level_at(worn, 0.0)
     assert back == pytest.approx(level, abs=1e-5)
@@ -71,12 +79,16 @@ def test_wear_and_level_are_one_to_one(feedback, bend, level):
 
 
 def future(known, rate):
-    return Future(known, 0.5, np.array([0.4]), np.array([rate]), *np.zeros((3, 1)), 1.0)
+    state = Gaussian(0.4, rate)
+    review = Review(Filtered(0.5, known.wear.clock(0.5), state), state, anomaly=np.zeros(1))
+    return WearForecast(known, review, 1.0, 0.0, lambda _: np.random.default_rng(1))
 
 
 def test_a_wiener_process_gives_the_inverse_gaussian():
     waits = np.array([0.2, 0.4, 0.6, 1, 2])
-    found = future(law(drift=1e-6, wander=0.3), 1.0).reliability(waits[:, None])
+    found = future(process_with(rate_volatility=1e-6, diffusion=0.3), 1.0).reliability(
+        waits[:, None]
+    )
     np.testing.assert_allclose(found[:, 0], stats.invgauss(0.15, scale=4).sf(waits), atol=0.003)
 
 
@@ -84,30 +96,38 @@ def test_a_wiener_process_gives_the_inverse_gaussian():
     ("rate", "changes", "tolerance"),
     [
         (1.0, {}, 0.03),
-        (0.1, {"drift": 0.6, "wander": 0.25}, 0.03),
-        (1.2, {"feedback": 2.0, "ageing": 1.0, "wander": 0.03}, 0.03),
-        (0.7, {"reversion": 6.0, "drift": 0.8, "wander": 0.03}, 0.03),
+        (0.1, {"rate_volatility": 0.6, "diffusion": 0.25}, 0.03),
+        (1.2, {"feedback": 2.0, "ageing": 1.0, "diffusion": 0.03}, 0.03),
+        (0.7, {"reversion": 6.0, "rate_volatility": 0.8, "diffusion": 0.03}, 0.03),
         # Far out, where the rate has had time to turn more than once, the formula is rougher.
-        (0.3, {"drift": 0.5, "ageing": 4.0}, 0.06),
+        (0.3, {"rate_volatility": 0.5, "ageing": 4.0}, 0.06),
     ],
 )
 def test_first_passage_agrees_with_simulated_paths(rate, changes, tolerance):
     given, rng, paths = USUAL | changes, np.random.default_rng(1), 4000
     waits, ageing = np.linspace(0, 1.2, 601), given["ageing"] or 1e-9
-    limit = law(**changes).wear_at(1.0)[0]
+    limit = process_with(**changes).wear.wear_at(1.0)[0]
     worn, rates, sound = np.full(paths, 0.4), np.full(paths, rate), [np.ones(paths, bool)]
     for step in np.diff(np.expm1(ageing * (0.5 + waits)) / np.expm1(ageing)):
         kicks = np.sqrt(step) * rng.standard_normal((2, paths))
-        worn = worn + rates * step + given["wander"] * kicks[0]
-        rates = rates + given.get("reversion", 0) * (1 - rates) * step + given["drift"] * kicks[1]
+        worn = worn + rates * step + given["diffusion"] * kicks[0]
+        rates = (
+            rates
+            + given.get("reversion", 0) * (1 - rates) * step
+            + given["rate_volatility"] * kicks[1]
+        )
         sound.append(sound[-1] & (worn < limit))
-    found = future(law(**changes), rate).reliability(waits[1:, None])[:, 0]
+    found = future(process_with(**changes), rate).reliability(waits[1:, None])[:, 0]
     np.testing.assert_allclose(found, np.mean(sound[1:], axis=1), atol=tolerance)
 
 
 @given(st.floats(-2, 3), st.floats(0.01, 1), st.floats(0.01, 3), st.floats(0, 20), st.floats(0, 9))
-def test_reliability_starts_at_one_and_never_rises(rate, wander, drift, reversion, ageing):
-    known = law(wander=wander, drift=drift, reversion=reversion, ageing=ageing)
+def test_reliability_starts_at_one_and_never_rises(
+    rate, diffusion, rate_volatility, reversion, ageing
+):
+    known = process_with(
+        diffusion=diffusion, rate_volatility=rate_volatility, reversion=reversion, ageing=ageing
+    )
     curve = future(known, rate).reliability(np.geomspace(1e-9, 1e3, 300)[:, None])
     assert curve[0] == pytest.approx(1, abs=1e-6)
     assert (np.diff(curve[:, 0]) <= 1e-12).all()

@@ -49,7 +49,7 @@ def test_a_known_curve_is_followed(trend, path, limit, end):
 
 def test_a_fleet_of_lines_finds_its_spread(lines):
     fit = bd.fit_symptom(lines, limit=10, trend="linear", seed=1)
-    for name, truth in (("noise", 0.1), ("pace", 9), ("pace_spread", 1.8)):
+    for name, truth in (("noise", 0.1), ("wear_rate", 9), ("wear_rate_spread", 1.8)):
         low, high = fit[name].interval(0.99)
         assert low < truth < high < 3 * truth
 

@@ -96,10 +96,10 @@ def test_the_backtest_scores_each_method():
 
 @pytest.mark.slow
 def test_the_higher_of_two_peaks_is_found_without_nuts(data):
-    """Rests make these batteries jump, which a lower peak takes for wander."""
+    """Rests make these batteries jump, which a lower peak takes for diffusion."""
     cells = pd.read_csv(data / "symptom/nasa_battery_capacity.csv").query("unit != 'B0006'")
     cells = cells[cells.groupby("unit").cumcount() % 2 == 0]
-    one, other = (bd.fit_symptom(cells, limit=1.5, seed=seed)["drift"] for seed in (1, 3))
+    one, other = (bd.fit_symptom(cells, limit=1.5, seed=seed)["rate_volatility"] for seed in (1, 3))
     assert one.median == pytest.approx(other.median, rel=0.1)
 
 

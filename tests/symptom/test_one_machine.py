@@ -47,20 +47,20 @@ def test_growth_faster_than_any_exponential_is_foreseen():
 
 
 @pytest.mark.parametrize(("row", "value"), [(0, 12), (1, -3), (12, 9), (12, 3400), (18, 0)])
-def test_one_wild_reading_does_not_wreck_the_forecast(line, line_fit, row, value):
-    wild = fit(line["time"], line["value"].mask(line.index == row, value), limit=8)
-    assert wait(wild) == pytest.approx(wait(line_fit), rel=0.2)
-    assert any("out of line" in said for said in wild.warnings)
+def test_one_outlier_does_not_wreck_the_forecast(line, line_fit, row, value):
+    outlier = fit(line["time"], line["value"].mask(line.index == row, value), limit=8)
+    assert wait(outlier) == pytest.approx(wait(line_fit), rel=0.2)
+    assert any("out of line" in said for said in outlier.warnings)
 
 
-def test_a_wild_last_reading_asks_for_another(line, line_fit):
-    wild = fit(line["time"], line["value"].mask(line.index == 19, 30), limit=8)
-    assert wait(wild) == 0
+def test_an_outlier_at_the_last_reading_asks_for_another(line, line_fit):
+    outlier = fit(line["time"], line["value"].mask(line.index == 19, 30), limit=8)
+    assert wait(outlier) == 0
     steady = fit(line["time"], line["value"].mask(line.index == 19, 30), limit=8, onset=False)
     assert steady.remaining_life().median == pytest.approx(
         line_fit.remaining_life().median, rel=0.3
     )
-    assert "read it again" in wild.warnings[0]
+    assert "read it again" in outlier.warnings[0]
 
 
 def test_wear_in_steps_is_not_taken_for_no_wear():
@@ -177,7 +177,13 @@ def test_bad_input_is_named(text, options, message):
 
 
 def test_a_stated_prior_does_not_depend_on_the_readings(line):
-    prior = {"baseline": 1, "swing": 4, "span": 20, "resolution": 0, "noise": (0.05, 0.2)}
+    prior = {
+        "baseline": 1,
+        "signal_range": 4,
+        "time_scale": 20,
+        "resolution": 0,
+        "noise": (0.05, 0.2),
+    }
     one, other = (
         fit(line["time"][:6], factor * line["value"][:6], limit=8, prior=prior).model
         for factor in (1, 1.5)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from bayesdiag.decisions.forecast import Forecaster
 from bayesdiag.errors import DataError
-from bayesdiag.models.symptom.cleaning import Cleaned
-from bayesdiag.models.symptom.onset import Lifetimes
-from bayesdiag.models.symptom.spec import Options
+from bayesdiag.models.symptom.readings.cleaning import Cleaned
+from bayesdiag.models.symptom.spec import Lifetimes, Options
+from bayesdiag.notices import Notice
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
 from bayesdiag.text import figure
@@ -48,7 +48,7 @@ def aged(series: Cleaned, lives: Forecaster | None, age: object) -> Cleaned:
         born = first
     elif clock.origin is None:
         born = 0.0
-        source = source.noting(f"The times are taken as ages, so the machine's is {figure(last)}.")
+        source = source.noting(Notice("times_are_ages", age=last))
     else:
         raise DataError("Dates do not tell the machine's age. Give age=, at its last reading.")
     if born > first + 1e-9 * (last - first):

@@ -11,14 +11,16 @@ import pandas as pd
 from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
 from bayesdiag.errors import DataError, probability
 from bayesdiag.models.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.request import Level, Request
 from bayesdiag.models.symptom.scales import Scales, steadied
-from bayesdiag.models.symptom.series import Series
 from bayesdiag.models.symptom.spec import Earlier, SymptomSpec
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.reading.options import Reading, Records
 
+CUTS = 0.4, 0.6, 0.8
 LEAST_READINGS = 4
 MOST_FLEET_FITS = 10  # a larger fleet is left out a tenth at a time
 
@@ -28,7 +30,7 @@ def backtest(
     *,
     limit: Level,
     reliability: float = 0.95,
-    cuts: Sequence[float] = (0.4, 0.6, 0.8),
+    cuts: Sequence[float] = CUTS,
     ages: Sequence[float] | None = None,
     trend: str = "adaptive",
     onset: bool = True,
@@ -47,7 +49,7 @@ def backtest(
 
     The cuts are at these `ages` from each record's first reading, or else at the shares of its
     life in `cuts`. Prefer ages: a share of the life uses the future, so that on lives that end by
-    chance even the true law seems late.
+    chance even the true distribution seems late.
 
     There is one row for each method: "alone", "with fleet" (the other records as the prior) and
     the paper's. `late` is the share of its waits that ended after the limit was reached, and
@@ -57,27 +59,17 @@ def backtest(
     Warnings about the readings are logged, and kept in the table's `attrs["warnings"]`.
     """
     probability("reliability", reliability)
-    request = Request.of(
-        limit=limit,
-        trend=trend,
-        onset=onset,
-        direction=direction,
-        overhauls=overhauls,
-        flagged=flagged,
-        time=time,
-        value=value,
-        unit=unit,
-        point=point,
-        seed=seed,
-        **reading,
-    )
-    readings, options, source = request.cleaned(records)
+    readings, options, source = Request.among(locals()).cleaned(records)
+    if ages is not None and not np.array_equal(cuts, CUTS):
+        source = source.warning(
+            Notice("keyword_without_effect", keyword="cuts", reason="ages= gives the cuts")
+        )
     series, clock, limit = Series(readings), source.clock, options.limit
     scales = SymptomSpec.of(series, options, dated=True).scales
     folds = (np.cumsum(series.first) - 1) % MOST_FLEET_FITS
     check = probability if ages is None else clock.length
     cuts = [
-        check("Each cut", at) for at in np.ravel(np.array(cuts if ages is None else ages, object))
+        check("Each cut", cut) for cut in np.ravel(np.array(cuts if ages is None else ages, object))
     ]
     cases = list(_cases(series, scales, limit, cuts, shares=ages is None))
     if not cases:
@@ -119,7 +111,7 @@ def time_at_limit(times: Array, values: Array, scales: Scales, limit: float) -> 
     excess = scales.sign * (values - limit)
     # One reading that stands alone far beyond the limit is not the end of a life.
     near = scales.sign * (steadied(times, values) - limit)
-    if not (past := int(np.argmax((excess >= 0) & (near > -scales.swing / 5)))):
+    if not (past := int(np.argmax((excess >= 0) & (near > -scales.signal_range / 5)))):
         return None
     return float(np.interp(0, excess[past - 1 : past + 1], times[past - 1 : past + 1]))
 

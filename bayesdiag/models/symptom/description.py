@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bayesdiag.models.symptom.fit import SymptomFit
-from bayesdiag.models.symptom.priors import PARAMETERS
+from bayesdiag.models.symptom.model import PARAMETERS
 from bayesdiag.models.symptom.spec import SymptomSpec
 from bayesdiag.results.description import Description, Duration
 from bayesdiag.results.facade import core_of
@@ -19,23 +19,22 @@ def describe(fit: SymptomFit) -> Description:
     elif not posterior.has_unit:
         title += f", {counted(len(fit.units), 'unit')}"
     priors = [
-        f"Scales: a span is {amount(scales.span, posterior.clock.unit)}, the baseline "
-        f"{figure(scales.baseline)} and the swing {figure(scales.swing)}."
+        f"Scales: the time scale is {amount(scales.time_scale, posterior.clock.unit)}, the "
+        f"baseline {figure(scales.baseline)} and the signal range {figure(scales.signal_range)}."
     ]
     if earlier := spec.options.earlier:
         priors.append(f"The earlier fit's posterior, from {counted(earlier.spells, 'record')}.")
     else:
-        priors += [f"{at.name}, {PARAMETERS[at.name].meaning}: {at}." for at in spec.priors]
-    if onset := spec.onset:
-        priors.append(
-            f"pf_interval, the time from a fault's onset to the limit: {onset.pf_interval}."
-        )
-        priors.append(
-            f"Lives like those fitted, whose median is {figure(onset.lifetimes.median)}."
-            if onset.lifetimes
-            else f"A fault's hazard is {onset.hazard:g} / ({onset.head_start:g} span + the time "
-            "since the first reading), and less once wear is plain."
-        )
+        priors += [f"{own.name}, {PARAMETERS[own.name].meaning}: {own}." for own in spec.priors]
+    if spec.pf_interval:
+        lifetimes, known = spec.options.lifetimes, spec.options.constants
+        priors += [
+            f"pf_interval, the time from a fault's onset to the limit: {spec.pf_interval}.",
+            f"Lives like those fitted, whose median is {figure(lifetimes.median)}."
+            if lifetimes
+            else f"A fault's hazard is {known.lone_onset_shape:g} / ({known.lone_onset_scale:g} "
+            "time scales + the time since the first reading), and less once wear is plain.",
+        ]
     one = posterior.has_unit
     return Description(title, priors, list(_assumptions(spec)), each_unit=not one, leads=one)
 
@@ -46,7 +45,7 @@ def findings(fit: SymptomFit) -> Iterator[Duration]:
 
 def _assumptions(spec: SymptomSpec) -> Iterator[str]:
     yield "The limit is reached when the true level first gets there, reading noise left out."
-    if spec.onset or spec.learns_faults:
+    if spec.pf_interval or spec.learns_faults:
         yield "The duty stays as it was. A fault may begin at any time, and then grows."
         yield (
             "Every failure shows in these readings first, for one P-F interval. Failures that "
@@ -55,14 +54,14 @@ def _assumptions(spec: SymptomSpec) -> Iterator[str]:
     else:
         yield "The duty stays as it was, and no fault starts that the readings do not yet show."
     if spec.fleet:
-        yield "Units, and the spells between overhauls, wear alike but for start and pace."
+        yield "Units, and the spells between overhauls, wear alike but for start and wear rate."
         yield (
             "Times are ages on a clock that the fleet shares."
             if spec.age_clock
             else "Each unit's age counts from its first reading."
         )
-    if spec.widening:
+    if spec.inflation:
         yield (
-            "On the fleet's own records the model alone was late too often, so the pace ahead "
-            f"is given a further log sd of {spec.widening:g}."
+            "On the fleet's own records the model alone was late too often, so forecasts are "
+            f"inflated: the speed of growth ahead has a further log sd of {spec.inflation:g}."
         )

@@ -1,9 +1,5 @@
 """The likelihood of series of readings, and an earlier fit's posterior as a prior."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -11,118 +7,94 @@ from pymc.logprob.transforms import Transform
 
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.recursion import in_step
-from bayesdiag.inference.recursion_op import recursion_logp
-from bayesdiag.models.symptom.fault import filter_of
-from bayesdiag.models.symptom.priors import from_scores, to_scores, unit_free
-from bayesdiag.models.symptom.scales import Scales
+from bayesdiag.inference.recursion_op import as_vector, recursion_logp
+from bayesdiag.inference.trees import mapped, rebuilt, taken
+from bayesdiag.models.symptom.process.filter import Observation, WearProcess
+from bayesdiag.models.symptom.scales import Scales, standardised, unstandardised
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.priors.prior import Prior
 
 
-@dataclass(frozen=True)
-class Readings:
-    first: Array  # 1 where a spell begins
-    age: Array  # in spans
-    value: Array
-    # If a fault may begin: each row's step and hazard, and `Onset.unit_free`.
-    hazards: tuple[Array, ...]
-    fault: dict[str, float]
-
-
 def SymptomSeries(
-    name: str, parameters: Mapping[str, Tensor], scales: Scales, seen: Readings, dims: str
+    name: str, process: WearProcess, scales: Scales, rows: Observation, dims: str
 ) -> Tensor:
-    """Each reading has the Kalman filter's forecast of it from those before.
+    """Each reading has the filter's forecast of it from those before.
 
-    Simulation gives new machines, read at the same ages.
+    The rows' readings are in the records' unit. Simulation gives new machines, read at these ages.
     """
-    given = unit_free(parameters, scales) | seen.fault
-    names = tuple(given)
+    vector, structure = as_vector(process)
 
-    def logp(values: Tensor, vector: Tensor, age: Tensor) -> Tensor:
-        columns = seen.first, age, scales.level(values), *seen.hazards
-        total = recursion_logp(filter_of, names, vector, *columns)
-        return total - values.size * pt.log(scales.swing)
+    def logp(values: Tensor, vector: Tensor, elapsed: Tensor) -> Tensor:
+        unit_free = rows._replace(elapsed=elapsed, reading=scales.level(values))
+        return recursion_logp(vector, structure, unit_free) - values.size * pt.log(
+            scales.signal_range
+        )
 
-    def random(vector: Array, age: Array, rng: np.random.Generator, size: object) -> Array:
-        process, levels = filter_of(np, dict(zip(names, vector, strict=True))), np.empty(len(age))
-        state: Sequence[Array] = [np.full(int(seen.first.sum()), part) for part in process.start()]
-        for rows in in_step(seen.first):
-            state = [part[: len(rows)] for part in state]
-            first, when, *rest = (column[rows] for column in (seen.first, age, *seen.hazards))
-            levels[rows] = process.simulated(state, first, when, *rest, rng=rng)
-            state, _ = process.step(state, first, when, levels[rows], *rest)
+    def random(vector: Array, _: Array, rng: np.random.Generator, size: object) -> Array:
+        drawn, levels = rebuilt(structure, iter(vector)), np.empty(len(rows.first))
+        state = mapped(lambda number: np.full(int(rows.first.sum()), number), drawn.start())
+        for places in in_step(rows.first):
+            row = taken(rows, places)
+            state = drawn.predict(taken(state, slice(len(places))), row)
+            levels[places] = drawn.draw_reading(state, row, rng)
+            state = drawn.update(state, row._replace(reading=levels[places])).state
         return scales.value(levels)
 
-    pm.modelcontext(None).add_coord(dims, length=seen.age.shape[0])
+    pm.modelcontext(None).add_coord(dims, length=rows.elapsed.shape[0])
     return pm.CustomDist(
         name,
-        pt.stack(list(given.values())),
-        seen.age,
+        vector,
+        rows.elapsed,
         logp=logp,
         random=random,
         signature="(p),(n)->(n)",
-        observed=seen.value,
+        observed=rows.reading,
         dims=dims,
         class_name="SymptomSeries",
     )
 
 
-@dataclass(frozen=True)
-class Whitened:
-    """A Student-t mixture, with what a graph should not have to work out."""
-
-    mixture: Mixture
-    log_heights: Array
-    whiteners: Array
-
-    @classmethod
-    def of(cls, mixture: Mixture) -> Self:
-        return cls(mixture, mixture.log_heights, np.linalg.inv(mixture.roots))
-
-
-class _Scored(Transform):
+class _Standardised(Transform):
     name, ndim_supp = "scaled", 1
 
     def __init__(self, priors: tuple[Prior, ...]) -> None:
         self.priors = priors
 
     def forward(self, value: Tensor, *_: Tensor) -> Tensor:
-        return pt.stack(
-            to_scores(
-                {at.name: value[place] for place, at in enumerate(self.priors)}, self.priors, pt
-            )
-        )
+        named = {prior.name: value[place] for place, prior in enumerate(self.priors)}
+        return pt.stack(standardised(named, self.priors, pt))
 
     def backward(self, value: Tensor, *_: Tensor) -> Tensor:
-        return pt.stack(list(from_scores(value, self.priors, pt).values()))
+        return pt.stack(list(unstandardised(value, self.priors, pt).values()))
 
     def log_jac_det(self, value: Tensor, *_: Tensor) -> Tensor:
-        return pt.add(
-            *(at.scoring.log_slope(value[place], pt) for place, at in enumerate(self.priors))
-        )
+        each = enumerate(self.priors)
+        return pt.add(*(prior.scoring.log_slope(value[place], pt) for place, prior in each))
 
 
-def EarlierFit(name: str, earlier: Whitened, priors: tuple[Prior, ...], dims: str) -> Tensor:
-    """The parameters' scores are a Student-t mixture, which was fitted to the earlier draws."""
-    mixture, scored, count = earlier.mixture, _Scored(priors), len(priors)
+def EarlierFit(
+    name: str, mixture: Mixture, priors: tuple[Prior, ...], dims: str
+) -> dict[str, Tensor]:
+    """The standardised parameters are a Student-t mixture, fitted to the earlier draws."""
+    transform, count, freedom = _Standardised(priors), len(priors), mixture.freedom
+    whiteners = np.linalg.inv(mixture.roots)
 
     def logp(values: Tensor, log_heights: Tensor) -> Tensor:
-        scores = scored.forward(values)
-        distances = ((earlier.whiteners * (scores - mixture.centres)[:, None]).sum(-1) ** 2).sum(-1)
-        by_part = log_heights - (mixture.freedom + count) / 2 * pt.log1p(
-            distances / mixture.freedom
-        )
-        return pt.log(pt.exp(by_part).sum()) - scored.log_jac_det(scores)
+        point = transform.forward(values)
+        distances = ((whiteners * (point - mixture.centres)[:, None]).sum(-1) ** 2).sum(-1)
+        by_part = log_heights - (freedom + count) / 2 * pt.log1p(distances / freedom)
+        return pt.log(pt.exp(by_part).sum()) - transform.log_jac_det(point)
 
-    return pm.CustomDist(
+    pm.modelcontext(None).add_coord(dims, [prior.name for prior in priors])
+    joint = pm.CustomDist(
         name,
-        earlier.log_heights,
+        mixture.log_heights,
         logp=logp,
-        random=lambda _, rng, size: list(from_scores(mixture.draw(1, rng)[0], priors).values()),
-        support_point=lambda *_: scored.backward(pt.as_tensor(mixture.centres)[0]),
+        random=lambda _, rng, size: [*unstandardised(mixture.draw(1, rng)[0], priors).values()],
+        support_point=lambda *_: transform.backward(pt.as_tensor(mixture.centres)[0]),
         signature=f"(k)->({count})",
-        default_transform=scored,
+        default_transform=transform,
         dims=dims,
         class_name="EarlierFit",
     )
+    return {prior.name: pm.Deterministic(prior.name, joint[n]) for n, prior in enumerate(priors)}

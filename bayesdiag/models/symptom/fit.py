@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self, Unpack
+from typing import Self, Unpack
 
 import numpy as np
 
@@ -11,21 +11,22 @@ from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
 from bayesdiag.decisions.policy.wear_fit import WearFit
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.sampling import settled_seed
-from bayesdiag.models.symptom import mixing
-from bayesdiag.models.symptom import records as rows
-from bayesdiag.models.symptom.cleaning import JOINT, as_read, cleaned
+from bayesdiag.models.sensors.fit import SensorsFit, fit_sensors
 from bayesdiag.models.symptom.monitor import SymptomMonitor
 from bayesdiag.models.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.readings import mixing
+from bayesdiag.models.symptom.readings import records as rows
+from bayesdiag.models.symptom.readings.cleaning import JOINT, as_read, cleaned
 from bayesdiag.models.symptom.request import Level, Request, one_limit
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import even_normals
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit, Fit
-from bayesdiag.text import amount, counted, percent
 
-FAR = 10  # spans; the chance of lasting so long is worth telling
+FAR = 10  # time scales; the chance of lasting so long is worth telling
 
 
 class SymptomFit(WearFit[SymptomPosterior]):
@@ -52,15 +53,12 @@ class SymptomFit(WearFit[SymptomPosterior]):
     def forecast(self, time: object, *, noise: bool = False) -> Estimate:
         """The true level at times or dates on the machine's clock; with `noise`, a reading."""
         posterior, rng = self._core, self._core.rng("forecast")
-        moments, future, scales = (
-            posterior.moments("time", time),
-            posterior.future,
-            posterior.spec.scales,
-        )
-        wander, error = (even_normals(rng, len(future.wear)) for _ in range(2))
-        waits = posterior.asked_at(moments - posterior.now).T / scales.span
-        levels = posterior.course.levels(waits, wander)
-        levels = levels + noise * np.sqrt(future.process.noise_variance) * error
+        moments, scales = posterior.moments("time", time), posterior.spec.scales
+        diffusion, error = (even_normals(rng, len(posterior.draws)) for _ in range(2))
+        waits = posterior.asked_at(moments - posterior.now).T / scales.time_scale
+        with np.errstate(all="ignore"):
+            levels = posterior.course.levels(waits, diffusion)
+        levels = levels + noise * np.sqrt(posterior.process.noise_variance) * error
         return posterior.estimate(
             "reading" if noise else "level",
             scales.value(levels.T),
@@ -79,22 +77,19 @@ class SymptomFit(WearFit[SymptomPosterior]):
         As the `prior` of `credibility`, it is the chance of "unfit".
         """
         posterior = self._core
-        if posterior.fault is None:
+        if posterior.fault_probability is None:
             raise DataError(
                 "This fit takes wear to be under way from the start. Fit it again with the "
                 "default trend and onset."
             )
-        return posterior.estimate(FAULT_PROBABILITY, posterior.fault.begun)
+        return posterior.estimate(FAULT_PROBABILITY, posterior.fault_probability)
 
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
         """The longest wait that the machine gets through with the asked probability."""
         forecast = self._core.forecast()
         plan, far = plan_inspection(forecast, reliability), FAR * forecast.time_scale
         if np.isfinite(plan.wait) and (lasts := forecast.predictive(far)[0]) > 0.25:
-            said = (
-                f"The chance of not reaching the limit within {amount(far, forecast.clock.unit)} "
-                f"is {percent(lasts)}."
-            )
+            said = Notice("may_never_cross", time=(far, forecast.clock.unit), chance=lasts)
             return replace(plan, notes=(*plan.notes, said))
         return plan
 
@@ -120,9 +115,7 @@ class SymptomFit(WearFit[SymptomPosterior]):
             )
         if "limit" in added and added["limit"].notna().any():
             options = replace(options, limit=one_limit(new))
-        source = new.source._replace(clock=clock).noting(
-            f"Updated with {counted(len(added), 'reading')}."
-        )
+        source = new.source._replace(clock=clock).noting(Notice("updated", count=len(added)))
         source = source.warning(*mixing.stepping_back(known, added, clock))
         joined = new._replace(rows=rows.in_order(rows.joined(known, added)), source=source)
         after = SymptomPosterior.fitted(*cleaned(joined, options, overhauls))
@@ -154,7 +147,7 @@ def fit_symptom(
     method: str = "auto",
     seed: int | None = None,
     **reading: Unpack[Reading],
-) -> Any:
+) -> SymptomFit | SensorsFit:
     """Fit the wear of one machine, or of a fleet, against a limit.
 
     Records have `time`, `value` and perhaps `unit`, or a time and one column for each unit.
@@ -177,11 +170,10 @@ def fit_symptom(
     With `limit="failure"`, `value` lists several sensors of units that ran to failure, but for
     those that a `failed` or `censored` column marks as withdrawn.
     """
+    keywords = locals()
     several = np.iterable(value) and not isinstance(value, str) and limit is prior is None
     to_failure = isinstance(limit, str) and limit == "failure"
     if several or to_failure or (isinstance(prior, Fit) and core_of(prior).kind == "sensors"):
-        from bayesdiag.models.sensors.fit import fit_sensors
-
         if trend not in (None, "adaptive") or direction or point or overhauls is not None:
             raise DataError(
                 "point=, trend=, direction= and overhauls= go with one symptom and its limit."
@@ -189,25 +181,15 @@ def fit_symptom(
         if lifetime is not None or age is not None:
             raise DataError("lifetime= and age= go with one symptom and its limit.")
         named = {"time": time, "unit": unit, "failed": failed, "censored": censored}
-        return fit_sensors(records, value, limit, prior, named, method, settled_seed(seed), reading)
+        core = core_of(
+            fit_sensors(records, value, limit, prior, named, method, settled_seed(seed), reading)
+        )
+        ignored = [
+            Notice("keyword_without_effect", keyword=name, reason="it goes with one symptom")
+            for name, given in (("onset", not onset), ("flagged", flagged))
+            if given
+        ]
+        return SensorsFit(replace(core, source=core.source.warning(*ignored)))
     if failed or censored:
         raise DataError("failed= and censored= go with limit='failure'.")
-    request = Request.of(
-        limit=limit,
-        trend=trend,
-        prior=prior,
-        onset=onset,
-        lifetime=lifetime,
-        age=age,
-        direction=direction,
-        overhauls=overhauls,
-        flagged=flagged,
-        time=time,
-        value=value,
-        unit=unit,
-        point=point,
-        method=method,
-        seed=seed,
-        **reading,
-    )
-    return SymptomFit(SymptomPosterior.fitted(*request.cleaned(records)))
+    return SymptomFit(SymptomPosterior.fitted(*Request.among(keywords).cleaned(records)))

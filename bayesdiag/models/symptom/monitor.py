@@ -20,28 +20,40 @@ from bayesdiag.decisions.policy.recorded import RecordedLives
 from bayesdiag.decisions.policy.simple import Waits
 from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.errors import DataError, listed
-from bayesdiag.inference.recursion import chosen, run
-from bayesdiag.models.symptom import classic, horizons
+from bayesdiag.inference.recursion import evaluated, run
+from bayesdiag.inference.trees import flattened, rebuilt, taken
+from bayesdiag.models.symptom import classic
 from bayesdiag.models.symptom.backtest import time_at_limit
-from bayesdiag.models.symptom.cleaning import Cleaned
-from bayesdiag.models.symptom.fault import filter_of
-from bayesdiag.models.symptom.filtering import Filtering
 from bayesdiag.models.symptom.posterior import SymptomPosterior
-from bayesdiag.models.symptom.priors import from_scores, to_scores
-from bayesdiag.models.symptom.records import named
+from bayesdiag.models.symptom.process.filter import Filtered, Observation, WearProcess
+from bayesdiag.models.symptom.process.hindsight import Hindsight
+from bayesdiag.models.symptom.process.horizons import RoughWait
+from bayesdiag.models.symptom.process.simulation import Paths, Scenario
+from bayesdiag.models.symptom.readings.cleaning import Cleaned
+from bayesdiag.models.symptom.readings.records import named
+from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.request import Request
-from bayesdiag.models.symptom.series import Series
-from bayesdiag.models.symptom.simulation import simulated
-from bayesdiag.numerics import Array, Tensor
+from bayesdiag.models.symptom.scales import standardised, unstandardised
+from bayesdiag.notices import Notice
+from bayesdiag.numerics import Array
 from bayesdiag.text import figure
 
-_NODES = np.r_[np.linspace(0, 1.5, 151), np.geomspace(1.5, HORIZON, 81)[1:]]  # in usual lives
 _PAPER = ("error radius", "levelled limit", "symptom change")
 
 
 @dataclass(frozen=True)
+class SimulatedLives(LifePaths):
+    paths: Paths
+    time_scale: float
+    limit: float
+
+    def signals(self, which: Array, ages: Array, rng: np.random.Generator) -> Array:
+        return self.paths.readings(which, ages / self.time_scale, rng) / self.limit
+
+
+@dataclass(frozen=True)
 class SymptomMonitor(Monitor):
-    """A state is the last age, in spans, and then the filter's at the posterior's centre."""
+    """A state is 1 until the first reading, and then the filter's at the posterior's centre."""
 
     fleet: SymptomPosterior
     signal_name = "Reading"
@@ -67,44 +79,40 @@ class SymptomMonitor(Monitor):
         return self.fleet.spec.scales.level(self.fleet.spec.options.limit)
 
     @cached_property
-    def centre(self) -> dict[str, Tensor]:
+    def centre(self) -> WearProcess:
         spec = self.fleet.spec
-        scores = np.mean(to_scores(self.fleet.draws.values, spec.priors), axis=1)
-        given = Filtering.of(self.fleet.series, spec, from_scores(scores, spec.priors)).given
-        return {**given, "limit": self.limit, "widening": spec.widening}
+        centre = np.mean(standardised(self.fleet.draws.values, spec.priors), axis=1)
+        return spec.givens(self.fleet.series).process(unstandardised(centre, spec.priors))
 
     @cached_property
     def usual_life(self) -> float:
-        nodes, draws = np.r_[0, np.geomspace(0.01, 100, 150)], len(self.fleet.draws)
-        lives = self._lives(np.arange(0, draws, 8), nodes, self.fleet.rng("usual life"))
+        draws, rng = np.arange(0, len(self.fleet.draws), 8), self.fleet.rng("usual life")
+        lives = self._lives(draws, self._time_scale, 100, rng)
         return float(np.clip(np.median(lives.ends), lives.horizon / 1e4, lives.horizon))
 
     @property
     def longest_record(self) -> float:
-        return float(self.fleet.ages.max() * self._span)
+        return float(self.fleet.ages.max())
 
     def lives(self, draws: Array, rng: np.random.Generator) -> LifePaths:
-        return self._lives(draws, _NODES * self.usual_life / self._span, rng)
+        return self._lives(draws, self.usual_life, HORIZON, rng)
 
     def start(self, count: int) -> Array:
-        return np.outer([-1, *filter_of(np, self.centre).start()], np.ones(count))
+        return np.outer([1, *flattened(self.centre.start())[0]], np.ones(count))
 
     def after(self, state: Array, ages: Array, signals: Array) -> Array:
-        ages = ages / self._span
-        row = {"first": state[0] < 0, "age": ages, "level": signals * self.limit}
-        given = self._given(state) | row | {"step": ages - state[0].clip(0)}
-        return np.vstack([ages, run(horizons.NextReading, given, [np.ones(1)]).state])
+        before = self._filtered(state)
+        row = Observation(state[0], ages / self._time_scale - before.age, signals * self.limit)
+        after = evaluated(WearProcess.step, self.centre, before, row)[0]
+        return np.array([0 * ages, *flattened(after)[0]])
 
     def horizons(self, state: Array, risk: float) -> Horizons:
-        given = self._given(state) | {"age": state[0], "usual": self.usual_life / self._span / 30}
-
-        def wait(chance: float, steps: int) -> Array:
-            rows = [np.arange(steps) == 0, horizons.REACH / 2 * 0.5 ** np.arange(steps)]
-            found = run(horizons.Bisection, given | {"risk": chance}, rows).state[0]
-            return self._span * np.exp(found)
-
-        found = state[2] > 0.5 if "pf_interval" in given else np.zeros(state.shape[1], bool)
-        return Horizons(wait(risk, 10), wait(0.5, 8), found)
+        now, usual = self._filtered(state), self.usual_life / self._time_scale / 30
+        wait = partial(
+            RoughWait, self.centre, now, self.limit, self.fleet.spec.inflation, usual=usual
+        )
+        soon, median = wait(risk).found(10), wait(0.5).found(8)
+        return Horizons(self._time_scale * soon, self._time_scale * median, now.faulty > 0.5)
 
     def current_life(self, readings: Any, options: dict[str, Any]) -> CurrentLife:
         if readings is None:
@@ -124,14 +132,11 @@ class SymptomMonitor(Monitor):
                 f"{listed(series.present_spells, 5)}. Use plan_fleet with policy=."
             )
         own, age_clock = series.spells[-1], None if source.clock.origin else spec.age_clock
-        ages = series.ages(age_clock, self._span)[own] * self._span
+        ages = series.ages(age_clock)[own]
         signals = spec.scales.level(series.values[own]) / self.limit
         warnings = source.warnings
         if ages[-1] > self.longest_record:
-            warnings += (
-                f"This is an extrapolation: the machine's age is {figure(ages[-1])}, and the "
-                f"fleet's records end at {figure(self.longest_record)}.",
-            )
+            warnings += (Notice("older_than_fleet", age=ages[-1], oldest=self.longest_record),)
         now = float(series.times[own][-1])
         return CurrentLife(
             ages,
@@ -147,9 +152,9 @@ class SymptomMonitor(Monitor):
         return self.fleet.spec.scales.value(signals * self.limit)
 
     def recorded(self) -> LifePaths | None:
-        series, spec, ages = self.fleet.series, self.fleet.spec, self.fleet.ages * self._span
+        series, spec, ages = self.fleet.series, self.fleet.spec, self.fleet.ages
         lives = [
-            (ages[own], self.fleet.filtering.levels[own] / self.limit, end)
+            (ages[own], self.fleet.observations.reading[own] / self.limit, end)
             for own in series.spells
             if (
                 end := time_at_limit(ages[own], series.values[own], spec.scales, spec.options.limit)
@@ -168,15 +173,37 @@ class SymptomMonitor(Monitor):
         }
 
     @property
-    def _span(self) -> float:
-        return self.fleet.spec.scales.span
+    def _time_scale(self) -> float:
+        return self.fleet.spec.scales.time_scale
 
-    def _given(self, state: Array) -> dict[str, Tensor]:
-        return self.centre | dict(zip(horizons.STATE, state[1:], strict=False))
+    def _filtered(self, state: Array) -> Filtered:
+        return rebuilt(flattened(self.centre.start())[1], iter(state[1:]))
 
-    def _lives(self, draws: Array, nodes: Array, rng: np.random.Generator) -> LifePaths:
-        given = chosen(self.fleet.filtering.given, draws)
-        return simulated(given, nodes, self.limit, self._span, self.fleet.spec.widening, rng)
+    @cached_property
+    def _jump_rates(self) -> tuple[float, float]:
+        """Without a fault and with one, as the fleet's records show them."""
+        rows = self.fleet.observations
+        seen = run(Hindsight(self.centre), rows, keep=True).results
+        faulty = float(rows.elapsed @ seen.faulty[:, 0])
+        exposures = np.array([rows.elapsed.sum() - faulty, faulty]) + rows.elapsed.mean() + 1e-300
+        wear, fault = np.sum([seen.wear_jump > 0.5, seen.fault_jump > 0.5], axis=(1, 2)) / exposures
+        return wear, fault
+
+    def _lives(
+        self, draws: Array, life: float, lives: float, rng: np.random.Generator
+    ) -> LifePaths:
+        """Followed for so many `lives` of about this length."""
+        spec, scale = self.fleet.spec, self._time_scale
+        inflation = spec.inflation, spec.options.constants.inflation_memory
+        scenario = Scenario(self.limit, life / scale, *self._jump_rates, *inflation)
+        with np.errstate(all="ignore"):
+            paths = Paths.simulated(
+                taken(self.fleet.process, draws), scenario, lives * life / scale, rng
+            )
+        ends = paths.ends * scale
+        return SimulatedLives(
+            ends, np.zeros(len(ends), int), lives * life, paths, scale, self.limit
+        )
 
 
 def _classic_wait(method: str, ages: Array, signals: Array) -> float | None:

@@ -37,23 +37,24 @@ def forecast(
     posterior = core_of(fit)
     series, rows, now = posterior.series, posterior.rows, posterior.now
     own = (fit.records["unit"] == fit.records["unit"].iat[rows.start]).to_numpy()
-    plan, span = fit.next_inspection(reliability), posterior.spec.scales.span
-    reach = min(1.15 * fit.remaining_life().interval(0.6)[1], 3 * span)
-    reach = max(reach, 1.1 * plan.wait if plan.wait < 10 * span else 0, span / 10)
+    plan, scale = fit.next_inspection(reliability), posterior.spec.scales.time_scale
+    reach = min(1.15 * fit.remaining_life().interval(0.6)[1], 3 * scale)
+    reach = max(reach, 1.1 * plan.wait if plan.wait < 10 * scale else 0, scale / 10)
     times = now + np.linspace(0, reach, 120)
     levels = fit.forecast(times)
 
     size = 4 if own.sum() < 150 else 2
     ax.plot(series.times[own], series.values[own], "o", color=RECORDS, ms=size, label="Readings")
-    if (odd := posterior.surprises > 0.5).any():
+    if (odd := posterior.anomalies > 0.5).any():
         ringed = series.times[rows][odd], series.values[rows][odd]
         ax.plot(*ringed, "o", mec=ALARM, mfc="none", ms=9, label="Out of line")
     for place, time in enumerate(series.times[own & fit.records["overhaul"].to_numpy(bool)]):
         ax.axvline(time, color="#999999", linestyle=":", label=None if place else "Overhaul")
-    if (fault := posterior.fault) and fault.begun.mean() > 0.5 and fault.faulty.mean() > 0.2:
-        ago = posterior.ages[rows][-1] - np.average(fault.onset, weights=fault.faulty)
+    state, probability = posterior.wear.review.state, posterior.fault_probability
+    if probability is not None and probability.mean() > 0.5 and state.faulty.mean() > 0.2:
+        ago = np.average(state.age - state.onset_age, weights=state.faulty)
         label = "Likely onset of a fault"
-        ax.axvline(now - ago * span, color=ALARM, linestyle="-.", linewidth=1, label=label)
+        ax.axvline(now - ago * scale, color=ALARM, linestyle="-.", linewidth=1, label=label)
     band(ax, times, levels, "Forecast, with 50% and 90% bands")
     ax.fill_between(times, *levels.interval(0.5), color=POSTERIOR, alpha=0.2, linewidth=0)
     _limit(fit, ax)
@@ -67,8 +68,10 @@ def forecast(
             label = f"Classic: {method.split(',')[0]}" + (
                 ", never" if np.isinf(wait) else ", later" * later
             )
-            at = now + min(wait, reach)
-            ax.plot(at, fit.limit, ">" if later else marker, color=CLASSIC, label=label, zorder=4)
+            due_time = now + min(wait, reach)
+            ax.plot(
+                due_time, fit.limit, ">" if later else marker, color=CLASSIC, label=label, zorder=4
+            )
 
     # The fan may run off to any height once it is past the limit.
     shown = np.r_[series.values[own], fit.limit, np.ravel(levels.interval())[:: len(times)]]
@@ -130,9 +133,9 @@ def reliability(fit: SymptomFit, ax: Axes) -> None:
 
 
 def _waits(fits: list[SymptomFit]) -> Array:
-    span = core_of(fits[0]).spec.scales.span
+    scale = core_of(fits[0]).spec.scales.time_scale
     return np.linspace(
-        0, min(max(core_of(at).forecast().wait(0.1) for at in fits), 5 * span) or span, 120
+        0, min(max(core_of(fit).forecast().wait(0.1) for fit in fits), 5 * scale) or scale, 120
     )
 
 

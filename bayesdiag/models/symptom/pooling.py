@@ -11,21 +11,23 @@ import pandas as pd
 from bayesdiag.errors import DataError
 from bayesdiag.inference.sampling import seed_for
 from bayesdiag.models.symptom import checks
-from bayesdiag.models.symptom.cleaning import Cleaned
+from bayesdiag.models.symptom.model import OF_FAULTS, symptom_priors
 from bayesdiag.models.symptom.posterior import SymptomPosterior
-from bayesdiag.models.symptom.priors import OF_FAULTS, symptom_priors
+from bayesdiag.models.symptom.readings.cleaning import Cleaned
 from bayesdiag.models.symptom.scales import steadied
-from bayesdiag.models.symptom.spec import FEW_UNITS, SIGNS, Earlier, Options
+from bayesdiag.models.symptom.spec import SIGNS, Earlier, Options
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.priors.statements import statements
 from bayesdiag.results.posterior import Source
 
+FEW_UNITS = 5  # fewer series are not pooled
 MOST_SURVEYED = 2000  # series that are cleaned before the fleet's fit, and so not in a worker
 MOST_READINGS = 3000  # in the fleet's fit, of the series that rose and again of those that did not
 MOST_EACH = 50  # readings of one series
 # Dates do not tell ages, so on a dated route faults begin at a nearly steady rate.
 AGELESS = {"onset_shape": (0.9, 1.1)}
-# The least widening. Nobody has said that a route's machines wear alike, and few of them have shown
+# The least inflation. Nobody has said that a route's machines wear alike, and few have shown
 # how their wear ends. With this, steady wear gets about the wait that it would get alone.
 UNVOUCHED = 0.55
 RISEN = 0.25  # of the way to the limit
@@ -60,19 +62,21 @@ class RouteFleet:
         own = replace(
             scales,
             baseline=start + (scales.baseline - origin) * stretch,
-            swing=scales.swing * abs(stretch),
+            signal_range=scales.signal_range * abs(stretch),
             resolution=scales.resolution * abs(stretch),
             sign=scales.sign * int(np.sign(stretch)),
         )
         priors = (
             earlier.priors
             if own == scales
-            else symptom_priors(options.trend, True, own, options.stated, options.onset)
+            else symptom_priors(
+                options.trend, own, options.stated, fleet=True, faults=options.onset
+            )
         )
-        shift = [noisier / at.scoring.width * (at.name == "noise") for at in priors]
+        shift = [noisier / prior.scoring.width * (prior.name == "noise") for prior in priors]
         posterior = replace(earlier.posterior, centres=earlier.posterior.centres + shift)
-        widening = max(earlier.widening, UNVOUCHED)
-        return replace(earlier, scales=own, priors=priors, posterior=posterior, widening=widening)
+        inflation = max(earlier.inflation, UNVOUCHED)
+        return replace(earlier, scales=own, priors=priors, posterior=posterior, inflation=inflation)
 
 
 class Learnt(NamedTuple):
@@ -93,10 +97,10 @@ def surveyed(route: Sequence[Options], seed: int) -> list[int]:
     ):
         return []
     chosen, seen = list[int](), Counter[Limit]()
-    for at in np.random.default_rng(seed_for(seed, "survey")).permutation(len(route)).tolist():
-        seen[kind := _kind(route[at])] += 1
+    for place in np.random.default_rng(seed_for(seed, "survey")).permutation(len(route)).tolist():
+        seen[kind := _kind(route[place])] += 1
         if len(chosen) < MOST_SURVEYED or seen[kind] <= 2 * FEW_UNITS:
-            chosen.append(at)
+            chosen.append(place)
     return sorted(chosen)
 
 
@@ -104,28 +108,30 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
     """From the surveyed series, which stand for so many others too."""
     if not route:
         return Learnt()
-    asked, kinds = route[0].options, [_kind(at.options) for at in route]
-    firsts = pd.Series([at.readings["value"].iat[0] for at in route])
+    asked, kinds = route[0].options, [_kind(series.options) for series in route]
+    firsts = pd.Series([series.readings["value"].iat[0] for series in route])
     starts = firsts.groupby(pd.Series(kinds)).transform("median").to_numpy()
     limits, signs = np.array(kinds).T
     ways = limits - starts
-    read = np.array([np.ptp(at.readings["time"].to_numpy()) > 0 for at in route])
+    read = np.array([np.ptp(series.readings["time"].to_numpy()) > 0 for series in route])
     short = np.flatnonzero(signs * ways > 0).tolist()  # of their limits
     usable = np.flatnonzero((signs * ways > 0) & read)
     if len(usable) < FEW_UNITS:
-        return _apart("there are too few to pool.")
+        return Learnt(notes=(Notice("too_few_to_pool"),))
     if len(set(kinds)) > 1 and set(asked.stated) - set(OF_FAULTS):
-        return _apart("the priors are stated in one unit for several limits.")
+        return Learnt(notes=(Notice("priors_bar_pooling"),))
 
     lead, rng = int(usable[0]), np.random.default_rng(seed)
-    risen = np.array([_rise(route[at]) / abs(ways[at]) > RISEN for at in usable.tolist()])
+    risen = np.array([_rise(route[place]) / abs(ways[place]) > RISEN for place in usable.tolist()])
     parts = []
     for group in (usable[risen], usable[~risen]):
         chosen = _sample(rng.permutation(group), route)
-        for at in chosen:
-            rows = _thinned(route[at].readings)
-            value = starts[lead] + (rows["value"] - starts[at]) * ways[lead] / ways[at]
-            parts.append(rows.assign(unit=f"{at:09}", value=value, weight=len(group) / len(chosen)))
+        for place in chosen:
+            rows = _thinned(route[place].readings)
+            value = starts[lead] + (rows["value"] - starts[place]) * ways[lead] / ways[place]
+            parts.append(
+                rows.assign(unit=f"{place:09}", value=value, weight=len(group) / len(chosen))
+            )
     clock = route[lead].source.clock
     options = replace(
         route[lead].options,
@@ -137,18 +143,15 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
     try:
         fleet = SymptomPosterior.fitted(pd.concat(parts), options, Source(clock))
     except DataError as error:
-        return _apart(f"they cannot be pooled. {error}")
+        return Learnt(notes=(Notice("cannot_pool", error=str(error)),))
 
-    noise = _noise_law([route[at] for at in short], ways[short])
+    noise = _noise_power([route[place] for place in short], ways[short])
     by_kind = dict(zip(kinds, starts.tolist(), strict=True))
     drawn = f" drawn at random from {len(route) + others:,}" * bool(others)
     sample = f", through a weighted sample of {len(parts):,}" * (len(parts) < len(usable))
     scaled = ", each scaled to its own limit" * (len(by_kind) > 1)
-    note = (
-        f"Pooled as one kind of machine: {len(usable):,} series{drawn}{scaled}{sample}. "
-        f"{risen.sum():,} of them rose over {RISEN:.0%} of the way to the limit. "
-        "model='symptom' fits each alone."
-    )
+    how = drawn + scaled + sample
+    note = Notice("pooled", series=len(usable), how=how, risen=int(risen.sum()), way=RISEN)
     return Learnt(
         RouteFleet(fleet.as_earlier, fleet.spec.options, by_kind, kinds[lead], noise),
         (note,),
@@ -157,10 +160,6 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
             *checks.of_faults(fleet.series, fleet.spec, fleet.draws),
         ),
     )
-
-
-def _apart(why: str) -> Learnt:
-    return Learnt(notes=(f"The route's series are each fitted alone, as {why}",))
 
 
 def _kind(options: Options) -> Limit:
@@ -185,15 +184,15 @@ def _thinned(readings: pd.DataFrame) -> pd.DataFrame:
 
 def _sample(shuffled: Array, route: Sequence[Cleaned]) -> Array:
     """The first that fit into the budget of readings, and enough to show how they differ."""
-    sizes = np.cumsum([min(len(route[at].readings), MOST_EACH) for at in shuffled])
+    sizes = np.cumsum([min(len(route[place].readings), MOST_EACH) for place in shuffled])
     return shuffled[: max(int(np.searchsorted(sizes, MOST_READINGS, "right")), 2 * FEW_UNITS)]
 
 
-def _noise_law(route: Sequence[Cleaned], ways: Array) -> tuple[float, float]:
+def _noise_power(route: Sequence[Cleaned], ways: Array) -> tuple[float, float]:
     """A higher level often scatters more. The power, from 0 to 1, is the route's own."""
-    values = [at.readings["value"].to_numpy() for at in route]
+    values = [series.readings["value"].to_numpy() for series in route]
     levels = np.array([*map(_level, route)]) / abs(ways)
-    steps = np.array([np.median(np.abs(np.diff(at))) if len(at) > 5 else 0 for at in values])
+    steps = np.array([np.median(np.abs(np.diff(own))) if len(own) > 5 else 0 for own in values])
     if levels.min() <= 0 or len(np.unique(levels[steps > 0])) < FEW_UNITS:
         return 0.0, 1.0
     power = np.polyfit(np.log(levels[steps > 0]), np.log((steps / abs(ways))[steps > 0]), 1)[0]

@@ -15,28 +15,28 @@ from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
+from bayesdiag.inference.recursion import last_state, run
 from bayesdiag.inference.reweighing import Brief
-from bayesdiag.models.symptom import checks, records, sampling
+from bayesdiag.inference.trees import taken
+from bayesdiag.models.symptom import checks, sampling
 from bayesdiag.models.symptom.classic_fit import ClassicFit
-from bayesdiag.models.symptom.fault import Belief
-from bayesdiag.models.symptom.fault_forecast import FaultFuture
-from bayesdiag.models.symptom.filtering import Filtering
-from bayesdiag.models.symptom.forecast import Future
-from bayesdiag.models.symptom.priors import first_level_priors
-from bayesdiag.models.symptom.series import Series
+from bayesdiag.models.symptom.inflation import least_inflation
+from bayesdiag.models.symptom.model import ALIASES, FLAT, PARAMETERS, default_prior
+from bayesdiag.models.symptom.process.filter import Observation, WearProcess
+from bayesdiag.models.symptom.process.forecast import FaultForecast, WearForecast
+from bayesdiag.models.symptom.process.hindsight import Hindsight
+from bayesdiag.models.symptom.readings import records
+from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
-from bayesdiag.models.symptom.widening import widening
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, even_normals, even_uniforms
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
-from bayesdiag.text import amount
-
-HORIZON = 1000  # spans; a crossing that is further off counts as none
-SETTLED = 8  # readings, from which the first three are taken as a machine's own baseline
 
 
 class SymptomPosterior(WearPosterior[SymptomSpec]):
     kind = "symptom"
+    aliases = ALIASES
 
     @classmethod
     def fitted(
@@ -55,7 +55,11 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             series, options, dated=source.clock.origin is not None, as_fleet=as_fleet
         )
         draws = sampling.sample(series, spec, brief=brief)
-        spec = replace(spec, widening=widening(series, spec, draws))
+        if len(spells := series.spells) > 1 and options.trend == "adaptive":
+            process, rows = spec.givens(series).process(draws.values), spec.observations(series)
+            limit, rng = spec.scales.level(options.limit), np.random.default_rng(spec.seed)
+            least = least_inflation(process, [taken(rows, own) for own in spells], limit, rng)
+            spec = replace(spec, inflation=max(spec.inflation, least))
         if not brief:
             source = source.noting(*records.described(readings))
         fitted = cls(series.records, spec, draws, source)
@@ -67,12 +71,16 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         return Series(self.records)
 
     @cached_property
-    def filtering(self) -> Filtering:
-        return Filtering.of(self.series, self.spec, self.draws.values)
+    def process(self) -> WearProcess:
+        return self.spec.givens(self.series).process(self.draws.values)
 
-    @property
+    @cached_property
+    def observations(self) -> Observation:
+        return self.spec.observations(self.series)
+
+    @cached_property
     def ages(self) -> Array:
-        return self.filtering.ages
+        return self.series.ages(self.spec.age_clock)
 
     @cached_property
     def as_earlier(self) -> Earlier:
@@ -85,13 +93,12 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     def of_unit(self, unit: str) -> Self:
         narrowed = self.narrowed(unit=unit)
         # What all units share is worked out once.
-        vars(narrowed).update(
-            series=self.series, filtering=self.filtering, shared_cautions=self.shared_cautions
-        )
+        shared = "series", "process", "observations", "shared_cautions"
+        vars(narrowed).update({name: getattr(self, name) for name in shared})
         return narrowed
 
     def rng(self, purpose: str) -> np.random.Generator:
-        """Each unit has its own luck. The first one's is that of a lone machine."""
+        """Each unit has its own random numbers. The first one's are those of a lone machine."""
         unit = self.where.get("unit", first := self.series.units[0])
         return super().rng(purpose if unit == first else f"{purpose} of {unit}")
 
@@ -115,61 +122,39 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         return float(self.series.times[self.rows][-1])
 
     @cached_property
-    def future(self) -> Future:
-        scales, widened = self.spec.scales, self.spec.widening
-        future = Future.after(
-            self.filtering.wear,
-            self.ages[self.rows],
-            self.filtering.levels[self.rows],
-            scales.level(self.spec.options.limit),
-            self.rng("present"),
-        )
-        if not widened:
-            return future
-        # The stream's name is part of what a saved fit answers.
-        return replace(
-            future, pace_factor=np.exp(widened * even_normals(self.rng("haste"), len(self.draws)))
-        )
+    def wear(self) -> WearForecast:
+        review = last_state(Hindsight(self.process), taken(self.observations, self.rows))
+        limit = self.spec.scales.level(self.spec.options.limit)
+        return WearForecast(self.process, review, limit, self.spec.inflation, self.rng)
 
     @cached_property
-    def fault(self) -> FaultFuture | None:
-        if not (process := self.filtering.faults):
-            return None
+    def fault(self) -> FaultForecast | None:
+        quantile = self.spec.pf_intervals if self.spec.pf_interval else None
+        return (
+            FaultForecast(self.wear, faults, quantile) if (faults := self.process.faults) else None
+        )
 
-        def log_healthy(ages: Array, intervals: Array) -> Array:
-            if onset := self.spec.onset:
-                return onset.log_healthy(
-                    ages, intervals, self.series.times[0], self.spec.scales.span
-                )
-            return -process.hazard_by(ages)
+    @property
+    def course(self) -> WearForecast | FaultForecast:
+        return self.fault or self.wear
 
-        state = self.draws.values.get("state")
-        belief = self.filtering.belief_after(self.rows) if state is None else Belief.of([*state.T])
-        levels = self.spec.scales.level(self.series.values[self.rows])
-        # A machine that has long run rougher than its fleet is not worn for that.
-        start = max(sorted(levels[:3])[1], 0.0) if len(levels) >= SETTLED else 0.0
+    @cached_property
+    def fault_probability(self) -> Array | None:
+        """By draw. A machine that has long run rougher than its fleet is not worn for that."""
+        levels = self.observations.reading[self.rows]
+        is_settled = len(levels) >= self.spec.options.constants.settled_readings
+        baseline = max(sorted(levels[:3])[1], 0.0) if is_settled else 0.0
         with np.errstate(all="ignore"):
-            return FaultFuture.after(
-                self.future,
-                process,
-                belief,
-                log_healthy,
-                self.rng("fault"),
-                start,
-                self.spec.widening,
-            )
+            return self.fault.fault_probability(baseline) if self.fault else None
 
     @property
-    def course(self) -> Future | FaultFuture:
-        return self.fault or self.future
-
-    @property
-    def surprises(self) -> Array:
-        """For each reading, the chance that it was wild or a jump, and no sign of a fault."""
-        if not (fault := self.fault):
-            return self.future.surprises
-        since = self.ages[self.rows] > np.median(fault.onset)
-        return self.future.surprises * (1 - since * fault.faulty.mean())
+    def anomalies(self) -> Array:
+        """For each reading, the probability of an outlier or a jump that is no sign of a fault."""
+        rows, state = taken(self.observations, self.rows), self.wear.review.state
+        few = Hindsight(taken(self.process, slice(None, None, 16)))
+        since_onset = np.cumsum(rows.elapsed) > np.median(state.onset_age)
+        anomalies = run(few, rows, keep=True).results.anomaly.mean(axis=1)
+        return anomalies * (1 - since_onset * state.faulty.mean())
 
     @property
     def median_life(self) -> float | None:
@@ -189,31 +174,26 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         )
 
     def doubts(self, wait: float) -> tuple[str, ...]:
-        seen = self.spec.scales.span if self.spec.fleet else np.ptp(self.series.times)
+        seen = self.spec.scales.time_scale if self.spec.fleet else np.ptp(self.series.times)
         if not wait > 2 * seen or self.spec.options.lifetimes:
             return self.warnings
-        return (
-            *self.warnings,
-            "This is a long extrapolation: it looks ahead more than twice as far as the records "
-            f"are long ({amount(seen, self.clock.unit)})."
-            + " No trend foresees a fault that has not begun to show."
-            * (not self.fault),
-        )
+        code = "far_ahead" if self.fault else "far_ahead_without_faults"
+        return (*self.warnings, Notice(code, length=(seen, self.clock.unit)))
 
     def forecast(self) -> Forecast:
-        future, span, rows = self.course, self.spec.scales.span, self.rows
+        course, time_scale, rows = self.course, self.spec.scales.time_scale, self.rows
         past = -np.inf if checks.is_past(self.series.values[self.rows], self.spec) else 0.0
 
         def log_reliability(waits: Array) -> Array:
             with np.errstate(all="ignore"):
-                return np.log(future.reliability(waits.T / span)).T + past
+                return np.log(course.reliability(waits.T / time_scale)).T + past
 
         return Forecast(
             Survival.of_one(
                 log_reliability,
                 self.now,
-                span,
-                horizon=HORIZON * span,
+                time_scale,
+                horizon=self.spec.options.constants.horizon * time_scale,
                 coarse=isinstance(self.draws.diagnostics, Brief)
                 and self.spec.options.trend == "adaptive",
             ),
@@ -230,16 +210,18 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
                 self.spec.options.limit,
                 self.spec.scales.direction,
                 self.spec.options.measure,
-                float(self.fault.begun.mean()) if self.fault else np.nan,
+                np.nan if self.fault_probability is None else float(self.fault_probability.mean()),
                 self._level_band,
             ),
         )
 
     def _level_band(self, waits: Array) -> Array:
-        scales, wander = self.spec.scales, even_normals(self.rng("forecast"), len(self.draws))
+        scales, variates = self.spec.scales, even_normals(self.rng("forecast"), len(self.draws))
         with np.errstate(all="ignore"):
-            levels = np.sort(self.course.levels(waits[:, None] / scales.span, wander), axis=1)
-        return scales.value(levels[:, (np.array([0.05, 0.5, 0.95]) * len(wander)).astype(int)].T)
+            levels = np.sort(
+                self.course.levels(waits[:, None] / scales.time_scale, variates), axis=1
+            )
+        return scales.value(levels[:, (np.array([0.05, 0.5, 0.95]) * len(variates)).astype(int)].T)
 
     def remaining_life(self) -> Estimate:
         lives = self.forecast().waits(even_uniforms(self.rng("remaining life"), len(self.draws)))
@@ -250,36 +232,34 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     @property
     def _is_one_curve(self) -> bool:
-        """One machine's fixed trend has a start and a pace, which the sampler integrates out."""
+        """One machine's fixed trend has a start and a rate, which the sampler integrates out."""
         return not self.spec.fleet and self.spec.options.trend != "adaptive"
 
     def build_model(self) -> Model:
-        further = first_level_priors(self.spec.scales) if self._is_one_curve else ()
-        return sampling.problem(
-            self.series, replace(self.spec, priors=self.spec.priors + further)
-        ).model()
+        flat = {name: PARAMETERS[name]._replace(sd=FLAT) for name in ("start", "wear_rate")}
+        further = [default_prior(name, flat[name], self.spec.scales) for name in flat]
+        priors = (*self.spec.priors, *further * self._is_one_curve)
+        return sampling.problem(self.series, replace(self.spec, priors=priors)).model()
 
     @property
     def model_draws(self) -> Draws:
         if not self._is_one_curve:
             return self.draws
-        future, scales = self.future, self.spec.scales
-        start = scales.value(future.wear - future.rate * future.process.clock(future.age))
-        return replace(
-            self.draws,
-            values={**self.draws.values, "start": start, "pace": future.rate * scales.swing},
-        )
+        (wear, rate, *_), scales = self.wear.present, self.spec.scales
+        start = scales.value(wear - rate * self.wear.review.state.clock)
+        curve = {"start": start, "wear_rate": rate * scales.signal_range}
+        return self.draws.changed(sampling.with_aliases(curve))
 
     def pointwise(self) -> Pointwise:
         point, units = pd.factorize(self.records["unit"])
         point = point if len(units) > 1 else np.arange(len(point))
 
         def table(draws: Draws) -> Array:
-            filtering = Filtering.of(self.series, self.spec, draws.values)
+            process = self.spec.givens(self.series).process(draws.values)
             found = np.zeros((point.max() + 1, len(draws)))
             for rows in self.series.spells:
-                logs = filtering.log_densities(rows) - np.log(self.spec.scales.swing)
-                np.add.at(found, point[rows], logs)
+                logs = run(process, taken(self.observations, rows), keep=True).results
+                np.add.at(found, point[rows], logs - np.log(self.spec.scales.signal_range))
             return found.T
 
         if len(units) > 1:
@@ -294,12 +274,14 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         found = {}
         if self.has_unit:
             scales, smoothed, step = self.spec.scales, self.classic.smoothed, 1e-6
-            level, next_level = scales.value(self.course.levels(np.array([[0], [step]])))
+            with np.errstate(all="ignore"):
+                level, next_level = scales.value(self.course.levels(np.array([[0], [step]])))
             found["level"] = self.estimate("level", level, classic=smoothed and smoothed.level)
-            rate = (next_level - level) / step / scales.span
+            rate = (next_level - level) / step / scales.time_scale
             found["rate"] = self.estimate("rate", rate, classic=smoothed and smoothed.rate)
         return found | {
-            at.name: self.estimate(at.name, self.draws[at.name]) for at in self.spec.priors
+            name: self.estimate(name, self.draws[name])
+            for name in (prior.name for prior in self.spec.priors)
         }
 
     def compared(self, prob: float) -> Iterator[Compared]:
@@ -330,7 +312,8 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         yield from self.shared_cautions
         if self.has_unit:
             yield from checks.of_the_unit(
-                self.series, self.spec, self.rows, self.surprises, self.clock
+                self.series, self.spec, self.rows, self.anomalies, self.clock
             )
-            if self.fault and not checks.is_past(self.series.values[self.rows], self.spec):
-                yield from checks.of_onset(self.spec, self.fault.begun.mean())
+            is_past = checks.is_past(self.series.values[self.rows], self.spec)
+            if self.fault_probability is not None and not is_past:
+                yield from checks.of_onset(self.spec, self.fault_probability.mean())

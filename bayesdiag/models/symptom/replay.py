@@ -18,12 +18,12 @@ from bayesdiag.errors import DataError
 from bayesdiag.models.symptom.backtest import time_at_limit
 from bayesdiag.models.symptom.monitor import SymptomMonitor
 from bayesdiag.models.symptom.posterior import SymptomPosterior
+from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.request import Level, Request
-from bayesdiag.models.symptom.series import Series
 from bayesdiag.models.symptom.spec import SymptomSpec
+from bayesdiag.notices import Notice
 from bayesdiag.progress import track
 from bayesdiag.reading.options import Reading, Records
-from bayesdiag.text import counted
 
 FOLDS = 5
 LEAST_LIVES = 4
@@ -59,23 +59,10 @@ def replay(
     just before each failure, with no inspection. `saving` is the share that "this policy" saves
     on it. Warnings and notes are logged, and kept in the table's `attrs`.
     """
-    request = Request.of(
-        limit=limit,
-        onset=onset,
-        direction=direction,
-        overhauls=overhauls,
-        flagged=flagged,
-        time=time,
-        value=value,
-        unit=unit,
-        point=point,
-        seed=seed,
-        **reading,
-    )
-    readings, options, source = request.cleaned(records)
+    readings, options, source = Request.among(locals()).cleaned(records)
     series = Series(readings)
     spec = SymptomSpec.of(series, options, dated=source.clock.origin is not None)
-    ages = series.ages(spec.age_clock, 1.0)
+    ages = series.ages(spec.age_clock)
     steps = np.diff(series.times)[~series.first[1:]]
     terms = PolicySpec.of(
         source.clock,
@@ -85,8 +72,8 @@ def replay(
         lead_time,
     )
     ends = [
-        time_at_limit(ages[at], series.values[at], spec.scales, options.limit)
-        for at in series.spells
+        time_at_limit(ages[own], series.values[own], spec.scales, options.limit)
+        for own in series.spells
     ]
     ended = {place: end for place, end in enumerate(ends) if end}
     if len(ended) < LEAST_LIVES:
@@ -105,9 +92,9 @@ def replay(
         known, unseen = (
             RecordedLives.of(
                 [
-                    (ages[series.spells[at]], signals[series.spells[at]], end)
-                    for at, end in ended.items()
-                    if (folds[at] == fold) == left_out
+                    (ages[series.spells[place]], signals[series.spells[place]], end)
+                    for place, end in ended.items()
+                    if (folds[place] == fold) == left_out
                 ]
             )
             for left_out in (False, True)
@@ -127,10 +114,7 @@ def replay(
     table["saving"] = 1 - table["cost_rate"][THIS] / table["cost_rate"]
     notes = source.unused
     if len(ended) < len(ends):
-        notes += (
-            f"{counted(len(ends) - len(ended), 'record')} never reached the limit. The policy "
-            "learns from those, but only the others can be scored, and they are the shorter lives.",
-        )
+        notes += (Notice("unscored_records", count=len(ends) - len(ended)),)
     table.attrs |= {"warnings": source.warnings, "notes": notes}
     for sentence in (*source.warnings, *notes):
         logging.getLogger("bayesdiag").warning(sentence)

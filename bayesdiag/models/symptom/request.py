@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, Unpack
+from inspect import signature
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,16 +11,18 @@ import pandas as pd
 from bayesdiag.decisions.forecast import Forecaster
 from bayesdiag.errors import DataError, finite, listed, one_of
 from bayesdiag.inference.sampling import settled_seed
-from bayesdiag.models.symptom import direction as ways
-from bayesdiag.models.symptom import records as reader
 from bayesdiag.models.symptom.ages import aged, lifetimes_of
-from bayesdiag.models.symptom.cleaning import JOINT, Cleaned, cleaned
-from bayesdiag.models.symptom.overhauls import FLAGGED
+from bayesdiag.models.symptom.constants import Constants
+from bayesdiag.models.symptom.model import ALIASES, TRENDS
 from bayesdiag.models.symptom.posterior import SymptomPosterior
-from bayesdiag.models.symptom.priors import TRENDS
-from bayesdiag.models.symptom.records import Readings
+from bayesdiag.models.symptom.readings import direction as ways
+from bayesdiag.models.symptom.readings import records as reader
+from bayesdiag.models.symptom.readings.cleaning import JOINT, Cleaned, cleaned
+from bayesdiag.models.symptom.readings.overhauls import FLAGGED
+from bayesdiag.models.symptom.readings.records import Readings
 from bayesdiag.models.symptom.spec import SIGNS, Options
-from bayesdiag.priors.statements import statements
+from bayesdiag.notices import Notice
+from bayesdiag.priors.statements import Statements, statements
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records, checked_options
@@ -41,6 +44,12 @@ class Request:
     earlier_units: frozenset[str]
     lifetime: Forecaster | None
     age: object
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """From those of a public function's arguments that `of` takes too."""
+        shared = arguments.keys() & signature(cls.of).parameters.keys() - {"reading"}
+        return cls.of(**{name: arguments[name] for name in shared}, **arguments["reading"])
 
     @classmethod
     def of(
@@ -82,20 +91,21 @@ class Request:
         single = values[0] if len(values) == 1 else None
         columns, overhauls = reader.named_columns(time, single, unit, overhauls)
         levels = {"limit": limit, "alert": alert}
-        columns |= {role: at for role, at in levels.items() if isinstance(at, str)}
+        columns |= {role: level for role, level in levels.items() if isinstance(level, str)}
         columns |= {} if point is None else {"point": "" if point is False else text_of(point)}
         options = Options(
             np.nan,
             one_of("trend", trend or "adaptive", TRENDS),
             direction,
             columns,
-            earlier.spec.options.stated if earlier else statements(prior, "symptom"),
+            earlier.spec.options.stated if earlier else _stated(prior),
             earlier.as_earlier if earlier else None,
             method,
             settled_seed(seed),
             repeats=repeats,
             flagged=flagged and one_of("flagged", flagged, FLAGGED),
             onset=bool(onset),
+            constants=earlier.spec.options.constants if earlier else Constants(),
         )
         lives = lifetimes_of(lifetime, age, options)
         if earlier and earlier.spec.options.onset and not onset:
@@ -126,21 +136,22 @@ class Request:
         )
         rows = reader.in_order(rows)
         series = reader.each_series(rows)
+        if options.flagged and not headers["overhauls"]:
+            reason = "no column flags overhauls"
+            source = source.warning(
+                Notice("keyword_without_effect", keyword="flagged", reason=reason)
+            )
         if "limit" in rows and (rows.groupby(["unit", "point"])["limit"].nunique() > 1).any():
-            source = source.warning(f"{headers['limit']!r} changes over time. Its latest is used.")
+            source = source.warning(Notice("limit_changes", column=headers["limit"]))
         for role, given in self.levels.items():
             each = _levels(role, given, rows, series)
-            rows = rows.assign(**{role: np.repeat(each, [at.stop - at.start for at in series])})
+            rows = rows.assign(**{role: np.repeat(each, [own.stop - own.start for own in series])})
         return Readings(rows, source, headers)
 
     def as_new(self, readings: Readings) -> Readings:
         """With a warning if the earlier fit has seen these machines."""
         if same := sorted(self.earlier_units.intersection(readings.rows["unit"].to_numpy())):
-            said = (
-                f"The earlier fit has {listed(same, 5)} too, but a prior takes it for a new "
-                "machine and forgets its wear so far. For the same machine use update(), or "
-                "--update."
-            )
+            said = Notice("known_to_earlier_fit", units=same)
             return readings._replace(source=readings.source.warning(said))
         return readings
 
@@ -150,13 +161,13 @@ class Request:
             return self.options
         series = [
             ways.Course(times[own], values[own], limits[own.start])
-            for at in everything
-            for times, values, limits in [at.rows[["time", "value", "limit"]].to_numpy().T]
-            for own in reader.each_series(at.rows)
+            for part in everything
+            for times, values, limits in [part.rows[["time", "value", "limit"]].to_numpy().T]
+            for own in reader.each_series(part.rows)
         ]
         if "baseline" in (stated := self.options.stated):
             baseline = np.array([finite("baseline", stated["baseline"])])
-            series = [ways.Course(np.zeros(1), baseline, at.limit) for at in series]
+            series = [ways.Course(np.zeros(1), baseline, one.limit) for one in series]
         named = ways.by_header(*(everything[0].headers[role] for role in ("value", "limit")))
         direction = ways.direction_of(series, named)
         return replace(self.options, direction=direction, guessed=SIGNS[direction] != named)
@@ -177,6 +188,14 @@ def one_limit(readings: Readings) -> float:
             f"{listed(limits, 4)}. Use plan_fleet, or fit each limit's rows apart."
         )
     return limits[0]
+
+
+def _stated(prior: object) -> Statements:
+    stated = statements(prior, "symptom")
+    for alias in stated.keys() & ALIASES.keys():
+        if ALIASES[alias] in stated:
+            raise DataError(f"The prior has both {alias!r} and {ALIASES[alias]!r}, which are one.")
+    return {ALIASES.get(name, name): given for name, given in stated.items()}
 
 
 def _levels(role: str, given: Level, rows: pd.DataFrame, series: list[slice]) -> list[float]:

@@ -18,15 +18,16 @@ from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.reweighing import FEW_DRAWS, draws_for
 from bayesdiag.models.symptom.ages import aged
 from bayesdiag.models.symptom.classic_fit import ClassicFit
-from bayesdiag.models.symptom.cleaning import Cleaned, cleaned, machine_and_point
-from bayesdiag.models.symptom.direction import NAMES
 from bayesdiag.models.symptom.fit import SymptomFit
 from bayesdiag.models.symptom.pooling import RouteFleet, pooled, surveyed
 from bayesdiag.models.symptom.posterior import SymptomPosterior
-from bayesdiag.models.symptom.records import Readings, each_series
+from bayesdiag.models.symptom.readings.cleaning import Cleaned, cleaned, machine_and_point
+from bayesdiag.models.symptom.readings.direction import NAMES
+from bayesdiag.models.symptom.readings.records import Readings, each_series
+from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.request import Request
-from bayesdiag.models.symptom.series import Series
 from bayesdiag.models.symptom.spec import SIGNS
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.reading.headers import text_of
@@ -75,7 +76,7 @@ class PointSeries:
             if not classic.last_is_past(options.limit):
                 raise DataError(" ".join([str(error), *source.warnings])) from error
             # Too few readings to forecast from are still enough to raise the alarm.
-            said = (*source.warnings, "The only readings are already past the limit.")
+            said = (*source.warnings, Notice("only_readings_past_limit"))
             forecast = Forecast(
                 Survival.of_one(_failed, times[-1], 1.0), source.clock, warnings=lambda _: said
             )

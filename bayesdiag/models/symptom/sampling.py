@@ -1,41 +1,90 @@
-"""From readings and a specification to the model's arguments, and to its draws."""
+"""From readings and a specification to the posterior's draws, and from those to a prior."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bayesdiag.errors import one_of
-from bayesdiag.inference.draws import Draws
+from bayesdiag.inference.draws import Diagnostics, Draws
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Problem
+from bayesdiag.inference.recursion import run
+from bayesdiag.inference.reweighing import reweighed
 from bayesdiag.inference.sampling import METHODS, Hints, draw_posterior, sample_quickly
-from bayesdiag.models.symptom.density import SymptomDensity
-from bayesdiag.models.symptom.priors import to_scores
-from bayesdiag.models.symptom.series import Series
+from bayesdiag.models.symptom.model import ALIASES, symptom_model
+from bayesdiag.models.symptom.readings.series import Series
+from bayesdiag.models.symptom.scales import standardised, unstandardised
 from bayesdiag.models.symptom.spec import Earlier, SymptomSpec
+from bayesdiag.numerics import Array, in_batches
 
-CARRIED_FREEDOM = 10.0  # tails heavy enough for a new machine to differ from its fleet
-# However well the fleet is known, a new machine may be somewhat rougher or smoother: sds of logs.
-OWN_SPREAD = {"noise": 0.3, "wander": 0.3, "drift": 0.3}
-# Scores to climb from.
-SMOOTH = {"noise": -1.5, "wander": -1.0, "drift": 1.5, "onset_scale": 1.5}
+# Standardised parameters to climb from. Steps in the readings are either usual roughness, or jumps
+# in a smooth path; and a rise is either wear, or a fault in a healthy machine.
+SMOOTH = {"noise": -1.5, "diffusion": -1.0, "rate_volatility": 1.5, "onset_scale": 1.5}
 HEALTHY = {
     "noise": -0.5,
-    "wander": -1.0,
-    "drift": -1.5,
+    "diffusion": -1.0,
+    "rate_volatility": -1.5,
     "ageing": -1.0,
-    "pace": -1.0,
-    "pace_spread": -2.0,
+    "wear_rate": -1.0,
+    "wear_rate_spread": -2.0,
     "onset_scale": -0.5,
 }
+
+
+class SymptomDensity:
+    """The log posterior of model.py without its graph, which on a short series is most of the work.
+
+    The tests hold the two together.
+    """
+
+    width = 16  # the kernel holds only a state for each point
+
+    def __init__(self, series: Series, spec: SymptomSpec) -> None:
+        self.spec, self.size = spec, len(spec.priors)
+        self.givens, self.rows = spec.givens(series), spec.observations(series)
+
+    def __call__(self, points: Array) -> Array:
+        if earlier := self.spec.options.earlier:
+            return self.log_likelihood(points) + earlier.posterior.log_density(points)
+        with np.errstate(all="ignore"):
+            values, priors = self.values(points), self.spec.priors
+            log_prior = sum(own.log_density(own.scoring.score(values[own.name])) for own in priors)
+        return _finite(self.log_likelihood(points) + log_prior)
+
+    def log_likelihood(self, points: Array) -> Array:
+        def of_batch(batch: Array) -> Array:
+            return run(self.givens.process(self.values(batch)), self.rows).total
+
+        with np.errstate(all="ignore"):
+            return _finite(in_batches(of_batch, points, self.width))
+
+    def draws(self, points: Array, diagnostics: Diagnostics) -> Draws:
+        values = self.values(points)
+        draws = Draws(with_aliases(values), diagnostics, dict.fromkeys(with_aliases(values), ()))
+        if not self.spec.options.earlier:
+            return draws
+        joint = {"parameters": np.array([*values.values()]).T}
+        return replace(
+            draws.changed(joint, parameters=("parameter",)), coords={"parameter": (*values,)}
+        )
+
+    def values(self, points: Array) -> dict[str, Array]:
+        return unstandardised(np.ascontiguousarray(points.T), self.spec.priors)
 
 
 def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
     """With a fleet as the prior, `brief` may give a number of draws that will do."""
     if one_of("method", spec.options.method, METHODS) == "auto":
         density, earlier = SymptomDensity(series, spec), spec.options.earlier
-        if brief and earlier and (few := density.few_draws(earlier.posterior, brief)):
-            return few
+        if (
+            brief
+            and earlier
+            and (few := reweighed(density.log_likelihood, earlier.posterior, spec.seed, brief))
+        ):
+            points, kept, diagnostics = few
+            return Draws(density.values(points[kept]), diagnostics)
         costly = spec.learns_faults and not earlier and len(series.values) > 100
         if quick := sample_quickly(density, spec.seed, replace(_hints(spec), costly=costly)):
             return quick
@@ -43,39 +92,47 @@ def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
 
 
 def problem(series: Series, spec: SymptomSpec) -> Problem:
-    from bayesdiag.models.symptom.distributions import Readings, Whitened  # PyMC is slow to import
-    from bayesdiag.models.symptom.model import symptom_model
+    earlier = spec.options.earlier.posterior if spec.options.earlier else None
+    rows = spec.observations(series)._replace(reading=series.values)
+    return Problem(partial(symptom_model, spec.priors, earlier, spec.givens(series), rows), ())
 
-    earlier = spec.options.earlier and Whitened.of(spec.options.earlier.posterior)
-    ages = series.ages(spec.age_clock, spec.scales.span)
-    readings = Readings(series.first.astype(float), ages, series.values, *spec.fault_terms(series))
-    return Problem(symptom_model, (spec.priors, earlier, spec.scales, readings))
+
+def with_aliases(values: Mapping[str, Array]) -> dict[str, Array]:
+    return {**values, **{alias: values[name] for alias, name in ALIASES.items() if name in values}}
 
 
 def as_earlier(series: Series, spec: SymptomSpec, draws: Draws) -> Earlier:
-    points, copies = np.unique(
-        np.column_stack(to_scores(draws.values, spec.priors)), axis=0, return_counts=True
+    known, points = spec.options.constants, np.column_stack(standardised(draws.values, spec.priors))
+    points, copies = np.unique(points, axis=0, return_counts=True)
+    mixture = Mixture.fitted(
+        points, copies / len(draws), most_parts=2, freedom=known.carried_freedom
     )
-    mixture = Mixture.fitted(points, copies / len(draws), most_parts=2, freedom=CARRIED_FREEDOM)
-    own = [OWN_SPREAD.get(prior.name, 0) / prior.scoring.width for prior in spec.priors]
-    mixture = replace(
-        mixture, roots=np.linalg.cholesky(mixture.roots @ mixture.roots.mT + np.diag(own) ** 2)
-    )
+    # However well the fleet is known, a new machine may be somewhat rougher or smoother.
+    own = [
+        known.own_roughness
+        / prior.scoring.width
+        * (prior.name in ("noise", "diffusion", "rate_volatility"))
+        for prior in spec.priors
+    ]
+    roots = np.linalg.cholesky(mixture.roots @ mixture.roots.mT + np.diag(own) ** 2)
     spells = len(series.spells) + (spec.options.earlier.spells if spec.options.earlier else 0)
-    return Earlier(spec.scales, spec.priors, mixture, spec.age_clock, spells, spec.widening)
+    carried = replace(mixture, roots=roots)
+    return Earlier(spec.scales, spec.priors, carried, spec.age_clock, spells, spec.inflation)
 
 
 def _hints(spec: SymptomSpec) -> Hints:
     """The adaptive trend's posterior may have several peaks."""
-    priors, size = spec.priors, len(spec.priors)
     if spec.options.earlier:
         return Hints(spec.options.earlier.posterior, near=True)
     if spec.options.trend != "adaptive":
         return Hints()
     if not spec.fleet:  # it is broad, so close in from the prior
-        return Hints(Mixture.standard(size))
-
-    # Steps in the readings are either usual roughness, or jumps in a smooth path.
+        return Hints(Mixture.standard(len(spec.priors)))
     guesses = [{}, SMOOTH, *[HEALTHY] * spec.learns_faults]
-    starts = np.array([[guess.get(prior.name, 0.0) for prior in priors] for guess in guesses])
-    return Hints(starts)
+    return Hints(
+        np.array([[guess.get(prior.name, 0.0) for prior in spec.priors] for guess in guesses])
+    )
+
+
+def _finite(heights: Array) -> Array:
+    return np.where(np.isfinite(heights), heights, -np.inf)

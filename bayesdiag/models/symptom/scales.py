@@ -1,4 +1,4 @@
-"""The sizes that make a series unit-free, read so that one wild value cannot upset them."""
+"""The sizes that make a series unit-free, read so that one outlier cannot upset them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,20 +7,21 @@ from typing import Self
 import numpy as np
 
 from bayesdiag.errors import DataError, finite, positive
-from bayesdiag.numerics import Array, Tensor
+from bayesdiag.numerics import Array, Namespace, Tensor
+from bayesdiag.priors.prior import Prior
 
 Spell = tuple[Array, Array]  # times and values, in order
-STATED = ("baseline", "swing", "span", "resolution")  # those that a prior may fix
+STATED = ("baseline", "signal_range", "time_scale", "resolution")  # those that a prior may fix
 
 
 @dataclass(frozen=True)
 class Scales:
     baseline: float  # where a sound machine's readings start
-    swing: float  # how far a record moves
-    span: float  # how long a record is
+    signal_range: float  # how far a record moves
+    time_scale: float  # how long a record is
     resolution: float  # the gauge's step, or 0
     sign: int  # 1 if the symptom rises to its limit, -1 if it falls
-    gap: float  # from the baseline to the limit, in swings; at least 1
+    gap: float  # from the baseline to the limit, in signal ranges; at least 1
 
     @classmethod
     def of(
@@ -32,37 +33,48 @@ class Scales:
             sign = sign or int(np.sign(limit - baseline))
         else:
             baseline = float(np.median([values[0] for values in clean]))
-            sides = [side_of(one[1], at, limit) for one, at in zip(series, clean, strict=True)]
+            sides = [
+                side_of(one[1], steady, limit) for one, steady in zip(series, clean, strict=True)
+            ]
             sign = sign or int(np.sign(sum(sides)))
         if not sign:
             raise DataError(
                 f"The readings do not start on one side of the limit, {limit:g}. Say which way "
                 "they wear, with direction='rising' or direction='falling'."
             )
-        long = [at for at, (times, _) in enumerate(series) if times[-1] > times[0]]
+        long = [place for place, (times, _) in enumerate(series) if times[-1] > times[0]]
         distance = sign * (limit - baseline)
-        span, swing = (
+        time_scale, signal_range = (
             positive(name, stated[name]) if name in stated else float(np.mean(sizes))
             for name, sizes in (
-                ("span", [np.ptp(series[at][0]) for at in long]),
-                ("swing", [np.ptp(clean[at]) for at in long]),
+                ("time_scale", [np.ptp(series[place][0]) for place in long]),
+                ("signal_range", [np.ptp(clean[place]) for place in long]),
             )
         )
-        swing = swing or abs(distance) / 100 or 1.0  # readings that never change have no size
+        signal_range = (
+            signal_range or abs(distance) / 100 or 1.0
+        )  # readings that never change have no size
         resolution = finite(
-            "resolution", stated.get("resolution", _resolution(series, clean, swing))
+            "resolution", stated.get("resolution", _resolution(series, clean, signal_range))
         )
-        return cls(baseline, swing, span, abs(resolution), sign, max(distance / swing, 1.0))
+        return cls(
+            baseline,
+            signal_range,
+            time_scale,
+            abs(resolution),
+            sign,
+            max(distance / signal_range, 1.0),
+        )
 
     @property
     def direction(self) -> str:
         return "rising" if self.sign > 0 else "falling"
 
     def level(self, values: Tensor) -> Tensor:
-        return self.sign * (values - self.baseline) / self.swing
+        return self.sign * (values - self.baseline) / self.signal_range
 
     def value(self, levels: Tensor) -> Tensor:
-        return self.baseline + self.sign * self.swing * levels
+        return self.baseline + self.sign * self.signal_range * levels
 
 
 def steadied(times: Array, values: Array) -> Array:
@@ -87,10 +99,32 @@ def side_of(values: Array, clean: Array, limit: float) -> int:
     return int(side)
 
 
-def _resolution(series: Sequence[Spell], clean: Sequence[Array], swing: float) -> float:
+def standardised(
+    values: Mapping[str, Tensor], priors: Sequence[Prior], xp: Namespace = np
+) -> list[Tensor]:
+    """The parameters as a sampler moves them."""
+    if _is_summed(priors):
+        values = {**values, "feedback": values["feedback"] + values["ageing"]}
+    return [prior.scoring.score(values[prior.name], xp) for prior in priors]
+
+
+def unstandardised(point: Tensor, priors: Sequence[Prior], xp: Namespace = np) -> dict[str, Tensor]:
+    values = {prior.name: prior.scoring.value(point[n], xp) for n, prior in enumerate(priors)}
+    if _is_summed(priors):
+        values["feedback"] -= values["ageing"]
+    return values
+
+
+def _is_summed(priors: Sequence[Prior]) -> bool:
+    """A fleet tells feedback and ageing together far better than apart, so their sum is moved."""
+    bounds = {prior.name: (prior.scoring.lower, prior.scoring.upper) for prior in priors}
+    return "wear_rate" in bounds and bounds.get("feedback") == (None, None)
+
+
+def _resolution(series: Sequence[Spell], clean: Sequence[Array], signal_range: float) -> float:
     """Repeated values betray a coarse gauge, whose steps must not be taken for jumps."""
     if not any((np.diff(values) == 0).any() for _, values in series):
         return 0.0
     if np.ptp(np.concatenate(clean)) == 0:
-        return swing
+        return signal_range
     return float(np.diff(np.unique(np.concatenate([values for _, values in series]))).min())

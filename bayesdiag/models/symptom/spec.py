@@ -1,22 +1,26 @@
-"""What a symptom fit was asked for, and its scales and priors."""
+"""What a symptom fit was asked for, and its scales, priors and constants."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import special
 
+from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.errors import DataError
 from bayesdiag.inference.mixture import Mixture
-from bayesdiag.models.symptom.onset import Lifetimes, Onset
-from bayesdiag.models.symptom.priors import symptom_priors
+from bayesdiag.models.symptom.constants import Constants
+from bayesdiag.models.symptom.model import FLAT, Givens, lone_pf_interval, symptom_priors
+from bayesdiag.models.symptom.process.filter import Observation
+from bayesdiag.models.symptom.process.onset import LomaxOnset, Onset, OnsetBeforeFailure
+from bayesdiag.models.symptom.readings.series import AgeClock, Series
 from bayesdiag.models.symptom.scales import Scales
-from bayesdiag.models.symptom.series import AgeClock, Series
 from bayesdiag.numerics import Array
 from bayesdiag.priors.prior import Prior
-from bayesdiag.priors.statements import Statements
+from bayesdiag.priors.statements import Statements, stated_or
 
 SIGNS = {"rising": 1, "falling": -1}
-FEW_UNITS = 5  # fewer records say little of their kind
+_SLICES = (np.arange(12) + 0.5) / 12  # of the P-F interval's distribution
 
 
 class AsRead(NamedTuple):
@@ -29,15 +33,37 @@ class AsRead(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Lifetimes:
+    """The predictive reliability of a new machine of this kind, as a table."""
+
+    ages: Array
+    log_reliability: Array
+    median: float
+    born: float  # this machine's age 0, on its own clock
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, new: Forecast, born: float, age: float) -> Self:
+        """Its warnings are those about lives as long as the machine's present `age`."""
+        median = new.wait(0.5)
+        ages = median * np.union1d(np.linspace(0, 3, 151), np.geomspace(1e-3, 1e4, 120))
+        with np.errstate(all="ignore"):  # on a log scale, since an old machine may be far out
+            by_draw = new.log_reliability(ages[None])
+            logs = special.logsumexp(by_draw, axis=0, b=1 / len(by_draw))
+        falling = np.minimum.accumulate(logs.clip(-1e12, 0))
+        return cls(ages, falling, median, born, tuple(map(str, new.warnings(age))))
+
+
+@dataclass(frozen=True)
 class Earlier:
     """All that a new machine's fit needs of an earlier one."""
 
     scales: Scales
-    priors: tuple[Prior, ...]  # its own, which define the scores
-    posterior: Mixture  # of the scores
+    priors: tuple[Prior, ...]  # its own, by which the parameters are standardised
+    posterior: Mixture  # of the standardised parameters
     age_clock: AgeClock | None
     spells: int
-    widening: float
+    inflation: float
 
 
 @dataclass(frozen=True)
@@ -59,6 +85,7 @@ class Options:
     onset: bool = True  # whether a fault may begin suddenly
     lifetimes: Lifetimes | None = None  # of the machine's kind
     measure: str = ""  # the readings' unit, such as "mm/s"
+    constants: Constants = field(default_factory=Constants)
 
 
 @dataclass(frozen=True)
@@ -67,61 +94,36 @@ class SymptomSpec:
     scales: Scales
     priors: tuple[Prior, ...]
     age_clock: AgeClock | None  # if the units' clocks tell their age
-    widening: float = 0.0  # see widening.py
-    onset: Onset | None = None  # None if no fault can begin suddenly
+    inflation: float = 0.0  # see inflation.py
+    pf_interval: Prior | None = None  # of a lone machine in which a fault may begin
 
     @classmethod
     def of(cls, series: Series, options: Options, *, dated: bool, as_fleet: bool = False) -> Self:
         if earlier := options.earlier:
-            return cls(
-                options,
-                earlier.scales,
-                earlier.priors,
-                None if dated else earlier.age_clock,
-                earlier.widening,
-            )
+            age_clock = None if dated else earlier.age_clock
+            return cls(options, earlier.scales, earlier.priors, age_clock, earlier.inflation)
         spells = [(series.times[rows], series.values[rows]) for rows in series.spells]
-        scales = Scales.of(
-            spells, options.limit, SIGNS.get(options.direction or ""), options.stated
-        )
+        stated, lifetimes = options.stated, options.lifetimes
+        scales = Scales.of(spells, options.limit, SIGNS.get(options.direction or ""), stated)
         fleet, faults = as_fleet or len(spells) > 1, options.onset and options.trend == "adaptive"
-        # Among few records, one that has only just begun would make faults seem twice as frequent.
-        few = len(spells) < FEW_UNITS and "span" not in options.stated
-        span = max(float(np.ptp(times)) for times, _ in spells) if few else scales.span
-        priors = symptom_priors(
-            options.trend, fleet, replace(scales, span=span), options.stated, faults
-        )
-        if options.lifetimes and fleet:
+        if lifetimes and fleet:
             raise DataError(
                 "lifetime= goes with one machine's readings since its last overhaul. Several "
                 "records are a fleet, which learns the ages of its faults from the readings."
             )
-        onset = (
-            Onset.of(scales.span, options.stated, options.lifetimes)
-            if faults and not fleet
-            else None
-        )
+        # Among few records, one that has only just begun would make faults seem twice as frequent.
+        few = len(spells) < options.constants.few_records and "time_scale" not in stated
+        longest = max(float(np.ptp(times)) for times, _ in spells) if few else scales.time_scale
+        of_faults = replace(scales, time_scale=longest)
+        priors = symptom_priors(options.trend, of_faults, stated, fleet=fleet, faults=faults)
+        interval = lone_pf_interval(scales.time_scale, lifetimes.median if lifetimes else None)
         return cls(
-            options, scales, priors, None if dated else series.age_clock(scales.span), onset=onset
+            options,
+            scales,
+            priors,
+            None if dated else series.age_clock(scales.time_scale),
+            pf_interval=stated_or(interval, stated) if faults and not fleet else None,
         )
-
-    def fault_terms(self, series: Series) -> tuple[tuple[Array, ...], dict[str, float]]:
-        """If a fault may begin: what `DelayTime` takes of each row, and what is fixed of it."""
-        ages, span = series.ages(self.age_clock, self.scales.span), self.scales.span
-        weights = (
-            series.records["weight"].to_numpy() if "weight" in series.records else 1 + 0 * ages
-        )
-        if onset := self.onset:
-            return (*onset.rows(ages, series.times[0], span), weights), onset.unit_free(span)
-        if not self.learns_faults:
-            return (), {}
-        spells = self.options.earlier.spells if self.options.earlier else len(series.spells)
-        steps = np.where(series.first, ages, np.diff(ages, prepend=0))
-        return (steps, 0 * ages, weights), {"wear_shields": 1.0} if spells < FEW_UNITS else {}
-
-    @property
-    def learns_faults(self) -> bool:
-        return any(prior.name == "onset_scale" for prior in self.priors)
 
     @property
     def seed(self) -> int:
@@ -129,4 +131,62 @@ class SymptomSpec:
 
     @property
     def fleet(self) -> bool:
-        return any(prior.name == "pace_spread" for prior in self.priors)
+        return any(prior.name == "wear_rate_spread" for prior in self.priors)
+
+    @property
+    def learns_faults(self) -> bool:
+        return any(prior.name == "onset_scale" for prior in self.priors)
+
+    def records_compared(self, series: Series) -> int:
+        return self.options.earlier.spells if self.options.earlier else len(series.spells)
+
+    def givens(self, series: Series) -> Givens:
+        options, known, size = self.options, self.options.constants, self.scales.signal_range
+        spreads = known.lone_start_spread, known.lone_wear_rate
+        if options.trend != "adaptive":  # a curve's start and rate are parameters, or left flat
+            spreads = (
+                (0, 0) if any(prior.name == "start" for prior in self.priors) else (FLAT, FLAT)
+            )
+        fixed = {
+            "start": self.scales.baseline,
+            "start_spread": spreads[0] * size,
+            "wear_rate": known.lone_wear_rate * size,
+            "wear_rate_spread": spreads[1] * size,
+        }
+        if self.pf_interval:
+            low, median, high = self.pf_interval.quantile(special.ndtr([-1, 0, 1]))
+            fixed |= {"pf_interval": median, "pf_spread": np.log(high / low) / 2}
+        is_taught = options.lifetimes or self.records_compared(series) >= known.few_records
+        return Givens(self.scales, known, fixed, self._lone_onset(series), not is_taught)
+
+    def observations(self, series: Series) -> Observation:
+        """The readings as the filter takes them."""
+        ages = series.ages(self.age_clock) / self.scales.time_scale
+        elapsed = np.where(series.first, ages, np.diff(ages, prepend=0))
+        weights = (
+            series.records["weight"].to_numpy() if "weight" in series.records else 1 + 0 * ages
+        )
+        rows = Observation(1.0 * series.first, elapsed, self.scales.level(series.values), weights)
+        if not isinstance(onset := self._lone_onset(series), OnsetBeforeFailure):
+            return rows
+        hazards = onset.cumulative_hazard(
+            np.r_[-onset.lead, ages][:, None], self.pf_intervals(_SLICES)
+        )
+        log_healthy = special.logsumexp(-hazards, axis=1)
+        return rows._replace(cumulative_hazard=log_healthy[0] - log_healthy[1:])
+
+    def pf_intervals(self, shares: Array) -> Array:
+        """A lone machine's quantiles, in time scales."""
+        assert self.pf_interval
+        return self.pf_interval.quantile(shares) / self.scales.time_scale
+
+    def _lone_onset(self, series: Series) -> Onset | None:
+        known, lives = self.options.constants, self.options.lifetimes
+        if not self.pf_interval:
+            return None
+        if not lives:
+            return LomaxOnset(known.lone_onset_scale, known.lone_onset_shape)
+        ages = (lives.ages + lives.born - series.times[0]) / self.scales.time_scale
+        # A fault from over an interval before the first reading would have ended the life by then.
+        lead = float(np.median(self.pf_intervals(_SLICES)))
+        return OnsetBeforeFailure(lead, lambda age: np.interp(age, ages, lives.log_reliability))

@@ -17,7 +17,7 @@ from bayesdiag.presentation.report.pictures import PHONE, image, kind_of
 from bayesdiag.presentation.report.trends import trend
 from bayesdiag.presentation.wording.answers import described
 from bayesdiag.presentation.wording.briefing import Briefing, Shown, briefing
-from bayesdiag.presentation.wording.printing import estimates
+from bayesdiag.presentation.wording.printing import estimates_of
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit
 from bayesdiag.storage.atomic import replacing
@@ -82,7 +82,7 @@ def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:
         "name": name.capitalize(),
         "title": said.title,
         "pictures": list(filter(None, images)),
-        "table": estimates(fit.compare()),
+        "table": estimates_of(fit),
         "records": posterior.source.notes,
         "priors": said.priors,
         "assumptions": said.assumptions,

@@ -89,12 +89,16 @@ def particulars(fit: AnyFit) -> str:
         said.title,
         *section("Records", posterior.source.notes),
         "Estimates, with 90% bands:",
-        tabulated(estimates(fit.compare())),
+        tabulated(estimates_of(fit)),
         *section("Priors", said.priors),
         *section("Assumptions", said.assumptions),
         f"Computed by {fit.diagnostics}; seed {posterior.spec.seed}.",
     ]
     return "\n".join(lines)
+
+
+def estimates_of(fit: AnyFit) -> pd.DataFrame:
+    return estimates(fit.compare().drop([*core_of(fit).aliases], errors="ignore"))
 
 
 def estimates(table: pd.DataFrame) -> pd.DataFrame:

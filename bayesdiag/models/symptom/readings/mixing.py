@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError, listed
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import usual_for
@@ -17,7 +18,7 @@ _ROUGHER = 2  # the mixed series against its parts, in median steps
 
 def point_column(table: Table, units: Array) -> str | None:
     """A column with a usual name. Of several, the one that tells a machine's readings apart."""
-    usual = [at for name in table.unused for at in usual_for("point", [name])]
+    usual = [found for name in table.unused for found in usual_for("point", [name])]
     varying = [
         name
         for name in usual
@@ -45,7 +46,7 @@ def check(
         if list(table.cells).count(name) > 1 or table.is_dated(name):
             continue
         labels = table.labels(name, blanks=True)
-        votes = [_splits(labels[at], times[at], values[at]) for at in series]
+        votes = [_splits(labels[own], times[own], values[own]) for own in series]
         if 4 * sum(votes) >= (1 if wary else len(votes)):
             raise DataError(
                 f"{table.source}: {name!r} seems to split a machine's readings into several series "
@@ -61,10 +62,7 @@ def stepping_back(before: pd.DataFrame, new: pd.DataFrame, clock: Clock) -> Iter
     """For an update, whose readings are expected to be the latest."""
     last = new["unit"].map(before.groupby("unit")["time"].max())
     if clock.origin is None and (back := (new["time"] < last).to_numpy()).any():
-        yield (
-            f"The new reading in row {new.index[back][0]} is timed before the fit's last. If the "
-            "clock restarts there, the answers are wrong: give total hours."
-        )
+        yield Notice("update_steps_back", row=str(new.index[back][0]))
 
 
 def _splits(labels: Array, times: Array, values: Array) -> bool:
@@ -107,7 +105,4 @@ def _check_clock(
         "name each series with unit= or point=. If the times are right, sort the rows by them.",
     )
     if repeated or (order[-1] != len(times) - 1 and rougher > -np.ptp(values) / 2):
-        table.warn(
-            f"{column!r} goes back in {table.rows_in_words(restarts)}, and the rows were sorted by "
-            "it. If the clock restarts there, the answers are wrong: give dates or total hours."
-        )
+        table.warn(Notice("clock_goes_back", column=column, rows=table.rows_in_words(restarts)))

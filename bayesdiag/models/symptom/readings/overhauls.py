@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError, one_of
-from bayesdiag.models.symptom.records import each_series, in_order
+from bayesdiag.models.symptom.readings.records import each_series, in_order
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import text_of
@@ -31,9 +31,9 @@ def at_times(rows: pd.DataFrame, overhauls: object, clock: Clock) -> pd.DataFram
     times, marks, pending = rows["time"].to_numpy(), rows["overhaul"].to_numpy(copy=True), {}
     for own in each_series(rows):
         unit, last = rows["unit"].iat[own.start], np.nanmax(times[own])
-        span = last - times[own.start]
+        length = last - times[own.start]
         for time in np.sort(np.ravel(given.get(unit, []))):
-            if time > last + span * max(1 / 2, 3 / (own.stop - own.start)):
+            if time > last + length * max(1 / 2, 3 / (own.stop - own.start)):
                 raise DataError(
                     f"The overhaul at {clock.moment(time)} is long after the last reading of "
                     f"{unit!r}. Check its clock, or add a reading from after it."
@@ -57,7 +57,7 @@ def flags_mean(rows: pd.DataFrame, sign: int, header: str) -> str:
     if abs(out - into) > 2 * np.sqrt(noise):
         return "before" if out > into else "after"
     # A laboratory's form asks whether the oil was changed when the sample was drawn.
-    return "before" if any(at in header.lower() for at in ("oil", "fluid", "lube")) else "after"
+    return "before" if any(word in header.lower() for word in ("oil", "fluid", "lube")) else "after"
 
 
 def from_flags(rows: pd.DataFrame, flagged: str) -> pd.DataFrame:

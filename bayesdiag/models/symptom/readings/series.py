@@ -46,18 +46,18 @@ class Series:
         """Each unit's readings since its last overhaul."""
         return dict(zip(self.units[self.first], self.spells, strict=True))
 
-    def age_clock(self, span: float) -> AgeClock | None:
+    def age_clock(self, time_scale: float) -> AgeClock | None:
         """Undated units whose readings all start at about one time are on a clock of age."""
         starts = self.times[self.first & ~self.overhauls]
-        if len(starts) < 2 or np.ptp(starts) > span / 10:
+        if len(starts) < 2 or np.ptp(starts) > time_scale / 10:
             return None
         return float(starts.min()), float(self.times.max())
 
-    def ages(self, age_clock: AgeClock | None, span: float) -> Array:
-        """In spans, from a spell's first reading or from the start that the fleet shares."""
+    def ages(self, age_clock: AgeClock | None) -> Array:
+        """From a spell's first reading or from the start that the fleet shares."""
         born = self.times[self.first]
         if age_clock:
             start, end = age_clock
             on_it = (start <= born) & (born <= end + (end - start) / 2)
             born = np.where(on_it & ~self.overhauls[self.first], start, born)
-        return (self.times - born[np.cumsum(self.first) - 1]) / span
+        return self.times - born[np.cumsum(self.first) - 1]

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError, listed
-from bayesdiag.models.symptom import overhauls
-from bayesdiag.models.symptom.records import Readings, each_series
+from bayesdiag.models.symptom.readings import overhauls
+from bayesdiag.models.symptom.readings.records import Readings, each_series
 from bayesdiag.models.symptom.spec import SIGNS, AsRead, Options
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.column import Rows
 from bayesdiag.reading.screening import faults, reported, usual_step
@@ -41,13 +42,12 @@ def cleaned(
     if rows["flag"].to_numpy().any():
         flagged = options.flagged or overhauls.flags_mean(rows, sign, readings.headers["overhauls"])
         source = source.noting(
-            f"A flagged reading is taken as {overhauls.FLAGGED[flagged]} its overhaul or oil "
-            f"change. flagged={flagged!r} states that."
+            Notice("flagged_as", meaning=overhauls.FLAGGED[flagged], flagged=flagged)
         )
         rows, options = overhauls.from_flags(rows, flagged), replace(options, flagged=flagged)
     rows = overhauls.at_times(rows, given, source.clock)
     where, said = partial(_where, rows), list[str]()
-    times, read, bound = (rows[at].to_numpy() for at in ("time", "value", "bound"))
+    times, read, bound = (rows[name].to_numpy() for name in ("time", "value", "bound"))
     marks, values = rows["overhaul"].to_numpy(copy=True), read.copy()
     why, repaired = np.full(len(rows), "", object), np.zeros(len(rows), bool)
     kept, series = np.ones(len(rows), bool), each_series(rows)
@@ -67,7 +67,7 @@ def cleaned(
                 good = _agreeing(rows.iloc[good], good, limit, sign, said.append)
             kept[spell], kept[good] = False, True
             marks[good[:1]] |= marks[spell[0]]
-        starts = [values[good[0]] for at in spells if len(good := at[kept[at]])]
+        starts = [values[good[0]] for spell in spells if len(good := spell[kept[spell]])]
         if starts and not (kept[own][-1] and read[own][-1]):
             said += _ending(rows.iloc[own], kept[own], why[own], sign, source)
         if starts and not kept[spells[-1]].any():
@@ -79,11 +79,8 @@ def cleaned(
     if not kept.any():
         raise DataError(f"No reading is left to fit. {' '.join(warnings)}")
     if repaired.any():
-        moments = ", ".join(figure(source.clock.moment(at)) for at in times[repaired][:5])
-        warnings.append(
-            f"An unmarked repair was found: the readings drop back at {moments} "
-            f"({where(repaired)}), and wear counts from there. If it was none, check the sensor."
-        )
+        moments = ", ".join(figure(source.clock.moment(time)) for time in times[repaired][:5])
+        warnings.append(Notice("unmarked_repair", when=moments, rows=where(repaired)))
     assumed = kept & ((bound != 0) | (values != read))
     aside = (~kept | assumed) & ~np.isnan(times)
     cells = rows.loc[aside, list(AsRead._fields)].to_numpy(object).tolist() if aside.any() else []
@@ -96,9 +93,11 @@ def cleaned(
         "value": values,
         "overhaul": marks | repaired,
     }
-    columns |= {name: at for name, at in (("point", points), ("assumed", assumed)) if at.any()}
+    columns |= {
+        name: cells for name, cells in (("point", points), ("assumed", assumed)) if cells.any()
+    }
     frame = pd.DataFrame(
-        {name: at[kept] for name, at in columns.items()}, rows.index[kept], copy=False
+        {name: cells[kept] for name, cells in columns.items()}, rows.index[kept], copy=False
     )
     return Cleaned(frame, options, source.warning(*warnings))
 
@@ -144,17 +143,9 @@ def _within_bounds(values: Array, bound: Array, sign: int) -> Array:
 
 def _of_bounds(bound: Array, sign: int, where: Callable[[Array], str]) -> Iterator[str]:
     if (safe := bound == -sign).any():
-        yield f"Known only to be at {'most' if sign > 0 else 'least'} a bound: {where(safe)}. " + (
-            "Each counts as half its bound before a measured value, which steepens the rise, and "
-            "as the bound itself after the last."
-            if sign > 0
-            else "Each counts as its bound."
-        )
+        yield Notice("at_most_a_bound" if sign > 0 else "at_least_a_bound", rows=where(safe))
     if (unsafe := bound == sign).any():
-        yield (
-            f"Known only to be beyond a bound: {where(unsafe)}. Each counts as its bound, so the "
-            "true level may be past the limit, and the wait too long."
-        )
+        yield Notice("beyond_a_bound", rows=where(unsafe))
 
 
 def _agreeing(
@@ -164,9 +155,9 @@ def _agreeing(
     levels = (sign * rows["value"]).reset_index(drop=True)
     times, columns = rows["time"].to_numpy(), rows["column"].to_numpy()
     named = columns != ""  # those from before an update have no column
-    each = [at.to_numpy() for _, at in levels[named].groupby(columns[named]) if len(at) > 6]
-    moves = [np.median(at[-3:]) - np.median(at[:3]) for at in each]
-    clear = [move for move, at in zip(moves, each, strict=True) if abs(move) > 5 * usual_step(at)]
+    each = [own.to_numpy() for _, own in levels[named].groupby(columns[named]) if len(own) > 6]
+    moves = [np.median(own[-3:]) - np.median(own[:3]) for own in each]
+    clear = [move for move, own in zip(moves, each, strict=True) if abs(move) > 5 * usual_step(own)]
     if min(clear, default=0) < 0 < max(clear, default=0):
         raise DataError(
             f"{listed(np.unique(columns[named]))} move opposite ways, so are not repeats, and "
@@ -180,9 +171,7 @@ def _agreeing(
     ):
         return places
     warn(
-        f"{listed(offsets.index)} differ too much to be repeats at one place "
-        f"({_where(rows, np.ones(len(rows), bool))}), so only each visit's worst is used. Give "
-        "other points or sensors their own rows, and name them with point=."
+        Notice("not_repeats", columns=[*offsets.index], rows=_where(rows, np.ones(len(rows), bool)))
     )
     return places[levels.groupby(times).idxmax().to_numpy()]
 
@@ -193,13 +182,10 @@ def _ending(
     """What must be known of one series' last rows."""
     last = int(np.flatnonzero(kept)[-1])
     times, values = rows["time"].to_numpy(), rows["value"].to_numpy()
-    name, when = repr(rows["unit"].iat[0]), figure(source.clock.moment(times[last]))
+    name, when = rows["unit"].iat[0], figure(source.clock.moment(times[last]))
     if rows["overhaul"].iloc[last + 1 :].any():
-        yield (
-            f"There is no reading of {name} since its last overhaul or oil change. It is assumed "
-            "to start where its earlier spells did: take a reading soon."
-        )
+        yield Notice("unread_since_overhaul", unit=name)
     elif (times[why != ""] > times[last]).any():
-        yield f"The wait counts from the last good reading of {name}, at {when}. Read it again."
+        yield Notice("last_set_aside", unit=name, when=when)
     elif sign < 0 and values[last] == 0 and np.nanmedian(values[-5:]) > 0:
-        yield f"{name} last read 0, which is believed. If it was only off, pass missing=0."
+        yield Notice("last_read_zero", unit=name)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError, listed
-from bayesdiag.models.symptom import mixing
+from bayesdiag.models.symptom.readings import mixing
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import dates, status
 from bayesdiag.reading.clock import Clock
@@ -16,7 +17,6 @@ from bayesdiag.reading.headers import called, plain, text_of
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.posterior import Source
-from bayesdiag.text import counted
 
 LONE_UNIT = "machine"  # the name of a unit that has none
 _OVERHAUL_NAMES = ("overhaul", "overhauls", "overhauled", "repair", "repaired", "replaced", "reset")
@@ -92,7 +92,7 @@ def read(
 
     measured = [table.measurements(name) for name in values]
     # A missed round may have no date either.
-    undated = table.blank(time) & np.all([np.isnan(at.values) for at in measured], axis=0)
+    undated = table.blank(time) & np.all([np.isnan(cells.values) for cells in measured], axis=0)
     times = table.times(time, blanks=bool(undated.any()))
     table.refuse(np.isnan(times) & ~undated, time, "a reading needs its time.")
     shared = {
@@ -107,8 +107,8 @@ def read(
         if (name := found.get(role))
     }
     parts = [
-        {"value": at.values, "bound": at.above.astype(int) - at.below, "column": name}
-        for name, at in zip(values, measured, strict=True)
+        {"value": cells.values, "bound": cells.above.astype(int) - cells.below, "column": name}
+        for name, cells in zip(values, measured, strict=True)
     ]
     rows = pd.concat(pd.DataFrame(shared | part, table.cells.index) for part in parts)
     if len(units := {table.units[name] for name in values if name in table.units}) > 1:
@@ -130,7 +130,7 @@ def read(
 def in_order(rows: pd.DataFrame) -> pd.DataFrame:
     """Of two readings at one time, the one before an overhaul comes first."""
     keys = [rows[name].to_numpy() for name in ("value", "overhaul", "time")]
-    return rows.iloc[np.lexsort([*keys, *(rows[at].to_numpy(str) for at in ("point", "unit"))])]
+    return rows.iloc[np.lexsort([*keys, *(rows[name].to_numpy(str) for name in ("point", "unit"))])]
 
 
 def each_series(rows: pd.DataFrame) -> list[slice]:
@@ -140,17 +140,17 @@ def each_series(rows: pd.DataFrame) -> list[slice]:
     return list(map(slice, starts.tolist(), [*starts[1:].tolist(), len(rows)]))
 
 
-def described(readings: pd.DataFrame) -> list[str]:
+def described(readings: pd.DataFrame) -> list[Notice]:
     units, times = readings["unit"].to_numpy(), readings["time"].to_numpy()
     marks, alike = readings["overhaul"].to_numpy(), units[1:] == units[:-1]
-    said = [
-        f"{counted(len(units), 'reading')} of {counted(1 + (~alike).sum(), 'unit')}"
-        + f", with {counted(marks.sum(), 'overhaul')}" * bool(marks.any())
-        + "."
-    ]
+    counts = {
+        "readings": len(units),
+        "units": 1 + int((~alike).sum()),
+        "overhauls": int(marks.sum()),
+    }
+    said = [Notice("readings_and_overhauls" if marks.any() else "readings_of_units", **counts)]
     if len(again := readings.index[1:][alike & (np.diff(times) == 0) & ~marks[1:]]):
-        rows = ", ".join(map(str, again.unique()[:10]))
-        said.append(f"A repeated time (row {rows}) is taken as a second reading of one level.")
+        said.append(Notice("repeated_time", rows=", ".join(map(str, again.unique()[:10]))))
     return said
 
 
@@ -171,8 +171,8 @@ def joined(before: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
             )
         new = new.assign(point="")
     known, given = (
-        pd.MultiIndex.from_frame(at[["unit", "point", "time", "value"]].round({"time": 9}))
-        for at in (before, new)
+        pd.MultiIndex.from_frame(rows[["unit", "point", "time", "value"]].round({"time": 9}))
+        for rows in (before, new)
     )
     if (again := given.isin(known) & new["value"].notna().to_numpy()).any():
         raise DataError(
@@ -197,7 +197,7 @@ def _points(table: Table, column: str) -> Array:
         for name in names.value_counts().index
     }
     if slips := [name for name, same in spelt.items() if name != same]:
-        table.warn(f"Taken as other spellings of a point: {listed(slips, 5)}.")
+        table.warn(Notice("point_spellings", names=slips))
     return names.map(spelt).to_numpy(object)
 
 

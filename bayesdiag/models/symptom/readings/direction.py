@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesdiag.errors import DataError
 from bayesdiag.models.symptom.scales import side_of, steadied
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.headers import plain
 from bayesdiag.reading.screening import codes, usual_step
@@ -47,15 +48,12 @@ def direction_of(series: Sequence[Course], named: int) -> str:
     return NAMES[1 if sum(votes) >= 0 else -1]
 
 
-def doubts(times: Array, values: Array, limit: float, sign: int) -> Iterator[str]:
+def doubts(times: Array, values: Array, limit: float, sign: int) -> Iterator[Notice]:
     """About a direction that rests only on the side of the limit where the readings start."""
     moved, start = sign * _movement(times, values), values[0]
     if moved < 0 or (not moved and abs(limit - start) < abs(start) * (0.2 if sign > 0 else 1)):
-        yield (
-            f"The readings {'move away from' if moved else 'show no clear trend towards'} the "
-            f"limit, which was taken as {'an upper' if sign > 0 else 'a lower'} one. If they are "
-            f"already past it, pass direction={NAMES[-sign]!r}."
-        )
+        side, other = "an upper" if sign > 0 else "a lower", NAMES[-sign]
+        yield Notice("moves_away" if moved else "no_clear_direction", side=side, direction=other)
 
 
 def _usable(series: Course) -> Course:

@@ -1,0 +1,66 @@
+"""How much wider a fleet's forecasts must be to hold on its own records.
+
+The likelihood judges forecasts one reading ahead, so it lets a wrong shape of wear pass if the
+error only adds up over many. Records that came near the limit show that error. Those that
+ended in a fault are left out, since the fault's own growth forecasts them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesdiag.inference.recursion import last_state
+from bayesdiag.inference.trees import taken
+from bayesdiag.models.symptom.process.filter import Observation, WearProcess
+from bayesdiag.models.symptom.process.forecast import WearForecast
+from bayesdiag.models.symptom.process.hindsight import Hindsight
+from bayesdiag.models.symptom.scales import steadied
+from bayesdiag.numerics import Array, even_normals
+
+LOG_SDS = np.array([0, 0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75, 1.0])
+# Shares of a record's life. Cuts at fixed ages or levels miss the stage just after a knee.
+CUTS = np.linspace(0.3, 0.9, 7)
+RISK = 0.05
+MOST_SPELLS = 30
+
+
+def least_inflation(
+    process: WearProcess, spells: list[Observation], limit: float, rng: np.random.Generator
+) -> float:
+    """The least with which the spells' waits were late no more often than asked."""
+    few, process = taken(process, slice(None, None, 128)), taken(process, slice(None, None, 8))
+    worn = [(rows, *end) for rows in spells if (end := _end(few, rows, limit))]
+    if not worn:
+        return 0.0
+    factors = np.exp(np.outer(LOG_SDS, even_normals(rng, len(process.noise_variance))))
+    gradual = Hindsight(replace(process, faults=None))
+    tried, late = np.zeros(len(CUTS)), np.zeros((len(LOG_SDS), len(CUTS)))
+    for place in rng.permutation(len(worn))[:MOST_SPELLS]:
+        rows, goal, end = worn[place]
+        ages = np.cumsum(rows.elapsed)
+        for cut, seen in enumerate(np.searchsorted(ages, ages[0] + CUTS * (end - ages[0]))):
+            if seen >= 3:
+                review = last_state(gradual, taken(rows, slice(seen)))
+                ahead = WearForecast(process, review, goal, 0.0, lambda _: rng)
+                with np.errstate(all="ignore"):
+                    lasts = ahead.reliability((end - ages[seen - 1]) * factors)
+                tried[cut] += 1
+                late[:, cut] += lasts.mean(axis=1) > 1 - RISK
+    # The promise must hold in all, and within chance at each stage of life.
+    by_chance = RISK * tried + 1.5 * np.sqrt(RISK * tried)
+    enough = (late.sum(axis=1) <= RISK * tried.sum()) & (late <= by_chance).all(axis=1)
+    return float(LOG_SDS[enough.argmax() if enough.any() else -1])
+
+
+def _end(process: WearProcess, rows: Observation, limit: float) -> tuple[float, float] | None:
+    """Of a record that wore well over half way: a level that it passed, and at what age."""
+    ages: Array = np.cumsum(rows.elapsed)
+    steady = steadied(ages, rows.reading)
+    # A record's very highest level is partly chance.
+    goal = limit if steady.max() >= limit else 0.9 * steady.max()
+    if goal <= 0.6 * limit or not (past := int(np.argmax(steady >= goal))):
+        return None
+    if last_state(process, rows).faulty.mean() > 0.5:
+        return None
+    around = slice(past - 1, past + 1)
+    return goal, float(np.interp(goal, steady[around], ages[around]))

@@ -1,0 +1,1 @@
+"""From a table of readings to the series that is fitted."""
