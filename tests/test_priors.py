@@ -58,7 +58,7 @@ def test_a_distribution_keeps_its_meaning_as_a_name_and_numbers(name):
 @given(st.floats(-5, 5), st.sampled_from([None, -2.0]), st.sampled_from([None, 3.0]))
 def test_scores_and_values_are_one_to_one(score, lower, upper):
     scoring = Scoring(0.3, 1.5, lower, upper)
-    assert scoring.score(scoring.value(score)) == pytest.approx(score, abs=1e-9)
+    assert scoring.standardised(scoring.value(score)) == pytest.approx(score, abs=1e-9)
     slope = (scoring.value(score + 1e-6) - scoring.value(score - 1e-6)) / 2e-6
     assert np.exp(scoring.log_slope(score)) == pytest.approx(slope, rel=1e-5)
 

@@ -53,7 +53,7 @@ def test_the_symptom_density_is_the_pymc_models(case, fleet):
     points = graphs = np.column_stack(standardised(own.draws.thinned(50).values, priors))
     if case != "prior":  # the model scores each parameter by itself
         values = unstandardised(points.T, priors)
-        graphs = np.column_stack([at.scoring.score(values[at.name]) for at in priors])
+        graphs = np.column_stack([at.scoring.standardised(values[at.name]) for at in priors])
     found = SymptomDensity(own.series, own.spec)(points)
     assert np.ptp(found) > 1
     assert np.ptp(found - Density(problem(own.series, own.spec), 1)(graphs)) < 1e-6

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
-from types import FunctionType
+from types import FunctionType, NoneType
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,14 +23,13 @@ class Structure(NamedTuple):
 def flattened(tree: object, *, constant: tuple[type, ...] = ()) -> tuple[list[Tensor], Hashable]:
     """Its numbers and its structure, which keeps None, functions and `constant` types."""
     numbers: list[Tensor] = []
+    kept = (NoneType, FunctionType, *constant)
 
     def walk(node: Any) -> Hashable:
-        if node is None or isinstance(node, (FunctionType, *constant)):
+        if (children := _children_of(kind := type(node))) is not None:
+            return Structure(kind, tuple([walk(child) for child in children(node)]))
+        if isinstance(node, kept):
             return node
-        if isinstance(node, tuple):
-            return Structure(type(node), tuple(map(walk, node)))
-        if names := _field_names(kind := type(node)):  # type: ignore[arg-type]
-            return Structure(kind, tuple(walk(getattr(node, name)) for name in names))
         numbers.append(node)
         return ...
 
@@ -61,6 +60,14 @@ def mapped(change: Callable[..., Tensor], tree: Tree, *others: Tree) -> Tree:
 def taken(tree: Tree, index: Array | slice) -> Tree:
     """Some entries of each array, beside the plain numbers."""
     return mapped(lambda number: number[index] if np.ndim(number) else number, tree)
+
+
+@cache
+def _children_of(kind: Any) -> Callable[[Any], Any] | None:
+    if issubclass(kind, tuple):
+        return iter
+    names = _field_names(kind)
+    return (lambda node: [getattr(node, name) for name in names]) if names else None
 
 
 @cache

@@ -46,8 +46,6 @@ class Scoring:
             free = free - xp.log(self.upper - value)
         return (free - self.centre) / self.width
 
-    score = standardised
-
     def log_slope(self, z: Tensor, xp: Namespace = np) -> Tensor:
         """Of the value against `z`."""
         free, slope = self.centre + self.width * z, xp.log(self.width)

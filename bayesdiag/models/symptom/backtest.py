@@ -61,9 +61,7 @@ def backtest(
     probability("reliability", reliability)
     readings, options, source = Request.among(locals()).cleaned(records)
     if ages is not None and not np.array_equal(cuts, CUTS):
-        source = source.warning(
-            Notice("keyword_without_effect", keyword="cuts", reason="ages= gives the cuts")
-        )
+        source = source.warning(Notice("no_effect", keyword="cuts", when="beside ages="))
     series, clock, limit = Series(readings), source.clock, options.limit
     scales = SymptomSpec.of(series, options, dated=True).scales
     folds = (np.cumsum(series.first) - 1) % MOST_FLEET_FITS

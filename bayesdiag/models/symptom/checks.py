@@ -60,7 +60,7 @@ def of_faults(series: Series, spec: SymptomSpec, draws: Draws) -> Iterator[Notic
     if not spec.learns_faults or spec.options.earlier or spec.scales.gap <= 2:
         return
     prior = next(prior for prior in spec.priors if prior.name == "pf_interval")
-    unlearnt = np.std(prior.scoring.score(draws["pf_interval"])) > 0.7
+    unlearnt = np.std(prior.scoring.standardised(draws["pf_interval"])) > 0.7
     near = sum(
         spec.scales.level(steadied(series.times[rows], series.values[rows])).max()
         > NEAR * spec.scales.gap

@@ -185,7 +185,7 @@ def fit_symptom(
             fit_sensors(records, value, limit, prior, named, method, settled_seed(seed), reading)
         )
         ignored = [
-            Notice("keyword_without_effect", keyword=name, reason="it goes with one symptom")
+            Notice("no_effect", keyword=name, when="with many sensors")
             for name, given in (("onset", not onset), ("flagged", flagged))
             if given
         ]

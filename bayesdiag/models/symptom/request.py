@@ -19,7 +19,7 @@ from bayesdiag.models.symptom.readings import direction as ways
 from bayesdiag.models.symptom.readings import records as reader
 from bayesdiag.models.symptom.readings.cleaning import JOINT, Cleaned, cleaned
 from bayesdiag.models.symptom.readings.overhauls import FLAGGED
-from bayesdiag.models.symptom.readings.records import Readings
+from bayesdiag.models.symptom.readings.records import ReadingsTable
 from bayesdiag.models.symptom.spec import SIGNS, Options
 from bayesdiag.notices import Notice
 from bayesdiag.priors.statements import Statements, statements
@@ -124,7 +124,7 @@ class Request:
             age,
         )
 
-    def read(self, records: Records | Table, *, wary: bool = False) -> Readings:
+    def read(self, records: Records | Table, *, wary: bool = False) -> ReadingsTable:
         """In order, with each series' limit and alert on all its rows."""
         if self.levels["limit"] is None:
             raise DataError(
@@ -137,25 +137,23 @@ class Request:
         rows = reader.in_order(rows)
         series = reader.each_series(rows)
         if options.flagged and not headers["overhauls"]:
-            reason = "no column flags overhauls"
-            source = source.warning(
-                Notice("keyword_without_effect", keyword="flagged", reason=reason)
-            )
+            when = "without a column that flags overhauls"
+            source = source.warning(Notice("no_effect", keyword="flagged", when=when))
         if "limit" in rows and (rows.groupby(["unit", "point"])["limit"].nunique() > 1).any():
             source = source.warning(Notice("limit_changes", column=headers["limit"]))
         for role, given in self.levels.items():
             each = _levels(role, given, rows, series)
             rows = rows.assign(**{role: np.repeat(each, [own.stop - own.start for own in series])})
-        return Readings(rows, source, headers)
+        return ReadingsTable(rows, source, headers)
 
-    def as_new(self, readings: Readings) -> Readings:
+    def as_new(self, readings: ReadingsTable) -> ReadingsTable:
         """With a warning if the earlier fit has seen these machines."""
         if same := sorted(self.earlier_units.intersection(readings.rows["unit"].to_numpy())):
             said = Notice("known_to_earlier_fit", units=same)
             return readings._replace(source=readings.source.warning(said))
         return readings
 
-    def directed(self, everything: Sequence[Readings]) -> Options:
+    def directed(self, everything: Sequence[ReadingsTable]) -> Options:
         """The options with one direction for all these readings."""
         if self.options.direction or not everything:
             return self.options
@@ -180,7 +178,7 @@ class Request:
         return aged(cleaned(readings, options, self.overhauls), self.lifetime, self.age)
 
 
-def one_limit(readings: Readings) -> float:
+def one_limit(readings: ReadingsTable) -> float:
     limits = readings.rows["limit"].dropna().unique().tolist()
     if len(limits) > 1:
         raise DataError(

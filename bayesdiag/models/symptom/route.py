@@ -23,7 +23,7 @@ from bayesdiag.models.symptom.pooling import RouteFleet, pooled, surveyed
 from bayesdiag.models.symptom.posterior import SymptomPosterior
 from bayesdiag.models.symptom.readings.cleaning import Cleaned, cleaned, machine_and_point
 from bayesdiag.models.symptom.readings.direction import NAMES
-from bayesdiag.models.symptom.readings.records import Readings, each_series
+from bayesdiag.models.symptom.readings.records import ReadingsTable, each_series
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.request import Request
 from bayesdiag.models.symptom.spec import SIGNS
@@ -43,7 +43,7 @@ class PointSeries:
     """One point's readings. They are cleaned when first needed, which may be in a worker."""
 
     point: str
-    read: Readings  # of the machines that were read together
+    read: ReadingsTable  # of the machines that were read together
     rows: slice  # its own, among those
     request: Request  # with its limit, direction and overhauls
     alert: float
@@ -123,7 +123,7 @@ def read(table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Mac
     # An overhaul's time may count from the machine's own first date.
     together = TOGETHER if request.overhauls is None else 1
     found = list(_in_groups(table, places, list(places), request, together))
-    sound = [at for _, at in found if isinstance(at, Readings)]
+    sound = [at for _, at in found if isinstance(at, ReadingsTable)]
     # An alert lies on the safe side of its limit, so each series with one tells its own direction.
     untold = [at._replace(rows=at.rows[~_told(at.rows)]) for at in sound]
     shared = request.directed([at for at in untold if len(at.rows)])
@@ -177,18 +177,18 @@ def of_fit(fit: SymptomFit) -> list[Machine]:
 
 def _in_groups(
     table: Table, places: Mapping[str, Array], names: list[str], request: Request, size: int
-) -> Iterator[tuple[list[str], Readings | Exception]]:
+) -> Iterator[tuple[list[str], ReadingsTable | Exception]]:
     """A group with an error or a warning is split, so that a bad cell is one machine's trouble."""
     starts = range(0, len(names), size)
     for start in track(starts, "Reading", len(starts)) if size == TOGETHER else starts:
         group = names[start : start + size]
         part = table.part(np.concatenate([places[name] for name in group]))
         try:
-            found: Readings | Exception = request.read(part, wary=len(group) > 1)
+            found: ReadingsTable | Exception = request.read(part, wary=len(group) > 1)
         except Exception as error:
             found = error
         if len(group) == 1 or (
-            isinstance(found, Readings) and [*found.source.warnings] == table.warnings
+            isinstance(found, ReadingsTable) and [*found.source.warnings] == table.warnings
         ):
             yield group, found
         else:

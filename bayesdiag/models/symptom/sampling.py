@@ -50,7 +50,9 @@ class SymptomDensity:
             return self.log_likelihood(points) + earlier.posterior.log_density(points)
         with np.errstate(all="ignore"):
             values, priors = self.values(points), self.spec.priors
-            log_prior = sum(own.log_density(own.scoring.score(values[own.name])) for own in priors)
+            log_prior = sum(
+                own.log_density(own.scoring.standardised(values[own.name])) for own in priors
+            )
         return _finite(self.log_likelihood(points) + log_prior)
 
     def log_likelihood(self, points: Array) -> Array:

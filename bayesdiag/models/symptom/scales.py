@@ -105,7 +105,7 @@ def standardised(
     """The parameters as a sampler moves them."""
     if _is_summed(priors):
         values = {**values, "feedback": values["feedback"] + values["ageing"]}
-    return [prior.scoring.score(values[prior.name], xp) for prior in priors]
+    return [prior.scoring.standardised(values[prior.name], xp) for prior in priors]
 
 
 def unstandardised(point: Tensor, priors: Sequence[Prior], xp: Namespace = np) -> dict[str, Tensor]:

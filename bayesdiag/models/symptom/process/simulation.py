@@ -136,7 +136,7 @@ def _step(process: WearProcess, given: Scenario, now: _Machine, *variates: Tenso
         level = np.where(faulty > 0, grown, level)
         spread = np.where(faulty > 0, np.sqrt(ahead.level_variance), spread)
     if odd:
-        rate: Array = np.where(faulty > 0, given.fault_jump_rate, given.wear_jump_rate)
+        rate = faulty * given.fault_jump_rate + (1 - faulty) * given.wear_jump_rate
         jumped = jumps < -np.expm1(-rate * time)
         level = np.where(jumped, level + odd.jump(odd.scale * cauchy), level)
         state = state._replace(level=np.where(jumped, wear.wear_at(level)[0], state.level))
