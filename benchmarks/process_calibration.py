@@ -13,11 +13,11 @@ import pandas as pd
 from bayesdiag.inference.trees import mapped, taken
 from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.models.symptom.model import Givens
-from bayesdiag.models.symptom.process.filter import Observation
+from bayesdiag.models.symptom.process.filter import Measurement
 from bayesdiag.models.symptom.process.forecast import FaultForecast, WearForecast
 from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.process.onset import LomaxOnset
-from bayesdiag.models.symptom.process.simulation import Paths, Scenario
+from bayesdiag.models.symptom.process.simulation import Scenario, SimulatedPaths
 from bayesdiag.models.symptom.scales import Scales
 
 RISKS = np.array([0.05, 0.2, 0.5, 0.8])
@@ -44,13 +44,13 @@ def late_shares(kind, count, seed, believed=lambda process: process):
     process = givens.process({name: np.full(count, value) for name, value in parameters.items()})
     jumps = known.jump_probability / STEP, known.fault_jump_probability / STEP
     with np.errstate(all="ignore"):
-        paths = Paths.simulated(process, Scenario(LIMIT, 1.0, *jumps), HORIZON, rng)
+        paths = SimulatedPaths.simulated(process, Scenario(LIMIT, 1.0, *jumps), HORIZON, rng)
         running = np.flatnonzero(paths.ends > (now := STEP * (READINGS - 1)))
         process = believed(taken(process, running))
         review = Hindsight(process).start()
         for row in range(READINGS):
             readings = paths.readings(running, np.full(len(running), row * STEP), rng)
-            seen = Observation(float(row == 0), STEP * bool(row), readings)
+            seen = Measurement(float(row == 0), STEP * bool(row), readings)
             review = Hindsight(process).step(review, seen)[0]
 
         def by_draw(number):

@@ -13,7 +13,7 @@ from bayesdiag.inference.recursion import evaluated, run
 from bayesdiag.inference.trees import flattened
 from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.models.symptom.model import PARAMETERS, Givens
-from bayesdiag.models.symptom.process.filter import Observation
+from bayesdiag.models.symptom.process.filter import Measurement
 from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.scales import Scales
 
@@ -52,7 +52,7 @@ def process_and_rows():
     process = Givens(Scales(0.0, 1.0, 1.0, 0.0, 1, 1.5), Constants(), {}, None, True).process(drawn)
     ages = np.r_[np.linspace(0, 1, 20), 0, 0.5]
     steps, levels = np.diff(ages, prepend=0).clip(0), rng.normal(ages**4, 0.05)
-    return process, Observation(ages == 0, steps, levels, 1 + 0 * ages)
+    return process, Measurement(ages == 0, steps, levels, 1 + 0 * ages)
 
 
 def test_a_filter_runs_as_it_does_under_numpy(process_and_rows, monkeypatch):
@@ -85,4 +85,4 @@ def test_a_fit_needs_no_llvm(monkeypatch):
 
 def test_no_rows_are_refused(process_and_rows):
     with pytest.raises(ValueError, match="needs a row"):
-        run(process_and_rows[0], Observation(*np.ones((4, 0))))
+        run(process_and_rows[0], Measurement(*np.ones((4, 0))))

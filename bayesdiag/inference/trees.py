@@ -26,7 +26,7 @@ def flattened(tree: object, *, constant: tuple[type, ...] = ()) -> tuple[list[Te
     kept = (NoneType, FunctionType, *constant)
 
     def walk(node: Any) -> Hashable:
-        if (children := _children_of(kind := type(node))) is not None:
+        if (children := _children_of(kind := type(node))) is not None:  # type: ignore[arg-type]
             return Structure(kind, tuple([walk(child) for child in children(node)]))
         if isinstance(node, kept):
             return node

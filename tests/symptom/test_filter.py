@@ -11,7 +11,7 @@ from bayesdiag.inference.trees import mapped
 from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.models.symptom.model import Givens
 from bayesdiag.models.symptom.process.beliefs import Gaussian
-from bayesdiag.models.symptom.process.filter import Filtered, Observation
+from bayesdiag.models.symptom.process.filter import Filtered, Measurement
 from bayesdiag.models.symptom.process.forecast import WearForecast
 from bayesdiag.models.symptom.process.hindsight import Review
 from bayesdiag.models.symptom.scales import Scales
@@ -43,7 +43,7 @@ def test_the_likelihood_is_a_multivariate_normals(reversion):
         expected += joint.logpdf(values[-1])
     first = np.concatenate([np.arange(len(ages)) == 0 for ages in series])
     elapsed = np.concatenate([np.diff(ages, prepend=0) for ages in series])
-    rows = Observation(first, elapsed, np.concatenate(values), np.ones(len(first)))
+    rows = Measurement(first, elapsed, np.concatenate(values), np.ones(len(first)))
     found = run(process_with(**({"reversion": reversion} if reversion else {})), rows)
     assert found.total.item() == pytest.approx(expected, abs=2e-3)
 
@@ -54,7 +54,7 @@ def test_the_likelihood_is_a_multivariate_normals(reversion):
 def test_simulated_readings_follow_the_density(faults):
     bent, row = (
         process_with(Constants(), feedback=2.0, ageing=0.5, **faults),
-        Observation(1.0, 0.4, 0),
+        Measurement(1.0, 0.4, 0),
     )
     state = bent.predict(bent.start(), row)
     many = mapped(lambda number: np.full(400_000, number), state)

@@ -69,7 +69,7 @@ def _smoothed(even: Array, order: int, a: Array) -> Array:
     m1, m2, m3 = (
         start[0] - start[1] * k * b / a + start[2] * k * b * (1 + k * b) / a**2 for k in (1, 2, 3)
     )
-    terms, errors = tuple(at + 0 * a for at in start), []
+    terms, errors = tuple(term + 0 * a for term in start), []
     for reading in even:
         errors.append(reading - terms[0] - terms[1] - terms[2])
         m1 = a * reading + b * m1

@@ -66,7 +66,8 @@ class ClassicFit:
         if reliability <= 0.8:
             forms["linear"] = "the paper gives it for a reliability above 0.8 only"
         return {
-            name: at if isinstance(at, str) else at.wait for name, at in self.thresholds.items()
+            name: found if isinstance(found, str) else found.wait
+            for name, found in self.thresholds.items()
         } | {_form("symptom change", form): wait for form, wait in forms.items()}
 
     def reliability(self, waits: Tensor) -> Tensor:

@@ -9,14 +9,14 @@ from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.recursion import in_step
 from bayesdiag.inference.recursion_op import as_vector, recursion_logp
 from bayesdiag.inference.trees import mapped, rebuilt, taken
-from bayesdiag.models.symptom.process.filter import Observation, WearProcess
+from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
 from bayesdiag.models.symptom.scales import Scales, standardised, unstandardised
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.priors.prior import Prior
 
 
 def SymptomSeries(
-    name: str, process: WearProcess, scales: Scales, rows: Observation, dims: str
+    name: str, process: WearProcess, scales: Scales, rows: Measurement, dims: str
 ) -> Tensor:
     """Each reading has the filter's forecast of it from those before.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesdiag.inference.recursion import last_state
 from bayesdiag.inference.trees import taken
-from bayesdiag.models.symptom.process.filter import Observation, WearProcess
+from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
 from bayesdiag.models.symptom.process.forecast import WearForecast
 from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.scales import steadied
@@ -25,7 +25,7 @@ MOST_SPELLS = 30
 
 
 def least_inflation(
-    process: WearProcess, spells: list[Observation], limit: float, rng: np.random.Generator
+    process: WearProcess, spells: list[Measurement], limit: float, rng: np.random.Generator
 ) -> float:
     """The least with which the spells' waits were late no more often than asked."""
     few, process = taken(process, slice(None, None, 128)), taken(process, slice(None, None, 8))
@@ -52,7 +52,7 @@ def least_inflation(
     return float(LOG_SDS[enough.argmax() if enough.any() else -1])
 
 
-def _end(process: WearProcess, rows: Observation, limit: float) -> tuple[float, float] | None:
+def _end(process: WearProcess, rows: Measurement, limit: float) -> tuple[float, float] | None:
     """Of a record that wore well over half way: a level that it passed, and at what age."""
     ages: Array = np.cumsum(rows.elapsed)
     steady = steadied(ages, rows.reading)

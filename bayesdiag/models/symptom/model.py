@@ -28,7 +28,7 @@ from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Model
 from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.models.symptom.process.fault import Fault
-from bayesdiag.models.symptom.process.filter import Faults, Observation, WearProcess
+from bayesdiag.models.symptom.process.filter import Faults, Measurement, WearProcess
 from bayesdiag.models.symptom.process.onset import Onset, PlainWear, WeibullOnset
 from bayesdiag.models.symptom.process.wear import Anomalies, Feedback, Motion, Wear
 from bayesdiag.models.symptom.scales import STATED, Scales
@@ -193,7 +193,7 @@ class Givens:
 
 
 def symptom_model(
-    priors: tuple[Prior, ...], earlier: Mixture | None, givens: Givens, rows: Observation
+    priors: tuple[Prior, ...], earlier: Mixture | None, givens: Givens, rows: Measurement
 ) -> Model:
     import pymc as pm  # slow to import, and a fit by the quick way does without it
 

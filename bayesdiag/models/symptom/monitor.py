@@ -25,10 +25,10 @@ from bayesdiag.inference.trees import flattened, rebuilt, taken
 from bayesdiag.models.symptom import classic
 from bayesdiag.models.symptom.backtest import time_at_limit
 from bayesdiag.models.symptom.posterior import SymptomPosterior
-from bayesdiag.models.symptom.process.filter import Filtered, Observation, WearProcess
+from bayesdiag.models.symptom.process.filter import Filtered, Measurement, WearProcess
 from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.process.horizons import RoughWait
-from bayesdiag.models.symptom.process.simulation import Paths, Scenario
+from bayesdiag.models.symptom.process.simulation import Scenario, SimulatedPaths
 from bayesdiag.models.symptom.readings.cleaning import Cleaned
 from bayesdiag.models.symptom.readings.records import named
 from bayesdiag.models.symptom.readings.series import Series
@@ -43,7 +43,7 @@ _PAPER = ("error radius", "levelled limit", "symptom change")
 
 @dataclass(frozen=True)
 class SimulatedLives(LifePaths):
-    paths: Paths
+    paths: SimulatedPaths
     time_scale: float
     limit: float
 
@@ -102,7 +102,7 @@ class SymptomMonitor(Monitor):
 
     def after(self, state: Array, ages: Array, signals: Array) -> Array:
         before = self._filtered(state)
-        row = Observation(state[0], ages / self._time_scale - before.age, signals * self.limit)
+        row = Measurement(state[0], ages / self._time_scale - before.age, signals * self.limit)
         after = evaluated(WearProcess.step, self.centre, before, row)[0]
         return np.array([0 * ages, *flattened(after)[0]])
 
@@ -197,7 +197,7 @@ class SymptomMonitor(Monitor):
         inflation = spec.inflation, spec.options.constants.inflation_memory
         scenario = Scenario(self.limit, life / scale, *self._jump_rates, *inflation)
         with np.errstate(all="ignore"):
-            paths = Paths.simulated(
+            paths = SimulatedPaths.simulated(
                 taken(self.fleet.process, draws), scenario, lives * life / scale, rng
             )
         ends = paths.ends * scale

@@ -22,7 +22,7 @@ from bayesdiag.models.symptom import checks, sampling
 from bayesdiag.models.symptom.classic_fit import ClassicFit
 from bayesdiag.models.symptom.inflation import least_inflation
 from bayesdiag.models.symptom.model import ALIASES, FLAT, PARAMETERS, default_prior
-from bayesdiag.models.symptom.process.filter import Observation, WearProcess
+from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
 from bayesdiag.models.symptom.process.forecast import FaultForecast, WearForecast
 from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.readings import records
@@ -75,7 +75,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         return self.spec.givens(self.series).process(self.draws.values)
 
     @cached_property
-    def observations(self) -> Observation:
+    def observations(self) -> Measurement:
         return self.spec.observations(self.series)
 
     @cached_property

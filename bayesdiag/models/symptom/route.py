@@ -123,17 +123,17 @@ def read(table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Mac
     # An overhaul's time may count from the machine's own first date.
     together = TOGETHER if request.overhauls is None else 1
     found = list(_in_groups(table, places, list(places), request, together))
-    sound = [at for _, at in found if isinstance(at, ReadingsTable)]
+    sound = [group for _, group in found if isinstance(group, ReadingsTable)]
     # An alert lies on the safe side of its limit, so each series with one tells its own direction.
-    untold = [at._replace(rows=at.rows[~_told(at.rows)]) for at in sound]
-    shared = request.directed([at for at in untold if len(at.rows)])
+    untold = [group._replace(rows=group.rows[~_told(group.rows)]) for group in sound]
+    shared = request.directed([group for group in untold if len(group.rows)])
     machines = dict[str, list[Point]]()
     for names, group in found:
         if isinstance(group, Exception):
             machines[names[0]] = [Unplanned("", reason(group))]
             continue
         series, times = each_series(group.rows), group.rows["time"].to_numpy()
-        firsts = group.rows[["unit", "point", "limit", "alert"]].iloc[[at.start for at in series]]
+        firsts = group.rows[["unit", "point", "limit", "alert"]].iloc[[own.start for own in series]]
         for own, (unit, point, limit, alert) in zip(series, firsts.to_numpy(object), strict=True):
             name, options = unit if len(names) > 1 else names[0], replace(shared, limit=limit)
             if abs(limit - alert) > 0 and not request.options.direction:
@@ -147,15 +147,17 @@ def read(table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Mac
 
 
 def pool(machines: list[Machine], seed: int) -> PooledRoute:
-    points = [at for machine in machines for at in machine.points if isinstance(at, PointSeries)]
-    chosen, read = surveyed([at.request.options for at in points], seed), []
-    for at in track(chosen, "Cleaning the readings", len(chosen)):
+    points = [
+        point for machine in machines for point in machine.points if isinstance(point, PointSeries)
+    ]
+    chosen, read = surveyed([point.request.options for point in points], seed), []
+    for place in track(chosen, "Cleaning the readings", len(chosen)):
         with suppress(Exception):  # its row of the plan will give the reason
-            read.append(points[at].series)
+            read.append(points[place].series)
     fleet, notes, warnings = pooled(read, len(points) - len(chosen), seed)
 
-    def taught(at: Point) -> Point:
-        return at.within(fleet) if fleet and isinstance(at, PointSeries) else at
+    def taught(point: Point) -> Point:
+        return point.within(fleet) if fleet and isinstance(point, PointSeries) else point
 
     return PooledRoute(
         [Machine(name, [*map(taught, own)]) for name, own in machines], notes, warnings

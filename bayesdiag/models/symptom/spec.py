@@ -11,7 +11,7 @@ from bayesdiag.errors import DataError
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.models.symptom.model import FLAT, Givens, lone_pf_interval, symptom_priors
-from bayesdiag.models.symptom.process.filter import Observation
+from bayesdiag.models.symptom.process.filter import Measurement
 from bayesdiag.models.symptom.process.onset import LomaxOnset, Onset, OnsetBeforeFailure
 from bayesdiag.models.symptom.readings.series import AgeClock, Series
 from bayesdiag.models.symptom.scales import Scales
@@ -159,14 +159,14 @@ class SymptomSpec:
         is_taught = options.lifetimes or self.records_compared(series) >= known.few_records
         return Givens(self.scales, known, fixed, self._lone_onset(series), not is_taught)
 
-    def observations(self, series: Series) -> Observation:
+    def observations(self, series: Series) -> Measurement:
         """The readings as the filter takes them."""
         ages = series.ages(self.age_clock) / self.scales.time_scale
         elapsed = np.where(series.first, ages, np.diff(ages, prepend=0))
         weights = (
             series.records["weight"].to_numpy() if "weight" in series.records else 1 + 0 * ages
         )
-        rows = Observation(1.0 * series.first, elapsed, self.scales.level(series.values), weights)
+        rows = Measurement(1.0 * series.first, elapsed, self.scales.level(series.values), weights)
         if not isinstance(onset := self._lone_onset(series), OnsetBeforeFailure):
             return rows
         hazards = onset.cumulative_hazard(

@@ -12,7 +12,7 @@ from bayesdiag.models.symptom.process.wear import Anomalies, Wear
 from bayesdiag.numerics import Array, Tensor
 
 
-class Observation(NamedTuple):
+class Measurement(NamedTuple):
     """One reading; or a column of each field, for a record."""
 
     first: Tensor  # 1 where a spell begins
@@ -60,11 +60,11 @@ class WearProcess:
     def start(self) -> Filtered:
         return Filtered(0.0, 0.0, self.wear.initial())
 
-    def step(self, state: Filtered, row: Observation) -> tuple[Filtered, Tensor]:
+    def step(self, state: Filtered, row: Measurement) -> tuple[Filtered, Tensor]:
         update = self.update(self.predict(state, row), row)
         return update.state, row.weight * update.log_density
 
-    def predict(self, state: Filtered, row: Observation) -> Filtered:
+    def predict(self, state: Filtered, row: Measurement) -> Filtered:
         """The belief just before this reading."""
         age = state.age + row.elapsed
         clock = self.wear.clock(age)
@@ -72,7 +72,7 @@ class WearProcess:
         wear = self.wear.motion.step(state.wear, clock - state.clock)
         return later._replace(age=age, clock=clock, wear=wear)
 
-    def update(self, state: Filtered, row: Observation) -> Update:
+    def update(self, state: Filtered, row: Measurement) -> Update:
         reading, noise = row.reading, self.noise_variance
         if not self.anomalies:
             wear, log_density = self.wear.observe(state.wear, state.age, reading, noise)
@@ -90,7 +90,7 @@ class WearProcess:
         )
         return Update(state, np.log(either), anomaly, jumped)
 
-    def draw_reading(self, state: Filtered, row: Observation, rng: np.random.Generator) -> Array:
+    def draw_reading(self, state: Filtered, row: Measurement, rng: np.random.Generator) -> Array:
         """From the distribution whose density `update` gives."""
         level, stretch = self.wear.level_at(state.wear.level, state.age)
         variance = state.wear.level_variance * stretch**2 + self.noise_variance
@@ -103,7 +103,7 @@ class WearProcess:
         if_faulty = self.faults.growth.emission(state.fault, self.noise_variance).draw(rng)
         return np.where(rng.random(len(level)) < state.faulty, if_faulty, emission.draw(rng))
 
-    def _with_new_faults(self, faults: Faults, state: Filtered, row: Observation) -> Filtered:
+    def _with_new_faults(self, faults: Faults, state: Filtered, row: Measurement) -> Filtered:
         """Those that begin in this step, taken at its middle, are merged with the older ones.
 
         A fault that has stalled is no shield against another.

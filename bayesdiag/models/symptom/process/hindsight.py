@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdiag.models.symptom.process.beliefs import Gaussian
-from bayesdiag.models.symptom.process.filter import Filtered, Observation, WearProcess
+from bayesdiag.models.symptom.process.filter import Filtered, Measurement, WearProcess
 from bayesdiag.numerics import Tensor
 
 
@@ -43,7 +43,7 @@ class Hindsight:
         state = self.process.start()
         return Review(state, state.wear)
 
-    def step(self, before: Review, row: Observation) -> tuple[Review, Verdict]:
+    def step(self, before: Review, row: Measurement) -> tuple[Review, Verdict]:
         predicted, anomalies = self.process.predict(before.state, row), self.process.anomalies
         state, _, anomaly, fault_jump = self.process.update(predicted, row)
         # What is left of an anomaly after the next reading was a jump.

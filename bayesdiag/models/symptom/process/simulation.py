@@ -39,7 +39,7 @@ class _Machine(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Paths:
+class SimulatedPaths:
     """Each life's ages are moved on by its place times the horizon, so that one search serves."""
 
     process: WearProcess

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesdiag.errors import DataError, listed
 from bayesdiag.models.symptom.readings import overhauls
-from bayesdiag.models.symptom.readings.records import Readings, each_series
+from bayesdiag.models.symptom.readings.records import ReadingsTable, each_series
 from bayesdiag.models.symptom.spec import SIGNS, AsRead, Options
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
@@ -31,7 +31,7 @@ class Cleaned(NamedTuple):
 
 
 def cleaned(
-    readings: Readings, options: Options, given: object = None, *, find_repairs: bool = False
+    readings: ReadingsTable, options: Options, given: object = None, *, find_repairs: bool = False
 ) -> Cleaned:
     """The rows are in order. `options` has the limit and the direction.
 

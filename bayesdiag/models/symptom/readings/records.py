@@ -23,7 +23,7 @@ _OVERHAUL_NAMES = ("overhaul", "overhauls", "overhauled", "repair", "repaired", 
 _OIL_CHANGES = ("oil_changed", "oil_change", "fluid_changed", "lube_changed", "oil_drained")
 
 
-class Readings(NamedTuple):
+class ReadingsTable(NamedTuple):
     """`rows` is indexed as the analyst's rows are, and has these columns.
 
     unit, point ('' if none), time, value (NaN if none), bound (-1 for '<5', 1 for '>5'), flag (in
@@ -60,7 +60,7 @@ def read(
     *,
     later: bool = False,
     wary: bool = False,
-) -> Readings:
+) -> ReadingsTable:
     """`like` is an earlier fit's clock. `later` readings may leave out all but time and value.
 
     A `point` of '' says that there are no points.
@@ -124,7 +124,7 @@ def read(
         "limit": found.get("limit") or "",
         "overhauls": marks or "",
     }
-    return Readings(rows, Source.of(table), headers)
+    return ReadingsTable(rows, Source.of(table), headers)
 
 
 def in_order(rows: pd.DataFrame) -> pd.DataFrame:
