@@ -62,7 +62,8 @@ def late_shares(kind, count, seed, believed=lambda process: process):
         left = np.minimum(paths.ends[running], HORIZON) - now
         waits = np.array([by_draw(1e-9), by_draw(left)])
         alive, lasts = course.reliability(waits).reshape(2, -1, DRAWS).mean(axis=2)
-    return np.mean(1 - lasts / alive < RISKS[:, None], axis=1)
+    # One that is believed to be past its limit has no wait, which cannot be late.
+    return np.mean(1 - lasts / (alive + 1e-300) < RISKS[:, None], axis=1)
 
 
 if __name__ == "__main__":
