@@ -46,20 +46,14 @@ def pair(text: str) -> list[str]:
 
 
 def _flag(
-    meaning: str,
-    shown: str | None = None,
-    kind: Callable[[str], object] = str,
-    *,
-    many: bool = False,
+    meaning: str, shown: str, kind: Callable[[str], object] = str, *, many: bool = False
 ) -> dict[str, Any]:
-    if shown is None:
-        return {"help": meaning, "action": "store_true"}
-    return {
-        "help": meaning + "; repeat for more" * many,
-        "metavar": shown,
-        "type": kind,
-        "action": "append" if many else "store",
-    }
+    flag = {"help": meaning, "metavar": shown, "type": kind}
+    return flag | {"help": f"{meaning}; repeat for more", "action": "append"} if many else flag
+
+
+def _switch(meaning: str, action: object = "store_true") -> dict[str, Any]:
+    return {"help": meaning, "action": action}
 
 
 def _columns(*roles: str) -> Flags:
@@ -67,7 +61,7 @@ def _columns(*roles: str) -> Flags:
 
 
 OUTPUT = {
-    "json": _flag("print JSON instead of text"),
+    "json": _switch("print JSON instead of text"),
     "report": _flag("write an HTML page", "FILE.html"),
     "csv": _flag("write the main table for a spreadsheet", "FILE.csv"),
     "seed": _flag("make the run repeatable", "N", int),
@@ -77,10 +71,7 @@ READING = {
     "encoding": _flag("such as cp1250", "NAME"),
     "delimiter": _flag("what splits the cells", "CHAR", lambda text: text.replace("\\t", "\t")),
     "decimal": _flag("the decimal mark, . or ,", "CHAR"),
-    "dayfirst": {
-        "help": "whether 03/04 is the 3rd of April",
-        "action": argparse.BooleanOptionalAction,
-    },
+    "dayfirst": _switch("whether 03/04 is the 3rd of April", argparse.BooleanOptionalAction),
     "time_unit": _flag("such as hours", "UNIT"),
     "timezone": _flag("of time stamps that name none", "ZONE"),
     "date_format": _flag("a strptime pattern, such as %%y-%%m-%%d", "PATTERN"),
@@ -118,7 +109,7 @@ AT = {
 }
 ASKING = RISK | {"task": _flag("the length of the job to get through", "TIME", float)} | AT
 AGE = {"age": _flag("the machine's age now", "TIME", value)}
-IN_DATA = {"in_data": _flag("the records hold this unit as running at this age")}
+IN_DATA = {"in_data": _switch("the records hold this unit as running at this age")}
 POOLING = {"pooling": _flag("complete or partial", "WAY")}
 FAMILY = {"family": _flag("truncated_normal, weibull, lognormal, gamma or exponential", "NAME")}
 END = {"end": _flag("the end of observation", "TIME", value)}
@@ -130,10 +121,10 @@ SYMPTOM = {
         level,
     ),
     "trend": _flag("adaptive, linear, quadratic or exponential", "NAME"),
-    "onset": {
-        "help": "whether a fault may begin suddenly; --no-onset for slow corrosion",
-        "action": argparse.BooleanOptionalAction,
-    },
+    "onset": _switch(
+        "whether a fault may begin suddenly; --no-onset for slow corrosion",
+        argparse.BooleanOptionalAction,
+    ),
     "lifetime": _flag("a saved fit of the lives of this kind of machine", "FILE.nc"),
     "direction": _flag("rising or falling", "WAY"),
     "overhauls": _flag("their times, split by commas, or a column that marks them", "TIMES", value),
@@ -149,7 +140,7 @@ SYMPTOM = {
 DAMAGE = END | {
     "process": _flag("constant, power_law or log_linear", "NAME"),
     "start": _flag("the start of observation, or its column", "TIME", value),
-    "gaps": _flag("the times are gaps between damages"),
+    "gaps": _switch("the times are gaps between damages"),
     "streams": _flag("a stream that was watched and had no damage", "NAME", many=True),
     "merge_within": _flag("damages this close together count as one", "TIME", float),
     **_columns("event", "count", "stream"),
@@ -157,19 +148,9 @@ DAMAGE = END | {
 LIFETIME = {
     "covariates": _flag("a column that affects life, or COLUMN=RELATION", "COLUMN", many=True),
     "cutoff": _flag("the last day of dated records", "DATE"),
-    **_columns(
-        "time",
-        "failed",
-        "censored",
-        "lower",
-        "upper",
-        "installed",
-        "removed",
-        "entry",
-        "count",
-        "group",
-        "mode",
-    ),
+    **_columns("time", "failed", "censored"),
+    **_columns("lower", "upper", "installed", "removed", "entry"),
+    **_columns("count", "group", "mode"),
 }
 SOJOURN = END | {
     "up": _flag("a state that counts as working", "STATE", many=True),
@@ -183,7 +164,7 @@ SOJOURN = END | {
     "down_from": _flag("the column of the outages' starts", "COLUMN"),
     "down_until": _flag("the column of their ends", "COLUMN"),
     "planned": _flag("a state or cause that is planned work", "STATE", many=True),
-    "durations": _flag("the times are the spells' lengths"),
+    "durations": _switch("the times are the spells' lengths"),
     **_columns("state", "duration", "next_state", "time", "unit"),
 }
 HISTORY = END | {
@@ -198,21 +179,16 @@ HISTORY = END | {
     "failure_cost": _flag("of a failure, given in the same way", "COST", level),
     **_columns("unit", "time", "mode", "kind", "cost"),
 }
-FLEET = (
-    RISK
-    | IN_DATA
-    | {
-        "model": _flag(
-            "symptom or damage to fit each machine alone, or a saved fit; by default a route is "
-            "pooled",
-            "MODEL",
-        ),
-        "alert": _flag("the alert level, given as the limit is", "LEVEL", level),
-        "stop": _flag("the time to the next planned stop, or its date", "TIME", value),
-        "period": _flag("the time over which to count failures", "TIME", value),
-        "workers": _flag("the number of processes", "N", int),
-    }
-)
+FLEET = {
+    "model": _flag(
+        "symptom or damage to fit each machine alone, or a saved fit; by default a route is pooled",
+        "MODEL",
+    ),
+    "alert": _flag("the alert level, given as the limit is", "LEVEL", level),
+    "stop": _flag("the time to the next planned stop, or its date", "TIME", value),
+    "period": _flag("the time over which to count failures", "TIME", value),
+    "workers": _flag("the number of processes", "N", int),
+}
 POLICY = {
     "planned_cost": _flag("the cost of a planned service", "COST", float),
     "failure_cost": _flag("the cost of a failure", "COST", float),
@@ -222,16 +198,17 @@ POLICY = {
     "lead_time": _flag("the time that it takes to arrange a service", "TIME", float),
     "max_failure_probability": _flag("a cap on the share of lives that fail", "P", float),
 }
-PF_INTERVAL = {
+POLICIES = POLICY | {  # of readings, or of lifetimes
     "pf_interval": _flag("the time from first sign to failure, such as 20,90", "TIMES", value)
 }
 _ONE_FIT = FITTING | SAVING
 _UPDATE = {"update": _flag("a saved fit to add these readings to", "FILE.nc")}
 _SERIES = _columns("time", "unit")
+_GROUPED = _SERIES | _columns("group")
 COMMANDS: dict[str, tuple[str, Flags]] = {
     "lifetime": (
         "from failure records",
-        FAMILY | AGE | IN_DATA | ASKING | POLICY | PF_INTERVAL | _ONE_FIT | POOLING | LIFETIME,
+        FAMILY | AGE | IN_DATA | ASKING | POLICIES | _ONE_FIT | POOLING | LIFETIME,
     ),
     "symptom": (
         "from readings and a limit",
@@ -245,15 +222,7 @@ COMMANDS: dict[str, tuple[str, Flags]] = {
     ),
     "fleet": (
         "rank many machines by urgency",
-        FLEET
-        | POLICY
-        | PF_INTERVAL
-        | SYMPTOM
-        | AGE
-        | DAMAGE
-        | FITTING
-        | _SERIES
-        | _columns("group"),
+        RISK | IN_DATA | FLEET | POLICIES | SYMPTOM | AGE | DAMAGE | FITTING | _GROUPED,
     ),
     "assess": ("join all the evidence that a TOML study names", {}),
     "demo": ("assess a pump of a real pumping station", {}),
@@ -283,11 +252,8 @@ def parser() -> argparse.ArgumentParser:
             may_lack = name in ("lifetime", "sojourn", "fleet")
             optional: dict[str, Any] = {"nargs": "?"} if may_lack else {}
             command.add_argument("records", metavar="FILE", help="CSV, TSV or Excel", **optional)
-        for title, group in (
-            ("the question", flags),
-            ("output", OUTPUT),
-            ("reading the file", flags and READING),
-        ):
+        groups = {"the question": flags, "output": OUTPUT, "reading the file": flags and READING}
+        for title, group in groups.items():
             section = command.add_argument_group(title)
             for keyword, details in group.items():
                 section.add_argument(f"--{keyword.replace('_', '-')}", **details)

@@ -5,14 +5,14 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, redirect_stdout
+from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import bayesdiag as bd
-from bayesdiag.cli.flags import PF_INTERVAL, POLICY, READING, parser
+from bayesdiag.cli.flags import POLICIES, READING, parser
 from bayesdiag.errors import DataError
 
 Result = TypeVar("Result")
@@ -49,17 +49,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(given: dict[str, Any], command_line: str) -> str:
     from bayesdiag.notices import no_effect
     from bayesdiag.presentation.wording.briefing import briefing
+    from bayesdiag.presentation.wording.printing import as_text
 
     options = {name: _keyword(name, value) for name, value in given.items()}
     command, as_json = options.pop("command"), options.pop("json", False)
     outputs: dict[str, Path] = {
         name: Path(options.pop(name)) for name in ("report", "csv", "save") if name in options
     }
-    inputs = [
-        Path(path)
-        for name in ("records", "prior", "model", "update", "lifetime")
-        if isinstance(path := options.get(name), str)
-    ]
+    given_files = map(options.get, ("records", "prior", "model", "update", "lifetime"))
+    inputs = [Path(path) for path in given_files if isinstance(path, str)]
     if command == "assess":
         from bayesdiag.decisions.study.file import read_study
 
@@ -78,9 +76,8 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     elif command == "assess":
         said = briefing(_checked_call(bd.assess, options))
     elif command == "fleet":
-        if keywords := _policy_keywords(
-            options, but="longest_wait" * ("inspection_cost" not in options)
-        ):
+        own = "" if "inspection_cost" in options else "longest_wait"  # a plan takes it too
+        if keywords := _policy_keywords(options, but=own):
             if not isinstance(options.get("model"), bd.Fit):
                 raise DataError("A policy is made from a fit. Give model= a saved one.")
             options["policy"] = _policy(options["model"], keywords)
@@ -116,14 +113,12 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         print(f"The page is at {outputs['report'].resolve()}", file=sys.stderr)
     if "csv" in outputs:
         bd.save_table(said.table(), outputs["csv"])
-    return said.json() if as_json else said.text()
+    return said.json() if as_json else as_text(said)
 
 
 def _policy_keywords(options: dict[str, Any], but: str = "") -> dict[str, Any]:
     """Take out the keywords of a policy."""
-    return {
-        name: options.pop(name) for name in POLICY | PF_INTERVAL if name in options and name != but
-    }
+    return {name: options.pop(name) for name in POLICIES if name in options and name != but}
 
 
 def _policy(fit: Any, keywords: dict[str, Any]) -> Any:
@@ -144,12 +139,9 @@ def _keyword(name: str, given: Any) -> Any:
             return given[0]
         given = {key: value for part in given for key, value in part.items()}
     if name == "costs":
-        return {
-            action: dict(zip(("fit", "unfit"), cost, strict=True))
-            if isinstance(cost, list) and len(cost) == 2
-            else cost
-            for action, cost in given.items()
-        }
+        for action, cost in given.items():
+            if isinstance(cost, list) and len(cost) == 2:
+                given[action] = {"fit": cost[0], "unfit": cost[1]}
     if name == "planned" and any("=" in pair for pair in given):
         parts = [pair.partition("=") for pair in given]
         return {
@@ -157,10 +149,8 @@ def _keyword(name: str, given: Any) -> Any:
             for kind, mapped, modes in parts
         }
     if name == "covariates":
-        return {
-            column: relation or None
-            for column, _, relation in (pair.partition("=") for pair in given)
-        }
+        parts = [pair.partition("=") for pair in given]
+        return {column: relation or None for column, _, relation in parts}
     return given[0] if name == "value" and len(given) == 1 else given
 
 
@@ -178,14 +168,12 @@ def _plan_fleet(options: dict[str, Any]) -> "bd.FleetPlan":
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
-    with ExitStack() as stack:
-        if (workers := options.pop("workers", 1)) < 1:
-            raise DataError("--workers must be 1 or more.")
-        if workers > 1:
-            options["executor"] = stack.enter_context(
-                ProcessPoolExecutor(workers, get_context("spawn"))
-            )
+    if (workers := options.pop("workers", 1)) < 1:
+        raise DataError("--workers must be 1 or more.")
+    if workers == 1:
         return _checked_call(bd.plan_fleet, options)
+    with ProcessPoolExecutor(workers, get_context("spawn")) as executor:
+        return _checked_call(bd.plan_fleet, options | {"executor": executor})
 
 
 def _checked_call(function: Callable[..., Result], options: dict[str, Any]) -> Result:

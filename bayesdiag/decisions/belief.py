@@ -91,13 +91,13 @@ def belief_in_task(forecast: Forecast, task: object) -> Chances:
     """Fit means that the machine gets through the task."""
     task = forecast.clock.length("task", task)
     through, classic = forecast.reliability(task), forecast.classic_reliability(task)
-    beyond = (
-        [Notice("task_past_forecast", horizon=forecast.horizon)] if task > forecast.horizon else []
-    )
+    warnings = forecast.warnings(task)
+    if task > forecast.horizon:
+        warnings = (*warnings, Notice("task_past_forecast", horizon=forecast.horizon))
     return Chances(
         ("fit", "unfit"),
         np.c_[through, 1 - through],
-        (*forecast.warnings(task), *beyond),
+        warnings,
         weights=forecast.weights,
         classic=None if classic is None else np.array([classic, 1 - classic], float).ravel(),
         given=f"For a task of {amount(task, forecast.clock.unit)}",
@@ -133,9 +133,8 @@ def as_chances(name: str, given: object, states: tuple[str, ...] | None = None) 
     if isinstance(given, Estimate) and given.draws.name == FAULT_PROBABILITY:
         given, states = {"unfit": given}, states or ("fit", "unfit")
     if isinstance(given, Estimate) and given.draws.ndim == 3:
-        given = {
-            label: given[label] for label in given.draws[given.draws.dims[-1]].to_numpy().tolist()
-        }
+        labels = given.draws[given.draws.dims[-1]].to_numpy().tolist()
+        given = {label: given[label] for label in labels}
     if not isinstance(given, Chances | Mapping):
         raise DataError(
             f"{name} must give each state's probability, as in {{'fit': 0.9, 'unfit': 0.1}}."
@@ -143,21 +142,16 @@ def as_chances(name: str, given: object, states: tuple[str, ...] | None = None) 
     named = given.states if isinstance(given, Chances) else tuple(map(text_of, given))
     states = states or named
     missing = [state for state in states if state not in named]
-    if (
-        not set(named) <= set(states)
-        or len(missing) > (not isinstance(given, Chances))
-        or not named
-    ):
+    may_lack = 0 if isinstance(given, Chances) else 1
+    if not named or not set(named) <= set(states) or len(missing) > may_lack:
         raise DataError(
             f"{name} has the states {listed(named)}, where {listed(states)} are needed."
         )
     if isinstance(given, Chances):
         return given
     parts = [chance_draws(name, value) for value in given.values()]
-    chances, classic = (
-        np.array([draws for draws, _ in parts]).T,
-        np.array([value for _, value in parts]),
-    )
+    chances = np.array([draws for draws, _ in parts]).T
+    classic = np.array([value for _, value in parts])
     if missing:
         chances = np.c_[chances, np.maximum(1 - chances.sum(axis=1), 0)]
         classic = np.r_[classic, 1 - classic.sum()]

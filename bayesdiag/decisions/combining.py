@@ -92,15 +92,11 @@ def after_belief(forecast: Forecast, task: float, belief: Chances, news: str) ->
         if_fit = np.where(through > 0, if_fit, waits <= task)
         return np.log(fit * if_fit + (1 - fit) * np.nan_to_num(if_unfit))
 
+    now, scale, horizon = forecast.now, forecast.time_scale, forecast.horizon
+    after = Survival.of_one(log_reliability, now, scale, horizon=horizon, weights=belief.weights)
     return replace(
         forecast,
-        survival=Survival.of_one(
-            log_reliability,
-            forecast.now,
-            forecast.time_scale,
-            horizon=forecast.horizon,
-            weights=belief.weights,
-        ),
+        survival=after,
         machine=0,
         classic_waits=lambda chance: _renamed(
             forecast.classic_waits(chance), lambda way: f"{way}, before {news}"

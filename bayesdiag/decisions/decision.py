@@ -6,14 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesdiag.decisions.belief import (
-    Belief,
-    Chances,
-    DiagnosticTest,
-    NextTest,
-    as_chances,
-    belief_in_task,
-)
+from bayesdiag.decisions.belief import Belief, Chances, DiagnosticTest, as_chances, belief_in_task
 from bayesdiag.decisions.forecast import Forecaster
 from bayesdiag.errors import DataError, finite, listed
 from bayesdiag.notices import no_effect
@@ -82,14 +75,13 @@ def decide(
     noun, sign = ("cost", 1) if costs is not None else ("consequence", -1)
     given = costs if costs is not None else consequences
     belief = _belief(evidence, task, when)
+    next_test = belief.next_test
     if isinstance(test, Facade) and isinstance(diagnosis := core_of(test), DiagnosticTest):
-        next_test: NextTest | None = diagnosis.next_test(availability)
+        next_test = diagnosis.next_test(availability)
     elif test is not None:
         raise DataError("test must be what fit_diagnosis returns.")
     elif availability is not None:
         raise DataError("availability= goes with test=.")
-    else:
-        next_test = belief.next_test
 
     actions, amounts = _checked(given, noun, belief.states)
     loss = sign * amounts
@@ -97,15 +89,15 @@ def decide(
     chances, expected = belief.mean, belief.average(by_draw)
     best, p_best = _least(belief, by_draw)
     classic = None if belief.classic is None else loss @ belief.classic
-    unfit = (
-        belief.states.index("unfit") if "unfit" in belief.states else int(loss.max(axis=0).argmax())
-    )
+    costliest = int(loss.max(axis=0).argmax())
+    unfit = belief.states.index("unfit") if "unfit" in belief.states else costliest
 
     value_of_test = None
     if next_test is not None and (results := next_test(belief)) is not None:
         joint = belief.average(belief.draws[:, :, None] * results)
         value_of_test = max(float(expected[best] - (loss @ joint).min(axis=0).sum()), 0.0)
     unvalued = {"test": test, "availability": availability} if value_of_test is None else {}
+    ignored = no_effect("where a test has too many results to value", **unvalued)
     return Decision(
         best=actions[best],
         expected=dict(zip(actions, (sign * expected).tolist(), strict=True)),
@@ -124,10 +116,7 @@ def decide(
         value_of_test=value_of_test,
         classic=None if classic is None else actions[int(classic.argmin())],
         belief=Belief(belief),
-        warnings=(
-            *belief.warnings,
-            *no_effect("where a test has too many results to value", **unvalued),
-        ),
+        warnings=(*belief.warnings, *ignored),
         table=pd.DataFrame(amounts, actions, list(belief.states)),
         measure=noun,
         unfit=belief.states[unfit],
@@ -180,11 +169,8 @@ def _checked(given: object, noun: str, states: tuple[str, ...]) -> tuple[list[st
         )
     rows = []
     for action, by_state in given.items():
-        named = (
-            {text_of(state): amount for state, amount in by_state.items()}
-            if isinstance(by_state, Mapping)
-            else {}
-        )
+        stated = by_state.items() if isinstance(by_state, Mapping) else ()
+        named = {text_of(state): amount for state, amount in stated}
         if set(named) != set(states):
             raise DataError(f"{action!r} needs one {noun} for each of the states {listed(states)}.")
         rows.append(

@@ -11,13 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayesdiag.decisions.survival import HIGH, LOW, Survival
 from bayesdiag.notices import Notice
-from bayesdiag.numerics import (
-    Array,
-    Tensor,
-    effective_size,
-    last_time,
-    normalised,
-)
+from bayesdiag.numerics import Array, Tensor, effective_size, last_time, normalised
 from bayesdiag.reading.clock import SECONDS_IN, Clock
 from bayesdiag.reading.table import Table
 from bayesdiag.text import figure
@@ -171,11 +165,9 @@ def at_age(
     """For a unit that has lasted to `age`. Its survival beyond `known` is news to the draws."""
     with np.errstate(all="ignore"):
         lasted = np.maximum(log_survival(age), -1e300)
-        weights = (
-            normalised((lasted - np.maximum(log_survival(known), -1e300))[:, 0])
-            if age > known
-            else None
-        )
+        weights = None
+        if age > known:
+            weights = normalised((lasted - np.maximum(log_survival(known), -1e300))[:, 0])
     is_unlikely = weights is not None and effective_size(weights) < 100
     doubts = (Notice("unlikely_age", age=age),) if is_unlikely else ()
     survival = Survival.of_one(

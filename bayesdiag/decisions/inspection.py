@@ -43,26 +43,21 @@ def plan_inspection(forecast: Forecast, reliability: float) -> InspectionPlan:
     reliability = probability("reliability", reliability)
     wait = forecast.wait(reliability)
     classic, setting = forecast.classic_waits(reliability), forecast.setting(wait)
-    notes = [
-        Notice("classic_not_applicable", method=name, why=why)
-        for name, why in classic.items()
-        if isinstance(why, str)
-    ]
+    notes, waits = [], dict[str, float | None]()
+    for name, found in classic.items():
+        waits[name] = None if isinstance(found, str) else float(found)
+        if isinstance(found, str):
+            notes.append(Notice("classic_not_applicable", method=name, why=found))
     if np.isinf(wait) and np.isfinite(forecast.horizon):
-        ahead, chance = (
-            (forecast.horizon, forecast.clock.unit),
-            forecast.predictive(forecast.horizon),
-        )
+        ahead = forecast.horizon, forecast.clock.unit
+        chance = forecast.predictive(forecast.horizon)
         notes.append(Notice("lasts_to_horizon", horizon=ahead, chance=float(chance[0])))
     return InspectionPlan(
         wait=wait,
         due=forecast.clock.moment(forecast.now + wait),
         band=forecast.band(reliability),
         reliability=reliability,
-        classic={
-            name: None if isinstance(found, str) else float(found)
-            for name, found in classic.items()
-        },
+        classic=waits,
         notes=(*forecast.notes, *notes),
         warnings=forecast.warnings(wait),
         time_unit=forecast.clock.unit,

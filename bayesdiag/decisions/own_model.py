@@ -62,11 +62,10 @@ class OwnPosterior:
             return np.log(self.survival(time))
 
         # A new unit is not known to be sound, so a chance below 1 at time 0 stands.
-        forecast = (
-            at_age(log_survival, now, now * in_data, 1.0, self.clock)
-            if now
-            else Forecast(Survival.of_one(log_survival, now, 1.0), self.clock)
-        )
+        if now:
+            forecast = at_age(log_survival, now, now * in_data, 1.0, self.clock)
+        else:
+            forecast = Forecast(Survival.of_one(log_survival, now, 1.0), self.clock)
         said = (*self.warnings, *forecast.warnings(0), *[NO_AGE] * (age is None))
         return replace(forecast, warnings=lambda _: said)
 
@@ -161,15 +160,10 @@ def _posterior(draws: InferenceData) -> xr.Dataset:
         lengths = {values.shape[:1] for values in arrays.values()}
         if len(lengths) != 1 or () in lengths:
             raise DataError("Every variable needs the same number of draws, on its first axis.")
-        draws = xr.Dataset(
-            {
-                name: (
-                    (*SAMPLE, *(f"{name}_{axis}" for axis in range(1, values.ndim))),
-                    values[None],
-                )
-                for name, values in arrays.items()
-            }
-        )
+        draws = xr.Dataset()
+        for name, values in arrays.items():
+            own_axes = [f"{name}_{axis}" for axis in range(1, values.ndim)]
+            draws[name] = (*SAMPLE, *own_axes), values[None]
     if not isinstance(draws, xr.Dataset) or not set(SAMPLE) <= set(draws.dims):
         raise DataError(
             "draws must be what pm.sample returns, a Dataset over chain and draw, or {name: draws}."

@@ -23,13 +23,8 @@ def expected_cost(decision: Decision, ax: Axes) -> None:
         ax.plot(chances, line, color=colour, linewidth=2, label=named(str(action)))
     ax.axvspan(*risk.interval(), color=RECORDS, alpha=0.1, linewidth=0)
     ax.axvline(risk.mean, color=RECORDS, label=f"This machine, {chance(risk.mean)}, with 90% band")
-    if decision.break_even is not None:
-        ax.axvline(
-            decision.break_even,
-            color=RECORDS,
-            linestyle=":",
-            label=f"Break-even, {chance(decision.break_even)}",
-        )
+    if (turn := decision.break_even) is not None:
+        ax.axvline(turn, color=RECORDS, linestyle=":", label=f"Break-even, {chance(turn)}")
     ax.xaxis.set_major_formatter(lambda share, _: percent(share))
     ax.set(
         xlim=(0, end),

@@ -26,9 +26,8 @@ class AgeReplacement:
         """The long-run cost of a unit of time: a cycle's mean cost over its mean length."""
         with np.errstate(all="ignore"):
             lasts = np.exp(life.log_survival(ages))
-            rate = (
-                self.planned_cost * lasts + self.failure_cost * (1 - lasts)
-            ) / life.time_in_service(ages)
+            cost = self.planned_cost * lasts + self.failure_cost * (1 - lasts)
+            rate = cost / life.time_in_service(ages)
             mean = life.mean()
             # A mean that overflows leaves next to no cost.
             rate = np.where(np.isnan(rate) & np.isinf(mean), 0.0, rate)

@@ -78,13 +78,11 @@ class Survival:
 
         def log(machines: Array, waits: Array) -> Array:
             edges = [0, *np.flatnonzero(np.diff(owners[machines])) + 1, len(machines)]
-            runs = map(slice, edges, edges[1:])
-            return np.concatenate(
-                [
-                    batches[owners[machines[run.start]]].log(places[machines[run]], waits[run])
-                    for run in runs
-                ]
-            )
+            logs = [
+                batches[owners[machines[run.start]]].log(places[machines[run]], waits[run])
+                for run in map(slice, edges, edges[1:])
+            ]
+            return np.concatenate(logs)
 
         def joined(name: str) -> Array:
             return np.concatenate([getattr(batch, name) for batch in batches])
@@ -118,9 +116,8 @@ class Survival:
         key, level = (reliability, statistic), special.ndtri(reliability)
 
         def margins(machines: list[int], waits: list[float]) -> Array:
-            held = self._summary(
-                machines, np.array(self._reliabilities(machines, waits)), statistic
-            )
+            by_draw = np.array(self._reliabilities(machines, waits))
+            held = self._summary(machines, by_draw, statistic)
             # On this scale a margin is nearly straight against the log of the wait.
             return special.ndtri(np.minimum(held, 1)) - level
 

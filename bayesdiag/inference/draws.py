@@ -80,38 +80,27 @@ class Draws:
         kept = np.unique(np.linspace(0, each - 1, max(count // self.chains, 1)).astype(int))
         rows = np.add.outer(each * np.arange(self.chains), kept).ravel()
         values = {name: draws[rows] for name, draws in self.values.items()}
-        return Draws(values, self.diagnostics, self.dims, self.coords, self.chains)
+        return replace(self, values=values)
 
     def to_dataset(self) -> xr.Dataset:
         shape = self.chains, len(self) // self.chains
-        variables = {
-            name: (
-                (*SAMPLE, *self.dims.get(name, ())),
-                self[name].reshape(*shape, *draws.shape[1:]),
-            )
-            for name, draws in self.values.items()
-        }
+        variables = {}
+        for name, draws in self.values.items():
+            dims = self.dims.get(name, ())
+            variables[name] = (*SAMPLE, *dims), self[name].reshape(*shape, *draws.shape[1:])
         used = {dim for name in self.values for dim in self.dims.get(name, ())}
         coords = {dim: list(labels) for dim, labels in self.coords.items() if dim in used}
         return xr.Dataset(variables, dict(zip(SAMPLE, map(np.arange, shape), strict=True)) | coords)
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, diagnostics: Diagnostics) -> "Draws":
-        variables = {str(name): variable for name, variable in dataset.items()}
-        return cls(
-            {
-                name: variable.to_numpy().reshape(-1, *variable.shape[2:])
-                for name, variable in variables.items()
-            },
-            diagnostics,
-            {name: tuple(map(str, variable.dims[2:])) for name, variable in variables.items()},
-            {
-                str(dim): labels.to_numpy().tolist()
-                for dim, labels in dataset.coords.items()
-                if dim not in SAMPLE
-            },
-            dataset.sizes["chain"],
-        )
+        values, dims = {}, {}
+        for name, variable in dataset.items():
+            values[str(name)] = variable.to_numpy().reshape(-1, *variable.shape[2:])
+            dims[str(name)] = tuple(map(str, variable.dims[2:]))
+        labelled = [dim for dim in dataset.coords if dim not in SAMPLE]
+        coords = {str(dim): dataset[dim].to_numpy().tolist() for dim in labelled}
+        return cls(values, diagnostics, dims, coords, dataset.sizes["chain"])
 
 
 def escaped(text: str) -> str:

@@ -9,14 +9,8 @@ from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import ViewOp
 from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph import (
-    Apply,
-    Constant,
-    FunctionGraph,
-    clone_replace,
-    node_rewriter,
-    vectorize_graph,
-)
+from pytensor.graph import Apply, Constant, FunctionGraph, node_rewriter
+from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out
 from pytensor.tensor.basic import MakeVector
 from pytensor.tensor.elemwise import Elemwise
@@ -98,11 +92,8 @@ class Program:
         graph = FunctionGraph(outputs=plain, clone=False)
         in2out(_inline, ignore_newtrees=False).rewrite(graph)
         in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
-        batched = {
-            variable: batch
-            for variable, batch in zip(points, self.batches, strict=True)
-            if variable in graph.variables
-        }
+        batches = zip(points, self.batches, strict=True)
+        batched = {point: batch for point, batch in batches if point in graph.variables}
         graph = FunctionGraph(outputs=vectorize_graph(graph.outputs, batched), clone=False)
         MergeOptimizer().rewrite(graph)
         self.outputs = graph.outputs
@@ -116,23 +107,15 @@ class Program:
         self.once: list[Step] = []
         self.each_time: list[Step] = []
         nodes = graph.toposort()
-        last_reader = {
-            variable: node
-            for node in nodes
-            for variable in node.inputs
-            if variable not in self.outputs
-        }
+        last_reader = {variable: node for node in nodes for variable in node.inputs}
         for node in nodes:
             if varying.isdisjoint(node.inputs):
                 self.once.append((node, _operation(node), set()))
                 continue
             varying.update(node.outputs)
             # Arrays that are let go at once are reused while still in the processor's cache.
-            spent = {
-                variable
-                for variable in node.inputs
-                if last_reader.get(variable) is node and variable in varying
-            }
+            read_last = {variable for variable in node.inputs if last_reader[variable] is node}
+            spent = (read_last & varying) - set(self.outputs)
             self.each_time.append((node, _operation(node), spent))
         self.batched = [output in varying for output in self.outputs]
 
@@ -145,12 +128,10 @@ class Program:
         edges = np.cumsum(self.sizes)[:-1]
 
         def evaluate(points: Array) -> list[Array]:
-            parts = zip(self.batches, np.split(points, edges, axis=1), strict=True)
-            values = {
-                variable: part.reshape(len(part), *variable.type.shape[1:])
-                for variable, part in parts
-            }
-            values = _run(self.each_time, known | values)
+            values = dict(known)
+            for batch, part in zip(self.batches, np.split(points, edges, axis=1), strict=True):
+                values[batch] = part.reshape(len(part), *batch.type.shape[1:])
+            _run(self.each_time, values)
             return [
                 values[output] if batched else np.repeat(values[output][None], len(points), axis=0)
                 for output, batched in zip(self.outputs, self.batched, strict=True)
@@ -201,10 +182,8 @@ class Density:
         heights = in_batches(lambda batch: self._logp(batch)[0], points, self.width)
         return np.where(np.isfinite(heights), heights, -np.inf)
 
-    def values(self, points: Array) -> dict[str, Array]:
+    def draws(self, points: Array, diagnostics: Diagnostics) -> Draws:
         """The model's free variables and deterministics at these points."""
         names = [variable.name for variable in self.model.free_RVs + self.model.deterministics]
-        return dict(zip(names, self._report(points), strict=True))
-
-    def draws(self, points: Array, diagnostics: Diagnostics) -> Draws:
-        return labelled(self.values(points), diagnostics, self.model)
+        values = dict(zip(names, self._report(points), strict=True))
+        return labelled(values, diagnostics, self.model)

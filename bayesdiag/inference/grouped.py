@@ -123,11 +123,8 @@ def _summing(rows: Array, groups: int) -> Callable[[Array], Array]:
 def _prepared(problem: Problem, effect: str, observed: tuple[str, ...]) -> tuple[Program, int, int]:
     """The terms; where the effects lie in a whole point; and their number."""
     model, data = problem.traced()
-    shapes, shared = (
-        shapes_of(model),
-        [variable for variable in model.free_RVs if variable.name != effect],
-    )
+    shared = [variable for variable in model.free_RVs if variable.name != effect]
     grouped = [model.logp([model[name]], sum=False)[0] for name in (effect, *observed)]
-    terms = Program(shapes, [pt.as_tensor(model.logp(shared)), *grouped], data)
+    terms = Program(shapes_of(model), [pt.as_tensor(model.logp(shared)), *grouped], data)
     place = model.free_RVs.index(model[effect])
     return terms, sum(terms.sizes[:place]), terms.sizes[place]

@@ -68,9 +68,8 @@ def compiled(recursion: Hashable, row: Hashable) -> Kernel | None:
             return None
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine)
         engine.finalize_object()
-        return Kernel(
-            _SIGNATURE(engine.get_function_address("run")), outputs, states, results, engine
-        )
+        run = _SIGNATURE(engine.get_function_address("run"))
+        return Kernel(run, outputs, states, results, engine)
 
 
 def _source(
@@ -81,9 +80,8 @@ def _source(
     def place(array: str, row: object, length: str, column: str, *, varies: bool = False) -> str:
         skipped = listing.written(f"mul i64 {row}, {length}", varies=False).name
         index = listing.written(f"add i64 {skipped}, {column}", varies=varies).name
-        return listing.written(
-            f"getelementptr double, ptr {array}, i64 {index}", varies=varies
-        ).name
+        address = f"getelementptr double, ptr {array}, i64 {index}"
+        return listing.written(address, varies=varies).name
 
     def given(index: int) -> Lanes:
         address = place("%given", index, "%draws", "%draw")

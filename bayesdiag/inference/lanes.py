@@ -54,27 +54,9 @@ _INSTRUCTIONS = {
     "greater": "fcmp ogt",
     "greater_equal": "fcmp oge",
 }
-_METHODS = [
-    "absolute",
-    "clip",
-    "divide",
-    "erfcx",
-    "exp",
-    "expm1",
-    "log",
-    "log1p",
-    "maximum",
-    "minimum",
-    "ndtr",
-    "ndtri",
-    "negative",
-    "power",
-    "sqrt",
-    "where",
-]
 
 
-class Listing:
+class _Loop:
     """A loop's instructions, each written once. Those that no row changes come before it."""
 
     def __init__(self) -> None:
@@ -95,9 +77,8 @@ class Listing:
     def lifted(self, value: Operand) -> "Lanes":
         if isinstance(value, Lanes):
             return value
-        return Lanes(
-            self, _filled(f"double 0x{np.array(float(value)).view(np.uint64):016X}"), False
-        )
+        bits = np.array(float(value)).view(np.uint64)
+        return Lanes(self, _filled(f"double 0x{bits:016X}"), False)
 
     def call(self, name: str, *operands: Operand) -> "Lanes":
         """NumPy's or SciPy's function of this name."""
@@ -106,6 +87,10 @@ class Listing:
         if name not in _METHODS:
             _lacks(name)
         return getattr(self, name)(*operands)
+
+
+class Listing(_Loop):
+    """With the functions that a formula may call, under NumPy's and SciPy's names."""
 
     def negative(self, x: "Lanes") -> "Lanes":
         return x * -1.0
@@ -160,7 +145,7 @@ class Listing:
     def erfcx(self, x: "Lanes") -> "Lanes":
         """For x of 0 or more."""
         x = self.minimum(x, 1e150)
-        return self.polynomial((x - 3.5) / (x + 3.5), _ERFCX) / (1 + 2 * x)
+        return self._polynomial((x - 3.5) / (x + 3.5), _ERFCX) / (1 + 2 * x)
 
     def ndtr(self, x: "Lanes") -> "Lanes":
         tail = self.erfcx(self.absolute(x) * 0.5**0.5) * self.exp(x * x * -0.5) * 0.5
@@ -169,10 +154,10 @@ class Listing:
     def ndtri(self, p: "Lanes") -> "Lanes":
         """To within 1e-9, for tails of 1e-13 or more."""
         depth = self.log(-self.log(self.minimum(p, 1 - p)))
-        size = self.polynomial((depth - _DEPTH[0]) * (1 / _DEPTH[1]), _NDTRI)
+        size = self._polynomial((depth - _DEPTH[0]) * (1 / _DEPTH[1]), _NDTRI)
         return self.where(p > 0.5, -size, size)
 
-    def polynomial(self, x: "Lanes", coefficients: list[float]) -> "Lanes":
+    def _polynomial(self, x: "Lanes", coefficients: list[float]) -> "Lanes":
         """From the constant up. Even and odd powers make two short chains by Horner's rule."""
         even, odd = (
             reduce(lambda total, term: total * (x * x) + term, map(self.lifted, half[::-1]))
@@ -187,20 +172,19 @@ class Listing:
         doublings = rounded - _ROUNDER
         left = x - doublings * _LN2[0] - doublings * _LN2[1]
         power = self._real(self._whole("shl", self._whole("add", self._bits(rounded), 1023), 52))
-        return power, left * self.polynomial(left, _EXPREL)
+        return power, left * self._polynomial(left, _EXPREL)
 
     def _log(self, x: "Lanes", less_one: "Lanes | None") -> "Lanes":
         """x is a power of two times (1 + odd) / (1 - odd), with `odd` near 0."""
         moved = self._whole("add", self._bits(x), (1023 << 52) - _ROOT_HALF)
         exponent = self._whole("or", self._whole("lshr", moved, 52), 0x433 << 52)
         doublings = self._real(exponent) - (2.0**52 + 1023)
-        excess = (
-            self._real(self._whole("add", self._whole("and", moved, 2**52 - 1), _ROOT_HALF)) - 1
-        )
+        mantissa = self._whole("and", moved, 2**52 - 1)
+        excess = self._real(self._whole("add", mantissa, _ROOT_HALF)) - 1
         if less_one is not None:
             excess = self.where(self.absolute(less_one) < 0.25, less_one, excess)
         odd = excess / (excess + 2)
-        series = odd * self.polynomial(odd * odd, _ATANH)
+        series = odd * self._polynomial(odd * odd, _ATANH)
         found = self.where(x < inf, doublings * log(2) + series, x)
         return self.where(x > 0, found, self.where(x >= 0, -inf, nan))
 
@@ -214,10 +198,13 @@ class Listing:
         return self.of(f"{operation} {WHOLE} {{}}, {_filled(f'i64 {number}')}", bits)
 
 
+_METHODS = sorted(name for name in vars(Listing) if not name.startswith("_"))
+
+
 class Lanes(NDArrayOperatorsMixin):
     """One number for each of `WIDTH` draws."""
 
-    def __init__(self, listing: Listing, name: str, varies: bool) -> None:
+    def __init__(self, listing: _Loop, name: str, varies: bool) -> None:
         self.listing, self.name, self.varies = listing, name, varies
 
     def __array_ufunc__(

@@ -37,9 +37,8 @@ def sample_nuts(problem: Problem, seed: int) -> Draws:
     for name, value in zip(names, problem.data, strict=True):
         with suppress(KeyError):  # nutpie keeps only the data that its graph reads
             compiled = compiled.with_data(**{name: value})
-    free, derived = (
-        [variable.name for variable in group] for group in (model.free_RVs, model.deterministics)
-    )
+    free = [variable.name for variable in model.free_RVs]
+    derived = [variable.name for variable in model.deterministics]
     for target_accept in (0.85, 0.98):  # shorter steps are the remedy for divergences
         # Left to wait by itself, nutpie answers Ctrl-C with the draws that it has so far.
         sampler = nutpie.sample(

@@ -38,9 +38,8 @@ def summed(model: Model, draws: Draws, points: Mapping[str, Array], size: int) -
 
     observed = [variable for variable in model.observed_RVs if variable.name in points]
     inputs = {variable: draws.values[variable.name].shape[1:] for variable in model.free_RVs}
-    terms = Program(
-        inputs, [pm.logp(variable, model.rvs_to_values[variable]) for variable in observed]
-    ).given()
+    logps = [pm.logp(variable, model.rvs_to_values[variable]) for variable in observed]
+    terms = Program(inputs, logps).given()
     owner = np.concatenate([points[variable.name] for variable in observed])
     kept = np.flatnonzero(owner >= 0)
     adding = sparse.csr_array((np.ones(len(kept)), (kept, owner[kept])), (len(owner), size))
@@ -57,22 +56,18 @@ def for_arviz(model: Model, draws: Draws, pointwise: Pointwise | str) -> Inferen
     observed = {}
     for name, values in find_observations(model).items():
         dims = model.named_vars_to_dims[name]
-        labels = [
-            list(model.coords[dim] or range(size))
-            for dim, size in zip(dims, values.shape, strict=True)
-        ]
+        sizes = zip(dims, values.shape, strict=True)
+        labels = [list(model.coords[dim] or range(size)) for dim, size in sizes]
         observed[name] = xr.DataArray(np.array(values), labels, dims)
     if observed:
         groups["observed_data"] = xr.Dataset(observed)
     if isinstance(pointwise, str):
         groups["posterior"].attrs["no_log_likelihood"] = pointwise
-        return inference_data(groups)
-    table = pointwise.table(draws).reshape(draws.chains, -1, len(pointwise.labels))
-    coords = {dim: groups["posterior"][dim] for dim in SAMPLE} | {
-        pointwise.dim: list(pointwise.labels)
-    }
-    said = {"pointwise_unit": pointwise.meaning}
-    variable = ((*SAMPLE, pointwise.dim), table, said)
-    return inference_data(
-        groups | {"log_likelihood": xr.Dataset({pointwise.name: variable}, coords, said)}
-    )
+    else:
+        table = pointwise.table(draws).reshape(draws.chains, -1, len(pointwise.labels))
+        coords = {dim: groups["posterior"][dim] for dim in SAMPLE}
+        said = {"pointwise_unit": pointwise.meaning}
+        variable = xr.DataArray(table, coords, (*SAMPLE, pointwise.dim), attrs=said)
+        variable.coords[pointwise.dim] = list(pointwise.labels)
+        groups["log_likelihood"] = xr.Dataset({pointwise.name: variable}, attrs=said)
+    return inference_data(groups)

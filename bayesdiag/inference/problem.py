@@ -1,7 +1,7 @@
 """A model function with its arguments, and the tracing that lets one graph serve many data sets."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesdiag.inference.compat import Unrepeated
 from bayesdiag.inference.draws import Diagnostics, Draws, escaped
+from bayesdiag.inference.trees import mapped
 from bayesdiag.numerics import Array, Tensor
 
 Model = Any  # pm.Model; PyMC is imported only when one is built
@@ -44,11 +45,8 @@ class Problem:
 
         with Problem(self.build, with_data(self.arguments, share)).model() as model:
             # PyMC lets a transform read only data that some variable depends on. This one is inert.
-            pm.Normal(
-                "all_data",
-                pt.add(0, *(pt.zeros_like(variable).sum() for variable in shared)),
-                observed=0,
-            )
+            zero = pt.add(0, *(pt.zeros_like(variable).sum() for variable in shared))
+            pm.Normal("all_data", zero, observed=0)
         return model, shared
 
     @property
@@ -56,23 +54,20 @@ class Problem:
         return self._split[1]
 
     @cached_property
-    def _split(self) -> tuple[str, list[Array]]:
+    def _split(self) -> tuple[Hashable, list[Array]]:
         data: list[Array] = []
 
         def set_aside(number: Array) -> str:
             data.append(number)
             return f"{number.dtype.str}{number.shape if self.fixed_shapes else number.ndim}"
 
-        return repr(with_data(self.arguments, set_aside)), data
+        return (self.build, repr(with_data(self.arguments, set_aside))), data
 
     def __hash__(self) -> int:
-        return hash((self.build, self._split[0]))
+        return hash(self._split[0])
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and (self.build, self._split[0]) == (
-            other.build,
-            other._split[0],
-        )
+        return isinstance(other, Problem) and self._split[0] == other._split[0]
 
 
 class Grouping(NamedTuple):
@@ -84,21 +79,11 @@ class Grouping(NamedTuple):
 
 def with_data(given: Any, change: Callable[[Array], object]) -> Any:
     """A copy with each float and array changed."""
-    if isinstance(given, float | np.ndarray):
-        return change(np.asarray(given))
-    if is_dataclass(given) and not isinstance(given, type):
-        return replace(
-            given,
-            **{
-                field.name: with_data(getattr(given, field.name), change) for field in fields(given)
-            },
-        )
-    if isinstance(given, dict):
-        return {key: with_data(part, change) for key, part in given.items()}
-    if isinstance(given, tuple):
-        parts = [with_data(part, change) for part in given]
-        return tuple(parts) if type(given) is tuple else type(given)(*parts)
-    return given
+
+    def changed(leaf: object) -> object:
+        return change(np.asarray(leaf)) if isinstance(leaf, float | np.ndarray) else leaf
+
+    return mapped(changed, given)
 
 
 def joined(parts: Mapping[str, Problem]) -> Model:

@@ -97,7 +97,7 @@ class _Formula:
         return None, self.formula(*self.arguments)
 
 
-def in_step(first: Array) -> Iterator[Array]:
+def by_position(first: Array) -> Iterator[Array]:
     """The indices of every series' first row, then of every second row, and so on.
 
     `first` marks where each series begins. The longest come first, so that those which have

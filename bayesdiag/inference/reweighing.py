@@ -44,22 +44,18 @@ class _NearPrior(Effort):
 
 def reweighed(
     log_likelihood: LogDensity, prior: Mixture, seed: int, count: int
-) -> tuple[Array, Array, Diagnostics] | None:
-    """Draws of the prior, and if too few of those count, of proposals that are nearer.
+) -> tuple[Array, Diagnostics] | None:
+    """Draws of the prior, and if too few of those count, of proposals that are nearer."""
 
-    It gives all the points that were tried, in order, and the indices of those that are kept.
-    """
+    def density(points: Array) -> Array:
+        return log_likelihood(points) + prior.log_density(points)
+
     effort = _NearPrior(count, LEAST_EFFICIENCY * count, pooled_rounds=8, prior=prior)
-    sample = importance_sample(
-        lambda points: log_likelihood(points) + prior.log_density(points),
-        prior,
-        np.random.default_rng(seed),
-        effort,
-    )
+    sample = importance_sample(density, prior, np.random.default_rng(seed), effort)
     if not (sample and effort.is_met(sample)):
         return None
     weights = normalised(sample.log_weights)
-    return sample.points, resample(weights, count), Brief("importance", effective_size(weights))
+    return sample.points[resample(weights, count)], Brief("importance", effective_size(weights))
 
 
 def draws_for(error: float) -> int:

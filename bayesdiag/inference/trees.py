@@ -51,6 +51,8 @@ def mapped(change: Callable[..., Tensor], tree: Tree, *others: Tree) -> Tree:
     if isinstance(node, tuple):
         children = [mapped(change, *each) for each in zip(node, *others, strict=True)]
         return tuple(children) if type(node) is tuple else type(node)(*children)  # type: ignore[return-value]
+    if isinstance(node, dict):
+        return {key: mapped(change, node[key], *(one[key] for one in others)) for key in node}  # type: ignore[return-value,index]
     if names := _field_names(type(node)):  # type: ignore[arg-type]
         each = {name: [getattr(one, name) for one in (node, *others)] for name in names}
         return replace(node, **{name: mapped(change, *each[name]) for name in names})

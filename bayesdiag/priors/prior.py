@@ -78,18 +78,14 @@ class Prior:
         upper: float | None = None,
     ) -> Self:
         """Normal on the unbounded scale of `Scoring`: with lower=0, a lognormal."""
-        bounds = {
-            side: float(end)
-            for side, end in (("lower", lower), ("upper", upper))
-            if end is not None
-        }
+        ends = {"lower": lower, "upper": upper}
+        bounds = {side: float(end) for side, end in ends.items() if end is not None}
         numbers = {"mu": float(mu), "sigma": float(sigma)}
         scoring = Scoring(*numbers.values(), **bounds)
         if bounds == {"lower": 0}:
             return cls(name, "LogNormal", numbers, scoring, source)
-        return cls(
-            name, _NORMAL["lower" in bounds, "upper" in bounds], numbers | bounds, scoring, source
-        )
+        distribution = _NORMAL["lower" in bounds, "upper" in bounds]
+        return cls(name, distribution, numbers | bounds, scoring, source)
 
     @classmethod
     def lognormal(cls, name: str, median: float, sigma: float, source: str = "default") -> Self:
@@ -105,14 +101,12 @@ class Prior:
         lower, upper = (float(end) if np.isfinite(end) else None for end in twin.support())
         with np.errstate(all="ignore"):
             middle = twin.mean() if np.isfinite(twin.mean()) else twin.median()
-            low, high, centre = Scoring(0, 1, lower, upper).standardised(
-                np.r_[twin.interval(0.9), middle]
-            )
+            marks = np.r_[twin.interval(0.9), middle]
+            low, high, centre = Scoring(0, 1, lower, upper).standardised(marks)
         # A vague gamma's lower end underflows, and would make the first steps absurdly long.
         width = min((high - low) / (2 * Z_90), np.inf if lower is None else 5.0)
-        return cls(
-            name, distribution, parameters, Scoring(float(centre), float(width), lower, upper)
-        )
+        scoring = Scoring(float(centre), float(width), lower, upper)
+        return cls(name, distribution, parameters, scoring)
 
     @classmethod
     def stacked(cls, priors: Sequence[Self]) -> Self:
@@ -121,12 +115,10 @@ class Prior:
         numbers: dict[str, Tensor] = {
             key: np.array([prior.parameters[key] for prior in priors]) for key in first.parameters
         }
-        centre, width = np.array(
-            [(prior.scoring.centre, prior.scoring.width) for prior in priors]
-        ).T
-        return replace(
-            first, parameters=numbers, scoring=replace(first.scoring, centre=centre, width=width)
-        )
+        centre = np.array([prior.scoring.centre for prior in priors])
+        width = np.array([prior.scoring.width for prior in priors])
+        scoring = replace(first.scoring, centre=centre, width=width)  # type: ignore[arg-type]
+        return replace(first, parameters=numbers, scoring=scoring)
 
     def variable(self, dims: str | None = None) -> Tensor:
         """The parameter as a random variable of the PyMC model that is being built."""

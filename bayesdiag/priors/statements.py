@@ -32,12 +32,11 @@ def statements_by_mode(prior: object, modes: Collection[str], kind: str) -> dict
         raise DataError(
             f"The prior of a {kind} fit is a mapping of statements, not {type(prior).__name__}."
         )
-    own = {
-        str(name): stated for name, stated in (prior or {}).items() if isinstance(stated, Mapping)
-    }
+    given = (prior or {}).items()
+    own = {str(name): stated for name, stated in given if isinstance(stated, Mapping)}
     for name in own:
         one_of("A mode in the prior", name, modes)
-    shared = {name: stated for name, stated in (prior or {}).items() if str(name) not in own}
+    shared = {name: stated for name, stated in given if str(name) not in own}
     return {mode: statements({**shared, **own.get(mode, {})}, kind) for mode in modes}
 
 

@@ -48,9 +48,8 @@ class Clock:
             return time
         try:
             since = dt.timedelta(seconds=int(np.floor(time * self._seconds + 1e-3)))
-            return pd.Timestamp(self._origin.to_pydatetime(warn=False) + since).tz_convert(
-                self.zone
-            )
+            in_utc = pd.Timestamp(self._origin.to_pydatetime(warn=False) + since)
+            return in_utc.tz_convert(self.zone)
         except (OverflowError, ValueError):
             return np.inf  # past the year 9999
 
@@ -64,12 +63,8 @@ class Clock:
 
     def counted_from(self, time: float) -> Self:
         """The same calendar, with its time 0 moved to `time`."""
-        return replace(
-            self,
-            origin=(self._origin + dt.timedelta(seconds=time * self._seconds))
-            .round("s")
-            .isoformat(),
-        )
+        origin = self._origin + dt.timedelta(seconds=time * self._seconds)
+        return replace(self, origin=origin.round("s").isoformat())
 
     def heeding(self, source: str, column: str, unit: str) -> Self:
         """A column's unit of time, in its header or under it, sets the clock's or must agree."""
@@ -139,12 +134,8 @@ class Clock:
             given = given[()]
         if isinstance(given, str) or not np.iterable(given):
             return np.array(convert(given))
-        return np.array(
-            [
-                convert(item)
-                for item in np.asarray(given, object if isinstance(given, list) else None)
-            ]
-        )
+        items = np.asarray(given, object if isinstance(given, list) else None)
+        return np.array([convert(item) for item in items])
 
     @property
     def _origin(self) -> pd.Timestamp:

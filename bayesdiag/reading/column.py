@@ -56,6 +56,7 @@ class Rows:
         raise DataError(f"{where}: {reason}{more}")
 
     def in_words(self, marked: ArrayLike) -> str:
+        """Such as 'rows 4, 9 and 12 to 20', for a mask."""
         names = self.index[np.asarray(marked, bool)].unique()
         if names.empty:
             return "no rows"
@@ -101,6 +102,11 @@ class Column:
         return self.cells.dtype.kind in "biuf"
 
     @property
+    def is_typed(self) -> bool:
+        """Whether it holds numbers, dates or durations, and so no text."""
+        return self.cells.dtype.kind in "biufmM"
+
+    @property
     def has_pandas_dates(self) -> bool:
         return self.cells.dtype.kind == "M" and not isinstance(self.cells.dtype, pd.ArrowDtype)
 
@@ -132,6 +138,19 @@ class Column:
     def refuse(self, bad: ArrayLike, reason: str) -> None:
         self.rows.refuse(bad, reason, self)
 
+    def note(self, code: str, marked: Array, **values: object) -> None:
+        """About the marked rows, if there are any."""
+        if marked.any():
+            rows = self.rows.in_words(marked)
+            self.rows.note(Notice(code, column=self.name, **values, rows=rows))
+
+    def warn(self, code: str, marked: Array) -> None:
+        if marked.any():
+            self.rows.warn(Notice(code, column=self.name, rows=self.rows.in_words(marked)))
+
+    def first_text(self, marked: Array) -> str:
+        return self.texts[self.codes[marked.argmax()]]
+
     @cached_property
     def coded(self) -> Array:
         """The rows that hold a code of `missing=`."""
@@ -143,21 +162,16 @@ class Column:
             return np.isin(self.cells.to_numpy(kind, na_value=np.nan), np.array(numbers, kind))
         return self.where(lambda text: text.lower() in words)
 
-    def note_codes(self, coded: Array) -> None:
-        if coded.any():
-            rows = self.rows.in_words(coded)
-            self.rows.note(Notice("missing_code", column=self.name, rows=rows))
-
     @cached_property
     def blank(self) -> Array:
-        if self.cells.dtype.kind in "biufmM":
+        if self.is_typed:
             return self.cells.isna().to_numpy() | self.coded
         return self.where(lambda text: text.lower() in BLANKS) | self.coded
 
     @cached_property
     def errors(self) -> Array:
         """The rows that hold a spreadsheet's error value."""
-        if self.cells.dtype.kind in "biufmM":
+        if self.is_typed:
             return np.zeros(len(self.cells), bool)
         return self.where(is_error) & ~self.coded
 
@@ -165,7 +179,7 @@ class Column:
         """An error may hide any value, so it is never taken for a blank unasked."""
         if not self.errors.any():
             return
-        text = self.texts[self.codes[self.errors.argmax()]]
+        text = self.first_text(self.errors)
         self.refuse(
             self.errors,
             "this formula has no stored value. Open the workbook, let it calculate, and save it."
@@ -179,10 +193,7 @@ class Column:
         """The first cells that hold something other than zero."""
         if self.is_numeric:
             numbers = self.cells.to_numpy(float, na_value=np.nan)
-            return [
-                text_of(number)
-                for number in numbers[~self.blank & (numbers != 0)][:_SAMPLE].tolist()
-            ]
+            return list(map(text_of, numbers[~self.blank & (numbers != 0)][:_SAMPLE].tolist()))
         filled = self.where(lambda text: text.strip("0")) & ~self.blank & ~self.errors
         return [self.texts[code] for code in self.codes[filled][:_SAMPLE]]
 

@@ -147,9 +147,8 @@ def _date(year: str, month: str | int, day: str | int) -> dt.date | None:
 def is_date(cell: object) -> bool:
     """Whether it is shaped as a date, right or wrong. A bare number is not."""
     if isinstance(cell, str):
-        return not re.fullmatch(r"\d*[.,]?\d*|\d{1,3}( \d{3})+", cell) and bool(
-            readings(split(cell).day)
-        )
+        is_number = re.fullmatch(r"\d*[.,]?\d*|\d{1,3}( \d{3})+", cell)
+        return not is_number and bool(readings(split(cell).day))
     return isinstance(cell, dt.date)
 
 

@@ -47,12 +47,8 @@ class Habits:
     @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that some cell proves."""
-        written = (
-            column for column in self._columns.values() if column.cells.dtype.kind not in "biufmM"
-        )
-        return {
-            mark for column in written for mark in numbers.marks_proven(numbers.figures(column))
-        }
+        written = (column for column in self._columns.values() if not column.is_typed)
+        return set().union(*(numbers.marks_proven(numbers.figures(column)) for column in written))
 
     @cached_property
     def orders(self) -> dict[str, dates.OrderClues]:
@@ -67,16 +63,12 @@ class Habits:
         day_first = sum(clues.day_first for clues in own.values())
         month_first = sum(clues.month_first for clues in own.values())
         longest = max(own.values(), key=lambda clues: clues.dates)
-        return {
-            name: dates.OrderClues(
-                clues.dates,
-                clues.day_first if clues.day_first or clues.month_first else day_first,
-                clues.month_first if clues.day_first or clues.month_first else month_first,
-                clues.dotted,
-                clues.year_may_lead if clues.dates > 5 else longest.year_may_lead,
-            )
-            for name, clues in own.items()
-        }
+        for name, clues in own.items():
+            if not (clues.day_first or clues.month_first):
+                own[name] = clues._replace(day_first=day_first, month_first=month_first)
+            if clues.dates <= 5:
+                own[name] = own[name]._replace(year_may_lead=longest.year_may_lead)
+        return own
 
     @cached_property
     def day_of(self) -> dict[str, str]:

@@ -30,11 +30,8 @@ def read_channels(table: Table, columns: Mapping[str, str]) -> pd.DataFrame:
     usual = channels.median()
     high = (channels > usual + HIGH * (channels - usual).abs().median()).any(axis=1)
     if (aside := missed & ~high).any():
-        table.warn(
-            Notice(
-                "missed_rows_set_aside", count=round(aside.sum()), rows=table.rows_in_words(aside)
-            )
-        )
+        rows = table.rows_in_words(aside)
+        table.warn(Notice("missed_rows_set_aside", count=round(aside.sum()), rows=rows))
     if (missed & high).any():
         table.warn(Notice("missed_reading_filled", rows=table.rows_in_words(missed & high)))
     return channels[~aside].fillna(usual)

@@ -1,7 +1,7 @@
 """A dated column as moments in UTC, under one format for all of its rows."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -51,7 +51,7 @@ def read(
         own, local, zones = None, _as_written(column, habits, unit), column.stamps.zone
     local = _without_stand_ins(column, local, blanks)
     column.refuse(np.isnat(local) & (not blanks), "a date is needed.")
-    column.note_codes(column.coded)
+    column.note("missing_code", column.coded)
     if own:
         zone = zone or (str(own) if is_zone(str(own)) else "UTC")
     if clock is not None:
@@ -71,8 +71,11 @@ def _as_written(column: Column, habits: Habits, unit: str) -> Array:
     is_zero = column.where(lambda text: text == "00:00:00") if "" in days else False
     found, filled = [dates.readings(text) for text in days], ~column.blank
 
+    def where(test: Callable[[dates.Readings], object]) -> Array:
+        return np.array([bool(test(forms)) for forms in found])[day] & filled
+
     def rows_with(form: str) -> Array:
-        return np.array([form in forms for forms in found])[day] & filled
+        return where(lambda forms: form in forms)
 
     column.refuse(
         rows_with("no year"),
@@ -89,16 +92,13 @@ def _as_written(column: Column, habits: Habits, unit: str) -> Array:
         if pattern
         else "this is not a date. Write it as 2025-06-30, or give its pattern with date_format=.",
     )
-    if (
-        two_ways := np.array([forms.get("dmy") != forms.get("mdy") for forms in found])[day]
-        & filled
-    ).any():
-        either = np.array([bool(forms.get("dmy") and forms.get("mdy")) for forms in found])[day]
+    if (two_ways := where(lambda forms: forms.get("dmy") != forms.get("mdy"))).any():
+        either = where(lambda forms: forms.get("dmy") and forms.get("mdy"))
         column.refuse(two_ways & either & bool(doubt), doubt)
         column.rows.note(Notice("date_order", first="day" if order == "dmy" else "month"))
         _warn_of_swaps(column, midnight)
     if (short := rows_with("ymd")).any():
-        example = column.texts[column.codes[short.argmax()]]
+        example = column.first_text(short)
         column.rows.note(Notice("year_last", example=example, date=str(midnight[short.argmax()])))
     if (months := rows_with("month")).any():
         if (filled & ~months & (midnight > _EARLIEST) & (midnight < _LATEST)).any():
@@ -112,9 +112,7 @@ def _warn_of_swaps(column: Column, days: Array) -> None:
     typed = np.array([isinstance(value, dt.date) for value in column.values])[column.codes]
     early, text = days - days.astype("M8[M]") < np.timedelta64(12, "D"), ~typed & ~column.blank
     if typed.sum() > 1 and text.sum() > 1 and early[typed].all() and not early[text].any():
-        column.rows.warn(
-            Notice("day_and_month_swapped", column=column.name, rows=column.rows.in_words(typed))
-        )
+        column.warn("day_and_month_swapped", typed)
 
 
 def _order(column: Column, habits: Habits, unit: str) -> tuple[str, str]:
@@ -150,18 +148,13 @@ def _without_stand_ins(column: Column, local: Array, blanks: bool) -> Array:
             marked |= days == day
     column.refuse(marked & (not blanks), "this stands in for no date, and a date is needed.")
     column.refuse(~marked & ((days < _EARLIEST) | (days >= _LATEST)), "this year cannot be right.")
-    if marked.any():
-        note_stand_ins(column, marked)
+    note_stand_ins(column, marked)
     return np.where(marked, _NAT, local)
 
 
 def note_stand_ins(column: Column, marked: Array) -> None:
-    example = column.texts[column.codes[marked.argmax()]]
-    column.rows.note(
-        Notice(
-            "date_stand_in", column=column.name, example=example, rows=column.rows.in_words(marked)
-        )
-    )
+    if marked.any():
+        column.note("date_stand_in", marked, example=column.first_text(marked))
 
 
 def _with_times_of_day(
@@ -175,10 +168,7 @@ def _with_times_of_day(
         wanted & (time < 0) & ~clock.blank, "this is not a time of day. Write it as 14:30."
     )
     column.rows.note(Notice("date_and_time_joined", date=column.name, time=clock.name))
-    if (untimed := wanted & clock.blank).any():
-        column.rows.note(
-            Notice("time_of_day_blank", column=clock.name, rows=clock.rows.in_words(untimed))
-        )
+    clock.note("time_of_day_blank", wanted & clock.blank)
     wanted &= ~clock.blank
     named = np.array([stamp.zone for stamp in found], object)[clock.codes]
     return local + (time * wanted).astype("m8[us]"), np.where(wanted & (named != ""), named, zones)

@@ -101,7 +101,7 @@ class Numbers:
         blank = (column.blank & ~column.coded) | coded
         column.refuse((np.isnan(values) | self._below | self._above) & ~blank, _NOT_A_NUMBER)
         column.refuse(blank & (not blanks), "a number is needed. Fill it in or remove the row.")
-        column.note_codes(coded)
+        column.note("missing_code", coded)
         if coded.any():
             values = np.where(coded, np.nan, values)
         column.refuse(np.isinf(values) & (not endless), "the number must be finite.")
@@ -113,10 +113,7 @@ class Numbers:
         if not column.is_numeric:
             said = column.errors | column.where(is_status)
             why[said] = np.array(column.texts, object)[column.codes[said]]
-            if (beyond := column.where(is_out_of_range) & ~self._coded).any():
-                column.rows.warn(
-                    Notice("out_of_range", column=column.name, rows=column.rows.in_words(beyond))
-                )
+            column.warn("out_of_range", column.where(is_out_of_range) & ~self._coded)
         why[column.blank] = "blank"
         why[self._coded] = "missing code"
         there = why == ""

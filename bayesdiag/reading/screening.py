@@ -36,10 +36,9 @@ def codes(values: Array, limit: float = np.nan) -> Array:
     """Numbers such as -9999 that lie far from the rest, and farther still if towards the limit."""
     if not (odd := (values < 0) | (values > 99)).any():
         return odd
-    whole = np.unique(values[odd]).tolist()
-    found = np.isin(
-        values, [number for number in whole if _CODE.fullmatch(repr(number).removesuffix(".0"))]
-    )
+    distinct = np.unique(values[odd]).tolist()
+    usual = [number for number in distinct if _CODE.fullmatch(repr(number).removesuffix(".0"))]
+    found = np.isin(values, usual)
     if not found.any():
         return found
     if not len(rest := values[~found & ~np.isnan(values)]):
@@ -88,10 +87,8 @@ def _off(values: Array, sign: int) -> Array:
     step = usual_step(sizes[sizes > np.median(sizes[sizes > 0]) / 4])
     for row in np.flatnonzero(low):
         before = sizes[:row][~off[:row]]
-        recent, lowest = (
-            np.sort(before[-3:])[(len(before[-3:]) - 1) // 2],
-            np.quantile(before, 0.25),
-        )
+        recent = np.sort(before[-3:])[(len(before[-3:]) - 1) // 2]
+        lowest = np.quantile(before, 0.25)
         nil = not sizes[row] and min(recent, before[-1]) > _CLEAR * step
         near = abs(sizes[row]) < min(recent, before[-1]) / 50 and recent > 2 * _CLEAR * step
         idle = sizes[row] < min(lowest, recent) / 4 and min(lowest, recent) > (_CLEAR + 1) * step

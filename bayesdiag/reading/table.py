@@ -3,9 +3,9 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +48,7 @@ def read_table(
         warnings = idle(options, "idle_without_file", "sheet", "encoding", "delimiter")
     frame, units, noted = without_units(frame)
     frame = _heeded(frame, options, notes := notes + noted)
-    table = Table(frame, options, source, notes, delimiter, units=units, warnings=warnings)
+    table = Table(frame, options, source, notes, warnings, delimiter, units)
     undated = idle(options, "idle_without_dates", "dayfirst", "date_format", "timezone")
     if undated and not any(map(table.is_dated, table.cells.columns.drop_duplicates(keep=False))):
         table.warnings += undated
@@ -66,38 +66,35 @@ def _heeded(frame: pd.DataFrame, options: Reading, notes: list[str]) -> pd.DataF
     return frame.loc[:, [name not in ignored for name in names]]
 
 
+@dataclass(eq=False, repr=False)
 class Table:
     """Raw cells, whose index names each row as the analyst would look for it."""
 
-    def __init__(
-        self,
-        cells: pd.DataFrame,
-        options: Reading,
-        source: str,
-        notes: list[str],
-        delimiter: str | None = None,
-        *,
-        units: Mapping[str, str] | None = None,
-        warnings: list[str] | None = None,
-        habits: Habits | None = None,
-    ) -> None:
-        limits.check(f"Rows in {source}", len(cells), limits.ROWS)
-        if cells.empty:
-            raise DataError(f"{source}: there are no rows below the header.")
-        self._names = [text_of(name) for name in cells.columns]
-        self.cells = cells if self._names == list(cells) else cells.set_axis(self._names, axis=1)
-        self.options, self.source, self._delimiter = options, source, delimiter
-        self.notes, self.warnings = notes, [] if warnings is None else warnings
-        self.units = {name: unit for name in self._names if (unit := headers.unit_in(name))}
-        self.units |= units or {}
+    cells: pd.DataFrame
+    options: Reading
+    source: str
+    notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    delimiter: str | None = None
+    units: dict[str, str] = field(default_factory=dict)  # beside those in the header
+    inherited: Habits | None = None  # those of the table that it is a part of
+
+    def __post_init__(self) -> None:
+        limits.check(f"Rows in {self.source}", len(self.cells), limits.ROWS)
+        if self.cells.empty:
+            raise DataError(f"{self.source}: there are no rows below the header.")
+        self._names = [text_of(name) for name in self.cells.columns]
+        if self._names != list(self.cells):
+            self.cells = self.cells.set_axis(self._names, axis=1)
+        in_header = {name: unit for name in self._names if (unit := headers.unit_in(name))}
+        self.units = in_header | self.units
         self.used: dict[str, str] = {}  # column -> role
-        self.clock = Clock.of(options)
-        self._rows = Rows(source, cells.index, self.notes, self.warnings)
-        self._columns = {
-            name: Column(self.cells, name, self._rows, options) for name in self._names
-        }
+        self.clock = Clock.of(self.options)
+        self._rows = rows = Rows(self.source, self.cells.index, self.notes, self.warnings)
+        self.note, self.warn, self.rows_in_words = rows.note, rows.warn, rows.in_words
+        self._columns = {name: Column(self.cells, name, rows, self.options) for name in self._names}
         once = [name for name, count in Counter(self._names).items() if count == 1]
-        self._habits = habits or Habits({name: self._columns[name] for name in once})
+        self._habits = self.inherited or Habits({name: self._columns[name] for name in once})
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -142,16 +139,6 @@ class Table:
     def refuse(self, bad: ArrayLike, column: str | None, reason: str) -> None:
         """Raise for the first row marked `bad`, if there is one."""
         self._rows.refuse(bad, reason, None if column is None else self._columns[column])
-
-    def rows_in_words(self, marked: ArrayLike) -> str:
-        """Such as 'rows 4, 9 and 12 to 20', for a mask."""
-        return self._rows.in_words(marked)
-
-    def note(self, sentence: str) -> None:
-        self._rows.note(sentence)
-
-    def warn(self, sentence: str) -> None:
-        self._rows.warn(sentence)
 
     def understood(self) -> tuple[str, ...]:
         """What was read and how, for the summary."""
@@ -249,35 +236,24 @@ class Table:
         """One column for each unit, as one row for each cell that is filled."""
         others, parts = self.cells.drop(columns=columns), []
         for cells in (self._columns[column] for column in columns):
-            parts.append(
-                others.assign(**{name: cells.name, value: cells.cells.array})[~cells.blank]
-            )
-            cells.note_codes(cells.coded)
+            long = others.assign(**{name: cells.name, value: cells.cells.array})
+            parts.append(long[~cells.blank])
+            cells.note("missing_code", cells.coded)
         self.note(Notice("stacked_columns", role=name, columns=list(columns)))
         units = {column: unit for column, unit in self.units.items() if column in others}
         if len(shared := {self.units.get(column, "") for column in columns}) == 1 and any(shared):
             units[value] = shared.pop()
-        long = self._like(pd.concat(parts), self.notes, self.warnings, units, None)
-        long.used, long.clock = self.used | {name: name, value: value}, self.clock
-        return long
+        table = replace(self, cells=pd.concat(parts), units=units, inherited=None)
+        table.used, table.clock = self.used | {name: name, value: value}, self.clock
+        return table
 
     def part(self, rows: Array) -> "Table":
         """Some rows, to be read by themselves but in the ways that the whole table is written.
 
         It starts with the table's warnings, and keeps its own from the other parts.
         """
-        return self._like(self.cells.iloc[rows], [], [*self.warnings], self.units, self._habits)
-
-    def _like(
-        self,
-        cells: pd.DataFrame,
-        notes: list[str],
-        warnings: list[str],
-        units: Mapping[str, str],
-        habits: Habits | None,
-    ) -> "Table":
-        origin = self.options, self.source, notes, self._delimiter
-        return Table(cells, *origin, units=units, warnings=warnings, habits=habits)
+        cells, warnings = self.cells.iloc[rows], [*self.warnings]
+        return replace(self, cells=cells, notes=[], warnings=warnings, inherited=self._habits)
 
     def _usual(self, role: str, aliases: Collection[str] | None) -> list[str]:
         unused = self.unused
@@ -313,7 +289,7 @@ class Table:
         return ""
 
     def _numbers(self, column: str) -> Numbers:
-        return Numbers(self._columns[column], lambda: self._habits.marks, self._delimiter)
+        return Numbers(self._columns[column], lambda: self._habits.marks, self.delimiter)
 
     def _ages(self, cells: Column, blanks: bool) -> Array:
         """Times that are not dates."""

@@ -47,9 +47,8 @@ class Windows:
         if names_column(given):
             moments = table.times(table.need(role, given), blanks=lenient)
         else:
-            moments = np.full(
-                len(table), np.nan if given is None else table.clock.time(role, given)
-            )
+            moment = np.nan if given is None else table.clock.time(role, given)
+            moments = np.full(len(table), moment)
         if table.clock.origin is None and not lenient:
             table.refuse(moments < 0, None, f"the {role} of observation cannot be negative.")
         return pd.Series(moments)
@@ -117,13 +116,8 @@ class Windows:
         outside = (starts > until) | ((ends <= since) & (starts < since))
         cut = ~outside & starts.notna() & ((starts < since) | (ends > until))
         if outside.any():
-            table.note(
-                Notice(
-                    "rows_outside_observation",
-                    count=round(outside.sum()),
-                    rows=table.rows_in_words(outside),
-                )
-            )
+            rows = table.rows_in_words(outside)
+            table.note(Notice("rows_outside_observation", count=round(outside.sum()), rows=rows))
         if cut.any():
             table.note(Notice("rows_cut_to_observation", rows=table.rows_in_words(cut)))
         return starts.clip(since).mask(outside)

@@ -122,10 +122,8 @@ def _ods_errors(xml: bytes, sheet: str) -> Errors:
     if b":formula=" not in xml:
         return
     tables = ElementTree.fromstring(xml).iterfind(".//{*}spreadsheet/{*}table")
-    row = 0
-    for line in {_attributes(table)["name"]: table for table in tables}[sheet].iterfind(
-        ".//{*}table-row"
-    ):
+    named, row = {_attributes(table)["name"]: table for table in tables}, 0
+    for line in named[sheet].iterfind(".//{*}table-row"):
         column = 0
         for cell in line:
             details, text = _attributes(cell), "".join(cell.itertext()).strip()

@@ -52,7 +52,13 @@ def detail_of(forecast: Forecast, wait: float, ahead: float) -> Detail:
     return Detail(forecast.setting(wait), forecast.clock, forecast.now, ahead, risk)
 
 
-def usual_round(forecast: Forecast) -> float:
+def pictured(forecast: Forecast, wait: float, reliability: float) -> Detail:
+    """A point's detail, over its own usual round."""
+    picture = _picture(forecast, wait, ahead := _usual_round(forecast), reliability)
+    return detail_of(forecast, wait, ahead)._replace(picture=picture)
+
+
+def _usual_round(forecast: Forecast) -> float:
     """The time between its readings as a round figure, on a calendar from a week to a year."""
     clock, step = forecast.clock, forecast.step
     days = SECONDS_IN.get(str(clock.unit), 0) / SECONDS_IN["days"]
@@ -61,7 +67,7 @@ def usual_round(forecast: Forecast) -> float:
     return float(f"{step:.2g}" if step else f"{forecast.time_scale / 50:.1g}")
 
 
-def picture_of(forecast: Forecast, wait: float, usual: float, reliability: float) -> Picture:
+def _picture(forecast: Forecast, wait: float, usual: float, reliability: float) -> Picture:
     record = forecast.readings
     length = (np.ptp(record.times) if record else 0) or forecast.time_scale
     waits = _SHARES * max(min(1.3 * wait, 3 * length), min(3 * usual, length), length / 10)
@@ -74,13 +80,7 @@ def picture_of(forecast: Forecast, wait: float, usual: float, reliability: float
     if len(kept) > MOST_DRAWN:  # each stretch's reading that is nearest the limit, and the last
         sign = np.sign(record.limit - np.median(record.values))
         parts = np.array_split(kept[:-1], MOST_DRAWN - 1)
-        kept = np.array(
-            [*(part[np.argmax(sign * record.values[part])] for part in parts), kept[-1]]
-        )
-    return Picture(
-        record.times[kept],
-        record.values[kept],
-        forecast.now + waits,
-        record.ahead(waits),
-        record.limit,
-    )
+        nearest = [part[np.argmax(sign * record.values[part])] for part in parts]
+        kept = np.array([*nearest, kept[-1]])
+    times, values = record.times[kept], record.values[kept]
+    return Picture(times, values, forecast.now + waits, record.ahead(waits), record.limit)

@@ -12,14 +12,7 @@ from threadpoolctl import ThreadpoolController
 from bayesdiag.decisions.belief import belief_in_task
 from bayesdiag.decisions.combining import Part, repeated, system
 from bayesdiag.decisions.decision import Costs, cheapest
-from bayesdiag.decisions.fleet.details import (
-    Detail,
-    MachinePlan,
-    Row,
-    detail_of,
-    picture_of,
-    usual_round,
-)
+from bayesdiag.decisions.fleet.details import MachinePlan, Row, detail_of, pictured
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine, Point, reason
@@ -89,7 +82,7 @@ class Job:
                 row |= self._row(forecast, latest) | dict(figures)
                 if self.policy:
                     row |= self._advice(self.policy, point, forecast, row)
-                plan.details[point.point] = self._detail(forecast, row["wait"])
+                plan.details[point.point] = pictured(forecast, row["wait"], self.reliability)
                 planned.append((row, forecast))
                 outcome.notes.update(dict.fromkeys(forecast.notes))
             except Exception as error:
@@ -147,10 +140,6 @@ class Job:
             row, wait = {"capped": wait > longest, "uncapped_wait": wait}, min(wait, longest)
         return row | {"wait": wait, "due": forecast.clock.moment(forecast.now + wait)}
 
-    def _detail(self, forecast: Forecast, wait: float) -> Detail:
-        picture = picture_of(forecast, wait, ahead := usual_round(forecast), self.reliability)
-        return detail_of(forecast, wait, ahead)._replace(picture=picture)
-
     def _joined(
         self, rows: list[Row], planned: list[tuple[Row, Forecast]], whole: Forecast, latest: float
     ) -> Row:
@@ -164,15 +153,12 @@ class Job:
         joined = worst | self._row(whole, latest)
         if self.policy:  # the advice that falls due first stands
             joined["safe_wait"] = uncapped(joined)
-            joined |= {
-                key: worst[key] for key in ("wait", "capped", "uncapped_wait") if key in worst
-            }
+            advised = ("wait", "capped", "uncapped_wait")
+            joined |= {key: worst[key] for key in advised if key in worst}
         # A point that has gone unread may have fallen due before the others were last read.
         due = min(whole.now + joined["wait"], *(own.now + row["wait"] for row, own in planned))
-        joined |= {
-            "wait": np.clip(due - whole.now, 0, joined["wait"]),
-            "due": whole.clock.moment(due),
-        }
+        joined["wait"] = np.clip(due - whole.now, 0, joined["wait"])
+        joined["due"] = whole.clock.moment(due)
         joined["classic_wait"] = np.fmin.reduce([row["classic_wait"] for row, _ in planned])
         if alerts := [row["in_alert"] for row in rows if "in_alert" in row]:
             joined["in_alert"] = any(alerts)
@@ -203,9 +189,8 @@ def _whole(points: list[Forecast]) -> Forecast:
     if len(points) == 1:
         return points[0]
     now = max(point.now for point in points)
-    return Forecast(
-        system([Part(point, now - point.now) for point in points], now), points[0].clock
-    )
+    parts = [Part(point, now - point.now) for point in points]
+    return Forecast(system(parts, now), points[0].clock)
 
 
 def point_warnings(rows: list[Row]) -> Iterator[tuple[str, str]]:

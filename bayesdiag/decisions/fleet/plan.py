@@ -108,18 +108,7 @@ def plan_fleet(
         model = _model_of(policy, model, costs)
     pools, model = model is None, "symptom" if model is None else model
     fit = model if isinstance(model, Fit) else options.pop("prior", None)
-    planned = [
-        name for name, kind in KINDS.items() if kind.source in ("lifetime", "symptom", "damage")
-    ]
-    if isinstance(model, Fit) and isinstance(core_of(model), Ranked):
-        if records is not None:
-            raise DataError("This fit holds its machines' records. Pass it as model=, with none.")
-        planned.append(kind_of(model).name)
-    kind = KINDS[
-        one_of("The model", kind_of(model).name if isinstance(model, Fit) else model, planned)
-    ]
-    if isinstance(fit, Fit) and kind_of(fit).source == kind.source:
-        kind = kind_of(fit)
+    kind = _kind(model, fit, records)
     if isinstance(longest_wait, Real):
         positive("longest_wait", longest_wait)
     running, read, warnings = None, list[str](), list[str]()
@@ -129,20 +118,16 @@ def plan_fleet(
         # This also checks the costs, and a mistake in them is no one machine's.
         running = decide({"fit": 1.0, "unfit": 0.0}, costs).best
     if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
+        known = [*posterior.fleet_keywords(), *Reading.__annotations__]
         for keyword in options:
-            one_of(
-                f"With a {kind.name} fit, a keyword",
-                keyword,
-                [*posterior.fleet_keywords(), *Reading.__annotations__],
-            )
+            one_of(f"With a {kind.name} fit, a keyword", keyword, known)
         if not getattr(core_of(fit).spec, "groups", None):
             warnings += no_effect("on a fit that has no groups", group=options.get("group"))
     elif kind.source == "lifetime":
         raise DataError("The model cannot be 'lifetime'. Fit the lifetimes, and pass that fit.")
     period, seed = stop if period is None else period, settled_seed(seed)
-    job = Job(
-        probability("reliability", reliability), longest_wait, stop, period, costs, seed, policy
-    )
+    reliability = probability("reliability", reliability)
+    job = Job(reliability, longest_wait, stop, period, costs, seed, policy)
     count, machines = _machines(records, kind, fit, options, read)
     if pools and kind.route and records is not None:
         pooled = kind.route.pool(list(machines), seed)
@@ -172,10 +157,23 @@ def plan_fleet(
         warnings.append(Notice("machines_warned", count=warned))
     counts = (estimate("expected failures", expected), estimate("failures", failures))
     mean, number = (None, None) if period is None else counts
-    background = Background(job.reliability, stop, period, today, standings)
+    background = Background(reliability, stop, period, today, standings)
     return FleetPlan(
         table, mean, number, tuple(warnings), seed, points, tuple(notes), _core=background
     )
+
+
+def _kind(model: str | AnyFit, fit: object, records: Records | None) -> Kind:
+    """The model's, or its prior's if that reads the same records."""
+    sources = ("lifetime", "symptom", "damage")
+    planned = [name for name, kind in KINDS.items() if kind.source in sources]
+    if isinstance(model, Fit) and isinstance(core_of(model), Ranked):
+        if records is not None:
+            raise DataError("This fit holds its machines' records. Pass it as model=, with none.")
+        return kind_of(model)
+    name = kind_of(model).name if isinstance(model, Fit) else model
+    kind = KINDS[one_of("The model", name, planned)]
+    return kind_of(fit) if isinstance(fit, Fit) and kind_of(fit).source == kind.source else kind
 
 
 def _model_of(policy: Policy, model: object, costs: Costs | None) -> AnyFit:
@@ -220,9 +218,8 @@ def _table(
     reading: Any = {name: options[name] for name in Reading.__annotations__ if name in options}
     if isinstance(fit, Fit) and not reading.get("time_unit"):
         reading["time_unit"] = core_of(fit).clock.unit
-    table = read_table(
-        records, reading, [given for given in options.values() if isinstance(given, str)]
-    )
+    named = [given for given in options.values() if isinstance(given, str)]
+    table = read_table(records, reading, named)
     point = table.find("point", options["point"]) if options.get("point") else None
     if table.find("unit", options.get("unit")) is None:
         if point or usual_for("point", table.unused):

@@ -22,6 +22,8 @@ from bayesdiag.progress import track
 # Multiples of the safe wait, closest together near 1.
 TO_INSPECT = np.exp(0.5 * np.sinh(np.linspace(-2.3, 2.3, 15)))
 TO_SERVICE = np.r_[0, np.exp(0.6 * np.sinh(np.linspace(-2.4, 3, 70))), np.inf]
+MULTIPLES = np.r_[TO_INSPECT, TO_SERVICE]  # of each action
+SERVICES = np.arange(len(MULTIPLES)) >= len(TO_INSPECT)
 BELIEFS = 200_000
 IN_A_CELL = 2000  # beliefs; enough to see a risk of about one in a thousand
 FEWEST = 100
@@ -156,18 +158,15 @@ class DecisionProcess:
         renewal_rate = np.minimum(renewal_rate[beliefs.life], 10 * np.median(renewal_rate))
         weight = renewal_rate / np.bincount(cell, renewal_rate, size)[cell]
 
-        actions = [(multiple, False) for multiple in TO_INSPECT] + [
-            (multiple, True) for multiple in TO_SERVICE
-        ]
+        actions = list(zip(MULTIPLES, SERVICES, strict=True))
         fails, wastes, leads = [], [], []
         for multiple, service in track(actions, "Working out the policy", len(actions)):
             due = beliefs.age + spec.allowed(multiple * horizons.soon, service)
             due = np.minimum(due, lives.horizon)
             # A pseudo-count of failures, or the least cost would go to a count low by chance.
             pseudo_count = (1 - 1 / (1 + multiple)) / (1 + np.bincount(cell, minlength=size))
-            fails.append(
-                pseudo_count + (1 - pseudo_count) * np.bincount(cell, weight * (ends <= due), size)
-            )
+            failing = np.bincount(cell, weight * (ends <= due), size)
+            fails.append(pseudo_count + (1 - pseudo_count) * failing)
             unused = service * np.maximum(np.minimum(ends, lives.horizon) - due, 0)
             wastes.append(np.bincount(cell, weight * renewal_rate * unused, size))
             if not service:
@@ -203,8 +202,7 @@ class DecisionProcess:
             if not better.any():
                 break
             chosen = np.where(better, values.argmin(axis=0), chosen)
-        multiples = np.r_[TO_INSPECT, TO_SERVICE][chosen]
-        return AdaptiveRule(self.monitor, spec, self.cells, chosen >= inspections, multiples)
+        return AdaptiveRule(self.monitor, spec, self.cells, SERVICES[chosen], MULTIPLES[chosen])
 
 
 def exploring(
@@ -234,11 +232,8 @@ def explored(
     monitor: Monitor, spec: PolicySpec, lives: LifePaths, rng: np.random.Generator
 ) -> Beliefs:
     few = np.arange(0, len(lives.ends), max(len(lives.ends) // 200, 1))
-    inspections = (
-        1 + follow(exploring(monitor, spec, rng, 0, []), lives, rng, few).inspections.mean()
-    )
+    pilot = follow(exploring(monitor, spec, rng, 0, []), lives, rng, few)
+    kept = BELIEFS / (1 + pilot.inspections.mean()) / len(lives.ends)
     found: list[Beliefs] = []
-    follow(
-        exploring(monitor, spec, rng, BELIEFS / inspections / len(lives.ends), found), lives, rng
-    )
+    follow(exploring(monitor, spec, rng, kept, found), lives, rng)
     return Beliefs(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))

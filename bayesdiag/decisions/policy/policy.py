@@ -56,13 +56,13 @@ class Policy(Facade[Solution]):
         )
         if isinstance(self._core.rule, FixedAge):
             ignored += no_effect("on a policy that goes by age alone", found=options.get("found"))
-        life, spec = self._core.monitor.current_life(readings, options), self._core.spec
+        life = self._core.monitor.current_life(readings, options)
         service, wait, horizons = self._core.action(life)
         return Advice(
             "service" if service else "inspect",
             wait,
             life.clock.moment(life.now + wait),
-            self._reason(life, horizons, service, wait, wait <= spec.lead_time),
+            self._reason(life, horizons, service, wait),
             (*self._core.doubts, *life.warnings, *ignored),
             life.clock.unit,
             _core=Setting(life.name, is_daily(life.clock, usual_gap(life.ages), wait)),
@@ -123,21 +123,14 @@ class Policy(Facade[Solution]):
         core = self._core
         rates, outcomes = core.performance if rule is core.rule else core.evaluated(rule, lives)
         low, high = np.quantile(rates, [0.05, 0.95])
-        rounds = rule if isinstance(rule, Rounds) else None
-        return {
-            "cost_rate": rates.mean(),
-            "low": low,
-            "high": high,
-            "failed": outcomes.failed.mean(),
-            "inspections": outcomes.inspections.mean(),
-            "age": rule.age if isinstance(rule, FixedAge) else np.nan,
-            "interval": rounds.interval if rounds else np.nan,
-            "alarm": core.monitor.value_of(rounds.alarm[0]) if rounds else np.nan,
-        }
+        row = {"cost_rate": rates.mean(), "low": low, "high": high}
+        row |= {"failed": outcomes.failed.mean(), "inspections": outcomes.inspections.mean()}
+        row["age"] = rule.age if isinstance(rule, FixedAge) else np.nan
+        if isinstance(rule, Rounds):
+            row |= {"interval": rule.interval, "alarm": core.monitor.value_of(rule.alarm[0])}
+        return row
 
-    def _reason(
-        self, life: CurrentLife, left: Horizons, service: bool, wait: float, now: bool
-    ) -> str:
+    def _reason(self, life: CurrentLife, left: Horizons, service: bool, wait: float) -> str:
         if life.failed:
             return "The last reading is past the limit."
         if np.isinf(wait):
@@ -146,10 +139,10 @@ class Policy(Facade[Solution]):
             return "Inspections would cost more than they save, so its age decides."
         usual = about(float(left.usual[0]), life.clock.unit)
         lead = "A fault seems to have begun and it" if left.found[0] else "It"
-        if service:
-            why = (
-                "running on is not worth the risk" if now else "a further inspection would not pay"
-            )
+        if service and wait <= self._core.spec.lead_time:
+            why = "running on is not worth the risk"
+        elif service:
+            why = "a further inspection would not pay"
         elif wait >= self._core.spec.longest_wait:
             why = "this is the longest wait allowed"
         else:

@@ -21,18 +21,17 @@ class FixedAge:
     lead_time: float = 0.0
 
     def __call__(self, count: int) -> Follower:
-        return lambda _, ages, __: (
-            np.ones(len(ages), bool),
-            np.maximum(self.age - ages, self.lead_time),
-        )
+        def decide(_: Array, ages: Array, __: Array) -> tuple[Array, Array]:
+            return np.ones(len(ages), bool), np.maximum(self.age - ages, self.lead_time)
+
+        return decide
 
     @classmethod
     def best(cls, lives: LifePaths, spec: PolicySpec) -> Self:
         ends, rng = np.minimum(lives.ends, lives.horizon), np.random.default_rng(0)
         first = max(np.quantile(ends, LOW_SHARE) / 2, ends.max() / 1e5)
-        rules = [
-            cls(age, spec.lead_time) for age in (*np.geomspace(first, ends.max(), 150), np.inf)
-        ]
+        ages = (*np.geomspace(first, ends.max(), 150), np.inf)
+        rules = [cls(age, spec.lead_time) for age in ages]
         rates = [follow(rule, lives, rng).cost_rates(spec, lives.draws).mean() for rule in rules]
         rates[-1] *= 1 - WORTHWHILE
         return rules[int(np.argmin(rates))]

@@ -47,12 +47,9 @@ class Solution:
             )
         spec = replace(spec, shortest_wait=max(spec.shortest_wait, floor))
         self, rng = cls(posterior, monitor, spec, 3 * POSTERIOR_DRAWS), posterior.rng("policy")
-        inspections = self.tried(
-            exploring(monitor, spec, rng, 0, []), self.lives("pilot")
-        ).inspections.mean()
-        self = replace(
-            self, count=int(np.clip(READINGS / (1 + inspections), FEWEST_LIVES, MOST_LIVES))
-        )
+        pilot = self.tried(exploring(monitor, spec, rng, 0, []), self.lives("pilot"))
+        count = np.clip(READINGS / (1 + pilot.inspections.mean()), FEWEST_LIVES, MOST_LIVES)
+        self = replace(self, count=int(count))
         lives = self.lives("learning")
         age = monitor.best_age(spec)
         fixed = FixedAge.best(lives, spec) if age is None else FixedAge(age, spec.lead_time)
@@ -61,9 +58,8 @@ class Solution:
         by_age = self.tried(fixed, others)
         rates = [tried.cost_rates(spec, others.draws).mean() for tried in (by_age, outcomes)]
         allowed = fixed.age <= spec.longest_wait and self._safe_enough(by_age)
-        simpler = allowed and (
-            rates[0] * (1 - WORTHWHILE) <= rates[1] or not outcomes.inspections.any()
-        )
+        as_cheap = rates[0] * (1 - WORTHWHILE) <= rates[1]
+        simpler = allowed and (as_cheap or not outcomes.inspections.any())
         return replace(self, rule=fixed if simpler else adaptive, fixed_age=fixed)
 
     def _within_cap(
@@ -166,17 +162,11 @@ class Solution:
         if not (lives := self.monitor.recorded()):
             return self.posterior.warnings
         failed, expected = self.tried(self.rule, lives).failed, self.performance[1].failed.mean()
-        if failed.sum() < 2 or special.bdtrc(failed.sum() - 1, len(failed), expected) > 0.02:
+        lost = int(failed.sum())
+        if lost < 2 or special.bdtrc(lost - 1, len(failed), expected) > 0.02:
             return self.posterior.warnings
-        return (
-            *self.posterior.warnings,
-            Notice(
-                "policy_worse_on_records",
-                lost=int(failed.sum()),
-                machines=len(failed),
-                expected_percent=float(100 * expected),
-            ),
-        )
+        values = {"lost": lost, "machines": len(failed), "expected_percent": float(100 * expected)}
+        return (*self.posterior.warnings, Notice("policy_worse_on_records", **values))
 
     def __getstate__(self) -> dict[str, object]:
         """The simulated lives are large, and can be made again."""

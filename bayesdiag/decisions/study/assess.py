@@ -124,9 +124,8 @@ def assess(
         age = None
     forecasts = _forecasts(forecasters, age, in_data, doubts)
     if reading_from is not None:
-        one_of(
-            "reading_from", reading_from, [source for source in forecasts if source != "lifetime"]
-        )
+        holders = [source for source in forecasts if source != "lifetime"]
+        one_of("reading_from", reading_from, holders)
     views = _views(forecasts, separate, assumptions)
     log = fits.get("instruments")
     working = log.availability() if isinstance(log, Instruments) else instruments
@@ -179,6 +178,7 @@ def assess(
 
     plans = {view: plan_inspection(forecast, reliability) for view, forecast in views.items()}
     set_by = min(plans, key=lambda view: plans[view].wait, default=None)
+    plan = plans[set_by] if set_by else None
     if not plans:
         missing.append(Notice("no_inspection"))
     belief = _riskiest(beliefs, assumptions)
@@ -220,16 +220,12 @@ def assess(
         for source, fit in fits.items()
         for said in fit.warnings
     }
-    further = [
-        *(plans[set_by].warnings if set_by else ()),
-        *(belief.warnings if belief else ()),
-        *ignored,
-        *doubts,
-    ]
+    answers = [answer for answer in (plan, belief) if answer]
+    further = [*(said for answer in answers for said in answer.warnings), *ignored, *doubts]
     warnings |= {said: said for said in further if said not in warnings}
     return Assessment(
         str(name),
-        plans[set_by] if set_by else None,
+        plan,
         _name(set_by) if set_by else None,
         {_name(view): plan for view, plan in plans.items()},
         availability,
@@ -278,12 +274,8 @@ def _forecasts(
         if age is None:
             age = max(undated, default=0.0)
             doubts.append(Notice("age_assumed", age=age))
-        forecasts = {
-            "lifetime": fits["lifetime"].forecast(
-                age=Clock(unit).length("age", age), in_data=in_data
-            ),
-            **forecasts,
-        }
+        by_age = fits["lifetime"].forecast(age=Clock(unit).length("age", age), in_data=in_data)
+        forecasts = {"lifetime": by_age, **forecasts}
     if age is not None and undated:
         ends["age"] = figure(Clock(unit).length("age", age))
     if len(set(ends.values())) > 1:

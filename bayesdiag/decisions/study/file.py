@@ -12,12 +12,17 @@ from bayesdiag.reading.files import decode, read_bytes
 from bayesdiag.reading.options import Reading
 
 
+def _keys_under(source: str) -> list[str]:
+    keywords = inspect.signature(SOURCES[source].fitter).parameters
+    keys = dict.fromkeys([*keywords, *Reading.__annotations__, "records", "at"])
+    return [key for key in keys if key not in ("reading", "counts")]
+
+
 def read_study(path: Path) -> tuple[dict[str, Any], list[Path]]:
     """The keywords, and the files that they name, which are found from the study's own folder."""
+    text = decode(read_bytes(path), path.name)[0]
     try:
-        study = tomllib.loads(
-            decode(read_bytes(path), path.name)[0].replace("\r\n", "\n").replace("\r", "\n")
-        )
+        study = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise DataError(f"{path.name} is not valid TOML: {error}.") from error
     files = [path]
@@ -31,21 +36,11 @@ def read_study(path: Path) -> tuple[dict[str, Any], list[Path]]:
     for key, given in study.items():
         one_of(f"A key in {path.name}", key, inspect.signature(assess).parameters)
         if key in SOURCES and isinstance(given, dict) and {"records", "prior"} & set(given):
-            known = [
-                *inspect.signature(SOURCES[key].fitter).parameters,
-                *Reading.__annotations__,
-                "records",
-                "at",
-            ]
+            known = _keys_under(key)
             for option, value in given.items():
-                one_of(
-                    f"A key under [{key}] in {path.name}",
-                    option,
-                    [name for name in dict.fromkeys(known) if name not in ("reading", "counts")],
-                )
-                given[option] = (
-                    beside(value) if option in ("records", "prior", "lifetime") else value
-                )
+                one_of(f"A key under [{key}] in {path.name}", option, known)
+                if option in ("records", "prior", "lifetime"):
+                    given[option] = beside(value)
         elif key in SOURCES:
             study[key] = beside(given)
     return study, files

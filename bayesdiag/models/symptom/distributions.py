@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayesdiag.inference.mixture import Mixture
-from bayesdiag.inference.recursion import in_step
+from bayesdiag.inference.recursion import by_position
 from bayesdiag.inference.recursion_op import as_vector, recursion_logp
 from bayesdiag.inference.trees import mapped, rebuilt, taken
 from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
@@ -33,7 +33,7 @@ def SymptomSeries(
     def random(vector: Array, _: Array, rng: np.random.Generator, size: object) -> Array:
         drawn, levels = rebuilt(structure, iter(vector)), np.empty(len(rows.first))
         state = mapped(lambda number: np.full(int(rows.first.sum()), number), drawn.start())
-        for places in in_step(rows.first):
+        for places in by_position(rows.first):
             row = taken(rows, places)
             state = drawn.predict(taken(state, slice(len(places))), row)
             levels[places] = drawn.draw_reading(state, row, rng)

@@ -85,8 +85,8 @@ def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
             and earlier
             and (few := reweighed(density.log_likelihood, earlier.posterior, spec.seed, brief))
         ):
-            points, kept, diagnostics = few
-            return Draws(density.values(points[kept]), diagnostics)
+            points, diagnostics = few
+            return Draws(density.values(points), diagnostics)
         costly = spec.learns_faults and not earlier and len(series.values) > 100
         if quick := sample_quickly(density, spec.seed, replace(_hints(spec), costly=costly)):
             return quick

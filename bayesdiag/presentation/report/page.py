@@ -36,12 +36,9 @@ def write(
         lstrip_blocks=True,
     )
     pages.tests["footnote"] = lambda line: bool(with_code([line], "classic_not_applicable"))
-    script = (
-        resources.files("bayesdiag.presentation.report")
-        .joinpath("worklist.js")
-        .read_text(encoding="utf-8")
-    )
+    script = (resources.files(__package__) / "worklist.js").read_text(encoding="utf-8")
     libraries = [f"{name} {metadata.version(name)}" for name in ("pymc", "numpy", "scipy")]
+    python = f"Python {platform.python_version()}"
     page = pages.get_template("page.html").render(
         said=said,
         images=[(wide, image(shown, PHONE)) for shown in said.pictures if (wide := image(shown))],
@@ -50,13 +47,7 @@ def write(
         trend=trend,
         script=script,
         script_hash=base64.b64encode(sha256(script.encode()).digest()).decode(),
-        software=", ".join(
-            [
-                f"bayesdiag {bayesdiag.__version__}",
-                *libraries,
-                f"Python {platform.python_version()}",
-            ]
-        ),
+        software=", ".join([f"bayesdiag {bayesdiag.__version__}", *libraries, python]),
         command=command,
         question=json.dumps(question, default=str, ensure_ascii=False) if question else None,
     )
@@ -66,11 +57,8 @@ def write(
 
 def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:
     above = {kind_of(shown) for shown in whole.pictures if shown.subject is fit}
-    images = [
-        image(Shown(fit, kind, {"due": False}))
-        for kind in plotting.plots_of(fit)
-        if kind not in above
-    ]
+    others = [kind for kind in plotting.plots_of(fit) if kind not in above]
+    images = [image(Shown(fit, kind, {"due": False})) for kind in others]
     posterior, said = core_of(fit), described(fit)
     # An earlier fit is carried as long lists of numbers, which would tell a reader nothing.
     settings = {
@@ -78,6 +66,7 @@ def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:
         for key, setting in as_plain(posterior.spec).items()
         if setting not in (None, [], {}) and len(json.dumps(setting, default=str)) < 2000
     }
+    records = posterior.records.to_csv(index=False, lineterminator="\n")
     return {
         "name": name.capitalize(),
         "title": said.title,
@@ -88,7 +77,5 @@ def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:
         "assumptions": said.assumptions,
         "diagnostics": str(fit.diagnostics),
         "settings": json.dumps(settings, default=str, ensure_ascii=False),
-        "fingerprint": sha256(
-            posterior.records.to_csv(index=False, lineterminator="\n").encode()
-        ).hexdigest()[:16],
+        "fingerprint": sha256(records.encode()).hexdigest()[:16],
     }

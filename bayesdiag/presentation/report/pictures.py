@@ -36,10 +36,8 @@ def image(shown: Shown, size: tuple[float, float] = plotting.SIZE) -> Image | No
     if any(keyword.default is keyword.empty and keyword.name not in offered for keyword in known):
         return None
     sheet, svg = Figure(size, layout="constrained"), io.StringIO()
-    axes, options = (
-        sheet.subplots(),
-        {keyword.name: offered[keyword.name] for keyword in known if keyword.name in offered},
-    )
+    axes = sheet.subplots()
+    options = {keyword.name: offered[keyword.name] for keyword in known if keyword.name in offered}
     try:
         plotting.draw(shown.subject, kind, axes, options)
     except DataError:

@@ -56,12 +56,7 @@ def draw(subject: object, kind: str | None, ax: Axes, options: Mapping[str, obje
         handles, labels = ax.get_legend_handles_labels()
         if handles:
             ax.legend(handles, labels, fontsize="small", framealpha=0.85, edgecolor="none")
-    for text in (
-        ax.title,
-        ax.xaxis.label,
-        ax.yaxis.label,
-        *ax.get_yticklabels(),
-        *ax.get_xticklabels(),
-    ):
+    ticks = [*ax.get_yticklabels(), *ax.get_xticklabels()]
+    for text in (ax.title, ax.xaxis.label, ax.yaxis.label, *ticks):
         text.set_parse_math(False)
     return ax

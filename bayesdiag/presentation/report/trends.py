@@ -55,6 +55,7 @@ def trend(entry: WorkItem) -> Trend | None:
 
     due, now = entry.whole.now + entry.row["wait"], ahead[0]
     far = low if abs(limit - low) > abs(limit - high) else high
+    dated = (first, now, last) if 0.3 * WIDTH < x(now) < 0.7 * WIDTH else (first, last)
     return Trend(
         line(times, values),
         line(ahead, band[1]),
@@ -64,8 +65,5 @@ def trend(entry: WorkItem) -> Trend | None:
         None if np.isnan(alert) else Mark(int(y(alert)), f"Alert {figure(alert)}"),
         Mark(int(x(due)), "Due") if first <= due <= last else None,
         [Mark(int(y(far)), rounded(far, 3))],
-        [
-            Mark(int(x(time)), moment(time))
-            for time in (first, *[now] * bool(0.3 * WIDTH < x(now) < 0.7 * WIDTH), last)
-        ],
+        [Mark(int(x(time)), moment(time)) for time in dated],
     )

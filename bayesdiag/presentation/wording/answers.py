@@ -67,15 +67,13 @@ def of_finding(found: Share | Finding, unit: str | None = None) -> Finding:
     is_time = isinstance(found, Duration)
     ours, beside = banded(given.median, *given.interval(), unit if is_time else "%"), []
     if given.classic is not None:
-        classic = (
-            about(given.classic, unit, 3)
-            if is_time
-            else shares(given.classic, *given.interval())[0]
-        )
+        if is_time:
+            classic = about(given.classic, unit, 3)
+        else:
+            classic = shares(given.classic, *given.interval())[0]
         beside.append(Beside(opening(key.replace("_", " ")), ours, classic))
-    return Finding(
-        key, f"{ours.join(sentence.rsplit('{}', 1))}.", [], figures_of(given), None, beside
-    )
+    headline = f"{ours.join(sentence.rsplit('{}', 1))}."
+    return Finding(key, headline, [], figures_of(given), None, beside)
 
 
 def of_plan(plan: InspectionPlan, *, leading: bool = True) -> Finding:
@@ -96,19 +94,13 @@ def of_plan(plan: InspectionPlan, *, leading: bool = True) -> Finding:
     _, low, high = within(wait, *plan.band)
     band = f"{low} to {high} {unit or ''}".strip()
     what = "With more records the safe time could prove to be"
-    details = [
-        *_counted_from(plan),
-        f"{what if plan.band_of == 'wait' else f'The {plan.band_of} is'} {band} (90% band).",
-        *plan.notes,
-    ]
+    details = [f"{what if plan.band_of == 'wait' else f'The {plan.band_of} is'} {band} (90% band)."]
+    if setting.start is not None:
+        start = actions.until(setting.start, 0, setting)
+        details.insert(0, f"Times count from its last record, of {start}.")
+    details += plan.notes
     figures = _fields(plan, "wait due band band_of course reliability classic notes")
     return Finding("inspection", headline, details, figures, None, list(_classic_waits(plan)))
-
-
-def _counted_from(plan: InspectionPlan) -> list[str]:
-    if (start := core_of(plan).start) is None:
-        return []
-    return [f"Times count from its last record, of {actions.until(start, 0, core_of(plan))}."]
 
 
 def _classic_waits(plan: InspectionPlan) -> Iterator[Beside]:
@@ -175,12 +167,10 @@ def of_replacement(best: Replacement) -> Finding:
     def policy(age: float) -> str:
         return "run to failure" if np.isinf(age) else f"replace at age {about(age, best.time_unit)}"
 
-    why = (
-        "replacing it earlier would not pay"
-        if best.run_to_failure
-        else f"that saves {banded(best.saving.median, *best.saving.interval(), '%')} on running "
-        "to failure"
-    )
+    why = "replacing it earlier would not pay"
+    if not best.run_to_failure:
+        saving = banded(best.saving.median, *best.saving.interval(), "%")
+        why = f"that saves {saving} on running to failure"
     rate = banded(best.cost_rate.mean, *best.cost_rate.interval(), per(best.time_unit))
     classic = [] if best.classic is None else [policy(best.classic)]
     return Finding(
@@ -221,14 +211,9 @@ def of_policy(policy: Policy) -> Finding:
         AGE: f"service at an age of {about(by_age['age'], unit)}",
         ROUNDS: f"fixed rounds every {about(rounds['interval'], unit)} with service at {alarm}",
     }
-    others = table["cost_rate"][
-        [
-            name
-            for name in simple
-            if name == ROUNDS or table["age"][name] != own["age"]
-            if name != AGE or np.isfinite(by_age["age"])
-        ]
-    ]
+    rivals = [name for name in simple if name == ROUNDS or table["age"][name] != own["age"]]
+    rivals = [name for name in rivals if name != AGE or np.isfinite(by_age["age"])]
+    others = table["cost_rate"][rivals]
     saving = 1 - own["cost_rate"] / others.min()
     why = f"{saving:.0%} less than" if saving >= 0.01 else "about as much as"
     if saving <= -0.01:  # as when the simple one breaks a cap on failures
@@ -236,19 +221,13 @@ def of_policy(policy: Policy) -> Finding:
     details = [
         f"It costs {banded(own['cost_rate'], *policy.cost_rate.interval(), per(unit))}. A life "
         f"takes {rounded(own['inspections'])} inspections, and {chance(own['failed'])} of lives "
-        "end in failure.",
-        *(
-            f"{opening(simple[name])} would cost {rounded(rate, 3)} {per(unit)}"
-            + f", with {chance(table['failed'][name])} of lives ending in failure"
-            * (name != FAILURE)
-            + "."
-            for name, rate in others.items()
-        ),
+        "end in failure."
     ]
-    figures: dict[str, object] = {
-        "cost_rate": figures_of(policy.cost_rate),
-        "compared": table.to_dict("index"),
-    }
+    for name, rate in others.items():
+        failing = f", with {chance(table['failed'][name])} of lives ending in failure"
+        costs = f"{opening(simple[name])} would cost {rounded(rate, 3)} {per(unit)}"
+        details.append(f"{costs}{failing * (name != FAILURE)}.")
+    figures = {"cost_rate": figures_of(policy.cost_rate), "compared": table.to_dict("index")}
     figures |= _fields(policy, "failure_probability inspections_per_life")
     beside = [
         Beside(f"Cost {per(unit)}", rounded(own["cost_rate"], 3), rounded(rate, 3), name)
@@ -268,13 +247,9 @@ def of_assessment(study: Assessment) -> list[Finding]:
             for name, plan in study.plans.items()
             if name != study.set_by
         ]
-        details = [
-            *found.details,
-            " ".join([f"The {study.set_by} evidence sets this time.", *others]),
-        ]
-        answers.append(
-            found._replace(details=details, figures={**found.figures, "set_by": study.set_by})
-        )
+        set_by = " ".join([f"The {study.set_by} evidence sets this time.", *others])
+        figures = {**found.figures, "set_by": study.set_by}
+        answers.append(found._replace(details=[*found.details, set_by], figures=figures))
     if study.credibility is not None:
         answers.append(of_belief(study.credibility))
     if study.availability is not None:

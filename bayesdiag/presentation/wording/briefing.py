@@ -17,10 +17,9 @@ from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.study.assess import Assessment
 from bayesdiag.errors import DataError
 from bayesdiag.models.kinds import KINDS
-from bayesdiag.notices import no_effect
+from bayesdiag.notices import labelled, no_effect
 from bayesdiag.presentation.wording import answers
 from bayesdiag.presentation.wording.answers import described, findings_of, plan_of
-from bayesdiag.presentation.wording.printing import as_text, fleet_text, particulars, scope_of
 from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding
 from bayesdiag.results.facade import core_of
@@ -46,15 +45,6 @@ class Briefing:
     pictures: Sequence[Shown] = ()  # the first opens the page
     work: WorkList | None = None
     policy: Policy | None = None
-
-    def text(self) -> str:
-        if self.work is not None:
-            lead = fleet_text(self.work, self.title, self.warnings)
-        else:
-            lead = as_text(self.title, self.answers, self.warnings, self.notes)
-        return "\n\n".join(
-            [lead, *(particulars(fit) for name, fit in self.fits.items() if not name)]
-        )
 
     def json(self) -> str:
         fits = {
@@ -119,13 +109,18 @@ def _of_assessment(study: Assessment) -> Briefing:
     shown = [
         Shown(study.fits[source], None, {"due": False}) for source in ruling if source in study.fits
     ]
+    unused = [
+        labelled(name.capitalize(), note)
+        for name, fit in study.fits.items()
+        for note in core_of(fit).source.unused
+    ]
     return Briefing(
         study.name,
         answers.of_assessment(study),
         study.warnings,
         study.seed,
         study.fits,
-        scope_of(study),
+        {"Not answered": study.missing, "Records": unused, "Assumptions": study.assumptions},
         [*([Shown(study.decision)] if study.decision else []), *shown[:1]],
     )
 
@@ -164,15 +159,13 @@ def _of_fit(
     own = str(getattr(posterior, "where", {}).get("unit", ""))
     pictures = [Shown(fit, said.picture, {"reliability": reliability, "due": costs is None})]
     if said.each_unit:
-        work = WorkList(
-            plan_fleet(model=fit, reliability=reliability, stop=task, costs=costs, seed=seed)
-        )
+        fleet = plan_fleet(model=fit, reliability=reliability, stop=task, costs=costs, seed=seed)
+        work = WorkList(fleet)
         found, warnings, pictures = work.findings(), warnings + work.warnings, []
     else:
         found = list(findings_of(fit, **when))
-    unused = (
-        when if work else {"reliability": reliability != 0.95, "task": task, "costs": costs, **when}
-    )
+    asked = {"reliability": reliability != 0.95, "task": task, "costs": costs}
+    unused = when if work else asked | when
     if replacement is not None and task is None and not when:  # it is about no one machine
         found = [answer for answer in found if answer.key != "remaining_life"]
     elif plan := plan_of(fit, reliability, **when):

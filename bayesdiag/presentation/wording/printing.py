@@ -1,6 +1,6 @@
 """Results as text for a terminal."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import pandas as pd
@@ -17,6 +17,7 @@ from bayesdiag.decisions.study.assess import Assessment
 from bayesdiag.notices import labelled
 from bayesdiag.presentation.wording import answers
 from bayesdiag.presentation.wording.answers import described, lead_of
+from bayesdiag.presentation.wording.briefing import Briefing, briefing
 from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding
 from bayesdiag.results.estimate import Estimate
@@ -40,20 +41,13 @@ SHOWN = 20  # machines
 def printed(value: object) -> str:
     """What `repr` and `print` give."""
     match value:
-        case Assessment():
-            return summary(value)
-        case FleetPlan():
-            return fleet_text(work := WorkList(value), work.title, work.warnings)
+        case Assessment() | FleetPlan():
+            return as_text(briefing(value))
         case Fit():
-            (lead, warnings), parameters = lead_of(value), core_of(value).parameters().values()
-            lines = [
-                *lead,
-                described(value).title,
-                *(f"  {_estimate(parameter)}" for parameter in parameters),
-            ]
-            return "\n".join(
-                [*lines, *core_of(value).source.unused, *section("Warnings", warnings)]
-            )
+            (lead, warnings), posterior = lead_of(value), core_of(value)
+            parameters = [f"  {_estimate(each)}" for each in posterior.parameters().values()]
+            lines = [*lead, described(value).title, *parameters, *posterior.source.unused]
+            return "\n".join([*lines, *section("Warnings", warnings)])
         case Estimate():
             lines = [_estimate(value)]
         case InspectionPlan():
@@ -77,8 +71,7 @@ def printed(value: object) -> str:
 
 def summary(subject: Assessment | AnyFit) -> Text:
     if isinstance(subject, Assessment):
-        found = answers.of_assessment(subject)
-        return as_text(subject.name, found, subject.warnings, scope_of(subject))
+        return as_text(briefing(subject))
     lead, warnings = lead_of(subject)
     return Text("\n".join([*lead, particulars(subject), *section("Warnings", warnings)]))
 
@@ -109,32 +102,22 @@ def estimates(table: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
-def scope_of(study: Assessment) -> dict[str, Iterable[str]]:
-    unused = [
-        labelled(name.capitalize(), note)
-        for name, fit in study.fits.items()
-        for note in core_of(fit).source.unused
-    ]
-    return {"Not answered": study.missing, "Records": unused, "Assumptions": study.assumptions}
-
-
-def as_text(
-    name: str,
-    found: Sequence[Finding],
-    warnings: Iterable[str],
-    sections: Mapping[str, Iterable[str]],
-) -> Text:
+def as_text(said: Briefing) -> Text:
     """What to do, then the warnings, then the rest."""
+    if said.work is not None:
+        said = _with_machines(said, said.work)
     blocks = [
-        _lines(found[0], name) if found else [name],
-        section("Warnings", warnings),
-        *map(_lines, found[1:]),
-        *(section(*each) for each in sections.items()),
+        _lines(said.answers[0], said.title) if said.answers else [said.title],
+        section("Warnings", said.warnings),
+        *map(_lines, said.answers[1:]),
+        *(section(*each) for each in said.notes.items()),
+        *([particulars(fit)] for name, fit in said.fits.items() if not name),
     ]
     return Text("\n\n".join("\n".join(lines) for lines in blocks if any(lines)))
 
 
-def fleet_text(work: WorkList, name: str, warnings: Iterable[str]) -> Text:
+def _with_machines(said: Briefing, work: WorkList) -> Briefing:
+    """With the first machines' rows and warnings, which a page has in its work list."""
     shown, more = work.entries[:SHOWN], len(work.entries) - SHOWN
     columns = {
         "Status": [opening(entry.standing.rule.status) for entry in shown],
@@ -147,27 +130,17 @@ def fleet_text(work: WorkList, name: str, warnings: Iterable[str]) -> Text:
     for term in ("long_term_rate", "short_term_rate") if work.is_thinning else ():
         columns[term] = [rounded(entry.row[term], 3) * (not entry.row["error"]) for entry in shown]
     table = pd.DataFrame({heading: cells for heading, cells in columns.items() if any(cells)})
-    lead, *rest = work.findings()
+    lead, *rest = said.answers
+    left_off = [f"{more:,} more are in the table and on the page."] * (more > 0)
     lead = lead._replace(
         table=table.set_axis([entry.name for entry in shown]),
-        details=[
-            *[f"{more:,} more are in the table and on the page."] * (more > 0),
-            *lead.details,
-            *work.course,
-        ],
+        details=[*left_off, *lead.details, *work.course],
     )
-    own = [labelled(entry.name, said) for entry in work.entries for said in entry.own_warnings]
-    return as_text(
-        name,
-        [lead, *rest],
-        dict.fromkeys([*warnings, *own[:SHOWN]]),
-        {
-            opening(UNPLANNED): [
-                f"{entry.name}: {entry.why}" for entry in work.groups[UNPLANNED][:SHOWN]
-            ],
-            "Notes": work.plan.notes,
-        },
-    )
+    own = [labelled(entry.name, each) for entry in work.entries for each in entry.own_warnings]
+    warnings = tuple(dict.fromkeys([*said.warnings, *own[:SHOWN]]))
+    unplanned = [f"{entry.name}: {entry.why}" for entry in work.groups[UNPLANNED][:SHOWN]]
+    notes = {opening(UNPLANNED): unplanned, "Notes": work.plan.notes}
+    return replace(said, answers=[lead, *rest], warnings=warnings, notes=notes)
 
 
 def _lines(found: Finding, name: str = "") -> list[str]:

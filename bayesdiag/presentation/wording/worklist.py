@@ -112,10 +112,8 @@ class WorkItem:
     def shown_risk(self) -> str:
         if self.row["error"]:
             return ""
-        own = f" in {self.ahead}" * (
-            "risk" not in self.row and self.ahead != self.fleet.usual_ahead
-        )
-        return chance(self.risk) + own
+        is_its_own = "risk" not in self.row and self.ahead != self.fleet.usual_ahead
+        return chance(self.risk) + f" in {self.ahead}" * is_its_own
 
     @property
     def ahead(self) -> str:
@@ -295,11 +293,8 @@ class WorkList:
         return [machines, Finding("failures", headline, [stock], counts)]
 
     def _what_to_do(self) -> str:
-        first = (
-            self.planned[0]
-            if self.groups[ACT]
-            else min(self.planned, key=lambda entry: entry.standing.time_left)
-        )
+        soonest = min(self.planned, key=lambda entry: entry.standing.time_left)
+        first = self.planned[0] if self.groups[ACT] else soonest
         if first.is_left_to_run:
             return "No inspection falls due."
         calm = "Nothing is urgent. " * (not self.groups[ACT] and not self.groups[UNPLANNED])
