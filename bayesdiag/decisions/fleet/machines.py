@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -13,15 +13,20 @@ from bayesdiag.decisions.belief import belief_in_task
 from bayesdiag.decisions.combining import Part, repeated, system
 from bayesdiag.decisions.decision import Costs, cheapest
 from bayesdiag.decisions.fleet.details import MachinePlan, Row, detail_of, pictured
-from bayesdiag.decisions.forecast import Forecast
+from bayesdiag.decisions.forecast import Forecast, Population
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine, Point, reason
 from bayesdiag.decisions.survival import search_together
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import seed_for
+from bayesdiag.models.kinds import Kind
 from bayesdiag.notices import Notice, labelled
 from bayesdiag.numerics import Array, band_of, resample
+from bayesdiag.reading.table import Table
+from bayesdiag.results.facade import core_of
+from bayesdiag.results.fit import Fit
+from bayesdiag.results.posterior import Source
 
 MOST_DAMAGES = 1e15  # as good as endless, and a Poisson count can still be drawn
 PointForecast = tuple[Forecast, Mapping[str, object]]  # a point's forecast, and its own columns
@@ -229,3 +234,43 @@ def _ahead(forecast: Forecast, latest: float, name: str, given: object) -> float
             raise DataError(f"The {name}, {given}, is before this machine's last record.")
         return ahead
     return forecast.clock.length(name, given) + max(latest - forecast.now, 0)
+
+
+@runtime_checkable
+class Ranked(Protocol):
+    """A posterior that holds all its machines, and says how one stands among the rest."""
+
+    def forecast(self) -> Forecast: ...
+
+    def standing(self) -> Mapping[str, object]: ...
+
+
+@dataclass(frozen=True)
+class WholeMachine:
+    """The one point of a machine whose model knows of no others."""
+
+    kind: Kind
+    fit: Any  # None, or the machine's prior, or the fit that holds it
+    options: Mapping[str, object]
+    name: str
+    rows: Table | None  # unless the fit holds them
+    point: str = ""
+    latest: float = -np.inf
+
+    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
+        fit, rows = self.fit, self.rows
+        if rows is None:
+            posterior = core_of(fit.at(unit=self.name))
+            if isinstance(posterior, Ranked):
+                return posterior.forecast(), posterior.standing()
+            return replace(posterior.forecast(), notes=posterior.source.unused), {}
+        if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
+            forecast = posterior.forecast_of_row(rows, self.options)
+            rows.find("unit", self.options.get("unit"))
+            return replace(forecast, notes=Source.of(rows).unused), {}
+        own: Any = core_of(self.kind.fitter(rows, prior=fit, seed=seed, **self.options))
+        return replace(own.forecast(), notes=own.source.unused), {}
+
+    def readings(self) -> tuple[object, Mapping[str, Any]]:
+        unread = self.rows and self.rows.part(np.arange(len(self.rows)))
+        return unread, self.options

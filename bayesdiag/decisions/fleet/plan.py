@@ -12,8 +12,7 @@ import pandas as pd
 from bayesdiag.decisions.decision import Costs, decide
 from bayesdiag.decisions.fleet.details import MachinePlan, Row
 from bayesdiag.decisions.fleet.executors import spread
-from bayesdiag.decisions.fleet.machines import Job
-from bayesdiag.decisions.fleet.points import Ranked, WholeMachine
+from bayesdiag.decisions.fleet.machines import Job, Ranked, WholeMachine
 from bayesdiag.decisions.fleet.status import Standing
 from bayesdiag.decisions.forecast import Population
 from bayesdiag.decisions.policy.policy import Policy

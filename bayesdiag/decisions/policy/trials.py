@@ -1,6 +1,8 @@
-"""Running machines under a rule, and counting the cost."""
+"""Running simulated or recorded lives under a rule, and counting the cost."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -53,3 +55,31 @@ def follow(
         places, ages = places[inspected], due[inspected]
         found.inspections[places] += 1
     return found
+
+
+@dataclass(frozen=True)
+class RecordedLives(LifePaths):
+    """Each life's ages are moved on by its place times the horizon, so that one search serves."""
+
+    ages: Array
+    recorded: Array
+
+    @classmethod
+    def of(cls, lives: Sequence[tuple[Array, Array, float]]) -> Self:
+        ages, signals, ends = zip(*lives, strict=True)
+        horizon = 2 * max(own[-1] for own in ages)
+        moved = np.concatenate([own + place * horizon for place, own in enumerate(ages)])
+        return cls(
+            np.array(ends), np.zeros(len(ends), int), horizon, moved, np.concatenate(signals)
+        )
+
+    def signals(self, which: Array, ages: Array, rng: np.random.Generator) -> Array:
+        return self.recorded[self._row(which, ages)]
+
+    def read_at(self, which: Array, last: Array, wanted: Array) -> Array:
+        """The last reading within the wait, or else the next."""
+        before = self._row(which, last.clip(-self.horizon / 4))
+        return self.ages[np.maximum(self._row(which, wanted), before + 1)] - which * self.horizon
+
+    def _row(self, which: Array, ages: Array) -> Array:
+        return np.searchsorted(self.ages, ages + (which + 1e-9) * self.horizon) - 1

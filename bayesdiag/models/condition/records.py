@@ -10,7 +10,7 @@ import pandas as pd
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, unused
-from bayesdiag.reading.missed import read_channels
+from bayesdiag.reading.logs import read_channels
 from bayesdiag.reading.table import Table
 
 FEWEST_READINGS, MOST_READINGS = 8, 20_000

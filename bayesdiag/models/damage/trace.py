@@ -17,7 +17,7 @@ from bayesdiag.models.damage.fit import DamageFit, fit_flux
 from bayesdiag.models.damage.records import Read, read_history
 from bayesdiag.notices import Notice
 from bayesdiag.reading import unused
-from bayesdiag.reading.missed import read_channels
+from bayesdiag.reading.logs import read_channels
 from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.facade import core_of

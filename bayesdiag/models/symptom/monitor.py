@@ -16,9 +16,9 @@ from bayesdiag.decisions.policy.monitor import (
     Monitor,
     Rule,
 )
-from bayesdiag.decisions.policy.recorded import RecordedLives
 from bayesdiag.decisions.policy.simple import Waits
 from bayesdiag.decisions.policy.spec import PolicySpec
+from bayesdiag.decisions.policy.trials import RecordedLives
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.recursion import evaluated, run
 from bayesdiag.inference.trees import flattened, rebuilt, taken

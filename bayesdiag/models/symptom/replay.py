@@ -9,11 +9,10 @@ import pandas as pd
 
 from bayesdiag.decisions.policy.monitor import Rule
 from bayesdiag.decisions.policy.policy import AGE, FAILURE, ROUNDS, THIS
-from bayesdiag.decisions.policy.recorded import RecordedLives
 from bayesdiag.decisions.policy.simple import FixedAge, RoundsTried
 from bayesdiag.decisions.policy.solution import Solution
 from bayesdiag.decisions.policy.spec import PolicySpec
-from bayesdiag.decisions.policy.trials import Outcomes, follow
+from bayesdiag.decisions.policy.trials import Outcomes, RecordedLives, follow
 from bayesdiag.errors import DataError
 from bayesdiag.models.symptom.backtest import time_at_limit
 from bayesdiag.models.symptom.monitor import SymptomMonitor

@@ -12,8 +12,7 @@ import jinja2
 
 import bayesdiag
 from bayesdiag.notices import with_code
-from bayesdiag.presentation.report import plotting
-from bayesdiag.presentation.report.pictures import PHONE, image, kind_of
+from bayesdiag.presentation.report.plotting import PHONE, image, plot_of, plots_of
 from bayesdiag.presentation.report.trends import trend
 from bayesdiag.presentation.wording.answers import described
 from bayesdiag.presentation.wording.briefing import Briefing, Shown, briefing
@@ -56,8 +55,8 @@ def write(
 
 
 def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:
-    above = {kind_of(shown) for shown in whole.pictures if shown.subject is fit}
-    others = [kind for kind in plotting.plots_of(fit) if kind not in above]
+    above = {plot_of(shown) for shown in whole.pictures if shown.subject is fit}
+    others = [kind for kind in plots_of(fit) if kind not in above]
     images = [image(Shown(fit, kind, {"due": False})) for kind in others]
     posterior, said = core_of(fit), described(fit)
     # An earlier fit is carried as long lists of numbers, which would tell a reader nothing.
