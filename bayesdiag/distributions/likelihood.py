@@ -1,4 +1,6 @@
-"""The likelihood of durations that are seen exactly, or only to lie beyond or between times."""
+"""Likelihoods that PyMC lacks, and that of durations which may be censored."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pymc as pm
@@ -7,6 +9,29 @@ import pytensor.tensor as pt
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import ObservedLives
 from bayesdiag.numerics import Array, Tensor
+
+
+def observed_by(
+    logp: Callable[..., Tensor],
+    random: Callable[..., Array],
+    name: str,
+    values: Sequence[Tensor],
+    observed: Array,
+    dims: str,
+    signature: str | None = None,
+) -> Tensor:
+    """A variable with one element for each record. It prints as the function that holds `logp`."""
+    pm.modelcontext(None).add_coord(dims, length=observed.shape[0])
+    return pm.CustomDist(
+        name,
+        *values,
+        logp=logp,
+        random=random,
+        signature=signature,
+        observed=observed,
+        dims=dims,
+        class_name=logp.__qualname__.partition(".")[0],
+    )
 
 
 def CensoredLife(name: str, life: LifeDistribution, seen: ObservedLives, dims: str) -> Tensor:
@@ -37,13 +62,4 @@ def CensoredLife(name: str, life: LifeDistribution, seen: ObservedLives, dims: s
         lives = life.with_values(values).random(rng, size, 0 if seen.entry is None else seen.entry)
         return np.minimum(lives, seen.ends_of_observation(rng))
 
-    pm.modelcontext(None).add_coord(dims, length=seen.time.shape[0])
-    return pm.CustomDist(
-        name,
-        *life.values(),
-        logp=logp,
-        random=random,
-        observed=seen.time,
-        dims=dims,
-        class_name="CensoredLife",
-    )
+    return observed_by(logp, random, name, life.values(), seen.time, dims)

@@ -20,6 +20,7 @@ _SHOWN: dict[str, Callable[..., str]] = {
     "rounded": rounded,
     "counted": counted,
     "amount": lambda pair: amount(*pair),  # a number and its unit
+    "clause": lambda words: f", {words}" if words.startswith("as ") else f" {words}",
     "joined": ", ".join,
     "listed": lambda names, most=20: listed(names, int(most)),
 }

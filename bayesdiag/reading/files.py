@@ -44,7 +44,7 @@ def read_grid(path: Path, options: Reading) -> Grid:
     content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         rows, sheet, warnings = read_sheet(content, path.name, options.get("sheet"))
-        warnings += tuple(idle(options, "idle_in_workbook", "encoding", "delimiter"))
+        warnings += tuple(idle(options, "as the file is a workbook", "encoding", "delimiter"))
         return Grid(rows, range(1, len(rows) + 1), f"workbook, sheet {sheet!r}", None, warnings)
     if content.startswith(b"\x89HDF"):
         raise DataError(f"{path.name} looks like a saved fit, not records. Open it with load().")

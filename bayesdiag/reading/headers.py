@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
 _ALIASES = {
@@ -95,6 +95,12 @@ def text_of(cell: object) -> str:
     return (
         unicodedata.normalize("NFC", str(cell)).replace("\u00a0", " ").strip().strip("\u200b\ufeff")
     )
+
+
+def texts_of(given: object) -> list[str]:
+    """Of one name, or of several."""
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [text_of(name) for name in several]
 
 
 def unit_in(header: str) -> str:

@@ -51,9 +51,10 @@ def checked_options(options: Reading) -> Reading:
     return options
 
 
-def idle(given: Mapping[str, object], code: str, *keywords: str) -> list[str]:
-    """A warning for each of these that was given, and has no effect for the reason in `code`."""
-    return [Notice(code, keyword=keyword) for keyword in keywords if given.get(keyword) is not None]
+def idle(given: Mapping[str, object], why: str, *keywords: str) -> list[str]:
+    """A warning for each of these that was given, and has no effect for this reason."""
+    named = [keyword for keyword in keywords if given.get(keyword) is not None]
+    return [Notice("no_effect", keyword=keyword, when=why) for keyword in named]
 
 
 def _check_date_format(pattern: str) -> None:

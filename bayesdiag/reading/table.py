@@ -45,11 +45,12 @@ def read_table(
         delimiter, warnings = grid.delimiter, list(grid.warnings)
     else:
         frame, source, notes, delimiter = as_frame(records), "The records", [], None
-        warnings = idle(options, "idle_without_file", "sheet", "encoding", "delimiter")
+        warnings = idle(options, "as the records are not a file", "sheet", "encoding", "delimiter")
     frame, units, noted = without_units(frame)
     frame = _heeded(frame, options, notes := notes + noted)
     table = Table(frame, options, source, notes, warnings, delimiter, units)
-    undated = idle(options, "idle_without_dates", "dayfirst", "date_format", "timezone")
+    why = "as no column of the records holds dates"
+    undated = idle(options, why, "dayfirst", "date_format", "timezone")
     if undated and not any(map(table.is_dated, table.cells.columns.drop_duplicates(keep=False))):
         table.warnings += undated
     return table

@@ -32,6 +32,11 @@ def classic_line(ax: Axes, x: Array, curve: Estimate, label: str = "Maximum like
         ax.plot(x, curve.classic, "--", color=CLASSIC, label=label)
 
 
+def recorded_steps(ax: Axes, x: Array, y: Array, end: float, label: str) -> None:
+    """What the records show by themselves. The last level holds until `end`."""
+    ax.step(np.r_[x, end], np.r_[y, y[-1]], where="post", color=RECORDS, linewidth=1, label=label)
+
+
 def named(label: str) -> str:
     """A user's name as a legend entry, which matplotlib would hide if it began with '_'."""
     return f" {label}" if label.startswith("_") else label

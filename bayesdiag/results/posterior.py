@@ -1,7 +1,7 @@
 """A fitted model as the layers share it: what is saved, and what every kind works out from that."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.inference.draws import Draws
-from bayesdiag.inference.pointwise import Pointwise
+from bayesdiag.inference.pointwise import Pointwise, summed
 from bayesdiag.inference.problem import Model
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
@@ -49,9 +49,8 @@ class Source(NamedTuple):
         """For a fit that is all prior. The `keywords` say how to read records, so do nothing."""
         clock = Clock.of(checked_options(reading))
         given = {**keywords, **reading, "time_unit": None, "timezone": None}  # the clock has these
-        return cls(
-            clock, (Notice("no_records"),), tuple(idle(given, "idle_without_records", *given))
-        )
+        warnings = idle(given, "as there are no records to read", *given)
+        return cls(clock, (Notice("no_records"),), tuple(warnings))
 
     def noting(self, *notes: str) -> "Source":
         return self._replace(notes=(*self.notes, *notes))
@@ -103,7 +102,25 @@ class Posterior(ABC, Generic[Spec]):
         """The model's own reasons to distrust this fit."""
 
     def compared(self, prob: float) -> Iterable[Compared]:
-        return [Compared(name, parameter) for name, parameter in self.parameters().items()]
+        for name, parameter in self.parameters().items():
+            yield Compared(name, parameter, self.classic_interval(name, prob))
+
+    def classic_interval(self, name: str, prob: float) -> tuple[float, float] | None:
+        """Of one of `parameters`."""
+        return None
+
+    def pointwise_of_model(
+        self,
+        name: str,
+        dim: str,
+        labels: Sequence[Hashable],
+        meaning: str,
+        points: Mapping[str, Array],
+    ) -> Pointwise:
+        """`points` has, for each element of an observed variable, its place in `labels`, or -1."""
+        return Pointwise(
+            name, dim, labels, meaning, lambda draws: summed(self.model, draws, points, len(labels))
+        )
 
     @property
     def model_draws(self) -> Draws:

@@ -51,5 +51,5 @@ def test_only_keywords_with_no_effect_are_named(records, options, idle):
 
 def test_a_log_of_durations_has_no_use_for_an_end():
     log = {"state": ["up", "down"] * 3, "duration": [9, 1, 7, 2, 8, 1]}
-    (warning,) = with_code(bd.fit_sojourn(log, end=50, seed=1).warnings, "idle_with_durations")
+    (warning,) = with_code(bd.fit_sojourn(log, end=50, seed=1).warnings, "no_effect")
     assert warning.startswith("end= has no effect")

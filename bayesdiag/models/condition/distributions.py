@@ -55,33 +55,16 @@ def Exceedances(
     observed: Array,
     dims: str,
 ) -> Tensor:
-    import pymc as pm  # slow to import, and a saved fit does without it
-
+    from bayesdiag.distributions.likelihood import observed_by  # PyMC is slow to import
     from bayesdiag.inference.tensors import TENSORS, log_sum
 
     def logp(rise: Tensor, *parameters: Tensor) -> Tensor:
         return log_sum(*log_chances(TENSORS, shapes, rise, *parameters))
 
-    def random(
-        mean: Array,
-        noise: Array,
-        jump: Array,
-        share: Array,
-        rng: np.random.Generator,
-        size: tuple[int, ...],
-    ) -> Array:
+    def random(*parameters: Array, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        mean, noise, jump, share = parameters
         ordinary = np.maximum(mean + noise * np.sinh(rng.normal(0, shapes.tail, size)), 0)
         damage = np.maximum(mean, 0) + jump * rng.lognormal(0, shapes.jump_width, size)
         return np.where(rng.random(size) < share, damage, ordinary)
 
-    pm.modelcontext(None).add_coord(dims, length=observed.shape[0])
-    parameters = mean, noise, jump, share
-    return pm.CustomDist(
-        name,
-        *parameters,
-        logp=logp,
-        random=random,
-        observed=observed,
-        dims=dims,
-        class_name="Exceedances",
-    )
+    return observed_by(logp, random, name, [mean, noise, jump, share], observed, dims)

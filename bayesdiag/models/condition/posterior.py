@@ -12,7 +12,7 @@ from scipy import special
 
 from bayesdiag.errors import DataError
 from bayesdiag.inference.arrays import ARRAYS
-from bayesdiag.inference.pointwise import ONE_STEP_AHEAD, Pointwise, summed
+from bayesdiag.inference.pointwise import ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model, Problem
 from bayesdiag.inference.sampling import Hints, draw_posterior
 from bayesdiag.models.condition.classic import state_parameters
@@ -77,14 +77,8 @@ class ConditionPosterior(Posterior[ConditionSpec]):
         return _problem(self.terms, self.spec).model()
 
     def pointwise(self) -> Pointwise:
-        rows = len(self.records)
-        return Pointwise(
-            "rise",
-            "reading",
-            range(rows),
-            ONE_STEP_AHEAD.format("One reading"),
-            lambda draws: summed(self.model, draws, {"rise": np.arange(rows)}, rows),
-        )
+        rows, meaning = range(len(self.records)), ONE_STEP_AHEAD.format("One reading")
+        return self.pointwise_of_model("rise", "reading", rows, meaning, {"rise": np.array(rows)})
 
     def parameters(self) -> Mapping[str, Estimate]:
         classic = {} if self.classic is None else self.classic[["a", "b"]].mean()

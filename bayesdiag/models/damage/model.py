@@ -41,25 +41,18 @@ def flux_model(process_name: str, prior: FluxPrior, seen: Observation, name: str
         if prior.group_spread:
             model.add_coord(unit := model.name_for("unit"), seen.units)
             group_spread = prior.group_spread.variable()
-            group_effect = pm.Normal(
-                "group_effect",
-                0,
-                group_spread,
-                dims=unit,
-                transform=PartlyCentred(seen.unit_damages),
-            )
+            steps = PartlyCentred(seen.unit_damages)
+            group_effect = pm.Normal("group_effect", 0, group_spread, dims=unit, transform=steps)
 
         def level_of(units: Array) -> Tensor:
             return level + group_effect[units] if prior.group_spread else level
 
         if gaps := seen.gaps:
-            DamageGap(
-                "gap", process, level_of(gaps.unit), trend, gaps, dims=model.name_for("record")
-            )
+            record = model.name_for("record")
+            DamageGap("gap", process, level_of(gaps.unit), trend, gaps, dims=record)
         if rounds := seen.rounds:
             model.add_coord(record := model.name_for("round"), length=rounds.start.shape[0])
-            expected = pt.exp(
-                level_of(rounds.unit) + process.log_area(rounds.start, rounds.length, trend)
-            )
+            log_area = process.log_area(rounds.start, rounds.length, trend)
+            expected = pt.exp(level_of(rounds.unit) + log_area)
             pm.Poisson("damages", expected, observed=rounds.damages, dims=record)
     return model

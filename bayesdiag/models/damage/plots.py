@@ -6,7 +6,7 @@ from bayesdiag.models.damage.classic import combined_reliability, ergodic_object
 from bayesdiag.models.damage.classic.events import cumulative_count
 from bayesdiag.models.damage.fit import DamageFit
 from bayesdiag.models.damage.history import History
-from bayesdiag.results.canvas import RECORDS, band, classic_line, time_axis
+from bayesdiag.results.canvas import RECORDS, band, classic_line, recorded_steps, time_axis
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.upward import Axes
 
@@ -18,15 +18,8 @@ def cumulative(fit: DamageFit, ax: Axes) -> None:
     curve = fit.expected_damages(waits, age=start)
     band(ax, start + waits, curve, "Expected, with 90% band")
     classic_line(ax, start + waits, curve)
-    counts = np.r_[0, (steps := cumulative_count(seen))["count"]]
-    ax.step(
-        np.r_[start, steps.index, start + length],
-        np.r_[counts, counts[-1]],
-        where="post",
-        color=RECORDS,
-        linewidth=1,
-        label="Observed",
-    )
+    counts = cumulative_count(seen)["count"]
+    recorded_steps(ax, np.r_[start, counts.index], np.r_[0, counts], start + length, "Observed")
     ax.axvline(
         start + length, color=RECORDS, linestyle=":", linewidth=1, label="End of observation"
     )
@@ -53,13 +46,8 @@ def reliability(fit: DamageFit, ax: Axes, *, service_life: float | None = None) 
         objects = max(ergodic_objects(times, rate, start=start).iloc[-1], len(times))
         points.append(estimators(times, objects, start=start)["reliability"])
     if points:
-        ax.plot(
-            combined_reliability(*points),
-            "s",
-            color=RECORDS,
-            markersize=4,
-            label="The papers' R*: the share of damages still to come",
-        )
+        label = "The papers' R*: the share of damages still to come"
+        ax.plot(combined_reliability(*points), "s", color=RECORDS, markersize=4, label=label)
     ax.set(
         ylim=(-0.02, 1.02), ylabel="Reliability", title="Reliability from the start of observation"
     )

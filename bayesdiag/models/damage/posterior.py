@@ -11,7 +11,7 @@ import pandas as pd
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.survival import Survival
 from bayesdiag.inference.draws import qualified, side_by_side
-from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
+from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
 from bayesdiag.inference.problem import Grouping, Model, Problem, joined
 from bayesdiag.inference.sampling import Hints, draw_posterior, seed_for
 from bayesdiag.models.damage import bursts, checks
@@ -209,24 +209,12 @@ class DamagePosterior(Posterior[DamageSpec]):
         dim, labels, meaning = "machine", list(units), "One whole machine"
         if len(units) == 1:
             points = np.where(points < 0, -1, np.cumsum(points == 0) - 1)
-            dim, labels, meaning = (
-                "point",
-                list(range(points.max() + 1)),
-                "One round, or the gap up to one damage",
-            )
-        by_name = dict(
-            zip(
-                owners,
-                np.split(points, np.cumsum([len(of_rows) for of_rows in owners.values()])),
-                strict=False,
-            )
-        )
-        return Pointwise(
-            "damage_records",
-            dim,
-            labels,
-            LEFT_OUT.format(meaning),
-            lambda draws: summed(self.model, draws, by_name, len(labels)),
+            dim, labels = "point", list(range(points.max() + 1))
+            meaning = "One round, or the gap up to one damage"
+        ends = np.cumsum([len(of_rows) for of_rows in owners.values()])
+        by_name = dict(zip(owners, np.split(points, ends[:-1]), strict=True))
+        return self.pointwise_of_model(
+            "damage_records", dim, labels, LEFT_OUT.format(meaning), by_name
         )
 
     def parameters(self) -> Mapping[str, Estimate]:
@@ -234,11 +222,8 @@ class DamagePosterior(Posterior[DamageSpec]):
 
     def compared(self, prob: float) -> Iterator[Compared]:
         for stream, name, parameter in self._by_stream():
-            yield Compared(
-                str(parameter.draws.name),
-                parameter,
-                self.classic[stream].parameter_interval(name, prob),
-            )
+            interval = self.classic[stream].parameter_interval(name, prob)
+            yield Compared(str(parameter.draws.name), parameter, interval)
         yield Compared("intensity now", self.intensity(np.array(self.now())))
 
     def cautions(self) -> Iterator[str]:

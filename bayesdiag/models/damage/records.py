@@ -63,7 +63,7 @@ def read_history(
         table = table.stacked(
             [table.need("unit", name) for name in unit], name="unit", value="time"
         )
-        table.warnings += idle({"time": time}, "idle_with_unit_columns", "time")
+        table.warnings += idle({"time": time}, "as unit= lists the columns of times", "time")
         unit, time = "unit", "time"
     named = {"event": event, "count": count, "unit": unit, "stream": stream}
     columns = {role: table.find(role, given) for role, given in named.items() if given}
@@ -106,7 +106,8 @@ def read_history(
         watched = windows.marked(times, marks.signs, marks.column, end)
         is_open = np.sum(marks.signs) > 0
         bounds = {"start": start, "end": None if is_open else end}
-        table.warnings += idle(bounds, "idle_with_marked_rows", "start", "end")
+        why = "as the rows say when observation starts and stops"
+        table.warnings += idle(bounds, why, *bounds)
     if watched is not None:
         starts, ends = windows.holding(times, moments, watched)
     else:

@@ -85,7 +85,8 @@ def trace_damage(
             "threshold": None if threshold == 1 else threshold,
             "baseline": None if baseline == "robust" else baseline,
         }
-        table.warnings += idle(given, "idle_without_window", *given)
+        why = "as window=None takes the columns as numbers of exceedances"
+        table.warnings += idle(given, why, *given)
     counts = counts.assign(
         **{name: classic.resultant(counts[columns]) for name, columns in kinds.items()}
     )

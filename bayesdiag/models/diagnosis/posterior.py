@@ -20,7 +20,7 @@ from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, effective_size
 from bayesdiag.reading.headers import text_of
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.posterior import Compared, Posterior, Source
+from bayesdiag.results.posterior import Posterior, Source
 
 
 class DiagnosisPosterior(Posterior[DiagnosisSpec]):
@@ -66,23 +66,18 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
         return Pointwise("reading_of_case", "case", range(cases.sum()), meaning, table)
 
     def parameters(self) -> Mapping[str, Estimate]:
-        return {
-            name: self.estimate(
-                name,
-                self._likelihood(test)[:, row, column],
-                classic=self.tests[test].shares[row, column],
-            )
-            for name, test, (row, column) in self._cells()
-        }
+        found = {}
+        for name, (test, row, column) in self._cells.items():
+            share = self.tests[test].shares[row, column]
+            found[name] = self.estimate(name, self._likelihood(test)[:, row, column], classic=share)
+        return found
 
-    def compared(self, prob: float) -> Iterator[Compared]:
+    def classic_interval(self, name: str, prob: float) -> tuple[float, float] | None:
         from scipy.stats import binomtest
 
-        parameters = self.parameters()
-        for name, test, (row, column) in self._cells():
-            seen = self.tests[test].seen[row]
-            exact = binomtest(seen[column], seen.sum()).proportion_ci(prob) if seen.any() else None
-            yield Compared(name, parameters[name], exact)
+        test, row, column = self._cells[name]
+        seen = self.tests[test].seen[row]
+        return binomtest(seen[column], seen.sum()).proportion_ci(prob) if seen.any() else None
 
     def cautions(self) -> Iterator[str]:
         for test, counts in self.tests.items():
@@ -218,11 +213,15 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
                 )
         return chances
 
-    def _cells(self) -> Iterator[tuple[str, str, tuple[int, ...]]]:
-        for test, counts in self.tests.items():
-            for row, column in np.ndindex(counts.seen.shape):
-                name = f"{counts.readings[column]} | {counts.states[row]}"
-                yield f"{test}: " * bool(test) + name, test, (row, column)
+    @cached_property
+    def _cells(self) -> dict[str, tuple[str, int, int]]:
+        """Each parameter's test, and the places of its state and its reading."""
+        return {
+            f"{test}: " * bool(test) + f"{reading} | {state}": (test, row, column)
+            for test, counts in self.tests.items()
+            for row, state in enumerate(counts.states)
+            for column, reading in enumerate(counts.readings)
+        }
 
 
 def as_draws(chance: Array, counts: Counts, diagnostics: Diagnostics, chains: int = 1) -> Draws:

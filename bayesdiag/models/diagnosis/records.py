@@ -45,7 +45,8 @@ def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, Source]:
     if isinstance(counts, pd.DataFrame) and "reading" not in map(plain, counts.columns):
         counts = counts.to_dict("index")  # a cross-table with a row for each state
     if isinstance(counts, Mapping) and all(isinstance(inner, Mapping) for inner in counts.values()):
-        warnings = idle(checked_options(options), "idle_with_nested_counts", *options)
+        why = "as the counts are given by state and reading, and not as records"
+        warnings = idle(checked_options(options), why, *options)
         return counts_of(counts, whole=True), Source().warning(*warnings)
     table = read_table(counts, options, KEYS)
     rows = {"test": table.labels(column) if (column := table.find("test")) else ""}

@@ -1,9 +1,9 @@
 """The likelihood of one mode's failures on machines that are repaired and run on."""
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
+from bayesdiag.distributions.likelihood import observed_by
 from bayesdiag.inference.tensors import log_total
 from bayesdiag.models.history.virtual_age import (
     START_CHANCES,
@@ -47,14 +47,5 @@ def VirtualAge(name: str, params: ModeParameters, seen: JobIntervals, dims: str)
             ends = own.life.time_at(own.life.log_survival(age) - spent)
         return np.fmin(ends - age, seen.room).clip(0)
 
-    pm.modelcontext(None).add_coord(dims, length=seen.length.shape[0])
-    return pm.CustomDist(
-        name,
-        *params.life.values(),
-        *(pt.as_tensor(getattr(params, name), dtype="float64") for name in used),
-        logp=logp,
-        random=random,
-        observed=seen.length,
-        dims=dims,
-        class_name="VirtualAge",
-    )
+    others = [pt.as_tensor(getattr(params, name), dtype="float64") for name in used]
+    return observed_by(logp, random, name, [*params.life.values(), *others], seen.length, dims)

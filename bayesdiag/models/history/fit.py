@@ -157,7 +157,7 @@ def fit_history(
     pooled = one_of("pooling", pooling or usual, ("complete", "partial")) == "partial"
     pooled &= bool((rows["event"] == START).sum() > 1)
     if pooling == "partial" and not pooled:
-        table.warn(Notice("idle_with_one_machine", keyword="pooling"))
+        table.warn(Notice("no_effect", keyword="pooling", when="as there is one machine"))
     seen = {name: JobIntervals.of(rows, name) for name in modes}
     spec = HistorySpec(
         family,

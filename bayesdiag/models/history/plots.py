@@ -29,12 +29,8 @@ def cost(fit: HistoryFit, ax: Axes) -> None:
         sizes.append(rest[measure].sum())
         patterns.append(UNCLEAR)
         labels.append(counted(rest["failures"].sum(), "failure"))
-    bars = ax.barh(
-        range(len(names)),
-        sizes,
-        0.65,
-        color=[_COLOURS.get(pattern, "#999999") for pattern in patterns],
-    )
+    colours = [_COLOURS.get(pattern, "#999999") for pattern in patterns]
+    bars = ax.barh(range(len(names)), sizes, 0.65, color=colours)
     ax.bar_label(bars, labels, padding=4, fontsize="small")
     ax.set_yticks(range(len(names)), [_short(name) for name in names])
     ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")

@@ -13,7 +13,7 @@ from bayesdiag.decisions.survival import Survival
 from bayesdiag.distributions.families import Family, family_named
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import Draws, qualified, side_by_side
-from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
+from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
 from bayesdiag.inference.problem import Model, Problem, joined
 from bayesdiag.inference.sampling import Hints, draw_posterior, seed_for
 from bayesdiag.models.history import checks
@@ -206,13 +206,8 @@ class HistoryPosterior(Posterior[HistorySpec]):
             qualified(self.spec.part(name), "stretch"): mode.seen.machine
             for name, mode in self.all_modes.items()
         }
-        return Pointwise(
-            "history",
-            "machine",
-            list(self.units),
-            LEFT_OUT.format("One whole machine"),
-            lambda draws: summed(self.model, draws, points, len(self.units)),
-        )
+        meaning = LEFT_OUT.format("One whole machine")
+        return self.pointwise_of_model("history", "machine", self.units, meaning, points)
 
     def parameters(self) -> Mapping[str, Estimate]:
         return {row.name: row.estimate for mode in self.modes for row in self._figures(mode, 0.9)}

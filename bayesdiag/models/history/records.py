@@ -11,7 +11,7 @@ from bayesdiag.models.history.watch import machines_watched
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, status, unused
-from bayesdiag.reading.headers import plain, text_of, usual_for
+from bayesdiag.reading.headers import plain, text_of, texts_of, usual_for
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.table import Table
 from bayesdiag.reading.windows import names_column
@@ -152,9 +152,12 @@ def _kinds(
         treats = {kind: None for kind in known if _PLANNED_WORDS & {plain(kind).split("_")[0]}}
         treats = {kind: None for kind in treats if not any(map(str.isdigit, kind))}
     elif isinstance(planned, Mapping):
-        treats = {text_of(kind): None if on is None else _names(on) for kind, on in planned.items()}
+        treats = {
+            text_of(kind): None if on is None else [*dict.fromkeys(texts_of(on))]
+            for kind, on in planned.items()
+        }
     else:
-        treats = dict.fromkeys(_names(planned))
+        treats = dict.fromkeys(texts_of(planned))
     if absent := sorted(set(treats) - set(known)):
         said = Notice("planned_kind_absent", absent=list(absent), known=list(known))
         if len(absent) == len(treats) and len(known) > 1:  # a slip, and not a log with none
@@ -176,11 +179,6 @@ def _kinds(
     if planned is None and len(rest) > 1 and not set(map(plain, rest)) <= _FAILURE_WORDS:
         table.warn(Notice("kinds_all_failures", kinds=list(rest)))
     return treats, ends
-
-
-def _names(given: object) -> list[str]:
-    several = given if np.iterable(given) and not isinstance(given, str) else [given]
-    return list(dict.fromkeys(map(text_of, several)))
 
 
 def _by_mode(

@@ -312,7 +312,8 @@ def fit_lifetime(
         lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
         if "group" in lives and pooling == "complete":
             table.note(Notice("lifetime_groups_pooled"))
-            table.warnings += idle(columns, "idle_when_pooled", "group")
+            why = "as all groups are pooled. Pass pooling='partial'"
+            table.warnings += idle(columns, why, "group")
         # Ages count from each unit's own start, so the records' calendar does not carry over.
         source = Source.of(table, calendar=False)
     lives = lives.assign(earlier=False)

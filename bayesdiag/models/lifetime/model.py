@@ -67,13 +67,8 @@ def lifetime_model(
         if prior.group_spread:
             model.add_coord("group", conditions.groups)
             group_spread = prior.group_spread.variable()
-            group_effect = pm.Normal(
-                "group_effect",
-                0,
-                group_spread,
-                dims="group",
-                transform=PartlyCentred(conditions.group_failures),
-            )
+            steps = PartlyCentred(conditions.group_failures)
+            group_effect = pm.Normal("group_effect", 0, group_spread, dims="group", transform=steps)
             life = life.scaled(pt.exp(group_effect)[conditions.group])
 
         if lives.kinds:

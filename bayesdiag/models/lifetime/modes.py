@@ -15,6 +15,7 @@ from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import Draws, side_by_side
+from bayesdiag.inference.maximum_likelihood import Interval
 from bayesdiag.inference.problem import Model, Problem
 from bayesdiag.inference.sampling import draw_posterior
 from bayesdiag.models.lifetime import checks
@@ -27,7 +28,6 @@ from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.headers import text_of
 from bayesdiag.results.estimate import Estimate
-from bayesdiag.results.posterior import Compared
 
 REMOVED = "removed"  # in `where`, under a mode's own key
 MOSTLY_MASKED = 0.3  # of the failures
@@ -75,11 +75,14 @@ class ModesPosterior(LifetimePosterior):
         return ClassicLifetime(joint, [], None)
 
     @cached_property
-    def parts(self) -> dict[str, Self]:
-        """Each mode that is asked about, by itself."""
-        if "mode" in self.where:
-            return {self.asked[0]: self}
-        return {mode: replace(self, where={"mode": mode}) for mode in self.asked}
+    def _labels(self) -> dict[str, tuple[Self, str]]:
+        """For each parameter, its mode by itself and its name there."""
+        labels = {}
+        for mode in self.asked:
+            part = self if "mode" in self.where else replace(self, where={"mode": mode})
+            for name in self.by_mode[mode].parameters():
+                labels[f"{name}[{mode}]" if len(self.asked) > 1 else name] = part, name
+        return labels
 
     def at(self, conditions: Mapping[str, object]) -> Self:
         for name in conditions:
@@ -139,22 +142,15 @@ class ModesPosterior(LifetimePosterior):
 
     def parameters(self) -> Mapping[str, Estimate]:
         found = {}
-        for mode, part in self.parts.items():
+        for label, (part, name) in self._labels.items():
             classic = part.classic.value(lambda life: life.parameters()) or {}
-            for name, values in self.by_mode[mode].parameters().items():
-                label = self._label(name, mode)
-                found[label] = self.estimate(label, values.copy(), classic=classic.get(name))
+            values = self.by_mode[part.asked[0]].parameters()[name]
+            found[label] = self.estimate(label, values.copy(), classic=classic.get(name))
         return found
 
-    def compared(self, prob: float) -> Iterator[Compared]:
-        parameters = self.parameters()
-        for mode, part in self.parts.items():
-            for name in self.by_mode[mode].parameters():
-                label = self._label(name, mode)
-                yield Compared(
-                    label, parameters[label], part.classic.parameter_interval(name, prob)
-                )
-        yield from self.compared_lives(prob)
+    def classic_interval(self, name: str, prob: float) -> Interval | None:
+        part, own_name = self._labels[name]
+        return part.classic.parameter_interval(own_name, prob)
 
     def cautions(self) -> Iterator[str]:
         for mode in self.asked:
@@ -171,9 +167,6 @@ class ModesPosterior(LifetimePosterior):
         masked = failures["count"][failures["mode"] == ""].sum() / self.lives.endings
         if masked > MOSTLY_MASKED:
             yield Notice("lifetime_masked_modes", share=float(masked))
-
-    def _label(self, name: str, mode: str) -> str:
-        return f"{name}[{mode}]" if len(self.asked) > 1 else name
 
 
 def sample_modes(records: pd.DataFrame, spec: LifetimeSpec, method: str) -> Draws:

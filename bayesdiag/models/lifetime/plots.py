@@ -18,6 +18,7 @@ from bayesdiag.results.canvas import (
     classic_line,
     named,
     plain_log_axis,
+    recorded_steps,
     time_axis,
 )
 from bayesdiag.results.estimate import Summary
@@ -34,14 +35,7 @@ def reliability(fit: LifetimeFit, ax: Axes) -> None:
     if (seen := _from_records(fit)) is not None:
         name, times, surviving = seen
         end = core_of(fit).classic.likelihood.lives.longest
-        ax.step(
-            np.r_[0, times, end],
-            np.r_[1, surviving, surviving[-1]],
-            where="post",
-            color=RECORDS,
-            linewidth=1,
-            label=name,
-        )
+        recorded_steps(ax, np.r_[0, times], np.r_[1, surviving], end, name)
     ax.set(xlim=(0, ages[-1]), ylabel="Reliability", title="Chance of lasting to each age")
     ax.set_ylim(max(ax.get_ylim()[0], -0.01), None)
     time_axis(ax, core_of(fit).clock, "Age")
@@ -84,9 +78,8 @@ def probability(fit: LifetimeFit, ax: Axes) -> None:
 
 def cost(fit: LifetimeFit, ax: Axes, *, planned_cost: float, failure_cost: float) -> None:
     best = fit.replacement(planned_cost=planned_cost, failure_cost=failure_cost)
-    ages = np.linspace(0, max(_last_age(fit), 0 if best.run_to_failure else 1.5 * best.age), 150)[
-        1:
-    ]
+    last = max(_last_age(fit), 0 if best.run_to_failure else 1.5 * best.age)
+    ages = np.linspace(0, last, 150)[1:]
     curve = fit.cost_curve(ages, planned_cost=planned_cost, failure_cost=failure_cost)
     band(ax, ages, curve, "Estimate, with 90% band", centre=curve.mean)
     classic_line(ax, ages, curve)
@@ -113,11 +106,9 @@ def modes(fit: LifetimeFit, ax: Axes) -> None:
 
 def _last_age(fit: LifetimeFit) -> float:
     longest, late = core_of(fit).classic.likelihood.lives.longest, fit.quantile(0.98).median
-    return (
-        float(np.clip(late, 1.05 * longest, 2 * longest))
-        if longest and not core_of(fit).where
-        else late
-    )
+    if not longest or core_of(fit).where:
+        return late
+    return float(np.clip(late, 1.05 * longest, 2 * longest))
 
 
 def _from_records(fit: LifetimeFit) -> tuple[str, Array, Array] | None:
@@ -126,11 +117,8 @@ def _from_records(fit: LifetimeFit) -> tuple[str, Array, Array] | None:
     if not lives.endings or core_of(fit).design.names:
         return None
     if "between" in lives.kinds:
-        return (
-            None
-            if lives.entry.any() or len(lives.count) > 2000
-            else ("Turnbull", *_turnbull(lives))
-        )
+        is_feasible = not lives.entry.any() and len(lives.count) <= 2000
+        return ("Turnbull", *_turnbull(lives)) if is_feasible else None
     steps = kaplan_meier(lives.lower, lives.ended, count=lives.count, entry=lives.entry)
     return "Kaplan–Meier", steps.time, steps.reliability
 

@@ -14,7 +14,8 @@ from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import MOST_UNITS, LifeData
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import Draws
-from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
+from bayesdiag.inference.maximum_likelihood import Interval
+from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
 from bayesdiag.inference.problem import Grouping, Model, Problem
 from bayesdiag.inference.sampling import Hints, draw_posterior
 from bayesdiag.models.lifetime import checks
@@ -211,13 +212,8 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             return f"it has over {MOST_UNITS:,} units. Use compare_families, which takes counts."
         own = ~self.records["earlier"].to_numpy(bool)[self.lives.one_by_one()[1]]
         points = {"life": np.where(own, np.cumsum(own) - 1, -1)}
-        return Pointwise(
-            "life",
-            "record",
-            np.flatnonzero(own).tolist(),
-            LEFT_OUT.format("One unit's record"),
-            lambda draws: summed(self.model, draws, points, own.sum()),
-        )
+        labels, meaning = np.flatnonzero(own).tolist(), LEFT_OUT.format("One unit's record")
+        return self.pointwise_of_model("life", "record", labels, meaning, points)
 
     def parameters(self) -> Mapping[str, Estimate]:
         likelihood = self.classic.likelihood
@@ -234,18 +230,14 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             found["group_spread"] = self.estimate("group_spread", self.draws["group_spread"])
         return found
 
-    def compared(self, prob: float) -> Iterator[Compared]:
-        for name, parameter in self.parameters().items():
-            yield Compared(name, parameter, self.classic.parameter_interval(name, prob))
-        yield from self.compared_lives(prob)
+    def classic_interval(self, name: str, prob: float) -> Interval | None:
+        return self.classic.parameter_interval(name, prob)
 
-    def compared_lives(self, prob: float) -> Iterator[Compared]:
+    def compared(self, prob: float) -> Iterator[Compared]:
+        yield from super().compared(prob)
         for name, formula in FIGURES.items() if self.has_conditions else ():
-            yield Compared(
-                name,
-                self.answer(name, formula),
-                self.classic.likelihood.interval(formula, prob),
-            )
+            interval = self.classic.likelihood.interval(formula, prob)
+            yield Compared(name, self.answer(name, formula), interval)
 
     def cautions(self) -> Iterable[str]:
         yield from checks.about_prior(self.records, self.spec, self.design, self.draws)

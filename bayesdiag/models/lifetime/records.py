@@ -35,14 +35,15 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
     born = np.zeros(len(table))
     if cutoff is not None or is_form("installed", "removed"):
         installed, removed = need("installed"), need("removed")
-        table.warnings += idle(named, "idle_with_dates", "time", "lower", "upper")
+        why = "as lives are taken from the installed and removed dates"
+        table.warnings += idle(named, why, "time", "lower", "upper")
         failed = _failures(table, named)
         if failed is None and (column := named.get("mode")):
             failed = ~table.blank(removed) & ~is_spared(table, column)
             table.note(Notice("lifetime_removals_by_mode"))
         born, lower, upper = _from_dates(table, installed, removed, failed, cutoff)
     elif is_form("lower", "upper"):
-        table.warnings += idle(named, "idle_with_bounds", "time")
+        table.warnings += idle(named, "as lives are taken from the lower and upper times", "time")
         lower, upper = _from_bounds(table, need("lower"), need("upper"), _failures(table, named))
     else:
         time = need("time")

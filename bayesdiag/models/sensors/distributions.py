@@ -1,9 +1,13 @@
 """The distributions that the many-sensor models need, and PyMC lacks."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayesdiag.distributions.likelihood import observed_by
 from bayesdiag.inference.problem import with_data
 from bayesdiag.inference.tensors import log_total
 from bayesdiag.models.sensors.paths import worn
@@ -14,24 +18,25 @@ from bayesdiag.priors.distributions import Scored
 from bayesdiag.priors.prior import Scoring
 
 
-def UnseenLife(
-    name: str,
-    share: Tensor,
-    median: Tensor,
-    spread: Tensor,
-    unseen: Unseen,
-    age: Array,
-    failed: Array,
-    typical: float,
-) -> Tensor:
+@dataclass(frozen=True)
+class UnitLives:
+    modes: int
+    mode: Array  # of each unit whose path was measured
+    life: Array
+    other_age: Array  # of the other units, at their last row
+    other_failed: Array
+    typical: float
+
+
+def UnseenLife(name: str, by_mode: Sequence[Tensor], unseen: Unseen, lives: UnitLives) -> Tensor:
     """A withdrawn unit's readings leave it several likely modes and lives, which are summed over.
 
-    Simulation gives it a new life, cut off at its last age.
+    `by_mode` is the shares, medians and spreads. Simulation cuts a new life off at its last age.
     """
 
     def logp(_: Tensor, *by_mode: Tensor) -> Tensor:
         share, median, spread = (parameter[0][unseen.mode] for parameter in by_mode)
-        standardised = (unseen.log_life - pt.log(median / typical)) / spread
+        standardised = (unseen.log_life - pt.log(median / lives.typical)) / spread
         return log_total(
             pt.log(share / spread) - standardised**2 / 2 - LOG_ROOT_TAU + unseen.log_weight
         )
@@ -39,20 +44,11 @@ def UnseenLife(
     def random(*by_mode: Array, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
         share, median, spread = map(np.ravel, by_mode)
         mode = rng.choice(len(share), size, p=share)
-        return np.minimum(
-            rng.lognormal(np.log(median[mode]), spread[mode]), np.where(failed, np.inf, age)
-        )
+        last_age = np.where(lives.other_failed, np.inf, lives.other_age)
+        return np.minimum(rng.lognormal(np.log(median[mode]), spread[mode]), last_age)
 
-    pm.modelcontext(None).add_coord("other_unit", length=age.shape[0])
-    return pm.CustomDist(
-        name,
-        *(share, median, spread),
-        logp=logp,
-        random=random,
-        signature="(m),(m),(m)->()",
-        observed=age,
-        dims="other_unit",
-        class_name="UnseenLife",
+    return observed_by(
+        logp, random, name, by_mode, lives.other_age, "other_unit", "(m),(m),(m)->()"
     )
 
 
@@ -62,9 +58,8 @@ def RemainingLife(name: str, unit: Unit, typical_life: float, surviving: Array) 
 
     def logp(left: Tensor, typical: Tensor) -> Tensor:
         life = graph.age + left / typical
-        return log_total(graph.prior.log_lives(pt, pt.log(life))) - pt.log(
-            typical * life * surviving.sum()
-        )
+        log_density = log_total(graph.prior.log_lives(pt, pt.log(life)))
+        return log_density - pt.log(typical * life * surviving.sum())
 
     def random(typical: Array, rng: np.random.Generator, size: object) -> Array:
         return typical * np.exp(unit.prior_points(pick(np.log(surviving)[None], rng), rng)[0, 0])

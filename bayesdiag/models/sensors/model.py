@@ -12,26 +12,19 @@ For a running unit, log life is Student-t and cut off at its age. The variances 
 and end are divided by a gamma-distributed `precision`, so that it may differ from the fleet.
 """
 
-from dataclasses import dataclass
-
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdiag.inference.problem import with_data
-from bayesdiag.models.sensors.distributions import HealthIndices, RemainingLife, UnseenLife
+from bayesdiag.models.sensors.distributions import (
+    HealthIndices,
+    RemainingLife,
+    UnitLives,
+    UnseenLife,
+)
 from bayesdiag.models.sensors.priors import Unit
 from bayesdiag.models.sensors.spec import FleetLives
 from bayesdiag.numerics import Array
-
-
-@dataclass(frozen=True)
-class UnitLives:
-    modes: int
-    mode: Array  # of each unit whose path was measured
-    life: Array
-    other_age: Array  # of the other units, at their last row
-    other_failed: Array
-    typical: float
 
 
 def fleet_model(known: FleetLives, lives: UnitLives) -> pm.Model:
@@ -46,24 +39,10 @@ def fleet_model(known: FleetLives, lives: UnitLives) -> pm.Model:
         median_life = known.median_life.variable("mode")
         life_spread = known.life_spread.variable("mode")
 
-        pm.LogNormal(
-            "life",
-            pt.log(median_life)[lives.mode],
-            life_spread[lives.mode],
-            observed=lives.life,
-            dims="unit",
-        )
+        log_median = pt.log(median_life)[lives.mode]
+        pm.LogNormal("life", log_median, life_spread[lives.mode], observed=lives.life, dims="unit")
         if known.unseen:
-            UnseenLife(
-                "last_age",
-                share,
-                median_life,
-                life_spread,
-                known.unseen,
-                lives.other_age,
-                lives.other_failed,
-                lives.typical,
-            )
+            UnseenLife("last_age", (share, median_life, life_spread), known.unseen, lives)
     return model
 
 

@@ -37,14 +37,8 @@ def wear(
     right = min(last + 0.15 * (last - history.ages[-1]), 2 * lives.median)
     ages = np.linspace(history.ages[-1], right, 60)
     levels = paths.levels(ages[None] / fleet.typical_life, core_of(fit).rng("forecast"))
-    ax.plot(
-        history.born + seen.ages * fleet.typical_life,
-        _wear(seen.levels, start, end),
-        "o",
-        color=RECORDS,
-        markersize=3.5,
-        label="Readings, averaged",
-    )
+    times, worn = history.born + seen.ages * fleet.typical_life, _wear(seen.levels, start, end)
+    ax.plot(times, worn, "o", color=RECORDS, markersize=3.5, label="Readings, averaged")
     ahead = core_of(fit).estimate("wear", _wear(levels, start, end), age=ages)
     band(ax, history.born + ages, ahead, "Forecast, with 90% band")
     ax.fill_between(
@@ -80,9 +74,7 @@ def _fleet_wear(fit: SensorsFit, ax: Axes) -> None:
         ax.plot(ages, worn, color=colour, linewidth=0.8, alpha=0.5)
         ax.plot(ages[-1], worn[-1], "x" if unit.failed else ">", color=colour, markersize=4)
     for mode, freedom in enumerate(fleet.prior.freedom):
-        ax.plot(
-            [], "x-", color=SERIES[mode], label=f"WearMode {mode + 1}: {freedom - 1:.0f} failed"
-        )
+        ax.plot([], "x-", color=SERIES[mode], label=f"Mode {mode + 1}: {freedom - 1:.0f} failed")
     if not all(unit.failed for unit in units):
         ax.plot([], ">-", color=SERIES[-1], label="Withdrawn or running")
     ax.set_title("Each unit's wear")
@@ -102,9 +94,7 @@ def sensors(fit: SensorsFit, ax: Axes) -> None:
     shown = np.argsort(np.abs(moves).max(axis=0))[-MOST_SENSORS:]
     rows = np.arange(len(shown))
     for mode, move in enumerate(moves):
-        ax.plot(
-            move[shown], rows, "o", color=SERIES[mode], alpha=0.85, label=f"WearMode {mode + 1}"
-        )
+        ax.plot(move[shown], rows, "o", color=SERIES[mode], alpha=0.85, label=f"Mode {mode + 1}")
     if not core_of(fit).is_fleet:
         own = (core_of(fit).paths.end - core_of(fit).paths.start) @ fleet.health.loadings[shown].T
         ax.hlines(rows, *np.quantile(own, [0.05, 0.95], axis=0), RECORDS, label="This unit, 90%")

@@ -89,7 +89,8 @@ def _failed(
         yes_means, aliases = _STATUS[role]
         if column := table.find(role, named.get(role), aliases):
             if role == "failed":
-                table.warnings += idle(named, "idle_beside_failed", "censored")
+                why = "as failed= already says which units failed"
+                table.warnings += idle(named, why, "censored")
             said = last | ~table.blank(column)
             failed = np.zeros(len(table), bool)
             rows = Table(table.cells[said], table.options, table.source, table.notes)

@@ -19,7 +19,8 @@ _REACH = np.array([25.0, 50.0, 25.0])  # of a point, past which there is nothing
 
 
 def fleet_problem(known: FleetLives, units: Sequence[UnitRecord], typical_life: float) -> Problem:
-    from bayesdiag.models.sensors.model import UnitLives, fleet_model  # PyMC is slow to import
+    from bayesdiag.models.sensors.distributions import UnitLives  # PyMC is slow to import
+    from bayesdiag.models.sensors.model import fleet_model
 
     ages, failed = np.array([[unit.ages[-1], unit.failed] for unit in units]).T
     mode = np.array([known.modes.get(unit.name, -1) for unit in units])

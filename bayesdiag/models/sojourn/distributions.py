@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 
 from bayesdiag.distributions.families import Family
 from bayesdiag.distributions.life_data import ObservedLives
+from bayesdiag.distributions.likelihood import observed_by
 from bayesdiag.inference.tensors import log_total
 from bayesdiag.numerics import Array, Tensor
 
@@ -22,16 +23,5 @@ def UnfinishedSpell(name: str, chance: Tensor, by_exit: Family, seen: ObservedLi
         taken = rng.choice(len(chance), size, p=chance / chance.sum())
         return np.minimum(by_exit.with_values(values)[taken].random(rng, size), seen.time)
 
-    model = pm.modelcontext(None)
-    model.add_coord(dims := model.name_for("open_spell"), length=seen.time.shape[0])
-    return pm.CustomDist(
-        name,
-        chance,
-        *by_exit.values(),
-        logp=logp,
-        random=random,
-        signature="(k),(k),(k)->()",
-        observed=seen.time,
-        dims=dims,
-        class_name="UnfinishedSpell",
-    )
+    values, dims = [chance, *by_exit.values()], pm.modelcontext(None).name_for("open_spell")
+    return observed_by(logp, random, name, values, seen.time, dims, "(k),(k),(k)->()")

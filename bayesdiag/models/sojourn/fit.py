@@ -17,9 +17,9 @@ from bayesdiag.models.sojourn.priors import EngineersFigures
 from bayesdiag.models.sojourn.records import NO_SPELLS, read_spells
 from bayesdiag.models.sojourn.sampling import sample
 from bayesdiag.models.sojourn.spec import SojournSpec
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import Array
-from bayesdiag.reading.headers import text_of
+from bayesdiag.reading.headers import text_of, texts_of
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.estimate import Estimate
@@ -216,21 +216,14 @@ def fit_sojourn(
         said = Notice("sojourn_zero_lengths", count=int(instant), resolution=spec.resolution)
         source = source.noting(said)
     elif resolution is not None:
-        source = source.warning(Notice("idle_without_zero_lengths", keyword="resolution"))
+        source = source.warning(*no_effect("as no finished spell has length 0", resolution=True))
     final = [name for name in spec.states if name not in spec.priors]
     source = source.noting(*(Notice("sojourn_absorbing", state=name) for name in final))
     return SojournFit(SojournPosterior(spells, spec, sample(spells, spec, method), source))
 
 
 def _names(given: object) -> tuple[str, ...] | None:
-    if given is None:
-        return None
-    return tuple(
-        map(
-            text_of,
-            given if isinstance(given, Iterable) and not isinstance(given, str) else [given],
-        )
-    )
+    return None if given is None else tuple(texts_of(given))
 
 
 def _refuse_forbidden(graph: Graph, table: Table | None, own: pd.DataFrame) -> None:

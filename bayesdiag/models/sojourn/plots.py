@@ -28,11 +28,8 @@ def occupancy(fit: SojournFit, ax: Axes, *, start: object = None, until: object 
     states, means = posterior.spec.states, np.median(posterior.kernel.means, axis=0)
     start = start or (posterior.spec.rules.up or list(posterior.spec.priors))[0]
     longest = posterior.records["duration"].max() if len(posterior.records) else np.inf
-    end = (
-        min(means[np.isfinite(means)].max(), longest)
-        if until is None
-        else posterior.clock.length("until", until)
-    )
+    usual = min(means[np.isfinite(means)].max(), longest)
+    end = usual if until is None else posterior.clock.length("until", until)
     times = np.linspace(0, end, 49)[1:]
     shares = fit.occupancy(times, start=start)
     for state, colour in zip(states, cycle(SERIES)):

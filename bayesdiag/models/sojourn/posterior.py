@@ -9,7 +9,7 @@ import pandas as pd
 from bayesdiag.distributions.families import family_named
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import qualified
-from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise, summed
+from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
 from bayesdiag.inference.problem import Model, joined
 from bayesdiag.models.sojourn import checks, long_run, sampling
 from bayesdiag.models.sojourn.classic_fit import classic_fit, counts_of
@@ -184,13 +184,7 @@ class SojournPosterior(Posterior[SojournSpec]):
             points |= {qualified(state, name): place[these] for name, these in rows.items()}
             count += own.sum()
         meaning = LEFT_OUT.format("One spell, with its length and its next state")
-        return Pointwise(
-            "spells",
-            "record",
-            range(count),
-            meaning,
-            lambda draws: summed(self.model, draws, points, count),
-        )
+        return self.pointwise_of_model("spells", "record", range(count), meaning, points)
 
     def parameters(self) -> Mapping[str, Estimate]:
         kernel, spec = self.kernel, self.spec

@@ -44,7 +44,7 @@ def read_spells(
         spells, between = read_outages(table, units, named, rules.up, start, end)
         given: dict[str, object] = {**named, "durations": durations or None}
         idlers = ["time", "next_state", "durations", *["duration"] * ("down_until" in named)]
-        table.warnings += idle(given, "idle_with_outages", *idlers)
+        table.warnings += idle(given, "as the rows have a start and an end", *idlers)
         if between:
             rules = replace(rules, up=rules.up or (between,), outages=True)
     else:
@@ -56,7 +56,7 @@ def read_spells(
             if start is not None:
                 raise DataError("start= needs a log with times, and this one has durations.")
             given = {"end": end, "time": named.get("duration") and named.get("time")}
-            table.warnings += idle(given, "idle_with_durations", *given)
+            table.warnings += idle(given, "as the log has each spell's duration", *given)
             duration = (
                 named.get("duration")
                 or named.get("time")
