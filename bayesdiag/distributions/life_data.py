@@ -30,10 +30,8 @@ class ObservedLives:
         """A running unit's is its age. A failed one's is drawn from the later ones."""
         running, times, hazard = self._withdrawals
         passed = np.r_[0, hazard][np.searchsorted(times, self.time)]
-        drawn = np.r_[times, np.inf][
-            np.searchsorted(hazard, passed + rng.exponential(size=len(passed)))
-        ]
-        return np.where(running, self.time, drawn)
+        reached = np.searchsorted(hazard, passed + rng.exponential(size=len(passed)))
+        return np.where(running, self.time, np.r_[times, np.inf][reached])
 
     @cached_property
     def _withdrawals(self) -> tuple[Array, Array, Array]:
@@ -41,9 +39,8 @@ class ObservedLives:
         running = np.isin(np.arange(len(self.time)), self.kinds.get("running", ()))
         ages, which = np.unique(self.time, return_inverse=True)
         withdrawn = np.bincount(which, self.count * running)
-        at_risk = np.cumsum(np.bincount(which, self.count)[::-1])[::-1] - np.bincount(
-            which, self.count * ~running
-        )
+        ended = np.bincount(which, self.count * ~running)
+        at_risk = np.cumsum(np.bincount(which, self.count)[::-1])[::-1] - ended
         with np.errstate(divide="ignore"):
             steps = -np.log1p(-withdrawn[withdrawn > 0] / at_risk[withdrawn > 0])
         return running, ages[withdrawn > 0], np.cumsum(steps)
@@ -99,9 +96,8 @@ class LifeData:
         if self.count.sum() > MOST_UNITS:
             return self, rows
         rows = np.repeat(rows, self.count.astype(int))
-        return type(self)(
-            self.lower[rows], self.upper[rows], self.entry[rows], np.ones(len(rows))
-        ), rows
+        times = self.lower[rows], self.upper[rows], self.entry[rows]
+        return type(self)(*times, np.ones(len(rows))), rows
 
     def condensed(self) -> Self:
         """A few hundred weighted lives with all but the same likelihood as very many.

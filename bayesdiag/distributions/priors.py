@@ -110,11 +110,8 @@ def _life_prior(family: type[Family], name: str, stated: Statements, lives: Life
 
 
 def _is_of_life(family: type[Family], name: str) -> bool:
-    return (
-        name == "overhaul_period"
-        or _is_log(family, name)
-        or family(1.0, 2.0).figure(name) is not None
-    )
+    is_figure = family(1.0, 2.0).figure(name) is not None
+    return is_figure or name == "overhaul_period" or _is_log(family, name)
 
 
 def _is_log(family: type[Family], name: str) -> bool:

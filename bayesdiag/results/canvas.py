@@ -51,11 +51,8 @@ def time_axis(ax: Axes, clock: Clock, label: str = "Time") -> None:
     def date(time: float, _: object) -> str:
         short = np.ptp(ax.get_xlim()) < clock.length("", np.timedelta64(6, "D"))
         moment = clock.moment(time)
-        return (
-            ""
-            if isinstance(moment, float)
-            else moment.strftime("%d %b\n%H:%M" if short else "%d %b\n%Y")
-        )
+        pattern = "%d %b\n%H:%M" if short else "%d %b\n%Y"
+        return "" if isinstance(moment, float) else moment.strftime(pattern)
 
     ax.xaxis.set_major_formatter(date)
 

@@ -28,8 +28,7 @@ from bayesdiag.models.sensors.health_index import HealthIndex
 from bayesdiag.models.sensors.priors import UnitPrior
 from bayesdiag.models.sensors.records import Layout
 from bayesdiag.models.sensors.spec import Fleet, FleetLives, SensorsSpec, Unseen
-from bayesdiag.models.sojourn.graph import Rules, checked_pairs
-from bayesdiag.models.sojourn.priors import EngineersFigures
+from bayesdiag.models.sojourn.graph import EngineersFigures, Rules, checked_pairs
 from bayesdiag.models.sojourn.spec import SojournSpec
 from bayesdiag.numerics import Array
 from bayesdiag.priors.statements import statements
@@ -132,9 +131,8 @@ def _damage(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
             name: values[:, place] if stream else values for name, values in draws.values.items()
         }
         level, trend = own.pop("law").T
-        own["rate"] = np.exp(
-            level - process.level(0.0, History(records).of_stream(stream).window, trend)
-        )
+        window = History(records).of_stream(stream).window
+        own["rate"] = np.exp(level - process.level(0.0, window, trend))
         parts[stream] = replace(
             draws, values=own, dims={"group_effect": ("unit",)} if spec.units else {}
         )
@@ -163,12 +161,8 @@ def _sojourn(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     for place, (state, prior) in enumerate(spec.priors.items()):
         exits = np.flatnonzero([origin == state for origin, _ in spec.transitions])
         which = place if rules.laws == "state" else exits if len(exits) > 1 else exits[0]
-        own = _figures(
-            family_named(rules.family),
-            prior.durations[0],
-            draws["law_scale"][:, which],
-            draws["law_shape"][:, which],
-        )
+        scale, shape = draws["law_scale"][:, which], draws["law_shape"][:, which]
+        own = _figures(family_named(rules.family), prior.durations[0], scale, shape)
         if len(exits) > 1:
             own["transition"] = draws["chance"][:, exits]
         dims = {name: ("exit",) for name, values in own.items() if values.ndim > 1}

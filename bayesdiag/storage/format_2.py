@@ -1,38 +1,19 @@
-"""Format 2 as today's: a fit's spec as plain JSON, its draws, and its `where`."""
-
-from collections.abc import Callable, Mapping
-from typing import Any
+"""Format 2 as today's: a fit's spec as plain JSON, and its draws."""
 
 from bayesdiag.inference.draws import Draws
-from bayesdiag.storage import symptom_formats
-
-Plain = Mapping[str, Any]
-Saved = tuple[Plain, Draws, Plain]
+from bayesdiag.storage.symptom_formats import Plain, from_format_2
 
 
-def _unchanged(spec: Plain, draws: Draws, where: Plain) -> Saved:
-    return spec, draws, where
-
-
-def _diagnosis(spec: Plain, draws: Draws, where: Plain) -> Saved:
-    return {**spec, "pseudo_counts": spec["imagined_cases"]}, draws, where
-
-
-def _sensors(spec: Plain, draws: Draws, where: Plain) -> Saved:
-    fleet = {**spec["fleet"], "diffusion": spec["fleet"]["wander"]}
-    layout = {**spec["layout"], "notes": len(spec["layout"]["notes"])}
-    if "likeness" in draws.values:
-        draws = draws.changed({"precision": draws["likeness"]})
-    return {**spec, "fleet": fleet, "layout": layout}, draws, where
-
-
-MIGRATIONS: dict[str, Callable[[Plain, Draws, Plain], Saved]] = {
-    "lifetime": _unchanged,
-    "diagnosis": _diagnosis,
-    "symptom": symptom_formats.from_format_2,
-    "sensors": _sensors,
-    "damage": _unchanged,
-    "condition": _unchanged,
-    "history": _unchanged,
-    "sojourn": _unchanged,
-}
+def migrated(kind: str, spec: Plain, draws: Draws) -> tuple[Plain, Draws]:
+    """The kinds that are not named here are unchanged."""
+    if kind == "symptom":
+        return from_format_2(spec, draws)
+    if kind == "diagnosis":
+        return {**spec, "pseudo_counts": spec["imagined_cases"]}, draws
+    if kind == "sensors":
+        fleet = {**spec["fleet"], "diffusion": spec["fleet"]["wander"]}
+        layout = {**spec["layout"], "notes": len(spec["layout"]["notes"])}
+        if "likeness" in draws.values:
+            draws = draws.changed({"precision": draws["likeness"]})
+        return {**spec, "fleet": fleet, "layout": layout}, draws
+    return spec, draws

@@ -129,12 +129,8 @@ def _rebuilt(
     version: int, details: dict[str, Any], posterior: xr.Dataset, columns: xr.Dataset
 ) -> AnyFit:
     kind = KINDS[details["kind"]]
-    records = pd.DataFrame(
-        {
-            name: columns[f"column_{place}"].to_numpy()
-            for place, name in enumerate(details["columns"])
-        }
-    )
+    named = enumerate(details["columns"])
+    records = pd.DataFrame({name: columns[f"column_{place}"].to_numpy() for place, name in named})
     draws = Draws.from_dataset(posterior, from_plain(details["diagnostics"], Diagnostics))
     clock, where = from_plain(details["clock"], Clock), details["where"]
     if version == 1:
@@ -145,9 +141,9 @@ def _rebuilt(
     else:
         plain, warnings = details["spec"], details.get("warnings", ())
         if version == 2:
-            from bayesdiag.storage.format_2 import MIGRATIONS
+            from bayesdiag.storage.format_2 import migrated as from_format_2
 
-            plain, draws, where = MIGRATIONS[kind.name](plain, draws, where)
+            plain, draws = from_format_2(kind.name, plain, draws)
         spec = from_plain(plain, kind.spec_class)
     source = Source(clock, tuple(map(_notice, details["notes"])), tuple(map(_notice, warnings)))
     return kind.fit_class(kind.posterior_class(records, spec, draws, source, where))

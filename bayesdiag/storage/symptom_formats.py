@@ -52,19 +52,13 @@ CONSTANTS = Constants(
 def from_format_1(records: pd.DataFrame, old: Plain, draws: Draws) -> tuple[SymptomSpec, Draws]:
     stated, earlier = statements(_renamed(old["prior"] or {}), ""), None
     if carried := old["earlier"]:
-        scales, (shares, centres, roots) = (
-            Scales(*carried["scales"]),
-            map(np.array, carried["mixture"]),
-        )
+        scales = Scales(*carried["scales"])
+        shares, centres, roots = map(np.array, carried["mixture"])
         priors = symptom_priors(old["trend"], scales, stated, fleet=True, faults=False)
         age_clock = carried["age_clock"] and tuple(carried["age_clock"])
+        mixture = Mixture(shares, centres, roots, 10.0)
         earlier = Earlier(
-            scales,
-            priors,
-            Mixture(shares, centres, roots, 10.0),
-            age_clock,
-            carried["spells"],
-            carried["haste_spread"],
+            scales, priors, mixture, age_clock, carried["spells"], carried["haste_spread"]
         )
     columns = named_columns(*map(old["columns"].get, ("time", "value", "unit", "overhauls")))[0]
     options = Options(
@@ -83,13 +77,12 @@ def from_format_1(records: pd.DataFrame, old: Plain, draws: Draws) -> tuple[Symp
     joint = (
         {"parameters": np.column_stack([draws[own.name] for own in spec.priors])} if earlier else {}
     )
+    draws = draws.changed(joint, "score", parameters=("parameter",))
     # It answers as the model that it was fitted with, until it is updated.
-    return replace(spec, options=options, inflation=old["haste_spread"]), draws.changed(
-        joint, "score", parameters=("parameter",)
-    )
+    return replace(spec, options=options, inflation=old["haste_spread"]), draws
 
 
-def from_format_2(spec: Plain, draws: Draws, where: Plain) -> tuple[Plain, Draws, Plain]:
+def from_format_2(spec: Plain, draws: Draws) -> tuple[Plain, Draws]:
     def fit(old: Plain) -> dict[str, Any]:
         """The parts that a spec and an earlier fit have alike."""
         priors = [{**own, "name": ALIASES.get(own["name"], own["name"])} for own in old["priors"]]
@@ -104,7 +97,7 @@ def from_format_2(spec: Plain, draws: Draws, where: Plain) -> tuple[Plain, Draws
         "constants": asdict(CONSTANTS),
     }
     new = fit(spec) | {"options": options, "pf_interval": onset and onset["pf_interval"]}
-    return new, _with_new_names(draws), where
+    return new, _with_new_names(draws)
 
 
 def _renamed(old: Plain) -> dict[str, Any]:

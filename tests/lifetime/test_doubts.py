@@ -9,7 +9,7 @@ import bayesdiag as bd
 from bayesdiag.decisions.replacement import AgeReplacement
 from bayesdiag.distributions.families import Weibull
 from bayesdiag.distributions.life_data import LifeData
-from bayesdiag.models.lifetime.likelihood import LifeLikelihood
+from bayesdiag.models.lifetime.classic_fit import LifeLikelihood
 
 TIMES = 1000 * np.random.default_rng(3).weibull(3, 20)  # the true B10 is 472
 

@@ -46,7 +46,7 @@ MARKED = {"time": [1, 3, 5], "event": ["start", "damage", "stop"]}
 )
 def test_only_keywords_with_no_effect_are_named(records, options, idle):
     warnings = read_history(records, **options).source.warnings
-    assert [one.values["keyword"] for one in warnings if one.code.startswith("idle")] == idle
+    assert [one.values["keyword"] for one in warnings if one.code == "no_effect"] == idle
 
 
 def test_a_log_of_durations_has_no_use_for_an_end():

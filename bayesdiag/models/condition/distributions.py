@@ -36,12 +36,8 @@ def log_chances(
     ordinary = xp.where(rise > 0, density, xp.log_ndtr(z))
     excess = rise - mean * (mean > 0)
     log_size = xp.log(xp.where(excess > 0, excess, jump))
-    damage = (
-        -0.5 * ((log_size - xp.log(jump)) / shapes.jump_width) ** 2
-        - log_size
-        - xp.log(shapes.jump_width)
-        - LOG_ROOT_TAU
-    )
+    z_size = (log_size - xp.log(jump)) / shapes.jump_width
+    damage = -0.5 * z_size**2 - log_size - xp.log(shapes.jump_width) - LOG_ROOT_TAU
     return xp.log1p(-share) + ordinary, xp.where(excess > 0, xp.log(share) + damage, -1e30)
 
 

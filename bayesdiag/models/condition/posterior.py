@@ -89,11 +89,11 @@ class ConditionPosterior(Posterior[ConditionSpec]):
 
     def cautions(self) -> Iterator[str]:
         if np.count_nonzero(self.terms.rise) < 5:
-            yield (Notice("condition_few_rises"))
+            yield Notice("condition_few_rises")
         if not self.records["surroundings"].any():
             yield Notice("condition_no_surroundings")
         if np.median(self.draws["share"]) > 0.25:
-            yield (Notice("condition_many_damages"))
+            yield Notice("condition_many_damages")
 
 
 def _starts(prior: ConditionPrior, rise: Array) -> Array:

@@ -16,6 +16,8 @@ from bayesdiag.priors import conflict
 
 SURE = 0.99  # of a trend's direction, before a constant flux is called contradicted
 SIGNIFICANCE = 0.005
+SHORT = np.array([0.02, 0.1, 0.3])  # gaps, in damages that the flux expects in them
+BUNCH_SIGNIFICANCE = 0.001
 
 
 def resting_on_prior(
@@ -26,7 +28,7 @@ def resting_on_prior(
         return
     for trend in prior.parts[1:]:
         if history.total < 3 or trend.scoring.standardised(draws[trend.name]).std() > 0.7:
-            yield (Notice("flux_trend_on_prior", parameter=trend.name, flux=flux))
+            yield Notice("flux_trend_on_prior", parameter=trend.name, flux=flux)
 
 
 def against_prior(
@@ -43,14 +45,8 @@ def against_prior(
 def not_constant(flux: str, slope: Array) -> Iterator[str]:
     rising = float(np.mean(slope > 0))
     if max(rising, 1 - rising) > SURE:
-        yield (
-            Notice(
-                "flux_not_constant",
-                flux=flux,
-                direction="rising" if rising > 0.5 else "falling",
-                probability=SURE,
-            )
-        )
+        direction = "rising" if rising > 0.5 else "falling"
+        yield Notice("flux_not_constant", flux=flux, direction=direction, probability=SURE)
 
 
 def uneven(history: History, process: Process, flux: str, trend: float) -> Iterator[str]:
@@ -68,3 +64,31 @@ def uneven(history: History, process: Process, flux: str, trend: float) -> Itera
     stretch = 1 + (1 / due).sum() / (2 * max(freedom, 1))
     if special.chdtrc(freedom / stretch, statistic / stretch) < SIGNIFICANCE:
         yield Notice("flux_units_differ", flux=flux)
+
+
+def bunching(
+    history: History, process: Process, flux: str, trend: float, tick: float
+) -> Iterator[str]:
+    """Whether far more gaps are short than chance allows, as when one fault sets off many alarms.
+
+    Times are rounded to `tick`.
+    """
+    if not history.timed or history.total < 6:
+        return
+    gaps = history.gaps
+    start, length = gaps["start"].to_numpy(), (gaps["end"] - gaps["start"]).to_numpy()
+    # Each unit is held to its own rate, and each gap taken at the longest that it could be.
+    log_areas = process.log_area(start, length + tick, trend)
+    areas = pd.Series(np.exp(log_areas - log_areas.max()), gaps.index)
+    own = gaps.assign(area=areas * (length + 1e-300) / (length + tick)).groupby("unit")
+    expected = areas * own["count"].transform("sum") / own["area"].transform("sum")
+    between = ((gaps["count"] > 0) & (own["count"].shift() > 0)).to_numpy()
+    short, chance = (expected.to_numpy()[between, None] < SHORT).sum(axis=0), -np.expm1(-SHORT)
+    is_many = short > between.sum() * (chance + 0.1)
+    if not (is_many & (special.bdtrc(short - 1, between.sum(), chance) < BUNCH_SIGNIFICANCE)).any():
+        return
+    lengths = np.sort(length[gaps["count"] > 0]) + tick
+    close = int(np.diff(np.log(lengths)).argmax())
+    span = float(f"{min(2 * lengths[close], lengths[close : close + 2].mean()):.2g}")
+    count = int(short[is_many].max())
+    yield Notice("damages_bunch", flux=flux, count=count, total=history.total, span=span)

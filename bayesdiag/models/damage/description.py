@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bayesdiag.models.damage.classic.events import laplace
+from bayesdiag.models.damage.classic import laplace
 from bayesdiag.models.damage.fit import DamageFit
 from bayesdiag.results.description import Description, Finding
 from bayesdiag.results.facade import core_of
@@ -37,9 +37,5 @@ def describe(fit: DamageFit) -> Description:
 
 def findings(fit: DamageFit, **_: object) -> Iterator[Finding]:
     rising = fit.probability_rising()
-    yield Finding(
-        "rising",
-        f"The flux is rising with probability {chance(rising)}.",
-        [],
-        {"probability": rising},
-    )
+    headline = f"The flux is rising with probability {chance(rising)}."
+    yield Finding("rising", headline, [], {"probability": rising})

@@ -182,20 +182,11 @@ def fit_flux(
     limits.check("Damages", rows["count"].sum(), limits.ROWS)
     process, at_birth = process or "power_law", rows["end"] == 0
     # A power law has no finite intensity at time 0, but "day 0" is a whole day.
-    if (
-        process == "power_law"
-        and at_birth.any()
-        and (source.clock.origin or source.clock.unit == "days")
-    ):
+    is_in_days = source.clock.origin or source.clock.unit == "days"
+    if process == "power_law" and at_birth.any() and is_in_days:
         rows.loc[at_birth, ["start", "end"]] = moment = History(rows).tick(source.clock) / 2
         source = source.noting(Notice("damage_at_start", time=moment))
-    spec = DamageSpec.of(
-        rows,
-        process,
-        one_of("pooling", pooling or "complete", ("complete", "partial")),
-        names or [""],
-        read.born,
-        earlier.spec.stated if earlier else statements(prior, "damage"),
-        seed,
-    )
+    pooling = one_of("pooling", pooling or "complete", ("complete", "partial"))
+    stated = earlier.spec.stated if earlier else statements(prior, "damage")
+    spec = DamageSpec.of(rows, process, pooling, names or [""], read.born, stated, seed)
     return DamageFit(DamagePosterior.fitted(rows, spec, method, source))

@@ -49,34 +49,29 @@ class History:
     def of_unit(self, unit: str | None) -> "History":
         return History(self.rows[self.rows["unit"] == unit]) if unit else self
 
+    def merged(self, within: float) -> pd.DataFrame:
+        """The rows, with each run of one stream's close damages as its first."""
+        events = self.events.sort_values("end")
+        follows = events.groupby(["unit", "stream"])["end"].diff() <= within * (1 + 1e-9)
+        return pd.concat([self.rounds, events[~follows].assign(count=1.0)], ignore_index=True)
+
     def observation(self, units: tuple[str, ...], *, untimed: bool = False) -> Observation:
         """`untimed` keeps only each unit's total, which is all that a constant flux needs."""
 
         def stretches(rows: pd.DataFrame) -> Exposures | None:
+            if rows.empty:
+                return None
             start, end, count = rows[["start", "end", "count"]].to_numpy(float).T
             room = rows.get("until", rows["end"]).to_numpy() - start
             place = pd.Index(units, dtype=object).get_indexer(rows["unit"])
-            return (
-                Exposures(place, start, end - start, room, count.astype(int)) if len(rows) else None
-            )
+            return Exposures(place, start, end - start, room, count.astype(int))
 
-        totals = (
-            self.rows.assign(end=self.rows["end"] - self.rows["start"])
-            .groupby("unit")[["end", "count"]]
-            .sum()
-        )
+        lengths = self.rows.assign(end=self.rows["end"] - self.rows["start"])
+        totals = lengths.groupby("unit")[["end", "count"]].sum()
         damages = totals["count"].reindex(units, fill_value=0).to_numpy(float)
-        if untimed:
-            return Observation(
-                np.array(self.window),
-                None,
-                stretches(totals.reset_index().assign(start=0)),
-                units,
-                damages,
-            )
-        return Observation(
-            np.array(self.window), stretches(self.gaps), stretches(self.counted), units, damages
-        )
+        gaps = None if untimed else stretches(self.gaps)
+        rounds = stretches(totals.reset_index().assign(start=0) if untimed else self.counted)
+        return Observation(np.array(self.window), gaps, rounds, units, damages)
 
     @cached_property
     def events(self) -> pd.DataFrame:
@@ -95,13 +90,10 @@ class History:
     @cached_property
     def gaps(self) -> pd.DataFrame:
         """The other stretches, cut at each damage. A gap counts 1 if a damage ends it."""
-        damages = self.events.iloc[
-            np.repeat(np.arange(len(self.events)), self.events["count"].astype(int))
-        ]
+        each = np.repeat(np.arange(len(self.events)), self.events["count"].astype(int))
+        damages = self.events.iloc[each].assign(start=np.nan, count=1.0, until=np.nan)
         closing = self.rounds.drop(self.counted.index).assign(until=lambda rows: rows["end"])
-        gaps = pd.concat(
-            [damages.assign(start=np.nan, count=1.0, until=np.nan), closing], ignore_index=True
-        )
+        gaps = pd.concat([damages, closing], ignore_index=True)
         gaps = gaps.sort_values(["unit", "end"], kind="stable")
         last_damage = gaps["end"].where(gaps["count"] > 0).shift()
         gaps = gaps.assign(

@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from bayesdiag.models.damage.classic import combined_reliability, ergodic_objects, estimators
-from bayesdiag.models.damage.classic.events import cumulative_count
+from bayesdiag.models.damage.classic import (
+    combined_reliability,
+    cumulative_count,
+    ergodic_objects,
+    estimators,
+)
 from bayesdiag.models.damage.fit import DamageFit
 from bayesdiag.models.damage.history import History
 from bayesdiag.results.canvas import RECORDS, band, classic_line, recorded_steps, time_axis

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,9 @@ from bayesdiag.inference.draws import qualified, side_by_side
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
 from bayesdiag.inference.problem import Grouping, Model, Problem, joined
 from bayesdiag.inference.sampling import Hints, draw_posterior, seed_for
-from bayesdiag.models.damage import bursts, checks
+from bayesdiag.models.damage import checks
 from bayesdiag.models.damage.classic_fit import FluxLikelihood
-from bayesdiag.models.damage.history import History
+from bayesdiag.models.damage.history import History, Observation
 from bayesdiag.models.damage.processes import Process, process_named
 from bayesdiag.models.damage.spec import DamageSpec
 from bayesdiag.notices import Notice
@@ -36,13 +36,14 @@ class DamagePosterior(Posterior[DamageSpec]):
     @classmethod
     def fitted(cls, rows: pd.DataFrame, spec: DamageSpec, method: str, source: Source) -> Self:
         # Under a constant rate the damages' times say nothing, so only their number is sampled on.
-        problems = _problems(History(rows), spec, untimed=spec.process == "constant")
-        parts = {
-            name: draw_posterior(
-                problem, method, seed_for(spec.seed, name), _hints(*problem.arguments[1:])
-            )
-            for name, problem in problems.items()
-        }
+        untimed, parts = spec.process == "constant", {}
+        for stream in spec.priors:
+            seen = History(rows).of_stream(stream).observation(spec.units, untimed=untimed)
+            observed = {"gap": seen.gaps, "damages": seen.rounds}
+            units = {name: stretches.unit for name, stretches in observed.items() if stretches}
+            hints = Hints(grouping=Grouping("group_effect", units) if spec.units else None)
+            seed = seed_for(spec.seed, stream)
+            parts[stream] = draw_posterior(_problem(seen, spec, stream), method, seed, hints)
         return cls(rows, spec, side_by_side(parts), source)
 
     @property
@@ -63,14 +64,8 @@ class DamagePosterior(Posterior[DamageSpec]):
 
     @property
     def unit(self) -> str | None:
-        units = self.all_own.units.index
-        return (
-            str(self.where["unit"])
-            if "unit" in self.where
-            else units[0]
-            if len(units) == 1
-            else None
-        )
+        units = [str(self.where["unit"])] if "unit" in self.where else self.all_own.units.index
+        return units[0] if len(units) == 1 else None
 
     @cached_property
     def own(self) -> History:
@@ -107,9 +102,8 @@ class DamagePosterior(Posterior[DamageSpec]):
             if units and self.unit:
                 level += draws["group_effect"][:, units.index(self.unit)]
             elif units:
-                level += draws["group_spread"] * even_normals(
-                    self.rng(f"new unit {stream}"), len(level)
-                )
+                normals = even_normals(self.rng(f"new unit {stream}"), len(level))
+                level += draws["group_spread"] * normals
             fluxes.append((level[:, None], trend[:, None]))
         return fluxes
 
@@ -134,21 +128,15 @@ class DamagePosterior(Posterior[DamageSpec]):
 
     def expected(self, fluxes: Fluxes, now: float, waits: Tensor) -> Array:
         with np.errstate(all="ignore"):
-            return np.sum(
-                [
-                    np.exp(level + self.process.log_area(now, waits, trend))
-                    for level, trend in fluxes
-                ],
-                axis=0,
-            )
+            logs = [level + self.process.log_area(now, waits, trend) for level, trend in fluxes]
+            return np.exp(logs).sum(axis=0)
 
     def intensity(self, time: Array) -> Estimate:
         moments = np.maximum(self.asked_at(time), 1e-300)
 
         def total(fluxes: Fluxes) -> Tensor:
-            return sum(
-                np.exp(level + self.process.log_g(moments, trend)) for level, trend in fluxes
-            )
+            logs = [level + self.process.log_g(moments, trend) for level, trend in fluxes]
+            return np.exp(logs).sum(axis=0)
 
         return self.answer("intensity", total, time.max(initial=0), time)
 
@@ -172,16 +160,11 @@ class DamagePosterior(Posterior[DamageSpec]):
         now, span, best = self.now(age), self.all_own.window[1], self.classic_fluxes
 
         def forecast(fluxes: Fluxes) -> Forecast:
-            return Forecast(
-                Survival.of_one(lambda waits: -self.expected(fluxes, now, waits), now, span),
-                self.unit_clock,
-            )
+            survival = Survival.of_one(lambda waits: -self.expected(fluxes, now, waits), now, span)
+            return Forecast(survival, self.unit_clock)
 
-        why = (
-            "the likelihood of these records has no peak"
-            if self.own.total
-            else "there has been no damage"
-        )
+        no_peak = "the likelihood of these records has no peak"
+        why = no_peak if self.own.total else "there has been no damage"
         return replace(
             forecast(self.fluxes),
             recurrent=True,
@@ -196,7 +179,8 @@ class DamagePosterior(Posterior[DamageSpec]):
         )
 
     def build_model(self) -> Model:
-        return joined(_problems(History(self.records), self.spec))
+        seen = {name: own.observation(self.spec.units) for name, own in self.histories.items()}
+        return joined({name: _problem(seen[name], self.spec, name) for name in seen})
 
     def pointwise(self) -> Pointwise:
         owners = {
@@ -233,16 +217,15 @@ class DamagePosterior(Posterior[DamageSpec]):
             yield from checks.resting_on_prior(history, prior, draws, flux)
             if self.spec.stated:
                 yield from checks.against_prior(history, self.process, prior, draws, flux)
-            if not self.process.trend_name and history.total >= 3:
-                yield from checks.not_constant(flux, self.with_trend.typical(name)[1])
             if history.total >= 3:
-                free = self.with_trend
-                trend, tick = np.median(free.typical(name)[1]), history.tick(self.clock)
-                yield from bursts.bunching(history, free.process, flux, trend, tick)
+                free, tick = self.with_trend, history.tick(self.clock)
+                trends = free.typical(name)[1]
+                if free is not self:
+                    yield from checks.not_constant(flux, trends)
+                yield from checks.bunching(history, free.process, flux, np.median(trends), tick)
             if not self.spec.units:
-                yield from checks.uneven(
-                    history, self.process, flux, np.median(self.typical(name)[1])
-                )
+                trend = np.median(self.typical(name)[1])
+                yield from checks.uneven(history, self.process, flux, trend)
 
     def _by_stream(self) -> Iterator[tuple[str, str, Estimate]]:
         for stream, flux in zip(self.chosen, self.fluxes, strict=True):
@@ -257,19 +240,7 @@ class DamagePosterior(Posterior[DamageSpec]):
                 yield stream, name, self.estimate(label, draws.copy(), classic=classic.get(name))
 
 
-def _problems(history: History, spec: DamageSpec, *, untimed: bool = False) -> dict[str, Problem]:
+def _problem(seen: Observation, spec: DamageSpec, stream: str) -> Problem:
     from bayesdiag.models.damage.model import flux_model  # PyMC is slow to import
 
-    return {
-        name: Problem(
-            flux_model,
-            (spec.process, prior, history.of_stream(name).observation(spec.units, untimed=untimed)),
-        )
-        for name, prior in spec.priors.items()
-    }
-
-
-def _hints(prior: Any, seen: Any) -> Hints:
-    parts = {"gap": seen.gaps, "damages": seen.rounds}
-    units = {name: stretches.unit for name, stretches in parts.items() if stretches}
-    return Hints(grouping=Grouping("group_effect", units) if prior.group_spread else None)
+    return Problem(flux_model, (spec.process, spec.priors[stream], seen))

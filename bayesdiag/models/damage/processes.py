@@ -43,11 +43,8 @@ class Constant:
     ) -> tuple[Tensor, Tensor]:
         """From the figures that the priors are on, as random variables or as draws."""
         log_rate = self.xp.log(figures["rate"])
-        trend = (
-            self.xp.log(figures["shape"])
-            if self.trend_name == "shape"
-            else figures.get("slope", 0 * log_rate)
-        )
+        is_log = self.trend_name == "shape"
+        trend = self.xp.log(figures["shape"]) if is_log else figures.get("slope", 0 * log_rate)
         return self.level(log_rate, window, trend), trend
 
 

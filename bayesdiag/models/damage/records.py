@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError
-from bayesdiag.models.damage.bursts import merged
+from bayesdiag.models.damage.history import History
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import unused
@@ -54,11 +54,8 @@ def read_history(
         last, end = (end, end) if isinstance(end, list | tuple) else ([end], None)
         records = {"time": last, "event": [0] * len(last)}
         time = event = count = unit = stream = None
-    table = read_table(
-        records,
-        reading,
-        [time, event, count, stream, *([unit] if isinstance(unit, str) else unit or ())],
-    )
+    unit_columns = [unit] if isinstance(unit, str) else unit or ()
+    table = read_table(records, reading, [time, event, count, stream, *unit_columns])
     if isinstance(unit, list):
         table = table.stacked(
             [table.need("unit", name) for name in unit], name="unit", value="time"
@@ -71,11 +68,9 @@ def read_history(
     columns |= {role: table.find(role) for role, given in named.items() if not given}
     units = unused.machines_of(table, columns["unit"], named=bool(unit))
     units = units if columns["unit"] else np.full(len(table), "machine", object)
-    streams = (
-        table.labels(columns["stream"], blanks=True)
-        if columns["stream"]
-        else np.full(len(table), "", object)
-    )
+    streams = np.full(len(table), "", object)
+    if columns["stream"]:
+        streams = table.labels(columns["stream"], blanks=True)
 
     is_damage, marks = _outcomes(table, columns["event"])
     if has_stops and is_damage is None and not columns["count"]:
@@ -138,7 +133,7 @@ def read_history(
         rows = _from_times(table, rows, is_damage, moments, columns, ends, watched)
     if merge_within is not None:
         before, span = rows["count"].sum(), table.clock.length("merge_within", merge_within)
-        rows = merged(rows, span)
+        rows = History(rows).merged(span)
         table.note(
             Notice("damages_merged", span=span, before=float(before), after=rows["count"].sum())
         )
@@ -147,17 +142,9 @@ def read_history(
     born = rows.groupby("unit")["start"].min() if dated else pd.Series(dtype=float)
     if dated:
         rows[["start", "end"]] = rows[["start", "end"]].sub(born[rows["unit"]].to_numpy(), axis=0)
-    table.note(
-        Notice(
-            "damages_read",
-            damages=round(rows["count"].sum()),
-            units=round(rows["unit"].nunique()),
-            start=rows["start"].min(),
-            end=rows["end"].max(),
-        )
-    )
-    source = Source.of(table)
-    return Read(rows.sort_values(list(rows), ignore_index=True), source, born.to_dict())
+    counts = {"damages": round(rows["count"].sum()), "units": rows["unit"].nunique()}
+    table.note(Notice("damages_read", **counts, start=rows["start"].min(), end=rows["end"].max()))
+    return Read(rows.sort_values(list(rows), ignore_index=True), Source.of(table), born.to_dict())
 
 
 def _is_empty(records: object) -> bool:

@@ -92,15 +92,8 @@ class DamageSpec:
 
     def log_linear(self, rows: pd.DataFrame, streams: Sequence[str]) -> Self:
         """The same, for a flux with that trend."""
-        process = process_named("log_linear")
-        priors = {
-            name: FluxPrior.of(
-                process,
-                History(rows).of_stream(name),
-                self.stated,
-                self.widths,
-                self.priors[name].group_spread,
-            )
-            for name in streams
-        }
+        process, priors = process_named("log_linear"), {}
+        for name in streams:
+            history, spread = History(rows).of_stream(name), self.priors[name].group_spread
+            priors[name] = FluxPrior.of(process, history, self.stated, self.widths, spread)
         return replace(self, process=process.name, priors=priors)

@@ -87,9 +87,8 @@ def trace_damage(
         }
         why = "as window=None takes the columns as numbers of exceedances"
         table.warnings += idle(given, why, *given)
-    counts = counts.assign(
-        **{name: classic.resultant(counts[columns]) for name, columns in kinds.items()}
-    )
+    resultants = {name: classic.resultant(counts[columns]) for name, columns in kinds.items()}
+    counts = counts.assign(**resultants)
     try:
         status = classic.status_parameters(counts["n_d"], counts["n_u"])
     except DataError as error:
@@ -102,41 +101,28 @@ def trace_damage(
         if counts[state].nunique() < 2:
             table.note(Notice("signal_never_changes", signal=state, stream=stream))
             continue
-        readings = pd.DataFrame(
-            {"state": counts[state], "surroundings": counts[other]}
-        ).reset_index()
-        conditions[stream] = ConditionFit(
-            ConditionPosterior.fitted(readings, Source(clock), None, method, seed)
+        readings = pd.DataFrame({"state": counts[state], "surroundings": counts[other]})
+        fitted = ConditionPosterior.fitted(
+            readings.reset_index(), Source(clock), None, method, seed
         )
+        conditions[stream] = ConditionFit(fitted)
         found[stream] = conditions[stream].damages()["time"].to_numpy()
     if catastrophic is not None:
         found["catastrophic"] = clock.times("catastrophic", list(catastrophic))
     for stream, times in found.items():
-        table.note(
-            Notice(
-                "damages_traced",
-                damages=counted(len(times), f"{stream} damage"),
-                readings=len(counts),
-            )
-        )
+        how_many = counted(len(times), f"{stream} damage")
+        table.note(Notice("damages_traced", damages=how_many, readings=len(counts)))
 
-    damages = pd.DataFrame(
-        {
-            "time": np.concatenate(list(found.values())),
-            "stream": np.repeat(list(found), [len(times) for times in found.values()]),
-        }
-    )
+    streams = np.repeat(list(found), [len(times) for times in found.values()])
+    damages = pd.DataFrame({"time": np.concatenate(list(found.values())), "stream": streams})
     read = read_history(damages, start=start, end=float(counts.index[-1]))
     doubts = tuple(
         Notice("of_damage_stream", stream=stream.capitalize(), warning=said)
         for stream, fit in conditions.items()
         for said in fit.warnings
     )
-    read = Read(
-        read.rows,
-        Source(clock, table.understood(), (*table.warnings, *doubts)),
-        {"machine": 0.0} if clock.origin else {},
-    )
+    source = Source(clock, table.understood(), (*table.warnings, *doubts))
+    read = Read(read.rows, source, {"machine": 0.0} if clock.origin else {})
     flux = fit_flux(read, process, prior, None, list(found), method, seed)
     return DamageTrace(
         counts, status, conditions, damages.sort_values("time", ignore_index=True), flux

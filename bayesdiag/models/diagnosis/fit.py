@@ -58,32 +58,18 @@ def fit_diagnosis(
         added = prior.records.assign(count=lambda rows: rows["count"] + rows["prior_count"])
     elif prior is None or isinstance(prior, Mapping):
         added = counts_of(prior or {}, whole=False)
-        if not set(added["state"]) <= set(own["state"]) or not set(added["reading"]) <= set(
-            own["reading"]
-        ):
+        if any(set(added[role]) - set(own[role]) for role in ("state", "reading")):
             raise DataError("The prior names a state or a reading that the counts do not.")
     else:
         raise DataError("prior must be pseudo-counts or an earlier diagnosis fit.")
-    totals = {"count": own, "prior_count": added}
-    records = pd.concat(
-        {
-            name: rows.groupby(KEYS)["count"].sum()
-            for name, rows in totals.items()
-            if len(rows) or name == "count"
-        },
-        axis=1,
-    )
+    both = [own.assign(prior_count=0.0)]
+    if len(added):
+        both.append(added.assign(prior_count=added["count"], count=0.0))
     records = (
-        records.reindex(columns=list(totals)).astype(float).fillna(0).sort_index().reset_index()
+        pd.concat(both).groupby(KEYS)[["count", "prior_count"]].sum().astype(float).reset_index()
     )
     spec = DiagnosisSpec(settled_seed(seed))
-    cases = [
-        Notice(
-            "validation_cases_of_test" if test else "validation_cases",
-            count=round(total),
-            state=state,
-            test=test,
-        )
-        for (test, state), total in own.groupby(KEYS[:2])["count"].sum().items()
-    ]
-    return DiagnosisFit(DiagnosisPosterior.fitted(records, spec, method, source.noting(*cases)))
+    for (test, state), total in own.groupby(KEYS[:2])["count"].sum().items():
+        code = "validation_cases_of_test" if test else "validation_cases"
+        source = source.noting(Notice(code, count=round(total), state=state, test=test))
+    return DiagnosisFit(DiagnosisPosterior.fitted(records, spec, method, source))

@@ -1,6 +1,7 @@
 """What a diagnosis fit works out from its draws: the credibility of a reading."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
 from typing import Self
 
@@ -84,13 +85,11 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
             totals = (counts.seen + counts.pseudo_counts).sum(axis=1) - self.spec.pseudo_counts
             for state, cases in zip(counts.states, totals, strict=True):
                 if cases < 4.999:
-                    yield (
-                        Notice(
-                            "test_rests_on_prior",
-                            test=test or "the test",
-                            state=state,
-                            cases=round(cases),
-                        )
+                    yield Notice(
+                        "test_rests_on_prior",
+                        test=test or "the test",
+                        state=state,
+                        cases=round(cases),
                     )
 
     def after(
@@ -99,9 +98,8 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
         """Girtler's eq. 3, draw by draw."""
         before = as_chances("prior", prior, self.states)
         made, order = self._made(reading), [self.states.index(state) for state in before.states]
-        working, classic_working = chance_draws(
-            "availability", 1.0 if availability is None else availability
-        )
+        availability = 1.0 if availability is None else availability
+        working, classic_working = chance_draws("availability", availability)
         down = self._when_down(when_down)
         if_down = (
             None if down is None else float(np.prod([down[test][place] for test, place in made]))
@@ -146,28 +144,20 @@ class DiagnosisPosterior(Posterior[DiagnosisSpec]):
     def next_test(self, availability: object, when_down: object = None) -> NextTest:
         """One more reading of every test, on a new occasion: the instruments may be up or down."""
 
-        def combined(parts: Iterable[Array]) -> Array:
-            return reduce(
-                lambda one, other: (one[..., None] * other[..., None, :]).reshape(
-                    *one.shape[:-1], -1
-                ),
-                parts,
-            )
+        def paired(one: Array, other: Array) -> Array:
+            return (one[..., None] * other[..., None, :]).reshape(*one.shape[:-1], -1)
 
         def results(belief: Chances) -> Array | None:
             as_chances("The evidence", belief, self.states)
-            if (
-                np.prod([float(len(counts.readings)) for counts in self.tests.values()])
-                > MOST_RESULTS
-            ):
+            if math.prod(len(counts.readings) for counts in self.tests.values()) > MOST_RESULTS:
                 return None
             order = [self.states.index(state) for state in belief.states]
-            up = combined(self._likelihood(test)[:, order] for test in self.tests)
-            working, _ = chance_draws("availability", 1.0 if availability is None else availability)
-            working = working[:, None, None]
+            up = reduce(paired, (self._likelihood(test)[:, order] for test in self.tests))
+            stated_share = 1.0 if availability is None else availability
+            working = chance_draws("availability", stated_share)[0][:, None, None]
             stated = self._when_down(when_down)
             as_usual = (belief.mean @ up)[:, None]
-            down = as_usual if stated is None else combined(stated.values())
+            down = as_usual if stated is None else reduce(paired, stated.values())
             return working * up + (1 - working) * down
 
         return results

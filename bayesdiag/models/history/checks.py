@@ -1,6 +1,7 @@
 """Reasons to distrust a history fit."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -13,12 +14,11 @@ from bayesdiag.priors import conflict
 
 FALSE_ALARM = 0.005  # a check's chance of speaking up about a model that is right
 UNCODED = 0.1  # the share of failures with no mode that is worth a warning
-_Doubt = tuple[str, tuple[tuple[str, object], ...]]  # a notice's code and values, but for its modes
 
 
 def doubts(modes: Sequence[FailureMode]) -> Iterator[str]:
     """Each sentence names all the modes that it is true of."""
-    found: dict[_Doubt, list[str]] = {}
+    found: dict[Notice, list[str]] = {}
     for mode in modes:
         for doubt in _of_mode(mode):
             found.setdefault(doubt, []).append(mode.name)
@@ -26,9 +26,9 @@ def doubts(modes: Sequence[FailureMode]) -> Iterator[str]:
         yield from conflict.disagreement(
             stated, mode.draws, off_peak=False, of=f" of {mode.name!r}"
         )
-    for (code, values), names in found.items():
+    for doubt, names in found.items():
         whose = "the machines" if names == [ANY_MODE] else listed(names, 6)
-        yield Notice(code, modes=whose, **dict(values))
+        yield Notice(doubt.code, **{**doubt.values, "modes": whose})
 
 
 def uncoded(modes: Sequence[FailureMode]) -> Iterator[str]:
@@ -37,10 +37,8 @@ def uncoded(modes: Sequence[FailureMode]) -> Iterator[str]:
         yield Notice("history_uncoded", share=blank / total)
 
 
-def _of_mode(mode: FailureMode) -> Iterator[_Doubt]:
-    def doubt(code: str, **values: object) -> _Doubt:
-        return code, tuple(values.items())
-
+def _of_mode(mode: FailureMode) -> Iterator[Notice]:
+    doubt = partial(Notice, modes="")  # `doubts` fills them in
     if mode.has_few_failures:
         yield doubt("history_few_failures", fewest=mode.rules.fewest_failures)
         return

@@ -73,12 +73,8 @@ class HistoryFit(Fit[HistoryPosterior]):
         """
         posterior = self._core
         span = posterior.spec.period if time is None else posterior.clock.length("time", time)
-        counts = [
-            (
-                posterior.next_period[mode.name] if time is None else posterior.ahead(mode, span)
-            ).failures
-            for mode in posterior.modes
-        ]
+        ahead = posterior.next_period if time is None else posterior.ahead(span)
+        counts = [forecast.failures for forecast in ahead.values()]
         seen = [posterior.own(mode) for mode in posterior.modes]
         watched = seen[0].length.sum() / len(seen[0].last)
         return estimate(
@@ -159,12 +155,13 @@ def fit_history(
     if pooling == "partial" and not pooled:
         table.warn(Notice("no_effect", keyword="pooling", when="as there is one machine"))
     seen = {name: JobIntervals.of(rows, name) for name in modes}
+    priors = {
+        name: ModePrior.of(family_named(family), seen[name], stated[name], pooled=pooled)
+        for name in seen
+    }
     spec = HistorySpec(
         family,
-        {
-            name: ModePrior.of(family_named(family), seen[name], stated[name], pooled=pooled)
-            for name in seen
-        },
+        priors,
         _period(period, table.clock, rows),
         _by_mode("planned_cost", planned_cost, modes),
         _by_mode("failure_cost", failure_cost, modes),

@@ -11,14 +11,15 @@ from scipy import special
 from bayesdiag.distributions.families import Family
 from bayesdiag.models.history.classic_fit import HistoryLikelihood
 from bayesdiag.models.history.records import COST, FAILURE, PLANNED
-from bayesdiag.models.history.simulation import PartState, run
 from bayesdiag.models.history.spec import EFFECTS, AdviceRules, ModePrior
 from bayesdiag.models.history.virtual_age import (
     JobIntervals,
     ModeParameters,
+    PartState,
     ages,
     cumulative_hazard,
     log_likelihoods,
+    run,
 )
 from bayesdiag.numerics import Array, in_batches
 

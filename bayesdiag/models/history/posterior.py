@@ -20,14 +20,8 @@ from bayesdiag.models.history import checks
 from bayesdiag.models.history.mode import FailureMode, PeriodForecast
 from bayesdiag.models.history.records import COST, END, FAILURE, START
 from bayesdiag.models.history.replacement import plan_interval
-from bayesdiag.models.history.simulation import PartState
 from bayesdiag.models.history.spec import EFFECTS, HistorySpec
-from bayesdiag.models.history.virtual_age import (
-    START_AGES,
-    JobIntervals,
-    ModeParameters,
-    cumulative_hazard,
-)
+from bayesdiag.models.history.virtual_age import START_AGES, JobIntervals, ModeParameters, PartState
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
@@ -65,9 +59,8 @@ class HistoryPosterior(Posterior[HistorySpec]):
     @property
     def modes(self) -> list[FailureMode]:
         """Those that are asked about."""
-        return [
-            mode for name, mode in self.all_modes.items() if self.where.get("mode", name) == name
-        ]
+        names = [str(self.where["mode"])] if "mode" in self.where else self.all_modes
+        return [self.all_modes[name] for name in names]
 
     @property
     def mode(self) -> FailureMode:
@@ -95,10 +88,13 @@ class HistoryPosterior(Posterior[HistorySpec]):
     def own(self, mode: FailureMode) -> JobIntervals:
         return JobIntervals.of(self.own_records, mode.name) if "unit" in self.where else mode.seen
 
-    def ahead(self, mode: FailureMode, span: float) -> PeriodForecast:
-        rng = self.rng(f"ahead {mode.name}")
-        found = mode.ahead(mode.parameters.select(self._simulated), self.own(mode), span, rng)
-        return found._replace(cost=found.cost + self.running_cost(mode.name, span))
+    def ahead(self, span: float) -> dict[str, PeriodForecast]:
+        simulated, forecasts = np.s_[:: max(len(self.draws) // SIMULATED, 1)], {}
+        for mode in self.modes:
+            rng, running = self.rng(f"ahead {mode.name}"), self.running_cost(mode.name, span)
+            found = mode.ahead(mode.parameters.select(simulated), self.own(mode), span, rng)
+            forecasts[mode.name] = found._replace(cost=found.cost + running)
+        return forecasts
 
     def running_cost(self, name: str, span: float) -> float:
         """Of the orders that are no job on a mode, such as inspections, at their past rate."""
@@ -116,7 +112,7 @@ class HistoryPosterior(Posterior[HistorySpec]):
 
     @cached_property
     def next_period(self) -> dict[str, PeriodForecast]:
-        return {mode.name: self.ahead(mode, self.spec.period) for mode in self.modes}
+        return self.ahead(self.spec.period)
 
     def replacement(
         self, mode: FailureMode, planned_cost: float, failure_cost: float
@@ -138,14 +134,12 @@ class HistoryPosterior(Posterior[HistorySpec]):
         span = max(float(mode.seen.length.max()) for mode in self.modes)
 
         def forecast(parts: list[tuple[ModeParameters, PartState]]) -> Forecast:
-            return Forecast(
-                Survival.of_one(
-                    lambda waits: -np.sum([self._area(*part, waits) for part in parts], axis=0),
-                    float(ends.iloc[0]),
-                    span,
-                ),
-                self.clock,
-            )
+            def log_reliability(waits: Array) -> Array:
+                return -np.sum(
+                    [state.expected_failures(own, waits) for own, state in parts], axis=0
+                )
+
+            return Forecast(Survival.of_one(log_reliability, float(ends.iloc[0]), span), self.clock)
 
         best = [
             (params, mode.state(params, self.own(mode), self.rng("classic")))
@@ -172,18 +166,17 @@ class HistoryPosterior(Posterior[HistorySpec]):
             for mode in self.modes
             if np.median(self._states[mode.name].age) + wait > REACH * mode.fitted.age.max()
         ]
-        said = Notice("history_beyond_ages", modes=passed)
+        said = (Notice("history_beyond_ages", modes=passed),) if passed else ()
         if "mode" in self.where and len(self.all_modes) > 1:
-            alone = Notice("history_one_mode", mode=self.where["mode"])
-            return (alone, *[said] * bool(passed))
-        return (said,) * bool(passed)
+            return (Notice("history_one_mode", mode=self.where["mode"]), *said)
+        return said
 
     def standing(self) -> Mapping[str, object]:
         """One machine among the rest: its failures, its rate over a typical one's, its top risk."""
         rows, own, typical = self.own_records, {}, 0.0
         for mode in self.modes:
             state = self._states[mode.name]
-            area = self._area(mode.parameters, state, np.array([[self.spec.period / 12]]))
+            area = state.expected_failures(mode.parameters, np.array([[self.spec.period / 12]]))
             own[mode.name] = np.mean(-np.expm1(-area))
             typical += mode.failures * state.frailty.mean()
         failures = sum(mode.failures for mode in self.modes)
@@ -232,10 +225,6 @@ class HistoryPosterior(Posterior[HistorySpec]):
         return (Notice("history_beyond_period", span=float(span), longest=float(longest)),)
 
     @cached_property
-    def _simulated(self) -> slice:
-        return np.s_[:: max(len(self.draws) // SIMULATED, 1)]
-
-    @cached_property
     def _states(self) -> dict[str, PartState]:
         unit = self.where.get("unit", "")
         return {
@@ -244,12 +233,6 @@ class HistoryPosterior(Posterior[HistorySpec]):
             )
             for mode in self.modes
         }
-
-    def _area(self, params: ModeParameters, state: PartState, waits: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return state.frailty * cumulative_hazard(
-                params.select(np.s_[:, None]), state.age, waits
-            )
 
     def _figures(self, mode: FailureMode, prob: float) -> Iterator[Compared]:
         params, classic = mode.parameters, mode.classic

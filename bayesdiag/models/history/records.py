@@ -5,16 +5,16 @@ from numbers import Integral
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesdiag.errors import DataError, listed
-from bayesdiag.models.history.watch import machines_watched
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, status, unused
 from bayesdiag.reading.headers import plain, text_of, texts_of, usual_for
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.table import Table
-from bayesdiag.reading.windows import names_column
+from bayesdiag.reading.windows import Windows, named_machines, names_column
 from bayesdiag.text import figure
 
 NO_MODE, ANY_MODE = "(no mode)", "all"
@@ -36,6 +36,9 @@ _END_WORDS = {"end", "censored", "suspended", "suspension", "running"}
 _FAILURE_WORDS = {"cm", "corrective", "breakdown", "repair", "unplanned", "failure", "failed", "1"}
 
 Planned = str | Collection[str] | Mapping[str, object] | None
+SIGNIFICANCE = 0.001
+LONG_START = 3  # times the later gaps; wear-out alone seldom gives more
+LONG_SILENCE = 0.15  # of a machine's history
 
 
 def read_orders(
@@ -62,7 +65,7 @@ def read_orders(
     )
     treats, ends = _kinds(table, found["kind"], orders["kind"][orders["time"].notna()], planned)
     orders["closes"] = orders["kind"].isin(ends)
-    machines = machines_watched(table, orders, str(found["time"]), bounds, _all_units(units))
+    machines = _machines_watched(table, orders, str(found["time"]), bounds, _all_units(units))
     is_order = orders["time"].notna() & ~orders["closes"]
     if not is_order.any():
         raise DataError(f"{table.source}: there is no work order in it.")
@@ -74,15 +77,8 @@ def read_orders(
     if (jobs["event"] == COST).all():
         raise DataError(f"{table.source}: no order is a failure, or planned work on a mode.")
     failures = jobs[jobs["event"] == FAILURE]
-    table.note(
-        Notice(
-            "orders_read",
-            orders=len(orders),
-            machines=len(machines),
-            failures=len(failures),
-            modes=round(failures["mode"].nunique()),
-        )
-    )
+    counts = {"orders": len(orders), "machines": len(machines), "failures": len(failures)}
+    table.note(Notice("orders_read", **counts, modes=failures["mode"].nunique()))
     if first := (failures["time"] == failures["unit"].map(machines["start"])).sum():
         table.note(Notice("failures_at_start", count=round(first)))
     edges = [
@@ -124,9 +120,7 @@ def _modes(table: Table, column: str | None) -> Array:
     if column is None:
         return np.full(len(table), ANY_MODE, object)
     names = pd.Series(_labels(table, column))
-    names = names.mask(
-        names.isin([name for name in names.unique() if status.is_unknown(name)]), NO_MODE
-    )
+    names = names.mask(names.isin([*filter(status.is_unknown, names.unique())]), NO_MODE)
     warn_of_twins(table, names.to_numpy())
     return names.to_numpy()
 
@@ -159,7 +153,7 @@ def _kinds(
     else:
         treats = dict.fromkeys(texts_of(planned))
     if absent := sorted(set(treats) - set(known)):
-        said = Notice("planned_kind_absent", absent=list(absent), known=list(known))
+        said = Notice("planned_kind_absent", absent=absent, known=known)
         if len(absent) == len(treats) and len(known) > 1:  # a slip, and not a log with none
             raise DataError(str(said))
         table.warn(said)
@@ -168,14 +162,8 @@ def _kinds(
     rest = [kind for kind in known if kind not in treats and kind not in ends]
     if column:
         meanings = (("planned work", treats), ("a failure", rest), ("a history's end", ends))
-        table.note(
-            Notice(
-                "kinds_of_order",
-                kinds="; ".join(
-                    f"{listed(sorted(own))} as {name}" for name, own in meanings if own
-                ),
-            )
-        )
+        said_of = [f"{listed(sorted(own))} as {name}" for name, own in meanings if own]
+        table.note(Notice("kinds_of_order", kinds="; ".join(said_of)))
     if planned is None and len(rest) > 1 and not set(map(plain, rest)) <= _FAILURE_WORDS:
         table.warn(Notice("kinds_all_failures", kinds=list(rest)))
     return treats, ends
@@ -196,9 +184,7 @@ def _by_mode(
                 "give planned= as a list."
             )
         if unfailed := sorted(set(stated or ()) - set(failing)):
-            table.warn(
-                Notice("treated_mode_unknown", kind=kind, modes=list(unfailed), known=list(failing))
-            )
+            table.warn(Notice("treated_mode_unknown", kind=kind, modes=unfailed, known=failing))
         treated = stated if stated is not None else failing if mode == NO_MODE else [mode]
         paying = stated if stated and mode not in stated else [mode]
         if stated is None and mode == NO_MODE:
@@ -230,3 +216,84 @@ def _merged(table: Table, rows: pd.DataFrame, within: object) -> pd.DataFrame:
         table.note(Notice("orders_merged", when=when, count=round(further)))
     summing = dict.fromkeys([*job, "time"], "first") | {"orders": "sum", "cost": "sum"}
     return rows.groupby((~follows).cumsum()).agg(summing)
+
+
+def _machines_watched(
+    table: Table,
+    orders: pd.DataFrame,
+    column: str,
+    bounds: Mapping[str, object],
+    units: int | list[str],
+) -> pd.DataFrame:
+    """When each one's log starts and ends, and its age. `orders` has all the table's rows."""
+    times, owners, dated = orders["time"], orders["unit"], table.clock.origin is not None
+    names, windows = _all_machines(table, set(owners), units, bounds), Windows(table, owners)
+    start, end, installed = (
+        windows.by_machine(role, bounds[role], names) for role in ("start", "end", "installed")
+    )
+    seen = times.groupby(owners).agg(["min", "max"]).reindex(names)
+    end = times[orders["closes"]].groupby(owners).max().reindex(names).fillna(end)
+    if dated and (unstarted := start.isna() & seen["min"].notna()).any():
+        table.note(Notice("orders_no_start", machines=round(unstarted.sum())))
+    if (unended := end.isna() & seen["max"].notna()).any():
+        # A meter's last reading may be the true end; a plant's calendar runs on.
+        say = table.warn if dated else table.note
+        say(Notice("orders_no_end", machines=round(unended.sum())))
+    start = np.fmax(start.fillna(seen["min"] if dated else 0.0), installed)
+    end = end.fillna(seen["max"])
+    if len(unbounded := names[start.isna() | end.isna()]):
+        raise DataError(
+            f"{listed(unbounded, 5)} had no order, so the records do not say for how long. Give "
+            f"{'start= and ' * dated}end=."
+        )
+    # A date as the end takes in the whole of that day.
+    same_day = table.clock.days(seen["max"].to_numpy()) == table.clock.days(end.to_numpy())
+    end = end.mask(same_day, np.fmax(end, seen["max"]))
+    windows.refuse_outside(
+        times, column, owners.map(start), owners.map(end), by="start= or installed="
+    )
+    if len(backwards := names[end < start]):
+        raise DataError(f"The observation of {listed(backwards, 5)} ends before it starts.")
+    if not (end > start).any():
+        raise DataError(f"{table.source}: no time was under observation. Give start= and end=.")
+    if idle := seen["max"].isna().sum():
+        table.note(Notice("machines_without_orders", machines=round(idle)))
+    elif not units:
+        table.note(Notice("only_machines_with_orders"))
+    _warn_of_silences(table, orders[times.notna() & ~orders["closes"]], start, end)
+    age = (start - installed).fillna(np.inf if dated else start)
+    return pd.DataFrame({"start": start, "end": end, "age": age}).rename_axis("unit")
+
+
+def _warn_of_silences(table: Table, orders: pd.DataFrame, start: pd.Series, end: pd.Series) -> None:
+    """Time that nobody logged would pass for time without failure, and promise a long life."""
+    jobs = orders[["unit", "time"]].assign(day=table.clock.days(orders["time"].to_numpy()))
+    times = jobs.sort_values("time").drop_duplicates(["unit", "day"]).set_index("unit")["time"]
+    by_unit, count = times.groupby("unit"), times.groupby("unit").size()
+    before, after = (by_unit.min() - start).dropna(), (end - by_unit.max()).dropna()
+    watched = (end - start)[count.index].clip(lower=1e-300)
+    # Chance orders are spread evenly, so each machine's first gap is one among the rest.
+    first, later = before.sum(), (watched - before).sum()
+    is_long = count.mean() >= 2 and first / len(count) > LONG_START * later / count.sum()
+    if is_long and special.betainc(count.sum(), len(count), later / (first + later)) < SIGNIFICANCE:
+        table.warn(Notice("orders_late_start"))
+        return
+    between = by_unit.diff().groupby("unit").max()
+    share = pd.concat([before, between, after], axis=1).max(axis=1) / watched
+    chance = (count + 1) * (1 - share) ** (count - 2).clip(lower=0)  # two may be the bounds
+    if len(silent := count.index[(share > LONG_SILENCE) & (chance < SIGNIFICANCE / len(count))]):
+        table.warn(Notice("orders_long_silence", machines=list(silent)))
+
+
+def _all_machines(
+    table: Table, named: set[str], units: int | list[str], bounds: Mapping[str, object]
+) -> pd.Index:
+    if isinstance(units, int):
+        if units < len(named):
+            raise DataError(f"units is {units}, and the orders name {len(named)} machines.")
+        units = [f"(no order {number + 1})" for number in range(units - len(named))]
+    elif units and (unlisted := sorted(named - set(units))):
+        table.warn(Notice("machines_not_listed", machines=list(unlisted)))
+    names = pd.Index(sorted({*named, *units, *named_machines(*bounds.values())}))
+    limits.check("Machines", len(names), limits.MACHINES)
+    return names

@@ -14,12 +14,12 @@ from bayesdiag.models.history.records import END, FAILURE, PLANNED, START
 from bayesdiag.numerics import Array, Tensor
 
 NEW = 1e-100  # the age of a new part, whose log must be finite
-_HUGE = (
-    1e7  # a cumulative hazard that rules the parameters out; past it, rounding makes false peaks
-)
+# A cumulative hazard that rules the parameters out; past it, rounding makes false peaks.
+_HUGE = 1e7
 # Gauss's points, over which an unknown age from 0 to twice its mean is integrated out.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 START_AGES, START_CHANCES = 1 + _POINTS[:, None], _WEIGHTS[:, None] / 2
+MOST_JOBS = 2000  # on one part; past them it is taken to go on at the rate that it has had
 
 
 class ModeParameters(NamedTuple):
@@ -138,9 +138,65 @@ def log_likelihoods(
         return found - area
     # The machine's frailty, its own factor on the hazard, is a gamma with mean 1, integrated out.
     frailty_shape, count = params.machine_spread**-2, seen.failures
-    ways = (
-        xp.gammaln(frailty_shape + count)
-        - xp.gammaln(frailty_shape)
-        - count * xp.log(frailty_shape)
-    )
+    rising_factorial = xp.gammaln(frailty_shape + count) - xp.gammaln(frailty_shape)
+    ways = rising_factorial - count * xp.log(frailty_shape)
     return found + ways - (frailty_shape + count) * xp.log1p(area / frailty_shape)
+
+
+class PartState(NamedTuple):
+    age: Array
+    frailty: Array  # the machine's, on the hazard
+
+    def expected_failures(self, params: ModeParameters, waits: Array) -> Array:
+        """If no job comes first."""
+        with np.errstate(all="ignore"):
+            return self.frailty * cumulative_hazard(params.select(np.s_[:, None]), self.age, waits)
+
+
+class JobCounts(NamedTuple):
+    failures: Array
+    expected: Array  # the cumulative hazard, which has the same mean and less scatter
+    planned_jobs: Array
+
+
+def run(
+    params: ModeParameters,
+    state: PartState,
+    span: Tensor,
+    rng: np.random.Generator,
+    *,
+    due: Tensor = np.inf,
+    interval: Tensor = np.inf,
+    oldest: float = np.inf,
+) -> JobCounts:
+    """Parts run forward in time, through their failures and planned jobs.
+
+    Planned jobs come at `due` and every `interval` after. No job leaves more age than `oldest`.
+    All arguments are broadcast together.
+    """
+    given = np.broadcast_arrays(*params.life.values(), *params[1:3], *state, span, due, interval)
+    scale, shape, repair, planned, age, frailty, span, due, interval = (
+        values.astype(float).ravel() for values in given
+    )
+    totals, clock, on = np.zeros((3, len(age))), np.zeros(len(age)), np.flatnonzero(span > 0)
+    with np.errstate(all="ignore"):
+        for _ in range(MOST_JOBS):
+            if not len(on):
+                break
+            life = params.life.with_values([scale[on], shape[on]])
+            now, stop = age[on] + NEW, np.minimum(due[on], span[on])
+            lasted, room = life.log_survival(now), stop - clock[on]
+            area = frailty[on] * (lasted - life.log_survival(now + room))
+            variate = rng.exponential(size=len(on))
+            failed = ~(variate >= area)
+            until = life.time_at(lasted - variate / frailty[on]) - now
+            passed = np.where(failed, np.fmin(np.fmax(until, 0), room), room)
+            serviced = ~failed & (stop < span[on])
+            totals[:, on] += failed, np.fmin(variate, area), serviced
+            effect = np.where(failed, repair[on], planned[on])
+            age[on] = np.minimum((now + passed) * (1 - effect), oldest)
+            clock[on] += passed
+            due[on[serviced]] += interval[on[serviced]]
+            on = on[failed | serviced]
+        totals[:, on] *= span[on] / np.maximum(clock[on], 1e-3 * span[on])
+    return JobCounts(*totals.reshape(3, *given[0].shape))

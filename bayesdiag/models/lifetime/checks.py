@@ -1,6 +1,6 @@
 """Reasons to distrust a lifetime fit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,9 @@ from scipy import special
 from bayesdiag.distributions.families import FAMILIES, family_named
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import LifeData
-from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Draws
+from bayesdiag.models.lifetime.classic_fit import LifeLikelihood
 from bayesdiag.models.lifetime.covariates import Design
-from bayesdiag.models.lifetime.likelihood import LifeLikelihood
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
@@ -23,35 +22,13 @@ FALSE_ALARM = 0.005  # a check's chance of speaking up about a family that is ri
 MOST_GROUPS = 12  # with more, the likelihood's peak takes too long to find
 
 
-def refuse_unless_running(
-    records: pd.DataFrame, spec: LifetimeSpec, where: Mapping[str, object], age: float
-) -> None:
-    """For in_data=True."""
-    whose = ""
-    if spec.groups:
-        if "group" not in where:
-            raise DataError("in_data=True needs the unit's group. Give it with at(group=...).")
-        records, whose = (
-            records[records["group"] == where["group"]],
-            f" of group {where['group']!r}",
-        )
-    if not (
-        np.isinf(records["upper"]) & np.isclose(records["lower"], age, rtol=1e-9, atol=0)
-    ).any():
-        raise DataError(
-            f"in_data=True, but no unit{whose} in the records is running at age {age:g}."
-        )
-
-
-def about_prior(
-    records: pd.DataFrame, spec: LifetimeSpec, design: Design, draws: Draws
-) -> Iterator[str]:
+def about_prior(records: pd.DataFrame, spec: LifetimeSpec, draws: Draws) -> Iterator[str]:
     lives, prior = LifeData.of(records), spec.prior.duration
     if not lives.endings:
         reason = "no unit has failed" if len(lives.count) else "there are no records"
         yield Notice("lifetime_rests_on_prior", reason=reason)
         return
-    off_peak = bool(spec.stated) and _is_off_peak(records, spec, design, draws)
+    off_peak = bool(spec.stated) and _is_off_peak(records, spec, draws)
     if prior.scatter and not off_peak:
         # On the log scale, as a posterior pressed against a bound is wide once standardised.
         with np.errstate(divide="ignore"):
@@ -62,11 +39,11 @@ def about_prior(
     yield from conflict.disagreement([*prior.parts, *effects], draws.values, off_peak=off_peak)
 
 
-def _is_off_peak(records: pd.DataFrame, spec: LifetimeSpec, design: Design, draws: Draws) -> bool:
+def _is_off_peak(records: pd.DataFrame, spec: LifetimeSpec, draws: Draws) -> bool:
     if len(spec.groups) > MOST_GROUPS:
         return False
     family, lives = family_named(spec.family), LifeData.of(records)
-    likelihood = LifeLikelihood(family, lives, _terms(records, spec, design)).condensed()
+    likelihood = LifeLikelihood(family, lives, _terms(records, spec)).condensed()
     if likelihood.lives.endings < 3 and not likelihood.peak:  # it may rise without end
         return False
     tried = {name: values[:: len(draws) // conflict.TRIED] for name, values in draws.values.items()}
@@ -85,22 +62,22 @@ def _is_off_peak(records: pd.DataFrame, spec: LifetimeSpec, design: Design, draw
     return conflict.kept_from_peak(likelihood.highest, likelihood(points))
 
 
-def _terms(records: pd.DataFrame, spec: LifetimeSpec, design: Design) -> Array:
+def _terms(records: pd.DataFrame, spec: LifetimeSpec) -> Array:
     """The conditions' terms, and one for each group but the first."""
-    terms = design.terms(records)
+    terms = Design.of(records, spec.covariates).terms(records)
     if not spec.groups:
         return terms
     return np.c_[terms, records["group"].to_numpy()[:, None] == np.array(spec.groups[1:], object)]
 
 
 def contradicted(
-    records: pd.DataFrame, spec: LifetimeSpec, design: Design, median: LifeDistribution
+    records: pd.DataFrame, spec: LifetimeSpec, median: LifeDistribution
 ) -> Iterator[str]:
     """Whether another family fits far better, or failures come at ages where this one has few."""
     lives = LifeData.of(records)
     if lives.endings < 5 or len(spec.groups) > MOST_GROUPS:
         return
-    terms = _terms(records, spec, design)
+    terms = _terms(records, spec)
     fits = {name: LifeLikelihood(family, lives, terms) for name, family in FAMILIES.items()}
     scores = {name: fit.highest.height - fit.shaped for name, fit in fits.items()}
     own, best = family_named(spec.family), max(scores, key=scores.__getitem__)
@@ -115,9 +92,8 @@ def _chance_of_misfit(lives: LifeData, life: LifeDistribution) -> float:
     """Observed against expected failures in bands of age, which allows for any right censoring."""
     ages, failures = lives.lower[lives.ended], lives.count[lives.ended]
     bands = int(np.clip(lives.endings // 4, 4, 10))
-    cuts = np.unique(
-        np.quantile(ages, np.arange(1, bands) / bands, weights=failures, method="inverted_cdf")
-    )
+    shares = np.arange(1, bands) / bands
+    cuts = np.unique(np.quantile(ages, shares, weights=failures, method="inverted_cdf"))
     # Cutting midway between recorded ages keeps rounding from moving failures across a cut.
     distinct = np.unique(ages)
     cuts = cuts[cuts < distinct[-1]]

@@ -61,9 +61,8 @@ def _truncated_normal(mu: float, sigma: float) -> "Family":
 
 def mean_life_lower_bound(total_time: float, confidence: float = 0.95) -> float:
     """The least exponential mean life that `total_time` without a failure allows."""
-    return positive("total_time", total_time) / -float(
-        np.log1p(-probability("confidence", confidence))
-    )
+    total_time = positive("total_time", total_time)
+    return total_time / -float(np.log1p(-probability("confidence", confidence)))
 
 
 class SurvivalSteps(NamedTuple):

@@ -1,6 +1,6 @@
 """Conditions that speed up or slow down a life: load, temperature, supplier."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -44,11 +44,8 @@ def read_conditions(
             values[name] = table.labels(column)
         else:
             values[name], floor = table.numbers(column), RELATIONS[relation][1]
-            table.refuse(
-                values[name] <= floor,
-                column,
-                f"the {relation} relation needs values above {floor:g}.",
-            )
+            reason = f"the {relation} relation needs values above {floor:g}."
+            table.refuse(values[name] <= floor, column, reason)
     return values, relations
 
 
@@ -98,17 +95,15 @@ class Design:
             )
         return self.terms(pd.DataFrame([dict(conditions)]))[0] if self.names else np.empty(0)
 
-    def beyond_records(self, conditions: Mapping[str, str | float]) -> list[Notice]:
-        said = []
+    def beyond_records(self, conditions: Mapping[str, str | float]) -> Iterator[Notice]:
         for name, value in conditions.items():
-            if name in self.relations and not isinstance(value, str):
-                low, high = float(self.records[name].min()), float(self.records[name].max())
-                if not low <= value <= high:
-                    ends = {"low": low, "high": high}
-                    said.append(
-                        Notice("lifetime_beyond_conditions", name=name, value=value, **ends)
-                    )
-        return said
+            if name not in self.relations or isinstance(value, str):
+                continue
+            low, high = float(self.records[name].min()), float(self.records[name].max())
+            if not low <= value <= high:
+                yield Notice(
+                    "lifetime_beyond_conditions", name=name, value=value, low=low, high=high
+                )
 
 
 def _terms(
@@ -118,16 +113,10 @@ def _terms(
     for name, relation in relations.items():
         if relation == "category":
             levels = sorted(set(records[name]))
-            limits.check(
-                f"Categories of {name}",
-                len(levels),
-                limits.STATES,
-                "Use group= with pooling='partial'",
-            )
-            terms |= {
-                f"{name}[{level}]": (conditions[name] == level).to_numpy(float)
-                for level in levels[1:]
-            }
+            remedy = "Use group= with pooling='partial'"
+            limits.check(f"Categories of {name}", len(levels), limits.STATES, remedy)
+            for level in levels[1:]:
+                terms[f"{name}[{level}]"] = (conditions[name] == level).to_numpy(float)
         else:
             terms[name] = RELATIONS[relation][0](conditions[name].to_numpy(float))
     return terms

@@ -16,13 +16,8 @@ def describe(fit: LifetimeFit) -> Description:
     posterior = core_of(fit)
     spec, prior = posterior.spec, posterior.spec.prior
     where = ", ".join(f"{name} = {value}" for name, value in posterior.where.items())
-    priors = [f"{part.name}: {part}." for part in prior.duration.parts]
-    if spec.modes:
-        priors = [
-            f"{part.name} of {mode}: {part}."
-            for mode, own in spec.modes.items()
-            for part in own.parts
-        ]
+    durations = {f" of {mode}": own for mode, own in spec.modes.items()} or {"": prior.duration}
+    priors = [f"{part.name}{of}: {part}." for of, own in durations.items() for part in own.parts]
     if prior.duration.scatter is None:
         priors.append("The hazard is constant.")
     for name, effect in zip(posterior.design.names, prior.effects, strict=True):
@@ -53,11 +48,8 @@ def findings(
     fit: LifetimeFit, age: object = 0.0, in_data: bool = False
 ) -> Iterator[Duration | Finding]:
     if core_of(fit).has_conditions:
-        yield Duration(
-            "remaining_life",
-            "Its remaining life is about {}",
-            fit.remaining_life(age, in_data=in_data),
-        )
+        left = fit.remaining_life(age, in_data=in_data)
+        yield Duration("remaining_life", "Its remaining life is about {}", left)
     if isinstance(posterior := core_of(fit), ModesPosterior) and len(posterior.asked) > 1:
         yield _of_modes(fit.mode_table())
 

@@ -17,11 +17,16 @@ from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.lifetime.covariates import read_conditions
-from bayesdiag.models.lifetime.mode_records import modes_in
 from bayesdiag.models.lifetime.modes import ModesPosterior, sample_modes
 from bayesdiag.models.lifetime.monitor import LifetimeMonitor
 from bayesdiag.models.lifetime.posterior import LifetimePosterior, sample
-from bayesdiag.models.lifetime.records import NO_RECORDS, informative, read_lives, with_earlier
+from bayesdiag.models.lifetime.records import (
+    NO_RECORDS,
+    informative,
+    modes_in,
+    read_lives,
+    with_earlier,
+)
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import even_uniforms
@@ -85,19 +90,15 @@ class LifetimeFit(Fit[LifetimePosterior]):
         """The failure rate at an age, or at each of several."""
         time = self._core.clock.lengths("time", time)
         # At age 0 the rate is a limit, which is approached from just above.
-        ages = np.maximum(self._core.asked_at(time), 1e-300)
+        ages, reach = np.maximum(self._core.asked_at(time), 1e-300), time.max(initial=0)
         return self._core.answer(
-            "hazard",
-            lambda life: np.exp(life.log_hazard(ages)),
-            reach=time.max(initial=0),
-            time=time,
+            "hazard", lambda life: np.exp(life.log_hazard(ages)), reach, time=time
         )
 
     def quantile(self, share: object) -> Estimate:
         """The age by which this share of units has failed: 0.10 gives B10."""
-        shares = np.vectorize(partial(probability, "share"), otypes=[float])(
-            np.array(share, object)
-        )
+        checked = np.vectorize(partial(probability, "share"), otypes=[float])
+        shares = checked(np.array(share, object))
         name = "quantile" if shares.ndim else f"B{100 * shares:g}"
         asked = self._core.asked_at(shares)
         ages = self._core.answer(name, lambda life: life.quantile(asked), share=shares)
@@ -111,9 +112,8 @@ class LifetimeFit(Fit[LifetimePosterior]):
     def remaining_life(self, age: object = 0.0, *, in_data: bool = False) -> Estimate:
         """One unit's time to failure from `age`; the classic value is its mean."""
         forecast = self._core.forecast(age=age, in_data=in_data)
-        lives = forecast.waits(
-            even_uniforms(self._core.rng("remaining life"), len(self._core.draws))
-        )
+        uniforms = even_uniforms(self._core.rng("remaining life"), len(self._core.draws))
+        lives = forecast.waits(uniforms)
 
         def mean(life: LifeDistribution) -> float:
             lasted = np.exp(life.log_survival(forecast.now))
@@ -121,12 +121,9 @@ class LifetimeFit(Fit[LifetimePosterior]):
             return left / lasted if lasted > 1e-9 else np.nan
 
         warnings = self._core.beyond(forecast.now + np.median(lives))
+        classic = self._core.classic.value(mean)
         return self._core.estimate(
-            "remaining life",
-            lives,
-            classic=self._core.classic.value(mean),
-            weights=forecast.weights,
-            warnings=warnings,
+            "remaining life", lives, classic=classic, weights=forecast.weights, warnings=warnings
         )
 
     def next_inspection(
@@ -157,9 +154,9 @@ class LifetimeFit(Fit[LifetimePosterior]):
         end = np.inf if until is None else self._core.clock.length("until", until)
         forecast, rows = self._core.forecast(age=age, in_data=in_data), []
         known = forecast.now if in_data else 0.0
+        is_bounded = count is None and forecast.now < end < np.inf
         if (
-            count is None
-            and forecast.now < end < np.inf
+            is_bounded
             and forecast.predictive(end - forecast.now)[0] <= reliability**MOST_INSPECTIONS
         ):
             raise DataError(
@@ -219,12 +216,8 @@ class LifetimeFit(Fit[LifetimePosterior]):
         limits = shortest_wait, longest_wait, lead_time, max_failure_probability
         terms = PolicySpec.of(self._core.clock, costs, *limits)
         stated = statement("pf_interval", pf_interval)
-        monitor = LifetimeMonitor(
-            self._core,
-            positive("pf_interval", stated)
-            if isinstance(stated, float)
-            else stated_prior("pf_interval", stated),
-        )
+        check = positive if isinstance(stated, float) else stated_prior
+        monitor = LifetimeMonitor(self._core, check("pf_interval", stated))
         return Policy(Solution.of(self._core, monitor, terms))
 
     def cost_curve(self, ages: object, *, planned_cost: float, failure_cost: float) -> Estimate:
@@ -232,12 +225,8 @@ class LifetimeFit(Fit[LifetimePosterior]):
         ages = self._core.clock.lengths("ages", ages)
         policy = AgeReplacement(planned_cost, failure_cost)
         asked = self._core.asked_at(ages)
-        return self._core.answer(
-            "cost rate",
-            lambda life: policy.cost_rate(asked, life),
-            reach=ages.max(initial=0),
-            age=ages,
-        )
+        rate = partial(policy.cost_rate, asked)
+        return self._core.answer("cost rate", rate, reach=ages.max(initial=0), age=ages)
 
 
 def fit_lifetime(

@@ -19,10 +19,9 @@ from bayesdiag.inference.maximum_likelihood import Interval
 from bayesdiag.inference.problem import Model, Problem
 from bayesdiag.inference.sampling import draw_posterior
 from bayesdiag.models.lifetime import checks
-from bayesdiag.models.lifetime.classic_fit import ClassicLifetime
-from bayesdiag.models.lifetime.likelihood import LifeLikelihood, ModesLikelihood
-from bayesdiag.models.lifetime.mode_records import are_apart, of_mode, suspects
+from bayesdiag.models.lifetime.classic_fit import ClassicLifetime, LifeLikelihood, ModesLikelihood
 from bayesdiag.models.lifetime.posterior import FIGURES, LifetimePosterior, sample
+from bayesdiag.models.lifetime.records import are_apart, of_mode, suspects
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
@@ -158,10 +157,10 @@ class ModesPosterior(LifetimePosterior):
             own = Draws(self.draws.of_part(mode), self.draws.diagnostics)
             apart = are_apart(self.records)  # or else these are not all that bears on the mode
             spec = spec if apart else replace(spec, stated={})
-            said = [*checks.about_prior(records, spec, self.design, own)]
+            said = [*checks.about_prior(records, spec, own)]
             if apart:
                 median = self.by_mode[mode].map(np.median)
-                said += checks.contradicted(records, spec, self.design, median)
+                said += checks.contradicted(records, spec, median)
             yield from (_of_mode(mode, doubt) for doubt in said)
         failures = self.records[self.lives.ended]
         masked = failures["count"][failures["mode"] == ""].sum() / self.lives.endings

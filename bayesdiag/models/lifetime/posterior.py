@@ -19,9 +19,8 @@ from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
 from bayesdiag.inference.problem import Grouping, Model, Problem
 from bayesdiag.inference.sampling import Hints, draw_posterior
 from bayesdiag.models.lifetime import checks
-from bayesdiag.models.lifetime.classic_fit import ClassicLifetime
+from bayesdiag.models.lifetime.classic_fit import ClassicLifetime, LifeLikelihood
 from bayesdiag.models.lifetime.covariates import Design
-from bayesdiag.models.lifetime.likelihood import LifeLikelihood
 from bayesdiag.models.lifetime.rival import Rival
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
@@ -57,7 +56,17 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
 
     @cached_property
     def classic(self) -> ClassicLifetime:
-        return ClassicLifetime.of(self.records, self.spec, self.design, self.where)
+        """From the fit's own records alone: those of its group, at its conditions."""
+        records, design, where = self.records[~self.records["earlier"]], self.design, self.where
+        if "group" in where:
+            records = records[records["group"] == where["group"]]
+        origin = design.terms_at(where) if set(design.relations) & set(where) else 0
+        terms = design.terms(records) - origin
+        likelihood = LifeLikelihood(self.family, LifeData.of(records), terms, self.spec.wald_from)
+        period = self.spec.stated.get("overhaul_period")
+        return ClassicLifetime(
+            likelihood, design.names, period if isinstance(period, float) else None
+        )
 
     @property
     def has_conditions(self) -> bool:
@@ -114,7 +123,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         return cache(lambda: LifetimePosterior(records, spec, sample(records, spec, "auto")))
 
     def at(self, conditions: Mapping[str, object]) -> Self:
-        groups, checked = self.spec.groups, {}
+        groups, checked = self.spec.groups, dict[str, str | float]()
         if not (groups or self.spec.covariates):
             raise DataError(
                 "This fit has one distribution for all units; at() needs modes, covariates or "
@@ -122,11 +131,10 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             )
         for name, value in conditions.items():
             one_of("A condition", name, [*self.spec.covariates, *["group"] * bool(groups)])
-            checked[name] = (
-                one_of(name, text_of(value), groups)
-                if name == "group"
-                else self.design.checked(name, value)
-            )
+            if name == "group":
+                checked[name] = one_of(name, text_of(value), groups)
+            else:
+                checked[name] = self.design.checked(name, value)
         placed = self.narrowed(**checked)
         vars(placed)["_as_weibull"] = self._as_weibull  # one fit for all of a fleet's machines
         return placed
@@ -147,7 +155,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         )
 
     def beyond(self, age: float) -> tuple[str, ...]:
-        said = self.design.beyond_records(self.where)
+        said = list(self.design.beyond_records(self.where))
         if 0 < (longest := self.lives.longest) < age:
             said.append(Notice("lifetime_beyond_ages", age=float(age), longest=longest))
         return tuple(said)
@@ -164,7 +172,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
     def forecast(self, *, age: object = None, in_data: bool = False) -> Forecast:
         now = self.clock.length("age", 0.0 if age is None else age)
         if in_data:
-            checks.refuse_unless_running(self.records, self.spec, self.where, now)
+            self._refuse_unless_running(now)
         known = now if in_data else 0.0
         found = self.forecast_from(now, known)
 
@@ -173,6 +181,18 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             return (*found.warnings(wait), *overturned, *[NO_AGE] * (age is None))
 
         return replace(found, warnings=warnings, notes=self.source.unused)
+
+    def _refuse_unless_running(self, age: float) -> None:
+        records, whose, group = self.records, "", self.where.get("group")
+        if self.spec.groups:
+            if group is None:
+                raise DataError("in_data=True needs the unit's group. Give it with at(group=...).")
+            records, whose = records[records["group"] == group], f" of group {group!r}"
+        running = records["lower"][np.isinf(records["upper"])]
+        if not np.isclose(running, age, rtol=1e-9, atol=0).any():
+            raise DataError(
+                f"in_data=True, but no unit{whose} in the records is running at age {age:g}."
+            )
 
     def forecast_from(self, age: float, known: float) -> Forecast:
         """For a unit of this age, whose survival to `known` is in the records."""
@@ -240,9 +260,8 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             yield Compared(name, self.answer(name, formula), interval)
 
     def cautions(self) -> Iterable[str]:
-        yield from checks.about_prior(self.records, self.spec, self.design, self.draws)
-        median = self.typical.map(np.median)
-        yield from checks.contradicted(self.records, self.spec, self.design, median)
+        yield from checks.about_prior(self.records, self.spec, self.draws)
+        yield from checks.contradicted(self.records, self.spec, self.typical.map(np.median))
 
 
 def sample(records: pd.DataFrame, spec: LifetimeSpec, method: str) -> Draws:

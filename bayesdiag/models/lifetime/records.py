@@ -1,21 +1,28 @@
-"""Failure records in any of their three forms, as lives between a lower and an upper time."""
+"""Failure records in any of their three forms, as lives between a lower and an upper time.
 
-from collections.abc import Mapping
+In the column "mode", '' is a running unit or a failure of unknown mode.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayesdiag.errors import DataError
-from bayesdiag.models.lifetime.mode_records import is_spared, names_a_failure, read_modes
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import unused
+from bayesdiag.reading import limits, status, unused
 from bayesdiag.reading.headers import ALIASES, plain
+from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.options import idle
 from bayesdiag.reading.table import Table
 
 NO_RECORDS = pd.DataFrame({name: np.empty(0) for name in ("lower", "upper", "entry", "count")})
+_NEEDS_AGE = "a running unit needs its age so far."
+_NO_FAILURE = {"none", "no_failure", "not_failed", "no", "removed", "still_running"} | {
+    word for word, failed in status.OUTCOMES.items() if not failed and len(word) > 1
+}
 
 
 def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) -> pd.DataFrame:
@@ -39,7 +46,7 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
         table.warnings += idle(named, why, "time", "lower", "upper")
         failed = _failures(table, named)
         if failed is None and (column := named.get("mode")):
-            failed = ~table.blank(removed) & ~is_spared(table, column)
+            failed = ~table.blank(removed) & ~_is_spared(table, column)
             table.note(Notice("lifetime_removals_by_mode"))
         born, lower, upper = _from_dates(table, installed, removed, failed, cutoff)
     elif is_form("lower", "upper"):
@@ -51,16 +58,10 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
 
     entry, count = np.zeros(len(table)), np.ones(len(table))
     if column := find("entry"):
-        entry = (
-            np.maximum(table.times(column) - born, 0)
-            if table.clock.origin and table.is_dated(column)
-            else table.lengths(column)
-        )
-        table.refuse(
-            (entry > lower) & (lower >= 0),
-            column,
-            "a unit cannot enter observation after it was last seen working.",
-        )
+        is_dated = table.clock.origin and table.is_dated(column)
+        entry = np.maximum(table.times(column) - born, 0) if is_dated else table.lengths(column)
+        reason = "a unit cannot enter observation after it was last seen working."
+        table.refuse((entry > lower) & (lower >= 0), column, reason)
     else:
         unused.refuse_unused(table, unused.ENTRY, "Pass entry={}")
     if column := find("count"):
@@ -71,7 +72,7 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
     if column := find("group"):
         lives["group"] = table.labels(column)
     if column := named.get("mode"):
-        lives["mode"] = read_modes(table, column, lives)
+        lives["mode"] = _read_modes(table, column, lives)
     if not (entry.any() or born.any()):
         _warn_of_running_totals(table, lives["lower"])
     return lives
@@ -140,7 +141,7 @@ def _failures(
     if readings:
         return readings[0]
     unused.refuse_unused(table, unused.ANY_OUTCOME, "Name it with failed= or censored=")
-    return names_a_failure(table, mode) if by_mode and (mode := named.get("mode")) else None
+    return _names_a_failure(table, mode) if by_mode and (mode := named.get("mode")) else None
 
 
 def _from_ages(table: Table, column: str, failed: Array | None) -> tuple[Array, Array]:
@@ -155,7 +156,7 @@ def _from_ages(table: Table, column: str, failed: Array | None) -> tuple[Array, 
         )
         table.note(Notice("lifetime_all_failed", what="row"))
         failed = np.ones(len(table), bool)
-    table.refuse(table.blank(column) & ~failed, column, "a running unit needs its age so far.")
+    table.refuse(table.blank(column) & ~failed, column, _NEEDS_AGE)
     return _with_ends(table, column, table.lengths(column), failed)
 
 
@@ -181,9 +182,7 @@ def _from_bounds(
             second,
             "this contradicts the status. A failed unit has an upper time, and a running one none.",
         )
-    table.refuse(
-        np.isnan(lower) & ~np.isfinite(upper), first, "a running unit needs its age so far."
-    )
+    table.refuse(np.isnan(lower) & ~np.isfinite(upper), first, _NEEDS_AGE)
     table.refuse(upper < lower, second, "the upper time cannot be below the lower.")
     table.refuse(
         upper == 0,
@@ -200,11 +199,7 @@ def _from_dates(
     in_place = np.isnan(removed)
     table.refuse(removed < installed, second, "a unit cannot be removed before it was installed.")
     if cutoff is None:
-        table.refuse(
-            in_place,
-            second,
-            "a running unit needs its age so far. Give the records' last day as cutoff=.",
-        )
+        table.refuse(in_place, second, f"{_NEEDS_AGE} Give the records' last day as cutoff=.")
     if failed is None:
         table.note(Notice("lifetime_all_failed", what="removal"))
         failed = ~in_place
@@ -213,3 +208,58 @@ def _from_dates(
     if (after := removed > end).any():
         table.note(Notice("lifetime_after_cutoff", count=int(after.sum())))
     return installed, *_with_ends(table, second, np.fmin(removed, end) - installed, failed & ~after)
+
+
+def _is_spared(table: Table, column: str) -> Array:
+    """Where a word such as 'censored' stands in place of a mode."""
+    names = pd.Series(table.labels(column, blanks=True))
+    return names.isin([name for name in names.unique() if plain(name) in _NO_FAILURE]).to_numpy()
+
+
+def _names_a_failure(table: Table, column: str) -> Array:
+    """For records with no status of their own."""
+    names = pd.Series(table.labels(column, blanks=True))
+    table.note(Notice("lifetime_rows_by_mode", column=column))
+    words = {plain(name) for name in names.unique()}
+    if "b" not in words and (letters := sorted({"s", "c"} & words)):  # A, B, C are modes
+        table.warn(Notice("lifetime_letter_as_mode", letter=letters[0].upper(), column=column))
+    return ~(table.blank(column) | _is_spared(table, column) | (names == "0").to_numpy())
+
+
+def _read_modes(table: Table, column: str, lives: pd.DataFrame) -> Array:
+    names, failed = pd.Series(table.labels(column, blanks=True)), np.isfinite(lives["upper"])
+    unknown = table.blank(column) | names.isin([*filter(status.is_unknown, names.unique())])
+    table.refuse(failed & ~unknown & _is_spared(table, column), column, "this unit has failed.")
+    if (idle := ~failed & ~unknown & names.isin(set(names[failed]))).any():
+        table.note(Notice("lifetime_mode_not_used", rows=table.rows_in_words(idle)))
+    if masked := lives["count"][failed & unknown].sum():
+        table.note(Notice("lifetime_unknown_modes", count=float(masked)))
+    names = names.where(failed & ~unknown, "")
+    warn_of_twins(table, names.to_numpy())
+    return names.to_numpy(object)
+
+
+def modes_in(records: pd.DataFrame) -> list[str]:
+    modes = sorted(set(records["mode"]) - {""})
+    if not modes:
+        raise DataError("No failure has a mode. Leave mode= out.")
+    limits.check("Modes", len(modes), limits.STATES, "Group them into fewer")
+    return modes
+
+
+def suspects(records: pd.DataFrame, modes: Sequence[str]) -> tuple[Array, ...]:
+    """For each mode, 1 in the rows whose failure may have been of it."""
+    own = records["mode"].to_numpy(object)
+    return tuple(1.0 * ((own == mode) | (own == "")) for mode in modes)
+
+
+def are_apart(records: pd.DataFrame) -> bool:
+    """Whether the likelihood is a product over modes: every failure has its mode and its time."""
+    failures = records[np.isfinite(records["upper"])]
+    return bool(((failures["mode"] != "") & (failures["lower"] == failures["upper"])).all())
+
+
+def of_mode(records: pd.DataFrame, *modes: str) -> pd.DataFrame:
+    """With every other failure as a unit that was running when it was last seen so."""
+    own = records.assign(upper=records["upper"].where(records["mode"].isin(modes), np.inf))
+    return own[np.isfinite(own["upper"]) | (own["lower"] > own["entry"])]

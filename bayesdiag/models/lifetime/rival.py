@@ -14,7 +14,7 @@ import numpy as np
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.replacement import AgeReplacement, Replacement
 from bayesdiag.distributions.life import LifeDistribution
-from bayesdiag.models.lifetime.likelihood import LifeLikelihood
+from bayesdiag.models.lifetime.classic_fit import LifeLikelihood
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.text import figure, percent

@@ -73,20 +73,11 @@ class LifetimeSpec:
                 "pooling='partial' needs two groups or more. Name their column with group=."
             )
         design = Design.of(records, covariates)
-        effects = tuple(
-            replace(
-                stated_or(Prior.normal(name, 0, EFFECT_WIDTH / spread), stated),
-                name=f"effect[{escaped(name)}]",
-            )
-            for name, spread in zip(design.names, design.spreads, strict=True)
-        )
+        effects = []
+        for name, spread in zip(design.names, design.spreads, strict=True):
+            effect = stated_or(Prior.normal(name, 0, EFFECT_WIDTH / spread), stated)
+            effects.append(replace(effect, name=f"effect[{escaped(name)}]"))
         of_life = {name: said for name, said in stated.items() if name not in design.names}
         duration = duration_prior(family_named(family), of_life, LifeData.of(records))
-        return cls(
-            family,
-            covariates,
-            groups,
-            stated,
-            LifetimePrior(duration, effects, group_spread() if groups else None),
-            seed,
-        )
+        prior = LifetimePrior(duration, tuple(effects), group_spread() if groups else None)
+        return cls(family, covariates, groups, stated, prior, seed)

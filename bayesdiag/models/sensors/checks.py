@@ -16,15 +16,15 @@ SMALL_FLEET = 10
 
 def of_prior(fleet: Fleet) -> Iterator[str]:
     if fleet.failures < SMALL_FLEET:
-        yield (Notice("sensors_small_fleet", failures=fleet.failures))
+        yield Notice("sensors_small_fleet", failures=fleet.failures)
     start, end = np.split(fleet.prior.centre[:, 2:], 2, axis=1)
     if np.linalg.norm(end - start, axis=1).max() < 1:
-        yield (Notice("sensors_barely_move"))
+        yield Notice("sensors_barely_move")
 
 
 def of_fleet(units: Sequence[UnitRecord]) -> Iterator[str]:
     if np.median([unit.ages[0] / unit.ages[-1] for unit in units if unit.failed]) > 0.25:
-        yield (Notice("sensors_late_start"))
+        yield Notice("sensors_late_start")
 
 
 def of_unit(fleet: Fleet, history: UnitRecord, points: Array) -> Iterator[str]:
@@ -37,6 +37,6 @@ def of_unit(fleet: Fleet, history: UnitRecord, points: Array) -> Iterator[str]:
     half = paths.chances.mean(axis=0) @ fleet.prior.freedom / 2
     odd = special.gammainc(half, half * np.exp(np.median(few[:, 2]))) < 1e-3
     if rough or odd:
-        yield (Notice("sensors_unlike_fleet"))
+        yield Notice("sensors_unlike_fleet")
     if history.ages[-1] > fleet.longest_life:
         yield Notice("sensors_oldest_unit")

@@ -18,17 +18,11 @@ def describe(fit: SensorsFit) -> Description:
     ]
     if lives is None:
         name = core_of(fit).history.name
+        title = f"Symptom fit of {f'unit {name}' if name else 'a running unit'}, {sensors}"
+        paths = f"The paths of {counted(fleet.failures, 'unit')} that ran to failure"
+        classic = "The classic values go by age alone, with a lognormal of the fleet's lives."
         return Description(
-            f"Symptom fit of {f'unit {name}' if name else 'a running unit'}, {sensors}",
-            [
-                f"The paths of {counted(fleet.failures, 'unit')} that ran to failure, in {modes} "
-                "of wear."
-            ],
-            [
-                *assumptions,
-                "The classic values go by age alone, with a lognormal of the fleet's lives.",
-            ],
-            leads=True,
+            title, [f"{paths}, in {modes} of wear."], [*assumptions, classic], leads=True
         )
     priors = [
         f"median_life of each mode: {lives.median_life}.",

@@ -69,11 +69,8 @@ class SensorsFit(WearFit[SensorsPosterior]):
 
         A path that has failed by then stays at the level at which it failed.
         """
-        moments, history, fleet = (
-            self._core.moments("time", time),
-            self._core.history,
-            self._core.fleet,
-        )
+        moments = self._core.moments("time", time)
+        history, fleet = self._core.history, self._core.fleet
         cells = moments.size * len(self._core.left) * len(fleet.sensors)
         limits.check("Draws times levels asked for", cells, limits.ANSWER_CELLS, "Ask for fewer")
         ages, rng = moments.reshape(1, -1) - history.born, self._core.rng("forecast")

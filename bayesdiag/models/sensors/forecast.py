@@ -47,11 +47,8 @@ class Paths(NamedTuple):
         ahead = np.minimum((life - ages) / (life - last), 1)[..., None]
         rates = np.diag(self.unit.evidence.diffusion)[: trend.shape[2]]
         drift = np.sqrt(rates * np.abs(ages - last)[..., None] * ahead)
-        return (
-            trend
-            + ahead * self.diffusion[:, None]
-            + drift * rng.normal(size=self.end[:, None].shape)
-        )
+        normals = rng.normal(size=self.end[:, None].shape)
+        return trend + ahead * self.diffusion[:, None] + drift * normals
 
 
 def _normal(mean: Array, covariance: Array, rng: np.random.Generator) -> Array:

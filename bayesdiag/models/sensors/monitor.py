@@ -79,9 +79,8 @@ class SensorsMonitor(Monitor):
         return np.zeros((4, count))
 
     def after(self, state: Array, ages: Array, signals: Array) -> Array:
-        weight = 1 + state[1] * np.exp(
-            (state[0] - ages) / (self.fleet.signal.memory * self.usual_life)
-        )
+        memory = self.fleet.signal.memory * self.usual_life
+        weight = 1 + state[1] * np.exp((state[0] - ages) / memory)
         return np.vstack([ages, weight, state[2:] + ([ages, signals] - state[2:]) / weight])
 
     def horizons(self, state: Array, risk: float) -> Horizons:
@@ -89,13 +88,8 @@ class SensorsMonitor(Monitor):
         terms = self._terms(centre, signal)
         mean, spread = terms @ of_mean, (terms @ of_spread).clip(self.fleet.signal.least_sd)
         least = self.fleet.signal.least_horizon * np.exp(mean) * self.usual_life
-        soon, usual = (
-            np.maximum(
-                (np.exp(log_left) - self.fleet.signal.offset) * self.usual_life - (age - centre),
-                least,
-            )
-            for log_left in (mean + special.ndtri(risk) * spread, mean)
-        )
+        lefts = np.exp([mean + special.ndtri(risk) * spread, mean]) - self.fleet.signal.offset
+        soon, usual = np.maximum(lefts * self.usual_life - (age - centre), least)
         return Horizons(soon, usual, np.zeros(len(age), bool))
 
     def current_life(self, readings: Any, options: Any) -> CurrentLife:
@@ -167,10 +161,8 @@ class SensorsMonitor(Monitor):
         variates = rng.standard_normal(sizes[modes].shape) * np.sqrt(sizes.clip(0))[modes]
         ends = prior.centre[:, 2:] + np.einsum("nt,nte->ne", off, prior.ends_slopes)
         ends += np.einsum("nij,nj->ni", axes[modes], variates) * unlike[:, None]
-        steps = np.sqrt(np.outer(np.exp(log_life), fleet.diffusion) / (_NODES - 1)).astype(
-            np.float32
-        )
-        diffusion = rng.standard_normal((_NODES, *steps.shape), np.float32) * steps
+        steps = np.sqrt(np.outer(np.exp(log_life), fleet.diffusion) / (_NODES - 1))
+        diffusion = rng.standard_normal((_NODES, *steps.shape), np.float32) * np.float32(steps)
         diffusion[0] = 0  # it is counted back from the failure
         start, end = np.split(ends, 2, axis=1)
         life, diffusion = fleet.typical_life * np.exp(log_life), diffusion.cumsum(axis=0)[::-1]

@@ -59,24 +59,17 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             raise DataError(f"Units {listed(stillborn)} failed at age 0. Leave them out.")
         fleet, lives, draws = learn(units, sensors, method, seed)
         failures = sum(unit.failed for unit in units)
-        notes = [
-            Notice(
-                "sensors_fleet_read",
-                failures=round(failures),
-                others=len(units) - failures,
-                sensors=list(sensors),
-            ),
-            *set_aside,
-            *gaps_noted(units, sensors, clock),
-        ]
+        size = Notice(
+            "sensors_fleet_read",
+            failures=round(failures),
+            others=len(units) - failures,
+            sensors=sensors,
+        )
+        notes = [size, *set_aside, *gaps_noted(units, sensors, clock)]
         if brief := [unit.name for unit in units if unit.failed and unit.name not in lives.modes]:
             notes.append(Notice("sensors_seldom_read", units=list(brief)))
-        return cls(
-            records,
-            SensorsSpec(layout, fleet, lives, method, seed, outliers),
-            draws,
-            source.noting(*notes),
-        )
+        spec = SensorsSpec(layout, fleet, lives, method, seed, outliers)
+        return cls(records, spec, draws, source.noting(*notes))
 
     @classmethod
     def of_unit(cls, records: pd.DataFrame, spec: SensorsSpec, source: Source) -> Self:
@@ -123,18 +116,16 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
         )
 
     def build_model(self) -> Model:
+        typical = self.fleet.typical_life
         if self.spec.lives:
-            return sampling.fleet_problem(
-                self.spec.lives, self.histories, self.fleet.typical_life
-            ).model()
-        return sampling.unit_problem(self.fleet.unit(self.history), self.fleet.typical_life).model()
+            return sampling.fleet_problem(self.spec.lives, self.histories, typical).model()
+        return sampling.unit_problem(self.fleet.unit(self.history), typical).model()
 
     def pointwise(self) -> Pointwise | str:
         if self.is_fleet:
             return (
                 "a fleet of many sensors is learnt in steps, and its model covers only the last, "
-                "of "
-                "shares and lives. Score it by fitting to some units and forecasting the others."
+                "of shares and lives. Score it by fitting to some units and forecasting the others."
             )
         unit, indices = self.fleet.unit(self.history), self.fleet.indices(self.history)
 
@@ -175,12 +166,12 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
 
     def forecast(self) -> Forecast:
         history, left = self.history, self.left[:, None]
+
+        def log_reliability(waits: Array) -> Array:
+            return np.where(waits < left, 0.0, -np.inf)
+
         return Forecast(
-            Survival.of_one(
-                lambda waits: np.where(waits < left, 0.0, -np.inf),
-                history.now,
-                self.fleet.typical_life,
-            ),
+            Survival.of_one(log_reliability, history.now, self.fleet.typical_life),
             clock=self.clock,
             classic_waits=lambda reliability: {"age alone": self.classic_wait(reliability)},
             classic_reliability=lambda wait: np.exp(self._lasting(wait) - self._lasting(0.0)),

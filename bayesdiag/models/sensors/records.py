@@ -117,11 +117,8 @@ def joined(
     """A fit's records and later ones, which are read as those were."""
     columns, clock = layout.columns, source.clock
     sensors = [name for name in before if name in layout.sensors]
-    kept: Reading = layout.reading | {
-        "sheet": None,
-        "encoding": None,
-        "delimiter": None,
-    }  # a file's own
+    of_a_file: Reading = {"sheet": None, "encoding": None, "delimiter": None}
+    kept = layout.reading | of_a_file
     table = read_table(readings, kept | options, [*columns.values(), *sensors])
     table.clock = clock
     if clock.origin is None and table.is_dated(table.need("time", columns["time"])):
@@ -225,9 +222,8 @@ def telling_sensors(
     for unit in units:
         if unit.times_read:
             varies |= np.fmax.reduce(unit.readings) > np.fmin.reduce(unit.readings)
-            measurable |= (Pooled.of(unit.ages, unit.readings, Averaging()).counts > 0).sum(
-                axis=0
-            ) >= 3
+            counts = Pooled.of(unit.ages, unit.readings, Averaging()).counts
+            measurable |= (counts > 0).sum(axis=0) >= 3
     names = np.array(sensors, object)
     reasons = {"sensors_constant": measurable & ~varies, "sensors_hardly_read": ~measurable}
     notes: list[str] = [

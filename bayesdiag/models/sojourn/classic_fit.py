@@ -30,8 +30,7 @@ def classic_fit(spells: pd.DataFrame, spec: SojournSpec) -> tuple[Array, Array] 
             if finished.any() and not (time[place] or counts[:, place].any()):
                 continue  # these records never enter it
             return None
-        means[place] = stated_prior(
-            "mean", spec.rules.stated.of_state(state)["mean"]
-        ).scoring.value(0)
+        stated = spec.rules.stated.of_state(state)["mean"]
+        means[place] = stated_prior("mean", stated).scoring.value(0)
         counts[place] = [prior.exits.get(target, 0) for target in spec.states]
     return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300), means

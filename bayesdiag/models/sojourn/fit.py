@@ -11,9 +11,8 @@ from bayesdiag.distributions.families import family_named
 from bayesdiag.errors import DataError, one_of, positive
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.sojourn import long_run, renewal
-from bayesdiag.models.sojourn.graph import Graph, Rules, checked_pairs
+from bayesdiag.models.sojourn.graph import EngineersFigures, Graph, Rules, checked_pairs
 from bayesdiag.models.sojourn.posterior import SojournPosterior
-from bayesdiag.models.sojourn.priors import EngineersFigures
 from bayesdiag.models.sojourn.records import NO_SPELLS, read_spells
 from bayesdiag.models.sojourn.sampling import sample
 from bayesdiag.models.sojourn.spec import SojournSpec

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -53,9 +54,7 @@ def read_outages(
     spells = []
     for unit, own in rows.sort_values(["start", "end", "state"]).groupby("unit"):
         line = list(_timeline(own, between, slack, marks))
-        for spell, following in zip(
-            line, [*(spell.state for spell in line[1:]), None], strict=True
-        ):
+        for spell, following in zip_longest(line, [spell.state for spell in line[1:]]):
             if spell.state is not None:
                 length = spell.end - spell.start
                 spells.append((spell.row, spell.state, length, following or "", unit))

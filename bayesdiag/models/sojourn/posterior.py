@@ -34,9 +34,8 @@ class SojournPosterior(Posterior[SojournSpec]):
     @cached_property
     def kernel(self) -> SemiMarkovKernel:
         spec, family, parts = self.spec, family_named(self.spec.rules.family), []
-        origin, target = np.array(
-            [list(map(spec.states.index, pair)) for pair in spec.transitions]
-        ).T
+        places = [list(map(spec.states.index, pair)) for pair in spec.transitions]
+        origin, target = np.array(places).T
         for state, prior in spec.priors.items():
             draws = self.draws.of_part(state)
             drawn = prior.durations[0].distribution(family, draws).values()
@@ -95,9 +94,8 @@ class SojournPosterior(Posterior[SojournSpec]):
         states = self.spec.states
         if start is None and not self.spec.rules.up:
             raise DataError("Say where the system begins, with start=.")
-        return states.index(
-            one_of("start", self.spec.rules.up[0] if start is None else text_of(start), states)
-        )
+        name = self.spec.rules.up[0] if start is None else text_of(start)
+        return states.index(one_of("start", name, states))
 
     def shares(self, start: object) -> Figure:
         if start is None and len(long_run.closed_classes(self.allowed)) == 1:
@@ -159,21 +157,15 @@ class SojournPosterior(Posterior[SojournSpec]):
         )
 
     def build_model(self) -> Model:
-        return joined(
-            {
-                state: sampling.problem(spells, self.spec, state)
-                for state, spells in self._spells.items()
-            }
-        )
+        spec, spells = self.spec, self._spells
+        return joined({state: sampling.problem(spells[state], spec, state) for state in spells})
 
     def pointwise(self) -> Pointwise:
         points: dict[str, Array] = {}
         count = 0
         for state, spells in self._spells.items():
-            own, finished = (
-                ~spells["earlier"].to_numpy(bool),
-                (spells["next_state"] != "").to_numpy(),
-            )
+            own = ~spells["earlier"].to_numpy(bool)
+            finished = (spells["next_state"] != "").to_numpy()
             place = np.where(own, count + np.cumsum(own) - 1, -1)
             apart = len(self.spec.priors[state].durations) > 1
             rows = {
@@ -188,28 +180,21 @@ class SojournPosterior(Posterior[SojournSpec]):
 
     def parameters(self) -> Mapping[str, Estimate]:
         kernel, spec = self.kernel, self.spec
-        chances, means = self.classic or (
-            np.full(self.allowed.shape, np.nan),
-            np.full(kernel.states, np.nan),
-        )
+        unknown = np.full(self.allowed.shape, np.nan)
+        chances, means = self.classic or (unknown, unknown[0])
         left, states = np.unique(kernel.origin), list(spec.priors)
         transitions = [f"{origin} → {target}" for origin, target in spec.transitions]
         labels = {spec.rules.laws: transitions if spec.rules.laws == "transition" else states}
-        found = kernel.sojourns.parameters()
-        return {
-            **{
-                name: self.estimate(name, values.copy(), **labels) for name, values in found.items()
-            },
-            "mean_time": self.estimate(
-                "mean_time", kernel.means[:, left], classic=means[left], state=states
-            ),
-            "transition": self.estimate(
-                "transition",
-                kernel.chance.copy(),
-                classic=chances[kernel.origin, kernel.target],
-                transition=transitions,
-            ),
-        }
+        drawn = kernel.sojourns.parameters()
+        found = {name: self.estimate(name, drawn[name].copy(), **labels) for name in drawn}
+        found["mean_time"] = self.estimate(
+            "mean_time", kernel.means[:, left], classic=means[left], state=states
+        )
+        shares = chances[kernel.origin, kernel.target]
+        found["transition"] = self.estimate(
+            "transition", kernel.chance.copy(), classic=shares, transition=transitions
+        )
+        return found
 
     def compared(self, prob: float) -> Iterator[Compared]:
         if self.spec.rules.up:

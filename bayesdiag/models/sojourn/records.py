@@ -57,12 +57,8 @@ def read_spells(
                 raise DataError("start= needs a log with times, and this one has durations.")
             given = {"end": end, "time": named.get("duration") and named.get("time")}
             table.warnings += idle(given, "as the log has each spell's duration", *given)
-            duration = (
-                named.get("duration")
-                or named.get("time")
-                or table.find("duration")
-                or table.need("duration", aliases=ALIASES["time"])
-            )
+            duration = named.get("duration") or named.get("time") or table.find("duration")
+            duration = duration or table.need("duration", aliases=ALIASES["time"])
             spells = _from_spells(table, units, state, duration, following).assign(unit=units)
             spells = _rejoined(table, spells, rules)
         else:
@@ -74,15 +70,8 @@ def read_spells(
             unused.refuse_unused(table, unused.DOWNTIME, remedy)
     warn_of_twins(table, spells["state"].to_numpy())
     unused.refuse_unused(table, unused.COUNT, "Give each spell a row of its own")
-    unfinished = spells["next_state"] == ""
-    table.note(
-        Notice(
-            "spells_read",
-            spells=len(spells),
-            systems=len(set(units)),
-            unfinished=int(unfinished.sum()),
-        )
-    )
+    systems, unfinished = len(set(units)), int((spells["next_state"] == "").sum())
+    table.note(Notice("spells_read", spells=len(spells), systems=systems, unfinished=unfinished))
     return spells if units.any() else spells.drop(columns="unit"), rules
 
 
@@ -186,9 +175,8 @@ def _from_changes(
     after = log.groupby("unit")[["time", "state"]].shift(-1)
     table.note(Notice("rows_are_changes"))
     duration = after["time"].fillna(closing) - log["time"]
-    spells = pd.DataFrame(
-        {"state": log["state"], "duration": duration, "next_state": after["state"].fillna("")}
-    ).assign(unit=log["unit"])
+    spells = log.assign(duration=duration, next_state=after["state"].fillna(""))
+    spells = spells[[*NO_SPELLS, "unit"]]
     if start is None:
         return spells
     early = (windows.by_row("start", start)[log.index] - log["time"]).clip(0)

@@ -46,12 +46,8 @@ def problem(
 
 def _sample(spells: pd.DataFrame, spec: SojournSpec, state: str, method: str) -> Draws:
     prior, seed = spec.priors[state], seed_for(spec.seed, state)
-    taken = (
-        spells.groupby("next_state")["count"]
-        .sum()
-        .reindex(list(prior.exits), fill_value=0)
-        .to_numpy()
-    )
+    by_exit = spells.groupby("next_state")["count"].sum()
+    taken = by_exit.reindex(list(prior.exits), fill_value=0).to_numpy()
     if len(prior.durations) > 1:
         hints = Hints(_starts(spells, prior, taken, spec.resolution, seed))
         return draw_posterior(problem(spells, spec, state), method, seed, hints)
@@ -87,12 +83,7 @@ def _starts(
                 scoring.standardised(life) for scoring, life in zip(scorings, lives, strict=True)
             ]
         scatters = np.zeros(exits * bool(prior.durations[0].scatter))
-        starts.append(
-            np.r_[
-                (log_chance - log_chance.mean())[:-1],
-                np.nan_to_num(scores, posinf=0, neginf=0),
-                scatters,
-            ]
-        )
+        log_odds = (log_chance - log_chance.mean())[:-1]
+        starts.append(np.r_[log_odds, np.nan_to_num(scores, posinf=0, neginf=0), scatters])
     scattered = np.array(starts) + np.random.default_rng(seed).normal(0, 0.4, np.shape(starts))
     return np.r_[starts, scattered]

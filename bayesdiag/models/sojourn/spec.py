@@ -36,12 +36,10 @@ class SojournSpec:
             )
         up = rules.up or tuple(name for name in graph.states if name.lower() == "up")
         resolution = _resolution(spells, rules.resolution)
-        priors = {
-            state: StatePrior(
-                exits, _duration_priors(spells, state, list(exits), rules, resolution)
-            )
-            for state, exits in graph.exits.items()
-        }
+        priors = {}
+        for state, exits in graph.exits.items():
+            durations = _duration_priors(spells, state, list(exits), rules, resolution)
+            priors[state] = StatePrior(exits, durations)
         return cls(replace(rules, up=up), tuple(graph.states), resolution, priors, seed)
 
     @property
