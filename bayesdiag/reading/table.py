@@ -176,9 +176,9 @@ class Table:
         texts = [plain(text_of(cell)) for cell in cells.iloc[:_MOST_WORDS]]
         return list(dict.fromkeys([*texts, *[""] * bool(blank.any())]))
 
-    def numbers(self, column: str, *, blanks: bool = False, endless: bool = False) -> Array:
-        """Finite numbers; NaN for a blank if `blanks`, and inf too if `endless`."""
-        return self._numbers(column).exact(blanks=blanks, endless=endless)
+    def numbers(self, column: str, *, blanks: bool = False) -> Array:
+        """Finite numbers; NaN for a blank if `blanks`."""
+        return self._numbers(column).exact(blanks=blanks, endless=False)
 
     def measurements(self, column: str) -> Measurements:
         """Readings, some of which may be missing or only bounded, as '<5' is."""
@@ -208,7 +208,7 @@ class Table:
         return column in self._habits.day_of or self._columns[column].is_dated
 
     def lengths(self, column: str, *, blanks: bool = False, endless: bool = False) -> Array:
-        """Stretches of time, from numbers or timedeltas; never negative."""
+        """Stretches of time, from numbers or timedeltas; never negative, but inf if `endless`."""
         values = self._spans(column, blanks, endless)
         self.refuse(values < 0, column, "a length of time cannot be negative.")
         return values
@@ -262,10 +262,8 @@ class Table:
         if role != "time":
             return found
         if not found:  # a "Time" beside a date under an unknown name
-            clocks = [clock for clock, day in self._habits.day_of.items() if day in unused]
-            return [
-                self._habits.day_of[clock] for clock in headers.usual_for(role, clocks, aliases)
-            ]
+            day_of = {clock: day for clock, day in self._habits.day_of.items() if day in unused}
+            return [day_of[clock] for clock in headers.usual_for(role, list(day_of), aliases)]
         if bare(found[0]) in ("day", "hour") and {"year", "month"} <= set(map(bare, unused)):
             raise DataError(
                 f"{self.source}: the date is split over year, month and day. Join them in one "
