@@ -29,6 +29,7 @@ class Family(LifeDistribution):
 
     name: ClassVar[str]  # for family=
     label: ClassVar[str]  # in a sentence
+    shapes = 1  # how many there are to estimate
     scale_name = "scale"  # what analysts call the scale
     # The default priors are on these two figures. The first should be finite for every shape, and
     # stay put as the shape changes: "scale", "median" or "mean".
@@ -152,7 +153,7 @@ class Exponential(Weibull):
     """A Weibull whose shape is held at 1."""
 
     name = label = "exponential"
-    scale_name, life_name, usual_scatter = "mean", "mean", None
+    scale_name, life_name, usual_scatter, shapes = "mean", "mean", None, 0
 
     def parameters(self) -> dict[str, Tensor]:
         return {"mean": self.scale}

@@ -90,6 +90,11 @@ class LifeDistribution(ABC):
         """Of getting through a further `wait` from `age`."""
         return self.log_survival_from_zero(age + wait) - self.log_survival_from_zero(age)
 
+    def age_reached(self, reliability: Tensor, age: Tensor) -> Tensor:
+        """With this probability, by a unit that has lasted to `age`."""
+        with np.errstate(all="ignore"):
+            return self.time_at(self.log_survival_from_zero(age) + np.log(reliability))
+
     def log_between(self, lower: Tensor, upper: Tensor) -> Tensor:
         before = self.log_survival_from_zero(lower)
         return before + self.xp.log(-self.xp.expm1(self.log_survival(upper) - before))

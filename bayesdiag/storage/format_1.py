@@ -32,27 +32,11 @@ from bayesdiag.models.sojourn.graph import EngineersFigures, Rules, checked_pair
 from bayesdiag.models.sojourn.spec import SojournSpec
 from bayesdiag.numerics import Array
 from bayesdiag.priors.statements import statements
-from bayesdiag.reading.clock import Clock
 from bayesdiag.results.posterior import Specification
 from bayesdiag.storage import symptom_formats
 
 Settings = Mapping[str, Any]
 Migrated = tuple[Specification, Draws]
-
-
-def migrated(
-    kind: str, records: pd.DataFrame, old: Settings, draws: Draws, clock: Clock
-) -> Migrated:
-    migrations: dict[str, Callable[[pd.DataFrame, Settings, Draws], Migrated]] = {
-        "lifetime": _lifetime,
-        "diagnosis": _diagnosis,
-        "symptom": symptom_formats.from_format_1,
-        "sensors": _sensors,
-        "damage": _damage,
-        "condition": _condition,
-        "sojourn": _sojourn,
-    }
-    return migrations[kind](records, {**old, "dated": clock.origin is not None}, draws)
 
 
 def _figures(
@@ -168,3 +152,14 @@ def _sojourn(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
         dims = {name: ("exit",) for name, values in own.items() if values.ndim > 1}
         parts[state] = replace(draws, values=own, dims=dims, coords={"exit": tuple(prior.exits)})
     return spec, side_by_side(parts)
+
+
+MIGRATIONS: dict[str, Callable[[pd.DataFrame, Settings, Draws], Migrated]] = {
+    "lifetime": _lifetime,
+    "diagnosis": _diagnosis,
+    "symptom": symptom_formats.from_format_1,
+    "sensors": _sensors,
+    "damage": _damage,
+    "condition": _condition,
+    "sojourn": _sojourn,
+}

@@ -134,16 +134,17 @@ def _rebuilt(
     draws = Draws.from_dataset(posterior, from_plain(details["diagnostics"], Diagnostics))
     clock, where = from_plain(details["clock"], Clock), details["where"]
     if version == 1:
-        from bayesdiag.storage.format_1 import migrated
+        from bayesdiag.storage.format_1 import MIGRATIONS
 
-        warnings = details["settings"].get("doubts", ())
-        spec, draws = migrated(kind.name, records, details["settings"], draws, clock)
+        settings = {**details["settings"], "dated": clock.origin is not None}
+        warnings = settings.get("doubts", ())
+        spec, draws = MIGRATIONS[kind.name](records, settings, draws)
     else:
         plain, warnings = details["spec"], details.get("warnings", ())
         if version == 2:
-            from bayesdiag.storage.format_2 import migrated as from_format_2
+            from bayesdiag.storage.format_2 import migrated
 
-            plain, draws = from_format_2(kind.name, plain, draws)
+            plain, draws = migrated(kind.name, plain, draws)
         spec = from_plain(plain, kind.spec_class)
     source = Source(clock, tuple(map(_notice, details["notes"])), tuple(map(_notice, warnings)))
     return kind.fit_class(kind.posterior_class(records, spec, draws, source, where))

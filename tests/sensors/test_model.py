@@ -6,13 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bayesdiag.models.sensors.forecast import Paths
 from bayesdiag.models.sensors.health_index import Averaging, Indexed, Pooled
 from bayesdiag.models.sensors.learning import CURVES, measure
 from bayesdiag.models.sensors.modes import WearMode, find_modes
 from bayesdiag.models.sensors.paths import Evidence, worn
 from bayesdiag.models.sensors.priors import Unit, UnitPrior
-from bayesdiag.models.sensors.sampling import sample_unit, unit_problem
+from bayesdiag.models.sensors.sampling import Paths, sample_unit, unit_problem
 
 AGES = np.array([0.0, 0.1, 0.15, 0.4, 0.55])
 DIFFUSION = np.array([0.7, 0.0])

@@ -1,7 +1,8 @@
 """`fit_damage`, and what it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Self, Unpack
+from functools import partial
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -81,8 +82,7 @@ class DamageFit(Fit[DamagePosterior]):
         """
         posterior = self._core.with_trend
         around = posterior.now() * np.array([0.999, 1.0])
-        logs = [level + posterior.process.log_g(around, trend) for level, trend in posterior.fluxes]
-        before, after = np.logaddexp.reduce(logs).T
+        before, after = posterior.log_intensity(posterior.fluxes, around).T
         return float(np.mean(after > before))
 
     def _of_expected(
@@ -90,13 +90,9 @@ class DamageFit(Fit[DamagePosterior]):
     ) -> Estimate:
         posterior = self._core
         times, now = posterior.clock.lengths("time", time), posterior.now(age)
-        waits = posterior.asked_at(times)
-        return posterior.answer(
-            name,
-            lambda fluxes: answer(posterior.expected(fluxes, now, waits)),
-            now + times.max(initial=0),
-            times,
-        )
+        expected = partial(posterior.expected, now=now, waits=posterior.asked_at(times))
+        reach = now + times.max(initial=0)
+        return posterior.answer(name, lambda fluxes: answer(expected(fluxes)), reach, times)
 
 
 def fit_damage(
@@ -133,19 +129,10 @@ def fit_damage(
     """
     if isinstance(prior, DamageFit) and not reading.get("time_unit"):
         reading["time_unit"] = core_of(prior).clock.unit
-    read = read_history(
-        records,
-        time=time,
-        event=event,
-        count=count,
-        unit=unit,
-        stream=stream,
-        start=start,
-        end=end,
-        gaps=gaps,
-        merge_within=merge_within,
-        **reading,
-    )
+    columns = {"time": time, "event": event, "count": count, "unit": unit, "stream": stream}
+    timing = {"start": start, "end": end, "gaps": gaps, "merge_within": merge_within}
+    options: dict[str, Any] = {**columns, **timing, **reading}
+    read = read_history(records, **options)
     return fit_flux(read, process, prior, pooling, streams, method, settled_seed(seed))
 
 

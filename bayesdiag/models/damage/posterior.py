@@ -85,7 +85,7 @@ class DamagePosterior(Posterior[DamageSpec]):
         """This fit, or for a constant flux the fit of a log-linear one to the same records."""
         if self.process.trend_name:
             return self
-        spec = self.spec.log_linear(self.records, self.chosen)
+        spec = self.spec.for_process("log_linear", self.records, self.chosen)
         return self.fitted(self.records, spec, "auto", self.source).narrowed(**self.where)
 
     def typical(self, stream: str) -> tuple[Array, Array]:
@@ -131,14 +131,16 @@ class DamagePosterior(Posterior[DamageSpec]):
             logs = [level + self.process.log_area(now, waits, trend) for level, trend in fluxes]
             return np.exp(logs).sum(axis=0)
 
+    def log_intensity(self, fluxes: Fluxes, moments: Array) -> Array:
+        return np.logaddexp.reduce(
+            [level + self.process.log_g(moments, trend) for level, trend in fluxes]
+        )
+
     def intensity(self, time: Array) -> Estimate:
-        moments = np.maximum(self.asked_at(time), 1e-300)
-
-        def total(fluxes: Fluxes) -> Tensor:
-            logs = [level + self.process.log_g(moments, trend) for level, trend in fluxes]
-            return np.exp(logs).sum(axis=0)
-
-        return self.answer("intensity", total, time.max(initial=0), time)
+        moments, reach = np.maximum(self.asked_at(time), 1e-300), time.max(initial=0)
+        return self.answer(
+            "intensity", lambda fluxes: np.exp(self.log_intensity(fluxes, moments)), reach, time
+        )
 
     def answer(
         self, name: str, answer: Callable[[Fluxes], Array], reach: float, time: Array

@@ -92,9 +92,7 @@ class LogLinear(Constant):
 
 
 Process = Constant
-PROCESSES: dict[str, type[Process]] = {
-    process.name: process for process in (Constant, PowerLaw, LogLinear)
-}
+PROCESSES = {process.name: process for process in (Constant, PowerLaw, LogLinear)}
 
 
 def process_named(name: str, xp: Namespace = ARRAYS) -> Process:

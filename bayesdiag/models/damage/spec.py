@@ -29,24 +29,6 @@ class FluxPrior:
     parts: tuple[Prior, ...]  # on the mean rate over the observation, and on any shape or slope
     group_spread: Prior | None
 
-    @classmethod
-    def of(
-        cls,
-        process: Process,
-        history: History,
-        stated: Statements,
-        widths: DefaultWidths,
-        spread: Prior | None,
-    ) -> Self:
-        width = widths.rate if history.total else widths.undamaged_rate
-        defaults = [Prior.lognormal("rate", (history.total + 0.5) / history.exposure, width)]
-        if process.trend_name == "shape":
-            defaults.append(Prior.lognormal("shape", 1, widths.shape))
-        elif process.trend_name == "slope":
-            defaults.append(Prior.normal("slope", 0, widths.rise / history.window[1]))
-        refuse_unknown(stated, [default.name for default in defaults], f"A {process.label} flux")
-        return cls(tuple(stated_or(default, stated) for default in defaults), spread)
-
 
 @dataclass(frozen=True)
 class DamageSpec:
@@ -80,20 +62,29 @@ class DamageSpec:
                 "A power-law flux cannot have a damage at time 0. Correct its time, or take "
                 "process='log_linear'."
             )
-        priors, widths, spread = {}, DefaultWidths(), group_spread() if units else None
-        for name in streams:
-            history = History(rows).of_stream(name)
-            if history.rounds.empty:
-                raise DataError(
-                    f"The stream {name!r} has no rounds. Give its counts, even if all are 0."
-                )
-            priors[name] = FluxPrior.of(process_named(process), history, stated, widths, spread)
-        return cls(process, units, born, stated, priors, seed, widths)
+        if unwatched := [name for name in streams if History(rows).of_stream(name).rounds.empty]:
+            raise DataError(
+                f"The stream {unwatched[0]!r} has no rounds. Give its counts, even if all are 0."
+            )
+        pooled = dict.fromkeys(streams, FluxPrior((), group_spread() if units else None))
+        return cls(process, units, born, stated, pooled, seed).for_process(process, rows, streams)
 
-    def log_linear(self, rows: pd.DataFrame, streams: Sequence[str]) -> Self:
-        """The same, for a flux with that trend."""
-        process, priors = process_named("log_linear"), {}
-        for name in streams:
-            history, spread = History(rows).of_stream(name), self.priors[name].group_spread
-            priors[name] = FluxPrior.of(process, history, self.stated, self.widths, spread)
-        return replace(self, process=process.name, priors=priors)
+    def for_process(self, name: str, rows: pd.DataFrame, streams: Sequence[str]) -> Self:
+        """With these streams' priors on that process's rate and trend."""
+        priors = {}
+        for stream in streams:
+            parts = self._parts(process_named(name), History(rows).of_stream(stream))
+            priors[stream] = replace(self.priors[stream], parts=parts)
+        return replace(self, process=name, priors=priors)
+
+    def _parts(self, process: Process, history: History) -> tuple[Prior, ...]:
+        width = self.widths.rate if history.total else self.widths.undamaged_rate
+        defaults = [Prior.lognormal("rate", (history.total + 0.5) / history.exposure, width)]
+        if process.trend_name == "shape":
+            defaults.append(Prior.lognormal("shape", 1, self.widths.shape))
+        elif process.trend_name == "slope":
+            defaults.append(Prior.normal("slope", 0, self.widths.rise / history.window[1]))
+        refuse_unknown(
+            self.stated, [default.name for default in defaults], f"A {process.label} flux"
+        )
+        return tuple(stated_or(default, self.stated) for default in defaults)

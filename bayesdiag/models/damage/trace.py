@@ -15,10 +15,10 @@ from bayesdiag.models.condition.records import refuse_negative
 from bayesdiag.models.damage import classic
 from bayesdiag.models.damage.fit import DamageFit, fit_flux
 from bayesdiag.models.damage.records import Read, read_history
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, no_effect
 from bayesdiag.reading import unused
 from bayesdiag.reading.logs import read_channels
-from bayesdiag.reading.options import Reading, Records, idle
+from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.posterior import Source
@@ -81,12 +81,9 @@ def trace_damage(
             counts, clock.length("window", window), threshold=threshold, baseline=baseline
         )
     else:
-        given = {
-            "threshold": None if threshold == 1 else threshold,
-            "baseline": None if baseline == "robust" else baseline,
-        }
+        given = {"threshold": threshold != 1, "baseline": baseline != "robust"}
         why = "as window=None takes the columns as numbers of exceedances"
-        table.warnings += idle(given, why, *given)
+        table.warnings += no_effect(why, **given)
     resultants = {name: classic.resultant(counts[columns]) for name, columns in kinds.items()}
     counts = counts.assign(**resultants)
     try:

@@ -34,7 +34,7 @@ class HistoryLikelihood(MaximumLikelihood[ModeParameters]):
         return [
             name
             for name, before in zip(EFFECTS, (seen.repairs, seen.planned_jobs), strict=True)
-            if self._shaped and before[running].any()
+            if self.family.shapes and before[running].any()
             if not isinstance(getattr(self.prior, name), float)
         ]
 
@@ -44,7 +44,7 @@ class HistoryLikelihood(MaximumLikelihood[ModeParameters]):
         log_mean = np.log(self.seen.length.sum() / failures)
         corners = [(0.3, 1.2), (0.3, 0.3), (-0.3, 1.2), (-0.3, 0.3)]
         return [
-            np.array([log_mean, *[log_shape] * self._shaped, *[angle] * len(self.learnt)])
+            np.array([log_mean, *[log_shape] * self.family.shapes, *[angle] * len(self.learnt)])
             for log_shape, angle in corners[: 4 if self.learnt else 1]
         ]
 
@@ -54,8 +54,8 @@ class HistoryLikelihood(MaximumLikelihood[ModeParameters]):
             name: ones * (fixed if isinstance(fixed := getattr(self.prior, name), float) else 1.0)
             for name in EFFECTS
         }
-        effects |= zip(self.learnt, np.sin(points[:, 1 + self._shaped :].T) ** 2, strict=True)
-        shape = np.exp(points[:, 1]) if self._shaped else ones
+        effects |= zip(self.learnt, np.sin(points[:, 1 + self.family.shapes :].T) ** 2, strict=True)
+        shape = np.exp(points[:, 1]) if self.family.shapes else ones
         return ModeParameters(self.family(np.exp(points[:, 0]), shape), **effects)
 
     def log_likelihood(self, points: Array) -> Array:
@@ -66,7 +66,3 @@ class HistoryLikelihood(MaximumLikelihood[ModeParameters]):
     def figures(self, own: ModeParameters) -> dict[str, Array]:
         """Those that are estimated, by name."""
         return own.life.parameters() | {name: getattr(own, name).round(8) for name in self.learnt}
-
-    @property
-    def _shaped(self) -> int:
-        return int(self.family.usual_scatter is not None)

@@ -42,19 +42,12 @@ class HistoryPosterior(Posterior[HistorySpec]):
 
     @cached_property
     def all_modes(self) -> dict[str, FailureMode]:
-        spec, records = self.spec, self.records
-        return {
-            name: FailureMode(
-                name,
-                self.family,
-                prior,
-                self.draws.of_part(spec.part(name)),
-                JobIntervals.of(records, name),
-                records[records["mode"] == name],
-                spec.advice,
-            )
-            for name, prior in spec.priors.items()
-        }
+        spec, records, modes = self.spec, self.records, {}
+        for name, prior in spec.priors.items():
+            draws = self.draws.of_part(spec.part(name))
+            seen, jobs = JobIntervals.of(records, name), records[records["mode"] == name]
+            modes[name] = FailureMode(name, self.family, prior, draws, seen, jobs, spec.advice)
+        return modes
 
     @property
     def modes(self) -> list[FailureMode]:

@@ -59,15 +59,15 @@ def plan_interval(
         classic_rate = long_run.cost_rate(np.array([classic]), repeated).mean()
     with np.errstate(all="ignore"):
         saving = estimate("saving", np.nan_to_num(1 - rate / to_failure))
-    return Replacement(
-        interval,
-        estimate("cost rate", rate, classic=classic_rate),
-        saving,
-        classic,
-        (*warnings, *beyond(mode, params, interval)),
-        unit,
-        tuple(_assumed(mode, params, interval, is_known=is_known, restarts=restarts)),
-    )
+    warnings += beyond(mode, params, interval)
+    counted = "history_counts_from_any_job" if restarts else "history_counts_from_planned_job"
+    assumed = [Notice(counted)] if np.isfinite(interval) else []
+    if not is_known:
+        assumed.append(Notice("history_job_taken_to_renew"))
+    elif (effect := np.median(params.planned_effect)) < 1:
+        assumed.append(Notice("history_job_effect", effect=float(effect)))
+    cost_rate = estimate("cost rate", rate, classic=classic_rate)
+    return Replacement(interval, cost_rate, saving, classic, tuple(warnings), unit, tuple(assumed))
 
 
 def _is_stated(mode: FailureMode) -> bool:
@@ -76,25 +76,12 @@ def _is_stated(mode: FailureMode) -> bool:
     return effect > 0 if isinstance(effect, float) else not effect.source
 
 
-def beyond(mode: FailureMode, params: ModeParameters, interval: float) -> Iterator[str]:
+def beyond(mode: FailureMode, params: ModeParameters, interval: float) -> Iterator[Notice]:
     oldest = float(mode.fitted.age.max())
     with np.errstate(all="ignore"):
         usual = float(np.median(params.life.quantile(0.5)))
     if oldest < (usual if np.isinf(interval) else interval):
         yield Notice("history_wear_out_unseen", oldest=oldest)
-
-
-def _assumed(
-    mode: FailureMode, params: ModeParameters, interval: float, *, is_known: bool, restarts: bool
-) -> Iterator[str]:
-    if np.isfinite(interval):
-        yield Notice(
-            "history_counts_from_any_job" if restarts else "history_counts_from_planned_job"
-        )
-    if not is_known:
-        yield Notice("history_job_taken_to_renew")
-    elif (effect := np.median(params.planned_effect)) < 1:
-        yield Notice("history_job_effect", effect=float(effect))
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def _is_off_peak(records: pd.DataFrame, spec: LifetimeSpec, draws: Draws) -> boo
     points = np.column_stack(
         [
             log_life + groups[:, 0],
-            *[np.log(life.shape)] * likelihood.shaped,
+            *[np.log(life.shape)] * family.shapes,
             *(tried[effect.name] for effect in spec.prior.effects),
             groups[:, 1:] - groups[:, :1],
         ]
@@ -79,7 +79,7 @@ def contradicted(
         return
     terms = _terms(records, spec)
     fits = {name: LifeLikelihood(family, lives, terms) for name, family in FAMILIES.items()}
-    scores = {name: fit.highest.height - fit.shaped for name, fit in fits.items()}
+    scores = {name: fit.highest.height - fit.family.shapes for name, fit in fits.items()}
     own, best = family_named(spec.family), max(scores, key=scores.__getitem__)
     is_testable = "between" not in lives.kinds and not terms.size and lives.endings >= 15
     if scores[best] - scores[own.name] > -np.log(2 * FALSE_ALARM):

@@ -1,6 +1,6 @@
 """Maximum likelihood, for the checks of a lifetime fit and the classic answers beside its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -37,10 +37,6 @@ class LifeLikelihood(MaximumLikelihood[LifeDistribution]):
     def is_profiled(self) -> bool:
         return self.lives.endings < self.wald_from
 
-    @property
-    def shaped(self) -> int:
-        return int(self.family.usual_scatter is not None)
-
     @cached_property
     def life(self) -> LifeDistribution | None:
         """The estimate, with plain numbers for its parameters."""
@@ -53,13 +49,13 @@ class LifeLikelihood(MaximumLikelihood[LifeDistribution]):
         return self.of_family(points)
 
     def of_family(self, points: Array) -> Family:
-        shape = np.exp(points[:, 1:2]) if self.shaped else np.ones((len(points), 1))
+        shape = np.exp(points[:, 1:2]) if self.family.shapes else np.ones((len(points), 1))
         return self.family.with_figure(self.family.life_name, np.exp(points[:, :1]), shape)
 
     def log_likelihood(self, points: Array) -> Array:
         life = self.of_family(points)
         if self.terms.size:
-            life = life.scaled(np.exp(points[:, 1 + self.shaped :] @ self.terms.T))
+            life = life.scaled(np.exp(points[:, 1 + self.family.shapes :] @ self.terms.T))
         return self.lives.log_likelihood(life)
 
     def starts(self) -> list[Array]:
@@ -69,7 +65,7 @@ class LifeLikelihood(MaximumLikelihood[LifeDistribution]):
 
     def constant_hazard(self) -> Array:
         mean = self.lives.exposure / max(self.lives.endings, 0.5)
-        return np.r_[np.log(mean + 1e-300), np.zeros(self.shaped + self.terms.shape[1])]
+        return np.r_[np.log(mean + 1e-300), np.zeros(self.family.shapes + self.terms.shape[1])]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,8 +102,8 @@ class ModesLikelihood(LifeLikelihood):
 @dataclass(frozen=True)
 class ClassicLifetime:
     likelihood: LifeLikelihood
-    term_names: list[str]
-    overhaul_period: float | None
+    term_names: Sequence[str] = ()
+    overhaul_period: float | None = None
 
     def value(self, answer: Callable[[LifeDistribution], Tensor]) -> Tensor:
         """An answer at the maximum of the likelihood."""
@@ -121,7 +117,7 @@ class ClassicLifetime:
         if name == "group_spread":
             return None
         if name in terms:
-            axis = 1 + likelihood.shaped + terms.index(name)
+            axis = 1 + family.shapes + terms.index(name)
             return likelihood.limits(lambda points: points[:, axis], prob)
         is_log = (family.name, name) == ("lognormal", "mu")
         return likelihood.interval(lambda life: life.parameters()[name], prob, positive=not is_log)

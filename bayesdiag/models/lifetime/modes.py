@@ -66,12 +66,12 @@ class ModesPosterior(LifetimePosterior):
         if are_apart(records):
             if len(asked) == 1:
                 alone = LifeLikelihood(self.family, lives, wald_from=self.spec.wald_from)
-                return ClassicLifetime(alone, [], None)
+                return ClassicLifetime(alone)
             records, others = of_mode(records, *asked), []
         joint = ModesLikelihood(
             self.family, lives, records=records, modes=asked + others, asked=len(asked)
         )
-        return ClassicLifetime(joint, [], None)
+        return ClassicLifetime(joint)
 
     @cached_property
     def _labels(self) -> dict[str, tuple[Self, str]]:
@@ -103,14 +103,7 @@ class ModesPosterior(LifetimePosterior):
             return failed / failed.sum(axis=-1, keepdims=True)
 
         reach = age if np.isfinite(age) else np.median(self.life.quantile(0.9))
-        with np.errstate(all="ignore"):
-            return self.estimate(
-                "share of failures",
-                of(self.life),
-                classic=self.classic.value(of),
-                warnings=self.beyond(reach),
-                mode=self.asked,
-            )
+        return self.answer("share of failures", of, reach, mode=self.asked)
 
     def gains(self, age: float) -> pd.DataFrame:
         """Each mode's share, and the factors by which B10 and the mean life grow without it."""

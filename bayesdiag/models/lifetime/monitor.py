@@ -120,9 +120,7 @@ class LifetimeMonitor(Monitor):
         least = max(terms.shortest_wait, self.usual_life / 200)
 
         def wait(ages: Array, signals: Array) -> float:
-            with np.errstate(all="ignore"):
-                lasted = best.log_survival_from_zero(ages[-1])
-                due = best.time_at(lasted + np.log(0.95))
+            due = best.age_reached(0.95, ages[-1])
             return 0.0 if signals[-1] else float(np.fmax(due - ages[-1], least))
 
         return {"the paper's 95% waits": Waits(wait, least, terms)}

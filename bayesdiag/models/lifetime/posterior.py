@@ -144,7 +144,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         name: str,
         answer: Callable[[LifeDistribution], Tensor],
         reach: float | None = None,
-        **coords: Array,
+        **coords: Array | list[str],
     ) -> Estimate:
         """A function of the life; unless its `reach` is given, it is itself an age."""
         with np.errstate(all="ignore"):
@@ -236,7 +236,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         return self.pointwise_of_model("life", "record", labels, meaning, points)
 
     def parameters(self) -> Mapping[str, Estimate]:
-        likelihood = self.classic.likelihood
+        peak = self.classic.likelihood.peak
         life = self.life if self.where and self.has_conditions else self.typical
         classic = self.classic.value(lambda best: best.parameters()) or {}
         found = {
@@ -244,7 +244,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             for name, values in life.parameters().items()
         }
         for place, name in enumerate(self.design.names):
-            best = likelihood.peak.point[1 + likelihood.shaped + place] if likelihood.peak else None
+            best = peak.point[1 + self.family.shapes + place] if peak else None
             found[name] = self.estimate(name, self.draws["effect"][:, place], classic=best)
         if self.spec.groups:
             found["group_spread"] = self.estimate("group_spread", self.draws["group_spread"])

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from bayesdiag.models.sensors.forecast import Paths
 from bayesdiag.models.sensors.records import UnitRecord
+from bayesdiag.models.sensors.sampling import Paths
 from bayesdiag.models.sensors.spec import Fleet
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array

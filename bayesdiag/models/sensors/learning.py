@@ -45,9 +45,8 @@ def learn(
     }
     index = HealthIndex.learnt(list(pooled.values()), _resolution(units), most=len(traced))
     lives = np.array([unit.ages[-1] for unit in traced]) / typical
-    traits, error, curve, diffusion = measure(
-        [index.read(pooled[unit.name]) for unit in traced], lives
-    )
+    indexed = [index.read(pooled[unit.name]) for unit in traced]
+    traits, error, curve, diffusion = measure(indexed, lives)
     _, labels, modes = find_modes(traits, error)
     mode_of = dict(zip([unit.name for unit in traced], labels.tolist(), strict=True))
 

@@ -7,7 +7,6 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.policy.wear_fit import WearPosterior
@@ -17,7 +16,6 @@ from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
 from bayesdiag.models.sensors import checks, sampling
-from bayesdiag.models.sensors.forecast import Paths
 from bayesdiag.models.sensors.health_index import Indexed
 from bayesdiag.models.sensors.learning import learn
 from bayesdiag.models.sensors.paths import Evidence
@@ -32,9 +30,10 @@ from bayesdiag.models.sensors.records import (
     telling_sensors,
     warn_of_faults,
 )
+from bayesdiag.models.sensors.sampling import Paths
 from bayesdiag.models.sensors.spec import Fleet, SensorsSpec
 from bayesdiag.notices import Notice
-from bayesdiag.numerics import Array, Tensor
+from bayesdiag.numerics import Array
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import read_table
@@ -165,7 +164,7 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
         return Paths.drawn(unit, self.points, self.rng("paths"))
 
     def forecast(self) -> Forecast:
-        history, left = self.history, self.left[:, None]
+        history, left, classic = self.history, self.left[:, None], self.fleet.classic_life
 
         def log_reliability(waits: Array) -> Array:
             return np.where(waits < left, 0.0, -np.inf)
@@ -174,24 +173,18 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             Survival.of_one(log_reliability, history.now, self.fleet.typical_life),
             clock=self.clock,
             classic_waits=lambda reliability: {"age alone": self.classic_wait(reliability)},
-            classic_reliability=lambda wait: np.exp(self._lasting(wait) - self._lasting(0.0)),
+            classic_reliability=lambda wait: np.exp(
+                classic.log_reliability(wait, history.ages[-1])
+            ),
             warnings=self.doubts,
             notes=self.source.unused,
             deterministic=True,
             name=history.name,
         )
 
-    def _lasting(self, wait: Tensor) -> Tensor:
-        """The classic log chance that a new unit outlives this one's age and the wait."""
-        centre, spread = self.fleet.classic
-        age = np.maximum((self.history.ages[-1] + wait) / self.fleet.typical_life, 1e-300)
-        return special.log_ndtr((centre - np.log(age)) / spread)
-
     def classic_wait(self, reliability: float) -> float:
-        centre, spread = self.fleet.classic
-        standardised = special.ndtri_exp(self._lasting(0.0) + np.log(reliability))
-        life = self.fleet.typical_life * np.exp(centre - spread * standardised)
-        return max(float(life - self.history.ages[-1]), 0.0)
+        age = self.history.ages[-1]
+        return max(float(self.fleet.classic_life.age_reached(reliability, age) - age), 0.0)
 
     def doubts(self, wait: float) -> tuple[str, ...]:
         age, longest = self.history.ages[-1] + wait, self.fleet.longest_life

@@ -1,6 +1,6 @@
 """Sensor readings as checked records: unit, time, failed, and one column for each sensor."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -234,7 +234,7 @@ def telling_sensors(
     return list(names[varies & measurable]), notes
 
 
-def gaps_noted(units: Sequence[UnitRecord], sensors: Sequence[str], clock: Clock) -> list[str]:
+def gaps_noted(units: Sequence[UnitRecord], sensors: Sequence[str], clock: Clock) -> Iterator[str]:
     outliers = [
         f"{sensors[sensor]} at {clock.moment(unit.born + unit.ages[row])}"
         + f" in {unit.name}" * bool(unit.name)
@@ -242,8 +242,7 @@ def gaps_noted(units: Sequence[UnitRecord], sensors: Sequence[str], clock: Clock
         for row, sensor in unit.outliers
     ]
     missing = sum(np.isnan(unit.readings).sum() for unit in units) - len(outliers)
-    return [
-        *[Notice("sensors_missing_values", count=round(missing))] * bool(missing),
-        *[Notice("sensors_outliers", count=len(outliers), readings=list(outliers))]
-        * bool(outliers),
-    ]
+    if missing:
+        yield Notice("sensors_missing_values", count=round(missing))
+    if outliers:
+        yield Notice("sensors_outliers", count=len(outliers), readings=outliers)

@@ -1,7 +1,9 @@
-"""From a fleet or a running unit to its model's arguments, and to a running unit's draws."""
+"""From a fleet or a running unit to its model's arguments, a unit's draws, and their paths."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,7 +12,8 @@ from bayesdiag.inference.importance import Effort, Weighted, importance_sample
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Problem
 from bayesdiag.inference.sampling import draw_posterior
-from bayesdiag.models.sensors.priors import Unit
+from bayesdiag.models.sensors.paths import worn
+from bayesdiag.models.sensors.priors import Unit, pick
 from bayesdiag.models.sensors.records import UnitRecord
 from bayesdiag.models.sensors.spec import FleetLives
 from bayesdiag.numerics import Array, in_batches, maximise, normalised
@@ -70,7 +73,7 @@ def weigh_unit(unit: Unit, rng: np.random.Generator, effort: Effort) -> Weighted
     """Climb to each mode's peak, and weigh draws round those that the readings leave possible."""
     peaks = []
     for mode in range(len(unit.prior.share)):
-        density = _Density(unit, [mode])
+        density = partial(_log_density, unit, [mode])
         starts = unit.prior_points(np.full(96, mode), rng)
         starts[::2, 0] -= rng.exponential(1.5, 48)  # the end may be far nearer than age suggests
         peaks.append(maximise(density, starts[density(starts).argmax()], steps=25))
@@ -82,17 +85,14 @@ def weigh_unit(unit: Unit, rng: np.random.Generator, effort: Effort) -> Weighted
         return None
     kept = np.flatnonzero(normalised(mass) > 1e-5)
     proposal = Mixture(normalised(mass[kept] * 0.8), centres[kept], roots[kept]).with_margin()
-    return importance_sample(_Density(unit, kept), proposal, rng, effort)
+    return importance_sample(partial(_log_density, unit, kept), proposal, rng, effort)
 
 
-class _Density:
-    def __init__(self, unit: Unit, modes: Array | list[int]) -> None:
-        self._unit = unit._replace(prior=unit.prior.only(modes))
-
-    def __call__(self, points: Array) -> Array:
-        inside = points.clip(-_REACH, _REACH)
-        heights = np.logaddexp.reduce(by_mode(self._unit, inside), axis=1)
-        return np.where((inside == points).all(axis=1), heights, -np.inf)
+def _log_density(unit: Unit, modes: Array | list[int], points: Array) -> Array:
+    """If the unit is of one of these modes."""
+    inside = points.clip(-_REACH, _REACH)
+    heights = by_mode(unit._replace(prior=unit.prior.only(modes)), inside)
+    return np.where((inside == points).all(axis=1), np.logaddexp.reduce(heights, axis=1), -np.inf)
 
 
 def by_mode(unit: Unit, points: Array) -> Array:
@@ -109,3 +109,53 @@ def by_mode(unit: Unit, points: Array) -> Array:
     with np.errstate(all="ignore"):
         found = in_batches(heights, points, 128)
     return np.where(np.isfinite(found), found, -np.inf)
+
+
+class Paths(NamedTuple):
+    """For each of a running unit's draws, the terms that were integrated out."""
+
+    unit: Unit
+    points: Array
+    chances: Array  # of each mode
+    misfit: Array
+    start: Array
+    end: Array
+    diffusion: Array  # at the last stretch
+
+    @classmethod
+    def drawn(cls, unit: Unit, points: Array, rng: np.random.Generator) -> Self:
+        said, rows = unit.explained(np, points), np.arange(len(points))
+        heights = unit.log_prior(np, points) + said.log_density
+        own = rows, pick(heights, rng)
+        chances = np.exp(heights - np.logaddexp.reduce(heights, axis=1, keepdims=True))
+        said = type(said)(*(field[own] for field in said))
+        ends = _normal(said.ends, said.covariance, rng)
+        # Split off the diffusion, which both ends were carrying.
+        indices = unit.evidence.levels.shape[1]
+        left = unit.life(np, points) - unit.evidence.ages[-1]
+        shared = left[:, None, None] * unit.evidence.diffusion[:, :indices]
+        slopes = np.linalg.solve(said.spread, shared)
+        expected = np.einsum("nek,ne->nk", slopes, ends - unit.ends(np, points)[0][own])
+        diffusion = _normal(expected, shared[:, :indices] - slopes.mT @ shared, rng)
+        start, end = ends[:, :indices] - diffusion, ends[:, indices:] - diffusion
+        return cls(unit, points, chances, said.misfit, start, end, diffusion)
+
+    def levels(self, ages: Array, rng: np.random.Generator) -> Array:
+        """The indices' true levels over (draws, ages, indices); they stay put after failure."""
+        life, last = self.unit.life(np, self.points)[:, None], self.unit.evidence.ages[-1]
+        ages = np.minimum(ages, life)
+        done = worn(np, ages, life, self.points[:, 1:2], self.unit.curve)[..., None]
+        trend = self.start[:, None] + done * (self.end - self.start)[:, None]
+        ahead = np.minimum((life - ages) / (life - last), 1)[..., None]
+        rates = np.diag(self.unit.evidence.diffusion)[: trend.shape[2]]
+        drift = np.sqrt(rates * np.abs(ages - last)[..., None] * ahead)
+        normals = rng.normal(size=self.end[:, None].shape)
+        return trend + ahead * self.diffusion[:, None] + drift * normals
+
+
+def _normal(mean: Array, covariance: Array, rng: np.random.Generator) -> Array:
+    """One draw for each row; the covariance may be singular."""
+    sizes, axes = np.linalg.eigh(covariance)
+    return mean + np.einsum(
+        "nij,nj->ni", axes, np.sqrt(sizes.clip(0)) * rng.normal(size=mean.shape)
+    )

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from bayesdiag.distributions.families import Lognormal
 from bayesdiag.models.sensors.health_index import Averaging, HealthIndex, Indexed, Pooled
 from bayesdiag.models.sensors.paths import Evidence
 from bayesdiag.models.sensors.priors import Unit, UnitPrior
@@ -42,6 +43,10 @@ class Fleet:
     @property
     def failures(self) -> int:
         return round((self.prior.freedom - 1).sum())
+
+    @property
+    def classic_life(self) -> Lognormal:
+        return Lognormal(self.typical_life * np.exp(self.classic[0]), 1 / self.classic[1])
 
     def indices(self, history: UnitRecord) -> Indexed:
         return self.health.read(

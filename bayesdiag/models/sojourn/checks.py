@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.models.sojourn import long_run
-from bayesdiag.models.sojourn.classic_fit import counts_of
 from bayesdiag.models.sojourn.records import as_lives, spells_in
 from bayesdiag.models.sojourn.renewal import SemiMarkovKernel
 from bayesdiag.models.sojourn.spec import SojournSpec
@@ -25,7 +24,7 @@ def of_graph(log: pd.DataFrame, spec: SojournSpec, allowed: Array) -> Iterator[s
     stated = [
         (state, target) for state, targets in spec.rules.stated.shares.items() for target in targets
     ]
-    known = counts_of(seen + stated, spec.states) > 0
+    known = long_run.counts_of(seen + stated, spec.states) > 0
     if any(log["next_state"]) and (long_run.reachable(known) != long_run.reachable(allowed)).any():
         yield Notice("sojourn_unseen_links")
 

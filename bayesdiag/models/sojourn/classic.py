@@ -30,9 +30,7 @@ def embedded_limit(transitions: ArrayLike) -> Array:
 
 def limiting(transitions: ArrayLike, mean_times: ArrayLike) -> Array:
     """Eq. 11: the long-run share of time in each state."""
-    visits = embedded_limit(transitions)
-    time = visits * _checked(mean_times, len(visits))
-    return time / time.sum()
+    return _shares_of_time(embedded_limit(transitions), mean_times)
 
 
 def star_limiting(shares: ArrayLike, mean_times: ArrayLike) -> Array:
@@ -40,12 +38,11 @@ def star_limiting(shares: ArrayLike, mean_times: ArrayLike) -> Array:
     visits = np.r_[1.0, np.asarray(shares, float)]
     if (visits < 0).any() or not np.isclose(visits.sum(), 2):
         raise DataError("The shares of the failed states must sum to 1.")
-    time = visits * _checked(mean_times, len(visits))
-    return time / time.sum()
+    return _shares_of_time(visits, mean_times)
 
 
-def _checked(mean_times: ArrayLike, states: int) -> Array:
-    means = np.asarray(mean_times, float)
+def _shares_of_time(visits: Array, mean_times: ArrayLike) -> Array:
+    means, states = np.asarray(mean_times, float), len(visits)
     if means.shape != (states,) or not (np.isfinite(means) & (means >= 0)).all() or not means.any():
         raise DataError(f"Give a finite mean time for each of the {states} states.")
-    return means
+    return visits * means / (visits * means).sum()

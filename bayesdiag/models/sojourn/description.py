@@ -37,14 +37,13 @@ def describe(fit: SojournFit) -> Description:
     elif spec.rules.outages:
         assumptions.append("Every outage counts as a failure; planned= names those that are not.")
     where = "".join(f", {role} {name}" for role, name in core_of(fit).where.items())
+    missing = ["The availability needs the states that count as working; name them with up."]
     return Description(
         f"Sojourn fit, {len(spec.states)} states, one {label} distribution for each "
         f"{spec.rules.laws}{where}",
         priors,
         assumptions,
-        []
-        if spec.rules.up
-        else ["The availability needs the states that count as working; name them with up."],
+        [] if spec.rules.up else missing,
         leads=bool(spec.rules.up),
         picture="downtime" if _has_causes(fit) else None,
     )

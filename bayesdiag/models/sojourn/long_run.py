@@ -3,9 +3,18 @@
 `chances` is over (..., from, to), and an absorbing state's row is 0. `means` is over (..., state).
 """
 
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from bayesdiag.numerics import Array
+
+
+def counts_of(transitions: Iterable[tuple[str, str]], states: Sequence[str]) -> Array:
+    """Over (from, to)."""
+    counts = Counter(transitions)
+    return np.array([[counts[one, other] for other in states] for one in states], float)
 
 
 def reachable(allowed: Array) -> Array:

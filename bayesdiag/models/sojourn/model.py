@@ -17,9 +17,8 @@ import pymc as pm
 
 from bayesdiag.distributions.families import family_named
 from bayesdiag.distributions.life_data import ObservedLives
-from bayesdiag.distributions.likelihood import CensoredLife
+from bayesdiag.distributions.likelihood import CensoredLife, UnfinishedSpell
 from bayesdiag.distributions.priors import DurationPrior
-from bayesdiag.models.sojourn.distributions import UnfinishedSpell
 from bayesdiag.numerics import Array
 
 

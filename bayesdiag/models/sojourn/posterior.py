@@ -12,12 +12,12 @@ from bayesdiag.inference.draws import qualified
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
 from bayesdiag.inference.problem import Model, joined
 from bayesdiag.models.sojourn import checks, long_run, sampling
-from bayesdiag.models.sojourn.classic_fit import classic_fit, counts_of
 from bayesdiag.models.sojourn.records import of_unit, spells_in
 from bayesdiag.models.sojourn.renewal import SemiMarkovKernel
 from bayesdiag.models.sojourn.spec import SojournSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
+from bayesdiag.priors.statements import stated_prior
 from bayesdiag.reading.headers import text_of
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Posterior
@@ -52,11 +52,31 @@ class SojournPosterior(Posterior[SojournSpec]):
 
     @cached_property
     def allowed(self) -> Array:
-        return counts_of(self.spec.transitions, self.spec.states) > 0
+        return long_run.counts_of(self.spec.transitions, self.spec.states) > 0
 
     @cached_property
     def classic(self) -> tuple[Array, Array] | None:
-        return classic_fit(self.own, self.spec)
+        """Transition probabilities and mean times, from the log or else the engineer's figures."""
+        spells, spec = self.own, self.spec
+        counts = long_run.counts_of(
+            zip(spells["state"], spells["next_state"], strict=True), spec.states
+        )
+        finished = counts.sum(axis=1)
+        time = (
+            spells.groupby("state")["duration"].sum().reindex(spec.states, fill_value=0).to_numpy()
+        )
+        means = np.divide(time, finished, out=np.full(len(time), np.inf), where=finished > 0)
+        for state, prior in spec.priors.items():
+            if finished[place := spec.states.index(state)]:
+                continue
+            if state not in spec.rules.stated.mean:
+                if finished.any() and not (time[place] or counts[:, place].any()):
+                    continue  # these records never enter it
+                return None
+            stated = spec.rules.stated.of_state(state)["mean"]
+            means[place] = stated_prior("mean", stated).scoring.value(0)
+            counts[place] = [prior.exits.get(target, 0) for target in spec.states]
+        return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300), means
 
     @property
     def up(self) -> Array:
@@ -168,12 +188,9 @@ class SojournPosterior(Posterior[SojournSpec]):
             finished = (spells["next_state"] != "").to_numpy()
             place = np.where(own, count + np.cumsum(own) - 1, -1)
             apart = len(self.spec.priors[state].durations) > 1
-            rows = {
-                "next_state": finished,
-                "unfinished": ~finished,
-                "duration": finished | (not apart),
-            }
-            points |= {qualified(state, name): place[these] for name, these in rows.items()}
+            points[qualified(state, "next_state")] = place[finished]
+            points[qualified(state, "unfinished")] = place[~finished]
+            points[qualified(state, "duration")] = place[finished] if apart else place
             count += own.sum()
         meaning = LEFT_OUT.format("One spell, with its length and its next state")
         return self.pointwise_of_model("spells", "record", range(count), meaning, points)
