@@ -132,7 +132,7 @@ def _policy(fit: Any, keywords: dict[str, Any]) -> Any:
 
 def _keyword(name: str, given: Any) -> Any:
     """What a flag that was repeated means to the library."""
-    if name in ("prior", "at", "costs"):
+    if name in ("prior", "at", "costs", "reference"):
         if any(isinstance(part, str) for part in given):
             if len(given) > 1 or name != "prior":
                 raise DataError(f"--{name} takes NAME=VALUE statements, or --prior one saved fit.")
@@ -148,7 +148,7 @@ def _keyword(name: str, given: Any) -> Any:
             kind: [mode for mode in modes.split(",") if mode] if mapped else None
             for kind, mapped, modes in parts
         }
-    if name == "covariates":
+    if name in ("covariates", "adjust_for"):
         parts = [pair.partition("=") for pair in given]
         return {column: relation or None for column, _, relation in parts}
     return given[0] if name == "value" and len(given) == 1 else given

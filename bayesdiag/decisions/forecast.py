@@ -29,6 +29,7 @@ class SymptomRecord(NamedTuple):
     measure: str  # such as "mm/s"
     begun: float  # the chance of a fault or of plain wear; NaN if the model does not ask
     ahead: Callable[[Array], Array]  # from waits to the level's 5, 50 and 95% points
+    last: float  # the worst of the last visit's readings, as it was taken
 
 
 class Setting(NamedTuple):
@@ -101,7 +102,7 @@ class Forecast:
         if not (record := self.readings):
             return found
         return found._replace(
-            last=float(record.values[-1]),
+            last=record.last,
             limit=record.limit,
             measure=record.measure,
             begun=None if np.isnan(record.begun) else record.begun,

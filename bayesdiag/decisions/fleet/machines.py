@@ -13,6 +13,7 @@ from bayesdiag.decisions.belief import belief_in_task
 from bayesdiag.decisions.combining import Part, repeated, system
 from bayesdiag.decisions.decision import Costs, cheapest
 from bayesdiag.decisions.fleet.details import MachinePlan, Row, detail_of, pictured
+from bayesdiag.decisions.fleet.status import Cap, cap_on
 from bayesdiag.decisions.forecast import Forecast, Population
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine, Point, reason
@@ -115,8 +116,8 @@ class Job:
         classic = next((float(found) for found in classics if not isinstance(found, str)), np.nan)
         row: Row = dict.fromkeys(("wait", "due"))  # they lead the columns
         row |= {"wait_low": low, "wait_high": high, "classic_wait": classic}
-        row |= self._capped(forecast, wait)
-        warnings = forecast.warnings(row["wait"])
+        row |= self._capped(forecast, wait, cap := cap_on(forecast, self.longest_wait))
+        warnings = (*forecast.warnings(row["wait"]), *cap.reasons * (wait > cap.wait))
         if self.stop is not None:
             plain = replace(forecast, classic_reliability=lambda _: None)  # no column shows it
             belief = belief_in_task(plain, _ahead(forecast, latest, "stop", self.stop))
@@ -132,38 +133,45 @@ class Job:
         readings, options = point.readings()
         advice = policy.advise(readings, **options)
         found = {"action": advice.action, "reason": advice.reason}
-        found |= (capped := self._capped(forecast, advice.wait))
+        found |= (
+            capped := self._capped(forecast, advice.wait, cap_on(forecast, self.longest_wait))
+        )
         if capped.get("capped"):
             found |= {"action": "inspect", "reason": "No longer wait is allowed."}
         warnings = (*row["warnings"], *forecast.warnings(capped["wait"]), *advice.warnings)
         return found | {"safe_wait": uncapped(row), "warnings": tuple(dict.fromkeys(warnings))}
 
-    def _capped(self, forecast: Forecast, wait: float) -> Row:
-        row: Row = {}
-        if self.longest_wait is not None:
-            longest = forecast.clock.length("longest_wait", self.longest_wait)
-            row, wait = {"capped": wait > longest, "uncapped_wait": wait}, min(wait, longest)
+    def _capped(self, forecast: Forecast, wait: float, cap: Cap) -> Row:
+        row: Row = {"capped": wait > cap.wait, "uncapped_wait": wait} if cap.wait < np.inf else {}
+        wait = min(wait, cap.wait)
         return row | {"wait": wait, "due": forecast.clock.moment(forecast.now + wait)}
 
     def _joined(
         self, rows: list[Row], planned: list[tuple[Row, Forecast]], whole: Forecast, latest: float
     ) -> Row:
         """The machine's own wait and risk, beside the readings of its riskiest point."""
-        dues = [own.now + uncapped(row) for row, own in planned]
+        dues = [point.now + uncapped(row) for row, point in planned]
         # Among slight risks, name a point that shows a fault, and of those the first due.
-        flat = [not (own.readings and own.readings.begun > 0.5) for _, own in planned]
+        flat = [not (point.readings and point.readings.begun > 0.5) for _, point in planned]
         safe = [-max(row.get("risk", 0), 1 - self.reliability) for row, _ in planned]
         keys = np.array([dues] if self.policy else [dues, flat, np.round(safe, 2)])
         worst = planned[np.lexsort(keys)[0]][0]
-        joined = worst | self._row(whole, latest)
+        joined = worst | (own := self._row(whole, latest))
+        uncapped_wait = uncapped(own)
         if self.policy:  # the advice that falls due first stands
-            joined["safe_wait"] = uncapped(joined)
+            joined["safe_wait"] = uncapped_wait
             advised = ("wait", "capped", "uncapped_wait")
             joined |= {key: worst[key] for key in advised if key in worst}
         # A point that has gone unread may have fallen due before the others were last read.
-        due = min(whole.now + joined["wait"], *(own.now + row["wait"] for row, own in planned))
+        due = min(whole.now + joined["wait"], *(point.now + row["wait"] for row, point in planned))
         joined["wait"] = np.clip(due - whole.now, 0, joined["wait"])
         joined["due"] = whole.clock.moment(due)
+        if not self.policy and any("capped" in row for row, _ in planned):
+            soonest = min(planned, key=lambda pair: pair[1].now + pair[0]["wait"])[0]
+            is_capped = joined["wait"] < uncapped_wait and (
+                own.get("capped") or soonest.get("capped")
+            )
+            joined |= {"capped": bool(is_capped), "uncapped_wait": uncapped_wait}
         joined["classic_wait"] = np.fmin.reduce([row["classic_wait"] for row, _ in planned])
         if alerts := [row["in_alert"] for row in rows if "in_alert" in row]:
             joined["in_alert"] = any(alerts)

@@ -94,7 +94,8 @@ def plan_fleet(
 
     A symptom may be read at several points of a machine, which `point` names. `limit` and `alert`
     are each a number, a column, or a mapping from machines, points or (machine, point) pairs.
-    No wait is longer than `longest_wait`.
+    No wait is longer than `longest_wait`. Without one, a wait that rests only on the default prior
+    is at most three of the machine's usual rounds.
 
     `stop` is the time to the next planned stop, or its date: it adds each machine's risk until
     then, and with `costs` its best action. Failures are counted over `period`, by default until
@@ -242,6 +243,8 @@ def _ranked(rows: list[Row]) -> pd.DataFrame:
         )
     table["warnings"] = [" ".join(warnings) for warnings in table.pop("warnings")]
     table["error"] = table.pop("error")
+    if "uncapped_wait" in table:
+        table["uncapped_wait"] = table["uncapped_wait"].fillna(table["wait"])
     for name in table.columns.intersection(["capped", "in_alert"]):
         table[name] = table[name].eq(True)
     # Dated machines share a calendar, and the others each have a clock of their own.

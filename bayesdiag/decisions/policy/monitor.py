@@ -52,6 +52,7 @@ class CurrentLife(NamedTuple):
     warnings: tuple[str, ...] = ()
     failed: bool = False  # whether the last reading is past the limit
     name: str = ""
+    speed: float = 1.0  # of its wear ahead, against that which the policy is for
 
 
 class Monitor(ABC):

@@ -137,6 +137,11 @@ class Solution:
             service, wait = self.rule.action(horizons, life.ages[-1:])
         else:
             service, wait = self.rule(1)(np.zeros(1, int), life.ages[-1:], life.signals[-1:])
+        if life.speed != 1:  # its time runs faster or slower than the policy's
+            horizons = horizons._replace(
+                soon=horizons.soon / life.speed, usual=horizons.usual / life.speed
+            )
+            wait = np.where(np.isinf(wait), wait, self.spec.allowed(wait / life.speed, service))
         return bool(service[0]), float(wait[0]), horizons
 
     @cached_property

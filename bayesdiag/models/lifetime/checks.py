@@ -11,12 +11,12 @@ from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.inference.draws import Draws
 from bayesdiag.models.lifetime.classic_fit import LifeLikelihood
-from bayesdiag.models.lifetime.covariates import Design
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.priors import conflict
 from bayesdiag.priors.prior import Z_90
+from bayesdiag.reading.covariates import Design
 
 FALSE_ALARM = 0.005  # a check's chance of speaking up about a family that is right
 MOST_GROUPS = 12  # with more, the likelihood's peak takes too long to find

@@ -16,7 +16,6 @@ from bayesdiag.decisions.replacement import AgeReplacement, Replacement, plan_re
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.sampling import settled_seed
-from bayesdiag.models.lifetime.covariates import read_conditions
 from bayesdiag.models.lifetime.modes import ModesPosterior, sample_modes
 from bayesdiag.models.lifetime.monitor import LifetimeMonitor
 from bayesdiag.models.lifetime.posterior import LifetimePosterior, sample
@@ -31,6 +30,7 @@ from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import even_uniforms
 from bayesdiag.priors.statements import stated_prior, statement, statements, statements_by_mode
+from bayesdiag.reading.covariates import read_conditions, relations_of, settled
 from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import read_table
 from bayesdiag.results.estimate import Estimate
@@ -40,6 +40,20 @@ from bayesdiag.results.posterior import Source
 from bayesdiag.text import counted
 
 MOST_INSPECTIONS = 1000
+
+_TAKEN = (
+    "lower",
+    "upper",
+    "entry",
+    "count",
+    "group",
+    "earlier",
+    "shape",
+    "scale",
+    "mu",
+    "sigma",
+    "mean",
+)
 
 
 class LifetimeFit(Fit[LifetimePosterior]):
@@ -296,8 +310,9 @@ def fit_lifetime(
         lives, relations = NO_RECORDS, earlier.spec.covariates if earlier else {}
         source = Source.without_records(reading, columns | {"cutoff": cutoff})
     else:
-        table = read_table(records, reading, [*columns.values(), *(covariates or ())])
-        conditions, relations = read_conditions(table, covariates or ())
+        asked = relations_of("covariates", covariates, _TAKEN)
+        table = read_table(records, reading, [*columns.values(), *asked])
+        relations = settled(asked, conditions := read_conditions(table, asked))
         lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
         if "group" in lives and pooling == "complete":
             table.note(Notice("lifetime_groups_pooled"))

@@ -20,11 +20,11 @@ from bayesdiag.inference.problem import Grouping, Model, Problem
 from bayesdiag.inference.sampling import Hints, draw_posterior
 from bayesdiag.models.lifetime import checks
 from bayesdiag.models.lifetime.classic_fit import ClassicLifetime, LifeLikelihood
-from bayesdiag.models.lifetime.covariates import Design
 from bayesdiag.models.lifetime.rival import Rival
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Tensor, even_normals
+from bayesdiag.reading.covariates import Design
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.table import Table
 from bayesdiag.results.estimate import Estimate

@@ -11,10 +11,10 @@ from bayesdiag.distributions.priors import DurationPrior, duration_prior
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import escaped
 from bayesdiag.inference.sampling import seed_for
-from bayesdiag.models.lifetime.covariates import Design
 from bayesdiag.priors.prior import Prior, group_spread
 from bayesdiag.priors.statements import Statements, stated_or
 from bayesdiag.reading import limits
+from bayesdiag.reading.covariates import Design
 
 EFFECT_WIDTH = 2.0  # the default prior's sd of log life, for one sd of a condition
 
@@ -72,6 +72,12 @@ class LifetimeSpec:
             raise DataError(
                 "pooling='partial' needs two groups or more. Name their column with group=."
             )
+        for name in covariates:
+            if records[name].nunique() < 2:
+                raise DataError(
+                    f"The covariate {name!r} never changes, so its effect cannot be learnt. "
+                    "Leave it out."
+                )
         design = Design.of(records, covariates)
         effects = []
         for name, spread in zip(design.names, design.spreads, strict=True):

@@ -1,5 +1,6 @@
 """`fit_symptom` with many sensors, and what it returns."""
 
+from collections.abc import Mapping
 from typing import Unpack
 
 from bayesdiag.decisions.policy.wear_fit import WearFit
@@ -10,6 +11,7 @@ from bayesdiag.models.sensors.posterior import SensorsPosterior, read
 from bayesdiag.models.sensors.records import joined
 from bayesdiag.models.sensors.spec import SensorsSpec
 from bayesdiag.reading import limits
+from bayesdiag.reading.covariates import Columns
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.results.estimate import Estimate
@@ -97,6 +99,8 @@ def fit_sensors(
     method: str,
     seed: int,
     reading: Reading,
+    adjust_for: Columns = None,
+    reference: Mapping[str, object] | None = None,
 ) -> SensorsFit:
     """Learn wear from units that ran to failure, or follow one unit with that fit as `prior`.
 
@@ -113,7 +117,7 @@ def fit_sensors(
         )
     one_of("method", method, METHODS)
     earlier = core_of(prior) if prior else None
-    checked, layout, source = read(records, value, columns, reading, earlier)
+    checked, layout, source = read(records, value, columns, reading, earlier, adjust_for, reference)
     if not earlier:
         return SensorsFit(SensorsPosterior.of_fleet(checked, layout, source, method, seed))
     spec = SensorsSpec(layout, earlier.fleet, None, method, seed)

@@ -97,9 +97,9 @@ class SensorsMonitor(Monitor):
             raise DataError("Give the unit's readings so far, one row or more.")
         columns = {role: options.pop(role, None) for role in ("time", "unit", "failed", "censored")}
         value = options.pop("value", None)
-        records, _, source = read(readings, value, columns, checked_options(options), self.fit)
+        records, layout, source = read(readings, value, columns, checked_options(options), self.fit)
         clock, warnings = source.clock, source.warnings
-        history, *others = histories(in_order(records), self.fleet.sensors, clock)
+        history, *others = histories(layout.adjusted(in_order(records)), self.fleet.sensors, clock)
         if others:
             raise DataError(
                 f"Advice is for one unit, and these readings are of "

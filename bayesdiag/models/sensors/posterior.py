@@ -16,10 +16,12 @@ from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
 from bayesdiag.models.sensors import checks, sampling
+from bayesdiag.models.sensors.adjustment import Adjustment
 from bayesdiag.models.sensors.health_index import Indexed
 from bayesdiag.models.sensors.learning import learn
 from bayesdiag.models.sensors.paths import Evidence
 from bayesdiag.models.sensors.records import (
+    OWN_COLUMNS,
     Layout,
     UnitRecord,
     find_outliers,
@@ -34,6 +36,7 @@ from bayesdiag.models.sensors.sampling import Paths
 from bayesdiag.models.sensors.spec import Fleet, SensorsSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
+from bayesdiag.reading.covariates import Columns, relations_of
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import read_table
@@ -49,11 +52,13 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
         cls, records: pd.DataFrame, layout: Layout, source: Source, method: str, seed: int
     ) -> Self:
         records, clock = in_order(records), source.clock
-        outliers = find_outliers(records, layout.sensors)
-        units = histories(records, layout.sensors, clock, outliers)
+        outliers = find_outliers(adjusted := layout.adjusted(records), layout.sensors)
+        units = histories(adjusted, layout.sensors, clock, outliers)
         sensors, set_aside = telling_sensors(units, layout.sensors)
         if set_aside:
-            units = histories(records, sensors, clock, outliers := find_outliers(records, sensors))
+            units = histories(
+                adjusted, sensors, clock, outliers := find_outliers(adjusted, sensors)
+            )
         if stillborn := [unit.name for unit in units if unit.failed and unit.ages[-1] == 0]:
             raise DataError(f"Units {listed(stillborn)} failed at age 0. Leave them out.")
         fleet, lives, draws = learn(units, sensors, method, seed)
@@ -73,8 +78,9 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
     @classmethod
     def of_unit(cls, records: pd.DataFrame, spec: SensorsSpec, source: Source) -> Self:
         records, fleet, clock = in_order(records), spec.fleet, source.clock
-        spec = replace(spec, lives=None, outliers=find_outliers(records, fleet.sensors))
-        history, *others = histories(records, fleet.sensors, clock, spec.outliers)
+        adjusted = spec.layout.adjusted(records)
+        spec = replace(spec, lives=None, outliers=find_outliers(adjusted, fleet.sensors))
+        history, *others = histories(adjusted, fleet.sensors, clock, spec.outliers)
         if others:
             raise DataError(
                 f"prior= is for one running unit, and these records have {len(others) + 1}: "
@@ -143,7 +149,12 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
 
     @cached_property
     def histories(self) -> list[UnitRecord]:
-        return histories(self.records, self.fleet.sensors, self.clock, self.spec.outliers)
+        return histories(
+            self.spec.layout.adjusted(self.records),
+            self.fleet.sensors,
+            self.clock,
+            self.spec.outliers,
+        )
 
     @property
     def history(self) -> UnitRecord:
@@ -247,22 +258,32 @@ def read(
     columns: dict[str, str | None],
     reading: Reading,
     earlier: SensorsPosterior | None,
+    adjust_for: Columns = None,
+    reference: Mapping[str, object] | None = None,
 ) -> tuple[pd.DataFrame, Layout, Source]:
     """An analyst's table as checked records, alone or under a fleet's fit."""
+    conditions, adjustment = relations_of("adjust_for", adjust_for, OWN_COLUMNS), None
     if earlier:
+        if reference or conditions not in ({}, earlier.spec.layout.conditions):
+            raise DataError("The earlier fit settles adjust_for= and reference=. Leave them out.")
+        conditions, adjustment = earlier.spec.layout.conditions, earlier.spec.layout.adjustment
         reading["time_unit"] = reading.get("time_unit") or earlier.clock.unit
         value = earlier.fleet.sensors if value is None else value
     several = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     sensors = [text_of(name) for name in several if name is not None]
-    table = read_table(records, reading, [*columns.values(), *sensors])
+    table = read_table(records, reading, [*columns.values(), *sensors, *conditions])
     sensors = sensors or [table.need("value")]
-    checked = read_sensors(table, sensors, columns, running=bool(earlier))
-    warn_of_faults(table, checked, sensors)
+    checked = read_sensors(table, sensors, columns, conditions, running=bool(earlier))
     known = earlier.spec.layout.sensors if earlier else sensors
     if unknown := [name for name in sensors if name not in known]:
         raise DataError(f"The prior knows nothing of {listed(unknown)}; it has {listed(known)}.")
     if earlier:
         earlier.clock.check_same_unit(table.clock)
     named = {role: column and text_of(column) for role, column in columns.items()}
+    if (conditions or reference) and not adjustment:
+        adjustment = Adjustment.of(checked, sensors, conditions, reference or {})
+    if adjustment:
+        table.note(adjustment.surroundings.supposed)
+    warn_of_faults(table, checked, sensors, layout := Layout(known, named, reading, 0, adjustment))
     source = Source.of(table)
-    return checked, Layout(known, named, reading, len(source.notes)), source
+    return checked, replace(layout, notes=len(source.notes)), source

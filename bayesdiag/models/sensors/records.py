@@ -9,11 +9,13 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesdiag.errors import DataError, listed
+from bayesdiag.models.sensors.adjustment import Adjustment
 from bayesdiag.models.sensors.health_index import Averaging, Pooled
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, screening
 from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.covariates import Relations, read_conditions
 from bayesdiag.reading.headers import ALIASES
 from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import Table, read_table
@@ -36,6 +38,14 @@ class Layout:
     columns: dict[str, str | None]
     reading: Reading
     notes: int  # how many of the fit's notes, from the first, are on the reading
+    adjustment: Adjustment | None = None
+
+    @property
+    def conditions(self) -> Relations:
+        return self.adjustment.relations if self.adjustment else {}
+
+    def adjusted(self, records: pd.DataFrame) -> pd.DataFrame:
+        return self.adjustment.applied(records) if self.adjustment else records
 
 
 class UnitRecord(NamedTuple):
@@ -56,7 +66,12 @@ class UnitRecord(NamedTuple):
 
 
 def read_sensors(
-    table: Table, value: Sequence[str], named: Mapping[str, str | None], *, running: bool
+    table: Table,
+    value: Sequence[str],
+    named: Mapping[str, str | None],
+    conditions: Relations,
+    *,
+    running: bool,
 ) -> pd.DataFrame:
     """Unless they are `running`, units ran to failure if no column says otherwise."""
     limits.check("Sensors", len(value), MOST_SENSORS, "Choose fewer with value=")
@@ -75,6 +90,9 @@ def read_sensors(
     readings = {
         name: table.measurements(column).values for name, column in zip(value, sensors, strict=True)
     }
+    if both := conditions.keys() & {*value}:
+        raise DataError(f"{listed(both)} cannot be both a sensor and a condition.")
+    readings |= read_conditions(table, conditions, blanks=True)
     for column in sensors:  # they are listed once, by the fit
         table.used[column] = column
     return pd.concat([records, pd.DataFrame(readings)], axis=1)
@@ -119,7 +137,7 @@ def joined(
     sensors = [name for name in before if name in layout.sensors]
     of_a_file: Reading = {"sheet": None, "encoding": None, "delimiter": None}
     kept = layout.reading | of_a_file
-    table = read_table(readings, kept | options, [*columns.values(), *sensors])
+    table = read_table(readings, kept | options, [*columns.values(), *sensors, *layout.conditions])
     table.clock = clock
     if clock.origin is None and table.is_dated(table.need("time", columns["time"])):
         raise DataError("The new readings have dates, and the earlier ones ages. Give ages.")
@@ -128,7 +146,7 @@ def joined(
         columns = {
             role: column if column in table.cells else None for role, column in columns.items()
         }
-    new = read_sensors(table, sensors, columns, running=True)
+    new = read_sensors(table, sensors, columns, layout.conditions, running=True)
     if "unit" not in table.used.values() and fleet:
         raise DataError("New readings for a fleet need a unit column.")
     if not fleet and {""} in (set(new["unit"]), set(before["unit"])):
@@ -141,12 +159,17 @@ def joined(
     ended = new["unit"].map(before[before["failed"]].groupby("unit")["time"].max())
     table.refuse(new["time"] > ended, None, "this unit had failed. Give its next life a new name.")
     records = pd.concat([before, new], ignore_index=True)
-    warn_of_faults(table, records, sensors)
+    warn_of_faults(table, records, sensors, layout)
     return records, source.warning(*table.warnings)
 
 
-def warn_of_faults(table: Table, records: pd.DataFrame, sensors: Sequence[str]) -> None:
+def warn_of_faults(
+    table: Table, records: pd.DataFrame, sensors: Sequence[str], layout: Layout
+) -> None:
     """Name the rows that `histories` will set aside. The table's are the last of the records."""
+    if layout.adjustment and not (usable := layout.adjustment.usable(records)[-len(table) :]).all():
+        table.warn(Notice("sensors_not_adjusted", rows=table.rows_in_words(~usable)))
+    records = layout.adjusted(records)
     order = np.argsort(records["time"].to_numpy(), kind="stable")
     why = np.empty((len(records), len(sensors)), object)
     why[order] = _faults(records.iloc[order], sensors)

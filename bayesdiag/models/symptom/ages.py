@@ -24,6 +24,11 @@ def lifetimes_of(lifetime: object, age: object, options: Options) -> Forecaster 
         raise DataError(
             "Give lifetime= or an earlier fit as prior=, not both: each says when faults begin."
         )
+    if options.covariates:
+        raise DataError(
+            "Give lifetime= or covariates=, not both. For lives that depend on the duty, pass "
+            "lifetime=lives.at(...) with this machine's."
+        )
     if not options.onset or options.trend != "adaptive":
         raise DataError(
             "lifetime= says when a fault begins, so it needs the default trend and onset."

@@ -1,7 +1,7 @@
 """How often each method would have been late on the analyst's own history."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack
 
@@ -18,6 +18,7 @@ from bayesdiag.models.symptom.spec import Earlier, SymptomSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
+from bayesdiag.reading.covariates import Columns
 from bayesdiag.reading.options import Reading, Records
 
 CUTS = 0.4, 0.6, 0.8
@@ -42,6 +43,9 @@ def backtest(
     unit: str | None = None,
     point: str | bool | None = None,
     flagged: str | None = None,
+    covariates: Columns = None,
+    adjust_for: Columns = None,
+    reference: Mapping[str, float | str] | None = None,
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:

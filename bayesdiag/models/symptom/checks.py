@@ -8,8 +8,9 @@ from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Draws
 from bayesdiag.models.symptom.inflation import LOG_SDS
 from bayesdiag.models.symptom.readings import direction
+from bayesdiag.models.symptom.readings.cleaning import RECENT
 from bayesdiag.models.symptom.readings.series import Series
-from bayesdiag.models.symptom.scales import standardised, steadied
+from bayesdiag.models.symptom.scales import capped, standardised, steadied
 from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
@@ -50,6 +51,16 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
             units=[*dict.fromkeys(series.units[resets])],
             when=figure(clock.moment(series.times[resets[0]])),
         )
+    for rows in series.spells:
+        gaps = np.diff(series.times[rows])
+        if gaps.max(initial=0) > capped(gaps).sum() > 0:
+            before, after = map(clock.moment, series.times[rows][gaps.argmax() :][:2])
+            yield Notice(
+                "long_gap",
+                before=figure(before),
+                after=figure(after),
+                unit=series.units[rows.start],
+            )
     yield from of_faults(series, spec, draws)
     if spec.inflation == LOG_SDS[-1]:
         yield Notice("little_warning")
@@ -73,7 +84,9 @@ def of_faults(series: Series, spec: SymptomSpec, draws: Draws) -> Iterator[Notic
 
 
 def of_onset(spec: SymptomSpec, fault_probability: float) -> Iterator[Notice]:
-    """Of a lone machine."""
+    earlier = spec.options.earlier
+    if earlier and earlier.faults_on_prior and fault_probability < 0.5:
+        yield Notice("fleet_shows_no_fault")
     if not spec.pf_interval:
         return
     lifetimes, is_stated = spec.options.lifetimes, "pf_interval" in spec.options.stated
@@ -93,15 +106,23 @@ def of_the_unit(
     if is_past(values, spec):
         yield Notice("past_limit", limit=limit)
         return
+    recent = times >= np.unique(times)[-RECENT:][0]
+    if (
+        len(over := times[recent & (sign * (series.as_taken[rows] - limit) >= 0)])
+        and over[0] < times[-1]
+    ):
+        yield Notice(
+            "was_past_limit", count=len(over), limit=limit, when=figure(clock.moment(over[-1]))
+        )
     if anomalies[-1] > 0.5:
         yield Notice("last_out_of_line", value=values[-1])
-    elif (sign * (last - limit) >= 0).any():
+    if len(over) and over[-1] == times[-1]:
         yield Notice("last_past_limit", limit=limit)
     if len(odd := times[:-1][anomalies[:-1] > 0.9]):
         when = ", ".join(figure(clock.moment(time)) for time in odd[:5])
         yield Notice("out_of_line", count=len(odd), when=when + " and later" * (len(odd) > 5))
     if options.guessed or not (options.direction or options.earlier):
-        yield from direction.doubts(times, values, limit, sign)
+        yield from direction.doubts(times, values, limit, sign, options.unfamiliar)
     if len(values) > FEW_READINGS and not np.ptp(values) and "assumed" not in series.records:
         yield Notice("never_change")
     if not options.repeats and np.ptp(last) > abs(limit - np.median(last)) / 3:

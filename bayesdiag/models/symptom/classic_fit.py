@@ -22,6 +22,7 @@ class ClassicFit:
     limit: float
     sign: int
     from_new: bool  # whether the times are the machine's age
+    as_taken: Array  # the values before any adjustment, since a limit is absolute
 
     @cached_property
     def thresholds(self) -> dict[str, classic.Threshold | str]:
@@ -52,7 +53,7 @@ class ClassicFit:
     @property
     def last(self) -> float:
         """The worst of the last visit's readings."""
-        return float(self.sign * (self.sign * self.values[self.times == self.times[-1]]).max())
+        return float(self.sign * (self.sign * self.as_taken[self.times == self.times[-1]]).max())
 
     def last_is_past(self, level: float) -> bool:
         return bool(self.sign * (self.last - level) >= 0)

@@ -1,10 +1,14 @@
 """A symptom fit in words."""
 
 from collections.abc import Iterator
+from urllib.parse import unquote
 
+from bayesdiag.errors import listed
+from bayesdiag.models.symptom.conditions import MEANINGS
 from bayesdiag.models.symptom.fit import SymptomFit
 from bayesdiag.models.symptom.model import PARAMETERS
 from bayesdiag.models.symptom.spec import SymptomSpec
+from bayesdiag.reading.covariates import in_words
 from bayesdiag.results.description import Description, Duration
 from bayesdiag.results.facade import core_of
 from bayesdiag.text import amount, counted, figure
@@ -16,16 +20,23 @@ def describe(fit: SymptomFit) -> Description:
     title = f"Symptom fit, {spec.options.trend} trend, {scales.direction} to {figure(fit.limit)}"
     if "unit" in posterior.where:
         title += f", unit {posterior.where['unit']}"
+    elif posterior.is_new:
+        title += ", a new unit"
     elif not posterior.has_unit:
         title += f", {counted(len(fit.units), 'unit')}"
+    if posterior.asked:
+        title += f", at {in_words(posterior.asked)}"
     priors = [
         f"Scales: the time scale is {amount(scales.time_scale, posterior.clock.unit)}, the "
         f"baseline {figure(scales.baseline)} and the signal range {figure(scales.signal_range)}."
     ]
     if earlier := spec.options.earlier:
         priors.append(f"The earlier fit's posterior, from {counted(earlier.spells, 'record')}.")
-    else:
-        priors += [f"{own.name}, {PARAMETERS[own.name].meaning}: {own}." for own in spec.priors]
+    meanings = {name: parameter.meaning for name, parameter in PARAMETERS.items()}
+    for names, meaning in zip(spec.conditions.names, MEANINGS, strict=True):
+        meanings |= dict.fromkeys(names, meaning)
+    own = spec.priors[len(earlier.priors) if earlier else 0 :]
+    priors += [f"{unquote(prior.name)}, {meanings[prior.name]}: {prior}." for prior in own]
     if spec.pf_interval:
         lifetimes, known = spec.options.lifetimes, spec.options.constants
         priors += [
@@ -35,7 +46,7 @@ def describe(fit: SymptomFit) -> Description:
             else f"A fault's hazard is {known.lone_onset_shape:g} / ({known.lone_onset_scale:g} "
             "time scales + the time since the first reading), and less once wear is plain.",
         ]
-    one = posterior.has_unit
+    one = posterior.has_unit or posterior.is_new
     return Description(title, priors, list(_assumptions(spec)), each_unit=not one, leads=one)
 
 
@@ -45,14 +56,23 @@ def findings(fit: SymptomFit) -> Iterator[Duration]:
 
 def _assumptions(spec: SymptomSpec) -> Iterator[str]:
     yield "The limit is reached when the true level first gets there, reading noise left out."
+    if duty := spec.conditions.duty:
+        yield (
+            f"Wear and faults are sped up alike by {listed(duty.relations)}. A row's value "
+            "holds since the reading before it."
+        )
+    else:
+        yield "The duty stays as it was."
+    if surroundings := spec.conditions.surroundings:
+        yield surroundings.supposed
     if spec.pf_interval or spec.learns_faults:
-        yield "The duty stays as it was. A fault may begin at any time, and then grows."
+        yield "A fault may begin at any time, and then grows."
         yield (
             "Every failure shows in these readings first, for one P-F interval. Failures that "
             "give no sign are left out: assess them as a separate failure mode."
         )
     else:
-        yield "The duty stays as it was, and no fault starts that the readings do not yet show."
+        yield "No fault starts that the readings do not yet show."
     if spec.fleet:
         yield "Units, and the spells between overhauls, wear alike but for start and wear rate."
         yield (

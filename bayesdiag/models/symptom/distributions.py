@@ -34,10 +34,11 @@ def SymptomSeries(
         drawn, levels = rebuilt(structure, iter(vector)), np.empty(len(rows.first))
         state = mapped(lambda number: np.full(int(rows.first.sum()), number), drawn.start())
         for places in by_position(rows.first):
-            row = taken(rows, places)
+            row = drawn.at_reference(taken(rows._replace(reading=0.0), places))
             state = drawn.predict(taken(state, slice(len(places))), row)
-            levels[places] = drawn.draw_reading(state, row, rng)
-            state = drawn.update(state, row._replace(reading=levels[places])).state
+            reading = drawn.draw_reading(state, row, rng)
+            levels[places] = reading - row.reading  # back under its own conditions
+            state = drawn.update(state, row._replace(reading=reading)).state
         return scales.value(levels)
 
     pm.modelcontext(None).add_coord(dims, length=rows.elapsed.shape[0])

@@ -9,7 +9,7 @@ import numpy as np
 from bayesdiag.decisions.belief import FAULT_PROBABILITY
 from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
 from bayesdiag.decisions.policy.wear_fit import WearFit
-from bayesdiag.errors import DataError, one_of
+from bayesdiag.errors import DataError, one_of, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.sensors.fit import SensorsFit, fit_sensors
 from bayesdiag.models.symptom.monitor import SymptomMonitor
@@ -20,6 +20,7 @@ from bayesdiag.models.symptom.readings.cleaning import JOINT, as_read, cleaned
 from bayesdiag.models.symptom.request import Level, Request, one_limit
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import even_normals
+from bayesdiag.reading.covariates import Columns
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.results.estimate import Estimate
@@ -43,26 +44,53 @@ class SymptomFit(WearFit[SymptomPosterior]):
     def limit(self) -> float:
         return self._core.spec.options.limit
 
-    def at(self, *, unit: object, point: object = None) -> Self:
-        """This fit for one of its units, or for one point of a unit that has several."""
-        name = text_of(unit) + ("" if point is None else JOINT + text_of(point))
-        return type(self)(
-            self._core.of_unit(one_of("unit", name, self._core.series.present_spells))
-        )
+    def at(self, *, unit: object = None, point: object = None, **conditions: object) -> Self:
+        """This fit for one of its units or points, or under other covariates from now on.
+
+        With conditions and no unit, a fleet's fit answers for a new unit.
+        """
+        posterior, design = self._core, self._core.spec.conditions.duty
+        where: dict[str, str | float] = {}
+        if unit is not None or not conditions:
+            name = text_of(unit) + ("" if point is None else JOINT + text_of(point))
+            where["unit"] = one_of("unit", name, posterior.series.present_spells)
+        elif point is not None:
+            raise DataError("point= goes with unit=.")
+        for name, value in conditions.items():
+            if not design or name not in design.relations:
+                raise DataError(
+                    f"This fit has learnt no effect of {name!r} on wear. at() takes a unit, or "
+                    "those of covariates= that change in the records."
+                )
+            where[name] = design.checked(name, value)
+        narrowed = posterior.narrowed(**where)
+        if design and narrowed.is_new:
+            design.terms_at(narrowed.asked)  # it needs them all
+        return type(self)(narrowed)
+
+    def quantile(self, share: float) -> Estimate:
+        """The time by which this share of such machines reach the limit: 0.1 gives B10."""
+        forecast = self._core.forecast()
+        times = forecast.waits(1 - probability("share", share))
+        doubts = forecast.warnings(np.quantile(times, 0.5, method="inverted_cdf"))
+        return self._core.estimate("quantile", times, warnings=doubts)
 
     def forecast(self, time: object, *, noise: bool = False) -> Estimate:
-        """The true level at times or dates on the machine's clock; with `noise`, a reading."""
+        """The true level at times or dates on the machine's clock; with `noise`, a reading.
+
+        If readings are adjusted, it is that at reference conditions.
+        """
         posterior, rng = self._core, self._core.rng("forecast")
         moments, scales = posterior.moments("time", time), posterior.spec.scales
         diffusion, error = (even_normals(rng, len(posterior.draws)) for _ in range(2))
-        waits = posterior.asked_at(moments - posterior.now).T / scales.time_scale
-        with np.errstate(all="ignore"):
-            levels = posterior.course.levels(waits, diffusion)
-        levels = levels + noise * np.sqrt(posterior.process.noise_variance) * error
+        levels = posterior.prognosis.levels(posterior.asked_at(moments - posterior.now), diffusion)
+        error = (
+            scales.sign * scales.signal_range * np.sqrt(posterior.process.noise_variance) * error
+        )
         return posterior.estimate(
             "reading" if noise else "level",
-            scales.value(levels.T),
-            classic=posterior.classic.level(moments - posterior.now),
+            levels + noise * error[:, None],
+            classic=None if posterior.is_new else posterior.classic.level(moments - posterior.now),
             warnings=posterior.doubts(moments.max(initial=0) - posterior.now),
             time=moments,
         )
@@ -77,18 +105,18 @@ class SymptomFit(WearFit[SymptomPosterior]):
         As the `prior` of `credibility`, it is the chance of "unfit".
         """
         posterior = self._core
-        if posterior.fault_probability is None:
+        if posterior.prognosis.fault_probability is None:
             raise DataError(
                 "This fit takes wear to be under way from the start. Fit it again with the "
                 "default trend and onset."
             )
-        return posterior.estimate(FAULT_PROBABILITY, posterior.fault_probability)
+        return posterior.estimate(FAULT_PROBABILITY, posterior.prognosis.fault_probability)
 
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
         """The longest wait that the machine gets through with the asked probability."""
         forecast = self._core.forecast()
         plan, far = plan_inspection(forecast, reliability), FAR * forecast.time_scale
-        if np.isfinite(plan.wait) and (lasts := forecast.predictive(far)[0]) > 0.25:
+        if plan.wait < far and (lasts := forecast.predictive(far)[0]) > 0.25:
             said = Notice("may_never_cross", time=(far, forecast.clock.unit), chance=lasts)
             return replace(plan, notes=(*plan.notes, said))
         return plan
@@ -101,7 +129,13 @@ class SymptomFit(WearFit[SymptomPosterior]):
         options = replace(before.spec.options, direction=before.spec.scales.direction)
         named, overhauls = rows.named_columns(None, None, None, overhauls)
         new = rows.read(
-            readings, named | options.columns, options.repeats, reading, clock, later=True
+            readings,
+            named | options.columns,
+            options.repeats,
+            reading,
+            clock,
+            later=True,
+            conditions=options.condition_columns,
         )
         added, known = (
             rows.on_clock(new.rows, new.source.clock, clock),
@@ -119,7 +153,7 @@ class SymptomFit(WearFit[SymptomPosterior]):
         source = source.warning(*mixing.stepping_back(known, added, clock))
         joined = new._replace(rows=rows.in_order(rows.joined(known, added)), source=source)
         after = SymptomPosterior.fitted(*cleaned(joined, options, overhauls))
-        kept = before.where.get("unit") in after.series.present_spells
+        kept = "unit" not in before.where or before.where["unit"] in after.series.present_spells
         return type(self)(replace(after, where=before.where if kept else {}))
 
     def _monitor(self) -> SymptomMonitor:
@@ -145,6 +179,9 @@ def fit_symptom(
     failed: str | None = None,
     censored: str | None = None,
     method: str = "auto",
+    covariates: Columns = None,
+    adjust_for: Columns = None,
+    reference: Mapping[str, float | str] | None = None,
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> SymptomFit | SensorsFit:
@@ -167,6 +204,11 @@ def fit_symptom(
     this kind of machine, and `age` its age at the last reading, if the times are not ages.
     `prior={"pf_interval": (low, high)}` is the time from a fault's first sign to the limit.
 
+    `covariates` are columns of conditions that speed up wear, as a list or with their relations:
+    {"load": "power"}. A row's value holds since the reading before. `adjust_for` are columns that
+    move the reading and do no harm. The wait is then for the reading at `reference` conditions,
+    by default the records' mean.
+
     With `limit="failure"`, `value` lists several sensors of units that ran to failure, but for
     those that a `failed` or `censored` column marks as withdrawn.
     """
@@ -178,11 +220,22 @@ def fit_symptom(
             raise DataError(
                 "point=, trend=, direction= and overhauls= go with one symptom and its limit."
             )
-        if lifetime is not None or age is not None:
-            raise DataError("lifetime= and age= go with one symptom and its limit.")
+        if lifetime is not None or age is not None or covariates:
+            raise DataError("lifetime=, age= and covariates= go with one symptom and its limit.")
         named = {"time": time, "unit": unit, "failed": failed, "censored": censored}
         core = core_of(
-            fit_sensors(records, value, limit, prior, named, method, settled_seed(seed), reading)
+            fit_sensors(
+                records,
+                value,
+                limit,
+                prior,
+                named,
+                method,
+                settled_seed(seed),
+                reading,
+                adjust_for,
+                reference,
+            )
         )
         ignored = [
             Notice("no_effect", keyword=name, when="with many sensors")

@@ -14,11 +14,13 @@ That holds until a fault begins, if one does. From then on
     age at onset ~ Weibull(onset_shape, onset_scale)
     P-F interval ~ LogNormal(log(pf_interval), pf_spread)
 
+Conditions change the speed of time, or add to the reading (conditions.py).
+
 A fleet learns all of these. One machine learns only the first six in `PARAMETERS`, and a fixed
 trend has no diffusion, volatility or feedback. A filter integrates the paths out (process/).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +29,7 @@ import numpy as np
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Model
 from bayesdiag.models.symptom.constants import Constants
+from bayesdiag.models.symptom.process.conditions import Terms
 from bayesdiag.models.symptom.process.fault import Fault
 from bayesdiag.models.symptom.process.filter import Faults, Measurement, WearProcess
 from bayesdiag.models.symptom.process.onset import Onset, PlainWear, WeibullOnset
@@ -37,6 +40,7 @@ from bayesdiag.priors.prior import Prior
 from bayesdiag.priors.statements import Statements, refuse_unknown, stated_or
 
 LEVEL, TIME, NUMBER = "signal_range", "time_scale", ""  # what a default counts in
+LONE_PF_SHARE = 0.25  # of a time scale
 FLAT = 30.0  # a prior sd, in signal ranges, that is as good as flat
 
 
@@ -88,9 +92,15 @@ ALIASES = {
 
 
 def symptom_priors(
-    trend: str, scales: Scales, stated: Statements, *, fleet: bool, faults: bool
+    trend: str,
+    scales: Scales,
+    stated: Statements,
+    effects: Sequence[Prior] = (),
+    *,
+    fleet: bool,
+    faults: bool,
 ) -> tuple[Prior, ...]:
-    """In the records' units."""
+    """In the records' units. `effects` are the defaults of the conditions' parameters."""
     names = TRENDS[trend] + (OF_A_FLEET + ("reversion",) * (trend == "adaptive")) * fleet
     defaults = {name: PARAMETERS[name] for name in names + OF_FAULTS * (fleet and faults)}
     if trend != "adaptive":  # so wide that a line's forecast is Student's
@@ -100,15 +110,16 @@ def symptom_priors(
     # Slowing may be a run-in that speeding up will follow. Only a worn fleet can vouch for much.
     if trend == "adaptive" and fleet and scales.gap < 1.5:
         defaults["feedback"] = defaults["feedback"]._replace(median=1.5, sd=2.0, floor=None)
-    known = dict.fromkeys([*defaults, *["pf_interval"] * faults, *STATED])
+        defaults["ageing"] = defaults["ageing"]._replace(sd=2.0, floor=None)
+    priors = [*(default_prior(name, defaults[name], scales) for name in defaults), *effects]
+    known = dict.fromkeys([*(prior.name for prior in priors), *["pf_interval"] * faults, *STATED])
     refuse_unknown(stated, known, "This fit")
-    return tuple(
-        stated_or(default_prior(name, defaults[name], scales), stated) for name in defaults
-    )
+    return tuple(stated_or(prior, stated) for prior in priors)
 
 
 def default_prior(name: str, parameter: Parameter, scales: Scales) -> Prior:
-    (_, median, sd, floor, _), size = parameter, _size(name, scales)
+    (unit, median, sd, floor, _), size = parameter, _size(name, scales)
+    size = scales.fault_time_scale or size if unit == TIME else size
     if floor is None:
         return Prior.normal(name, median * size + scales.baseline * (name == "start"), sd * size)
     return Prior.normal(name, np.log(median * size), sd, lower=floor)
@@ -116,7 +127,7 @@ def default_prior(name: str, parameter: Parameter, scales: Scales) -> Prior:
 
 def lone_pf_interval(time_scale: float, median_life: float | None) -> Prior:
     """One machine cannot learn it, so this is the distribution between its faults."""
-    median = 0.1 * median_life if median_life else 0.25 * time_scale
+    median = 0.1 * median_life if median_life else LONE_PF_SHARE * time_scale
     return Prior.lognormal("pf_interval", median, 1.3)
 
 
@@ -129,6 +140,7 @@ class Givens:
     fixed: dict[str, float]  # in place of parameters that are not learnt, in the records' units
     onset: Onset | None  # unless a fleet learns it
     worn_is_spared: bool  # whether plain wear lowers the hazard of a fault
+    effects: Terms = Terms()  # the names of the conditions' parameters  # noqa: RUF009
 
     def process(self, parameters: Mapping[str, Tensor]) -> WearProcess:
         """From numbers, rows of draws or tensors, in the records' units."""
@@ -156,8 +168,9 @@ class Givens:
         )
         rounding = scales.resolution / scales.signal_range / 12**0.5 * adaptive
         noise_variance = free["noise"] ** 2 + (1e-4 + rounding) ** 2
+        effects = self.effects_at(values) if any(self.effects) else None
         if not adaptive:
-            return WearProcess(wear, noise_variance)
+            return WearProcess(wear, noise_variance, effects=effects)
         anomalies = Anomalies(
             known.outlier_probability,
             known.jump_probability,
@@ -166,7 +179,12 @@ class Givens:
             known.largest_jump,
         )
         faults = self._faults(free, noise_variance) if "pf_interval" in free else None
-        return WearProcess(wear, noise_variance, anomalies, faults)
+        return WearProcess(wear, noise_variance, anomalies, faults, effects)
+
+    def effects_at(self, values: Mapping[str, Tensor]) -> Terms:
+        life, offsets, *others = (tuple(values[name] for name in names) for names in self.effects)
+        size = self.scales.sign * self.scales.signal_range
+        return Terms(life, tuple(offset / size for offset in offsets), *others)
 
     def _faults(self, free: Mapping[str, Tensor], noise_variance: Tensor) -> Faults:
         known, limit = self.constants, self.scales.gap
@@ -185,7 +203,9 @@ class Givens:
         )
         plain_wear = PlainWear(
             known.plain_level * limit,
-            known.plain_rise * (free["diffusion"] ** 2 + noise_variance) ** 0.5,
+            known.plain_rise
+            * self.scales.stretch
+            * (free["diffusion"] ** 2 + noise_variance) ** 0.5,
             known.hazard_once_worn if self.worn_is_spared else None,
         )
         onset = self.onset or WeibullOnset(free["onset_scale"], free["onset_shape"])

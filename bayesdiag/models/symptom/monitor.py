@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -22,13 +22,14 @@ from bayesdiag.decisions.policy.trials import RecordedLives
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.recursion import evaluated, run
 from bayesdiag.inference.trees import flattened, rebuilt, taken
-from bayesdiag.models.symptom import classic
+from bayesdiag.models.symptom import classic, condition_checks
 from bayesdiag.models.symptom.backtest import time_at_limit
 from bayesdiag.models.symptom.posterior import SymptomPosterior
 from bayesdiag.models.symptom.process.filter import Filtered, Measurement, WearProcess
 from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.process.horizons import RoughWait
 from bayesdiag.models.symptom.process.simulation import Scenario, SimulatedPaths
+from bayesdiag.models.symptom.prognosis import Prognosis, at_centre
 from bayesdiag.models.symptom.readings.cleaning import Cleaned
 from bayesdiag.models.symptom.readings.records import named
 from bayesdiag.models.symptom.readings.series import Series
@@ -36,6 +37,7 @@ from bayesdiag.models.symptom.request import Request
 from bayesdiag.models.symptom.scales import standardised, unstandardised
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
+from bayesdiag.reading.covariates import in_words
 from bayesdiag.text import figure
 
 _PAPER = ("error radius", "levelled limit", "symptom change")
@@ -44,11 +46,11 @@ _PAPER = ("error radius", "levelled limit", "symptom change")
 @dataclass(frozen=True)
 class SimulatedLives(LifePaths):
     paths: SimulatedPaths
-    time_scale: float
+    time_scales: Array
     limit: float
 
     def signals(self, which: Array, ages: Array, rng: np.random.Generator) -> Array:
-        return self.paths.readings(which, ages / self.time_scale, rng) / self.limit
+        return self.paths.readings(which, ages / self.time_scales[which], rng) / self.limit
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,6 @@ class SymptomMonitor(Monitor):
 
     fleet: SymptomPosterior
     signal_name = "Reading"
-    assumptions = (
-        "A machine fails when its true level reaches the limit, and a service or a repair makes it "
-        "as good as new.",
-    )
 
     def __post_init__(self) -> None:
         if not self.fleet.spec.fleet:
@@ -74,15 +72,27 @@ class SymptomMonitor(Monitor):
                 "These machines start at or past the limit, so none has a life to plan."
             )
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:  # type: ignore[override]
+        duty = in_words(self.fleet.asked) or "the records' mean conditions"
+        return (
+            "A machine fails when its true level reaches the limit, and a service or a repair "
+            "makes it as good as new.",
+            *[f"Costs and times are at {duty}. Advice allows for a machine's own recent duty."]
+            * bool(self.fleet.spec.conditions.duty),
+        )
+
     @cached_property
     def limit(self) -> float:
         return self.fleet.spec.scales.level(self.fleet.spec.options.limit)
 
     @cached_property
     def centre(self) -> WearProcess:
+        """It takes readings that are already at reference conditions."""
         spec = self.fleet.spec
         centre = np.mean(standardised(self.fleet.draws.values, spec.priors), axis=1)
-        return spec.givens(self.fleet.series).process(unstandardised(centre, spec.priors))
+        process = spec.givens(self.fleet.series).process(unstandardised(centre, spec.priors))
+        return process.under(spec.scales.time_scale / self._time_scale)
 
     @cached_property
     def usual_life(self) -> float:
@@ -92,7 +102,7 @@ class SymptomMonitor(Monitor):
 
     @property
     def longest_record(self) -> float:
-        return float(self.fleet.ages.max())
+        return float(self.as_lived(self.fleet.series)[0].max())
 
     def lives(self, draws: Array, rng: np.random.Generator) -> LifePaths:
         return self._lives(draws, self.usual_life, HORIZON, rng)
@@ -131,10 +141,12 @@ class SymptomMonitor(Monitor):
                 f"Advice is for one machine, and these readings are of "
                 f"{listed(series.present_spells, 5)}. Use plan_fleet with policy=."
             )
-        own, age_clock = series.spells[-1], None if source.clock.origin else spec.age_clock
-        ages = series.ages(age_clock)[own]
-        signals = spec.scales.level(series.values[own]) / self.limit
-        warnings = source.warnings
+        own, dated = series.spells[-1], source.clock.origin is not None
+        ages, signals = (column[own] for column in self.as_lived(series, dated=dated))
+        warnings = (
+            *source.warnings,
+            *condition_checks.of_the_unit(series, replace(spec, options=asked), own, {}),
+        )
         if ages[-1] > self.longest_record:
             warnings += (Notice("older_than_fleet", age=ages[-1], oldest=self.longest_record),)
         now = float(series.times[own][-1])
@@ -144,23 +156,36 @@ class SymptomMonitor(Monitor):
             now,
             source.clock,
             warnings,
-            bool(signals[-1] >= 1),
+            bool(max(signals[-1], spec.scales.level(series.as_taken[-1]) / self.limit) >= 1),
             named(series.units[0]),
+            self._speed_of(series, own),
         )
 
     def value_of(self, signals: Any) -> Any:
         return self.fleet.spec.scales.value(signals * self.limit)
 
     def recorded(self) -> LifePaths | None:
-        series, spec, ages = self.fleet.series, self.fleet.spec, self.fleet.ages
-        lives = [
-            (ages[own], self.fleet.observations.reading[own] / self.limit, end)
-            for own in series.spells
-            if (
-                end := time_at_limit(ages[own], series.values[own], spec.scales, spec.options.limit)
-            )
-        ]
+        lives = [life for life in self.ended(self.fleet.series) if life]
         return RecordedLives.of(lives) if lives else None
+
+    def as_lived(self, series: Series, *, dated: bool = False) -> tuple[Array, Array]:
+        """Each row's age and signal, as they would have been under the policy's conditions."""
+        spec = replace(self.fleet.spec, age_clock=None) if dated else self.fleet.spec
+        rows = at_centre(self.fleet.process, spec.observations(series))
+        ages = np.concatenate([np.cumsum(rows.elapsed[own]) for own in series.spells])
+        return ages * self._time_scale, rows.reading / self.limit
+
+    def ended(self, series: Series) -> list[tuple[Array, Array, float] | None]:
+        """Of each spell that reached the limit: its ages, its signals and its end."""
+        (ages, signals), spec = self.as_lived(series), self.fleet.spec
+        ends = [
+            time_at_limit(ages[own], series.values[own], spec.scales, spec.options.limit)
+            for own in series.spells
+        ]
+        return [
+            (ages[own], signals[own], end) if end else None
+            for own, end in zip(series.spells, ends, strict=True)
+        ]
 
     def classic_rules(self, terms: PolicySpec) -> Mapping[str, Rule]:
         least = max(terms.shortest_wait, self.usual_life / 20)
@@ -172,9 +197,24 @@ class SymptomMonitor(Monitor):
             for name, shorter in zip(_PAPER, (1, 1, 5), strict=True)
         }
 
-    @property
+    @cached_property
+    def _time_scales(self) -> Array:
+        """By draw, under the conditions that `at` gave, or else the records' mean."""
+        speeds = self.fleet.prognosis.speeds if self.fleet.asked else 1.0
+        return self.fleet.spec.scales.time_scale / (speeds * np.ones(len(self.fleet.draws)))
+
+    @cached_property
     def _time_scale(self) -> float:
-        return self.fleet.spec.scales.time_scale
+        return float(np.median(self._time_scales))
+
+    def _speed_of(self, series: Series, own: slice) -> float:
+        """Of a machine's recent duty, against the policy's."""
+        spec, process = self.fleet.spec, self.fleet.process
+        if not spec.conditions.duty:
+            return 1.0
+        rows = taken(spec.observations(series), own)
+        speeds = Prognosis(spec, process, rows, series.records.iloc[own], {}, self.fleet.rng).speeds
+        return float(speeds.mean() * self._time_scale / spec.scales.time_scale)
 
     def _filtered(self, state: Array) -> Filtered:
         return rebuilt(flattened(self.centre.start())[1], iter(state[1:]))
@@ -182,7 +222,7 @@ class SymptomMonitor(Monitor):
     @cached_property
     def _jump_rates(self) -> tuple[float, float]:
         """Without a fault and with one, as the fleet's records show them."""
-        rows = self.fleet.observations
+        rows = at_centre(self.fleet.process, self.fleet.observations)
         seen = run(Hindsight(self.centre), rows, keep=True).results
         faulty = float(rows.elapsed @ seen.faulty[:, 0])
         exposures = np.array([rows.elapsed.sum() - faulty, faulty]) + rows.elapsed.mean() + 1e-300
@@ -198,11 +238,14 @@ class SymptomMonitor(Monitor):
         scenario = Scenario(self.limit, life / scale, *self._jump_rates, *inflation)
         with np.errstate(all="ignore"):
             paths = SimulatedPaths.simulated(
-                taken(self.fleet.process, draws), scenario, lives * life / scale, rng
+                taken(self.fleet.process.under(spec.scales.time_scale / self._time_scales), draws),
+                scenario,
+                lives * life / scale,
+                rng,
             )
-        ends = paths.ends * scale
+        ends = paths.ends * (scales := self._time_scales[draws])
         return SimulatedLives(
-            ends, np.zeros(len(ends), int), lives * life, paths, scale, self.limit
+            ends, np.zeros(len(ends), int), lives * life, paths, scales, self.limit
         )
 
 

@@ -31,11 +31,19 @@ def forecast(
     fit: SymptomFit, ax: Axes, *, reliability: float = 0.95, classic: bool = True, due: bool = True
 ) -> None:
     """One machine's readings and their future; for a fleet, every unit's readings."""
+    if core_of(fit).is_new:
+        _new_unit(fit, ax)
+        return
     if not core_of(fit).has_unit:
         _fleet(fit, ax)
         return
     posterior = core_of(fit)
-    series, rows, now = posterior.series, posterior.rows, posterior.now
+    series, rows, now, prognosis = (
+        posterior.series,
+        posterior.rows,
+        posterior.now,
+        posterior.prognosis,
+    )
     own = (fit.records["unit"] == fit.records["unit"].iat[rows.start]).to_numpy()
     plan, scale = fit.next_inspection(reliability), posterior.spec.scales.time_scale
     reach = min(1.15 * fit.remaining_life().interval(0.6)[1], 3 * scale)
@@ -44,17 +52,22 @@ def forecast(
     levels = fit.forecast(times)
 
     size = 4 if own.sum() < 150 else 2
-    ax.plot(series.times[own], series.values[own], "o", color=RECORDS, ms=size, label="Readings")
-    if (odd := posterior.anomalies > 0.5).any():
+    label = "Readings"
+    if posterior.spec.conditions.surroundings:
+        taken = series.times[own], series.as_taken[own]
+        ax.plot(*taken, "x", color="#aaaaaa", ms=size, label="Readings as taken")
+        label = "Adjusted to reference conditions"
+    ax.plot(series.times[own], series.values[own], "o", color=RECORDS, ms=size, label=label)
+    if (odd := prognosis.anomalies > 0.5).any():
         ringed = series.times[rows][odd], series.values[rows][odd]
         ax.plot(*ringed, "o", mec=ALARM, mfc="none", ms=9, label="Out of line")
     for place, time in enumerate(series.times[own & fit.records["overhaul"].to_numpy(bool)]):
         ax.axvline(time, color="#999999", linestyle=":", label=None if place else "Overhaul")
-    state, probability = posterior.wear.review.state, posterior.fault_probability
+    state, probability = prognosis.review.state, prognosis.fault_probability
     if probability is not None and probability.mean() > 0.5 and state.faulty.mean() > 0.2:
-        ago = np.average(state.age - state.onset_age, weights=state.faulty)
+        onset = np.interp(0, prognosis.since_onset, series.times[rows])
         label = "Likely onset of a fault"
-        ax.axvline(now - ago * scale, color=ALARM, linestyle="-.", linewidth=1, label=label)
+        ax.axvline(onset, color=ALARM, linestyle="-.", linewidth=1, label=label)
     band(ax, times, levels, "Forecast, with 50% and 90% bands")
     ax.fill_between(times, *levels.interval(0.5), color=POSTERIOR, alpha=0.2, linewidth=0)
     _limit(fit, ax)
@@ -74,9 +87,27 @@ def forecast(
             )
 
     # The fan may run off to any height once it is past the limit.
-    shown = np.r_[series.values[own], fit.limit, np.ravel(levels.interval())[:: len(times)]]
+    shown = np.r_[
+        series.values[own],
+        series.as_taken[own],
+        fit.limit,
+        np.ravel(levels.interval())[:: len(times)],
+    ]
     ax.set_ylim(shown.min() - np.ptp(shown) / 12, shown.max() + np.ptp(shown) / 12)
-    ax.set_title("Forecast" + (f" for {posterior.where['unit']}" if posterior.where else ""))
+    ax.set_title(
+        "Forecast" + (f" for {posterior.where['unit']}" if "unit" in posterior.where else "")
+    )
+
+
+def _new_unit(fit: SymptomFit, ax: Axes) -> None:
+    ages = _waits([fit])
+    levels = fit.forecast(ages)
+    band(ax, ages, levels, "A new unit's level, with 90% band")
+    _limit(fit, ax)
+    shown = np.r_[fit.limit, np.ravel(levels.interval())[:: len(ages)]]
+    ax.set_ylim(shown.min() - np.ptp(shown) / 12, shown.max() + np.ptp(shown) / 4)
+    time_axis(ax, core_of(fit).forecast().clock)
+    ax.set_title("Forecast for a new unit")
 
 
 def _fleet(fit: SymptomFit, ax: Axes) -> None:
@@ -107,7 +138,8 @@ def _limit(fit: SymptomFit, ax: Axes) -> None:
 
 def reliability(fit: SymptomFit, ax: Axes) -> None:
     """For a fleet, the curve of each of its first units."""
-    if core_of(fit).has_unit:
+    is_one = core_of(fit).has_unit or core_of(fit).is_new
+    if is_one:
         waits = _waits([fit])
         curve = fit.reliability(waits)
         band(ax, waits, curve, "Estimate, with 90% band", centre=curve.mean)
@@ -120,20 +152,19 @@ def reliability(fit: SymptomFit, ax: Axes) -> None:
                 waits, core_of(unit).forecast().predictive(waits), color=colour, label=named(name)
             )
     measure = f" ({core_of(fit).clock.unit})" if core_of(fit).clock.unit else ""
-    some = f": the first {len(SERIES)} units" * (
-        not core_of(fit).has_unit and len(fit.units) > len(SERIES)
-    )
+    some = f": the first {len(SERIES)} units" * (not is_one and len(fit.units) > len(SERIES))
     ax.set(
         xlim=(0, waits[-1]),
         ylim=(-0.01, 1.01),
-        xlabel=f"Time after the last reading{measure}",
+        xlabel=("Age" if core_of(fit).is_new else "Time after the last reading") + measure,
         ylabel="Reliability",
         title=f"Chance of staying short of the limit{some}",
     )
 
 
 def _waits(fits: list[SymptomFit]) -> Array:
-    scale = core_of(fits[0]).spec.scales.time_scale
+    first = core_of(fits[0])
+    scale = first.spec.scales.time_scale / np.median(first.prognosis.speeds)
     return np.linspace(
         0, min(max(core_of(fit).forecast().wait(0.1) for fit in fits), 5 * scale) or scale, 120
     )

@@ -10,11 +10,13 @@ import pandas as pd
 
 from bayesdiag.errors import DataError
 from bayesdiag.inference.sampling import seed_for
-from bayesdiag.models.symptom import checks
-from bayesdiag.models.symptom.model import OF_FAULTS, symptom_priors
+from bayesdiag.models.symptom import checks, condition_checks
+from bayesdiag.models.symptom.model import OF_FAULTS, PARAMETERS, symptom_priors
 from bayesdiag.models.symptom.posterior import SymptomPosterior
 from bayesdiag.models.symptom.readings.cleaning import Cleaned
-from bayesdiag.models.symptom.scales import steadied
+from bayesdiag.models.symptom.readings.conditions import over_stretches
+from bayesdiag.models.symptom.readings.series import Series
+from bayesdiag.models.symptom.scales import capped, steadied
 from bayesdiag.models.symptom.spec import SIGNS, Earlier, Options
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
@@ -66,15 +68,22 @@ class RouteFleet:
             resolution=scales.resolution * abs(stretch),
             sign=scales.sign * int(np.sign(stretch)),
         )
+        effects = [prior for prior in earlier.priors if prior.name not in PARAMETERS]
         priors = (
             earlier.priors
             if own == scales
             else symptom_priors(
-                options.trend, own, options.stated, fleet=True, faults=options.onset
+                options.trend, own, options.stated, effects, fleet=True, faults=options.onset
             )
         )
         shift = [noisier / prior.scoring.width * (prior.name == "noise") for prior in priors]
-        posterior = replace(earlier.posterior, centres=earlier.posterior.centres + shift)
+        # `start` alone is a reading, and so turns over with the direction.
+        turn = np.array([np.sign(stretch) if prior.name == "start" else 1 for prior in priors])
+        centres, roots = (
+            earlier.posterior.centres * turn + shift,
+            earlier.posterior.roots * turn[:, None],
+        )
+        posterior = replace(earlier.posterior, centres=centres, roots=roots)
         inflation = max(earlier.inflation, UNVOUCHED)
         return replace(earlier, scales=own, priors=priors, posterior=posterior, inflation=inflation)
 
@@ -109,13 +118,13 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
     if not route:
         return Learnt()
     asked, kinds = route[0].options, [_kind(series.options) for series in route]
-    firsts = pd.Series([series.readings["value"].iat[0] for series in route])
+    firsts = pd.Series([Series(series.readings).values[0] for series in route])
     starts = firsts.groupby(pd.Series(kinds)).transform("median").to_numpy()
     limits, signs = np.array(kinds).T
     ways = limits - starts
     read = np.array([np.ptp(series.readings["time"].to_numpy()) > 0 for series in route])
     short = np.flatnonzero(signs * ways > 0).tolist()  # of their limits
-    usable = np.flatnonzero((signs * ways > 0) & read)
+    usable = np.flatnonzero((signs * ways > 0) & read & (is_alike := _of_usual_length(route)))
     if len(usable) < FEW_UNITS:
         return Learnt(notes=(Notice("too_few_to_pool"),))
     if len(set(kinds)) > 1 and set(asked.stated) - set(OF_FAULTS):
@@ -127,21 +136,26 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
     for group in (usable[risen], usable[~risen]):
         chosen = _sample(rng.permutation(group), route)
         for place in chosen:
-            rows = _thinned(route[place].readings)
+            rows = _thinned(route[place])
             value = starts[lead] + (rows["value"] - starts[place]) * ways[lead] / ways[place]
             parts.append(
                 rows.assign(unit=f"{place:09}", value=value, weight=len(group) / len(chosen))
             )
+    # The sample has the route's mix of series, and knows no more of faults than its own show.
+    sampled = pd.concat(parts)
+    sampled["weight"] /= sampled["weight"].iat[0]
     clock = route[lead].source.clock
     options = replace(
         route[lead].options,
+        adjust_for={},  # each series has its own offsets, and is pooled as adjusted
+        surroundings=None,
         stated={**(statements(AGELESS, "symptom") if clock.origin else {}), **asked.stated},
         seed=seed_for(seed, "route"),
         guessed=False,
         set_aside=(),
     )
     try:
-        fleet = SymptomPosterior.fitted(pd.concat(parts), options, Source(clock))
+        fleet = SymptomPosterior.fitted(sampled, options, Source(clock))
     except DataError as error:
         return Learnt(notes=(Notice("cannot_pool", error=str(error)),))
 
@@ -150,14 +164,16 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
     drawn = f" drawn at random from {len(route) + others:,}" * bool(others)
     sample = f", through a weighted sample of {len(parts):,}" * (len(parts) < len(usable))
     scaled = ", each scaled to its own limit" * (len(by_kind) > 1)
+    unlike = [route[place].readings["unit"].iat[0] for place in np.flatnonzero(~is_alike).tolist()]
     how = drawn + scaled + sample
     note = Notice("pooled", series=len(usable), how=how, risen=int(risen.sum()), way=RISEN)
     return Learnt(
         RouteFleet(fleet.as_earlier, fleet.spec.options, by_kind, kinds[lead], noise),
-        (note,),
+        (note, *[Notice("too_long_to_pool", units=unlike)] * bool(unlike)),
         (
             *fleet.draws.diagnostics.warnings,
             *checks.of_faults(fleet.series, fleet.spec, fleet.draws),
+            *condition_checks.of_the_fit(fleet.series, fleet.spec, fleet.draws),
         ),
     )
 
@@ -167,19 +183,36 @@ def _kind(options: Options) -> Limit:
 
 
 def _level(series: Cleaned) -> float:
-    return float(np.median(series.readings["value"].to_numpy()[:5]))
+    return float(np.median(Series(series.readings).values[:5]))
 
 
 def _rise(series: Cleaned) -> float:
-    times, values = (series.readings[name].to_numpy() for name in ("time", "value"))
+    times, values = (read := Series(series.readings)).times, read.values
     levels = SIGNS[str(series.options.direction)] * steadied(times, values)
     return float((levels - np.minimum.accumulate(levels)).max())
 
 
-def _thinned(readings: pd.DataFrame) -> pd.DataFrame:
-    kept = np.unique(np.linspace(0, len(readings) - 1, MOST_EACH).round().astype(int))
-    overhauls = np.diff(readings["overhaul"].to_numpy(int).cumsum()[kept], prepend=0) > 0
-    return readings[["time", "value"]].iloc[kept].assign(overhaul=overhauls)
+def _of_usual_length(route: Sequence[Cleaned]) -> Array:
+    """A series far longer than the rest, or mostly one gap, must not set their scale of time."""
+    times = [Series(series.readings).times for series in route]
+    lengths = np.array([np.ptp(own) for own in times])
+    watched = np.array([capped(np.diff(own)).sum() for own in times])
+    return (lengths == capped(lengths)) & (2 * watched >= lengths)
+
+
+def _thinned(series: Cleaned) -> pd.DataFrame:
+    read, count = Series(series.readings), len(series.readings)
+    kept = np.isin(np.arange(count), np.linspace(0, count - 1, MOST_EACH).round())
+    overhauls = np.diff(read.overhauls.cumsum()[kept], prepend=0) > 0
+    duty = {
+        name: over_stretches(
+            series.readings[name].to_numpy(), read.times, kept, np.arange(count) == 0
+        )[kept]
+        for name in series.options.covariates
+    }
+    return pd.DataFrame(
+        {"time": read.times[kept], "value": read.values[kept], "overhaul": overhauls} | duty
+    )
 
 
 def _sample(shuffled: Array, route: Sequence[Cleaned]) -> Array:
@@ -190,7 +223,7 @@ def _sample(shuffled: Array, route: Sequence[Cleaned]) -> Array:
 
 def _noise_power(route: Sequence[Cleaned], ways: Array) -> tuple[float, float]:
     """A higher level often scatters more. The power, from 0 to 1, is the route's own."""
-    values = [series.readings["value"].to_numpy() for series in route]
+    values = [Series(series.readings).values for series in route]
     levels = np.array([*map(_level, route)]) / abs(ways)
     steps = np.array([np.median(np.abs(np.diff(own))) if len(own) > 5 else 0 for own in values])
     if levels.min() <= 0 or len(np.unique(levels[steps > 0])) < FEW_UNITS:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -15,23 +16,26 @@ from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
-from bayesdiag.inference.recursion import last_state, run
+from bayesdiag.inference.recursion import run
 from bayesdiag.inference.reweighing import Brief
 from bayesdiag.inference.trees import taken
-from bayesdiag.models.symptom import checks, sampling
+from bayesdiag.models.symptom import checks, condition_checks, sampling
 from bayesdiag.models.symptom.classic_fit import ClassicFit
+from bayesdiag.models.symptom.conditions import adjusted
 from bayesdiag.models.symptom.inflation import least_inflation
 from bayesdiag.models.symptom.model import ALIASES, FLAT, PARAMETERS, default_prior
 from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
-from bayesdiag.models.symptom.process.forecast import FaultForecast, WearForecast
-from bayesdiag.models.symptom.process.hindsight import Hindsight
+from bayesdiag.models.symptom.prognosis import Prognosis, at_centre, duty_variance
 from bayesdiag.models.symptom.readings import records
+from bayesdiag.models.symptom.readings.cleaning import with_adjusted
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
-from bayesdiag.notices import Notice
-from bayesdiag.numerics import Array, even_normals, even_uniforms
+from bayesdiag.notices import Notice, with_code
+from bayesdiag.numerics import Array
+from bayesdiag.reading.clock import Clock
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
+from bayesdiag.text import figure
 
 
 class SymptomPosterior(WearPosterior[SymptomSpec]):
@@ -49,16 +53,25 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         brief: int = 0,
     ) -> Self:
         """From readings that are checked and in order. A plan's row needs only `brief` draws."""
-        series = Series(readings if brief else readings.reset_index(drop=True))
+        series = Series(
+            readings if brief else with_adjusted(readings, options).reset_index(drop=True)
+        )
         checks.refuse_too_few(series, options, readings.index)
         spec = SymptomSpec.of(
             series, options, dated=source.clock.origin is not None, as_fleet=as_fleet
         )
         draws = sampling.sample(series, spec, brief=brief)
-        if len(spells := series.spells) > 1 and options.trend == "adaptive":
-            process, rows = spec.givens(series).process(draws.values), spec.observations(series)
+        if options.surroundings:
+            offsets = np.array([draws[name].mean() for name in spec.conditions.names.reading])
+            series = Series(
+                series.records.assign(adjusted=adjusted(readings, options.surroundings, offsets))
+            )
+        if len(series.spells) > 1 and options.trend == "adaptive":
+            process = spec.givens(series).process(draws.values)
+            rows = at_centre(process, spec.observations(series))
+            spells = [taken(rows, own) for own in series.spells]
             limit, rng = spec.scales.level(options.limit), np.random.default_rng(spec.seed)
-            least = least_inflation(process, [taken(rows, own) for own in spells], limit, rng)
+            least = least_inflation(replace(process, effects=None), spells, limit, rng)
             spec = replace(spec, inflation=max(spec.inflation, least))
         if not brief:
             source = source.noting(*records.described(readings))
@@ -79,19 +92,27 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         return self.spec.observations(self.series)
 
     @cached_property
-    def ages(self) -> Array:
-        return self.series.ages(self.spec.age_clock)
-
-    @cached_property
     def as_earlier(self) -> Earlier:
         """This fit as a new machine's prior. A lone machine is first refitted as a fleet of one."""
-        if self.spec.fleet:
-            return sampling.as_earlier(self.series, self.spec, self.draws)
-        options = replace(self.spec.options, lifetimes=None)
-        return self.fitted(self.records, options, self.source, as_fleet=True).as_earlier
+        if not self.spec.fleet:
+            options = replace(self.spec.options, lifetimes=None)
+            return self.fitted(self.records, options, self.source, as_fleet=True).as_earlier
+        spec, before, spells = self.spec, self.spec.options.earlier, self.series.spells
+        varied = duty_variance(self.process, [taken(self.observations, rows) for rows in spells])
+        return Earlier(
+            spec.scales,
+            spec.priors,
+            sampling.as_prior(spec, self.draws),
+            spec.age_clock,
+            len(spells) + (before.spells if before else 0),
+            spec.inflation,
+            spec.conditions,
+            varied,
+            bool(with_code(self.shared_cautions, "no_fault_on_record", "fleet_shows_no_fault")),
+        )
 
-    def of_unit(self, unit: str) -> Self:
-        narrowed = self.narrowed(unit=unit)
+    def narrowed(self, **where: str | float) -> Self:
+        narrowed = super().narrowed(**where)
         # What all units share is worked out once.
         shared = "series", "process", "observations", "shared_cautions"
         vars(narrowed).update({name: getattr(self, name) for name in shared})
@@ -107,6 +128,16 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         return "unit" in self.where or len(self.series.present_spells) == 1
 
     @property
+    def asked(self) -> dict[str, str | float]:
+        """The conditions that `at` gave."""
+        return {name: value for name, value in self.where.items() if name != "unit"}
+
+    @property
+    def is_new(self) -> bool:
+        """Whether the answers are for a new unit of this fleet, under the asked conditions."""
+        return bool(self.asked) and not self.has_unit
+
+    @property
     def rows(self) -> slice:
         """The chosen unit's, since its last overhaul."""
         spells = self.series.present_spells
@@ -119,42 +150,14 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     @property
     def now(self) -> float:
-        return float(self.series.times[self.rows][-1])
+        return 0.0 if self.is_new else float(self.series.times[self.rows][-1])
 
     @cached_property
-    def wear(self) -> WearForecast:
-        review = last_state(Hindsight(self.process), taken(self.observations, self.rows))
-        limit = self.spec.scales.level(self.spec.options.limit)
-        return WearForecast(self.process, review, limit, self.spec.inflation, self.rng)
-
-    @cached_property
-    def fault(self) -> FaultForecast | None:
-        quantile = self.spec.pf_intervals if self.spec.pf_interval else None
-        return (
-            FaultForecast(self.wear, faults, quantile) if (faults := self.process.faults) else None
-        )
-
-    @property
-    def course(self) -> WearForecast | FaultForecast:
-        return self.fault or self.wear
-
-    @cached_property
-    def fault_probability(self) -> Array | None:
-        """By draw. A machine that has long run rougher than its fleet is not worn for that."""
-        levels = self.observations.reading[self.rows]
-        is_settled = len(levels) >= self.spec.options.constants.settled_readings
-        baseline = max(sorted(levels[:3])[1], 0.0) if is_settled else 0.0
-        with np.errstate(all="ignore"):
-            return self.fault.fault_probability(baseline) if self.fault else None
-
-    @property
-    def anomalies(self) -> Array:
-        """For each reading, the probability of an outlier or a jump that is no sign of a fault."""
-        rows, state = taken(self.observations, self.rows), self.wear.review.state
-        few = Hindsight(taken(self.process, slice(None, None, 16)))
-        since_onset = np.cumsum(rows.elapsed) > np.median(state.onset_age)
-        anomalies = run(few, rows, keep=True).results.anomaly.mean(axis=1)
-        return anomalies * (1 - since_onset * state.faulty.mean())
+    def prognosis(self) -> Prognosis:
+        rows = slice(0) if self.is_new else self.rows
+        own = None if self.is_new else taken(self.observations, rows)
+        records = self.records.iloc[rows] if self.spec.conditions.duty else self.records
+        return Prognosis(self.spec, self.process, own, records, self.asked, self.rng)
 
     @property
     def median_life(self) -> float | None:
@@ -171,64 +174,74 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             self.spec.options.limit,
             self.spec.scales.sign,
             from_new,
+            series.as_taken[rows],
         )
 
     def doubts(self, wait: float) -> tuple[str, ...]:
-        seen = self.spec.scales.time_scale if self.spec.fleet else np.ptp(self.series.times)
-        if not wait > 2 * seen or self.spec.options.lifetimes:
-            return self.warnings
-        code = "far_ahead" if self.fault else "far_ahead_without_faults"
-        return (*self.warnings, Notice(code, length=(seen, self.clock.unit)))
+        spec, said = self.spec, list[str]()
+        seen = (
+            spec.scales.time_scale / spec.scales.stretch
+            if spec.fleet
+            else np.ptp(self.series.times)
+        )
+        # Under a light duty, the same wear takes longer.
+        if wait * np.median(self.prognosis.speeds) > 2 * seen and not spec.options.lifetimes:
+            code = "far_ahead" if self.process.faults else "far_ahead_without_faults"
+            said.append(Notice(code, length=(seen, self.clock.unit)))
+        if spec.conditions.surroundings and not self.is_new:
+            said += condition_checks.of_trip_level(self.series, self.prognosis, wait)
+        return (*self.warnings, *said)
 
     def forecast(self) -> Forecast:
-        course, time_scale, rows = self.course, self.spec.scales.time_scale, self.rows
-        past = -np.inf if checks.is_past(self.series.values[self.rows], self.spec) else 0.0
-
-        def log_reliability(waits: Array) -> Array:
-            with np.errstate(all="ignore"):
-                return np.log(course.reliability(waits.T / time_scale)).T + past
-
+        spec, prognosis, scale = self.spec, self.prognosis, self.spec.scales.time_scale
+        is_adaptive, horizon = (
+            spec.options.trend == "adaptive",
+            spec.options.constants.horizon * scale,
+        )
+        notes = (*self.source.unused, *condition_checks.supposed(prognosis))
+        if self.is_new:
+            survival = Survival.of_one(prognosis.of_population, 0.0, scale, horizon=horizon)
+            event = f"a new unit's {spec.scales.direction} to {figure(spec.options.limit)}"
+            return Forecast(
+                survival, Clock(self.clock.unit), event=event, warnings=self.doubts, notes=notes
+            )
+        series, rows, probability = self.series, self.rows, prognosis.fault_probability
         return Forecast(
             Survival.of_one(
-                log_reliability,
+                lambda waits: prognosis.log_reliability(waits) + (-np.inf if self._is_past else 0),
                 self.now,
-                time_scale,
-                horizon=self.spec.options.constants.horizon * time_scale,
-                coarse=isinstance(self.draws.diagnostics, Brief)
-                and self.spec.options.trend == "adaptive",
+                scale,
+                horizon=horizon,
+                coarse=isinstance(self.draws.diagnostics, Brief) and is_adaptive,
             ),
             clock=self.clock,
             classic_waits=self.classic.waits,
             classic_reliability=self.classic.reliability,
             warnings=self.doubts,
-            notes=self.source.unused,
-            deterministic=self.spec.options.trend != "adaptive",
-            name=records.named(self.series.units[rows.start]),
+            notes=notes,
+            deterministic=not is_adaptive,
+            name=records.named(series.units[rows.start]),
             readings=SymptomRecord(
-                self.series.times[rows],
-                self.series.values[rows],
-                self.spec.options.limit,
-                self.spec.scales.direction,
-                self.spec.options.measure,
-                np.nan if self.fault_probability is None else float(self.fault_probability.mean()),
-                self._level_band,
+                series.times[rows],
+                series.values[rows],
+                spec.options.limit,
+                spec.scales.direction,
+                spec.options.measure,
+                np.nan if probability is None else float(probability.mean()),
+                prognosis.level_band,
+                self.classic.last,
             ),
         )
 
-    def _level_band(self, waits: Array) -> Array:
-        scales, variates = self.spec.scales, even_normals(self.rng("forecast"), len(self.draws))
-        with np.errstate(all="ignore"):
-            levels = np.sort(
-                self.course.levels(waits[:, None] / scales.time_scale, variates), axis=1
-            )
-        return scales.value(levels[:, (np.array([0.05, 0.5, 0.95]) * len(variates)).astype(int)].T)
-
     def remaining_life(self) -> Estimate:
-        lives = self.forecast().waits(even_uniforms(self.rng("remaining life"), len(self.draws)))
+        lives = np.where(self._is_past, 0.0, self.prognosis.lives())
         doubts = self.doubts(np.quantile(lives, 0.5, method="inverted_cdf"))
-        return self.estimate(
-            "remaining life", lives, classic=self.classic.remaining_life(), warnings=doubts
-        )
+        classic = None if self.is_new else self.classic.remaining_life()
+        return self.estimate("remaining life", lives, classic=classic, warnings=doubts)
+
+    @cached_property
+    def _is_past(self) -> bool:
+        return not self.is_new and checks.is_past(self.series.values[self.rows], self.spec)
 
     @property
     def _is_one_curve(self) -> bool:
@@ -245,8 +258,8 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     def model_draws(self) -> Draws:
         if not self._is_one_curve:
             return self.draws
-        (wear, rate, *_), scales = self.wear.present, self.spec.scales
-        start = scales.value(wear - rate * self.wear.review.state.clock)
+        (wear, rate, *_), scales = self.prognosis.wear.present, self.spec.scales
+        start = scales.value(wear - rate * self.prognosis.review.state.clock)
         curve = {"start": start, "wear_rate": rate * scales.signal_range}
         return self.draws.changed(sampling.with_aliases(curve))
 
@@ -273,23 +286,23 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     def parameters(self) -> Mapping[str, Estimate]:
         found = {}
         if self.has_unit:
-            scales, smoothed, step = self.spec.scales, self.classic.smoothed, 1e-6
-            with np.errstate(all="ignore"):
-                level, next_level = scales.value(self.course.levels(np.array([[0], [step]])))
+            smoothed, step = self.classic.smoothed, 1e-6 * self.spec.scales.time_scale
+            level, next_level = self.prognosis.levels(np.array([[0, step]])).T
             found["level"] = self.estimate("level", level, classic=smoothed and smoothed.level)
-            rate = (next_level - level) / step / scales.time_scale
+            rate = (next_level - level) / step
             found["rate"] = self.estimate("rate", rate, classic=smoothed and smoothed.rate)
         return found | {
-            name: self.estimate(name, self.draws[name])
+            unquote(name): self.estimate(unquote(name), self.draws[name])
             for name in (prior.name for prior in self.spec.priors)
         }
 
     def compared(self, prob: float) -> Iterator[Compared]:
         parameters = self.parameters()
         yield from (Compared(name, parameter) for name, parameter in parameters.items())
+        if self.has_unit or self.is_new:
+            yield Compared("remaining life", life := self.remaining_life())
         if not self.has_unit:
             return
-        yield Compared("remaining life", life := self.remaining_life())
         sign = self.spec.scales.sign
         for term, (rate, left) in self.classic.rates.items():
             yield Compared(f"rate; {term}-term", replace(parameters["rate"], classic=sign * rate))
@@ -306,14 +319,19 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     @cached_property
     def shared_cautions(self) -> tuple[str, ...]:
-        return tuple(checks.of_the_fit(self.series, self.spec, self.draws, self.clock))
+        given = self.series, self.spec, self.draws
+        return (*checks.of_the_fit(*given, self.clock), *condition_checks.of_the_fit(*given))
 
     def cautions(self) -> Iterator[str]:
         yield from self.shared_cautions
+        if self.spec.conditions.duty:
+            yield from self.spec.conditions.duty.beyond_records(self.asked)
         if self.has_unit:
-            yield from checks.of_the_unit(
-                self.series, self.spec, self.rows, self.anomalies, self.clock
+            given, probability = (
+                (self.series, self.spec, self.rows),
+                self.prognosis.fault_probability,
             )
-            is_past = checks.is_past(self.series.values[self.rows], self.spec)
-            if self.fault_probability is not None and not is_past:
-                yield from checks.of_onset(self.spec, self.fault_probability.mean())
+            yield from checks.of_the_unit(*given, self.prognosis.anomalies, self.clock)
+            yield from condition_checks.of_the_unit(*given, self.asked)
+            if probability is not None and not self._is_past:
+                yield from checks.of_onset(self.spec, probability.mean())

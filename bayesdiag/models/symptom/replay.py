@@ -1,7 +1,7 @@
 """What each policy would have cost on the analyst's own history."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
@@ -22,6 +22,7 @@ from bayesdiag.models.symptom.request import Level, Request
 from bayesdiag.models.symptom.spec import SymptomSpec
 from bayesdiag.notices import Notice
 from bayesdiag.progress import track
+from bayesdiag.reading.covariates import Columns
 from bayesdiag.reading.options import Reading, Records
 
 FOLDS = 5
@@ -46,6 +47,9 @@ def replay(
     value: str | Sequence[str] | None = None,
     unit: str | None = None,
     point: str | bool | None = None,
+    covariates: Columns = None,
+    adjust_for: Columns = None,
+    reference: Mapping[str, float | str] | None = None,
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
@@ -56,7 +60,9 @@ def replay(
 
     There is a row for each policy. `over_clairvoyant` is its `cost_rate` over that of servicing
     just before each failure, with no inspection. `saving` is the share that "this policy" saves
-    on it. Warnings and notes are logged, and kept in the table's `attrs`.
+    on it. With `covariates`, time counts as at the records' mean conditions.
+
+    Warnings and notes are logged, and kept in the table's `attrs`.
     """
     readings, options, source = Request.among(locals()).cleaned(records)
     series = Series(readings)
@@ -82,22 +88,23 @@ def replay(
         )
     # The records that reached the limit are dealt out first, so that every fold has its share.
     folds = np.argsort(np.argsort([end is None for end in ends], kind="stable")) % FOLDS
-    found: dict[str, list[Outcomes]] = {}
+    found, lived = dict[str, list[Outcomes]](), list[float]()
     for fold in track(tried := np.unique(folds[list(ended)]), "Replaying", len(tried)):
         others = series.records[folds[np.cumsum(series.first) - 1] != fold]
         fleet = SymptomPosterior.fitted(others, options, source)
         monitor, rng = SymptomMonitor(fleet), fleet.rng("replay")
-        signals = fleet.spec.scales.level(series.values) / monitor.limit
+        lives = monitor.ended(series)
         known, unseen = (
             RecordedLives.of(
                 [
-                    (ages[series.spells[place]], signals[series.spells[place]], end)
-                    for place, end in ended.items()
-                    if (folds[place] == fold) == left_out
+                    life
+                    for life, own in zip(lives, folds == fold, strict=True)
+                    if life and own == left_out
                 ]
             )
             for left_out in (False, True)
         )
+        lived += unseen.ends.tolist()
         rules: dict[str, Rule] = {
             THIS: Solution.of(fleet, monitor, terms).rule,
             FAILURE: FixedAge(np.inf),
@@ -109,7 +116,7 @@ def replay(
     table = pd.DataFrame.from_dict(
         {name: _row(parts, terms) for name, parts in found.items()}, orient="index"
     ).rename_axis("policy")
-    table["over_clairvoyant"] = table["cost_rate"] * np.mean([*ended.values()]) / planned_cost
+    table["over_clairvoyant"] = table["cost_rate"] * np.mean(lived) / planned_cost
     table["saving"] = 1 - table["cost_rate"][THIS] / table["cost_rate"]
     notes = source.unused
     if len(ended) < len(ends):

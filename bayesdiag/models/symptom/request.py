@@ -12,19 +12,22 @@ from bayesdiag.decisions.forecast import Forecaster
 from bayesdiag.errors import DataError, finite, listed, one_of
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.symptom.ages import aged, lifetimes_of
+from bayesdiag.models.symptom.conditions import ROUGHNESS
 from bayesdiag.models.symptom.constants import Constants
-from bayesdiag.models.symptom.model import ALIASES, TRENDS
+from bayesdiag.models.symptom.model import ALIASES, PARAMETERS, TRENDS
 from bayesdiag.models.symptom.posterior import SymptomPosterior
 from bayesdiag.models.symptom.readings import direction as ways
 from bayesdiag.models.symptom.readings import records as reader
 from bayesdiag.models.symptom.readings.cleaning import JOINT, Cleaned, cleaned
 from bayesdiag.models.symptom.readings.overhauls import FLAGGED
 from bayesdiag.models.symptom.readings.records import ReadingsTable
+from bayesdiag.models.symptom.scales import STATED
 from bayesdiag.models.symptom.spec import SIGNS, Options
 from bayesdiag.notices import Notice
 from bayesdiag.priors.statements import Statements, statements
 from bayesdiag.reading.clock import Clock
-from bayesdiag.reading.headers import text_of
+from bayesdiag.reading.covariates import Columns, relations_of
+from bayesdiag.reading.headers import text_of, usual_for
 from bayesdiag.reading.options import Reading, Records, checked_options
 from bayesdiag.reading.table import Table
 from bayesdiag.results.facade import core_of
@@ -69,6 +72,9 @@ class Request:
         value: str | Sequence[str] | None = None,
         unit: str | None = None,
         point: str | bool | None = None,
+        covariates: Columns = None,
+        adjust_for: Columns = None,
+        reference: Mapping[str, float | str] | None = None,
         method: str = "auto",
         seed: int | None = None,
         **reading: Unpack[Reading],
@@ -107,6 +113,7 @@ class Request:
             onset=bool(onset),
             constants=earlier.spec.options.constants if earlier else Constants(),
         )
+        options = _with_conditions(options, covariates, adjust_for, reference, earlier)
         lives = lifetimes_of(lifetime, age, options)
         if earlier and earlier.spec.options.onset and not onset:
             raise DataError("The earlier fit allows for sudden faults. Give it onset=False too.")
@@ -132,7 +139,13 @@ class Request:
             )
         options = self.options
         rows, source, headers = reader.read(
-            records, options.columns, options.repeats, self.reading, self.earlier_clock, wary=wary
+            records,
+            options.columns,
+            options.repeats,
+            self.reading,
+            self.earlier_clock,
+            wary=wary,
+            conditions=options.condition_columns,
         )
         rows = reader.in_order(rows)
         series = reader.each_series(rows)
@@ -168,7 +181,13 @@ class Request:
             series = [ways.Course(np.zeros(1), baseline, one.limit) for one in series]
         named = ways.by_header(*(everything[0].headers[role] for role in ("value", "limit")))
         direction = ways.direction_of(series, named)
-        return replace(self.options, direction=direction, guessed=SIGNS[direction] != named)
+        unfamiliar = not (named or usual_for("value", [everything[0].headers["value"].strip()]))
+        return replace(
+            self.options,
+            direction=direction,
+            guessed=SIGNS[direction] != named,
+            unfamiliar=unfamiliar,
+        )
 
     def cleaned(self, records: Records) -> Cleaned:
         """All the records, for one fit."""
@@ -186,6 +205,56 @@ def one_limit(readings: ReadingsTable) -> float:
             f"{listed(limits, 4)}. Use plan_fleet, or fit each limit's rows apart."
         )
     return limits[0]
+
+
+def _with_conditions(
+    options: Options,
+    covariates: Columns,
+    adjust_for: Columns,
+    reference: object,
+    earlier: SymptomPosterior | None,
+) -> Options:
+    """Those of an earlier fit carry over. If it has none, this machine may have its own."""
+    taken = (
+        *reader.OWN_COLUMNS,
+        *PARAMETERS,
+        *ALIASES,
+        *STATED,
+        "level",
+        "rate",
+        "reading",
+        ROUGHNESS,
+    )
+    duty, moving = (
+        relations_of("covariates", covariates, taken),
+        relations_of("adjust_for", adjust_for, taken),
+    )
+    if reference is not None and not (isinstance(reference, Mapping) and moving):
+        raise DataError("reference= is a mapping of the conditions in adjust_for= to their values.")
+    stated = {
+        text_of(name): value if isinstance(value, str) else finite(f"The reference {name}", value)
+        for name, value in (reference or {}).items()
+    }
+    options = replace(options, covariates=duty, adjust_for=moving, reference=stated)
+    if not earlier:
+        return options
+    before, learnt = earlier.spec.options, earlier.spec.conditions
+    for keyword, given, known in (
+        ("covariates", duty, before.covariates),
+        ("adjust_for", moving, before.adjust_for),
+    ):
+        if given and known and given != known:
+            raise DataError(
+                f"The earlier fit has {keyword}={known}. Leave {keyword}= out to take that."
+            )
+    if stated and learnt.surroundings:
+        raise DataError("The earlier fit settles the reference conditions. Leave reference= out.")
+    return replace(
+        options,
+        covariates=duty or before.covariates,
+        adjust_for=moving or before.adjust_for,
+        surroundings=learnt.surroundings,
+    )
 
 
 def _stated(prior: object) -> Statements:

@@ -27,7 +27,7 @@ from bayesdiag.models.symptom.readings.records import ReadingsTable, each_series
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.request import Request
 from bayesdiag.models.symptom.spec import SIGNS
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.reading.headers import text_of
@@ -66,9 +66,11 @@ class PointSeries:
         readings, options, source = (
             self.fleet.as_prior_of(self.series) if self.fleet else self.series
         )
-        spells = Series(readings)
-        times, values = spells.times[spells.spells[-1]], spells.values[spells.spells[-1]]
-        classic = ClassicFit(times, values, options.limit, SIGNS[str(options.direction)], False)
+        series, sign = Series(readings), SIGNS[str(options.direction)]
+        times, values, taken = (
+            column[series.spells[-1]] for column in (series.times, series.values, series.as_taken)
+        )
+        classic = ClassicFit(times, values, options.limit, sign, False, taken)
         fit = partial(SymptomPosterior.fitted, readings, replace(options, seed=seed), source)
         try:
             fitted = fit(brief=FEW_DRAWS)
@@ -87,6 +89,14 @@ class PointSeries:
                 )
                 if (count := draws_for(unsure)) > FEW_DRAWS:
                     forecast = fit(brief=count).forecast()
+        if own := with_code(forecast.notes, "adjusted_to") * (
+            not self.request.options.surroundings
+        ):
+            notes = (
+                *(note for note in forecast.notes if note not in own),
+                Notice("each_adjusted", columns=[*options.adjust_for]),
+            )
+            forecast = replace(forecast, notes=notes)
         return forecast, _figures(classic, self.alert)
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
@@ -103,7 +113,7 @@ class FittedSeries:
     latest: float
 
     def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
-        own = core_of(self.fit).of_unit(self.name)
+        own = core_of(self.fit).narrowed(unit=self.name)
         return own.forecast(), _figures(own.classic, np.nan)
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:

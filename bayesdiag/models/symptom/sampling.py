@@ -16,7 +16,7 @@ from bayesdiag.inference.sampling import METHODS, Hints, draw_posterior, sample_
 from bayesdiag.models.symptom.model import ALIASES, symptom_model
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.scales import standardised, unstandardised
-from bayesdiag.models.symptom.spec import Earlier, SymptomSpec
+from bayesdiag.models.symptom.spec import SymptomSpec
 from bayesdiag.numerics import Array, in_batches
 
 # Standardised parameters to climb from. Steps in the readings are either usual roughness, or jumps
@@ -43,11 +43,12 @@ class SymptomDensity:
 
     def __init__(self, series: Series, spec: SymptomSpec) -> None:
         self.spec, self.size = spec, len(spec.priors)
+        self.carried = spec.carried
         self.givens, self.rows = spec.givens(series), spec.observations(series)
 
     def __call__(self, points: Array) -> Array:
-        if earlier := self.spec.options.earlier:
-            return self.log_likelihood(points) + earlier.posterior.log_density(points)
+        if self.carried:
+            return self.log_likelihood(points) + self.carried.log_density(points)
         with np.errstate(all="ignore"):
             values, priors = self.values(points), self.spec.priors
             log_prior = sum(
@@ -79,11 +80,11 @@ class SymptomDensity:
 def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
     """With a fleet as the prior, `brief` may give a number of draws that will do."""
     if one_of("method", spec.options.method, METHODS) == "auto":
-        density, earlier = SymptomDensity(series, spec), spec.options.earlier
+        density, earlier = SymptomDensity(series, spec), spec.carried
         if (
             brief
             and earlier
-            and (few := reweighed(density.log_likelihood, earlier.posterior, spec.seed, brief))
+            and (few := reweighed(density.log_likelihood, earlier, spec.seed, brief))
         ):
             points, diagnostics = few
             return Draws(density.values(points), diagnostics)
@@ -94,16 +95,16 @@ def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
 
 
 def problem(series: Series, spec: SymptomSpec) -> Problem:
-    earlier = spec.options.earlier.posterior if spec.options.earlier else None
-    rows = spec.observations(series)._replace(reading=series.values)
-    return Problem(partial(symptom_model, spec.priors, earlier, spec.givens(series), rows), ())
+    rows = spec.observations(series)._replace(reading=series.as_taken)
+    return Problem(partial(symptom_model, spec.priors, spec.carried, spec.givens(series), rows), ())
 
 
 def with_aliases(values: Mapping[str, Array]) -> dict[str, Array]:
     return {**values, **{alias: values[name] for alias, name in ALIASES.items() if name in values}}
 
 
-def as_earlier(series: Series, spec: SymptomSpec, draws: Draws) -> Earlier:
+def as_prior(spec: SymptomSpec, draws: Draws) -> Mixture:
+    """The posterior of the standardised parameters, for a new machine."""
     known, points = spec.options.constants, np.column_stack(standardised(draws.values, spec.priors))
     points, copies = np.unique(points, axis=0, return_counts=True)
     mixture = Mixture.fitted(
@@ -117,15 +118,13 @@ def as_earlier(series: Series, spec: SymptomSpec, draws: Draws) -> Earlier:
         for prior in spec.priors
     ]
     roots = np.linalg.cholesky(mixture.roots @ mixture.roots.mT + np.diag(own) ** 2)
-    spells = len(series.spells) + (spec.options.earlier.spells if spec.options.earlier else 0)
-    carried = replace(mixture, roots=roots)
-    return Earlier(spec.scales, spec.priors, carried, spec.age_clock, spells, spec.inflation)
+    return replace(mixture, roots=roots)
 
 
 def _hints(spec: SymptomSpec) -> Hints:
     """The adaptive trend's posterior may have several peaks."""
-    if spec.options.earlier:
-        return Hints(spec.options.earlier.posterior, near=True)
+    if carried := spec.carried:
+        return Hints(carried, near=True)
     if spec.options.trend != "adaptive":
         return Hints()
     if not spec.fleet:  # it is broad, so close in from the prior

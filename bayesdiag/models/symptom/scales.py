@@ -1,12 +1,14 @@
 """The sizes that make a series unit-free, read so that one outlier cannot upset them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from bayesdiag.errors import DataError, finite, positive
+from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.numerics import Array, Namespace, Tensor
 from bayesdiag.priors.prior import Prior
 
@@ -18,10 +20,13 @@ STATED = ("baseline", "signal_range", "time_scale", "resolution")  # those that 
 class Scales:
     baseline: float  # where a sound machine's readings start
     signal_range: float  # how far a record moves
-    time_scale: float  # how long a record is
+    time_scale: float  # how long a record is, unless a longer time is known to matter
     resolution: float  # the gauge's step, or 0
     sign: int  # 1 if the symptom rises to its limit, -1 if it falls
     gap: float  # from the baseline to the limit, in signal ranges; at least 1
+    fault_time_scale: float | None = None  # that of the faults' priors, if it is another
+    unwatched: float = 0.0  # how much of a lone record lies in long gaps
+    stretch: float = 1.0  # the time scale over the records' length, where a statement sets it
 
     @classmethod
     def of(
@@ -47,7 +52,7 @@ class Scales:
         time_scale, signal_range = (
             positive(name, stated[name]) if name in stated else float(np.mean(sizes))
             for name, sizes in (
-                ("time_scale", [np.ptp(series[place][0]) for place in long]),
+                ("time_scale", capped(np.array([np.ptp(series[place][0]) for place in long]))),
                 ("signal_range", [np.ptp(clean[place]) for place in long]),
             )
         )
@@ -66,6 +71,28 @@ class Scales:
             max(distance / signal_range, 1.0),
         )
 
+    def timed(self, series: Sequence[Spell], known: float, constants: Constants) -> Self:
+        """With the scales of time that a `known` one, such as a life, and long gaps call for."""
+        watched = np.array([capped(np.diff(times)).sum() for times, _ in series if np.ptp(times)])
+        # Among few records, one that has only just begun would make faults seem twice as frequent.
+        usual = watched.max() if len(series) < constants.few_records else capped(watched).mean()
+        # A short record is a piece of a longer one, in which wear that goes on would become plain.
+        longer, plain = max(known / self.time_scale, 1.0), constants.plain_level * self.gap
+        wider = float(np.clip(plain, 1.0, longer))
+        if longer > wider and any(
+            _is_rising(times, self.level(values), plain) for times, values in series
+        ):
+            longer = wider
+        return replace(
+            self,
+            signal_range=self.signal_range * wider,
+            gap=self.gap / wider,
+            time_scale=self.time_scale * longer,
+            fault_time_scale=max(float(usual), known),
+            unwatched=max(self.time_scale - float(usual), 0.0) * (len(series) == 1),
+            stretch=longer,
+        )
+
     @property
     def direction(self) -> str:
         return "rising" if self.sign > 0 else "falling"
@@ -75,6 +102,26 @@ class Scales:
 
     def value(self, levels: Tensor) -> Tensor:
         return self.baseline + self.sign * self.signal_range * levels
+
+
+def capped(lengths: Array) -> Array:
+    """At three times the third longest, or among a few the second, so that none counts much."""
+    if len(longest := np.sort(lengths[lengths > 0])[::-1]) < 3:
+        return lengths
+    return np.minimum(lengths, 3 * longest[1 if len(longest) < 6 else 2])
+
+
+def _is_rising(times: Array, levels: Array, plain: float) -> bool:
+    """By a plain amount, or by a slope that chance would give once in a hundred records."""
+    if np.ptp(steadied(times, levels)) > plain:
+        return True
+    if len(times) < 3 or not np.ptp(times) or not np.ptp(levels):
+        return False
+    correlation, freedom = np.corrcoef(times, levels)[0, 1], len(times) - 2
+    return bool(
+        correlation * np.sqrt(freedom / (1 + 1e-9 - correlation**2))
+        > special.stdtrit(freedom, 0.99)
+    )
 
 
 def steadied(times: Array, values: Array) -> Array:

@@ -4,20 +4,29 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.errors import DataError
 from bayesdiag.inference.mixture import Mixture
+from bayesdiag.models.symptom.conditions import Conditions
 from bayesdiag.models.symptom.constants import Constants
-from bayesdiag.models.symptom.model import FLAT, Givens, lone_pf_interval, symptom_priors
+from bayesdiag.models.symptom.model import (
+    FLAT,
+    LONE_PF_SHARE,
+    Givens,
+    lone_pf_interval,
+    symptom_priors,
+)
 from bayesdiag.models.symptom.process.filter import Measurement
 from bayesdiag.models.symptom.process.onset import LomaxOnset, Onset, OnsetBeforeFailure
 from bayesdiag.models.symptom.readings.series import AgeClock, Series
-from bayesdiag.models.symptom.scales import Scales
+from bayesdiag.models.symptom.scales import Scales, unstandardised
 from bayesdiag.numerics import Array
 from bayesdiag.priors.prior import Prior
-from bayesdiag.priors.statements import Statements, stated_or
+from bayesdiag.priors.statements import Statements, stated_or, stated_prior
+from bayesdiag.reading.covariates import Relations, settled
+from bayesdiag.reading.surroundings import Surroundings
 
 SIGNS = {"rising": 1, "falling": -1}
 _SLICES = (np.arange(12) + 0.5) / 12  # of the P-F interval's distribution
@@ -30,6 +39,7 @@ class AsRead(NamedTuple):
     value: float
     bound: int
     overhaul: bool
+    conditions: dict[str, float | str] = {}  # noqa: RUF012
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,16 @@ class Earlier:
     age_clock: AgeClock | None
     spells: int
     inflation: float
+    conditions: Conditions = field(default_factory=Conditions)
+    duty_variance: float = 0.0  # of the log speed ahead, about a machine's recent duty
+    faults_on_prior: bool = False  # whether its records, and the analyst, said nothing of faults
+
+    @property
+    def offsets(self) -> Array | None:
+        """Of its surroundings, at the posterior's centre."""
+        centre = unstandardised(self.posterior.shares @ self.posterior.centres, self.priors)
+        names = self.conditions.names.reading
+        return np.array([centre[name] for name in names]) if self.conditions.surroundings else None
 
 
 @dataclass(frozen=True)
@@ -86,6 +106,15 @@ class Options:
     lifetimes: Lifetimes | None = None  # of the machine's kind
     measure: str = ""  # the readings' unit, such as "mm/s"
     constants: Constants = field(default_factory=Constants)
+    unfamiliar: bool = False  # whether the readings' header names a quantity of unknown direction
+    covariates: Relations = field(default_factory=dict)
+    adjust_for: Relations = field(default_factory=dict)
+    reference: dict[str, float | str] = field(default_factory=dict)  # the conditions stated for it
+    surroundings: Surroundings | None = None  # of `adjust_for`; the first fit's, or its fleet's
+
+    @property
+    def condition_columns(self) -> Relations:
+        return {**self.adjust_for, **self.covariates}
 
 
 @dataclass(frozen=True)
@@ -96,12 +125,26 @@ class SymptomSpec:
     age_clock: AgeClock | None  # if the units' clocks tell their age
     inflation: float = 0.0  # see inflation.py
     pf_interval: Prior | None = None  # of a lone machine in which a fault may begin
+    conditions: Conditions = field(default_factory=Conditions)
 
     @classmethod
     def of(cls, series: Series, options: Options, *, dated: bool, as_fleet: bool = False) -> Self:
-        if earlier := options.earlier:
-            age_clock = None if dated else earlier.age_clock
-            return cls(options, earlier.scales, earlier.priors, age_clock, earlier.inflation)
+        earlier = options.earlier
+        conditions = Conditions(
+            earlier.conditions.duty if earlier else None,
+            options.surroundings,
+            options.trend == "adaptive",
+        )
+        conditions = conditions.with_duty(
+            series.records, settled(options.covariates, series.records)
+        )
+        if earlier:  # effects that it has not learnt are this machine's own
+            known = {prior.name for prior in earlier.priors}
+            own = conditions.priors(series, known)
+            priors, age_clock = (*earlier.priors, *own), None if dated else earlier.age_clock
+            return cls(
+                options, earlier.scales, priors, age_clock, earlier.inflation, None, conditions
+            )
         spells = [(series.times[rows], series.values[rows]) for rows in series.spells]
         stated, lifetimes = options.stated, options.lifetimes
         scales = Scales.of(spells, options.limit, SIGNS.get(options.direction or ""), stated)
@@ -111,18 +154,25 @@ class SymptomSpec:
                 "lifetime= goes with one machine's readings since its last overhaul. Several "
                 "records are a fleet, which learns the ages of its faults from the readings."
             )
-        # Among few records, one that has only just begun would make faults seem twice as frequent.
-        few = len(spells) < options.constants.few_records and "time_scale" not in stated
-        longest = max(float(np.ptp(times)) for times, _ in spells) if few else scales.time_scale
-        of_faults = replace(scales, time_scale=longest)
-        priors = symptom_priors(options.trend, of_faults, stated, fleet=fleet, faults=faults)
-        interval = lone_pf_interval(scales.time_scale, lifetimes.median if lifetimes else None)
+        life = lifetimes.median if lifetimes else None
+        if "time_scale" not in stated:
+            known_scale = life or 0.0
+            if faults and not life and "pf_interval" in stated:
+                median = stated_prior("pf_interval", stated["pf_interval"]).quantile(np.array(0.5))
+                known_scale = float(median) / LONE_PF_SHARE
+            scales = scales.timed(
+                spells, known_scale * ("signal_range" not in stated), options.constants
+            )
+        effects = conditions.priors(series)
+        priors = symptom_priors(options.trend, scales, stated, effects, fleet=fleet, faults=faults)
+        interval = lone_pf_interval(scales.fault_time_scale or scales.time_scale, life)
         return cls(
             options,
             scales,
             priors,
             None if dated else series.age_clock(scales.time_scale),
             pf_interval=stated_or(interval, stated) if faults and not fleet else None,
+            conditions=conditions,
         )
 
     @property
@@ -136,6 +186,17 @@ class SymptomSpec:
     @property
     def learns_faults(self) -> bool:
         return any(prior.name == "onset_scale" for prior in self.priors)
+
+    @property
+    def carried(self) -> Mixture | None:
+        """The earlier fit's posterior, beside the priors of any parameters that it lacks."""
+        if not (earlier := self.options.earlier):
+            return None
+        mixture, more = earlier.posterior, len(self.priors) - len(earlier.priors)
+        if not more:
+            return mixture
+        roots = np.array([linalg.block_diag(root, np.eye(more)) for root in mixture.roots])
+        return replace(mixture, centres=np.pad(mixture.centres, ((0, 0), (0, more))), roots=roots)
 
     def records_compared(self, series: Series) -> int:
         return self.options.earlier.spells if self.options.earlier else len(series.spells)
@@ -157,7 +218,14 @@ class SymptomSpec:
             low, median, high = self.pf_interval.quantile(special.ndtr([-1, 0, 1]))
             fixed |= {"pf_interval": median, "pf_spread": np.log(high / low) / 2}
         is_taught = options.lifetimes or self.records_compared(series) >= known.few_records
-        return Givens(self.scales, known, fixed, self._lone_onset(series), not is_taught)
+        return Givens(
+            self.scales,
+            known,
+            fixed,
+            self._lone_onset(series),
+            not is_taught,
+            self.conditions.names,
+        )
 
     def observations(self, series: Series) -> Measurement:
         """The readings as the filter takes them."""
@@ -166,7 +234,8 @@ class SymptomSpec:
         weights = (
             series.records["weight"].to_numpy() if "weight" in series.records else 1 + 0 * ages
         )
-        rows = Measurement(1.0 * series.first, elapsed, self.scales.level(series.values), weights)
+        levels, terms = self.scales.level(series.as_taken), self.conditions.terms(series.records)
+        rows = Measurement(1.0 * series.first, elapsed, levels, weights, conditions=terms)
         if not isinstance(onset := self._lone_onset(series), OnsetBeforeFailure):
             return rows
         hazards = onset.cumulative_hazard(
@@ -185,7 +254,9 @@ class SymptomSpec:
         if not self.pf_interval:
             return None
         if not lives:
-            return LomaxOnset(known.lone_onset_scale, known.lone_onset_shape)
+            scales, unit = self.scales, self.scales.time_scale
+            scale = known.lone_onset_scale * (scales.fault_time_scale or unit)
+            return LomaxOnset(scale / unit, known.lone_onset_shape, scales.unwatched / unit)
         ages = (lives.ages + lives.born - series.times[0]) / self.scales.time_scale
         # A fault from over an interval before the first reading would have ended the life by then.
         lead = float(np.median(self.pf_intervals(_SLICES)))

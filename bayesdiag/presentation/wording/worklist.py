@@ -33,6 +33,10 @@ from bayesdiag.text import (
     within,
 )
 
+CAPPED = {
+    "capped_in_doubt": "its latest readings are in doubt, so read it again soon.",
+    "capped_on_prior": "it shows no fault, but no record says how fast one would grow.",
+}
 SHARED = 5  # a warning on so many machines, and on a third of the fleet, is given once
 FEW = 2  # machines, whose warnings can stand at the top
 
@@ -146,6 +150,10 @@ class WorkItem:
         if "reason" in row:
             return continuing(row["reason"])
         if row.get("capped"):
+            if why := with_code(
+                self.standing.plan.row["warnings"], "capped_in_doubt", "capped_on_prior"
+            ):
+                return CAPPED[why[0].code]
             return "that is the longest wait allowed."
         reliability, setting = self.fleet.asked.reliability, self.detail.setting
         if "direction" in row:  # a point with too few readings for a forecast has these too
@@ -314,7 +322,7 @@ class WorkList:
             names = [f"{name} {row.get('point', '')}".strip() for name, row in alerts.iterrows()]
             yield f"Past the alert level: {listed(names)}."
         if "capped" in table and (capped := int(table["capped"].sum())):
-            yield f"{counted(capped, 'machine')} could go longer, but your longest wait caps that."
+            yield f"{counted(capped, 'machine')} could go longer, but the plan caps that."
         if "action" in table:
             counts = table["action"].value_counts().items()
             yield " ".join(f"Best to {action}: {counted(n, 'machine')}." for action, n in counts)

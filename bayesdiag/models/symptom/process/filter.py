@@ -1,11 +1,12 @@
 """The parts as one process, and the filter that integrates its path out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesdiag.models.symptom.process.beliefs import Emission, Gaussian
+from bayesdiag.models.symptom.process.conditions import Terms
 from bayesdiag.models.symptom.process.fault import Fault
 from bayesdiag.models.symptom.process.onset import Onset, OnsetBeforeFailure, PlainWear
 from bayesdiag.models.symptom.process.wear import Anomalies, Wear
@@ -20,6 +21,10 @@ class Measurement(NamedTuple):
     reading: Tensor
     weight: Tensor = 1.0  # in the likelihood
     cumulative_hazard: Tensor | None = None  # of an onset that is a table
+    conditions: Terms = Terms()  # the duty since the last reading, and the surroundings of this
+    # `at_reference` sets these two from the conditions.
+    noise_factor: Tensor | None = None  # on its variance
+    roughness: Tensor | None = None  # on the diffusion and the volatility
 
 
 class Faults(NamedTuple):
@@ -56,24 +61,50 @@ class WearProcess:
     noise_variance: Tensor
     anomalies: Anomalies | None = None
     faults: Faults | None = None
+    effects: Terms | None = None  # of the conditions
 
     def start(self) -> Filtered:
         return Filtered(0.0, 0.0, self.wear.initial())
 
     def step(self, state: Filtered, row: Measurement) -> tuple[Filtered, Tensor]:
+        row = self.at_reference(row)
         update = self.update(self.predict(state, row), row)
         return update.state, row.weight * update.log_density
+
+    def at_reference(self, row: Measurement) -> Measurement:
+        """As it would have been under the reference conditions, which the other methods suppose."""
+        if not (effects := self.effects):
+            return row
+        log_speed = effects.log_speed(row.conditions)
+        return row._replace(
+            elapsed=row.elapsed * np.exp(log_speed),
+            reading=row.reading - effects.offset(row.conditions),
+            conditions=Terms(),
+            noise_factor=effects.variance_factor(row.conditions) if effects.scatter else None,
+            roughness=np.exp(effects.roughness[0] * log_speed) if effects.roughness else None,
+        )
+
+    def under(self, speed: Tensor) -> "WearProcess":
+        """For time ahead at this speed. Wear smoother than the reference's is not counted on."""
+        exponent = self.effects.roughness if self.effects else ()
+        factor = np.maximum(speed ** exponent[0], 1.0) if exponent else None
+        return replace(
+            self, wear=replace(self.wear, motion=self.wear.motion.roughened(factor)), effects=None
+        )
+
+    def noise_at(self, row: Measurement) -> Tensor:
+        return self.noise_variance * (1.0 if row.noise_factor is None else row.noise_factor)
 
     def predict(self, state: Filtered, row: Measurement) -> Filtered:
         """The belief just before this reading."""
         age = state.age + row.elapsed
         clock = self.wear.clock(age)
         later = self._with_new_faults(self.faults, state, row) if self.faults else state
-        wear = self.wear.motion.step(state.wear, clock - state.clock)
+        wear = self.wear.motion.roughened(row.roughness).step(state.wear, clock - state.clock)
         return later._replace(age=age, clock=clock, wear=wear)
 
     def update(self, state: Filtered, row: Measurement) -> Update:
-        reading, noise = row.reading, self.noise_variance
+        reading, noise = row.reading, self.noise_at(row)
         if not self.anomalies:
             wear, log_density = self.wear.observe(state.wear, state.age, reading, noise)
             return Update(state._replace(wear=wear), log_density, 0.0)
@@ -93,14 +124,14 @@ class WearProcess:
     def draw_reading(self, state: Filtered, row: Measurement, rng: np.random.Generator) -> Array:
         """From the distribution whose density `update` gives."""
         level, stretch = self.wear.level_at(state.wear.level, state.age)
-        variance = state.wear.level_variance * stretch**2 + self.noise_variance
+        variance = state.wear.level_variance * stretch**2 + self.noise_at(row)
         odd = self.anomalies
         emission = Emission(
             level, variance, *((odd.probability(row.first), odd.scale) if odd else (0, 0))
         )
         if not self.faults:
             return emission.draw(rng)
-        if_faulty = self.faults.growth.emission(state.fault, self.noise_variance).draw(rng)
+        if_faulty = self.faults.growth.emission(state.fault, self.noise_at(row)).draw(rng)
         return np.where(rng.random(len(level)) < state.faulty, if_faulty, emission.draw(rng))
 
     def _with_new_faults(self, faults: Faults, state: Filtered, row: Measurement) -> Filtered:

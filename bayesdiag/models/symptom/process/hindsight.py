@@ -44,6 +44,7 @@ class Hindsight:
         return Review(state, state.wear)
 
     def step(self, before: Review, row: Measurement) -> tuple[Review, Verdict]:
+        row = self.process.at_reference(row)
         predicted, anomalies = self.process.predict(before.state, row), self.process.anomalies
         state, _, anomaly, fault_jump = self.process.update(predicted, row)
         # What is left of an anomaly after the next reading was a jump.

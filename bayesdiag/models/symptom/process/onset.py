@@ -23,9 +23,10 @@ class LomaxOnset:
 
     scale: Tensor
     shape: Tensor
+    unwatched: Tensor = 0.0  # the part of the age that earns nothing
 
     def cumulative_hazard(self, age: Tensor, interval: Tensor = None) -> Tensor:
-        return self.shape * np.log1p(age / self.scale)
+        return self.shape * np.log1p(np.maximum(age - self.unwatched, 0.0) / self.scale)
 
 
 @dataclass(frozen=True)

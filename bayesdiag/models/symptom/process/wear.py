@@ -1,6 +1,6 @@
 """Gradual wear: a random path on a clock that gains with age, seen through a bent scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,13 @@ class Motion:
     diffusion: Tensor = 0.0
     rate_volatility: Tensor = 0.0
     reversion: Tensor | None = None
+
+    def roughened(self, factor: Tensor | None) -> "Motion":
+        if factor is None:
+            return self
+        return replace(
+            self, diffusion=factor * self.diffusion, rate_volatility=factor * self.rate_volatility
+        )
 
     def step(self, state: Gaussian, time: Tensor) -> Gaussian:
         wear, rate, wear_variance, covariance, rate_variance = state

@@ -9,23 +9,29 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError, listed
+from bayesdiag.models.symptom.conditions import adjusted
 from bayesdiag.models.symptom.readings import overhauls
+from bayesdiag.models.symptom.readings.conditions import filled, over_stretches
 from bayesdiag.models.symptom.readings.records import ReadingsTable, each_series
+from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.spec import SIGNS, AsRead, Options
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.column import Rows
+from bayesdiag.reading.covariates import settled
 from bayesdiag.reading.screening import faults, reported, usual_step
+from bayesdiag.reading.surroundings import Surroundings
 from bayesdiag.results.posterior import Source
 from bayesdiag.text import figure
 
+RECENT, BRIEF = 8, 3  # rounds: in which bad news is not forgotten, and too few to believe a fall
 JOINT = " / "  # in a series' name, between the machine and the point
 
 
 class Cleaned(NamedTuple):
     """The arguments of `SymptomPosterior.fitted`."""
 
-    readings: pd.DataFrame  # unit, time, value, overhaul; and if there are any, point and assumed
+    readings: pd.DataFrame  # unit, time, value, overhaul; any point, assumed, conditions, adjusted
     options: Options
     source: Source
 
@@ -49,7 +55,7 @@ def cleaned(
     where, said = partial(_where, rows), list[str]()
     times, read, bound = (rows[name].to_numpy() for name in ("time", "value", "bound"))
     marks, values = rows["overhaul"].to_numpy(copy=True), read.copy()
-    why, repaired = np.full(len(rows), "", object), np.zeros(len(rows), bool)
+    why = np.full(len(rows), "", object)
     kept, series = np.ones(len(rows), bool), each_series(rows)
     for own in series:
         places = np.arange(own.start, own.stop)
@@ -58,11 +64,13 @@ def cleaned(
             exact = spell[bound[spell] == 0]
             why[exact] = faults(times[exact], read[exact], limit, sign)
             good = spell[why[spell] == ""]
+            why[good[_idle(times[good], read[good], limit, sign) & (not options.adjust_for)]] = (
+                "off"
+            )
+            good = spell[why[spell] == ""]
             why[good[: _run_in(sign * read[good], sign * limit)]] = "run-in"
             good = spell[why[spell] == ""]
             values[good] = _within_bounds(read[good], bound[good], sign)
-            if find_repairs:
-                repaired[good[overhauls.unmarked(times[good], sign * read[good], sign * limit)]] = 1
             if options.repeats:
                 good = _agreeing(rows.iloc[good], good, limit, sign, said.append)
             kept[spell], kept[good] = False, True
@@ -70,6 +78,10 @@ def cleaned(
         starts = [values[good[0]] for spell in spells if len(good := spell[kept[spell]])]
         if starts and not (kept[own][-1] and read[own][-1]):
             said += _ending(rows.iloc[own], kept[own], why[own], sign, source)
+        recent = spells[-1][-RECENT:]
+        if sign > 0 and len(over := recent[(why[recent] == "code") & (read[recent] >= limit)]):
+            over = np.isin(np.arange(len(rows)), over)
+            said.append(Notice("set_aside_past_limit", rows=where(over)))
         if starts and not kept[spells[-1]].any():
             kept[spells[-1][0]], values[spells[-1][0]] = True, np.median(starts)
 
@@ -78,37 +90,95 @@ def cleaned(
     warnings = [*reported(why, where), *_of_bounds(bound, sign, where), *said]
     if not kept.any():
         raise DataError(f"No reading is left to fit. {' '.join(warnings)}")
-    if repaired.any():
-        moments = ", ".join(figure(source.clock.moment(time)) for time in times[repaired][:5])
-        warnings.append(Notice("unmarked_repair", when=moments, rows=where(repaired)))
     assumed = kept & ((bound != 0) | (values != read))
     aside = (~kept | assumed) & ~np.isnan(times)
-    cells = rows.loc[aside, list(AsRead._fields)].to_numpy(object).tolist() if aside.any() else []
     measure = readings.headers["measure"] or options.measure
-    options = replace(options, set_aside=tuple(map(AsRead._make, cells)), measure=measure)
+    options = replace(options, set_aside=_rows_as_read(rows, aside, options), measure=measure)
     units, points = rows["unit"].to_numpy(object), rows["point"].to_numpy(object)
     columns = {
         "unit": units + JOINT + points if len(series) > len(set(units)) else units,
         "time": times,
         "value": values,
-        "overhaul": marks | repaired,
+        "overhaul": marks,
     }
     columns |= {
         name: cells for name, cells in (("point", points), ("assumed", assumed)) if cells.any()
     }
+    first = np.isin(np.arange(len(rows)), [own.start for own in series])
+    for name in options.condition_columns:
+        columns[name] = filled(rows, name, series)
+        if (blank := kept & rows[name].isna().to_numpy() & ~np.isnan(read)).any():
+            warnings.append(Notice("conditions_filled", column=name, rows=where(blank)))
+        if name not in options.adjust_for:
+            columns[name] = over_stretches(columns[name], times, kept, first)
     frame = pd.DataFrame(
         {name: cells[kept] for name, cells in columns.items()}, rows.index[kept], copy=False
     )
+    if options.adjust_for:
+        options = replace(options, surroundings=_surroundings(frame, options))
+        frame = with_adjusted(frame, options)
+    if find_repairs and (repaired := _repairs(Series(frame), sign, limit)):
+        frame.iloc[repaired, frame.columns.get_loc("overhaul")] = True
+        found = np.isin(np.arange(len(rows)), np.flatnonzero(kept)[repaired])
+        moments = ", ".join(figure(source.clock.moment(time)) for time in times[found][:5])
+        warnings.append(Notice("unmarked_repair", when=moments, rows=where(found)))
+        if len(frame) - repaired[-1] <= BRIEF:
+            warnings.append(Notice("recent_repair"))
     return Cleaned(frame, options, source.warning(*warnings))
+
+
+def with_adjusted(readings: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """By the earlier fit's offsets if it has them, and else by a first estimate."""
+    if not options.surroundings:
+        return readings
+    offsets = options.earlier.offsets if options.earlier else None
+    return readings.assign(adjusted=adjusted(readings, options.surroundings, offsets))
 
 
 def as_read(records: pd.DataFrame, options: Options) -> pd.DataFrame:
     """The way back, so that later readings are judged together with all the earlier ones."""
     rows = records.assign(point=records.get("point", ""), bound=0)
     rows["unit"] = [unit for unit, _ in map(machine_and_point, rows["unit"], rows["point"])]
-    rows = rows.loc[~rows["assumed"]] if "assumed" in rows else rows
-    whole = [*rows[list(AsRead._fields)].to_numpy(object).tolist(), *options.set_aside]
-    return pd.DataFrame(whole, columns=AsRead._fields).assign(flag=False, column="")
+    kept = ~rows["assumed"].to_numpy() if "assumed" in rows else np.ones(len(rows), bool)
+    whole = [*_rows_as_read(rows, kept, options), *options.set_aside]
+    plain = pd.DataFrame([row[:-1] for row in whole], columns=AsRead._fields[:-1])
+    conditions = pd.DataFrame(
+        [row.conditions for row in whole], columns=[*options.condition_columns]
+    )
+    return plain.join(conditions).assign(flag=False, column="")
+
+
+def _rows_as_read(rows: pd.DataFrame, chosen: Array, options: Options) -> tuple[AsRead, ...]:
+    if not chosen.any():
+        return ()
+    names, own = [*options.condition_columns], len(AsRead._fields) - 1
+    cells = rows.loc[chosen, [*AsRead._fields[:own], *names]].to_numpy(object).tolist()
+    return tuple(
+        AsRead._make([*row[:own], dict(zip(names, row[own:], strict=True))]) for row in cells
+    )
+
+
+def _surroundings(readings: pd.DataFrame, options: Options) -> Surroundings:
+    """An update keeps them, and so does a fleet's new machine. A new regime is added."""
+    before, is_inherited = (
+        options.surroundings,
+        options.earlier and options.earlier.conditions.surroundings,
+    )
+    if before and (
+        is_inherited
+        or (before.covers(readings).all() and before.reference.keys() == options.adjust_for.keys())
+    ):
+        return before
+    relations = settled(options.adjust_for, readings)
+    return Surroundings.of(readings, relations, before.reference if before else options.reference)
+
+
+def _repairs(series: Series, sign: int, limit: float) -> list[int]:
+    return [
+        rows.start + row
+        for rows in series.spells
+        for row in overhauls.unmarked(series.times[rows], sign * series.values[rows], sign * limit)
+    ]
 
 
 def machine_and_point(name: str, point: str) -> tuple[str, str]:
@@ -123,6 +193,20 @@ def _where(rows: pd.DataFrame, marked: Array) -> str:
     return ", and ".join(
         [*parts, *[f"{earlier.sum()} from before the update"] * int(earlier.any())]
     )
+
+
+def _idle(times: Array, values: Array, limit: float, sign: int) -> Array:
+    """Of a rising symptom: brief falls far below its baseline, and a first 0 out of line."""
+    idle = np.zeros(len(values), bool)
+    if sign < 0 or len(values) < 5 or times[4] == times[1]:
+        return idle
+    step, slope = usual_step(values[1:]), abs(values[4] - values[1]) / (times[4] - times[1])
+    idle[0] = values[0] == 0 and values[1:5].min() > 4 * (slope * (times[1] - times[0]) + step)
+    baseline = np.median(values[:3])
+    low = (np.abs(values) < baseline / 2) & (baseline - values > 4 * step) & (baseline < limit)
+    runs = np.cumsum(~low)
+    idle[3:] = (low & (np.bincount(runs, low)[runs] <= BRIEF))[3:]
+    return idle
 
 
 def _run_in(levels: Array, limit: float) -> int:

@@ -48,10 +48,13 @@ def direction_of(series: Sequence[Course], named: int) -> str:
     return NAMES[1 if sum(votes) >= 0 else -1]
 
 
-def doubts(times: Array, values: Array, limit: float, sign: int) -> Iterator[Notice]:
+def doubts(
+    times: Array, values: Array, limit: float, sign: int, unfamiliar: bool
+) -> Iterator[Notice]:
     """About a direction that rests only on the side of the limit where the readings start."""
     moved, start = sign * _movement(times, values), values[0]
-    if moved < 0 or (not moved and abs(limit - start) < abs(start) * (0.2 if sign > 0 else 1)):
+    is_close = abs(limit - start) < abs(start) * (0.2 if sign > 0 else 1)
+    if moved < 0 or (not moved and (is_close or unfamiliar)):
         side, other = "an upper" if sign > 0 else "a lower", NAMES[-sign]
         yield Notice("moves_away" if moved else "no_clear_direction", side=side, direction=other)
 

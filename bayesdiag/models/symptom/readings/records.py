@@ -9,16 +9,22 @@ import pandas as pd
 
 from bayesdiag.errors import DataError, listed
 from bayesdiag.models.symptom.readings import mixing
+from bayesdiag.models.symptom.readings.conditions import telling_columns
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import dates, status
 from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.covariates import Relations, read_conditions
 from bayesdiag.reading.headers import called, plain, text_of
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.posterior import Source
 
 LONE_UNIT = "machine"  # the name of a unit that has none
+OWN_COLUMNS = (
+    *("unit", "point", "time", "value", "adjusted", "assumed", "bound", "column", "conditions"),
+    *("flag", "overhaul", "awaited", "earlier", "limit", "alert", "weight", "count"),
+)
 _OVERHAUL_NAMES = ("overhaul", "overhauls", "overhauled", "repair", "repaired", "replaced", "reset")
 _OIL_CHANGES = ("oil_changed", "oil_change", "fluid_changed", "lube_changed", "oil_drained")
 
@@ -28,7 +34,7 @@ class ReadingsTable(NamedTuple):
 
     unit, point ('' if none), time, value (NaN if none), bound (-1 for '<5', 1 for '>5'), flag (in
     the column of overhauls), overhaul (the first reading after one), column (of the repeats),
-    and any limit and alert.
+    and any limit, alert and conditions.
     """
 
     rows: pd.DataFrame
@@ -60,6 +66,7 @@ def read(
     *,
     later: bool = False,
     wary: bool = False,
+    conditions: Relations | None = None,
 ) -> ReadingsTable:
     """`like` is an earlier fit's clock. `later` readings may leave out all but time and value.
 
@@ -70,7 +77,8 @@ def read(
             "time_unit": options.get("time_unit") or like.unit,
             "timezone": options.get("timezone") or (like.zone if later else None),
         }
-    table = read_table(records, options, [*columns.values(), *repeats])
+    table = read_table(records, options, [*columns.values(), *repeats, *(conditions or ())])
+    beside = read_conditions(table, conditions or {}, blanks=True)
     found = {
         role: table.find(role, given)
         for role, given in columns.items()
@@ -84,6 +92,7 @@ def read(
         value = found.get("value") or table.find("value")
         if value is None and len(table.unused) > 1 and not (unit or point or table.find("point")):
             table = table.stacked(table.unused, name="unit", value="value")
+            beside = read_conditions(table, conditions or {}, blanks=True)
             unit, value = "unit", "value"
         only = table.unused[0] if len(table.unused) == 1 else None
         values = [value or table.need("value", only)]
@@ -110,12 +119,14 @@ def read(
         {"value": cells.values, "bound": cells.above.astype(int) - cells.below, "column": name}
         for name, cells in zip(values, measured, strict=True)
     ]
-    rows = pd.concat(pd.DataFrame(shared | part, table.cells.index) for part in parts)
+    rows = pd.concat(pd.DataFrame(shared | beside | part, table.cells.index) for part in parts)
     if len(units := {table.units[name] for name in values if name in table.units}) > 1:
         raise DataError(f"{listed(values)} are in {listed(sorted(units))}, so are not repeats.")
     mixing.check(
         table, rows.iloc[: len(table)], time, look_for_points=columns.get("point") != "", wary=wary
     )
+    for notice in telling_columns(table, rows.iloc[: len(table)]):
+        table.warn(notice)
     if like:
         like.check_same_unit(table.clock)
     headers = {

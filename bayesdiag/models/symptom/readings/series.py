@@ -21,6 +21,11 @@ class Series:
 
     @cached_property
     def values(self) -> Array:
+        """At reference conditions, if the readings are adjusted."""
+        return self.records["adjusted"].to_numpy() if "adjusted" in self.records else self.as_taken
+
+    @cached_property
+    def as_taken(self) -> Array:
         return self.records["value"].to_numpy()
 
     @cached_property
