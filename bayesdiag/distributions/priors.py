@@ -16,6 +16,10 @@ from bayesdiag.priors.statements import Statements, refuse_unknown, stated_prior
 LIFE_WIDTH = 3.0  # the default: within about 140 times the longest record, either way
 # With no failure nothing bounds the life from above, and a wide prior would promise a long one.
 UNFAILED_LIFE_WIDTH = 1.0
+# Where a smaller share of the units has failed, the scale lies far beyond the records. A prior that
+# held it near them would invent wear-out, so the default is then on a B-life that they reach.
+FEW_FAILED = 0.25
+_B_LIVES = np.outer(10.0 ** np.arange(-5, 2), [1, 2, 5]).ravel()  # per cent
 MANUAL_LIFE_WIDTH, MANUAL_SCATTER_WIDTH = 0.25, 0.3
 
 
@@ -27,6 +31,10 @@ class DurationPrior:
     @property
     def parts(self) -> tuple[Prior, ...]:
         return (self.life, self.scatter) if self.scatter else (self.life,)
+
+    @property
+    def has_stated_scatter(self) -> bool:
+        return bool(self.scatter and self.scatter.source != "default")
 
     def variables(self, family: type[Family]) -> Family:
         """The life, in the PyMC model that is being built."""
@@ -54,7 +62,11 @@ class DurationPrior:
 
 
 def duration_prior(
-    family: type[Family], stated: Statements, lives: LifeData, usual: str | None = None
+    family: type[Family],
+    stated: Statements,
+    lives: LifeData,
+    usual: str | None = None,
+    few_failed: float = FEW_FAILED,
 ) -> DurationPrior:
     """Fill what the statements leave open with defaults that follow the records' unit.
 
@@ -73,7 +85,7 @@ def duration_prior(
 
     name = about_life[0] if about_life else usual or family.life_name
     if issubclass(family, TruncatedNormal) and about_scatter == ["sigma"]:
-        name = name if about_life else "mu"
+        name, few_failed = name if about_life else "mu", 0.0
         if name not in ("mu", "overhaul_period"):
             raise DataError(
                 f"A prior on sigma goes with one on mu or the overhaul period, not on {name}."
@@ -89,10 +101,12 @@ def duration_prior(
         )
     else:
         scatter = Prior.lognormal(family.scatter_name, *family.usual_scatter)
-    return DurationPrior(_life_prior(family, name, stated, lives), scatter)
+    return DurationPrior(_life_prior(family, name, stated, lives, few_failed), scatter)
 
 
-def _life_prior(family: type[Family], name: str, stated: Statements, lives: LifeData) -> Prior:
+def _life_prior(
+    family: type[Family], name: str, stated: Statements, lives: LifeData, few_failed: float
+) -> Prior:
     if name == "overhaul_period":  # the paper takes it for mu
         figure = "mu" if issubclass(family, TruncatedNormal) else "mean"
         return Prior.lognormal(
@@ -106,6 +120,12 @@ def _life_prior(family: type[Family], name: str, stated: Statements, lives: Life
             "prior={'overhaul_period': 1000} or prior={'b10': (400, 900)}."
         )
     width = LIFE_WIDTH if lives.endings else UNFAILED_LIFE_WIDTH
+    age = float(np.average(lives.last_seen, weights=lives.count))
+    # The share that fails by that age at the records' mean rate, which allows for late entry.
+    if lives.exposure > 0 and (share := max(lives.endings, 1) * age / lives.exposure) < few_failed:
+        nearest = _B_LIVES[np.abs(np.log(_B_LIVES / (100 * share))).argmin()]
+        name = f"b{nearest:.5f}".rstrip("0").rstrip(".")
+        return Prior.lognormal(name, age, width, "default, about the mean age on record")
     return Prior.lognormal(name, lives.longest, width, "default, about the longest record")
 
 

@@ -1,7 +1,7 @@
 """Format 1 as today's.
 
 Format 1 has the analyst's statements and not the priors, and its draws are of other variables.
-Its priors are resolved by today's rules, which are still the same. tests/test_saving.py pins them:
+Its priors are resolved by today's rules, but for those below. tests/test_saving.py pins them:
 whoever changes a default must first copy the old rule here.
 """
 
@@ -37,6 +37,7 @@ from bayesdiag.storage import symptom_formats
 
 Settings = Mapping[str, Any]
 Migrated = tuple[Specification, Draws]
+_FEW_FAILED = 0.0  # no default prior was on a B-life
 
 
 def _figures(
@@ -54,7 +55,7 @@ def _figures(
 def _lifetime(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     stated = statements(old["prior"], "")
     spec = LifetimeSpec.of(
-        records, old["family"], old["covariates"], old["pooling"], stated, old["seed"]
+        records, old["family"], old["covariates"], old["pooling"], stated, old["seed"], _FEW_FAILED
     )
     free = _figures(family_named(spec.family), spec.prior.duration, *draws["law"].T)
     free |= {
@@ -141,7 +142,7 @@ def _sojourn(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
         old.get("stated_resolution"),
         EngineersFigures.of(old["prior"]),
     )
-    spec, parts = SojournSpec.of(records, rules, old["seed"]), {}
+    spec, parts = SojournSpec.of(records, rules, old["seed"], _FEW_FAILED), {}
     for place, (state, prior) in enumerate(spec.priors.items()):
         exits = np.flatnonzero([origin == state for origin, _ in spec.transitions])
         which = place if rules.laws == "state" else exits if len(exits) > 1 else exits[0]

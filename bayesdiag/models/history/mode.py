@@ -138,7 +138,7 @@ class FailureMode:
     ) -> PeriodForecast:
         """Over all these machines. Each goes on getting planned jobs as often as it has."""
         jobs, watched = seen.planned_jobs[seen.last], seen.by_machine(seen.length)
-        since = seen.by_machine(seen.length * (seen.planned_jobs == jobs[seen.machine]))
+        since = seen.since_planned
         with np.errstate(all="ignore"):
             interval = np.where((jobs > 0) & (watched > 0), watched / jobs, np.inf)
         due = np.where(since < interval, interval - since, interval / 2)

@@ -118,7 +118,7 @@ class HistoryPosterior(Posterior[HistorySpec]):
             life = self.family(1.0, params.life.shape)
             shrunk = life.time_at(-1 / frailty) / life.time_at(-1.0)
             params = params._replace(life=params.life.scaled(shrunk))
-        return plan_interval(mode, params, costs, self.clock.unit, self.spec.seed)
+        return plan_interval(mode, params, self.own(mode), costs, self.clock.unit, self.spec.seed)
 
     def forecast(self) -> Forecast:
         if len(ends := self.own_records["time"][self.own_records["event"] == END]) > 1:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesdiag.decisions.replacement import AgeReplacement, Replacement
+from bayesdiag.decisions.replacement import AgeReplacement, Replacement, WearEvidence, overdue
 from bayesdiag.models.history.mode import UNCLEAR, WEARS_OUT, FailureMode
-from bayesdiag.models.history.virtual_age import NEW, ModeParameters, PartState, run
+from bayesdiag.models.history.virtual_age import NEW, JobIntervals, ModeParameters, PartState, run
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, last_time
 from bayesdiag.results.estimate import estimate
@@ -23,9 +23,14 @@ _SETTLING, _JOBS, _CYCLES = 15, 100, 12
 
 
 def plan_interval(
-    mode: FailureMode, params: ModeParameters, costs: AgeReplacement, unit: str | None, seed: int
+    mode: FailureMode,
+    params: ModeParameters,
+    own: JobIntervals,
+    costs: AgeReplacement,
+    unit: str | None,
+    seed: int,
 ) -> Replacement:
-    """`params` are the mode's draws, for the machine that is asked about."""
+    """`params` are the mode's draws and `own` its records, for the machines asked about."""
     is_known = mode.planned_jobs > 0 or _is_stated(mode)
     rules, longest = mode.rules, float(mode.seen.by_machine(mode.seen.length).max())
     restarts = bool(np.median(params.repair_effect) >= rules.restarting_effect)
@@ -35,18 +40,14 @@ def plan_interval(
         drawn = drawn._replace(planned_effect=np.ones(drawn.draws)) if renewing else drawn
         return drawn.select(np.s_[:: max(drawn.draws // COSTED, 1), None])
 
-    drawn, warnings = columns(params), []
+    drawn, pattern = columns(params), mode.pattern[0]
     interval = long_run.best_interval(drawn)
     to_failure = long_run.cost_rate(np.array([np.inf]), drawn)
     rate = to_failure if np.isinf(interval) else long_run.cost_rate(np.array([interval]), drawn)
-    loses, pattern = float(np.mean(rate > to_failure)), mode.pattern[0]
-    if loses > (0.5 if pattern == WEARS_OUT else rules.loss_probability):
-        every = about(interval, unit)
-        warnings.append(Notice("history_saving_not_shown", interval=every, chance=loses))
-        interval, rate = np.inf, to_failure
-    elif loses > rules.loss_probability:
-        warnings.append(Notice("history_saving_doubtful", chance=loses))
-    elif np.isinf(interval) and pattern == UNCLEAR:
+    oldest, is_stated = float(mode.fitted.age.max()), mode.prior.duration.has_stated_scatter
+    seen = WearEvidence(drawn.life, mode.seen.failed.sum(), oldest, is_stated)
+    interval, rate, warnings = rules.verdict(interval, rate, to_failure, seen, unit)
+    if np.isinf(interval) and pattern == UNCLEAR and not warnings:
         warnings.append(NOT_SHOWN)
     if np.isinf(interval) and is_known and pattern == WEARS_OUT:
         renewed = long_run.best_interval(columns(params, renewing=True))
@@ -67,7 +68,8 @@ def plan_interval(
     elif (effect := np.median(params.planned_effect)) < 1:
         assumed.append(Notice("history_job_effect", effect=float(effect)))
     cost_rate = estimate("cost rate", rate, classic=classic_rate)
-    return Replacement(interval, cost_rate, saving, classic, tuple(warnings), unit, tuple(assumed))
+    notes = (*overdue(interval, own.length[own.last] if restarts else own.since_planned), *assumed)
+    return Replacement(interval, cost_rate, saving, classic, tuple(warnings), unit, notes)
 
 
 def _is_stated(mode: FailureMode) -> bool:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from bayesdiag.decisions.replacement import ReplacementRules
 from bayesdiag.distributions.families import Family
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.distributions.priors import DurationPrior, duration_prior
@@ -61,13 +62,9 @@ class ModePrior:
 
 
 @dataclass(frozen=True)
-class AdviceRules:
+class AdviceRules(ReplacementRules):
     """How draws become a pattern, an interval and a cost. The model's page gives the reasons."""
 
-    fewest_failures: int = 5  # for a pattern and advice
-    random_shapes: tuple[float, float] = (0.8, 1.25)  # that count as failing at random
-    pattern_probability: float = 2 / 3  # from which a pattern is named
-    loss_probability: float = 0.05  # the most for planned work on a mode not seen to wear out
     restarting_effect: float = 0.5  # from which a repair restarts the interval
     least_saving: float = 0.02  # that a simulated interval must bring
     oldest_age: float = 2.0  # that a job can leave, in longest histories

@@ -97,6 +97,12 @@ class JobIntervals:
             starts["age"].to_numpy(float),
         )
 
+    @property
+    def since_planned(self) -> Array:
+        """Each machine's time since its last planned job, or else since its history began."""
+        is_latest = self.planned_jobs == self.planned_jobs[self.last][self.machine]
+        return self.by_machine(self.length * is_latest)
+
     def by_machine(self, terms: Tensor) -> Tensor:
         running = terms.cumsum(axis=-1)
         return running[..., self.last] - running[..., self.first] + terms[..., self.first]

@@ -16,7 +16,7 @@ def describe(fit: LifetimeFit) -> Description:
     posterior = core_of(fit)
     spec, prior = posterior.spec, posterior.spec.prior
     where = ", ".join(f"{name} = {value}" for name, value in posterior.where.items())
-    durations = {f" of {mode}": own for mode, own in spec.modes.items()} or {"": prior.duration}
+    durations = {name and f" of {name}": own for name, own in posterior.durations.items()}
     priors = [f"{part.name}{of}: {part}." for of, own in durations.items() for part in own.parts]
     if prior.duration.scatter is None:
         priors.append("The hazard is constant.")

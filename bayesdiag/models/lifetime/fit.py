@@ -12,7 +12,13 @@ from bayesdiag.decisions.inspection import InspectionPlan, estimate_reliability,
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.policy.solution import Solution
 from bayesdiag.decisions.policy.spec import PolicySpec
-from bayesdiag.decisions.replacement import AgeReplacement, Replacement, plan_replacement
+from bayesdiag.decisions.replacement import (
+    AgeReplacement,
+    Replacement,
+    WearEvidence,
+    overdue,
+    plan_replacement,
+)
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.sampling import settled_seed
@@ -191,17 +197,22 @@ class LifetimeFit(Fit[LifetimePosterior]):
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="inspection"), columns)
 
     def replacement(self, *, planned_cost: float, failure_cost: float) -> Replacement:
-        """The age at which to replace a working unit, for the least cost in the long run."""
-        policy = AgeReplacement(planned_cost, failure_cost)
-        plan = plan_replacement(
-            policy, self._core.life, self._core.classic.likelihood.life, self._core.clock.unit
-        )
+        """The age at which to replace a working unit, for the least cost in the long run.
+
+        It is advised only if the records, or a stated prior, show that it pays.
+        """
+        policy, posterior = AgeReplacement(planned_cost, failure_cost), self._core
+        spec, lives, running = posterior.spec, posterior.lives, posterior.running
+        is_stated = any(prior.has_stated_scatter for prior in posterior.durations.values())
+        seen = WearEvidence(posterior.life, lives.endings, lives.longest, is_stated)
+        classic = posterior.classic.likelihood.life
+        plan = plan_replacement(policy, spec.advice, seen, classic, posterior.clock.unit)
         rival, reach = self._core.rival, 0 if plan.run_to_failure else plan.age
         overturned = rival.of_replacement(plan, (planned_cost, failure_cost)) if rival else ()
         unseen = self._core.unseen_tail() if plan.run_to_failure else ()
-        return replace(
-            plan, warnings=(*self.warnings, *self._core.beyond(reach), *unseen, *overturned)
-        )
+        doubts = (*self.warnings, *plan.warnings, *self._core.beyond(reach), *unseen, *overturned)
+        notes = overdue(plan.age, running["lower"], running["count"])
+        return replace(plan, warnings=doubts, notes=notes)
 
     def policy(
         self,

@@ -10,6 +10,9 @@
     gamma             mean     shape           1.2      1.8
     exponential       mean
 
+    Where under a quarter of the units have failed, `life` is the B-life of about that share, such
+    as b0.05, and its prior is about the mean age on record.
+
     effect        ~ Normal(0, 2 / the sd of its condition), or sd 2 for a category
     group_spread  ~ LogNormal(log(0.4), 1)
     group_effect  ~ Normal(0, group_spread)

@@ -12,6 +12,7 @@ from bayesdiag.decisions.forecast import NO_AGE, Forecast, at_age
 from bayesdiag.distributions.families import Family, Weibull, family_named
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import MOST_UNITS, LifeData
+from bayesdiag.distributions.priors import DurationPrior
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.maximum_likelihood import Interval
@@ -69,6 +70,11 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         )
 
     @property
+    def durations(self) -> Mapping[str, DurationPrior]:
+        """The prior of each mode's life; or else of the one life, under no name."""
+        return self.spec.modes or {"": self.spec.prior.duration}
+
+    @property
     def has_conditions(self) -> bool:
         return set(self.spec.covariates) <= set(self.where)
 
@@ -116,7 +122,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         pooling = "partial" if old.groups else "complete"
         try:
             spec = LifetimeSpec.of(
-                records, "weibull", old.covariates, pooling, old.stated, old.seed
+                records, "weibull", old.covariates, pooling, old.stated, old.seed, old.few_failed
             )
         except DataError:  # a prior on the normal's own parameters is a choice of it
             return None
@@ -159,6 +165,14 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         if 0 < (longest := self.lives.longest) < age:
             said.append(Notice("lifetime_beyond_ages", age=float(age), longest=longest))
         return tuple(said)
+
+    @property
+    def running(self) -> pd.DataFrame:
+        """The fit's own units that had not failed, of the group and conditions that were chosen."""
+        rows = self.records[~self.records["earlier"] & ~self.lives.ended]
+        for name in {"group", *self.spec.covariates} & set(self.where):
+            rows = rows[rows[name] == self.where[name]]
+        return rows
 
     def unseen_tail(self) -> tuple[str, ...]:
         """For an answer that rests on the mean life."""

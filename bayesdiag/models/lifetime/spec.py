@@ -5,12 +5,14 @@ from typing import Self
 
 import pandas as pd
 
+from bayesdiag.decisions.replacement import ReplacementRules
 from bayesdiag.distributions.families import family_named
 from bayesdiag.distributions.life_data import LifeData
-from bayesdiag.distributions.priors import DurationPrior, duration_prior
+from bayesdiag.distributions.priors import FEW_FAILED, DurationPrior, duration_prior
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import escaped
 from bayesdiag.inference.sampling import seed_for
+from bayesdiag.models.lifetime.records import of_mode
 from bayesdiag.priors.prior import Prior, group_spread
 from bayesdiag.priors.statements import Statements, stated_or
 from bayesdiag.reading import limits
@@ -39,14 +41,18 @@ class LifetimeSpec:
     modes: dict[str, DurationPrior] = field(default_factory=dict)
     stated_by_mode: dict[str, Statements] = field(default_factory=dict)
     wald_from: int = 1000  # failures, from which a classic interval is Wald's: as good, and quicker
+    few_failed: float = (
+        0.0  # the share below which default priors are on a B-life; old files had none
+    )
+    advice: ReplacementRules = field(default_factory=ReplacementRules)
 
     @classmethod
     def of_modes(
         cls, records: pd.DataFrame, family: str, stated: dict[str, Statements], seed: int
     ) -> Self:
-        lives = LifeData.of(records)
         priors = {
-            mode: duration_prior(family_named(family), own, lives) for mode, own in stated.items()
+            mode: duration_prior(family_named(family), own, LifeData.of(of_mode(records, mode)))
+            for mode, own in stated.items()
         }
         whole = cls.of(records, family, {}, "complete", {}, seed)
         return replace(whole, modes=priors, stated_by_mode=stated)
@@ -65,6 +71,7 @@ class LifetimeSpec:
         pooling: str,
         stated: Statements,
         seed: int,
+        few_failed: float = FEW_FAILED,
     ) -> Self:
         groups = tuple(sorted(set(records.get("group", ())))) if pooling == "partial" else ()
         limits.check("Groups", len(groups), limits.GROUPS)
@@ -84,6 +91,8 @@ class LifetimeSpec:
             effect = stated_or(Prior.normal(name, 0, EFFECT_WIDTH / spread), stated)
             effects.append(replace(effect, name=f"effect[{escaped(name)}]"))
         of_life = {name: said for name, said in stated.items() if name not in design.names}
-        duration = duration_prior(family_named(family), of_life, LifeData.of(records))
+        duration = duration_prior(
+            family_named(family), of_life, LifeData.of(records), few_failed=few_failed
+        )
         prior = LifetimePrior(duration, tuple(effects), group_spread() if groups else None)
-        return cls(family, covariates, groups, stated, prior, seed)
+        return cls(family, covariates, groups, stated, prior, seed, few_failed=few_failed)

@@ -100,7 +100,7 @@ class SojournPosterior(Posterior[SojournSpec]):
         """Fitted afresh to one system's spells, on the first asking."""
         if unit not in self._by_unit:
             spells = of_unit(self.records, unit)
-            spec = SojournSpec.of(spells, self.spec.rules, self.spec.seed)
+            spec = SojournSpec.of(spells, self.spec.rules, self.spec.seed, self.spec.few_failed)
             draws = sampling.sample(spells, spec, "auto")
             source = self.source.noting(Notice("sojourn_one_unit", unit=unit))
             self._by_unit[unit] = SojournPosterior(spells, spec, draws, source, {"unit": unit})

@@ -6,7 +6,7 @@ from typing import Self
 import pandas as pd
 
 from bayesdiag.distributions.families import family_named
-from bayesdiag.distributions.priors import DurationPrior, duration_prior
+from bayesdiag.distributions.priors import FEW_FAILED, DurationPrior, duration_prior
 from bayesdiag.errors import DataError, listed
 from bayesdiag.models.sojourn.graph import Graph, Rules
 from bayesdiag.models.sojourn.records import as_lives, spells_in
@@ -25,9 +25,14 @@ class SojournSpec:
     resolution: float  # what a spell of length 0 is shorter than
     priors: dict[str, StatePrior]  # of the states that can be left
     seed: int
+    few_failed: float = (
+        0.0  # the share below which default priors are on a B-life; old files had none
+    )
 
     @classmethod
-    def of(cls, spells: pd.DataFrame, rules: Rules, seed: int) -> Self:
+    def of(
+        cls, spells: pd.DataFrame, rules: Rules, seed: int, few_failed: float = FEW_FAILED
+    ) -> Self:
         graph = Graph(spells, rules)
         lowered = [name.lower() for name in graph.states]
         if twins := [name for name in graph.states if lowered.count(name.lower()) > 1]:
@@ -38,9 +43,9 @@ class SojournSpec:
         resolution = _resolution(spells, rules.resolution)
         priors = {}
         for state, exits in graph.exits.items():
-            durations = _duration_priors(spells, state, list(exits), rules, resolution)
+            durations = _duration_priors(spells, state, list(exits), rules, resolution, few_failed)
             priors[state] = StatePrior(exits, durations)
-        return cls(replace(rules, up=up), tuple(graph.states), resolution, priors, seed)
+        return cls(replace(rules, up=up), tuple(graph.states), resolution, priors, seed, few_failed)
 
     @property
     def transitions(self) -> list[tuple[str, str]]:
@@ -57,7 +62,12 @@ def _resolution(spells: pd.DataFrame, stated: float | None) -> float:
 
 
 def _duration_priors(
-    log: pd.DataFrame, state: str, targets: list[str], rules: Rules, resolution: float
+    log: pd.DataFrame,
+    state: str,
+    targets: list[str],
+    rules: Rules,
+    resolution: float,
+    few_failed: float,
 ) -> tuple[DurationPrior, ...]:
     """That of a transition which was never seen stays near the state's own spells."""
     said, spells = rules.stated.of_state(state), spells_in(log, state)
@@ -70,8 +80,11 @@ def _duration_priors(
     usual = spells.assign(duration=lives.exposure / max(lives.count.sum(), 1), next_state="")
     if rules.laws == "transition" and len(targets) > 1:
         seen = [target in set(spells["next_state"]) for target in targets]
+        few_failed = 0.0  # the unfinished spells may all be heading for another state
     family = family_named(rules.family)
     return tuple(
-        duration_prior(family, said, lives if known else as_lives(usual, resolution), "mean")
+        duration_prior(
+            family, said, lives if known else as_lives(usual, resolution), "mean", few_failed
+        )
         for known in seen
     )

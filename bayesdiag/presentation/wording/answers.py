@@ -12,7 +12,7 @@ from bayesdiag.decisions.policy.policy import AGE, FAILURE, ROUNDS, THIS, Advice
 from bayesdiag.decisions.replacement import Replacement
 from bayesdiag.decisions.study.assess import Assessment
 from bayesdiag.models.kinds import kind_of
-from bayesdiag.notices import labelled
+from bayesdiag.notices import labelled, with_code
 from bayesdiag.presentation.wording import actions
 from bayesdiag.results.description import Beside, Description, Duration, Finding, Share
 from bayesdiag.results.estimate import Estimate
@@ -168,6 +168,8 @@ def of_replacement(best: Replacement) -> Finding:
         return "run to failure" if np.isinf(age) else f"replace at age {about(age, best.time_unit)}"
 
     why = "replacing it earlier would not pay"
+    if with_code(best.warnings, "replacement_not_shown", "replacement_too_far"):
+        why = "the records do not show that replacing it earlier would pay"
     if not best.run_to_failure:
         saving = banded(best.saving.median, *best.saving.interval(), "%")
         why = f"that saves {saving} on running to failure"

@@ -1,0 +1,96 @@
+"""Few failures among many units: does the shape's band hold, and is any replacement advice sound?
+
+usage: python -m benchmarks.field_data [REPLICATIONS] [lifetime|modes|sojourn|history ...]
+
+Each cell simulates units whose ages are spread evenly up to 1,000, so many that the stated share
+is expected to have failed, and fits a Weibull with the default priors. "held" is how often the
+shape's 90% band holds the truth. A failure costs ten planned replacements; "advised" is how often
+an age is, and "loses" how often that age in truth costs 1% more than running to failure.
+"""
+
+import sys
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy import integrate, stats
+
+import bayesdiag as bd
+
+AGES = np.linspace(50, 1000, 20)
+FAILURES = 10
+
+
+def field(shape, share, rng):
+    """Records, and the true law."""
+    law = stats.weibull_min(shape, scale=(np.mean(AGES**shape) / share) ** (1 / shape))
+    each = round(FAILURES / share / len(AGES))
+    failed = rng.binomial(each, law.cdf(AGES))
+    lives = law.ppf(rng.random(failed.sum()) * law.cdf(AGES.repeat(failed)))
+    return pd.DataFrame(
+        {
+            "time": np.r_[lives, AGES],
+            "failed": np.arange(len(lives) + len(AGES)) < len(lives),
+            "count": np.r_[np.ones(len(lives)), each - failed],
+        }
+    ), law
+
+
+def lifetime(records, seed):
+    return bd.fit_lifetime(records, family="weibull", seed=seed)
+
+
+def modes(records, seed):
+    """Beside a second mode, which takes a third of the units at their ages."""
+    other = records[~records["failed"]].assign(failed=True, count=lambda rows: rows["count"] // 3)
+    own = records.assign(count=records["count"].sub(other["count"], fill_value=0))
+    both = pd.concat([own.assign(mode=np.where(own["failed"], "a", "")), other.assign(mode="b")])
+    return bd.fit_lifetime(both, mode="mode", seed=seed).at(mode="a")
+
+
+def sojourn(records, seed):
+    rows = records.loc[records.index.repeat(records["count"])]
+    ups = {
+        "state": "up",
+        "duration": rows["time"],
+        "next_state": np.where(rows["failed"], "down", ""),
+    }
+    downs = {"state": "down", "duration": [1.0, 2.0, 4.0], "next_state": "up"}
+    spells = pd.concat(map(pd.DataFrame, (ups, downs)), ignore_index=True)
+    spells["unit"] = spells.index
+    return {"shape": bd.fit_sojourn(spells, family="weibull", seed=seed)["shape"]["up"]}
+
+
+def history(records, seed):
+    """Each machine is watched up to its first failure."""
+    rows = records.loc[records.index.repeat(records["count"])].reset_index(drop=True)
+    rows["unit"] = [f"M{row}" for row in rows.index]
+    ends = dict(zip(rows["unit"], rows["time"], strict=True))
+    orders = rows.loc[rows["failed"], ["unit", "time"]]
+    return bd.fit_history(orders, start=0, end=ends, units=list(ends), repair="as_new", seed=seed)
+
+
+def cell(fitter, shape, share, replications):
+    rng, rows = np.random.default_rng([round(10 * shape), round(1e4 * share)]), []
+    for seed in range(replications):
+        records, law = field(shape, share, rng)
+        fit = fitter(records, seed)
+        low, high = fit["shape"].interval()
+        rows.append({"held": low < shape < high})
+        if fitter is lifetime:
+            age = fit.replacement(planned_cost=1, failure_cost=10).age
+            rate = (1 + 9 * law.cdf(age)) / integrate.quad(law.sf, 0, age)[0] if age < np.inf else 0
+            rows[-1] |= {"advised": age < np.inf, "loses": rate > 1.01 * 10 / law.mean()}
+    return 100 * pd.DataFrame(rows).mean()
+
+
+if __name__ == "__main__":
+    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    fitters = {fitter.__name__: fitter for fitter in (lifetime, modes, sojourn, history)}
+    for name in sys.argv[2:] or fitters:
+        shares = (0.0005, 0.004) if name == "lifetime" else (0.004,)
+        cells = {
+            key: cell(fitters[name], *key, replications) for key in product((0.5, 1, 3), shares)
+        }
+        table = pd.DataFrame(cells).T.rename_axis(["shape", "share failed"])
+        print(name, table.round(1), sep="\n", flush=True)
