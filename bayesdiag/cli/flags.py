@@ -155,6 +155,15 @@ LIFETIME = {
     **_columns("lower", "upper", "installed", "removed", "entry"),
     **_columns("count", "group", "mode"),
 }
+COUNTING = {
+    "period": _flag("count the failures of this further time", "TIME", float),
+    "service_level": _flag("give the spares that cover them with this probability", "P", float),
+    "units": _flag("the units to count among, if not the records' running ones", "FILE"),
+    "renewed": _switch(
+        "whether a failed unit is replaced; by default only for spares",
+        argparse.BooleanOptionalAction,
+    ),
+}
 SOJOURN = END | {
     "up": _flag("a state that counts as working", "STATE", many=True),
     "distributions": _flag("one for each state, or for each transition", "WAY"),
@@ -211,7 +220,7 @@ _GROUPED = _SERIES | _columns("group")
 COMMANDS: dict[str, tuple[str, Flags]] = {
     "lifetime": (
         "from failure records",
-        FAMILY | AGE | IN_DATA | ASKING | POLICIES | _ONE_FIT | POOLING | LIFETIME,
+        FAMILY | AGE | IN_DATA | ASKING | COUNTING | POLICIES | _ONE_FIT | POOLING | LIFETIME,
     ),
     "symptom": (
         "from readings and a limit",

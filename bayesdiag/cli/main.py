@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import bayesdiag as bd
-from bayesdiag.cli.flags import POLICIES, READING, parser
+from bayesdiag.cli.flags import COUNTING, POLICIES, READING, parser
 from bayesdiag.errors import DataError
 
 Result = TypeVar("Result")
@@ -56,7 +56,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     outputs: dict[str, Path] = {
         name: Path(options.pop(name)) for name in ("report", "csv", "save") if name in options
     }
-    given_files = map(options.get, ("records", "prior", "model", "update", "lifetime"))
+    given_files = map(options.get, ("records", "prior", "model", "update", "lifetime", "units"))
     inputs = [Path(path) for path in given_files if isinstance(path, str)]
     if command == "assess":
         from bayesdiag.decisions.study.file import read_study
@@ -85,6 +85,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     else:
         fitted_with = {"age"} if command == "symptom" else set()
         asked = [name for name in _QUESTION if name in options and name not in fitted_with]
+        asked += [name for name in COUNTING if name in options and command == "lifetime"]
         question = {name: options.pop(name) for name in asked}
         where, name = options.pop("at", None), Path(options.get("records", "")).name
         keywords = {} if command == "history" else _policy_keywords(options)

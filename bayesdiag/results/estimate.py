@@ -1,7 +1,7 @@
 """A quantity with its uncertainty, and the classic value beside it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class Estimate(Worded):
     draws: xr.DataArray
     classic: Summary = None
     warnings: tuple[str, ...] = ()
+    classic_method: str = field(default="", kw_only=True)  # where several might be meant
     _weighted_mean: xr.DataArray | None = field(default=None, kw_only=True)
 
     @property
@@ -56,7 +57,7 @@ class Estimate(Worded):
             for whole in (self.classic, self._weighted_mean)
         )
         draws = self.draws.isel({dim: matches[0]})
-        return Estimate(draws, _known(classic), self.warnings, _weighted_mean=mean)
+        return replace(self, draws=draws, classic=_known(classic), _weighted_mean=mean)
 
     __iter__ = None  # labels are not positions
 
@@ -94,6 +95,7 @@ def estimate(
     values: Array,
     *,
     classic: Summary = None,
+    classic_method: str = "",
     chains: int = 1,
     weights: Array | None = None,
     warnings: Iterable[str] = (),
@@ -115,7 +117,9 @@ def estimate(
         values = values[resample(weights)]
     draws = xr.DataArray(values.reshape(chains, -1, *shape), coords, [*SAMPLE, *dims], name)
     classic = _known(None if classic is None else labelled(classic))
-    return Estimate(draws, classic, tuple(warnings), _weighted_mean=mean)
+    return Estimate(
+        draws, classic, tuple(warnings), classic_method=classic_method, _weighted_mean=mean
+    )
 
 
 def flat(given: Estimate) -> Array:

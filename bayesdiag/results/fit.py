@@ -100,7 +100,8 @@ class Fit(Facade[Fitted]):
     def report(self, path: Path, **question: object) -> None:
         """Write one self-contained HTML page.
 
-        `question` may give its `name`, and a `reliability`, `age`, `task` and `costs`.
+        `question` may give its `name`, and a `reliability`, `age`, `task` and `costs`. That of a
+        lifetime fit may give a `period` for a count, with `units`, `renewed` and `service_level`.
         """
         upward.report(self, path, **question)
 

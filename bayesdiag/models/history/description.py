@@ -12,7 +12,7 @@ from bayesdiag.models.history.posterior import HistoryPosterior
 from bayesdiag.models.history.records import ANY_MODE, NO_MODE
 from bayesdiag.models.history.table import NO_COSTS, RUN
 from bayesdiag.reading.clock import SECONDS_IN
-from bayesdiag.results.description import Description, Finding
+from bayesdiag.results.description import Beside, Description, Finding
 from bayesdiag.results.facade import core_of
 from bayesdiag.text import about, counted, rounded
 
@@ -95,7 +95,11 @@ def findings(fit: HistoryFit, **_: object) -> Iterator[Finding]:
         headline += f", and a cost of {rounded(costs.mean())} ({rounded(low)} to {rounded(high)})"
         figures |= {"cost": costs.mean(), "cost_low": low, "cost_high": high}
     going_on = "That is if every machine runs on from the end of its history, with planned work "
-    yield Finding("forecast", f"{headline}.", [f"{going_on}as often as before."], figures)
+    ours = rounded(table["expected_failures"].sum(), 3)
+    classic = [] if count.classic is None else [rounded(count.classic, 3)]
+    beside = [Beside("Failures", ours, each, count.classic_method) for each in classic]
+    details = [f"{going_on}as often as before."]
+    yield Finding("forecast", f"{headline}.", details, figures, None, beside)
 
 
 def _what_to_do(posterior: HistoryPosterior, table: pd.DataFrame) -> str:

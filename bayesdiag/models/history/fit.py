@@ -81,6 +81,7 @@ class HistoryFit(Fit[HistoryPosterior]):
             "failures",
             np.sum(counts, axis=0),
             classic=span * sum(own.failed.sum() for own in seen) / watched if watched else None,
+            classic_method="a constant rate",
             warnings=(*self.warnings, *posterior.beyond_period(span) * (time is not None)),
         )
 

@@ -22,6 +22,7 @@ from bayesdiag.decisions.replacement import (
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.sampling import settled_seed
+from bayesdiag.models.lifetime.field_units import FieldUnits, Spares
 from bayesdiag.models.lifetime.modes import ModesPosterior, sample_modes
 from bayesdiag.models.lifetime.monitor import LifetimeMonitor
 from bayesdiag.models.lifetime.posterior import LifetimePosterior, sample
@@ -39,13 +40,14 @@ from bayesdiag.priors.statements import stated_prior, statement, statements, sta
 from bayesdiag.reading.covariates import read_conditions, relations_of, settled
 from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import read_table
-from bayesdiag.results.estimate import Estimate
+from bayesdiag.results.estimate import Estimate, flat
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
 from bayesdiag.results.posterior import Source
 from bayesdiag.text import counted
 
 MOST_INSPECTIONS = 1000
+HIGHEST_SERVICE_LEVEL = 0.999  # too few draws lie beyond it
 
 _TAKEN = (
     "lower",
@@ -195,6 +197,51 @@ class LifetimeFit(Fit[LifetimePosterior]):
             forecast = self._core.forecast_from(due, known)
         columns = ["due", "wait", "low", "high", "classic", "extrapolated"]
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="inspection"), columns)
+
+    def failures(
+        self,
+        time: object,
+        *,
+        units: Records | None = None,
+        renewed: bool = False,
+        by: str | None = None,
+        cumulative: bool = True,
+        **reading: Unpack[Reading],
+    ) -> Estimate:
+        """Their number in a further `time`, or up to each of several, chance included.
+
+        It is among the records' own running units, or among `units`: a table with `age`, and
+        perhaps `count`, `group`, the covariates, and `start`, the time from now until they enter
+        service. If `renewed`, a new unit takes each failed one's place, and may fail too.
+        `by` is "group", "mode" or a category. With `cumulative=False` each count is from the time
+        before. The classic value is the mean count if maximum likelihood gave the truth.
+        """
+        time, among = (
+            self._core.clock.lengths("time", time),
+            FieldUnits.of(self._core, units, reading),
+        )
+        return among.failures(time, by, renewed=renewed, cumulative=cumulative)
+
+    def spares(
+        self,
+        time: object,
+        service_level: float = 0.95,
+        *,
+        units: Records | None = None,
+        renewed: bool = True,
+        **reading: Unpack[Reading],
+    ) -> int:
+        """The least stock that covers the `failures` of a further `time` with this probability.
+
+        It is a whole number that also has the forecast's `warnings`.
+        """
+        if probability("service_level", service_level) > HIGHEST_SERVICE_LEVEL:
+            raise DataError(f"service_level can be at most {HIGHEST_SERVICE_LEVEL}.")
+        time = self._core.clock.length("time", time)
+        count = self.failures(time, units=units, renewed=renewed, **reading)
+        stock = Spares(np.quantile(flat(count), service_level, method="inverted_cdf"))
+        stock.warnings = count.warnings
+        return stock
 
     def replacement(self, *, planned_cost: float, failure_cost: float) -> Replacement:
         """The age at which to replace a working unit, for the least cost in the long run.

@@ -8,6 +8,7 @@ from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.models.lifetime.classic import kaplan_meier
 from bayesdiag.models.lifetime.fit import LifetimeFit
 from bayesdiag.numerics import Array
+from bayesdiag.reading.options import Records
 from bayesdiag.results.canvas import (
     CLASSIC,
     DUE,
@@ -24,7 +25,7 @@ from bayesdiag.results.canvas import (
 from bayesdiag.results.estimate import Summary
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.upward import Axes
-from bayesdiag.text import figure
+from bayesdiag.text import figure, opening
 
 
 def reliability(fit: LifetimeFit, ax: Axes) -> None:
@@ -93,6 +94,18 @@ def cost(fit: LifetimeFit, ax: Axes, *, planned_cost: float, failure_cost: float
     time_axis(ax, core_of(fit).clock, "Replacement age")
 
 
+def failures(
+    fit: LifetimeFit, ax: Axes, *, time: object, units: Records | None = None, renewed: bool = False
+) -> None:
+    times = np.linspace(0, core_of(fit).clock.length("time", time), 25)
+    count = fit.failures(times, units=units, renewed=renewed)
+    band(ax, times, count, "Expected, with 90% band", centre=count.mean)
+    classic_line(ax, times, count, opening(count.classic_method))
+    ax.set(xlim=(0, times[-1]), ylim=(0, None), ylabel="Failures so far", title="Failures to come")
+    ax.yaxis.get_major_locator().set_params(integer=True)
+    time_axis(ax, core_of(fit).clock, "Time from now")
+
+
 def modes(fit: LifetimeFit, ax: Axes) -> None:
     names = fit.mode_shares().draws["mode"].to_numpy().tolist()
     ages = np.linspace(0, _last_age(fit), 150)[1:]
@@ -134,4 +147,10 @@ def _turnbull(lives: LifeData) -> tuple[Array, Array]:
     return ends[:-1], 1 - np.cumsum(shares)[:-1]
 
 
-PLOTS = {"reliability": reliability, "probability": probability, "cost": cost, "modes": modes}
+PLOTS = {
+    "reliability": reliability,
+    "probability": probability,
+    "cost": cost,
+    "failures": failures,
+    "modes": modes,
+}

@@ -74,6 +74,11 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         """The prior of each mode's life; or else of the one life, under no name."""
         return self.spec.modes or {"": self.spec.prior.duration}
 
+    @cached_property
+    def asked(self) -> list[str]:
+        """The modes that answers take in."""
+        return []
+
     @property
     def has_conditions(self) -> bool:
         return set(self.spec.covariates) <= set(self.where)
@@ -142,7 +147,8 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             else:
                 checked[name] = self.design.checked(name, value)
         placed = self.narrowed(**checked)
-        vars(placed)["_as_weibull"] = self._as_weibull  # one fit for all of a fleet's machines
+        # Once for all of a fleet's machines.
+        vars(placed).update(_as_weibull=self._as_weibull, design=self.design)
         return placed
 
     def answer(

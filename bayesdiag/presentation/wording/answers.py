@@ -23,6 +23,8 @@ from bayesdiag.text import (
     at_most,
     banded,
     chance,
+    counted,
+    figure,
     opening,
     per,
     percent,
@@ -183,6 +185,31 @@ def of_replacement(best: Replacement) -> Finding:
         None,
         [Beside("Best policy", policy(best.age), age) for age in classic],
     )
+
+
+def of_failures(
+    count: Estimate, time: float, unit: str | None, stock: tuple[int, float] | None, renewed: object
+) -> Finding:
+    """`stock` is the spares that cover them, with the service level."""
+    low, high = count.interval()
+    expected = f"about {rounded(count.mean)} failures (90% band {low:,.0f} to {high:,.0f})"
+    period = f"the next {about(time, unit or actions.UNNAMED, 4)}"
+    headline, figures = f"Expect {expected} in {period}.", {"period": time, **figures_of(count)}
+    details = [
+        "Every unit that is counted is taken to be in service, and to run until it fails.",
+        "A new unit replaces each that fails." if renewed else "None that fails is replaced.",
+    ]
+    if stock:
+        headline = (
+            f"Hold {counted(stock[0], 'spare')} for {period}: with probability "
+            f"{percent(stock[1])} that covers the failures. Expect {expected}."
+        )
+        figures |= {"spares": int(stock[0]), "service_level": stock[1]}
+    classic = [] if count.classic is None else [figure(count.classic)]
+    beside = [
+        Beside("Failures", rounded(count.mean, 3), each, count.classic_method) for each in classic
+    ]
+    return Finding("failures", headline, details, figures, None, beside)
 
 
 def of_advice(advice: Advice) -> Finding:

@@ -149,9 +149,16 @@ def _of_fit(
     task: object = None,
     costs: Costs | None = None,
     replacement: Mapping[str, float] | None = None,
+    period: object = None,
+    units: object = None,
+    renewed: bool | None = None,
+    service_level: float | None = None,
     **when: object,
 ) -> Briefing:
-    """`file` stands in for a name where the records give none; `replacement` holds two costs."""
+    """`file` stands in for a name where the records give none; `replacement` holds two costs.
+
+    A `period` asks for the count of failures, and a `service_level` for the spares too.
+    """
     if costs is not None and task is None:
         raise DataError("The costs need the length of the task.")
     posterior, said = core_of(fit), described(fit)
@@ -166,7 +173,7 @@ def _of_fit(
         found = list(findings_of(fit, **when))
     asked = {"reliability": reliability != 0.95, "task": task, "costs": costs}
     unused = when if work else asked | when
-    if replacement is not None and task is None and not when:  # it is about no one machine
+    if (replacement, period) != (None, None) and task is None and not when:  # about no one machine
         found = [answer for answer in found if answer.key != "remaining_life"]
     elif plan := plan_of(fit, reliability, **when):
         own, warnings, unused = core_of(plan).name or own, plan.warnings, {}
@@ -182,6 +189,29 @@ def _of_fit(
         found.insert(0, answers.of_replacement(best := fit.replacement(**replacement)))
         pictures.insert(0, Shown(fit, "cost", replacement))
         warnings += best.warnings
+    if period is None:
+        warnings += no_effect(
+            "without period=", units=units, renewed=renewed, service_level=service_level
+        )
+    elif not hasattr(fit, "spares"):
+        raise DataError("period= asks for a count of failures, which needs a lifetime fit.")
+    else:
+        time = posterior.clock.length("period", period)
+        among = {
+            "units": units,
+            "renewed": service_level is not None if renewed is None else renewed,
+        }
+        count = fit.failures(time, **among)
+        stock = (
+            None
+            if service_level is None
+            else (fit.spares(time, service_level, **among), service_level)
+        )
+        found.insert(
+            0, answers.of_failures(count, time, posterior.clock.unit, stock, among["renewed"])
+        )
+        pictures.insert(0, Shown(fit, "failures", {"time": time, **among}))
+        warnings += count.warnings
     warnings += no_effect("where no one machine's inspection is planned", **unused)
     return Briefing(
         name or own or file or (work.title if work else said.title),

@@ -155,8 +155,12 @@ def _lines(found: Finding, name: str = "") -> list[str]:
 
 
 def _estimate(given: Estimate) -> str:
+    method = f" by {given.classic_method}" * bool(
+        given.classic_method and given.classic is not None
+    )
     if given.draws.ndim > 2:
-        return f"{given.draws.name}, with its 90% band:\n{tabulated(estimates(given.to_frame()))}"
+        heading = f"{given.draws.name}, with its 90% band" + f"; classic{method}" * bool(method)
+        return f"{heading}:\n{tabulated(estimates(given.to_frame()))}"
     middle, low, high = within(given.median, *given.interval())
-    classic = "" if given.classic is None else f"; classic {figure(given.classic)}"
+    classic = "" if given.classic is None else f"; classic {figure(given.classic)}{method}"
     return f"{given.draws.name}: {middle} (90% band {low} to {high}{classic})"
