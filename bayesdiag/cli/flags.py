@@ -150,6 +150,8 @@ DAMAGE = END | {
 }
 LIFETIME = {
     "covariates": _flag("a column that affects life, or COLUMN=RELATION", "COLUMN", many=True),
+    "mixture": _flag("limited if only a share can fail, or two for two kinds of unit", "KIND"),
+    "shapes": _flag("shared, or separate to fit each group by itself", "WAY"),
     "cutoff": _flag("the last day of dated records", "DATE"),
     **_columns("time", "failed", "censored"),
     **_columns("lower", "upper", "installed", "removed", "entry"),

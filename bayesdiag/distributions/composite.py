@@ -1,4 +1,4 @@
-"""Lives that are made of other lives, such as the first of several failure modes."""
+"""Lives that are made of other lives, such as the first of several modes, or a mixture."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -156,3 +156,60 @@ class CauseSpecific(FirstOf):
 
     def suspected(self, by_mode: list[Tensor]) -> Tensor:
         return sum(weight * term for weight, term in zip(self.weights, by_mode, strict=True))
+
+
+class MixedLife(Composite):
+    """The first part is the life of a weak share, its one weight. With no second, the rest last."""
+
+    @property
+    def share(self) -> Tensor:
+        return self.weights[0]
+
+    def parameters(self) -> dict[str, Tensor]:
+        kinds = ("[weak]", "[strong]") if self.parts[1:] else ("",)
+        return {"share": self.share} | {
+            f"{name}{kind}": value
+            for kind, part in zip(kinds, self.parts, strict=True)
+            for name, value in part.parameters().items()
+        }
+
+    def log_survival(self, time: Tensor) -> Tensor:
+        weak, *strong = (part.log_survival(time) for part in self.parts)
+        return self.xp.minimum(self._log_mean(weak, strong[0] if strong else 0.0), 0.0)
+
+    def log_density(self, time: Tensor) -> Tensor:
+        weak, *strong = (part.log_density(time) for part in self.parts)
+        return self._log_mean(weak, strong[0]) if strong else self.xp.log(self.share) + weak
+
+    def bracket(self, log_survival: Tensor) -> tuple[Tensor, Tensor]:
+        weak, strong = (part.time_at(log_survival) for part in self.parts)
+        return np.fmin(weak, strong), np.fmax(weak, strong)
+
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        if self.parts[1:]:
+            return super().time_at(log_survival)
+        with np.errstate(all="ignore"):
+            failed = -np.expm1(log_survival) / self.share  # of the weak
+            return np.where(failed < 1, self.parts[0].quantile(failed), np.inf)
+
+    def mean(self) -> Tensor:
+        weak, *strong = (part.mean() for part in self.parts)
+        return self.share * weak + ((1 - self.share) * strong[0] if strong else np.inf)
+
+    def time_in_service(self, time: Tensor) -> Tensor:
+        weak, *strong = (part.time_in_service(time) for part in self.parts)
+        return self.share * weak + (1 - self.share) * (strong[0] if strong else time)
+
+    def weak_probability(self, kind: str, lower: Tensor, time: Tensor) -> Tensor:
+        """Of a unit with such a record; see `log_likelihood`."""
+        own = np.nan_to_num(self.parts[0].log_likelihood(kind, lower, time), nan=-np.inf)
+        if self.parts[1:] or kind == "running":
+            return np.exp(np.log(self.share) + own - self.log_likelihood(kind, lower, time)).clip(
+                0, 1
+            )
+        return np.ones_like(own)
+
+    def _log_mean(self, weak: Tensor, strong: Tensor) -> Tensor:
+        return self.xp.logaddexp(
+            self.xp.log(self.share) + weak, self.xp.log1p(-self.share) + strong
+        )

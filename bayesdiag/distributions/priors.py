@@ -60,6 +60,14 @@ class DurationPrior:
                 shape = xp.clip(shape, *family.shape_limits)
             return family.with_figure(name, length, shape)
 
+    def figures(self, life: Family) -> dict[str, Tensor]:
+        """The way back."""
+        known = life.parameters() | life.scatters()
+        return {
+            part.name: known[part.name] if part.name in known else life.figure(part.name)
+            for part in self.parts
+        }
+
 
 def duration_prior(
     family: type[Family],

@@ -89,6 +89,20 @@ def stated_prior(name: str, given: Statement, *, is_positive: bool = True) -> Pr
     return Prior.normal(name, (low + high) / 2, (high - low) / (2 * Z_90), "", lower=lower)
 
 
+def stated_share(name: str, given: Statement) -> Prior | None:
+    """A range becomes a normal distribution of the logit. None unless it lies within 0 and 1."""
+    if isinstance(given, Distribution):
+        low, high = scipy_twin(given.name, given.parameters).support()
+        return stated_prior(name, given) if low >= 0 and high <= 1 else None
+    if not (isinstance(given, tuple) and 0 <= given[0] < given[1] <= 1):
+        return None
+    ends = np.array(
+        [given[0] or given[1] / 100, given[1] if given[1] < 1 else (99 + given[0]) / 100]
+    )
+    low, high = np.log(ends / (1 - ends))
+    return Prior.normal(name, (low + high) / 2, (high - low) / (2 * Z_90), "", lower=0, upper=1)
+
+
 def stated_or(default: Prior, stated: Statements) -> Prior:
     if default.name not in stated:
         return default

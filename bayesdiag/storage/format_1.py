@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdiag.distributions.families import Family, family_named
-from bayesdiag.distributions.priors import DurationPrior
+from bayesdiag.distributions.families import family_named
 from bayesdiag.inference.draws import Draws, side_by_side
 from bayesdiag.models.condition.records import Terms
 from bayesdiag.models.condition.spec import ConditionSpec
@@ -30,7 +29,6 @@ from bayesdiag.models.sensors.records import Layout
 from bayesdiag.models.sensors.spec import Fleet, FleetLives, SensorsSpec, Unseen
 from bayesdiag.models.sojourn.graph import EngineersFigures, Rules, checked_pairs
 from bayesdiag.models.sojourn.spec import SojournSpec
-from bayesdiag.numerics import Array
 from bayesdiag.priors.statements import statements
 from bayesdiag.results.posterior import Specification
 from bayesdiag.storage import symptom_formats
@@ -40,24 +38,12 @@ Migrated = tuple[Specification, Draws]
 _FEW_FAILED = 0.0  # no default prior was on a B-life
 
 
-def _figures(
-    family: type[Family], prior: DurationPrior, scale: Array, shape: Array
-) -> dict[str, Array]:
-    """The figures of a duration that its priors are on."""
-    life = family(scale, shape)
-    known = life.parameters() | life.scatters()
-    return {
-        part.name: known[part.name] if part.name in known else life.figure(part.name)
-        for part in prior.parts
-    }
-
-
 def _lifetime(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
     stated = statements(old["prior"], "")
     spec = LifetimeSpec.of(
         records, old["family"], old["covariates"], old["pooling"], stated, old["seed"], _FEW_FAILED
     )
-    free = _figures(family_named(spec.family), spec.prior.duration, *draws["law"].T)
+    free = spec.prior.duration.figures(family_named(spec.family)(*draws["law"].T))
     free |= {
         effect.name: draws["effect"][:, place] for place, effect in enumerate(spec.prior.effects)
     }
@@ -147,7 +133,7 @@ def _sojourn(records: pd.DataFrame, old: Settings, draws: Draws) -> Migrated:
         exits = np.flatnonzero([origin == state for origin, _ in spec.transitions])
         which = place if rules.laws == "state" else exits if len(exits) > 1 else exits[0]
         scale, shape = draws["law_scale"][:, which], draws["law_shape"][:, which]
-        own = _figures(family_named(rules.family), prior.durations[0], scale, shape)
+        own = prior.durations[0].figures(family_named(rules.family)(scale, shape))
         if len(exits) > 1:
             own["transition"] = draws["chance"][:, exits]
         dims = {name: ("exit",) for name, values in own.items() if values.ndim > 1}

@@ -1,11 +1,9 @@
 """What a history fit was asked for, and its priors."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from bayesdiag.decisions.replacement import ReplacementRules
 from bayesdiag.distributions.families import Family
@@ -13,9 +11,8 @@ from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.distributions.priors import DurationPrior, duration_prior
 from bayesdiag.errors import DataError
 from bayesdiag.models.history.virtual_age import JobIntervals
-from bayesdiag.priors.catalogue import scipy_twin
-from bayesdiag.priors.prior import Z_90, Prior
-from bayesdiag.priors.statements import Distribution, Statements, stated_or, stated_prior
+from bayesdiag.priors.prior import Prior
+from bayesdiag.priors.statements import Statements, stated_or, stated_share
 
 EFFECTS = ("repair_effect", "planned_effect")
 EFFECT_WIDTH = 2.5  # on the logit scale: 90% between 0.016 and 0.984
@@ -86,19 +83,14 @@ class HistorySpec:
         return mode if len(self.priors) > 1 else ""
 
 
-def _effect(name: str, stated: Mapping[str, object]) -> Prior | float:
+def _effect(name: str, stated: Statements) -> Prior | float:
     given = stated.get(name)
     if given is None:
         return Prior.normal(name, 0, EFFECT_WIDTH, lower=0, upper=1)
-    if isinstance(given, Distribution):
-        low, high = scipy_twin(given.name, given.parameters).support()
-        if low >= 0 and high <= 1:
-            return stated_prior(name, given)
-    elif isinstance(given, float) and 0 <= given <= 1:
+    if isinstance(given, float) and 0 <= given <= 1:
         return given
-    elif isinstance(given, tuple) and 0 <= given[0] < given[1] <= 1:
-        low, high = special.logit(np.clip(given, given[1] / 100, (99 + given[0]) / 100))
-        return Prior.normal(name, (low + high) / 2, (high - low) / (2 * Z_90), "", lower=0, upper=1)
+    if prior := stated_share(name, given):
+        return prior
     raise DataError(
         f"The prior on {name} is a number, a range or a distribution within 0 (as bad as before) "
         "and 1 (as good as new)."

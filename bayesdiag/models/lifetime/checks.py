@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdiag.distributions.families import FAMILIES, family_named
+from bayesdiag.distributions.families import FAMILIES, Family, Weibull, family_named
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.inference.draws import Draws
-from bayesdiag.models.lifetime.classic_fit import LifeLikelihood
-from bayesdiag.models.lifetime.spec import LifetimeSpec
+from bayesdiag.models.lifetime.classic_fit import LifeLikelihood, MixtureLikelihood
+from bayesdiag.models.lifetime.spec import MIXTURES, LifetimeSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.priors import conflict
@@ -19,6 +19,8 @@ from bayesdiag.priors.prior import Z_90
 from bayesdiag.reading.covariates import Design
 
 FALSE_ALARM = 0.005  # a check's chance of speaking up about a family that is right
+CLEARLY = -np.log(2 * FALSE_ALARM)  # better, in log likelihood less one for each parameter
+FEWEST_TO_MIX = 10  # failures that can show two kinds of unit
 MOST_GROUPS = 12  # with more, the likelihood's peak takes too long to find
 
 
@@ -71,7 +73,7 @@ def _terms(records: pd.DataFrame, spec: LifetimeSpec) -> Array:
 
 
 def contradicted(
-    records: pd.DataFrame, spec: LifetimeSpec, median: LifeDistribution
+    records: pd.DataFrame, spec: LifetimeSpec, median: LifeDistribution, *, may_mix: bool = False
 ) -> Iterator[str]:
     """Whether another family fits far better, or failures come at ages where this one has few."""
     lives = LifeData.of(records)
@@ -79,13 +81,55 @@ def contradicted(
         return
     terms = _terms(records, spec)
     fits = {name: LifeLikelihood(family, lives, terms) for name, family in FAMILIES.items()}
-    scores = {name: fit.highest.height - fit.family.shapes for name, fit in fits.items()}
+    scores = {name: _score(fit) for name, fit in fits.items()}
     own, best = family_named(spec.family), max(scores, key=scores.__getitem__)
-    is_testable = "between" not in lives.kinds and not terms.size and lives.endings >= 15
-    if scores[best] - scores[own.name] > -np.log(2 * FALSE_ALARM):
+    if scores[best] - scores[own.name] > CLEARLY:
         yield Notice("lifetime_better_family", family=own.label, better=best)
-    elif is_testable and _chance_of_misfit(lives, fits[own.name].life or median) < FALSE_ALARM:
+    elif not terms.size and misfits(lives, fits[own.name].life or median):
         yield Notice("lifetime_misfit", family=own.label)
+    if spec.groups and not spec.covariates and own.shapes:
+        yield from _shapes_differ(records, own)
+    if may_mix and not terms.size and lives.endings >= FEWEST_TO_MIX:
+        few = lives.condensed()
+        kinds = [kind for kind in MIXTURES if kind == "two" or "running" in lives.kinds]
+        mixed = {
+            kind: _score(MixtureLikelihood(Weibull, few, kind=kind, least_gain=0.05))
+            for kind in kinds
+        }
+        if mixed[kind := max(mixed, key=mixed.__getitem__)] - scores[best] > CLEARLY:
+            yield Notice("lifetime_better_mixture", mixture=kind)
+
+
+def shows_two_kinds(mixed: MixtureLikelihood) -> bool:
+    """Whether it is clearly better than any family by itself."""
+    plain = (LifeLikelihood(family, mixed.lives) for family in FAMILIES.values())
+    return mixed.lives.endings >= FEWEST_TO_MIX and bool(
+        _score(mixed) - max(map(_score, plain)) > CLEARLY
+    )
+
+
+def _score(likelihood: LifeLikelihood) -> float:
+    return likelihood.highest.height - len(likelihood.highest.point)
+
+
+def _shapes_differ(records: pd.DataFrame, family: type[Family]) -> Iterator[str]:
+    """A likelihood-ratio test, among the groups with failures enough."""
+    failures = (records["count"] * np.isfinite(records["upper"])).groupby(records["group"]).sum()
+    if len(groups := failures.index[failures >= 5]) < 2:
+        return
+    records = records[records["group"].isin(groups)]
+    terms = 1.0 * (records["group"].to_numpy()[:, None] == groups[1:].to_numpy())
+    shared = LifeLikelihood(family, LifeData.of(records), terms).highest.height
+    own = (LifeLikelihood(family, LifeData.of(rows)) for _, rows in records.groupby("group"))
+    gain = sum(fit.highest.height for fit in own) - shared
+    if special.chdtrc(len(groups) - 1, 2 * gain) < FALSE_ALARM:
+        yield Notice("lifetime_shapes_differ")
+
+
+def misfits(lives: LifeData, life: LifeDistribution | None) -> bool:
+    if life is None or "between" in lives.kinds or lives.endings < 15:
+        return False
+    return _chance_of_misfit(lives, life) < FALSE_ALARM
 
 
 def _chance_of_misfit(lives: LifeData, life: LifeDistribution) -> float:

@@ -7,16 +7,20 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from bayesdiag.distributions.composite import CauseSpecific, FirstOf
+from bayesdiag.distributions.composite import CauseSpecific, FirstOf, MixedLife
 from bayesdiag.distributions.families import Family, TruncatedNormal
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.inference.maximum_likelihood import Interval, MaximumLikelihood
 from bayesdiag.models.lifetime import classic
 from bayesdiag.models.lifetime.records import of_mode, suspects
-from bayesdiag.numerics import Array, Tensor, last_time
+from bayesdiag.numerics import Array, Peak, Tensor, last_time, maximise
 from bayesdiag.text import figure
+
+NARROW = 1.1  # a kind's upper quartile of life over its lower
+FEWEST_IF_NARROW = 10  # failures
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,82 @@ class ModesLikelihood(LifeLikelihood):
         return tuple(map(self.of_family, np.split(points, len(self.modes), axis=1)))
 
 
+@dataclass(frozen=True, kw_only=True)
+class MixtureLikelihood(LifeLikelihood):
+    """A point is the weak share's logit, and then each kind's in turn, in either order."""
+
+    kind: str
+    least_gain: float = 1e-4  # of a step, for the climb to go on
+
+    @cached_property
+    def highest(self) -> Peak:
+        """It rises without end as one kind closes in on a few equal lives, which is no estimate."""
+        with np.errstate(all="ignore"):
+            climbs = [
+                maximise(self, start, steps=30, least_gain=self.least_gain)
+                for start in self.starts()
+            ]
+        climbs = [top for top in climbs if np.isfinite(top.height) and not self._is_spike(top)]
+        nowhere = Peak(np.empty(0), -np.inf, np.empty((0, 0)), False)
+        top = max(climbs, key=lambda top: top.height + 1e-3 * top.found, default=nowhere)
+        if self.kind == "limited" or top is nowhere:
+            return top
+        one, other = (life.quantile(0.5) for life in self.parameters(top.point[None]).parts)
+        turned = np.r_[-top.point[0], np.roll(top.point[1:], 1 + self.family.shapes)]
+        return top if one <= other else maximise(self, turned, steps=8)
+
+    def parameters(self, points: Array) -> MixedLife:
+        kinds = np.split(points[:, 1:], 1 + (self.kind == "two"), axis=1)
+        return MixedLife(tuple(map(self.of_family, kinds)), (special.expit(points[:, :1]),))
+
+    def log_likelihood(self, points: Array) -> Array:
+        return self.lives.log_likelihood(self.parameters(points))
+
+    def starts(self) -> list[Array]:
+        """With the earliest failures as the weak kind: few of them, about half, or most."""
+        lives, starts = self.lives, []
+        if not super().starts():
+            return []
+        logs, count = (
+            np.log((lives.lower + lives.last_seen)[lives.ended] / 2),
+            lives.count[lives.ended],
+        )
+        before = np.cumsum(count[order := np.argsort(logs)]) - count[order]
+        for part in (0.15, 0.5, 0.85) if self.kind == "two" else (1.0,):
+            is_weak = (before < part * lives.endings)[np.argsort(order)]
+            share = count @ is_weak / (lives.count.sum() + 1)
+            weak = self._guess(logs[is_weak], count[is_weak])
+            strong = self.constant_hazard() + np.log(3) * (np.arange(len(weak)) == 0)
+            if not is_weak.all() and lives.endings > lives.count.sum() / 4:
+                strong = self._guess(logs[~is_weak], count[~is_weak])
+            starts.append(
+                np.r_[special.logit(share), weak, strong[: len(weak) * (self.kind == "two")]]
+            )
+        return starts
+
+    def _guess(self, logs: Array, count: Array) -> Array:
+        """Of one kind, from its failures' log times."""
+        centre = np.average(logs, weights=count)
+        spread = np.sqrt(np.average((logs - centre) ** 2, weights=count) + 0.1 / count.sum())
+        return np.array([centre + spread / 3, -np.log(spread)][: 1 + self.family.shapes])
+
+    def _is_spike(self, top: Peak) -> bool:
+        life, lives = self.parameters(top.point[None])[0, 0], self.lives
+        with np.errstate(all="ignore"):
+            weak = sum(
+                np.nansum(
+                    (lives.count * life.weak_probability(kind, lives.lower, lives.last_seen))[rows]
+                )
+                for kind, rows in lives.kinds.items()
+                if kind != "running"
+            )
+            return any(
+                kind.quantile(0.75) < NARROW * kind.quantile(0.25)
+                and (failures < FEWEST_IF_NARROW or not top.found)
+                for kind, failures in zip(life.parts, (weak, lives.endings - weak), strict=False)
+            )
+
+
 @dataclass(frozen=True)
 class ClassicLifetime:
     likelihood: LifeLikelihood
@@ -112,14 +192,19 @@ class ClassicLifetime:
 
     def parameter_interval(self, name: str, prob: float) -> Interval | None:
         likelihood, family, terms = self.likelihood, self.likelihood.family, self.term_names
-        if name == "mean" and not likelihood.lives.endings and likelihood.lives.exposure > 0:
+        if (
+            name == "mean"
+            and type(likelihood) is LifeLikelihood
+            and not likelihood.lives.endings
+            and likelihood.lives.exposure > 0
+        ):
             return classic.mean_life_lower_bound(likelihood.lives.exposure, (1 + prob) / 2), np.inf
         if name == "group_spread":
             return None
         if name in terms:
             axis = 1 + family.shapes + terms.index(name)
             return likelihood.limits(lambda points: points[:, axis], prob)
-        is_log = (family.name, name) == ("lognormal", "mu")
+        is_log = (family.name, name.partition("[")[0]) == ("lognormal", "mu")
         return likelihood.interval(lambda life: life.parameters()[name], prob, positive=not is_log)
 
     @cached_property

@@ -1,6 +1,7 @@
 """Which family predicts the records best, by leave-one-out cross-validation."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from scipy import special
 
 from bayesdiag.distributions.families import FAMILIES, family_named
 from bayesdiag.distributions.life_data import LifeData
-from bayesdiag.errors import DataError
+from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.pareto import smoothed
 from bayesdiag.models.lifetime.fit import fit_lifetime
 from bayesdiag.models.lifetime.posterior import LifetimePosterior
+from bayesdiag.models.lifetime.spec import MIXTURES
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.reading.options import Records
@@ -22,7 +24,11 @@ _SCORES, _B10 = ("elpd", "behind", "behind_se", "unreliable"), ("b10", "b10_low"
 
 
 def compare_families(
-    records: Records, *, families: Sequence[str] = tuple(FAMILIES), **options: Any
+    records: Records,
+    *,
+    families: Sequence[str] = tuple(FAMILIES),
+    mixtures: Sequence[str] = (),
+    **options: Any,
 ) -> pd.DataFrame:
     """Fit each family with `fit_lifetime`'s options, and rank them, the best first.
 
@@ -30,13 +36,18 @@ def compare_families(
     A family that is `behind` the best by less than about twice `behind_se` is as good.
     `unreliable` counts the units whose figure has a Pareto k above 0.7. A family that cannot be
     fitted comes last, with the reason in `note`; `fit` holds the fits.
+    `mixtures`, of "limited" and "two", adds a row such as "weibull, two" for each family.
     """
     rows: dict[str, dict[str, Any]] = {}
     pointwise: dict[str, Array] = {}
     failures: list[Exception] = []
-    for name in [family_named(name).name for name in families]:
+    mixtures = [mixtures] if isinstance(mixtures, str) else mixtures
+    kinds = [one_of("A mixture", kind, MIXTURES) for kind in mixtures]
+    for family, kind in product([family_named(name).name for name in families], ["", *kinds]):
+        name = f"{family}, {kind}" if kind else family
+        mixed: dict[str, Any] = {"mixture": kind} if kind else {}
         try:
-            fit = fit_lifetime(records, family=name, **options)
+            fit = fit_lifetime(records, family=family, **options | mixed)
             pointwise[name], pareto_k, count = _leave_one_out(core_of(fit))
         except (ValueError, ArithmeticError, RuntimeError) as error:
             failures.append(error)
@@ -48,7 +59,7 @@ def compare_families(
             "note": " ".join(fit.warnings),
             "fit": fit,
         }
-        if not core_of(fit).spec.covariates:
+        if core_of(fit).has_conditions:
             b10 = fit.quantile(0.1)
             rows[name] |= dict(zip(_B10, (b10.median, *b10.interval()), strict=True))
     if not pointwise:

@@ -176,13 +176,8 @@ def _read(fit: LifetimePosterior, table: Table) -> pd.DataFrame:
         if name in table.unused or name not in fit.where
     }
     rows = rows.assign(**read_conditions(table, {**given}))
-    for name in {"group", *spec.covariates} & set(fit.where):
-        is_given = name in given or (name == "group" and column)
-        rows = (
-            rows[rows[name] == fit.where[name]]
-            if is_given
-            else rows.assign(**{name: fit.where[name]})
-        )
+    missing = {"group", *spec.covariates} - {*given, column and "group"}
+    rows = fit.chosen(rows.assign(**{name: fit.where[name] for name in missing & set(fit.where)}))
     limits.check("Units", rows["count"].sum(), 10**12)
     if not rows["count"].any():
         raise DataError(

@@ -23,8 +23,10 @@ from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.lifetime.field_units import FieldUnits, Spares
+from bayesdiag.models.lifetime.mixtures import MixturePosterior, sample_mixture
 from bayesdiag.models.lifetime.modes import ModesPosterior, sample_modes
 from bayesdiag.models.lifetime.monitor import LifetimeMonitor
+from bayesdiag.models.lifetime.parts import GroupsPosterior, sample_groups
 from bayesdiag.models.lifetime.posterior import LifetimePosterior, sample
 from bayesdiag.models.lifetime.records import (
     NO_RECORDS,
@@ -33,10 +35,11 @@ from bayesdiag.models.lifetime.records import (
     read_lives,
     with_earlier,
 )
-from bayesdiag.models.lifetime.spec import LifetimeSpec
-from bayesdiag.notices import Notice
+from bayesdiag.models.lifetime.spec import MIXTURES, LifetimeSpec
+from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import even_uniforms
 from bayesdiag.priors.statements import stated_prior, statement, statements, statements_by_mode
+from bayesdiag.reading import limits
 from bayesdiag.reading.covariates import read_conditions, relations_of, settled
 from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import read_table
@@ -72,8 +75,14 @@ class LifetimeFit(Fit[LifetimePosterior]):
     """
 
     def __init__(self, core: LifetimePosterior) -> None:
-        if core.spec.modes and not isinstance(core, ModesPosterior):
-            core = ModesPosterior(core.records, core.spec, core.draws, core.source, core.where)
+        spec = core.spec
+        for kind, is_one in (
+            (ModesPosterior, spec.modes),
+            (GroupsPosterior, spec.separate),
+            (MixturePosterior, spec.mixture),
+        ):
+            if is_one and type(core) is LifetimePosterior:
+                core = kind(core.records, spec, core.draws, core.source, core.where)
         super().__init__(core)
 
     def at(self, **conditions: object) -> Self:
@@ -91,6 +100,18 @@ class LifetimeFit(Fit[LifetimePosterior]):
     def mode_table(self, age: object = None) -> pd.DataFrame:
         """Those shares, and the factors by which removing each mode stretches B10 and the mean."""
         return self._with_modes.gains(self._by(age))
+
+    def weak_probability(self, age: object = None, *, failed: bool = False) -> Estimate:
+        """A unit's chance of being of a mixture's weak kind, if it is running at `age`.
+
+        Or if it `failed` then. With no age, that of each row of `records`.
+        """
+        if not isinstance(self._core, MixturePosterior):
+            raise DataError("This fit has one kind of unit. Fit with mixture='limited' or 'two'.")
+        if failed and age is None:
+            raise DataError("failed=True needs the age at which the unit failed.")
+        ages = None if age is None else self._core.clock.lengths("age", age)
+        return self._core.weak_probability(ages, failed)
 
     @property
     def _with_modes(self) -> ModesPosterior:
@@ -258,6 +279,7 @@ class LifetimeFit(Fit[LifetimePosterior]):
         overturned = rival.of_replacement(plan, (planned_cost, failure_cost)) if rival else ()
         unseen = self._core.unseen_tail() if plan.run_to_failure else ()
         doubts = (*self.warnings, *plan.warnings, *self._core.beyond(reach), *unseen, *overturned)
+        doubts = tuple(dict.fromkeys(doubts))
         notes = overdue(plan.age, running["lower"], running["count"])
         return replace(plan, warnings=doubts, notes=notes)
 
@@ -285,8 +307,8 @@ class LifetimeFit(Fit[LifetimePosterior]):
                 "(20, 90). If failures give no sign, inspections cannot help: use replacement()."
             )
         costs = inspection_cost, planned_cost, failure_cost
-        limits = shortest_wait, longest_wait, lead_time, max_failure_probability
-        terms = PolicySpec.of(self._core.clock, costs, *limits)
+        bounds = shortest_wait, longest_wait, lead_time, max_failure_probability
+        terms = PolicySpec.of(self._core.clock, costs, *bounds)
         stated = statement("pf_interval", pf_interval)
         check = positive if isinstance(stated, float) else stated_prior
         monitor = LifetimeMonitor(self._core, check("pf_interval", stated))
@@ -306,7 +328,9 @@ def fit_lifetime(
     *,
     family: str | None = None,
     prior: Mapping[str, object] | LifetimeFit | None = None,
+    mixture: str | None = None,
     pooling: str | None = None,
+    shapes: str | None = None,
     covariates: Sequence[str] | Mapping[str, str] | None = None,
     time: str | None = None,
     failed: str | None = None,
@@ -338,6 +362,10 @@ def fit_lifetime(
     or shrink the life, or maps each to "linear", "power", "arrhenius_celsius", "arrhenius_kelvin"
     or "category".
 
+    `shapes="separate"` fits each group by itself; `prior` may then map groups to statements.
+    `mixture` is "limited" if only a `share` of the units can fail, or "two" if that share is of a
+    shorter-lived kind. With either, the family is Weibull by default.
+
     `mode` names a column of failure modes. Each gets a life of its own, Weibull by default, and
     answers are for the device, which fails at the first. `prior` may then map modes to statements.
     """
@@ -346,8 +374,13 @@ def fit_lifetime(
     if earlier:
         family, covariates = family or earlier.spec.family, covariates or earlier.spec.covariates
         pooling = pooling or ("partial" if earlier.spec.groups else None)
+        mixture = mixture or (earlier.spec.mixture.kind if earlier.spec.mixture else None)
         reading["time_unit"] = reading.get("time_unit") or earlier.clock.unit
-    stated = earlier.spec.stated if earlier else {} if mode else statements(prior, "lifetime")
+    is_separate = one_of("shapes", shapes or "shared", ("shared", "separate")) == "separate"
+    if earlier and (is_separate or earlier.spec.separate):
+        raise DataError("Separate shapes go with no earlier fit. Fit all the records together.")
+    by_part = mode or is_separate
+    stated = earlier.spec.stated if earlier else {} if by_part else statements(prior, "lifetime")
     pooling = one_of("pooling", pooling or "complete", ("complete", "partial"))
     columns = {
         "time": time,
@@ -372,7 +405,9 @@ def fit_lifetime(
         table = read_table(records, reading, [*columns.values(), *asked])
         relations = settled(asked, conditions := read_conditions(table, asked))
         lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
-        if "group" in lives and pooling == "complete":
+        if is_separate and pooling == "partial":
+            table.warnings += no_effect("as each group is fitted by itself", pooling=True)
+        elif "group" in lives and pooling == "complete" and not is_separate:
             table.note(Notice("lifetime_groups_pooled"))
             why = "as all groups are pooled. Pass pooling='partial'"
             table.warnings += idle(columns, why, "group")
@@ -391,21 +426,49 @@ def fit_lifetime(
     order = np.lexsort([lives[name].to_numpy() for name in lives.columns[::-1]])
     lives = lives.iloc[order].reset_index(drop=True)
 
-    if mode or (earlier and earlier.spec.modes):
+    has_modes, seed = bool(mode or (earlier and earlier.spec.modes)), settled_seed(seed)
+    if mixture is not None:
+        if relations or pooling == "partial" or has_modes or is_separate:
+            raise DataError("mixture= takes no modes, covariates or groups. Fit each by itself.")
+        family, kind = (
+            "weibull" if by_default else str(family),
+            one_of("mixture", mixture, MIXTURES),
+        )
+        spec = LifetimeSpec.of_mixture(lives, family, kind, stated, seed)
+        return LifetimeFit(
+            MixturePosterior(lives, spec, sample_mixture(lives, spec, method), source)
+        )
+    if is_separate:
+        if relations or has_modes:
+            raise DataError("shapes='separate' takes no modes or covariates.")
+        return _fit_groups(lives, source, family or "weibull", prior, method, seed)
+    if has_modes:
         if relations or pooling == "partial":
             raise DataError(
                 "mode= takes no covariates or pooling. Fit each mode by itself, with the other "
                 "modes' failures as running units."
             )
         family = "weibull" if by_default else family
-        return _fit_modes(lives, source, str(family), earlier or prior, method, settled_seed(seed))
-    spec = LifetimeSpec.of(
-        lives, family or "truncated_normal", relations, pooling, stated, settled_seed(seed)
-    )
+        return _fit_modes(lives, source, str(family), earlier or prior, method, seed)
+    spec = LifetimeSpec.of(lives, family or "truncated_normal", relations, pooling, stated, seed)
     spec = replace(spec, by_default=by_default)
     fit = LifetimeFit(LifetimePosterior(lives, spec, sample(lives, spec, method), source))
     own_groups = set(lives.loc[~lives["earlier"], "group"]) if spec.groups else set()
     return fit.at(group=own_groups.pop()) if len(own_groups) == 1 else fit
+
+
+def _fit_groups(
+    lives: pd.DataFrame, source: Source, family: str, prior: object, method: str, seed: int
+) -> LifetimeFit:
+    if len(groups := sorted(set(lives.get("group", ())))) < 2:
+        raise DataError(
+            "shapes='separate' needs two groups or more. Name their column with group=."
+        )
+    limits.check("Groups", len(groups), limits.STATES, "Use pooling='partial' with one shape")
+    spec = LifetimeSpec.of_groups(
+        lives, family, statements_by_mode(prior, groups, "lifetime"), seed
+    )
+    return LifetimeFit(GroupsPosterior(lives, spec, sample_groups(lives, spec, method), source))
 
 
 def _fit_modes(

@@ -28,20 +28,28 @@ With competing modes, each has such a life, with priors of its own, and
     R(t)          = the product of the modes' R(t)
     likelihood    = R(t) h(t) if it failed at t, where h is the hazard of its mode, or the sum of
                     all if the mode is unknown; the integral of that if it failed between two times
+
+Groups with separate shapes each have such a life too. In a mixture it is the weak kind's, and
+
+    share         ~ LogitNormal(logit(the share that has failed, at most a half), 2)
+    ratio - 1     ~ LogNormal(log(9), 2), of the strong kind's median life to the weak one's
+    strong scatter  as the weak kind's
+    R(t)          = share R_weak(t) + (1 - share) R_strong(t), where R_strong is 1 if "limited"
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdiag.distributions.composite import CauseSpecific
-from bayesdiag.distributions.families import family_named
+from bayesdiag.distributions.families import Family, family_named
 from bayesdiag.distributions.life_data import ObservedLives
 from bayesdiag.distributions.likelihood import CensoredLife
 from bayesdiag.distributions.priors import DurationPrior
 from bayesdiag.inference.draws import escaped
-from bayesdiag.models.lifetime.spec import LifetimePrior
+from bayesdiag.models.lifetime.spec import LifetimePrior, MixturePrior
 from bayesdiag.numerics import Array
 from bayesdiag.priors.distributions import PartlyCentred
 
@@ -86,9 +94,36 @@ def modes_model(
     suspects: tuple[Array, ...],
 ) -> pm.Model:
     with pm.Model() as model:
-        modes = []
-        for mode, prior in priors.items():
-            with pm.Model(escaped(mode)):
-                modes.append(prior.variables(family_named(family_name)))
+        modes = _own_lives(family_name, priors)
         CensoredLife("life", CauseSpecific(tuple(modes), suspects), lives, dims="record")
     return model
+
+
+def groups_model(
+    family_name: str, priors: Mapping[str, DurationPrior], lives: ObservedLives, group: Array
+) -> pm.Model:
+    with pm.Model() as model:
+        groups = _own_lives(family_name, priors)
+        by_parameter = zip(*(life.values() for life in groups), strict=True)
+        life = groups[0].with_values(pt.stack(values)[group] for values in by_parameter)
+        CensoredLife("life", life, lives, dims="record")
+    return model
+
+
+def mixture_model(
+    family_name: str, weak_prior: DurationPrior, prior: MixturePrior, lives: ObservedLives
+) -> pm.Model:
+    with pm.Model() as model:
+        weak = weak_prior.variables(family_named(family_name))
+        life = prior.distribution(weak, {part.name: part.variable() for part in prior.parts})
+        if lives.kinds:
+            CensoredLife("life", life, lives, dims="record")
+    return model
+
+
+def _own_lives(family_name: str, priors: Mapping[str, DurationPrior]) -> list[Family]:
+    lives = []
+    for name, prior in priors.items():
+        with pm.Model(escaped(name)):
+            lives.append(prior.variables(family_named(family_name)))
+    return lives

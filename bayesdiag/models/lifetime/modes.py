@@ -10,17 +10,15 @@ import pandas as pd
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.distributions.composite import CauseSpecific, FirstOf
-from bayesdiag.distributions.families import Family
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import Draws, side_by_side
-from bayesdiag.inference.maximum_likelihood import Interval
 from bayesdiag.inference.problem import Model, Problem
 from bayesdiag.inference.sampling import draw_posterior
-from bayesdiag.models.lifetime import checks
 from bayesdiag.models.lifetime.classic_fit import ClassicLifetime, LifeLikelihood, ModesLikelihood
-from bayesdiag.models.lifetime.posterior import FIGURES, LifetimePosterior, sample
+from bayesdiag.models.lifetime.parts import PartsPosterior
+from bayesdiag.models.lifetime.posterior import FIGURES, sample
 from bayesdiag.models.lifetime.records import are_apart, of_mode, suspects
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
@@ -32,8 +30,10 @@ REMOVED = "removed"  # in `where`, under a mode's own key
 MOSTLY_MASKED = 0.3  # of the failures
 
 
-class ModesPosterior(LifetimePosterior):
+class ModesPosterior(PartsPosterior):
     """Of the whole device, unless `where` chooses one mode or removes some."""
+
+    role = "mode"
 
     @cached_property
     def asked(self) -> list[str]:
@@ -43,20 +43,12 @@ class ModesPosterior(LifetimePosterior):
         return [mode for mode in self.spec.modes if _key(mode) not in self.where]
 
     @cached_property
-    def by_mode(self) -> dict[str, Family]:
-        """Columns of draws."""
-        return {
-            mode: prior.distribution(self.family, self.draws.of_part(mode))[:, None]
-            for mode, prior in self.spec.modes.items()
-        }
-
-    @cached_property
     def life(self) -> LifeDistribution:
-        return FirstOf.of([self.by_mode[mode] for mode in self.asked])
+        return FirstOf.of([self.by_part[mode] for mode in self.asked])
 
     def lives_of(self, records: pd.DataFrame) -> Iterator[LifeDistribution]:
-        for suspected in np.transpose(suspects(records, list(self.by_mode))):
-            yield CauseSpecific(tuple(self.by_mode.values()), tuple(suspected))
+        for suspected in np.transpose(suspects(records, list(self.by_part))):
+            yield CauseSpecific(tuple(self.by_part.values()), tuple(suspected))
 
     @cached_property
     def classic(self) -> ClassicLifetime:
@@ -72,16 +64,6 @@ class ModesPosterior(LifetimePosterior):
             self.family, lives, records=records, modes=asked + others, asked=len(asked)
         )
         return ClassicLifetime(joint)
-
-    @cached_property
-    def _labels(self) -> dict[str, tuple[Self, str]]:
-        """For each parameter, its mode by itself and its name there."""
-        labels = {}
-        for mode in self.asked:
-            part = self if "mode" in self.where else replace(self, where={"mode": mode})
-            for name in self.by_mode[mode].parameters():
-                labels[f"{name}[{mode}]" if len(self.asked) > 1 else name] = part, name
-        return labels
 
     def at(self, conditions: Mapping[str, object]) -> Self:
         for name in conditions:
@@ -132,29 +114,11 @@ class ModesPosterior(LifetimePosterior):
     def build_model(self) -> Model:
         return _problem(self.records, self.spec, *self.lives.one_by_one()).model()
 
-    def parameters(self) -> Mapping[str, Estimate]:
-        found = {}
-        for label, (part, name) in self._labels.items():
-            classic = part.classic.value(lambda life: life.parameters()) or {}
-            values = self.by_mode[part.asked[0]].parameters()[name]
-            found[label] = self.estimate(label, values.copy(), classic=classic.get(name))
-        return found
-
-    def classic_interval(self, name: str, prob: float) -> Interval | None:
-        part, own_name = self._labels[name]
-        return part.classic.parameter_interval(own_name, prob)
-
     def cautions(self) -> Iterator[str]:
         for mode in self.asked:
-            records, spec = of_mode(self.records, mode), self.spec.alone(mode)
-            own = Draws(self.draws.of_part(mode), self.draws.diagnostics)
-            apart = are_apart(self.records)  # or else these are not all that bears on the mode
-            spec = spec if apart else replace(spec, stated={})
-            said = [*checks.about_prior(records, spec, own)]
-            if apart:
-                median = self.by_mode[mode].map(np.median)
-                said += checks.contradicted(records, spec, median)
-            yield from (_of_mode(mode, doubt) for doubt in said)
+            yield from self.doubts_of(
+                mode, of_mode(self.records, mode), apart=are_apart(self.records)
+            )
         failures = self.records[self.lives.ended]
         masked = failures["count"][failures["mode"] == ""].sum() / self.lives.endings
         if masked > MOSTLY_MASKED:
@@ -176,14 +140,6 @@ def _problem(records: pd.DataFrame, spec: LifetimeSpec, lives: LifeData, rows: A
 
     suspected = suspects(records.iloc[rows], list(spec.modes))
     return Problem(modes_model, (spec.family, spec.modes, lives.seen(), suspected))
-
-
-def _of_mode(mode: str, doubt: str) -> Notice:
-    """It keeps the code of the doubt itself."""
-    said = Notice("lifetime_of_mode", mode=mode, said=doubt[0].lower() + doubt[1:])
-    if not isinstance(doubt, Notice):
-        return said
-    return Notice.worded(str(said), doubt.code, {**doubt.values, "mode": mode})
 
 
 def _key(mode: str) -> str:

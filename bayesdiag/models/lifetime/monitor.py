@@ -28,6 +28,7 @@ from bayesdiag.priors.prior import Prior
 from bayesdiag.reading.table import Table
 
 _SAMPLE = 200_000  # lives, from which the horizons are read
+_NEVER = 1e6  # usual lives, which stand for that of a unit that cannot fail
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,10 @@ class LifetimeMonitor(Monitor):
 
     @cached_property
     def usual_life(self) -> float:
-        return float(np.median(self.fit.life.quantile(0.5)))
+        life = self.fit.life
+        if np.isfinite(median := np.median(life.quantile(0.5))):
+            return float(median)
+        return max(self.longest_record, float(np.median(life.typical_time)))  # most never fail
 
     @property
     def longest_record(self) -> float:
@@ -68,7 +72,7 @@ class LifetimeMonitor(Monitor):
             count = (own := draws == draw).sum()
             shares[own] = (rng.permutation(count) + rng.random(count)) / count
         with np.errstate(all="ignore"):
-            ends = self.fit.life[draws, 0].quantile(shares)
+            ends = self.fit.life[draws, 0].quantile(shares).clip(max=_NEVER * self.usual_life)
         onsets = ends - self._delays(even_uniforms(rng, len(draws)))
         return SignedLives(ends, draws, HORIZON * self.usual_life, onsets)
 
@@ -130,7 +134,7 @@ class LifetimeMonitor(Monitor):
             return None
         shares = (np.arange(2000) + 0.5) / 2000
         scattered = self._delays(self.fit.rng("delays").permutation(shares))
-        onsets = (best.quantile(shares) - scattered).clip(1e-300)
+        onsets = (best.quantile(shares) - scattered).clip(1e-300, _NEVER * self.usual_life)
         return delay_time.best_interval(onsets, self._delays(shares[15::31]), terms)
 
     def _delays(self, shares: Array) -> Array:

@@ -8,11 +8,11 @@ from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.models.lifetime.classic import kaplan_meier
 from bayesdiag.models.lifetime.fit import LifetimeFit
 from bayesdiag.numerics import Array
+from bayesdiag.reading.covariates import in_words
 from bayesdiag.reading.options import Records
 from bayesdiag.results.canvas import (
     CLASSIC,
     DUE,
-    POSTERIOR,
     RECORDS,
     SERIES,
     band,
@@ -45,34 +45,42 @@ def reliability(fit: LifetimeFit, ax: Axes) -> None:
 def probability(fit: LifetimeFit, ax: Axes) -> None:
     """On Weibull paper, whatever the family: points that bend away from the curve show misfit."""
 
-    def paper(surviving: Summary) -> Array:
-        return np.log(-np.log(np.clip(surviving, 1e-12, 1 - 1e-12)))
-
-    last, seen = _last_age(fit), _from_records(fit)
-    first = min(fit.quantile(0.01).median, last / 3) if seen is None else seen[1][0] / 1.5
-    ages = np.geomspace(first, last, 100)
-    curve = fit.reliability(ages)
-    ax.fill_between(ages, *map(paper, curve.interval()), alpha=0.18, linewidth=0, color=POSTERIOR)
-    ax.plot(
-        ages, paper(curve.median), color=POSTERIOR, linewidth=2, label="Estimate, with 90% band"
-    )
-    if curve.classic is not None:
-        ax.plot(ages, paper(curve.classic), "--", color=CLASSIC, label="Maximum likelihood")
-    lowest = paper(float(curve.median[0]))
-    if seen is not None:
-        name, times, surviving = seen
-        heights = paper((surviving + np.r_[1, surviving[:-1]]) / 2)
-        lowest = heights[0]
-        ax.plot(times, heights, "o", color=RECORDS, markersize=4, label=name)
+    sets = _sets(fit)
+    seen = [_from_records(own, lives) for _, own, lives in sets]
+    last = max(_last_age(own) for _, own, _ in sets)
+    firsts = [points[1][0] / 1.5 for points in seen if points]
+    first = min(firsts or [last / 3, *(own.quantile(0.01).median for _, own, _ in sets)])
+    ages, heights = np.geomspace(first, last, 100), list[Summary]()
+    for (name, own, _), points, colour in zip(sets, seen, cycle(SERIES)):
+        curve = own.reliability(ages)
+        low, high = map(_paper, curve.interval())
+        ax.fill_between(ages, low, high, alpha=0.12 if name else 0.18, linewidth=0, color=colour)
+        label = named(name) or "Estimate, with 90% band"
+        ax.plot(ages, _paper(curve.median), color=colour, linewidth=2, label=label)
+        if curve.classic is not None and not name:
+            ax.plot(ages, _paper(curve.classic), "--", color=CLASSIC, label="Maximum likelihood")
+        heights += [float(low[-1]) + 0.3, *[_paper(float(curve.median[0])) - 1] * (not firsts)]
+        if points:
+            method, times, surviving = points
+            marks = _paper((surviving + np.r_[1, surviving[:-1]]) / 2)
+            ax.plot(
+                times,
+                marks,
+                "o",
+                color=colour if name else RECORDS,
+                markersize=4,
+                label="" if name else method,
+            )
+            heights.append(marks[0] - 1)
     shares = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 90, 99])
-    ax.set_yticks(paper(1 - shares / 100), [f"{share:g}%" for share in shares])
+    ax.set_yticks(_paper(1 - shares / 100), [f"{share:g}%" for share in shares])
     ax.set(
         xscale="log",
         xlim=(first, last),
         ylabel="Share failed",
         title="Probability plot, on Weibull paper",
     )
-    ax.set_ylim(lowest - 1, min(paper(float(curve.interval()[0][-1])) + 0.3, 2))
+    ax.set_ylim(min(heights), min(max(heights), 2))
     plain_log_axis(ax.xaxis)
     time_axis(ax, core_of(fit).clock, "Age")
 
@@ -117,17 +125,39 @@ def modes(fit: LifetimeFit, ax: Axes) -> None:
     time_axis(ax, core_of(fit).clock, "Age")
 
 
+def _paper(surviving: Summary) -> Array:
+    return np.log(-np.log(np.clip(surviving, 1e-12, 1 - 1e-12)))
+
+
+def _sets(fit: LifetimeFit) -> list[tuple[str, LifetimeFit, LifeData | None]]:
+    """Each group and stress level on record that is not ruled out, with its name and its lives."""
+    posterior = core_of(fit)
+    names = [*["group"] * bool(posterior.spec.groups), *posterior.spec.covariates]
+    rows = posterior.chosen(posterior.records[~posterior.records["earlier"]])
+    if not (free := [name for name in names if name not in posterior.where]):
+        return [("", fit, LifeData.of(rows) if posterior.spec.covariates else None)]
+    if not 0 < (kinds := rows.groupby(free)).ngroups <= len(SERIES):
+        return [("", fit, None)]
+    sets = [(dict(zip(free, values, strict=True)), own) for values, own in kinds]
+    return [(in_words(where), fit.at(**where), LifeData.of(own)) for where, own in sets]
+
+
 def _last_age(fit: LifetimeFit) -> float:
     longest, late = core_of(fit).classic.likelihood.lives.longest, fit.quantile(0.98).median
-    if not longest or core_of(fit).where:
+    if not np.isfinite(late):  # some units never fail
+        return 1.2 * longest or 3 * float(np.median(core_of(fit).life.typical_time))
+    if not longest or (core_of(fit).where and (core_of(fit).spec.covariates or late < 4 * longest)):
         return late
     return float(np.clip(late, 1.05 * longest, 2 * longest))
 
 
-def _from_records(fit: LifetimeFit) -> tuple[str, Array, Array] | None:
+def _from_records(
+    fit: LifetimeFit, lives: LifeData | None = None
+) -> tuple[str, Array, Array] | None:
     """The reliability that the records show by themselves, if they are of like units."""
-    lives = core_of(fit).classic.likelihood.lives
-    if not lives.endings or core_of(fit).design.names:
+    if lives is None and not core_of(fit).design.names:
+        lives = core_of(fit).classic.likelihood.lives
+    if lives is None or not lives.endings:
         return None
     if "between" in lives.kinds:
         is_feasible = not lives.entry.any() and len(lives.count) <= 2000

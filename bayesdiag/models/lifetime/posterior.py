@@ -71,12 +71,12 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
 
     @property
     def durations(self) -> Mapping[str, DurationPrior]:
-        """The prior of each mode's life; or else of the one life, under no name."""
-        return self.spec.modes or {"": self.spec.prior.duration}
+        """The prior of each mode's or separate group's life; or else of the one life, unnamed."""
+        return self.spec.modes or self.spec.separate or {"": self.spec.prior.duration}
 
     @cached_property
     def asked(self) -> list[str]:
-        """The modes that answers take in."""
+        """The modes, or the separate groups, that answers take in."""
         return []
 
     @property
@@ -174,8 +174,11 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
 
     @property
     def running(self) -> pd.DataFrame:
-        """The fit's own units that had not failed, of the group and conditions that were chosen."""
-        rows = self.records[~self.records["earlier"] & ~self.lives.ended]
+        """The fit's own units that had not failed."""
+        return self.chosen(self.records[~self.records["earlier"] & np.isinf(self.records["upper"])])
+
+    def chosen(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Those of the group and at the conditions that were chosen with `at`."""
         for name in {"group", *self.spec.covariates} & set(self.where):
             rows = rows[rows[name] == self.where[name]]
         return rows
@@ -198,7 +201,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
 
         def warnings(wait: float) -> tuple[str, ...]:
             overturned = self.rival.of_wait(found, known, wait) if self.rival else ()
-            return (*found.warnings(wait), *overturned, *[NO_AGE] * (age is None))
+            return (*dict.fromkeys(found.warnings(wait)), *overturned, *[NO_AGE] * (age is None))
 
         return replace(found, warnings=warnings, notes=self.source.unused)
 
@@ -248,9 +251,9 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         return _problem(self.records, self.spec, *self.lives.one_by_one()).model()
 
     def pointwise(self) -> Pointwise | str:
-        if self.lives.count.sum() > MOST_UNITS:
+        if (lives := LifeData.of(self.records)).count.sum() > MOST_UNITS:
             return f"it has over {MOST_UNITS:,} units. Use compare_families, which takes counts."
-        own = ~self.records["earlier"].to_numpy(bool)[self.lives.one_by_one()[1]]
+        own = ~self.records["earlier"].to_numpy(bool)[lives.one_by_one()[1]]
         points = {"life": np.where(own, np.cumsum(own) - 1, -1)}
         labels, meaning = np.flatnonzero(own).tolist(), LEFT_OUT.format("One unit's record")
         return self.pointwise_of_model("life", "record", labels, meaning, points)
@@ -281,7 +284,9 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
 
     def cautions(self) -> Iterable[str]:
         yield from checks.about_prior(self.records, self.spec, self.draws)
-        yield from checks.contradicted(self.records, self.spec, self.typical.map(np.median))
+        yield from checks.contradicted(
+            self.records, self.spec, self.typical.map(np.median), may_mix=True
+        )
 
 
 def sample(records: pd.DataFrame, spec: LifetimeSpec, method: str) -> Draws:
