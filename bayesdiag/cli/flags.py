@@ -40,6 +40,14 @@ def level(text: str) -> object:
     return text if "," in text else value(text)
 
 
+def choice(text: str) -> dict[str, object]:
+    """COLUMN=VALUES split at commas, or JSON. The values stay text, as 007 must."""
+    if text.lstrip().startswith("{"):
+        return json.loads(text)
+    column, values = text.split("=", 1)
+    return {column.strip(): values.split(",")}
+
+
 def pair(text: str) -> list[str]:
     origin, target = text.split(":")
     return [origin, target]
@@ -82,6 +90,9 @@ READING = {
         "action": "extend",
     },
     "ignore": _flag("a column that does not matter, whatever it looks like", "COLUMN", many=True),
+    "where": _flag(
+        "the rows to keep, such as STATUS=CLOSE,COMP", "COLUMN=VALUES", choice, many=True
+    ),
 }
 FITTING = {
     "prior": _flag(

@@ -139,6 +139,11 @@ def _keyword(name: str, given: Any) -> Any:
                 raise DataError(f"--{name} takes NAME=VALUE statements, or --prior one saved fit.")
             return given[0]
         given = {key: value for part in given for key, value in part.items()}
+    if name == "where":
+        kept: dict[str, list[object]] = {}
+        for column, values in (pair for part in given for pair in part.items()):
+            kept.setdefault(column, []).extend(values if isinstance(values, list) else [values])
+        return kept
     if name == "costs":
         for action, cost in given.items():
             if isinstance(cost, list) and len(cost) == 2:

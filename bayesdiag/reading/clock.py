@@ -12,7 +12,7 @@ import pandas as pd
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
 from bayesdiag.reading.dates import is_digit_date
-from bayesdiag.reading.headers import TIME_UNITS, plain, text_of
+from bayesdiag.reading.headers import TIME_UNITS, plain, text_of, words_in
 from bayesdiag.reading.options import Reading
 
 SECONDS_IN = {
@@ -68,7 +68,7 @@ class Clock:
 
     def heeding(self, source: str, column: str, unit: str) -> Self:
         """A column's unit of time, in its header or under it, sets the clock's or must agree."""
-        words = plain(f"{unit} {column}").split("_")
+        words = words_in(f"{unit} {column}")
         named = {word: TIME_UNITS[word] for word in words if word in TIME_UNITS}
         if plain(unit) in named:  # "Hours (min)" is in minutes
             named = {"unit": named[plain(unit)]}

@@ -87,6 +87,7 @@ class Stamps(NamedTuple):
 class Column:
     def __init__(self, frame: pd.DataFrame, name: str, rows: Rows, options: Reading) -> None:
         self._frame, self.name, self.rows, self.options = frame, name, rows, options
+        self.says_date = says_date(name)
 
     @cached_property
     def cells(self) -> pd.Series:
@@ -134,6 +135,12 @@ class Column:
     def where(self, test: Callable[[str], object]) -> Array:
         """The rows whose text passes a test."""
         return np.array([bool(test(text)) for text in self.texts])[self.codes]
+
+    def among(self, wanted: list[str]) -> Array:
+        """The rows that hold one of these texts, in any letter case, or an equal number."""
+        keys = set(map(_comparable, wanted))
+        is_blank = any(text.lower() in BLANKS for text in wanted)
+        return self.where(lambda text: _comparable(text) in keys) | (self.blank & is_blank)
 
     def refuse(self, bad: ArrayLike, reason: str) -> None:
         self.rows.refuse(bad, reason, self)
@@ -214,7 +221,7 @@ class Column:
         if dates.is_digit_date(text) and (len(text) > 6 or len(self.sample) > 2):
             return True
         # Under such a header these are meant as dates, even if they cannot be read.
-        return says_date(self.name) and bool(_MEANT_AS_DATE.fullmatch(text))
+        return self.says_date and bool(_MEANT_AS_DATE.fullmatch(text))
 
     @cached_property
     def stamps(self) -> Stamps:
@@ -222,13 +229,17 @@ class Column:
         if pattern := self.options.get("date_format"):
             texts = [_restated(*cell, pattern) for cell in zip(self.values, texts, strict=True)]
         texts = dates.digit_months(texts)
-        if says_date(self.name) and (counted := list(map(dates.from_count, texts))) != texts:
+        if self.says_date and (counted := list(map(dates.from_count, texts))) != texts:
             self.rows.note(Notice("day_numbers", column=self.name))
             texts = counted
         days, times, zones = zip(*map(dates.split, texts), strict=True)
         day, distinct = pd.factorize(np.array(days, object))
         parts = day, np.array(times), np.array(zones, object)
         return Stamps(distinct.tolist(), *(part[self.codes] for part in parts))
+
+
+def _comparable(text: str) -> str:
+    return re.sub(r"^(-?\d+)\.0+$| 00:00:00$", r"\1", text.casefold())
 
 
 def _restated(value: object, text: str, pattern: str) -> str:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdiag.numerics import Array
+from bayesdiag.reading.languages import month_named
 
 DAY = 86_400_000_000  # in microseconds, as all times here are
 EPOCH = dt.datetime(1970, 1, 1)
@@ -24,8 +25,8 @@ _MONTHS = {
     for length in (3, 4, 9)
 }
 _PADDING = re.compile(
-    r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|\b(of|at)\b"
-    r"|(?<=\d)(st|nd|rd|th|t$)|[年月日년월일]"
+    r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|\b(of|at|del?|den)\b"
+    r"|(?<=\d)(st|nd|rd|th|er\b|t$)|(?<=\d{4}) ?[rг]\.|[年月日년월일]"
 )
 _NUMERIC = re.compile(r"\d+([-/.]) ?\d+\1 ?\d+\.?|\d+ +\d+ +\d+|\d+[-/]\d+|\d\d?\.\d\d?\.")
 _CLOCK = re.compile(
@@ -104,6 +105,9 @@ def readings(day: str) -> Readings:
         return {}
     if len(words) == 1 and words[0] in _MONTHS:
         return _with_month_named(_MONTHS[words[0]], numbers, text.startswith(words[0]))
+    has_year = len(numbers) == 2 or any(re.fullmatch(r"(19|20)\d\d", year) for year in numbers)
+    if len(words) == 1 and len(words[0]) > 2 and has_year and (month := month_named(words[0])):
+        return _with_month_named(month, numbers, text.startswith(words[0]))
     if re.fullmatch(r"\d{4}年\d\d?月|\d{4}년 ?\d\d?월", day) or _NUMERIC.fullmatch(text):
         return _in_numbers(numbers)
     return {}

@@ -28,7 +28,7 @@ def guess_encoding(content: bytes) -> str:
         if content.startswith(mark):
             return encoding
     even, odd = content[:4000:2].count(0), content[1:4000:2].count(0)
-    if max(even, odd) > len(content[:4000]) / 5:
+    if abs(even - odd) > len(content[:4000]) / 5:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         content.decode("utf-8")

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.notices import Notice
-from bayesdiag.reading import limits
+from bayesdiag.reading import limits, markup
 from bayesdiag.reading.encodings import guess_encoding
 from bayesdiag.reading.options import Reading, idle
-from bayesdiag.reading.workbooks import read_sheet
+from bayesdiag.reading.workbooks import fill_merged, read_sheet
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+_RULE = re.compile(r"(?m)^[ |+:]*[-=_]{3}[-=_ |+:]*$")  # a line of a printed list
 
 
 class Grid(NamedTuple):
@@ -51,13 +52,16 @@ def read_grid(path: Path, options: Reading) -> Grid:
     if options.get("sheet") is not None:
         raise DataError(f"{path.name} is not a workbook, so it has no sheet to choose.")
     text, encoding = decode(content, path.name, options.get("encoding"))
-    grid = _read_text(text, path.name, encoding, options.get("delimiter"))
+    if markup.is_markup(text):
+        grid = _read_markup(text, path.name)
+    else:
+        grid = _read_text(text, path.name, encoding, options.get("delimiter"))
     if options.get("encoding") or encoding.startswith("utf"):
         return grid
     words = re.findall(r"\w{0,12}[^\0-\x7f]+\w{0,12}", text[:1_000_000])[:1]
     example = "".join(f" such as {word[:30]!r}" for word in words)
     warning = Notice("code_page_guessed", file=path.name, encoding=encoding, example=example)
-    return grid._replace(warnings=(warning,))
+    return grid._replace(warnings=(*grid.warnings, warning))
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
@@ -70,13 +74,28 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
             "encoding=, such as 'cp1250'."
         ) from error
     if "\0" in text:
-        raise DataError(f"{name} is neither text nor a workbook. Save it as CSV or Excel.")
+        if re.search(r"[\x01-\x08\x0e-\x19]", text) or "\n" not in text.replace("\r", "\n"):
+            raise DataError(f"{name} is neither text nor a workbook. Save it as CSV or Excel.")
+        # A logger pads with NULs. Within a number, one may have taken a digit's place.
+        text = re.sub(r"(?<=[\d.])\0+(?=[\d.])", "\ufffd", text).replace("\0", "")
     return text, encoding.removesuffix("-sig")
+
+
+def _read_markup(text: str, name: str) -> Grid:
+    if len(re.findall(r"<Worksheet\b", text)) > 1:
+        raise DataError(f"{name} is XML with several sheets. Save it as .xlsx, and pass sheet=.")
+    tables = markup.Tables(text, name)
+    if not tables.rows:
+        raise DataError(f"{name} is HTML or XML with no table in it. Save it as CSV or Excel.")
+    warnings = tuple(fill_merged(tables.rows, tables.merges, name))
+    return Grid(tables.rows, range(1, len(tables.rows) + 1), "HTML or XML table", None, warnings)
 
 
 def _read_text(text: str, name: str, encoding: str, delimiter: str | None) -> Grid:
     limits.check(f"Rows in {name}", max(text.count("\n"), text.count("\r")), limits.ROWS + 1)
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    if any(stroke * 3 in text for stroke in "-=_"):
+        text = _RULE.sub("", text)
     if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's own way to name the delimiter
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     delimiter = one_of("delimiter", delimiter or _guess_delimiter(text), DELIMITERS)

@@ -55,6 +55,7 @@ _TIME_UNITS = {
     "years": "year yr yrs",
 }
 TIME_UNITS = {name: unit for unit, names in _TIME_UNITS.items() for name in [unit, *names.split()]}
+_JOINED_UNITS = r"(hours|hrs|minutes|mins|seconds|secs|days|weeks|months|years)\b"
 _UNIT = re.compile(
     r"(?i)[mkcµμun]?(m|g|pa|v|a|w|hz|n|l|s)[23]?|ge|in|inch(es)?|mils?|ips|pp[mb]|bar[ga]?|psi[ga]?|rpm|db"
     r"|cst|ah|[cfk]|deg ?[cf]?|cycles|miles|revs?|utc|percent|.*[%°℃²³].*|(?!n/)\w+ ?/ ?\w.*"
@@ -84,6 +85,14 @@ def _plain(header: str) -> str:
 def bare(header: object) -> str:
     """As `plain`, without a unit such as '(h)' or '[mm]'."""
     return plain(re.sub(_BRACKETS, "", str(header)))
+
+
+@lru_cache(maxsize=1000)
+def words_in(header: str) -> tuple[str, ...]:
+    """Also of 'DowntimeHours' and 'DOWNTIMEHRS'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+    spaced = re.sub(rf"(?i)(?<=[a-z]{{3}})(?={_JOINED_UNITS})", " ", spaced)
+    return tuple(plain(spaced).split("_"))
 
 
 def text_of(cell: object) -> str:
@@ -116,6 +125,20 @@ def is_unit(text: str) -> bool:
     )
 
 
+def are_measures(texts: Collection[str]) -> bool:
+    """Whether cells name units of measure. 'A' and 'C', or 'MA', could as well be names."""
+
+    def is_measure(text: str) -> bool:
+        parts = re.split(r" ?/ ?", re.sub(r"(?i)[ _-]+(rms|pk|peak|pp|p-p|pk-pk)$", "", text))
+        return all(len(part) < 12 and " " not in part[4:] and is_unit(part) for part in parts)
+
+    is_clear = any(len(text) > 2 or (len(text) > 1 and not text.isupper()) for text in texts)
+    is_name = any(
+        re.fullmatch(r"[A-Z]+-?\d+|[A-Z](/[A-Z])+|[\d.]+ ?[%°].*", text) for text in texts
+    )
+    return is_clear and not is_name and all(map(is_measure, texts))
+
+
 def called(given: object, names: Sequence[str]) -> list[str]:
     """The columns that a name from the analyst fits best."""
     found = [name for name in names if name == text_of(given)]
@@ -131,7 +154,7 @@ def usual_for(role: str, names: Sequence[str], aliases: Collection[str] | None =
 
     def is_usual(name: str) -> bool:
         # 'Life hours' is a life, but 'Unit hours' is not a unit.
-        stem, _, last = plain(name).rpartition("_")
+        stem, _, last = "_".join(words_in(name)).rpartition("_")
         has_unit = last in TIME_UNITS and role not in ("unit", "point")
         return bare(name) in usual or (has_unit and stem in usual)
 
@@ -155,7 +178,7 @@ def says_time(header: str) -> bool:
 
 def is_counter(header: str) -> bool:
     """Whether its numbers are an age or a use, and so never dates."""
-    return not says_date(header) and not _COUNTERS.isdisjoint(plain(header).split("_"))
+    return not says_date(header) and not _COUNTERS.isdisjoint(words_in(header))
 
 
 @lru_cache(maxsize=1000)

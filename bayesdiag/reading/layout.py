@@ -12,9 +12,8 @@ from bayesdiag.notices import Notice
 from bayesdiag.reading import dates, limits, status
 from bayesdiag.reading.files import Grid
 from bayesdiag.reading.headers import KNOWN, bare, is_unit, plain, text_of
+from bayesdiag.reading.languages import is_currency
 from bayesdiag.reading.options import Convertible
-
-_TOTALS = {"total", "totals", "grand_total", "sum", "average"}
 
 
 def as_frame(records: object) -> pd.DataFrame:
@@ -61,14 +60,17 @@ def without_units(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str], li
     top = [["" if pd.isna(cell) is True else text_of(cell) for cell in row] for row in cells]
     units, sure, over_names = {}, [], False
     for name, (first, *below) in zip(frame.columns, zip(*top, strict=True), strict=False):
-        if (unit := re.sub(r"^[(\[](.*)[)\]]$", r"\1", first)).lower() in status.BLANKS:
+        unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", first)
+        if unit.lower() in status.BLANKS or first == name:  # a header's cell may span both rows
             continue
         is_figure = re.match(r"(?![01]/([a-z]|[01]$))[-+<>≤≥.,\s]*\d", first)
         if is_figure or dates.is_date(first) or status.is_error(first) or status.is_status(first):
             return frame, {}, []
-        if any(text and (not _is_word(text.lstrip("<>")) or dates.is_date(text)) for text in below):
+        if any(
+            text and (not _is_word(text.strip("<>()$€£")) or dates.is_date(text)) for text in below
+        ):
             units[text_of(name)] = unit
-            sure += [first] * (unit != first or is_unit(unit))
+            sure += [first] * (unit != first or is_unit(unit) or is_currency(unit))
         else:
             over_names = True
     only_dashes = top and set(top[0]) - {""} in ({"-"}, {"[-]"}) and len(top[0]) > 1
@@ -85,6 +87,10 @@ def without_units(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str], li
 
 def _is_word(cell: str) -> bool:
     return not re.fullmatch(r"[-+\d\s.,:/TZeE]*\d[-+\d\s.,:/TZeE]*", cell)
+
+
+def _unnumbered(row: Sequence[object]) -> str:
+    return re.sub(r"[\d\s]", "", "".join(map(str, row)))
 
 
 def _is_dragged(row: Sequence[object], columns: int) -> bool:
@@ -117,6 +123,15 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
     place = max(above, key=resemblance)
     header = [text_of(cell) for cell in grid.rows[kept[place]]]
     body = kept[place + 1 :]
+    # A printed list has its title on every page, with another page number.
+    titles = {_unnumbered(grid.rows[line]) for line in kept[:place]} - {""}
+    again = {
+        line
+        for line in (body if titles and grid.delimiter == "|" else ())
+        if len(grid.rows[line]) == 1 and _unnumbered(grid.rows[line]) in titles
+    }
+    body = [line for line in body if line not in again] if again else body
+    last = len(body)
     while body and _is_dragged(grid.rows[body[-1]], sum(map(bool, header))):
         body.pop()
     width = max(len(grid.rows[line]) for line in kept[place:])
@@ -132,12 +147,10 @@ def frame_of(grid: Grid, name: str, wanted: Collection[str]) -> tuple[pd.DataFra
                 f"{name}, row {filled.idxmax()}: more cells than the header has. Put quotation "
                 "marks round any cell that holds the delimiter, such as a decimal comma."
             )
-    if body and plain(next(cell for cell in cells[-1] if str(cell).strip())) in _TOTALS:
-        raise DataError(f"{name}, row {frame.index[-1]}: this is a total, not a record. Remove it.")
     frame = frame[[column for column, title in enumerate(header) if title]]
     frame.columns = [title for title in header if title]
     skipped: list[str] = [Notice("above_header", text=" ".join(row)[:80]) for row in top[:place]]
-    if len(body) < len(kept) - place - 1:
-        first = grid.numbers[kept[place + 1 + len(body)]]
+    if len(body) < last:
+        first = grid.numbers[kept[len(kept) - last + len(body)]]
         skipped.append(Notice("dragged_formula", row=first))
     return frame, skipped

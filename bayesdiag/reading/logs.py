@@ -1,6 +1,7 @@
 """Slips that any log may have: a name spelt two ways, a clock that restarts, a missed reading."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,18 +10,26 @@ import pandas as pd
 from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
+from bayesdiag.reading import splits
 from bayesdiag.reading.headers import plain
 from bayesdiag.reading.table import Table
 
 HIGH = 4.5  # median absolute deviations above the median: three standard deviations
+_INCIDENTAL = re.compile(r"(?<!\d)_|_(?!\d)|(?<!\d)(?<!\d_)0+(?=\d)")
 
 
 def warn_of_twins(table: Table, names: Array) -> None:
-    """'K-1' and 'k1' are taken as two, which a slip of the hand would make wrong."""
-    distinct = pd.Series(pd.unique(names))
-    spelt = distinct.map(lambda name: re.sub(r"(?<!\d)_|_(?!\d)", "", plain(name)))
-    if len(twins := distinct[spelt.duplicated(keep=False) & (spelt != "")]):
-        table.warn(Notice("names_nearly_alike", names=list(twins)))
+    for warning in twins_among(pd.unique(names).tolist()):
+        table.warn(warning)
+
+
+def twins_among(names: list[str]) -> list[Notice]:
+    """'K-1', 'k1' and 'K-01' are taken as three, which a slip of the hand would make wrong."""
+    alike = defaultdict(list)
+    for name in names:
+        alike[_INCIDENTAL.sub("", plain(name))].append(name)
+    twins = [name for spelt, own in alike.items() if spelt and len(own) > 1 for name in own]
+    return [Notice("names_nearly_alike", names=twins)] if twins else []
 
 
 def warn_of_restarts(table: Table, column: str, times: Array, *series: Array) -> None:
@@ -41,6 +50,15 @@ def warn_of_restarts(table: Table, column: str, times: Array, *series: Array) ->
         restarts |= (drops & (earlier <= before) & (rises >= 2 * falls)).to_numpy()
     if restarts.any():
         table.warn(Notice("clock_restarts", column=column, rows=table.rows_in_words(restarts)))
+
+
+def read_clock(table: Table, time: str, unit: str | None = None) -> Array:
+    """The times of a log of sensors, once its columns are found, and its rows looked over."""
+    table.leave_out_copies(unit, time)
+    splits.warn_of_words(table, splits.VOID, splits.UNSOUND)
+    splits.refuse_mixed_units(table, "readings")
+    table.warn_of_far_times(time, times := table.times(time))
+    return times
 
 
 def read_channels(table: Table, columns: Mapping[str, str]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import numpy as np
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.column import Column
+from bayesdiag.reading.languages import is_currency
 from bayesdiag.reading.options import missing_codes
 from bayesdiag.reading.status import is_out_of_range, is_status
 
@@ -26,6 +27,10 @@ _WRITTEN_WITH = {
 _AS_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _TWO_FACED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,250 and 1.250 depend on the mark
 _CREDIT = re.compile(r"\d[\d., ]*[.,]\d\d-")  # as SAP writes a negative sum
+_MONEY = re.compile(
+    r"(?P<open>[-(]?) ?(?P<before>[^-+\d\s().,]*\.?(?<![-(]\.)) ?(?P<inner>[-(]?) ?"
+    r"(?P<figure>\d(?:[\d.,'’ ]*\d)?|-)(?P<minus>-?)\)? ?(?P<after>[^-\d\s()]*)\)?"
+)
 _BELOW, _ABOVE = ("<", "≤", "＜", "≦"), (">", "≥", "＞", "≧")
 _BOUND_SIGNS = "".join((*_BELOW, *_ABOVE))
 _TYPED = (int, float, np.number, Decimal)
@@ -60,6 +65,27 @@ def figures(column: Column) -> list[str]:
     return [text[1:].lstrip("= ") if text[:1] in _BOUND_SIGNS else text for text in texts]
 
 
+def _without_currency(column: Column, texts: list[str]) -> list[str]:
+    """Sums such as $1,924.00 and ($250.00) as plain numbers. All must be in one currency."""
+    plain, signs = list(texts), np.full(len(texts), "", object)
+    for place, text in enumerate(texts):
+        if not (found := _MONEY.fullmatch(text)) or text.count("(") != text.count(")"):
+            continue
+        sign, figure = found["before"] + found["after"], found["figure"]
+        if is_currency(sign) if sign else "(" in text:
+            if sign and _TWO_FACED.fullmatch(figure):  # no price has three decimals
+                figure = re.sub("[.,]", "", figure)
+            is_credit = found["open"] or found["inner"] or found["minus"]
+            plain[place] = "0" if figure == "-" else "-" * bool(is_credit) + figure
+            signs[place] = sign
+    first = next(filter(None, signs), "")
+    column.refuse(
+        ((signs != "") & (signs != first))[column.codes],
+        f"other sums are in {first}. Convert them all to one currency.",
+    )
+    return plain
+
+
 def marks_proven(texts: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with, such as 0,25 or 1.234,5."""
     texts = [text for text in texts if "." in text or "," in text]
@@ -77,14 +103,20 @@ class Numbers:
     """A column's numbers. `table_marks` gives the decimal marks that the whole table proves."""
 
     def __init__(
-        self, column: Column, table_marks: Callable[[], set[str]], delimiter: str | None
+        self,
+        column: Column,
+        table_marks: Callable[[], set[str]],
+        delimiter: str | None,
+        *,
+        money: bool = False,
     ) -> None:
         self._column, self._table_marks, self._delimiter = column, table_marks, delimiter
         self._below = self._above = np.zeros(len(column.cells), bool)
         if column.is_numeric:
             self._values = column.cells.to_numpy(float, na_value=np.nan)
         else:
-            self._values = self._parsed()
+            texts = figures(column)
+            self._values = self._parsed(_without_currency(column, texts) if money else texts)
             self._below = column.where(lambda text: text.startswith(_BELOW))
             self._above = column.where(lambda text: text.startswith(_ABOVE))
         self._coded = column.coded
@@ -126,8 +158,7 @@ class Numbers:
         column.refuse(np.isinf(values), "the number must be finite.")
         return Measurements(values, self._below & there, self._above & there, why)
 
-    def _parsed(self) -> Array:
-        texts = figures(self._column)
+    def _parsed(self, texts: list[str]) -> Array:
         mark = self._column.options.get("decimal") or self._decimal_mark(texts)
         if mark == ",":
             self._column.rows.note(Notice("decimal_commas"))

@@ -6,12 +6,13 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
-from typing import Protocol, TypedDict, runtime_checkable
+from typing import Any, Protocol, TypedDict, runtime_checkable
 
 import pandas as pd
 
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.notices import Notice
+from bayesdiag.reading.headers import text_of, texts_of
 
 
 @runtime_checkable
@@ -35,6 +36,7 @@ class Reading(TypedDict, total=False):
     date_format: str | None  # a strptime pattern
     missing: float | str | Sequence[float | str] | None  # the codes that stand for a blank
     ignore: str | Sequence[str] | None  # columns that do not matter, whatever they look like
+    where: Mapping[str, Any] | None  # for some columns, the value or values of the rows to keep
 
 
 def checked_options(options: Reading) -> Reading:
@@ -48,6 +50,17 @@ def checked_options(options: Reading) -> Reading:
     if (pattern := options.get("date_format")) is not None:
         _check_date_format(pattern)
     missing_codes(options.get("missing"))
+    if (where := options.get("where")) is not None:
+        if not isinstance(where, Mapping) or any(map(callable, where.values())):
+            raise DataError(
+                "where maps columns to the values to keep, such as {'Status': ['CLOSE', 'COMP']}, "
+                f"not {where!r}."
+            )
+        # As plain text, it can be saved with a fit.
+        options["where"] = {
+            text_of(name): ["" if text == "None" else text for text in texts_of(kept)]
+            for name, kept in where.items()
+        }
     return options
 
 

@@ -18,6 +18,21 @@ _NO_DATA = (
 )
 _OUT_OF_RANGE = {"over_range", "under_range", "overrange", "underrange", "out_of_range", "overflow"}
 _STATUSES = {*_NO_DATA.split(), *_OUT_OF_RANGE}
+_NUMBERED_MESSAGE = re.compile(r"\[(-\d+|0x\w+)\]:? ?[^\W\d]{2}.*|[^\W\d]{2}\D*\[-\d+\]")
+_MESSAGE = re.compile(
+    r"([a-z]+_)*(no_([a-z]+_)?(data|values?|events|results?|signal)|time(d_)?out"
+    r"|(tag|point)_not_found|(comms?|communication|calculation|connection)_(fail|error|lost)[a-z]*)"
+    r"(_[a-z]+)*"
+)
+_SPARED = re.compile(
+    r"(unit_)?(still_)?(in_(service|operation|use|place)|running|operating|operational|working"
+    r"|installed|active|alive|ok|good)(_(ok|fine|normally))?|(right_)?(censored|suspended)_.*"
+    r"|(no|not|non|did_not|has_not|not_yet)_(fail(ed|ures?)?|faults?|defects?)(_(found|yet))?"
+    r"|unfailed|nff|end_of_(test|study|observation)|(test|study)_(ended|stopped|end)|run_?out"
+    r"|(removed_|replaced_)?(pm|planned|scheduled|prevent(at)?ive(ly)?)"
+    r"(_(replace(ment|d)|remov(al|ed)|maintenance|overhaul|change))?"
+    r"|(noch_)?in_betrieb|en_servic(e|io)|in_servizio|em_servi[cç]o|in_bedrijf"
+)
 
 _UNKNOWN = {"", "unknown", "unk", "none", "undetermined", "unassigned", "not_known", "no_mode"}
 
@@ -38,7 +53,18 @@ def is_error(text: str) -> bool:
 
 def is_status(text: str) -> bool:
     """Whether it is a word that stands in place of a reading, such as 'I/O Timeout'."""
-    return not text[-1:].isdigit() and plain(text) in _STATUSES
+    if text[-1:].isdigit():
+        return text[0] == "[" and bool(_NUMBERED_MESSAGE.fullmatch(text))
+    words = plain(text)
+    return bool(
+        words in _STATUSES or _MESSAGE.fullmatch(words) or _NUMBERED_MESSAGE.fullmatch(text)
+    )
+
+
+def is_no_failure(text: str) -> bool:
+    """Whether it says that a unit has not failed, as 'Still in service' does."""
+    words = plain(text)
+    return (len(words) > 1 and OUTCOMES.get(words) is False) or bool(_SPARED.fullmatch(words))
 
 
 def is_unknown(text: str) -> bool:
@@ -56,7 +82,7 @@ def meanings(words: set[str], yes_means: bool | None) -> dict[str, bool]:
     `yes_means` is True for a column such as `failed`, False for one such as `censored`, and None
     for one such as `status`, where a bare 1 or "yes" could mean either.
     """
-    known = dict(OUTCOMES)
+    known = dict.fromkeys(filter(is_no_failure, words), False) | OUTCOMES
     if "t" in words:  # beside T, an F is "false"
         del known["f"]
     elif yes_means is False and words == {"f"}:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import headers, limits, moments, status
+from bayesdiag.reading import dates, headers, limits, moments, status, strays
 from bayesdiag.reading.clock import SECONDS_IN, Clock
 from bayesdiag.reading.column import Column, Rows
 from bayesdiag.reading.files import read_grid
@@ -26,6 +26,7 @@ from bayesdiag.reading.numbers import Measurements, Numbers
 from bayesdiag.reading.options import Reading, Records, checked_options, idle
 
 _DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d(:\d\d(\.\d+)?)?")
+LEFT_OUT = "rows_not_chosen", "totals_left_out", "copies_left_out", "summary_columns"  # notes
 _MOST_WORDS = 2000
 _LAST_DAYS = (2_958_465, 99_991_231)  # 9999-12-31 as a spreadsheet's day number, and in digits
 
@@ -46,9 +47,15 @@ def read_table(
     else:
         frame, source, notes, delimiter = as_frame(records), "The records", [], None
         warnings = idle(options, "as the records are not a file", "sheet", "encoding", "delimiter")
-    frame, units, noted = without_units(frame)
-    frame = _heeded(frame, options, notes := notes + noted)
-    table = Table(frame, options, source, notes, warnings, delimiter, units)
+    below, units, noted = without_units(frame)
+    table = Table(below, options, source, notes + noted, warnings, delimiter, units)
+    headers_again = strays.repeated_headers(below, frame.iloc[0].tolist() if noted else None)
+    table.leave_out(headers_again, "headers_left_out", afresh=True)
+    table.leave_out_totals()
+    table.choose(options.get("where") or {})
+    if ignored := _ignored(list(table.cells), options):
+        table.note(Notice("ignored_columns", columns=ignored))
+        table.drop(ignored)
     why = "as no column of the records holds dates"
     undated = idle(options, why, "dayfirst", "date_format", "timezone")
     if undated and not any(map(table.is_dated, table.cells.columns.drop_duplicates(keep=False))):
@@ -56,15 +63,11 @@ def read_table(
     return table
 
 
-def _heeded(frame: pd.DataFrame, options: Reading, notes: list[str]) -> pd.DataFrame:
-    """Without the columns of `ignore=`."""
-    if not (given := options.get("ignore")):
-        return frame
-    names, ignored = [text_of(name) for name in frame.columns], []
+def _ignored(names: list[str], options: Reading) -> list[str]:
+    given, ignored = options.get("ignore") or [], []
     for name in given if isinstance(given, list | tuple) else [given]:
         ignored += headers.called(name, names) or [one_of("A column to ignore", name, names)]
-    notes.append(Notice("ignored_columns", columns=list(ignored)))
-    return frame.loc[:, [name not in ignored for name in names]]
+    return ignored
 
 
 @dataclass(eq=False, repr=False)
@@ -84,18 +87,26 @@ class Table:
         limits.check(f"Rows in {self.source}", len(self.cells), limits.ROWS)
         if self.cells.empty:
             raise DataError(f"{self.source}: there are no rows below the header.")
-        self._names = [text_of(name) for name in self.cells.columns]
-        if self._names != list(self.cells):
-            self.cells = self.cells.set_axis(self._names, axis=1)
-        in_header = {name: unit for name in self._names if (unit := headers.unit_in(name))}
+        names = [text_of(name) for name in self.cells.columns]
+        in_header = {name: unit for name in names if (unit := headers.unit_in(name))}
         self.units = in_header | self.units
         self.used: dict[str, str] = {}  # column -> role
         self.clock = Clock.of(self.options)
+        self._spellings: dict[str, str] = {}
+        self._day_numbers: set[str] = set()  # the columns that hold them under another header
+        cells = self.cells if names == list(self.cells) else self.cells.set_axis(names, axis=1)
+        self._hold(cells, self.inherited)
+
+    def _hold(self, cells: pd.DataFrame, habits: Habits | None) -> None:
+        self.cells, self._names = cells, list(cells)
         self._rows = rows = Rows(self.source, self.cells.index, self.notes, self.warnings)
         self.note, self.warn, self.rows_in_words = rows.note, rows.warn, rows.in_words
         self._columns = {name: Column(self.cells, name, rows, self.options) for name in self._names}
         once = [name for name, count in Counter(self._names).items() if count == 1]
-        self._habits = self.inherited or Habits({name: self._columns[name] for name in once})
+        self._single = {name: self._columns[name] for name in once}
+        for name in self._day_numbers.intersection(once):
+            self._columns[name].says_date = True
+        self._habits = habits or Habits(self._single)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -110,6 +121,90 @@ class Table:
             elif clock == self._clock_of(day):
                 taken.add(clock)
         return [name for name in self._names if name not in taken]
+
+    @property
+    def spare(self) -> list[Column]:
+        """The unused columns that `where=` has not dealt with either."""
+        names = [name for name in self.unused if not self.is_chosen(name)]
+        return [self._single[name] for name in names if name in self._single]
+
+    def is_chosen(self, column: str) -> bool:
+        """Whether `where=` chose rows by it."""
+        given = self.options.get("where") or ()
+        return any(column in headers.called(name, self._names) for name in given)
+
+    def column(self, name: str) -> Column:
+        return self._columns[name]
+
+    def leave_out(
+        self, marked: Array, code: str, *, afresh: bool = False, **values: object
+    ) -> None:
+        """Drop rows, and count them. `afresh` forgets what they showed of the table's habits."""
+        if marked.any():
+            if marked.all():
+                raise DataError(f"{self.source}: there are no rows below the header.")
+            rows = self.rows_in_words(marked)
+            self.note(Notice(code, count=int(marked.sum()), rows=rows, **values))
+            self._hold(self.cells[~marked], None if afresh else self._habits)
+
+    def drop(self, columns: list[str]) -> None:
+        if set(columns) >= set(self._names):
+            raise DataError(f"{self.source}: no column is left to read.")
+        self._hold(self.cells.drop(columns=columns), None)
+
+    def choose(self, where: Mapping[str, list[str]]) -> None:
+        for given, wanted in where.items():
+            found = headers.called(given, self._names)
+            name = found[0] if found else one_of("A column in where", given, self._names)
+            kept = (column := self._columns[name]).among(wanted)
+            others = [column.texts[code] for code in pd.unique(column.codes[~kept])[:50]]
+            if not kept.any():
+                raise DataError(
+                    f"{self.source}: where= leaves no row, as {name!r} is never "
+                    f"{listed(wanted) or 'anything listed'}. It has {listed(others, 10)}."
+                )
+            self.leave_out(~kept, "rows_not_chosen", column=name, values=others)
+
+    def leave_out_totals(self) -> None:
+        found = strays.totals(list(self._single.values()), self._rows)
+        self.leave_out(found, "totals_left_out", afresh=True)
+
+    def leave_out_copies(self, *when: str | None, numbered: bool = False) -> None:
+        """Once the columns are found: `when` is those of a row's series, and last of its time.
+
+        `numbered` records, such as orders, may have an unused column that tells them apart.
+        """
+        names = [name for name in when if name]
+        names[-1:-1] = self._parts_of(names[-1])
+        unused = self.unused
+        what = [own for name, own in self._single.items() if name not in (*names, *unused)]
+        others = [self._single[name] for name in unused if numbered and name in self._single]
+        found = strays.copies([self._columns[name] for name in names], what, others)
+        self.leave_out(found, "copies_left_out")
+
+    def leave_out_copied_lives(self) -> None:
+        self.leave_out(strays.copied_lives(list(self._single.values())), "copies_left_out")
+
+    def spread(self, column: str, names: Mapping[str, list[str]]) -> None:
+        """Give a row that names several machines once for each."""
+        each = [names.get(name, [name]) for name in self.labels(column)]
+        cells = self.cells.iloc[np.repeat(np.arange(len(each)), list(map(len, each)))]
+        self._hold(cells.assign(**{column: np.concatenate(each)}), self._habits)
+
+    def expect_dates(self, *moments: object) -> None:
+        """If the analyst gave a date and the records show none, 45616.5 is a spreadsheet's."""
+        columns = self._single.values()
+        if any(map(dates.is_date, moments)) and not any(column.is_dated for column in columns):
+            for column in columns:
+                is_count = all(dates.from_count(text) != text for text in column.sample)
+                if column.sample and is_count and not headers.is_counter(column.name):
+                    self._day_numbers.add(column.name)
+            self._hold(self.cells, None)
+
+    def share_a_date(self, first: str, second: str) -> bool:
+        """Whether both are times of day that take their date from one column."""
+        day_of = self._habits.day_of
+        return day_of.get(first, first) == day_of.get(second)
 
     def find(
         self, role: str, given: object = None, aliases: Collection[str] | None = None
@@ -147,13 +242,14 @@ class Table:
             f"{role} is {name!r}" for name, role in self.used.items() if plain(name) != plain(role)
         ]
         columns = [Notice("column_roles", roles=", ".join(renamed[:20]))] * bool(renamed)
-        unused = [Notice("unused_columns", columns=self.unused)] if self.unused else []
+        names = [name for name in self.unused if not self.is_chosen(name)]
+        unused = [Notice("unused_columns", columns=names)] if names else []
         return (*self.notes, *columns, *unused)
 
     def blank(self, column: str) -> Array:
         return self._columns[column].blank.copy()
 
-    def labels(self, column: str, *, blanks: bool = False) -> Array:
+    def labels(self, column: str, *, blanks: bool = False, cases: bool = True) -> Array:
         """Names as text; a blank is ''."""
         cells = self._columns[column]
         if column in self.used or not blanks:
@@ -161,9 +257,30 @@ class Table:
         names = np.array(["" if status.is_error(text) else text for text in cells.texts], object)
         cells.refuse((names == "")[cells.codes] & (not blanks), "a name is needed on every row.")
         spellings = Counter(name.lower() for name in set(names))
-        if twins := [name for name in dict.fromkeys(names) if spellings[name.lower()] > 1]:
+        twins = [name for name in dict.fromkeys(names) if spellings[name.lower()] > 1]
+        if twins and cases:
             self.note(Notice("names_differ_in_case", names=list(twins)))
         return names[cells.codes]
+
+    def categories(self, column: str, *, blanks: bool = False) -> Array:
+        """As `labels`, for states, modes and the like, in which 'TRIP' and 'Trip' are one."""
+        names = pd.Series(self.labels(column, blanks=blanks, cases=False))
+        spelt = {
+            name: self._spellings.setdefault(name.casefold(), name) if len(name) > 1 else name
+            for name in names.value_counts()
+            .sort_index()
+            .sort_values(ascending=False, kind="stable")
+            .index
+        }
+        if slips := [name for name, usual in spelt.items() if name != usual]:
+            self.note(
+                Notice("spellings_joined", names=slips, usual=[spelt[name] for name in slips])
+            )
+        return names.map(spelt).to_numpy(object)
+
+    def spell_as(self, names: Iterable[str]) -> None:
+        """Names that the analyst gave, whose spelling `categories` then keeps."""
+        self._spellings |= {name.casefold(): name for name in names}
 
     def words(self, column: str) -> list[str]:
         """A sample of its distinct cells, as `headers.plain` spells them; a blank is ''."""
@@ -180,6 +297,13 @@ class Table:
         """Finite numbers; NaN for a blank if `blanks`."""
         return self._numbers(column).exact(blanks=blanks, endless=False)
 
+    def money(self, column: str) -> Array:
+        """Sums that may have a currency's sign, and brackets for a credit; NaN for a blank."""
+        cells = self._columns[column]
+        found = Numbers(cells, lambda: self._habits.marks, self.delimiter, money=True)
+        cells.warn("may_be_sums", strays.sums(values := found.exact(blanks=True, endless=False)))
+        return values
+
     def measurements(self, column: str) -> Measurements:
         """Readings, some of which may be missing or only bounded, as '<5' is."""
         return self._numbers(column).measured()
@@ -189,6 +313,7 @@ class Table:
         self.refuse(
             (values < 0) | (values % 1 != 0), column, "a count must be a whole number, 0 or more."
         )
+        self._columns[column].warn("may_be_sums", strays.sums(values))
         return values
 
     def failures(self, column: str, yes_means: bool | None) -> Array:
@@ -211,7 +336,15 @@ class Table:
         """Stretches of time, from numbers or timedeltas; never negative, but inf if `endless`."""
         values = self._spans(column, blanks, endless)
         self.refuse(values < 0, column, "a length of time cannot be negative.")
+        self._columns[column].warn("may_be_sums", strays.sums(values))
         return values
+
+    def warn_of_far_times(self, column: str, times: Array) -> None:
+        """A mistyped year, or digit, would pass for a long time without trouble."""
+        if (far := strays.far_times(times)).any():
+            cells = self._columns[self._habits.day_of.get(column, column)]
+            rows, example = self.rows_in_words(far), cells.first_text(far)
+            self.warn(Notice("time_far_from_rest", column=column, example=example, rows=rows))
 
     def times(self, column: str, *, blanks: bool = False) -> Array:
         """Moments on `self.clock`. The first dated column that is read sets its origin."""
@@ -233,11 +366,15 @@ class Table:
         origin = pd.Timestamp(self.clock.origin).to_datetime64().astype("M8[us]")
         return self._in_unit(stamps - origin)
 
-    def stacked(self, columns: list[str], *, name: str, value: str) -> "Table":
-        """One column for each unit, as one row for each cell that is filled."""
+    def stacked(
+        self, columns: list[str], *, name: str, value: str, labels: Mapping[str, str] | None = None
+    ) -> "Table":
+        """One column for each unit or visit, as one row for each cell that is filled."""
         others, parts = self.cells.drop(columns=columns), []
         for cells in (self._columns[column] for column in columns):
-            long = others.assign(**{name: cells.name, value: cells.cells.array})
+            long = others.assign(
+                **{name: (labels or {}).get(cells.name, cells.name), value: cells.cells.array}
+            )
             parts.append(long[~cells.blank])
             cells.note("missing_code", cells.coded)
         self.note(Notice("stacked_columns", role=name, columns=list(columns)))
@@ -259,6 +396,16 @@ class Table:
     def _usual(self, role: str, aliases: Collection[str] | None) -> list[str]:
         unused = self.unused
         found = headers.usual_for(role, unused, aliases)
+        if role == "status":  # that by which rows were chosen may be an order's, such as CLOSE
+            return [
+                name for name in found if not self.is_chosen(name) or self._holds_outcomes(name)
+            ]
+        if role == "unit":  # "Unit" may hold mm/s
+            named = [name for name in found if not self._holds_measures(name)]
+            if len(named) < len(found):
+                return (
+                    headers.usual_for(role, [name for name in unused if name not in found]) or named
+                )
         if role != "time":
             return found
         if not found:  # a "Time" beside a date under an unknown name
@@ -271,6 +418,19 @@ class Table:
             )
         days = [name for name in unused if name not in found and self._unclear_clock(name, found)]
         return [*days, *found]
+
+    def _holds_outcomes(self, name: str) -> bool:
+        return any(
+            word in status.OUTCOMES or status.is_no_failure(word) for word in self.words(name)
+        )
+
+    def _holds_measures(self, name: str) -> bool:
+        sample = self._single[name].sample if name in self._single and plain(name) == "unit" else []
+        return headers.are_measures(set(sample))
+
+    def _parts_of(self, time: str) -> list[str]:
+        """The columns that a time is read from."""
+        return [name for name in (self._habits.day_of.get(time), self._clock_of(time)) if name]
 
     def _clock_of(self, day: str) -> str:
         """The column with a date's times of day, or ''."""

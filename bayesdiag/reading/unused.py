@@ -3,12 +3,15 @@
 Each model names the signs that matter to it. `ignore=` says that a column is beside the point.
 """
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesdiag.errors import DataError
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import status
 from bayesdiag.reading.headers import ALIASES, bare, plain
@@ -19,7 +22,7 @@ _NOUNS = {
     "filler": "no nr num number name id code ref of the total is",
     "tally": "new found cumulative cum to date so far",
     "machine": "compressor turbine motor fan blower gearbox generator boiler vehicle truck train "
-    "aircraft server device rig functional loc floc equip eq sn maschine anlage",
+    "aircraft server device rig functional loc floc equip eq sn equnr tplnr maschine anlage",
     "glue": "in of on test study observation failed failure removal replacement maintenance",
     "thing": "units items parts cases failures damages events faults trips leaks alarms cracks "
     "pits defects",
@@ -32,6 +35,7 @@ _OUTCOMES = {*ALIASES["failed"], *ALIASES["censored"], "status", "outcome", "dam
 _NO_FAILURE = {word for word, failed in status.OUTCOMES.items() if not failed and len(word) > 1}
 _NO_FAILURE |= {"still", "preventive", "planned", "scheduled", "none", "service", "not", "no"}
 _GLUE = {*_NOUNS["glue"].split(), *_NO_FAILURE}
+_EVERY = re.compile(r"(all|both|every)(_[a-z]+s)?|(whole|entire)_[a-z]+|alle|tous|todos|tutti")
 
 
 class Sign(NamedTuple):
@@ -42,7 +46,8 @@ class Sign(NamedTuple):
 
 
 def _names_machines(header: list[str], cells: list[str], rows: int) -> bool:
-    nouns = set(header) - _FILLERS
+    nouns = {re.sub(r"(?<=[a-z]{3})(num|number|no|nr|id|name|tag)$", "", word) for word in header}
+    nouns -= _FILLERS
     return bool(nouns) and nouns <= _MACHINES and 1 < len(set(cells) - {""}) < rows
 
 
@@ -67,7 +72,10 @@ def _tells_outcome(header: list[str], cells: list[str], rows: int) -> bool:
     if {*header} & _OUTCOMES and len(cells) > 1 and set(cells) <= {*status.ANSWERS, ""}:
         return True
     said = [set(cell.split("_")) for cell in cells]
-    spared = [words <= _GLUE and bool(words & _NO_FAILURE) for words in said]
+    spared = [
+        status.is_no_failure(cell) or (words <= _GLUE and bool(words & _NO_FAILURE))
+        for cell, words in zip(cells, said, strict=True)
+    ]
     failed = [any(map(status.OUTCOMES.get, words)) for words in said]
     if set(cells) <= {*status.OUTCOMES, ""}:
         return any(failed) and not all(failed)
@@ -109,7 +117,8 @@ def showing(table: Table, sign: Sign) -> list[str]:
     return [
         name
         for name in table.unused
-        if sign.shown_by(bare(name).split("_"), table.words(name), len(table))
+        if (sign is MACHINES or not table.is_chosen(name))
+        and sign.shown_by(bare(name).split("_"), table.words(name), len(table))
     ]
 
 
@@ -134,4 +143,28 @@ def machines_of(table: Table, column: str | None, *, named: bool) -> Array:
             f"machines, or ignore={column!r} if it numbers the rows."
         )
     warn_of_twins(table, names)
+    if several := _several(names):
+        rows = table.rows_in_words(np.isin(names, list(several)))
+        table.warn(Notice("may_name_several_machines", names=list(several), rows=rows))
     return names
+
+
+def spread_over_machines(table: Table, column: str) -> None:
+    """An outage of 'ALL', or of 'K-1, K-2', is one of each."""
+    if several := _several(names := table.labels(column)):
+        rows = table.rows_in_words(np.isin(names, list(several)))
+        table.note(Notice("rows_of_several_machines", names=list(several), rows=rows))
+        table.spread(column, several)
+
+
+def _several(names: Array) -> dict[str, list[str]]:
+    """The names that stand for others in the same column, and those others."""
+    distinct = pd.unique(names).tolist()
+    known, found = set(distinct), {}
+    for name in distinct:
+        parts = list(filter(None, re.split(r"\s*(?:[,;&+/]|\band\b)\s*", name)))
+        if len(parts) > 1 and known.issuperset(parts):
+            found[name] = list(dict.fromkeys(parts))
+    every = [name for name in distinct if name == "*" or _EVERY.fullmatch(plain(name))]
+    single = [name for name in distinct if name not in found and name not in every]
+    return found | dict.fromkeys(every if single else (), single)

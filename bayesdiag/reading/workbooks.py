@@ -6,6 +6,7 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from bayesdiag.errors import DataError, listed, one_of
@@ -22,6 +23,28 @@ _XLS_ERROR = re.compile(
     rb"\x05\x02\x08\x00(...\x00)..(.)\x01|\x06\x00..(...\x00)..\x02\x00(.)\x00{3}\xff\xff",
     re.DOTALL,
 )
+
+
+class Merge(NamedTuple):
+    """A cell that spans several rows. All count from 0."""
+
+    first: int
+    last: int
+    column: int
+
+
+def fill_merged(rows: list[list[object]], merges: list[Merge], name: str) -> list[str]:
+    """Give a merged cell's value to each of its rows that holds anything; and any warning."""
+    spanned = [range(first + 1, min(last + 1, len(rows))) for first, last, _ in merges]
+    limits.check(f"Merged cells in {name}", sum(map(len, spanned)), limits.WORKBOOK_CELLS)
+    filled, figures = [any(cell != "" for cell in row) for row in rows] if merges else [], []
+    for (first, _, column), below in zip(merges, spanned, strict=True):
+        if below and column < len(rows[first]):
+            for row in filter(filled.__getitem__, below):
+                rows[row] += [""] * (column + 1 - len(rows[row]))
+                rows[row][column] = value = rows[first][column]
+                figures += [first + 1] * isinstance(value, int | float)
+    return [Notice("merged_number", file=name, row=min(figures))] if figures else []
 
 
 def read_sheet(
@@ -45,16 +68,22 @@ def read_sheet(
         elif isinstance(sheet, int) and 0 <= sheet < len(book.sheet_names):
             sheet = book.sheet_names[sheet]
         sheet = one_of(f"The sheet of {name}", sheet, book.sheet_names)
-        cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        cells = (tab := book.get_sheet_by_name(sheet)).to_python(skip_empty_area=False)
+        merges = [Merge(top[0], end[0], top[1]) for top, end in tab.merged_cell_ranges or ()]
+        merges = merges or list(_ods_merges(content, sheet))
         # calamine gives an error as an empty cell, which would make a failure a survivor.
         errors = error_cells(content, sheet, [tab.name for tab in sheets])
         rows = _with_errors([list(row) for row in cells], errors or iter(()), name)
-    except (CalamineError, KeyError, *damaged) as error:
+    except BaseException as error:
+        # A panic in calamine's Rust is no Exception, and its class cannot be imported.
+        is_panic = type(error).__name__ == "PanicException"
+        if not (is_panic or isinstance(error, (CalamineError, KeyError, *damaged))):
+            raise
         raise DataError(
             f"{name} is damaged, locked or not a workbook ({error}). Save it again as Excel or CSV."
         ) from error
-    unseen = Notice("errors_unseen", file=name)
-    return rows, sheet, (unseen,) if errors is None else ()
+    unseen = [Notice("errors_unseen", file=name)] * (errors is None)
+    return rows, sheet, (*unseen, *fill_merged(rows, merges, name))
 
 
 def _with_errors(rows: list[list[object]], errors: Errors, name: str) -> list[list[object]]:
@@ -119,20 +148,32 @@ def _xlsx_errors(archive: zipfile.ZipFile, sheet: str) -> Errors:
 
 
 def _ods_errors(xml: bytes, sheet: str) -> Errors:
-    if b":formula=" not in xml:
-        return
+    for row, columns, cell in _ods_cells(xml, sheet) if b":formula=" in xml else ():
+        details, error = _attributes(cell), ""
+        if "error" in cell.attrib.values():
+            error = "".join(cell.itertext()).strip() or "#VALUE!"
+        elif "formula" in details and "value-type" not in details and not len(cell):
+            error = NO_RESULT
+        yield from ((row, column, error) for column in (columns if error else ()))
+
+
+def _ods_merges(content: bytes, sheet: str) -> Iterator[Merge]:
+    """calamine finds them only in Excel's files."""
+    archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+    xml = archive.read("content.xml") if archive and "content.xml" in archive.namelist() else b""
+    for row, columns, cell in _ods_cells(xml, sheet) if b"rows-spanned" in xml else ():
+        if (height := int(_attributes(cell).get("number-rows-spanned", 1))) > 1:
+            yield Merge(row, row + height - 1, columns[0])
+
+
+def _ods_cells(xml: bytes, sheet: str) -> Iterator[tuple[int, range, ElementTree.Element]]:
     tables = ElementTree.fromstring(xml).iterfind(".//{*}spreadsheet/{*}table")
     named, row = {_attributes(table)["name"]: table for table in tables}, 0
     for line in named[sheet].iterfind(".//{*}table-row"):
         column = 0
         for cell in line:
-            details, text = _attributes(cell), "".join(cell.itertext()).strip()
-            error, span = "", int(details.get("number-columns-repeated", 1))
-            if "error" in cell.attrib.values():
-                error = text or "#VALUE!"
-            elif "formula" in details and "value-type" not in details and not len(cell):
-                error = NO_RESULT
-            yield from ((row, column + step, error) for step in range(span if error else 0))
+            span = int(_attributes(cell).get("number-columns-repeated", 1))
+            yield row, range(column, column + span), cell
             column += span
         row += int(_attributes(line).get("number-rows-repeated", 1))
 

@@ -17,7 +17,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.options import Reading, checked_options, idle
-from bayesdiag.reading.table import Table
+from bayesdiag.reading.table import LEFT_OUT, Table
 from bayesdiag.results.estimate import Estimate, estimate
 
 
@@ -60,8 +60,8 @@ class Source(NamedTuple):
 
     @property
     def unused(self) -> tuple[str, ...]:
-        """The note on the columns that were not used, which every output repeats."""
-        return with_code(self.notes, "unused_columns")
+        """The notes on the columns and rows that were not used, which every output repeats."""
+        return with_code(self.notes, "unused_columns", *LEFT_OUT)
 
 
 class Compared(NamedTuple):

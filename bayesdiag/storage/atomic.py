@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayesdiag.errors import DataError
@@ -13,11 +13,12 @@ from bayesdiag.errors import DataError
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A file to write beside `path`, which takes its place only once it is whole."""
-    target = Path(path).expanduser().resolve()
-    if target.exists() and not target.is_file():
-        raise DataError(f"Cannot write {path}: it is not a file.")
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    # The target's name may be as long as a name can be.
+    draft = target.parent / f".{target.name[:40]}.{secrets.token_hex(4)}.part"
     try:
+        if target.exists() and not target.is_file():
+            raise DataError(f"Cannot write {path}: it is not a file.")
         draft.touch()
         yield draft
         with draft.open("r+b") as file:
@@ -28,4 +29,5 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         raise DataError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()

@@ -125,7 +125,7 @@ def test_what_is_ambiguous_names_the_keyword_that_settles_it(read, content, opti
         ("1,2\n3,4\n", "no header"),
         ("time,x\n", "no rows"),
         ("Title\n\ntime,x\n1,a\n\nsoon,b\n", "row 6.*not a number"),
-        ("x,time\na,1\nb,2\nTotal,3\n", "row 4.*a total"),
+        ("x,time\na,1\nb,2\nTotal,7\n", "row 4.*a total"),
         ("time,x\n1,Sédü-Miçvövä".encode() + b"\x96", "encoding="),
         ("time,x\n1,a\n2,5,b\n", "row 3.*more cells"),
         ("time,time\n1,2\n", "Rename one"),

@@ -24,6 +24,7 @@ from bayesdiag.inference.sampling import seed_for
 from bayesdiag.models.kinds import Kind
 from bayesdiag.notices import Notice, labelled
 from bayesdiag.numerics import Array, band_of, resample
+from bayesdiag.reading import unused
 from bayesdiag.reading.table import Table
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
@@ -102,7 +103,7 @@ class Job:
                 ahead = min(detail.round for detail in plan.details.values())
                 plan.details[None] = detail_of(whole, row["wait"], ahead)
             if self.period is not None:
-                expected, counted = self._failures(whole, latest, machine.name)
+                expected, counted = self._failures(whole, latest, machine.name, row.get("count", 1))
                 outcome.expected[:] += expected
                 outcome.counted[:] += counted
         except Exception as error:
@@ -178,7 +179,9 @@ class Job:
         warnings = tuple(labelled(point, said) for point, said in point_warnings(rows))
         return joined | {"warnings": warnings}
 
-    def _failures(self, forecast: Forecast, latest: float, name: str) -> tuple[Array, Array]:
+    def _failures(
+        self, forecast: Forecast, latest: float, name: str, count: int
+    ) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             ahead = np.array([[_ahead(forecast, latest, "period", self.period)]])
             hazard = -forecast.log_reliability(ahead)[:, 0].clip(-MOST_DAMAGES, 0)
@@ -188,9 +191,11 @@ class Job:
         hazard = repeated(hazard)
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
         if forecast.recurrent:
-            return hazard, rng.poisson(hazard)
+            return count * hazard, rng.poisson(count * hazard)
         risks = -np.expm1(-hazard)
-        return risks, rng.random(DRAWS) < risks
+        return count * risks, rng.binomial(count, risks) if count != 1 else rng.random(
+            DRAWS
+        ) < risks
 
 
 def uncapped(row: Row) -> float:
@@ -244,6 +249,14 @@ def _ahead(forecast: Forecast, latest: float, name: str, given: object) -> float
     return forecast.clock.length(name, given) + max(latest - forecast.now, 0)
 
 
+def _count_of(row: Table, given: object) -> Row:
+    """How many alike units a row stands for, if a column says."""
+    if column := row.find("count", given):
+        return {"count": int(row.counts(column)[0])}
+    unused.refuse_unused(row, unused.COUNT, "Pass count={}")
+    return {}
+
+
 @runtime_checkable
 class Ranked(Protocol):
     """A posterior that holds all its machines, and says how one stands among the rest."""
@@ -275,7 +288,8 @@ class WholeMachine:
         if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
             forecast = posterior.forecast_of_row(rows, self.options)
             rows.find("unit", self.options.get("unit"))
-            return replace(forecast, notes=Source.of(rows).unused), {}
+            figures = _count_of(rows, self.options.get("count"))
+            return replace(forecast, notes=Source.of(rows).unused), figures
         own: Any = core_of(self.kind.fitter(rows, prior=fit, seed=seed, **self.options))
         return replace(own.forecast(), notes=own.source.unused), {}
 

@@ -24,7 +24,9 @@ from bayesdiag.models.kinds import KINDS, Kind, kind_of
 from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
+from bayesdiag.reading import splits, wide
 from bayesdiag.reading.headers import usual_for
+from bayesdiag.reading.logs import twins_among
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results import upward
@@ -90,7 +92,8 @@ def plan_fleet(
     With no `model`, the records are a route's readings, and each machine's prior is learnt from
     the whole route. `model` is else "symptom" or "damage", fitted to each `unit` by itself with
     the further `options`; or such a fit, which is each machine's prior; or a lifetime fit, for
-    records of `unit` and `age`. With no records, the units of a symptom or damage fit are planned.
+    records of `unit`, `age` and any `count` of alike units.
+    With no records, the units of a symptom or damage fit are planned.
 
     A symptom may be read at several points of a machine, which `point` names. `limit` and `alert`
     are each a number, a column, or a mapping from machines, points or (machine, point) pairs.
@@ -128,7 +131,7 @@ def plan_fleet(
     period, seed = stop if period is None else period, settled_seed(seed)
     reliability = probability("reliability", reliability)
     job = Job(reliability, longest_wait, stop, period, costs, seed, policy)
-    count, machines = _machines(records, kind, fit, options, read)
+    count, machines = _machines(records, kind, fit, options, read, warnings)
     if pools and kind.route and records is not None:
         pooled = kind.route.pool(list(machines), seed)
         machines = iter(pooled.machines)
@@ -188,12 +191,19 @@ def _model_of(policy: Policy, model: object, costs: Costs | None) -> AnyFit:
 
 
 def _machines(
-    records: Records | None, kind: Kind, fit: Any, options: dict[str, Any], notes: list[str]
+    records: Records | None,
+    kind: Kind,
+    fit: Any,
+    options: dict[str, Any],
+    notes: list[str],
+    warnings: list[str],
 ) -> tuple[int, Iterator[Machine]]:
-    """Their number, and each with its points, not yet fitted. `notes` gets the reader's."""
+    """Their number, and each with its points, not yet fitted. The lists get the reader's words."""
     tables: Iterable[tuple[str, Table | None]]
     if records is not None:
-        table, places = _table(records, fit, options, notes)
+        table, places = _table(records, fit, options, readings=bool(kind.route))
+        notes += table.notes
+        warnings += twins_among(list(places))
         if kind.route:
             return len(places), iter(kind.route.read(table, places, prior=fit, **options))
         count, tables = len(places), ((name, table.part(rows)) for name, rows in places.items())
@@ -212,7 +222,7 @@ def _machines(
 
 
 def _table(
-    records: Records, fit: object, options: dict[str, Any], notes: list[str]
+    records: Records, fit: object, options: dict[str, Any], *, readings: bool
 ) -> tuple[Table, dict[str, Array]]:
     """With each machine's rows. They are unchecked, so that a bad cell is only its own trouble."""
     reading: Any = {name: options[name] for name in Reading.__annotations__ if name in options}
@@ -220,17 +230,21 @@ def _table(
         reading["time_unit"] = core_of(fit).clock.unit
     named = [given for given in options.values() if isinstance(given, str)]
     table = read_table(records, reading, named)
+    if readings and not (options.get("time") or options.get("value")):
+        table = wide.by_visit(table)
+    limit = options.get("limit")
+    if readings and not isinstance(limit, str | Mapping | pd.Series):
+        splits.refuse_mixed_units(table, "readings", remedy=", give each machine its own limit=")
     point = table.find("point", options["point"]) if options.get("point") else None
     if table.find("unit", options.get("unit")) is None:
         if point or usual_for("point", table.unused):
             return table, {LONE: np.arange(len(table))}
         if options.get("value") is None and table.find("value") is None:
             table.need("time", options.get("time"))
-            if len(table.unused) > 1:
-                table = table.stacked(table.unused, name="unit", value="value")
+            if len(table.spare) > 1:
+                table = wide.by_machine(table)
     table.used = {point: "point"} if point else {}
     names = table.labels(table.need("unit", options.get("unit")), blanks=True)
-    notes += table.notes
     places = pd.Series(names).groupby(names).indices
     return table, {str(name): places[name] for name in sorted(places)}
 

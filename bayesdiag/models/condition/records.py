@@ -10,7 +10,7 @@ import pandas as pd
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, unused
-from bayesdiag.reading.logs import read_channels
+from bayesdiag.reading.logs import read_channels, read_clock
 from bayesdiag.reading.table import Table
 
 FEWEST_READINGS, MOST_READINGS = 8, 20_000
@@ -23,7 +23,7 @@ def read_exceedances(table: Table, time: str | None, state: str, surroundings: s
     }
     moments = table.need("time", time)
     unused.refuse_unused(table, unused.MACHINES, "Fit each machine by itself")
-    times = pd.Series(table.times(moments), name="time")
+    times = pd.Series(read_clock(table, moments), name="time")
     table.refuse(times.duplicated(), moments, "this time is on two rows. Merge them.")
     counts = read_channels(table, columns)
     refuse_negative(table, counts, columns)

@@ -20,6 +20,7 @@ from bayesdiag.priors.statements import statements
 from bayesdiag.reading import limits
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.strays import repeats_earlier
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
@@ -149,6 +150,8 @@ def fit_flux(
     rows, source, known = read.rows.assign(earlier=False), read.source, set()
     if earlier:
         earlier.clock.check_same_unit(source.clock)
+        damages = (own[own["count"] > 0].drop(columns="unit") for own in (rows, earlier.records))
+        source = source.warning(*repeats_earlier(*damages))
         before = earlier.records.assign(earlier=True, unit="earlier " + earlier.records["unit"])
         rows, known = pd.concat([rows, before], ignore_index=True), set(earlier.spec.priors)
         source = source.noting(Notice("earlier_damages", count=round(before["count"].sum())))

@@ -9,7 +9,7 @@ from bayesdiag.errors import DataError
 from bayesdiag.models.damage.history import History
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import unused
+from bayesdiag.reading import splits, unused
 from bayesdiag.reading.headers import ALIASES, plain, usual_for
 from bayesdiag.reading.logs import warn_of_restarts
 from bayesdiag.reading.options import Reading, Records, idle
@@ -56,6 +56,7 @@ def read_history(
         time = event = count = unit = stream = None
     unit_columns = [unit] if isinstance(unit, str) else unit or ()
     table = read_table(records, reading, [time, event, count, stream, *unit_columns])
+    table.expect_dates(start, end)
     if isinstance(unit, list):
         table = table.stacked(
             [table.need("unit", name) for name in unit], name="unit", value="time"
@@ -66,11 +67,13 @@ def read_history(
     columns = {role: table.find(role, given) for role, given in named.items() if given}
     moments, has_stops = _time_column(table, time, end, gaps)
     columns |= {role: table.find(role) for role, given in named.items() if not given}
+    if not gaps:
+        table.leave_out_copies(columns["unit"], moments, numbered=True)
     units = unused.machines_of(table, columns["unit"], named=bool(unit))
     units = units if columns["unit"] else np.full(len(table), "machine", object)
     streams = np.full(len(table), "", object)
     if columns["stream"]:
-        streams = table.labels(columns["stream"], blanks=True)
+        streams = table.categories(columns["stream"], blanks=True)
 
     is_damage, marks = _outcomes(table, columns["event"])
     if has_stops and is_damage is None and not columns["count"]:
@@ -80,6 +83,7 @@ def read_history(
         )
     if not columns["count"]:
         unused.refuse_unused(table, unused.COUNT, "Pass count={}")
+        splits.warn_of_counts(table)
 
     dated = table.is_dated(moments)
     if gaps and (marks is not None or isinstance(start, list | tuple)):
@@ -87,6 +91,14 @@ def read_history(
     if dated and gaps:
         raise DataError("gaps=True takes lengths of time, and these records hold dates.")
     times = table.times(moments) if dated else table.lengths(moments)
+    splits.warn_of_words(table, splits.VOID, splits.PLANNED)
+    if not dated:
+        splits.refuse_mixed_units(table, "times")
+    if not gaps:
+        damages = times if is_damage is None else np.where(is_damage, times, np.nan)
+        table.warn_of_far_times(moments, damages)
+        if not columns["unit"]:
+            splits.warn_of_machines(table, damages)
     if not (gaps or has_stops):
         kinds = pd.Series(streams).groupby(units)
         is_by_stream = (kinds.shift() != streams).sum() == kinds.nunique().sum()

@@ -17,7 +17,7 @@ from bayesdiag.models.damage.fit import DamageFit, fit_flux
 from bayesdiag.models.damage.records import Read, read_history
 from bayesdiag.notices import Notice, no_effect
 from bayesdiag.reading import unused
-from bayesdiag.reading.logs import read_channels
+from bayesdiag.reading.logs import read_channels, read_clock
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.facade import core_of
@@ -141,7 +141,7 @@ def _read_signals(table: Table, time: str | None, names: list[str], *, raw: bool
     columns = {name: table.need(name, name) for name in names}
     moments = table.need("time", time)
     unused.refuse_unused(table, unused.MACHINES, "Trace each machine by itself")
-    times, signals = table.times(moments), read_channels(table, columns)
+    times, signals = read_clock(table, moments), read_channels(table, columns)
     if not raw:
         refuse_negative(table, signals, columns, " For raw signals give a window.")
     signals.index = pd.Index(times[signals.index], name="time", copy=False)

@@ -13,6 +13,7 @@ from bayesdiag.models.diagnosis.records import KEYS, counts_of, read_counts
 from bayesdiag.models.diagnosis.spec import DiagnosisSpec
 from bayesdiag.notices import Notice
 from bayesdiag.reading.options import Reading
+from bayesdiag.reading.strays import repeats_earlier
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.fit import Fit
 
@@ -55,6 +56,8 @@ def fit_diagnosis(
     """
     own, source = read_counts(counts, reading)
     if isinstance(prior, DiagnosisFit):
+        summed = own.groupby(KEYS, as_index=False)["count"].sum()
+        source = source.warning(*repeats_earlier(summed, prior.records))
         added = prior.records.assign(count=lambda rows: rows["count"] + rows["prior_count"])
     elif prior is None or isinstance(prior, Mapping):
         added = counts_of(prior or {}, whole=False)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesdiag.errors import DataError, finite
 from bayesdiag.numerics import Array
-from bayesdiag.reading import limits, unused
+from bayesdiag.reading import limits, splits, unused
 from bayesdiag.reading.headers import plain, text_of
 from bayesdiag.reading.options import Reading, checked_options, idle
 from bayesdiag.reading.table import read_table
@@ -57,6 +57,8 @@ def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, Source]:
     cases = table.counts(column) if (column := table.find("count")) else np.ones(len(table))
     if column is None:
         unused.refuse_unused(table, unused.COUNT, "Call {} count")
+        splits.warn_of_counts(table)
+    splits.warn_of_words(table, splits.VOID, splits.UNSOUND)
     return pd.DataFrame(rows | {"count": cases}), Source.of(table)
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import special
 
 from bayesdiag.errors import DataError, listed
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
-from bayesdiag.reading import limits, status, unused
-from bayesdiag.reading.headers import plain, text_of, texts_of, usual_for
+from bayesdiag.reading import limits, splits, status, unused
+from bayesdiag.reading.headers import plain, text_of, texts_of, usual_for, words_in
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.table import Table
 from bayesdiag.reading.windows import Windows, named_machines, names_column
@@ -51,11 +51,14 @@ def read_orders(
 ) -> pd.DataFrame:
     """`columns` has the names that the analyst gave, and `bounds` start, end and installed."""
     found = _columns(table, columns, bounds)
+    table.spell_as(() if planned is None else texts_of(planned))
+    table.leave_out_copies(found["unit"], found["time"], numbered=True)
     orders = pd.DataFrame({"time": table.times(str(found["time"]), blanks=True)})
+    table.warn_of_far_times(str(found["time"]), orders["time"].to_numpy())
     names = unused.machines_of(table, found["unit"], named=bool(columns["unit"]))
     orders["unit"] = names if found["unit"] else "machine"
     orders["mode"] = _modes(table, found["mode"])
-    orders["cost"] = table.numbers(found["cost"], blanks=True) if found["cost"] else np.nan
+    orders["cost"] = table.money(found["cost"]) if found["cost"] else np.nan
     orders["kind"] = _labels(table, found["kind"])
     is_bare = orders["mode"].isin([NO_MODE, ANY_MODE]) & (orders["kind"] == "")
     table.refuse(
@@ -69,6 +72,7 @@ def read_orders(
     is_order = orders["time"].notna() & ~orders["closes"]
     if not is_order.any():
         raise DataError(f"{table.source}: there is no work order in it.")
+    _check_unused(table, found, orders, is_order & ~orders["kind"].isin(treats))
     if found["cost"] and (blank := is_order & orders["cost"].isna()).any():
         table.warn(Notice("order_cost_blank", rows=table.rows_in_words(blank)))
     orders = orders[is_order].assign(cost=orders["cost"].fillna(0.0), orders=1.0)
@@ -94,6 +98,7 @@ def read_orders(
 def _columns(
     table: Table, columns: Mapping[str, str | None], bounds: Mapping[str, object]
 ) -> dict[str, str | None]:
+    table.expect_dates(*bounds.values())
     found = {role: table.find(role, given) for role, given in columns.items() if given}
     for role, given in bounds.items():
         if names_column(given):
@@ -110,10 +115,35 @@ def _columns(
     return found
 
 
+def _check_unused(
+    table: Table, found: Mapping[str, str | None], orders: pd.DataFrame, failed: pd.Series
+) -> None:
+    """Whether anything in the table says that the orders taken as failures are something else."""
+    for column in unused.showing(table, unused.COUNT):
+        if {*words_in(column)} & {"count", "counts", "failures", "occurrences"}:
+            remedy = "Give each order a row with its own time, or pass count={} to fit_damage"
+            unused.refuse_unused(table, unused.COUNT, remedy)
+        table.warn(Notice("orders_counted_once", column=column))
+    splits.warn_of_words(table, splits.VOID, *[splits.PLANNED] * (not found["kind"]))
+    if spared := [mode for mode in orders["mode"][failed].unique() if status.is_no_failure(mode)]:
+        rows = table.rows_in_words(failed & orders["mode"].isin(spared))
+        table.warn(Notice("orders_mode_no_failure", modes=spared, rows=rows))
+    if table.clock.origin is None:
+        splits.refuse_mixed_units(table, "times")
+    if found["cost"]:
+        splits.refuse_mixed_units(table, "costs")
+        splits.warn_of_free_orders(table, orders["cost"].to_numpy(), failed.to_numpy())
+    times = orders["time"].where(failed).to_numpy()
+    if not found["unit"]:
+        splits.warn_of_machines(table, times)
+    elif not (found["mode"] or with_code(table.warnings, "orders_one_mode")):
+        splits.warn_of_machines(table, times, orders["unit"].to_numpy(), "mode")
+
+
 def _labels(table: Table, column: str | None) -> Array:
     if column is None:
         return np.full(len(table), "", object)
-    return np.where(table.blank(column), "", table.labels(column, blanks=True))
+    return np.where(table.blank(column), "", table.categories(column, blanks=True))
 
 
 def _modes(table: Table, column: str | None) -> Array:
@@ -157,7 +187,7 @@ def _kinds(
         if len(absent) == len(treats) and len(known) > 1:  # a slip, and not a log with none
             raise DataError(str(said))
         table.warn(said)
-    ends = {kind for kind in known if plain(kind) in _END_WORDS}
+    ends = {kind for kind in known if plain(kind) in _END_WORDS or plain(kind).startswith("still_")}
     ends = (ends | ({"0"} if set(known) == {"0", "1"} else set())) - set(treats)
     rest = [kind for kind in known if kind not in treats and kind not in ends]
     if column:

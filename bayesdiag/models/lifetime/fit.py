@@ -30,6 +30,7 @@ from bayesdiag.models.lifetime.parts import GroupsPosterior, sample_groups
 from bayesdiag.models.lifetime.posterior import LifetimePosterior, sample
 from bayesdiag.models.lifetime.records import (
     NO_RECORDS,
+    counted_twice,
     informative,
     modes_in,
     read_lives,
@@ -403,6 +404,7 @@ def fit_lifetime(
     else:
         asked = relations_of("covariates", covariates, _TAKEN)
         table = read_table(records, reading, [*columns.values(), *asked])
+        table.leave_out_copied_lives()
         relations = settled(asked, conditions := read_conditions(table, asked))
         lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
         if is_separate and pooling == "partial":
@@ -420,6 +422,7 @@ def fit_lifetime(
             raise DataError(
                 "The earlier fit has other covariates. Leave covariates= out to take its own."
             )
+        source = source.warning(*counted_twice(lives, earlier.records))
         lives = with_earlier(lives, earlier.records, pooling)
         added = counted(earlier.lives.count.sum(), "unit")
         source = source.noting(Notice("earlier_fit_adds", records=added))

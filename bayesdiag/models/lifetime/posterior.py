@@ -231,7 +231,7 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         )
 
     def fleet_keywords(self) -> tuple[str, ...]:
-        return "unit", "time", "group", "in_data"
+        return "unit", "time", "group", "count", "in_data"
 
     def forecast_of_row(self, row: Table, options: Mapping[str, Any]) -> Forecast:
         row.refuse(np.arange(len(row)) > 0, None, "this machine is listed twice.")

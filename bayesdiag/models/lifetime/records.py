@@ -3,6 +3,7 @@
 In the column "mode", '' is a running unit or a failure of unknown mode.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,17 +13,20 @@ from scipy import special
 from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import limits, status, unused
+from bayesdiag.reading import limits, splits, status, strays, unused
 from bayesdiag.reading.headers import ALIASES, plain
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.options import idle
 from bayesdiag.reading.table import Table
 
 NO_RECORDS = pd.DataFrame({name: np.empty(0) for name in ("lower", "upper", "entry", "count")})
+_STARTS, _ENDS = (*ALIASES["lower"], "start", "from"), (*ALIASES["upper"], "end", "to")
+_TIMING = {"time", "lower", "upper", "installed", "removed", "entry", "count"}
+_TIMING |= {"failed", "censored", "status"}
 _NEEDS_AGE = "a running unit needs its age so far."
-_NO_FAILURE = {"none", "no_failure", "not_failed", "no", "removed", "still_running"} | {
-    word for word, failed in status.OUTCOMES.items() if not failed and len(word) > 1
-}
+_NO_MODE = {"none", "no", "removed"}  # in place of a mode, these too say that nothing failed
+_CENSORING = re.compile(r"(left|right|interval)(_censored)?|([lri])")
+_EXACT = {"", "exact", "none", "complete", "uncensored", "observed", "failed", "failure", "f", "e"}
 
 
 def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) -> pd.DataFrame:
@@ -39,8 +43,11 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
         usual = all(any(plain(name) in ALIASES[role] for name in table.unused) for role in roles)
         return any(role in named for role in roles) or (usual and "time" not in named)
 
+    table.expect_dates(cutoff)
     born = np.zeros(len(table))
-    if cutoff is not None or is_form("installed", "removed"):
+    if (kinds := _kinds_of_censoring(table, named)) is not None:
+        lower, upper = _from_kinds(table, named, kinds)
+    elif cutoff is not None or is_form("installed", "removed"):
         installed, removed = need("installed"), need("removed")
         why = "as lives are taken from the installed and removed dates"
         table.warnings += idle(named, why, "time", "lower", "upper")
@@ -68,14 +75,46 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
         count = table.counts(column)
     else:
         unused.refuse_unused(table, unused.COUNT, "Pass count={}")
+        splits.warn_of_counts(table)
     lives = pd.DataFrame({"lower": lower, "upper": upper, "entry": entry, "count": count})
     if column := find("group"):
         lives["group"] = table.labels(column)
+        warn_of_twins(table, lives["group"].to_numpy())
     if column := named.get("mode"):
         lives["mode"] = _read_modes(table, column, lives)
     if not (entry.any() or born.any()):
         _warn_of_running_totals(table, lives["lower"])
+    _check_rows(table, lives, born)
     return lives
+
+
+def _check_rows(table: Table, lives: pd.DataFrame, born: Array) -> None:
+    """Whether anything in the table says that the rows are not the lives of one population."""
+    if table.clock.origin is None:
+        splits.refuse_mixed_units(table, "times")
+    splits.warn_of_words(table, splits.VOID)
+    ended = np.isfinite(lives["upper"].to_numpy())
+    ages = np.where(ended, (lives["lower"] + lives["upper"]) / 2, lives["lower"])
+    # Groups, modes and covariates explain some differences already.
+    known = [name for name, role in table.used.items() if role not in _TIMING]
+    strata = [table.column(name).codes for name in known]
+    how = "group=, mode=, covariates= or, if it tells the running units, failed="
+    splits.warn_of_lengths(table, ages, ended, strata, "live unlike times", how)
+    if not known and (far := strays.far_life(ages) & (lives["count"] == 1).to_numpy()).any():
+        table.warn(Notice("lifetime_far_life", rows=table.rows_in_words(far)))
+    for column in (name for name, role in table.used.items() if role == "installed"):
+        table.warn_of_far_times(column, born)
+    if "mode" in lives and ended.all() and lives["mode"].nunique() > 1:
+        for mode, own in lives.groupby("mode"):
+            if mode and own["count"].sum() > 2 and (own["lower"] == ages.max()).all():
+                table.warn(Notice("lifetime_mode_at_one_age", mode=mode))
+
+
+def counted_twice(own: pd.DataFrame, earlier: pd.DataFrame) -> list[Notice]:
+    """A later export holds the same failures, though its running units have aged."""
+    lives = [rows[["lower", "upper", "count"]] for rows in (own, earlier)]
+    failures = (rows[np.isfinite(rows["upper"])] for rows in lives)
+    return strays.repeats_earlier(*lives) or strays.repeats_earlier(*failures)
 
 
 def informative(table: Table, lives: pd.DataFrame) -> pd.DataFrame:
@@ -142,6 +181,46 @@ def _failures(
         return readings[0]
     unused.refuse_unused(table, unused.ANY_OUTCOME, "Name it with failed= or censored=")
     return _names_a_failure(table, mode) if by_mode and (mode := named.get("mode")) else None
+
+
+def _kinds_of_censoring(table: Table, named: Mapping[str, str | None]) -> Array | None:
+    """'l', 'r', 'i' or '' for each row, if a column says Left, Right or Interval."""
+    given = [name for role in ("censored", "failed") if (name := named.get(role))]
+    for name in given or table.unused:
+        if (
+            name in table.unused
+            and "cens" not in plain(name)
+            and plain(name) not in ALIASES["status"]
+        ):
+            continue
+        words = set(table.words(name))
+        kinds = {word[0] for word in words if _CENSORING.fullmatch(word)}
+        if not kinds or not all(word in _EXACT or _CENSORING.fullmatch(word) for word in words):
+            continue
+        # Left and Right alone may be a vehicle's sides, and F and R need no more than a status.
+        is_said = given or "cens" in plain(name) or "i" in kinds or (words - {""}) & _EXACT
+        if is_said and (kinds != {"r"} or "right" in words):
+            table.note(Notice("lifetime_kinds_of_censoring", column=table.need("censored", name)))
+            said = pd.Series(table.labels(name, blanks=True)).map(plain)
+            return said.map(lambda word: "" if word in _EXACT else word[0]).to_numpy(object)
+    return None
+
+
+def _from_kinds(table: Table, named: Mapping[str, str | None], kinds: Array) -> tuple[Array, Array]:
+    """A row that needs one time may have it in either of two columns."""
+    first = named.get("lower") or named.get("time") or table.find("lower", None, _STARTS)
+    first = first or table.need("time")
+    second = named.get("upper") or table.find("upper", None, _ENDS)
+    lower = table.lengths(first, blanks=True)
+    upper = table.lengths(second, blanks=True, endless=True) if second else lower * np.nan
+    upper = np.where(np.isinf(upper), np.nan, upper)
+    reason = "an interval needs both its ends in order. Name their columns with lower= and upper=."
+    table.refuse((kinds == "i") & ~(lower <= upper), first, reason)
+    table.refuse(np.isnan(age := np.fmax(lower, upper)), first, "a time is needed.")
+    reason = "this row has two times, so it must be an interval."
+    table.refuse((kinds != "i") & (lower > 0) & (abs(upper - lower) > 0), first, reason)
+    age, end = _with_ends(table, first, age, kinds != "r")
+    return np.select([kinds == "l", kinds == "i"], [0, lower], age), end
 
 
 def _from_ages(table: Table, column: str, failed: Array | None) -> tuple[Array, Array]:
@@ -213,7 +292,9 @@ def _from_dates(
 def _is_spared(table: Table, column: str) -> Array:
     """Where a word such as 'censored' stands in place of a mode."""
     names = pd.Series(table.labels(column, blanks=True))
-    return names.isin([name for name in names.unique() if plain(name) in _NO_FAILURE]).to_numpy()
+    return names.isin(
+        [name for name in names.unique() if plain(name) in _NO_MODE or status.is_no_failure(name)]
+    ).to_numpy()
 
 
 def _names_a_failure(table: Table, column: str) -> Array:

@@ -39,6 +39,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.reading.covariates import Columns, relations_of
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.strays import repeats_earlier
 from bayesdiag.reading.table import read_table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
@@ -279,6 +280,7 @@ def read(
         raise DataError(f"The prior knows nothing of {listed(unknown)}; it has {listed(known)}.")
     if earlier:
         earlier.clock.check_same_unit(table.clock)
+        table.warnings += repeats_earlier(checked[sensors], earlier.records)
     named = {role: column and text_of(column) for role, column in columns.items()}
     if (conditions or reference) and not adjustment:
         adjustment = Adjustment.of(checked, sensors, conditions, reference or {})

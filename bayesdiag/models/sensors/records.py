@@ -17,6 +17,7 @@ from bayesdiag.reading import limits, screening
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.covariates import Relations, read_conditions
 from bayesdiag.reading.headers import ALIASES
+from bayesdiag.reading.logs import read_clock, warn_of_twins
 from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.posterior import Source
@@ -81,12 +82,15 @@ def read_sensors(
             f"value= must name each sensor once, and none may be called {listed(OWN_COLUMNS)}."
         )
     unit, time = table.find("unit", named.get("unit")), table.need("time", named.get("time"))
-    records = pd.DataFrame({"unit": table.labels(unit) if unit else "", "time": table.times(time)})
+    status = _status_column(table, named)
+    times = read_clock(table, time, unit)
+    records = pd.DataFrame({"unit": table.labels(unit) if unit else "", "time": times})
+    warn_of_twins(table, records["unit"].to_numpy())
     if table.clock.origin is None:
         table.refuse(records["time"] < 0, time, "a time is the unit's age, so cannot be negative.")
     else:
         table.note(Notice("sensors_age_from_first_row"))
-    records["failed"] = _failed(table, records, named, otherwise=not running)
+    records["failed"] = _failed(table, records, status, otherwise=not running)
     readings = {
         name: table.measurements(column).values for name, column in zip(value, sensors, strict=True)
     }
@@ -98,29 +102,35 @@ def read_sensors(
     return pd.concat([records, pd.DataFrame(readings)], axis=1)
 
 
-def _failed(
-    table: Table, records: pd.DataFrame, named: Mapping[str, str | None], otherwise: bool
-) -> Array:
-    """True on the row at which a unit failed: its last, if its status there says so."""
-    last = (records["time"] == records.groupby("unit")["time"].transform("max")).to_numpy()
+def _status_column(table: Table, named: Mapping[str, str | None]) -> tuple[str, str] | None:
+    """Its role and its name."""
     for role in [role for role in _STATUS if named.get(role)] or _STATUS:
-        yes_means, aliases = _STATUS[role]
-        if column := table.find(role, named.get(role), aliases):
+        if column := table.find(role, named.get(role), _STATUS[role][1]):
             if role == "failed":
                 why = "as failed= already says which units failed"
                 table.warnings += idle(named, why, "censored")
-            said = last | ~table.blank(column)
-            failed = np.zeros(len(table), bool)
-            rows = Table(table.cells[said], table.options, table.source, table.notes)
-            failed[said] = rows.failures(column, yes_means)
-            ended = pd.Series(failed & last).groupby(records["unit"]).transform("any").to_numpy()
-            table.refuse(
-                failed & ~ended & (role != "censored"),
-                column,
-                "this unit failed and then ran on. Give each life a unit name of its own.",
-            )
-            return failed & last
-    return last & otherwise
+            return role, column
+    return None
+
+
+def _failed(
+    table: Table, records: pd.DataFrame, status: tuple[str, str] | None, otherwise: bool
+) -> Array:
+    """True on the row at which a unit failed: its last, if its status there says so."""
+    last = (records["time"] == records.groupby("unit")["time"].transform("max")).to_numpy()
+    if status is None:
+        return last & otherwise
+    role, column = status
+    said, failed = last | ~table.blank(column), np.zeros(len(table), bool)
+    rows = Table(table.cells[said], table.options, table.source, table.notes)
+    failed[said] = rows.failures(column, _STATUS[role][0])
+    ended = pd.Series(failed & last).groupby(records["unit"]).transform("any").to_numpy()
+    table.refuse(
+        failed & ~ended & (role != "censored"),
+        column,
+        "this unit failed and then ran on. Give each life a unit name of its own.",
+    )
+    return failed & last
 
 
 def joined(

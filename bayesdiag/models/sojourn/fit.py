@@ -20,6 +20,7 @@ from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import Array
 from bayesdiag.reading.headers import text_of, texts_of
 from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.strays import repeats_earlier
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
@@ -204,6 +205,7 @@ def fit_sojourn(
     spells = own.assign(earlier=False)
     if earlier:
         earlier.clock.check_same_unit(source.clock)
+        source = source.warning(*repeats_earlier(spells, earlier.records))
         spells = pd.concat([spells, earlier.records.assign(earlier=True)]).fillna({"unit": ""})
         added = counted(len(earlier.records), "spell")
         source = source.noting(Notice("earlier_fit_adds", records=added))

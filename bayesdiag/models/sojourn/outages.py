@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,11 @@ import pandas as pd
 from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
+from bayesdiag.reading import splits, unused
 from bayesdiag.reading.clock import SECONDS_IN
 from bayesdiag.reading.headers import plain
 from bayesdiag.reading.table import Table
-from bayesdiag.reading.windows import Windows
+from bayesdiag.reading.windows import Windows, joined
 
 STARTS = ("start", "down_from", "start_date", "start_time", "begin", "outage_start", "from")
 ENDS = ("end", "down_until", "end_date", "end_time", "stop", "finish", "until", "outage_end", "to")
@@ -31,23 +33,48 @@ class _Spell:
     row: int
 
 
+class OutageColumns(NamedTuple):
+    first: str
+    last: str  # the end, or the duration
+    has_duration: bool
+    cause: str | None
+
+
+def outage_columns(
+    table: Table, named: Mapping[str, str | None], unit: str | None
+) -> OutageColumns:
+    """Once they are known, the table is left with one row for each outage of each machine."""
+    first = named.get("down_from") or table.need("down_from", aliases=STARTS)
+    duration = None if "down_until" in named else named.get("duration")
+    last = duration or named.get("down_until") or table.need("down_until", aliases=ENDS)
+    found = (table.find("state", aliases=[name]) for name in _CAUSES)
+    cause = named.get("state") or next(filter(None, found), None)
+    table.leave_out_copies(unit, first, numbered=True)
+    if unit:
+        unused.spread_over_machines(table, unit)
+    return OutageColumns(first, last, bool(duration), cause)
+
+
 def read_outages(
     table: Table,
     units: Array,
+    columns: OutageColumns,
     named: Mapping[str, str | None],
     up: tuple[str, ...],
     start: object,
     end: object,
 ) -> tuple[pd.DataFrame, str | None]:
     """The spells, and the state that fills the time between rows, unless that went unwatched."""
-    rows = _rows(table, named).assign(unit=units)
+    rows = _rows(table, columns).assign(unit=units)
     working = (
         up[0] if up else next((state for state in rows["state"] if state.lower() == "up"), "up")
     )
     between = None if (rows["state"] == working).any() else working
     if between:
         _check_all_are_outages(table, rows, named, up)
+    _check_unused(table, rows, columns.cause, {working, *up})
     rows = _within_observation(table, rows, start, end, is_list=bool(between))
+    rows = _down_before_up(table, rows, {working, *up})
 
     slack = _MIDNIGHT_GAP / SECONDS_IN[str(table.clock.unit)] if table.clock.origin else 0.0
     marks = {name: np.zeros(len(table), bool) for name in ("continued", "overlapping")}
@@ -67,27 +94,31 @@ def read_outages(
     return log.set_index("row"), between
 
 
-def _rows(table: Table, named: Mapping[str, str | None]) -> pd.DataFrame:
+def _rows(table: Table, columns: OutageColumns) -> pd.DataFrame:
     """An end is NaN while the outage lasts; a start too, for a machine that had none."""
-    first = named.get("down_from") or table.need("down_from", aliases=STARTS)
-    if (last := named.get("duration")) and "down_until" not in named:
+    first, last, has_duration, cause = columns
+    if has_duration:
         lengths = table.lengths(last, blanks=True)  # first, as its header gives the unit of time
         starts = table.times(first, blanks=True)
         ends = starts + lengths
     else:
-        last = named.get("down_until") or table.need("down_until", aliases=ENDS)
         starts, ends = table.times(first, blanks=True), table.times(last, blanks=True)
+        if table.share_a_date(first, last):
+            ends[table.blank(last)] = np.nan
+            if (overnight := ends < starts).any():
+                ends = ends + overnight * table.clock.length("A day", timedelta(days=1))
+                table.note(Notice("outages_past_midnight", rows=table.rows_in_words(overnight)))
+    table.warn_of_far_times(first, starts)
+    table.warn_of_far_times(last, ends * (np.nan if has_duration else 1))
     table.refuse(ends < starts, last, "an outage cannot end before it starts.")
     if table.clock.origin and (same_day := ends == starts).any():
         day = table.clock.length("A day", timedelta(days=1))
         if np.nanmin(np.diff(np.unique(np.r_[starts, ends])), initial=day) > 0.9 * day:
             table.warn(Notice("outages_within_a_day", rows=table.rows_in_words(same_day)))
-    found = (table.find("state", aliases=[name]) for name in _CAUSES)
-    cause = named.get("state") or next(filter(None, found), None)
     states = np.full(len(table), "down", object)
     said = ~table.blank(last)
     if cause:
-        states = np.where(table.blank(cause), "unknown", table.labels(cause, blanks=True))
+        states = np.where(table.blank(cause), "unknown", table.categories(cause, blanks=True))
         said |= ~table.blank(cause)
         if (unknown := table.blank(cause) & ~np.isnan(starts)).any():
             table.note(Notice("outage_no_cause", rows=table.rows_in_words(unknown)))
@@ -95,6 +126,40 @@ def _rows(table: Table, named: Mapping[str, str | None]) -> pd.DataFrame:
     if np.isnan(starts).any():
         table.warn(Notice("outage_no_times", rows=table.rows_in_words(np.isnan(starts))))
     return pd.DataFrame({"state": states, "start": starts, "end": ends})
+
+
+def _check_unused(table: Table, rows: pd.DataFrame, cause: str | None, up: set[str]) -> None:
+    """Whether anything in the table says that some of the outages are none."""
+    is_down = ~rows["state"].isin(up).to_numpy()
+    also = None if cause is None or table.is_chosen(cause) else cause
+    splits.warn_of_words(table, splits.VOID, splits.NO_STOP, also=also, among=is_down)
+    lengths = (rows["end"] - rows["start"]).to_numpy()
+    strata = [rows["state"].to_numpy(), rows["unit"].to_numpy()]
+    splits.warn_of_lengths(table, lengths, lengths > 0, strata, "last unlike times", "state=")
+    if not rows["unit"].any():
+        splits.warn_of_machines(table, rows["start"].where(is_down).to_numpy())
+
+
+def _down_before_up(table: Table, rows: pd.DataFrame, up: set[str]) -> pd.DataFrame:
+    """A machine that stops during a warning is down, so the rows that are up give way."""
+    is_up = rows["state"].isin(up) & rows["start"].notna()
+    if not is_up.any():
+        return rows
+    stops = dict(list(joined(rows[~is_up & (rows["start"] < rows["end"])]).groupby("unit")))
+    pieces, is_cut = [], np.zeros(len(table), bool)
+    for unit, own in rows[is_up].groupby("unit"):
+        starts, ends = stops.get(unit, rows[:0])[["start", "end"]].to_numpy(float).T
+        for row, start, end in own[["start", "end"]].itertuples():
+            inside = slice(np.searchsorted(ends, start, "right"), np.searchsorted(starts, end))
+            if inside.start < inside.stop:
+                is_cut[row] = True
+                left = zip([start, *ends[inside]], [*starts[inside], end], strict=True)
+                pieces += [(row, since, until) for since, until in left if since < until]
+    if not is_cut.any():
+        return rows
+    table.note(Notice("outages_within_up", rows=table.rows_in_words(is_cut)))
+    kept = pd.DataFrame(pieces, columns=["row", "start", "end"]).set_index("row")
+    return pd.concat([rows[~is_cut], *[kept.join(rows.drop(columns=list(kept)))] * bool(pieces)])
 
 
 def _check_all_are_outages(

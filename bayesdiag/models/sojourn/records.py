@@ -9,10 +9,10 @@ import pandas as pd
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.errors import DataError
 from bayesdiag.models.sojourn.graph import Rules
-from bayesdiag.models.sojourn.outages import ENDS, STARTS, read_outages
+from bayesdiag.models.sojourn.outages import ENDS, STARTS, outage_columns, read_outages
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import unused
+from bayesdiag.reading import splits, unused
 from bayesdiag.reading.headers import ALIASES, bare, usual_for
 from bayesdiag.reading.logs import warn_of_restarts, warn_of_twins
 from bayesdiag.reading.options import idle
@@ -37,11 +37,14 @@ def read_spells(
     table; and the rules, with what the log's form adds to them.
     """
     named = {role: table.find(role, given) for role, given in columns.items() if given}
-    units = unused.machines_of(
-        table, named.get("unit") or table.find("unit"), named="unit" in named
-    )
-    if _has_starts_and_ends(table, named):
-        spells, between = read_outages(table, units, named, rules.up, start, end)
+    table.expect_dates(start, end)
+    table.spell_as([*(rules.up or ()), *(rules.planned or ()), *(rules.absorbing or ())])
+    unit = named.get("unit") or table.find("unit")
+    if is_list := _has_starts_and_ends(table, named):
+        found = outage_columns(table, named, unit)
+    units = unused.machines_of(table, unit, named="unit" in named)
+    if is_list:
+        spells, between = read_outages(table, units, found, named, rules.up, start, end)
         given: dict[str, object] = {**named, "durations": durations or None}
         idlers = ["time", "next_state", "durations", *["duration"] * ("down_until" in named)]
         table.warnings += idle(given, "as the rows have a start and an end", *idlers)
@@ -68,6 +71,9 @@ def read_spells(
             unused.refuse_unused(table, unused.END, remedy)
             remedy = "Pass duration={} and name the outages' starts with down_from="
             unused.refuse_unused(table, unused.DOWNTIME, remedy)
+        splits.warn_of_words(table, splits.VOID, splits.UNSOUND)
+    if table.clock.origin is None or "duration" in table.used.values():
+        splits.refuse_mixed_units(table, "times")
     warn_of_twins(table, spells["state"].to_numpy())
     unused.refuse_unused(table, unused.COUNT, "Give each spell a row of its own")
     systems, unfinished = len(set(units)), int((spells["next_state"] == "").sum())
@@ -124,12 +130,14 @@ def _rejoined(table: Table, spells: pd.DataFrame, rules: Rules) -> pd.DataFrame:
 def _from_spells(
     table: Table, units: Array, state: str, duration: str, following: str | None
 ) -> pd.DataFrame:
-    spells = pd.DataFrame({"state": table.labels(state), "duration": table.lengths(duration)})
+    spells = pd.DataFrame({"state": table.categories(state), "duration": table.lengths(duration)})
+    lengths, strata = spells["duration"].to_numpy(), [spells["state"].to_numpy(), units]
+    splits.warn_of_lengths(table, lengths, lengths > 0, strata, "last unlike times", "unit=")
     actual = spells["state"].groupby(units).shift(-1).fillna("")
     if following is None:
         table.note(Notice("spells_in_row_order"))
         return spells.assign(next_state=actual)
-    stated = np.where(table.blank(following), "", table.labels(following, blanks=True))
+    stated = np.where(table.blank(following), "", table.categories(following, blanks=True))
     if units.any():  # without units, an unfinished spell just ends one system's log
         table.refuse(
             (stated == "") & (actual != ""),
@@ -149,7 +157,8 @@ def _from_changes(
     table: Table, units: Array, state: str, named: str | None, start: object, end: object
 ) -> pd.DataFrame:
     time = named or table.need("time")
-    log = pd.DataFrame({"unit": units, "time": table.times(time), "state": table.labels(state)})
+    log = pd.DataFrame({"unit": units, "time": table.times(time), "state": table.categories(state)})
+    table.warn_of_far_times(time, log["time"].to_numpy())
     if not (named or table.is_dated(time)):
         _refuse_if_durations(table, log, time)
     warn_of_restarts(table, time, log["time"].to_numpy(), units)

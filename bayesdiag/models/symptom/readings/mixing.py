@@ -11,6 +11,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import usual_for
 from bayesdiag.reading.screening import codes, usual_step
+from bayesdiag.reading.splits import warn_of_levels
 from bayesdiag.reading.table import Table
 
 _ROUGHER = 2  # the mixed series against its parts, in median steps
@@ -54,6 +55,8 @@ def check(
                 "column of points; or point=False if they are all of one level."
             )
     flagged = rows["flag"].any()
+    if look_for_points and not flagged:  # an overhaul is a jump that many columns may go with
+        warn_of_levels(table, series, times, values)
     for places in () if table.clock.origin else series:
         _check_clock(table, time, places, times[places], values[places], flagged)
 

@@ -12,10 +12,11 @@ from bayesdiag.models.symptom.readings import mixing
 from bayesdiag.models.symptom.readings.conditions import telling_columns
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import dates, status
+from bayesdiag.reading import dates, splits, status, wide
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.covariates import Relations, read_conditions
 from bayesdiag.reading.headers import called, plain, text_of
+from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.posterior import Source
@@ -78,7 +79,10 @@ def read(
             "timezone": options.get("timezone") or (like.zone if later else None),
         }
     table = read_table(records, options, [*columns.values(), *repeats, *(conditions or ())])
-    beside = read_conditions(table, conditions or {}, blanks=True)
+    if not (repeats or columns.get("time") or columns.get("value")):
+        table = wide.by_visit(table)
+    for condition in conditions or ():
+        table.need(condition, condition)
     found = {
         role: table.find(role, given)
         for role, given in columns.items()
@@ -90,15 +94,15 @@ def read(
     unit, point = found.get("unit") or table.find("unit"), found.get("point")
     if not values:
         value = found.get("value") or table.find("value")
-        if value is None and len(table.unused) > 1 and not (unit or point or table.find("point")):
-            table = table.stacked(table.unused, name="unit", value="value")
-            beside = read_conditions(table, conditions or {}, blanks=True)
-            unit, value = "unit", "value"
-        only = table.unused[0] if len(table.unused) == 1 else None
+        if value is None and len(table.spare) > 1 and not (unit or point or table.find("point")):
+            table, unit, value = wide.by_machine(table), "unit", "value"
+        only = table.spare[0].name if len(table.spare) == 1 else None
         values = [value or table.need("value", only)]
     if point is None and columns.get("point") is None:
         point = mixing.point_column(table, table.labels(unit) if unit else np.zeros(len(table)))
+    table.leave_out_copies(unit, point, time)
 
+    beside = read_conditions(table, conditions or {}, blanks=True)
     measured = [table.measurements(name) for name in values]
     # A missed round may have no date either.
     undated = table.blank(time) & np.all([np.isnan(cells.values) for cells in measured], axis=0)
@@ -122,6 +126,12 @@ def read(
     rows = pd.concat(pd.DataFrame(shared | beside | part, table.cells.index) for part in parts)
     if len(units := {table.units[name] for name in values if name in table.units}) > 1:
         raise DataError(f"{listed(values)} are in {listed(sorted(units))}, so are not repeats.")
+    # The machines of a route may each have a limit, and so a unit, of their own.
+    own = [rows[name].to_numpy()[: len(table)] for name in ("unit", "point")]
+    splits.refuse_mixed_units(table, "readings", own if isinstance(records, Table) else ())
+    splits.warn_of_words(table, splits.VOID, splits.UNSOUND)
+    if not isinstance(records, Table):
+        warn_of_twins(table, own[0])
     mixing.check(
         table, rows.iloc[: len(table)], time, look_for_points=columns.get("point") != "", wary=wary
     )

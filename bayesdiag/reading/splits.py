@@ -1,0 +1,333 @@
+"""What the unused columns hold, whatever they are called.
+
+A column matters if its values are words that void a record, or units of measure, or if they split
+the rows into groups that differ by more than chance allows. `where=` or `ignore=` settles it.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesdiag.errors import DataError, listed
+from bayesdiag.notices import Notice, with_code
+from bayesdiag.numerics import Array
+from bayesdiag.reading import status
+from bayesdiag.reading.clock import unit_named
+from bayesdiag.reading.column import Column
+from bayesdiag.reading.headers import TIME_UNITS, are_measures, plain, words_in
+from bayesdiag.reading.languages import is_currency
+from bayesdiag.reading.table import Table
+
+CHANCE = 1e-3  # that a column of random labels is named by one test
+SMALLEST_GROUP = 3
+SMALLEST_SHIFT = 0.5  # of a group's mean, in standard deviations
+JUMP = 4  # times the largest of the steps around it
+_TAG = re.compile(r"([A-Z]{1,5}[-_ ./]?\d{3,}|\d+-?[A-Z]{1,5}-?\d+)[-_./A-Z\d]*|\d{5,}")
+_SHORT_TAG = re.compile(r"\D{1,12}\d+[A-Z]?")
+_NO_MACHINE = re.compile(
+    r"tech|crew|user|empl|oper|person|badge|fitter|lead|by$|vendor|suppl|order|^wo|ticket|cost"
+    r"|account|part|item|material|code|shift|invoice"
+)
+_ALARM = re.compile(r"(.*_)?(alarm|alert|danger|warning|caution|critical|high|trip|abnormal)(_.*)?")
+
+
+class Words(NamedTuple):
+    """Values that say that a row is not what the model takes it for."""
+
+    meaning: str
+    pattern: re.Pattern[str]  # of a cell as `headers.plain` spells it
+
+
+VOID = Words(
+    "cancelled",
+    re.compile(
+        r"((order|job|wo|work)_)?(cancell?ed|canc|cncl|void(ed)?|rejected|deleted|duplicate|dup"
+        r"|entered_in_error|false_alarm|storn(o|iert)|annul[eé]+|annullat[oa]|cancelad[oa]"
+        r"|anulad[oa]|anulowan[eoya])(_(by|as|of|order|entry)(_.*)?)?"
+        r"|can|([a-z]{3,4}_)*(dlfl|dlt|ncmp)(_[a-z]{3,4})*"
+    ),
+)
+UNSOUND = Words(
+    "unsound",
+    re.compile(
+        r"(bad|uncertain)(_?(quality|data|value|input|sensor|comm|device|config|not|out|last).*)?"
+        r"|questionable|suspect|invalid|not_valid|unreliable|doubtful|substituted|stale|frozen"
+        r"|sensor_(fault|error|fail(ure|ed)?)|schlecht|ungültig"
+    ),
+)
+NO_STOP = Words(
+    "no stop, and no time down",
+    re.compile(r"warn(ing)?s?|info(rmation(al)?)?|notice|advisory|message|warnung"),
+)
+PLANNED = Words("planned work", re.compile(r"pm|pdm|prevent(at)?ive(_maintenance)?|inspection"))
+
+
+def warn_of_words(
+    table: Table, *kinds: Words, also: str | None = None, among: Array | bool = True
+) -> None:
+    """`also` is a used column to look in, such as a cause. Only rows `among` these count."""
+    for column in [*table.spare, *([table.column(also)] if also else [])]:
+        if column.is_typed or column.is_dated:
+            if UNSOUND in kinds and column.is_numeric:
+                _warn_of_quality_codes(table, column)
+            continue
+        words = [plain(text) for text in column.texts]
+        if "usa" in words:  # beside which CAN is a country
+            continue
+        for meaning, pattern in kinds:
+            said = [bool(pattern.fullmatch(word)) for word in words]
+            if (marked := np.array(said)[column.codes] & among).any():
+                _warn_of_marks(table, column, marked, meaning)
+        if UNSOUND in kinds:
+            _warn_of_quality_codes(table, column)
+
+
+def _warn_of_quality_codes(table: Table, column: Column) -> None:
+    """OPC writes 192 for a good reading. Under 'Quality', any rare value is in doubt."""
+    if not 2 < len(column.texts) < 8 or not len(filled := column.codes[~column.blank]):
+        return
+    if any(UNSOUND.pattern.fullmatch(plain(text)) for text in column.texts):
+        return
+    is_opc = "192" in column.texts and {*column.texts} & {"0", "8", "12", "16", "24", "28", "64"}
+    if is_opc or {*words_in(column.name)} & {"quality", "valid", "validity", "qc"}:
+        good = column.texts.index("192") if is_opc else np.bincount(filled).argmax()
+        if (marked := (column.codes != good) & ~column.blank).any():
+            _warn_of_marks(table, column, marked, UNSOUND.meaning)
+
+
+def _warn_of_marks(table: Table, column: Column, marked: Array, meaning: str) -> None:
+    table.warn(
+        Notice(
+            "rows_marked",
+            column=column.name,
+            values=_held(column, marked),
+            count=int(marked.sum()),
+            rows=table.rows_in_words(marked),
+            meaning=meaning,
+            where=repr({column.name: _held(column, ~marked)[:6] or ["..."]}),
+        )
+    )
+
+
+def _held(column: Column, marked: Array | None = None) -> list[str]:
+    codes = column.codes if marked is None else column.codes[marked]
+    return list(dict.fromkeys(column.texts[code] for code in pd.unique(codes)[:50]))
+
+
+def refuse_mixed_units(
+    table: Table, of: str, series: Sequence[Array] = (), *, remedy: str = ""
+) -> None:
+    """`of` is "readings", "times" or "costs". Each of the `series` may have a unit of its own."""
+    for column in table.spare:
+        if column.is_typed or len(column.texts) > 30:
+            continue
+        texts = set(_held(column, ~column.blank))
+        units = [unit_named(text).lower().replace(" ", "") for text in column.texts]
+        cells = pd.Series(np.array(units, object)[column.codes]).mask(column.blank)
+        if cells.nunique() < 2 or not _are_units(texts, of):
+            continue
+        if not series or (cells.groupby(list(series)).nunique() > 1).any():
+            raise DataError(
+                f"{table.source}: {column.name!r} gives the {of} in several units "
+                f"({listed(sorted(texts), 6)}). Convert them to one{remedy}, or choose rows with "
+                f"where={ {column.name: min(texts)}!r}; or pass ignore={column.name!r} if it is "
+                "the unit of something else."
+            )
+
+
+def _are_units(texts: set[str], of: str) -> bool:
+    if of == "costs":
+        return all(map(is_currency, texts))
+    if of == "readings":
+        return are_measures(texts)
+    clocks = {*TIME_UNITS, "km", "mi", "miles", "cycles", "starts", "revs"}
+    return {text.lower() for text in texts} <= clocks and any(len(text) > 1 for text in texts)
+
+
+def _groupings(table: Table) -> Iterator[tuple[Column, Array]]:
+    """The spare columns whose values repeat enough to be compared, and each row's group."""
+    named = {
+        said.values["column"] for said in with_code(table.warnings, "rows_marked", "rows_split")
+    }
+    for column in (column for column in table.spare if column.name not in named):
+        groups = np.where(column.blank, 0, column.codes + 1)
+        sizes = np.bincount(groups)
+        if np.sum(sizes >= SMALLEST_GROUP) > 1 and not column.is_dated:
+            yield column, groups
+
+
+def _warn_of_split(table: Table, column: Column, what: str, keywords: str) -> None:
+    said = Notice("rows_split", column=column.name, values=_held(column), what=what, how=keywords)
+    table.warn(said)
+
+
+def differ(scores: Array, groups: Array, strata: Array | None = None) -> bool:
+    """By their ranks and their means; or, in a few rows, by means that are very far apart."""
+    kept = np.isfinite(scores)
+    kept &= np.bincount(groups, kept)[groups] >= SMALLEST_GROUP
+    groups, scores = pd.factorize(groups[kept])[0], scores[kept]
+    within = np.zeros(len(scores)) if strata is None else strata[kept]
+    sizes, free = np.bincount(groups), len(scores) - len(np.unique(within))
+    if (between := len(sizes) - 1) < 1 or free <= between:
+        return False
+
+    def explained(values: pd.Series) -> tuple[float, float]:
+        rest = (values - values.groupby(within).transform("mean")).to_numpy()
+        if (total := rest @ rest) < 1e-12 * len(rest):
+            return 0.0, 0.0
+        means = np.bincount(groups, rest) / sizes
+        return min(sizes @ means**2 / total, 1), np.abs(means).max() / np.sqrt(total / free)
+
+    (of_ranks, _), (of_scores, shift) = map(
+        explained, (pd.Series(scores).rank(), pd.Series(scores))
+    )
+    by_ranks = special.chdtrc(between, free * of_ranks)
+    by_means = special.betainc((free - between) / 2, between / 2, 1 - of_scores)
+    is_clear = max(by_ranks, by_means) < CHANCE or (by_ranks < 0.02 and by_means < CHANCE / 100)
+    return bool(is_clear and shift > SMALLEST_SHIFT)
+
+
+def warn_of_lengths(
+    table: Table, ages: Array, ended: Array, strata: Sequence[Array], what: str, keywords: str
+) -> None:
+    """Groups with other lives or durations, beyond what the used columns, `strata`, explain."""
+    for column, groups in _groupings(table):
+        counted = ages > 0
+        if not ended[counted].all():
+            counted &= ~column.blank
+            # A remark that only running units have says nothing new.
+            if (np.bincount(groups, ended)[groups] == 0)[counted].any():
+                counted &= ended
+        if not counted.any():
+            continue
+        keys = [pd.Series(own[counted]) for own in (np.zeros(len(ages)), *strata)]
+        within = keys[0].groupby(keys, dropna=False).ngroup().to_numpy()
+        if differ(_life_scores(ages[counted], ended[counted]), groups[counted], within):
+            _warn_of_split(table, column, what, keywords)
+
+
+def _life_scores(ages: Array, ended: Array) -> Array:
+    """Those of the log-rank test; or, if every life has ended, the logs."""
+    if ended.all():
+        return np.log(ages)
+    _, place, leaving = np.unique(ages, return_inverse=True, return_counts=True)
+    at_risk = np.cumsum(leaving[::-1])[::-1]
+    return ended - np.cumsum(np.bincount(place, ended) / at_risk)[place]
+
+
+def warn_of_counts(table: Table) -> None:
+    """Whole numbers that are mostly 1 and sometimes many, as when alike units share a row."""
+    for column in table.spare:
+        if not column.blank.any() and all(text.isdecimal() for text in column.texts[:-1]):
+            counts = np.array([*map(float, column.texts[:-1])])[column.codes]
+            if counts.min() == 1 and np.mean(counts <= 2) >= 0.5 and counts.max() >= 10:
+                table.warn(Notice("may_be_counts", column=column.name, values=_held(column)))
+
+
+def warn_of_free_orders(table: Table, costs: Array, counted: Array) -> None:
+    """A group in which no order cost anything may be of orders that were never carried out."""
+    free = ~(np.abs(costs) > 0) & counted
+    for column, groups in _groupings(table) if free.any() else ():
+        sizes, frees = np.bincount(groups, counted), np.bincount(groups, free)
+        for group in np.flatnonzero((sizes == frees) & (sizes >= SMALLEST_GROUP)):
+            drawn = np.arange(sizes[group])
+            chance = np.prod((free.sum() - drawn) / (counted.sum() - drawn))
+            # A blank goes with a blank cost in any column that is filled in when the bill comes.
+            if group and chance * np.count_nonzero(sizes) < CHANCE:
+                _warn_of_marks(table, column, groups == group, "never carried out, at no cost")
+
+
+def warn_of_machines(
+    table: Table, times: Array, series: Array | None = None, keyword: str = "unit"
+) -> None:
+    """Labels that look like tags, or within which events come more evenly than chance allows.
+
+    Pooled, such events would seem to come at random. `series` is any labels already in use.
+    """
+    known = np.zeros(len(times), int) if series is None else pd.factorize(series)[0]
+    timed = np.flatnonzero(np.isfinite(times))
+    order = timed[np.lexsort([times[timed], known[timed]])]
+    # Several rows at one time are one event.
+    order = order[
+        (np.diff(times[order], prepend=np.nan) != 0) | (np.diff(known[order], prepend=0) != 0)
+    ]
+    for column, groups in _groupings(table):
+        names, own = _held(column, ~column.blank), groups[order]
+        if len(set(own)) < 2 or len(own) < 2 * len(set(own)) or np.mean(np.diff(own) != 0) < 1 / 3:
+            continue
+        may_name = series is None and not any(map(_NO_MACHINE.search, words_in(column.name)))
+        chance = 0.02 if may_name and all(map(_SHORT_TAG.fullmatch, names)) else CHANCE
+        if may_name and all(map(_TAG.fullmatch, names)):
+            _warn_of_split(table, column, "may each be of another machine", "unit=")
+        elif _come_evenly(times[order], own, known[order], chance):
+            _warn_of_split(table, column, "each come at intervals of their own", f"{keyword}=")
+
+
+def _come_evenly(times: Array, groups: Array, known: Array, chance: float) -> bool:
+    """A permutation test of the mean log gap within the groups, which short gaps pull down."""
+    times, groups, known = times[:500], pd.factorize(groups[:500])[0], known[:500]
+    turn = groups.max() + 1
+    for own in (groups, groups[np.argsort(times, kind="stable")]):
+        if np.mean(own[turn:] == own[:-turn] if len(own) > turn else 1) > 0.8:  # a rota
+            return False
+
+    def evenness(labels: Array) -> Array:
+        keys = known * turn + labels
+        order = np.argsort(keys, axis=-1, kind="stable")
+        follows = np.diff(np.take_along_axis(keys, order, -1)) == 0
+        logs = np.log(np.diff(times[order]), where=follows, out=np.zeros(follows.shape))
+        return logs.sum(axis=-1) / np.maximum(follows.sum(axis=-1), 1)
+
+    seen, rng, higher = evenness(groups), np.random.default_rng(0), 0
+    for _ in range(10):  # most columns are cleared by the first 200 shuffles
+        shuffles = np.argsort(known + rng.random((200, len(groups))), axis=1)
+        if (higher := higher + int(np.sum(evenness(groups[shuffles]) >= seen))) + 1 > 2000 * chance:
+            return False
+    return True
+
+
+def warn_of_levels(table: Table, series: Sequence[Array], times: Array, values: Array) -> None:
+    """Labels whose readings lie off their neighbours', or at whose change the level jumps.
+
+    `series` has the rows of each. A column of many numbers is a condition, and no label.
+    """
+    found = [pair for pair in _groupings(table) if _are_labels(pair[0])]
+    series = [rows[np.argsort(times[rows], kind="stable")] for rows in series] if found else []
+    if not (series := [rows for rows in series if len(rows) > 7]):
+        return
+    order, lengths = np.concatenate(series), list(map(len, series))
+    owner, levels = np.repeat(np.arange(len(series)), lengths), values[order]
+    around = np.clip(np.arange(len(order))[:, None] + np.arange(-3, 4), 0, len(order) - 1)
+    is_inner = (owner[around] == owner[:, None]).all(axis=1) & (np.diff(around) > 0).all(axis=1)
+    steps = np.abs(np.diff(levels, prepend=levels[0])) * (np.diff(owner, prepend=0) == 0)
+    usual = pd.Series(steps).groupby(owner).transform("mean").to_numpy() + 1e-300
+    off = np.where(is_inner, (levels - np.median(levels[around], axis=1)) / usual, np.nan)
+    nearby = np.delete(steps[around], 3, axis=1).max(axis=1)
+    jumps = steps > JUMP * np.maximum(nearby, usual / 2)
+    for column, groups in found:
+        own = groups[order]
+        changes = (np.diff(own, prepend=own[0]) != 0) & (np.diff(owner, prepend=0) == 0)
+        if not changes.any() or _follows_level(own, owner, levels, usual):
+            continue
+        if jumps[changes].mean() > 0.6 or differ(off, own, owner):
+            _warn_of_split(table, column, "read at different levels", "point=")
+
+
+def _are_labels(column: Column) -> bool:
+    """An alarm's state is not, since its high readings are the very ones to keep."""
+    words = [plain(text) for text in column.texts[:-1][:50]]
+    is_figure = all(word.replace("_", "").isdigit() or word in status.BLANKS for word in words)
+    return (len(words) <= 3 or not is_figure) and not any(map(_ALARM.fullmatch, words))
+
+
+def _follows_level(groups: Array, owner: Array, levels: Array, usual: Array) -> bool:
+    """Whether the labels are bands of the level, as zones A to D are, with no gulf between them."""
+    order = np.lexsort([groups, levels, owner])
+    edges = (np.diff(groups[order]) != 0) & (np.diff(owner[order]) == 0)
+    bands = len(np.unique(owner * (groups.max() + 1) + groups)) - (owner.max() + 1)
+    gulfs = (np.diff(levels[order]) / usual[order][1:])[edges]
+    return bool(edges.sum() <= 1.2 * bands and np.median(gulfs) < 1)
