@@ -28,8 +28,8 @@ _AS_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".",
 _TWO_FACED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,250 and 1.250 depend on the mark
 _CREDIT = re.compile(r"\d[\d., ]*[.,]\d\d-")  # as SAP writes a negative sum
 _MONEY = re.compile(
-    r"(?P<open>[-(]?) ?(?P<before>[^-+\d\s().,]*\.?(?<![-(]\.)) ?(?P<inner>[-(]?) ?"
-    r"(?P<figure>\d(?:[\d.,'’ ]*\d)?|-)(?P<minus>-?)\)? ?(?P<after>[^-\d\s()]*)\)?"
+    r"(?P<open>[-(]?) ?(?P<before>[^-+\d\s().,]*(?:(?<=[^\W\d])\.)?) ?(?P<inner>[-(]?) ?"
+    r"(?P<figure>\.?\d(?:[\d.,'’ ]*\d)?|-)(?P<minus>-?)\)? ?(?P<after>[^-\d\s()]*)\)?"
 )
 _BELOW, _ABOVE = ("<", "≤", "＜", "≦"), (">", "≥", "＞", "≧")
 _BOUND_SIGNS = "".join((*_BELOW, *_ABOVE))

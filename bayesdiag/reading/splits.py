@@ -268,7 +268,7 @@ def warn_of_machines(
 
 
 def _come_evenly(times: Array, groups: Array, known: Array, chance: float) -> bool:
-    """A permutation test of the mean log gap within the groups, which short gaps pull down."""
+    """A permutation test of how little each group's gaps scatter about their own mean."""
     times, groups, known = times[:500], pd.factorize(groups[:500])[0], known[:500]
     turn = groups.max() + 1
     for own in (groups, groups[np.argsort(times, kind="stable")]):
@@ -279,10 +279,13 @@ def _come_evenly(times: Array, groups: Array, known: Array, chance: float) -> bo
         keys = known * turn + labels
         order = np.argsort(keys, axis=-1, kind="stable")
         follows = np.diff(np.take_along_axis(keys, order, -1)) == 0
-        logs = np.log(np.diff(times[order]), where=follows, out=np.zeros(follows.shape))
-        return logs.sum(axis=-1) / np.maximum(follows.sum(axis=-1), 1)
+        shuffle, place = np.nonzero(follows)
+        gaps = np.diff(times[order])[follows]
+        own = pd.factorize(shuffle * (keys.max() + 1) + keys[shuffle, order[shuffle, place]])[0]
+        usual = (np.bincount(own, gaps) / np.bincount(own))[own]
+        return np.bincount(shuffle, np.log(gaps / usual), len(labels))
 
-    seen, rng, higher = evenness(groups), np.random.default_rng(0), 0
+    seen, rng, higher = evenness(groups[None]), np.random.default_rng(0), 0
     for _ in range(10):  # most columns are cleared by the first 200 shuffles
         shuffles = np.argsort(known + rng.random((200, len(groups))), axis=1)
         if (higher := higher + int(np.sum(evenness(groups[shuffles]) >= seen))) + 1 > 2000 * chance:

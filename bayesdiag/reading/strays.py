@@ -178,9 +178,21 @@ def copies(when: Sequence[Column], what: Sequence[Column], others: Sequence[Colu
     series = _groups(when[:-1])[first] if len(when) > 1 else np.zeros(len(first))
     in_run = _in_runs(times_seen, np.arange(len(first)))
     in_run |= _in_runs(times_seen, np.argsort(series, kind="stable"))
+    by_time = pd.Series(when[-1].cells.to_numpy()[first]).map(_sortable).rank().to_numpy()
+    in_run |= _in_runs(times_seen, np.lexsort([by_time, series]))
     if not in_run.any():
         return none
-    return (nth > 0) & (apart | (in_run[records] & (not is_usual)))
+    found = (nth > 0) & (apart | (in_run[records] & (not is_usual)))
+    if in_run[records][found].mean() < 0.5:  # no overlap leaves most of its copies scattered
+        rows = when[-1].rows
+        rows.warn(Notice("may_be_copies", count=int(found.sum()), rows=rows.in_words(found)))
+        return none
+    return found
+
+
+def _sortable(cell: object) -> str:
+    """Good for numbers and ISO dates. Other dates are in order only within a month, if at all."""
+    return f"{cell:024.6f}" if isinstance(cell, int | float) else str(cell)
 
 
 def copied_lives(columns: Sequence[Column]) -> Array:
