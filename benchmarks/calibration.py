@@ -21,7 +21,7 @@ from scipy.integrate import cumulative_trapezoid
 import bayesdiag as bd
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.results.facade import core_of
-from benchmarks.fault_calibration import fleet_faults, lone_fault
+from benchmarks.fault_calibration import changing_duty, fleet_faults, lone_fault
 from tests.history.plants import orders
 
 LEVEL = 0.001
@@ -352,6 +352,7 @@ STUDIES = {
     "symptom": symptom,
     "lone_fault": lone_fault,
     "fleet_faults": fleet_faults,
+    "changing_duty": changing_duty,
     "sojourn": partial(sojourn, "state"),
     "sojourn_by_transition": partial(sojourn, "transition"),
     "diagnosis": diagnosis,

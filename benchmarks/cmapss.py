@@ -1,6 +1,6 @@
 """Remaining life from many sensors, on NASA's simulated C-MAPSS FD001 engines and other fleets.
 
-    python -m benchmarks.cmapss [cv] [test] [modes] [small] [wear] [calibration]
+    python -m benchmarks.cmapss [cv] [test] [regimes] [modes] [small] [wear] [calibration]
 
 BAYESDIAG_DATA names the folder of data. The engines are from Saxena, Goebel, Simon and Eklund
 (2008). The model was designed on `cv`, which uses the training engines alone.
@@ -24,7 +24,7 @@ CAP = 125
 
 
 def read(name):
-    return pd.read_csv(Path(os.environ["BAYESDIAG_DATA"]) / "symptom" / f"{name}.csv")
+    return pd.read_csv(next(Path(os.environ["BAYESDIAG_DATA"], "symptom").glob(f"{name}.csv*")))
 
 
 def engines():
@@ -32,12 +32,12 @@ def engines():
     return history, [name for name in history if name not in ("unit", "time")]
 
 
-def score(label, trials, sensors, cap=CAP):
+def score(label, trials, sensors, cap=CAP, **options):
     """Each trial is a fleet's history, and running units with the lives that they had left."""
     rows, learning = [], []
     for history, units in trials:
         start = time.process_time()
-        prior = bd.fit_symptom(history, value=sensors, limit="failure", seed=1)
+        prior = bd.fit_symptom(history, value=sensors, limit="failure", seed=1, **options)
         learning.append(time.process_time() - start)
         for seen, truth in units:
             start = time.process_time()
@@ -95,6 +95,16 @@ def test():
     score("FD001, test", [(history, [(rows, truth[unit]) for unit, rows in units])], sensors)
 
 
+def regimes():
+    history, flight = read("cmapss_fd002_train_simulated"), ["altitude", "mach", "throttle"]
+    sensors = [name for name in history if name not in ("unit", "time", *flight)]
+    truth = read("cmapss_fd002_rul_simulated").set_index("unit")["rul"]
+    units = [
+        (rows, truth[unit]) for unit, rows in read("cmapss_fd002_test_simulated").groupby("unit")
+    ]
+    score("FD002, test", [(history, units)], sensors, adjust_for=flight)
+
+
 def modes():
     history, new = (fleet(100, seed, second_mode=0.45, step=1) for seed in (1, 2))
     score("Simulated, two modes", [(history, cut(new, np.random.default_rng(0)))], SENSORS)
@@ -143,6 +153,8 @@ def calibration(replications=500):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (cv, test, modes, small, wear, calibration)}
+    studies = {
+        study.__name__: study for study in (cv, test, regimes, modes, small, wear, calibration)
+    }
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -1,4 +1,4 @@
-"""The calibration studies of a fault's onset and growth. benchmarks/calibration.py runs them.
+"""The calibration studies of faults and of conditions. benchmarks/calibration.py runs them.
 
 Faults are simulated from their own equations in small steps, so the filter's approximations are on
 trial too. The priors keep the wear before a fault straight, since another study tries its bends.
@@ -6,7 +6,7 @@ trial too. The priors keep the wear before a fault straight, since another study
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import signal, special
 
 import bayesdiag as bd
 
@@ -110,4 +110,51 @@ def fleet_faults(rng, seed):
     if readings[0]["value"].max() < LIMIT:
         lives = fit.at(unit=0).remaining_life().draws.clip(max=1.5)
         found["remaining life"] = lives, _life(*machines[0][:2])
+    return fit, found
+
+
+def changing_duty(rng, seed):
+    """Five machines' Wiener wear, under a load that drifts about each one's own, and weather."""
+    prior = {"noise": (0.05, 0.2), "diffusion": (0.2, 0.6), "wear_rate_spread": (0.2, 0.8)}
+    truth = {name: _lognormal(rng, *bounds) for name, bounds in prior.items()}
+    effect, offset = rng.normal([-1.5, 0], [1 / special.ndtri(0.95), 0.2])
+    shocks, step, read = rng.normal(0, 0.12, (5, 80)), 0.06, 16
+    loads = rng.normal(0, 0.2, (5, 1)) + signal.lfilter([1], [1, -0.7], shocks)
+    # The parameters are those at the records' mean duty.
+    times = np.repeat(step * np.exp(-effect * (loads - loads[:, :read].mean()))[:, 1:], 10, 1) / 10
+    rates = rng.normal(6, truth["wear_rate_spread"], (5, 1))
+    moves = rng.normal(rates * times, truth["diffusion"] * np.sqrt(times))
+    levels = np.c_[np.zeros(5), moves.cumsum(axis=1)]
+    weather = rng.normal(10, 5, (5, read))
+    values = rng.normal(
+        levels[:, : 10 * read : 10] + offset * (weather - weather.mean()), truth["noise"]
+    )
+    readings = pd.DataFrame(
+        {
+            "unit": np.repeat(range(5), read),
+            "time": np.tile(step * np.arange(read), 5),
+            "value": values.ravel(),
+            "load": np.exp(loads[:, :read]).ravel(),
+            "weather": weather.ravel(),
+        }
+    )
+    known = dict.fromkeys(["start", "roughness_exponent"], (-0.001, 0.001))
+    known |= dict.fromkeys(["reversion", "start_spread"], (0.001, 0.002)) | {
+        "wear_rate": (5.99, 6.01)
+    }
+    fit = bd.fit_symptom(
+        readings,
+        limit=LIMIT,
+        direction="rising",
+        onset=False,
+        covariates={"load": "power"},
+        adjust_for="weather",
+        prior=prior | known | STRAIGHT | FIXED | {"load": (-2.5, -0.5)},
+        seed=seed,
+    )
+    found = {"effect": (fit["load"], effect), "offset": (fit["weather offset"], offset)}
+    if values[0].max() < LIMIT - 1:
+        ahead = levels[0, 10 * (read - 1) :] >= LIMIT
+        life = step / 10 * ahead.argmax() if ahead.any() else np.inf
+        found["remaining life"] = fit.at(unit=0).remaining_life().draws.clip(max=3), min(life, 3)
     return fit, found
