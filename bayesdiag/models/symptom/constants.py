@@ -27,12 +27,14 @@ class Constants:
     fault_scatter: float = 0.05
     fault_jump_probability: float = 0.02
     largest_pull: float = 3.0
+    fault_skew: float = 1.0
     # A fault's onset, where no fleet teaches it
     lone_onset_shape: float = 1.5
     lone_onset_scale: float = 0.5
     plain_level: float = 0.22  # a share of the way
     plain_rise: float = 8.0  # in sds of the noise and diffusion
     hazard_once_worn: float = 0.12
+    hazard_once_faulty: float = 0.12
     few_records: int = 5
     settled_readings: int = 8
     # From a fleet to a new machine, and to its future

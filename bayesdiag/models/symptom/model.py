@@ -200,13 +200,15 @@ class Givens:
             known.fault_jump_probability,
             known.anomaly_scale,
             known.largest_pull,
+            known.fault_skew,
         )
         plain_wear = PlainWear(
             known.plain_level * limit,
             known.plain_rise
             * self.scales.stretch
             * (free["diffusion"] ** 2 + noise_variance) ** 0.5,
-            known.hazard_once_worn if self.worn_is_spared else None,
+            known.hazard_once_worn if self.worn_is_spared else known.hazard_once_faulty,
+            float(not self.worn_is_spared),
         )
         onset = self.onset or WeibullOnset(free["onset_scale"], free["onset_shape"])
         return Faults(onset, growth, plain_wear)

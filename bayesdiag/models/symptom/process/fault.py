@@ -30,6 +30,7 @@ class Fault:
     jump_probability: Tensor
     jump_scale: Tensor
     largest_pull: Tensor  # in sds: the most of a reading's error that the rate learns from
+    skew: Tensor  # 1 if a reading's forecast is skewed as the lognormal rate makes it, or 0
 
     @cached_property
     def log_growth(self) -> Tensor:
@@ -59,13 +60,15 @@ class Fault:
         between = sum(w * (rise - mean) ** 2 for w, rise in zip(_HERMITE, rises, strict=True))
         slope, grown = (rises[2] - rises[0]) / (12**0.5 * spread), 1 + mean / size
         e_foldings = np.log1p(mean / size)
-        carried = grown * (grown * level_variance + 2 * slope * covariance)
+        # The rate also changes within the step, and the level with it.
+        changed = self.rate_volatility**2 / self.log_growth * e_foldings
+        added = between + (self.diffusion * size) ** 2 * e_foldings + slope**2 * changed / 3
         return Gaussian(
             level + mean,
             log_rate,
-            carried + between + (self.diffusion * size) ** 2 * e_foldings,
-            grown * covariance + slope * rate_variance,
-            rate_variance + self.rate_volatility**2 / self.log_growth * e_foldings,
+            grown * (grown * level_variance + 2 * slope * covariance) + added,
+            grown * covariance + slope * (rate_variance + changed / 2),
+            rate_variance + changed,
         )
 
     def passage(self, state: Gaussian, limit: Tensor) -> tuple[Tensor, Tensor]:
@@ -78,7 +81,12 @@ class Fault:
 
     def emission(self, state: Gaussian, noise_variance: Tensor) -> Emission:
         variance = state.level_variance + self._noise_variance(state, noise_variance)
-        return Emission(state.level, variance, self.jump_probability, self.jump_scale)
+        shape = np.maximum(state.covariance / np.sqrt(variance), 0.0) ** 3 / (
+            state.rate_variance + 1e-300
+        )
+        return Emission(
+            state.level, variance, self.jump_probability, self.jump_scale, self.skew * shape + 1e-6
+        )
 
     def observe(
         self, state: Gaussian, reading: Tensor, noise_variance: Tensor
@@ -95,7 +103,8 @@ class Fault:
         follows = state.covariance / emission.variance
         updated = Gaussian(
             reading - error * noise / (spread + noise),
-            state.rate + follows * np.minimum(np.maximum(error, -reach), reach),
+            state.rate
+            + follows * np.minimum(np.maximum(emission.normalised(reading)[0], -reach), reach),
             spread * noise / (spread + noise),
             follows * noise,
             state.rate_variance - follows * state.covariance,

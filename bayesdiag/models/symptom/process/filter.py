@@ -149,7 +149,7 @@ class WearProcess:
         level = healthy * level + faulty * state.fault.level
         variance = healthy * state.wear.level_variance * stretch * stretch
         variance = variance + faulty * state.fault.level_variance
-        exposure = plain_wear.hazard_factor(level, healthy * state.wear.rate)
+        exposure = plain_wear.hazard_factor(level, healthy * state.wear.rate, faulty)
         begun = 1e-300 - np.expm1((state.cumulative_hazard - cumulative) * exposure)
         faulty = faulty * (1 - begun) + begun
         new, share = growth.step(growth.begun(level, variance), time / 2), begun / faulty

@@ -204,7 +204,9 @@ class FaultForecast:
 
     @cached_property
     def _hazard_factor(self) -> Tensor:
-        return self.faults.plain_wear.hazard_factor(self._level, self._rate)
+        return self.faults.plain_wear.hazard_factor(
+            self._level, self._rate, self.wear.review.state.faulty
+        )
 
     def _healthy_for(self, waits: Array, intervals: Array, so_far: Array) -> Array:
         later = self.faults.onset.cumulative_hazard(self.wear.review.state.age + waits, intervals)

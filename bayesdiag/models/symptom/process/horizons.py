@@ -68,5 +68,5 @@ class RoughWait:
         hazard = onset.cumulative_hazard(age + np.exp(log_wait) * early) - onset.cumulative_hazard(
             age
         )
-        hazard = hazard * plain_wear.hazard_factor(level, self.state.wear.rate)
+        hazard = hazard * plain_wear.hazard_factor(level, self.state.wear.rate, 0.0)
         return -special.ndtr(quick) * np.expm1(-hazard)

@@ -52,14 +52,14 @@ class PlainWear:
 
     level: Tensor  # from which it is plain
     rate: Tensor  # the same, of a rise in one time scale
-    hazard_left: Tensor | None  # the share that it leaves; None where records teach the hazard
+    hazard_left: Tensor  # the share that it leaves
+    only_if_faulty: Tensor  # 1 where records teach a healthy machine's hazard, and else 0
 
     def unworn(self, level: Tensor, rate: Tensor) -> Tensor:
         """Near 1 while the readings are low and flat, and near 0 once wear is under way."""
         high, steep = np.maximum(level, 0.0) / self.level, np.maximum(rate, 0.0) / self.rate
         return np.exp(-high * high) / (1 + steep * steep)
 
-    def hazard_factor(self, level: Tensor, rate: Tensor) -> Tensor:
-        if self.hazard_left is None:
-            return 1.0
-        return self.hazard_left + (1 - self.hazard_left) * self.unworn(level, rate)
+    def hazard_factor(self, level: Tensor, rate: Tensor, faulty: Tensor) -> Tensor:
+        spared = 1 - self.only_if_faulty * (1 - faulty)
+        return 1 - spared * (1 - self.hazard_left) * (1 - self.unworn(level, rate))

@@ -114,7 +114,7 @@ def _step(process: WearProcess, given: Scenario, now: _Machine, *variates: Tenso
         onset, growth, plain_wear = faults
         time = np.where(faulty > 0, np.minimum(time, np.exp(-log_rate) / _FAULT_STEPS), time)
         hazard = onset.cumulative_hazard(now.age + time) - onset.cumulative_hazard(now.age)
-        hazard = hazard * plain_wear.hazard_factor(now.level, now.wear.rate * (1 - faulty))
+        hazard = hazard * plain_wear.hazard_factor(now.level, now.wear.rate * (1 - faulty), faulty)
         begun: Array = begins < -np.expm1(-hazard)
         new: Array = growth.begun(now.level).drawn(0.0, interval).rate
         log_rate = np.where(begun, new, log_rate)
