@@ -65,6 +65,7 @@ def read_conditions(
             RELATIONS[relation][1],
         )
         reason = f"the {relation} relation needs values above {floor:g}."
+        reason += " For a duty that stops, count time in running hours." * (blanks and not floor)
         table.refuse(values[name] <= floor, column, reason)
     return values
 

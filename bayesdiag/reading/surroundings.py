@@ -99,7 +99,9 @@ class Surroundings:
                     f"{name!r} never changes, so no reading can be brought to {stated[name]!r}."
                 )
         plain = cls(regimes, design, usual | given, np.zeros(1))
-        at_reference = plain.terms(records.assign(**given)).mean(axis=0)
+        at_reference = plain.terms(
+            records.assign(**{name: usual[name] for name in whole.categories} | given)
+        ).mean(axis=0)
         return replace(plain, at_reference=at_reference)
 
     @property

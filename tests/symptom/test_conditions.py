@@ -231,8 +231,58 @@ def test_a_fault_that_raises_the_power_is_not_adjusted_away_unnoticed():
         "power": power,
     }
     fit = bd.fit_symptom(readings, limit=95, adjust_for="power", seed=1)
-    assert "rise_adjusted_away" in codes(fit.warnings)
+    assert "large_rise_adjusted_away" in codes(fit.warnings)
     assert "a fault does not itself change them" in str(fit.next_inspection()).replace("\n   ", "")
+
+
+def test_a_worn_machine_that_has_idled_is_read_again_soon():
+    fleet = pd.concat(
+        worn(f"U{n}", np.random.default_rng(n).choice([1, 50], 25), n) for n in range(5)
+    )
+    fleet = bd.fit_symptom(
+        fleet.assign(load=fleet["load"] > 1).astype({"load": float}),
+        limit=9,
+        covariates="load",
+        seed=1,
+    )
+    idle = worn("N", [50] * 14 + [1] * 12, 9)
+    plan = bd.plan_fleet(
+        idle.assign(load=1.0 * (idle["load"] > 1)), model=fleet, seed=1
+    ).table.iloc[0]
+    assert plan["wait"] <= 20
+    assert "its recent duty wears it" in plan["warnings"]
+
+
+def test_conditions_that_were_asked_of_a_fleet_hold_for_its_new_machines(loaded):
+    readings = worn("N", [50] * 6, 23)
+    expected = bd.fit_symptom(readings, prior=loaded, seed=1).at(load=75).next_inspection().wait
+    assert (
+        bd.fit_symptom(readings, prior=loaded.at(load=75), seed=1).next_inspection().wait
+        == expected
+    )
+    planned = bd.plan_fleet(readings, model=loaded.at(load=75), seed=1).table["wait"].iat[0]
+    assert planned == pytest.approx(expected, rel=0.06)
+
+
+@pytest.mark.parametrize("case", ["shows under load", "stopped", "mistyped"])
+def test_a_fault_that_an_adjustment_could_hide_is_never_routine(case):
+    rng = np.random.default_rng(5)
+    load, fault = rng.uniform(60, 100, 24), np.r_[np.zeros(15), np.linspace(0.5, 4, 6), 4, 4, 4]
+    load[-3:] = {"shows under load": 50, "stopped": 0, "mistyped": 90}[case]
+    values = 0.02 * load + fault * (load > 55) + rng.normal(0, 0.05, 24) + 0.3
+    load[-1] *= 4 if case == "mistyped" else 1
+    readings = {"unit": "A", "days": 7 * np.arange(24), "vibration": values, "load": load}
+    row = bd.plan_fleet(
+        pd.DataFrame(readings), limit=7.1, value="vibration", adjust_for="load", seed=1
+    ).table.iloc[0]
+    assert row["status"] != "routine"
+    assert row["wait"] <= 14
+    assert "repair" not in row["warnings"]
+
+
+def test_text_among_an_updates_conditions_is_a_blank():
+    later = adjusted(seasons(1)[:20]).update({"days": [140], "value": [70], "ambient": ["n/a"]})
+    assert "conditions_filled" in codes(later.warnings)
 
 
 def test_each_series_of_a_route_has_its_own_offsets():

@@ -46,6 +46,14 @@ def test_a_young_flat_machine_waits_about_as_long_as_its_age_allows(count):
     assert bd.fit_symptom(ramp, limit=7.1, lifetime=lives, seed=1).next_inspection().wait < 20
 
 
+def test_a_rise_that_a_statement_puts_down_to_chance_is_named():
+    readings = {"days": 7 * np.arange(5), "value": [6.1, 6.0, 6.25, 6.15, 6.3]}
+    plan = bd.fit_symptom(
+        readings, limit=7.1, prior={"pf_interval": (200, 600)}, seed=1
+    ).next_inspection()
+    assert plan.wait < 110 or "may_be_rising" in {warning.code for warning in plan.warnings}
+
+
 def test_a_stated_interval_sets_the_scale_of_a_short_record():
     waits = [
         bd.fit_symptom(

@@ -21,6 +21,8 @@ ON_PRIOR = "fault_on_prior", "fleet_shows_no_fault"
 IN_DOUBT = (
     *("last_out_of_line", "last_past_limit", "was_past_limit", "last_disagree", "last_read_zero"),
     *("last_set_aside", "set_aside_past_limit", "recent_repair", "unread_since_overhaul"),
+    *("large_rise_adjusted_away", "odd_conditions", "worn_under_mild_conditions"),
+    *("worn_under_light_duty", "may_be_rising"),
 )
 ROUNDS_ON_PRIOR, ROUNDS_IN_DOUBT = 3, 2
 

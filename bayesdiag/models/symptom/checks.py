@@ -1,8 +1,10 @@
 """Reasons to refuse or distrust a symptom fit, in plain sentences."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
+from scipy import special
 
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Draws
@@ -10,7 +12,7 @@ from bayesdiag.models.symptom.inflation import LOG_SDS
 from bayesdiag.models.symptom.readings import direction
 from bayesdiag.models.symptom.readings.cleaning import RECENT
 from bayesdiag.models.symptom.readings.series import Series
-from bayesdiag.models.symptom.scales import capped, standardised, steadied
+from bayesdiag.models.symptom.scales import capped, standardised, steadied, trend_of
 from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
@@ -53,7 +55,7 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
         )
     for rows in series.spells:
         gaps = np.diff(series.times[rows])
-        if gaps.max(initial=0) > capped(gaps).sum() > 0:
+        if gaps.max(initial=0) > max(capped(gaps).max(initial=0), capped(gaps).sum() / 2):
             before, after = map(clock.moment, series.times[rows][gaps.argmax() :][:2])
             yield Notice(
                 "long_gap",
@@ -72,12 +74,13 @@ def of_faults(series: Series, spec: SymptomSpec, draws: Draws) -> Iterator[Notic
         return
     prior = next(prior for prior in spec.priors if prior.name == "pf_interval")
     unlearnt = np.std(prior.scoring.standardised(draws["pf_interval"])) > 0.7
-    near = sum(
-        spec.scales.level(steadied(series.times[rows], series.values[rows])).max()
-        > NEAR * spec.scales.gap
+    levels = [
+        spec.scales.level(steadied(series.times[rows], series.values[rows]))
         for rows in series.spells
-    )
-    if unlearnt and "pf_interval" not in spec.options.stated:
+    ]
+    near = sum(own.max() > NEAR * spec.scales.gap for own in levels)
+    rose = max(map(np.ptp, levels)) > spec.options.constants.plain_level * spec.scales.gap
+    if (unlearnt or not rose) and "pf_interval" not in spec.options.stated:
         yield Notice("no_fault_on_record")
     elif near < FEW_ENDS:
         yield Notice("few_near_limit" if near else "none_near_limit", count=int(near))
@@ -122,7 +125,12 @@ def of_the_unit(
         when = ", ".join(figure(clock.moment(time)) for time in odd[:5])
         yield Notice("out_of_line", count=len(odd), when=when + " and later" * (len(odd) > 5))
     if options.guessed or not (options.direction or options.earlier):
-        yield from direction.doubts(times, values, limit, sign, options.unfamiliar)
+        doubts = partial(
+            direction.doubts, times, limit=limit, sign=sign, unfamiliar=options.unfamiliar
+        )
+        # An offset's own error can tilt flat readings.
+        if not spec.conditions.surroundings or any(doubts(series.as_taken[rows])):
+            yield from doubts(values)
     if len(values) > FEW_READINGS and not np.ptp(values) and "assumed" not in series.records:
         yield Notice("never_change")
     if not options.repeats and np.ptp(last) > abs(limit - np.median(last)) / 3:
@@ -131,6 +139,23 @@ def of_the_unit(
         daily = abs(period * SECONDS_IN.get(str(clock.unit), 0) / SECONDS_IN["days"] - 1) < 0.1
         worst = "max" if sign > 0 else "min"
         yield Notice("daily_cycle" if daily else "cycle", period=(period, clock.unit), worst=worst)
+
+
+def of_a_short_record(
+    series: Series, spec: SymptomSpec, rows: slice, wait: float, clock: Clock
+) -> Iterator[Notice]:
+    """A statement has set the scale of time, so a slow rise is put down to chance."""
+    times, left = series.times[rows], spec.scales.sign * (spec.options.limit - series.values[rows])
+    if not np.ptp(times) or not np.isfinite(wait):
+        return
+    rate, error = trend_of(times, -left)
+    if (rate + error) * wait > np.median(left[-3:]) > 0:
+        is_likely = len(times) > 2 and rate > error * special.stdtrit(len(times) - 2, 0.9)
+        time = float(np.median(left[-3:]) / (rate if is_likely else rate + error))
+        yield Notice(
+            "may_be_rising" if is_likely else "rise_not_ruled_out",
+            time=(round(time, 1), clock.unit),
+        )
 
 
 def is_past(values: Array, spec: SymptomSpec) -> bool:

@@ -10,6 +10,7 @@ from bayesdiag.models.symptom.prognosis import Prognosis
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.spec import SymptomSpec
 from bayesdiag.notices import Notice
+from bayesdiag.numerics import Array, last_time
 from bayesdiag.reading.covariates import in_words
 from bayesdiag.reading.screening import usual_step
 
@@ -61,7 +62,18 @@ def of_the_unit(
     if surroundings:
         if unknown := int((~surroundings.covers(records)).sum()):
             yield Notice("unknown_regime", count=unknown)
-        yield from _adjusted_away(series, spec, rows)
+        yield from _of_adjustment(series, spec, rows)
+
+
+def of_duty(prognosis: Prognosis) -> Iterator[Notice]:
+    """A machine that has lately idled may well go back to work."""
+    recent, design = prognosis.recent_duty, prognosis.spec.conditions.duty
+    if not (recent and design) or design.relations.keys() <= prognosis.asked.keys():
+        return
+    if (times := float(np.exp(recent.working - recent.weights @ recent.log_speed))) > 2:
+        probability = prognosis.fault_probability
+        is_worn = probability is None or probability.mean() > 0.5
+        yield Notice("worn_under_light_duty" if is_worn else "light_duty", times=times)
 
 
 def of_trip_level(series: Series, prognosis: Prognosis, wait: float) -> Iterator[Notice]:
@@ -71,23 +83,37 @@ def of_trip_level(series: Series, prognosis: Prognosis, wait: float) -> Iterator
     if offset <= 0 or not 0 < wait < np.inf:
         return
     nearer = prognosis.with_limit(spec.options.limit - spec.scales.sign * offset)
-    usual, adverse = (
-        1 - np.exp(one.log_reliability(np.array([[wait]]))).mean() for one in (prognosis, nearer)
-    )
+
+    def risk(one: Prognosis, time: Array | float) -> float:
+        return float(1 - np.exp(one.log_reliability(np.reshape(time, (1, 1)))).mean())
+
+    usual, adverse = risk(prognosis, wait), risk(nearer, wait)
     if adverse > min(2 * usual, (1 + usual) / 2) and adverse > 0.01:
-        yield Notice("trips_within_wait", offset=offset, chance=round(float(adverse), 2))
+        safe = float(
+            last_time(lambda time: np.array(risk(nearer, time) <= usual), wait / 1e3, wait, 0.03)
+        )
+        yield Notice("trips_within_wait", offset=offset, chance=round(adverse, 2), wait=safe)
 
 
-def _adjusted_away(series: Series, spec: SymptomSpec, rows: slice) -> Iterator[Notice]:
-    """A late rise that is put down to a condition which has itself gone somewhere new."""
+def _of_adjustment(series: Series, spec: SymptomSpec, rows: slice) -> Iterator[Notice]:
+    """Adding an offset is wrong where a fault changes the conditions, or shows more under some."""
     taken, level = (spec.scales.sign * values[rows] for values in (series.as_taken, series.values))
     if len(taken) < 2 * LATEST:
         return
-    early, offsets = slice(2 * len(taken) // 3), taken - level
+    early, offsets, step = slice(2 * len(taken) // 3), taken - level, usual_step(level)
+    start = np.median(level[:LATEST])
+    plain = spec.options.constants.plain_level * abs(spec.scales.sign * spec.options.limit - start)
+    numbers = series.records.iloc[rows][[*spec.options.adjust_for]].select_dtypes("number")
+    before = numbers.iloc[:-1]
+    beyond = (numbers.iloc[-1] - before.median()).abs() / (before.max() - before.min() + 1e-300)
+    if abs(offsets[-1]) > 2 * step and (beyond > 1.5).any():
+        column = beyond.idxmax()
+        yield Notice("odd_conditions", column=column, value=float(numbers[column].iat[-1]))
     change = float(np.median(offsets[-LATEST:]) - offsets[early].max())
-    if change > 2 * usual_step(level) and np.median(taken[-LATEST:]) > taken[early].max():
-        numbers = series.records.iloc[rows][[*spec.options.adjust_for]].select_dtypes("number")
-        before = numbers.iloc[early]
-        beyond = (numbers.iloc[-LATEST:].median() - before.mean()).abs() / (before.std() + 1e-300)
-        if len(beyond):
-            yield Notice("rise_adjusted_away", change=change, column=beyond.idxmax())
+    if change > max(2 * step, plain / 2) and np.median(taken[-LATEST:]) > taken[early].max():
+        code = "large_rise_adjusted_away" if change > plain else "rise_adjusted_away"
+        yield Notice(code, change=change, columns=[*spec.options.adjust_for])
+    worn = np.flatnonzero(level - start > plain)
+    milder = max(offsets[worn].max(initial=0), 0) - offsets[-1]
+    if len(worn) > 1 and milder > max(2 * step, plain / 2):
+        yield Notice("worn_under_mild_conditions", offset=float(milder))

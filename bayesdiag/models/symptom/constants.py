@@ -27,7 +27,7 @@ class Constants:
     fault_scatter: float = 0.05
     fault_jump_probability: float = 0.02
     largest_pull: float = 3.0
-    fault_skew: float = 1.0
+    second_order: float = 1.0
     # A fault's onset, where no fleet teaches it
     lone_onset_shape: float = 1.5
     lone_onset_scale: float = 0.5

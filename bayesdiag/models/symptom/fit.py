@@ -245,4 +245,6 @@ def fit_symptom(
         return SensorsFit(replace(core, source=core.source.warning(*ignored)))
     if failed or censored:
         raise DataError("failed= and censored= go with limit='failure'.")
-    return SymptomFit(SymptomPosterior.fitted(*Request.among(keywords).cleaned(records)))
+    request = Request.among(keywords)
+    fitted = SymptomPosterior.fitted(*request.cleaned(records))
+    return SymptomFit(fitted.narrowed(**request.asked) if request.asked else fitted)

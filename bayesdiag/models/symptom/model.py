@@ -200,7 +200,7 @@ class Givens:
             known.fault_jump_probability,
             known.anomaly_scale,
             known.largest_pull,
-            known.fault_skew,
+            known.second_order,
         )
         plain_wear = PlainWear(
             known.plain_level * limit,

@@ -188,6 +188,8 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         if wait * np.median(self.prognosis.speeds) > 2 * seen and not spec.options.lifetimes:
             code = "far_ahead" if self.process.faults else "far_ahead_without_faults"
             said.append(Notice(code, length=(seen, self.clock.unit)))
+        if spec.scales.stretch > 1 and self.has_unit:
+            said += checks.of_a_short_record(self.series, spec, self.rows, wait, self.clock)
         if spec.conditions.surroundings and not self.is_new:
             said += condition_checks.of_trip_level(self.series, self.prognosis, wait)
         return (*self.warnings, *said)
@@ -333,5 +335,6 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             )
             yield from checks.of_the_unit(*given, self.prognosis.anomalies, self.clock)
             yield from condition_checks.of_the_unit(*given, self.asked)
+            yield from condition_checks.of_duty(self.prognosis)
             if probability is not None and not self._is_past:
                 yield from checks.of_onset(self.spec, probability.mean())

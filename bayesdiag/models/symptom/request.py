@@ -47,6 +47,7 @@ class Request:
     earlier_units: frozenset[str]
     lifetime: Forecaster | None
     age: object
+    asked: Mapping[str, str | float]  # the conditions that `at` gave the earlier fit
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -129,6 +130,7 @@ class Request:
             frozenset(units) - {reader.LONE_UNIT},
             lives,
             age,
+            earlier.asked if earlier else {},
         )
 
     def read(self, records: Records | Table, *, wary: bool = False) -> ReadingsTable:
@@ -243,7 +245,11 @@ def _with_conditions(
         ("covariates", duty, before.covariates),
         ("adjust_for", moving, before.adjust_for),
     ):
-        if given and known and given != known:
+        if (
+            given
+            and known
+            and {name: how or known.get(name) for name, how in given.items()} != known
+        ):
             raise DataError(
                 f"The earlier fit has {keyword}={known}. Leave {keyword}= out to take that."
             )
@@ -251,8 +257,8 @@ def _with_conditions(
         raise DataError("The earlier fit settles the reference conditions. Leave reference= out.")
     return replace(
         options,
-        covariates=duty or before.covariates,
-        adjust_for=moving or before.adjust_for,
+        covariates=before.covariates or duty,
+        adjust_for=before.adjust_for or moving,
         surroundings=learnt.surroundings,
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -71,7 +71,13 @@ class PointSeries:
             column[series.spells[-1]] for column in (series.times, series.values, series.as_taken)
         )
         classic = ClassicFit(times, values, options.limit, sign, False, taken)
-        fit = partial(SymptomPosterior.fitted, readings, replace(options, seed=seed), source)
+
+        def fit(brief: int) -> SymptomPosterior:
+            fitted = SymptomPosterior.fitted(
+                readings, replace(options, seed=seed), source, brief=brief
+            )
+            return fitted.narrowed(**self.request.asked) if self.request.asked else fitted
+
         try:
             fitted = fit(brief=FEW_DRAWS)
         except DataError as error:

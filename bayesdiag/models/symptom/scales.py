@@ -115,13 +115,18 @@ def _is_rising(times: Array, levels: Array, plain: float) -> bool:
     """By a plain amount, or by a slope that chance would give once in a hundred records."""
     if np.ptp(steadied(times, levels)) > plain:
         return True
-    if len(times) < 3 or not np.ptp(times) or not np.ptp(levels):
+    if len(times) < 3 or not np.ptp(times):
         return False
-    correlation, freedom = np.corrcoef(times, levels)[0, 1], len(times) - 2
-    return bool(
-        correlation * np.sqrt(freedom / (1 + 1e-9 - correlation**2))
-        > special.stdtrit(freedom, 0.99)
-    )
+    rate, error = trend_of(times, levels)
+    return bool(rate > error * special.stdtrit(len(times) - 2, 0.99))
+
+
+def trend_of(times: Array, levels: Array) -> tuple[float, float]:
+    """A straight line's slope, and its standard error."""
+    times, levels = times - times.mean(), levels - levels.mean()
+    rate = times @ levels / (times @ times)
+    scatter = np.linalg.norm(levels - rate * times) / np.sqrt(max(len(times) - 2, 1))
+    return float(rate), float(scatter / np.linalg.norm(times))
 
 
 def steadied(times: Array, values: Array) -> Array:

@@ -43,6 +43,7 @@ class RecentDuty(NamedTuple):
     variance: Array  # of the log of the mean speed ahead
     weights: Array
     heaviest: float  # the highest log speed of any stretch
+    working: float  # the log speed at which half of its wear was done
 
     @classmethod
     def of(
@@ -67,12 +68,15 @@ class RecentDuty(NamedTuple):
         starts = (count - windows).clip(0)
         totals = sums[-1] - sums[starts]
         mean_terms = totals[:, 2:] / (totals[:, 1:2] + 1e-300)
+        log_speeds = -terms @ effects
+        working = np.quantile(log_speeds, 0.5, weights=worn + 1e-300, method="inverted_cdf")
         return cls(
             mean_terms,
             log_speed(starts, count),
             variance,
             weights / weights.sum(),
-            np.max(-terms @ effects),
+            log_speeds.max(),
+            working,
         )
 
     def speeds(self, changes: Array, heaviest: float, rng: np.random.Generator) -> Array:

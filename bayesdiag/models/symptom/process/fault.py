@@ -30,7 +30,7 @@ class Fault:
     jump_probability: Tensor
     jump_scale: Tensor
     largest_pull: Tensor  # in sds: the most of a reading's error that the rate learns from
-    skew: Tensor  # 1 if a reading's forecast is skewed as the lognormal rate makes it, or 0
+    second_order: Tensor  # 1 to allow for the rate's skew and its change within a step; else 0
 
     @cached_property
     def log_growth(self) -> Tensor:
@@ -62,12 +62,13 @@ class Fault:
         e_foldings = np.log1p(mean / size)
         # The rate also changes within the step, and the level with it.
         changed = self.rate_volatility**2 / self.log_growth * e_foldings
-        added = between + (self.diffusion * size) ** 2 * e_foldings + slope**2 * changed / 3
+        within = self.second_order * changed
+        added = between + (self.diffusion * size) ** 2 * e_foldings + slope**2 * within / 3
         return Gaussian(
             level + mean,
             log_rate,
             grown * (grown * level_variance + 2 * slope * covariance) + added,
-            grown * covariance + slope * (rate_variance + changed / 2),
+            grown * covariance + slope * (rate_variance + within / 2),
             rate_variance + changed,
         )
 
@@ -85,7 +86,11 @@ class Fault:
             state.rate_variance + 1e-300
         )
         return Emission(
-            state.level, variance, self.jump_probability, self.jump_scale, self.skew * shape + 1e-6
+            state.level,
+            variance,
+            self.jump_probability,
+            self.jump_scale,
+            self.second_order * shape + 1e-6,
         )
 
     def observe(

@@ -110,10 +110,17 @@ def cleaned(
         if (blank := kept & rows[name].isna().to_numpy() & ~np.isnan(read)).any():
             warnings.append(Notice("conditions_filled", column=name, rows=where(blank)))
         if name not in options.adjust_for:
+            if (not kept[-1]) and len(series) == 1 and columns[name][-1] != columns[name][kept][-1]:
+                warnings.append(Notice("duty_since_last_reading", column=name))
             columns[name] = over_stretches(columns[name], times, kept, first)
     frame = pd.DataFrame(
         {name: cells[kept] for name, cells in columns.items()}, rows.index[kept], copy=False
     )
+    # Later readings are then read as these were.
+    duty, moving = (
+        settled(relations, frame) for relations in (options.covariates, options.adjust_for)
+    )
+    options = replace(options, covariates={**duty}, adjust_for={**moving})
     if options.adjust_for:
         options = replace(options, surroundings=_surroundings(frame, options))
         frame = with_adjusted(frame, options)
@@ -174,10 +181,13 @@ def _surroundings(readings: pd.DataFrame, options: Options) -> Surroundings:
 
 
 def _repairs(series: Series, sign: int, limit: float) -> list[int]:
+    """A drop that comes with other conditions is no sign of one."""
+    moved = np.abs(np.diff(series.as_taken - series.values, prepend=0))
     return [
         rows.start + row
         for rows in series.spells
         for row in overhauls.unmarked(series.times[rows], sign * series.values[rows], sign * limit)
+        if moved[rows.start + row] <= abs(np.diff(series.values[rows])[row - 1]) / 2
     ]
 
 
