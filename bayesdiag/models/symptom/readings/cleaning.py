@@ -181,14 +181,16 @@ def _surroundings(readings: pd.DataFrame, options: Options) -> Surroundings:
 
 
 def _repairs(series: Series, sign: int, limit: float) -> list[int]:
-    """A drop that comes with other conditions is no sign of one."""
-    moved = np.abs(np.diff(series.as_taken - series.values, prepend=0))
-    return [
-        rows.start + row
-        for rows in series.spells
-        for row in overhauls.unmarked(series.times[rows], sign * series.values[rows], sign * limit)
-        if moved[rows.start + row] <= abs(np.diff(series.values[rows])[row - 1]) / 2
-    ]
+    """A drop is no sign of one until it has lasted under conditions as hard as those before it."""
+    found = []
+    for rows in series.spells:
+        levels, offsets = sign * series.values[rows], sign * (series.as_taken - series.values)[rows]
+        found += [
+            rows.start + row
+            for row in overhauls.unmarked(series.times[rows], levels, sign * limit)
+            if offsets[row:].max() >= offsets[:row][-BRIEF:].min()
+        ]
+    return found
 
 
 def machine_and_point(name: str, point: str) -> tuple[str, str]:
