@@ -101,6 +101,22 @@ def test_no_one_series_sets_a_routes_scale(route, route_plan):
     )
 
 
+def test_a_falling_series_in_a_route_waits_as_its_mirror_image_does(route):
+    """Some start well above the rest, so that the fleet's mean start is not its baseline."""
+    route = route.assign(
+        vibration=route["vibration"] + 1.5 * (route["unit"] > "H3"), limit=7.1, alert=5.0
+    )
+    falling = route.assign(
+        unit="F" + route["unit"],
+        **{name: 20 - route[name] for name in ("vibration", "limit", "alert")},
+    )
+    both = pd.concat([route, falling]).groupby("unit").head(8)
+    waits = bd.plan_fleet(
+        both, limit="limit", alert="alert", value="vibration", longest_wait=1e6, seed=1
+    ).table["wait"]
+    assert waits["FH5"] == pytest.approx(waits["H5"], rel=0.15)
+
+
 def test_a_wait_on_the_default_prior_is_capped_unless_a_longest_is_given(route_plan):
     assert route_plan["wait"].tolist() == [90] * 6
     assert route_plan["warnings"].str.contains("held to 3 usual rounds").all()
