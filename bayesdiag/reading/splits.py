@@ -23,6 +23,7 @@ from bayesdiag.reading.languages import is_currency
 from bayesdiag.reading.table import Table
 
 CHANCE = 1e-3  # that a column of random labels is named by one test
+LENIENT = 0.02  # the same, for a test that only confirms other evidence
 SMALLEST_GROUP = 3
 SMALLEST_SHIFT = 0.5  # of a group's mean, in standard deviations
 JUMP = 4  # times the largest of the steps around it
@@ -165,12 +166,12 @@ def _warn_of_split(table: Table, column: Column, what: str, keywords: str) -> No
     table.warn(said)
 
 
-def differ(scores: Array, groups: Array, strata: Array | None = None) -> bool:
+def differ(scores: Array, groups: Array, strata: Array, chance: float = CHANCE) -> bool:
     """By their ranks and their means; or, in a few rows, by means that are very far apart."""
     kept = np.isfinite(scores)
     kept &= np.bincount(groups, kept)[groups] >= SMALLEST_GROUP
     groups, scores = pd.factorize(groups[kept])[0], scores[kept]
-    within = np.zeros(len(scores)) if strata is None else strata[kept]
+    within = strata[kept]
     sizes, free = np.bincount(groups), len(scores) - len(np.unique(within))
     if (between := len(sizes) - 1) < 1 or free <= between:
         return False
@@ -187,7 +188,7 @@ def differ(scores: Array, groups: Array, strata: Array | None = None) -> bool:
     )
     by_ranks = special.chdtrc(between, free * of_ranks)
     by_means = special.betainc((free - between) / 2, between / 2, 1 - of_scores)
-    is_clear = max(by_ranks, by_means) < CHANCE or (by_ranks < 0.02 and by_means < CHANCE / 100)
+    is_clear = max(by_ranks, by_means) < chance or (by_ranks < LENIENT and by_means < CHANCE / 100)
     return bool(is_clear and shift > SMALLEST_SHIFT)
 
 
@@ -206,14 +207,18 @@ def warn_of_lengths(
             continue
         keys = [pd.Series(own[counted]) for own in (np.zeros(len(ages)), *strata)]
         within = keys[0].groupby(keys, dropna=False).ngroup().to_numpy()
-        if differ(_life_scores(ages[counted], ended[counted]), groups[counted], within):
+        logs, own = (
+            np.where(ended, np.log(ages, where=counted, out=0.0 * ages), np.nan),
+            groups[counted],
+        )
+        scores = _log_rank_scores(ages[counted], ended[counted])
+        # Failures' ages tell more than ranks do, but also differ where only the censoring does.
+        chance = LENIENT if differ(logs[counted], own, within) else CHANCE
+        if differ(scores, own, within, chance):
             _warn_of_split(table, column, what, keywords)
 
 
-def _life_scores(ages: Array, ended: Array) -> Array:
-    """Those of the log-rank test; or, if every life has ended, the logs."""
-    if ended.all():
-        return np.log(ages)
+def _log_rank_scores(ages: Array, ended: Array) -> Array:
     _, place, leaving = np.unique(ages, return_inverse=True, return_counts=True)
     at_risk = np.cumsum(leaving[::-1])[::-1]
     return ended - np.cumsum(np.bincount(place, ended) / at_risk)[place]
@@ -260,7 +265,7 @@ def warn_of_machines(
         if len(set(own)) < 2 or len(own) < 2 * len(set(own)) or np.mean(np.diff(own) != 0) < 1 / 3:
             continue
         may_name = series is None and not any(map(_NO_MACHINE.search, words_in(column.name)))
-        chance = 0.02 if may_name and all(map(_SHORT_TAG.fullmatch, names)) else CHANCE
+        chance = LENIENT if may_name and all(map(_SHORT_TAG.fullmatch, names)) else CHANCE
         if may_name and all(map(_TAG.fullmatch, names)):
             _warn_of_split(table, column, "may each be of another machine", "unit=")
         elif _come_evenly(times[order], own, known[order], chance):
