@@ -125,14 +125,15 @@ def is_unit(text: str) -> bool:
     )
 
 
-def are_measures(texts: Collection[str]) -> bool:
-    """Whether cells name units of measure. 'A' and 'C', or 'MA', could as well be names."""
+def are_measures(texts: Collection[str], *, said: bool = False) -> bool:
+    """Whether cells name units. 'A' and 'C' could be names, unless the header has `said` so."""
 
     def is_measure(text: str) -> bool:
         parts = re.split(r" ?/ ?", re.sub(r"(?i)[ _-]+(rms|pk|peak|pp|p-p|pk-pk)$", "", text))
         return all(len(part) < 12 and " " not in part[4:] and is_unit(part) for part in parts)
 
-    is_clear = any(len(text) > 2 or (len(text) > 1 and not text.isupper()) for text in texts)
+    is_clear = said or any(not re.fullmatch(r"[A-Z]{1,2}|.", text) for text in texts)
+    is_clear |= {*texts} == {"MM", "IN"}
     is_name = any(
         re.fullmatch(r"[A-Z]+-?\d+|[A-Z](/[A-Z])+|[\d.]+ ?[%°].*", text) for text in texts
     )

@@ -12,6 +12,7 @@ from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import splits
 from bayesdiag.reading.headers import plain
+from bayesdiag.reading.strays import is_summary
 from bayesdiag.reading.table import Table
 
 HIGH = 4.5  # median absolute deviations above the median: three standard deviations
@@ -30,6 +31,13 @@ def twins_among(names: list[str]) -> list[Notice]:
         alike[_INCIDENTAL.sub("", plain(name))].append(name)
     twins = [name for spelt, own in alike.items() if spelt and len(own) > 1 for name in own]
     return [Notice("names_nearly_alike", names=twins)] if twins else []
+
+
+def odd_machines(names: list[str]) -> list[Notice]:
+    """Those that may be one spelt twice, and those that may be the others' average."""
+    summaries = list(filter(is_summary, names))
+    is_odd = 0 < len(summaries) < len(names) / 2
+    return twins_among(names) + [Notice("summary_as_machine", names=summaries)] * is_odd
 
 
 def warn_of_restarts(table: Table, column: str, times: Array, *series: Array) -> None:

@@ -15,19 +15,21 @@ from scipy import special
 from bayesdiag.errors import DataError, listed
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
-from bayesdiag.reading import status
+from bayesdiag.reading import status, strays
 from bayesdiag.reading.clock import unit_named
 from bayesdiag.reading.column import Column
 from bayesdiag.reading.headers import TIME_UNITS, are_measures, plain, words_in
 from bayesdiag.reading.languages import is_currency
 from bayesdiag.reading.table import Table
+from bayesdiag.reading.unused import is_machine
 
 CHANCE = 1e-3  # that a column of random labels is named by one test
 LENIENT = 0.02  # the same, for a test that only confirms other evidence
 SMALLEST_GROUP = 3
 SMALLEST_SHIFT = 0.5  # of a group's mean, in standard deviations
 JUMP = 4  # times the largest of the steps around it
-_TAG = re.compile(r"([A-Z]{1,5}[-_ ./]?\d{3,}|\d+-?[A-Z]{1,5}-?\d+)[-_./A-Z\d]*|\d{5,}")
+_MOST_CODES = 8
+_TAG = re.compile(r"([A-Z]{1,5}(-\d|[_ ./]?\d{3})|\d+-?[A-Z]{1,5}-?\d+)[-_./A-Z\d]*|\d{5,}")
 _SHORT_TAG = re.compile(r"\D{1,12}\d+[A-Z]?")
 _NO_MACHINE = re.compile(
     r"tech|crew|user|empl|oper|person|badge|fitter|lead|by$|vendor|suppl|order|^wo|ticket|cost"
@@ -60,6 +62,7 @@ UNSOUND = Words(
         r"|sensor_(fault|error|fail(ure|ed)?)|schlecht|ungültig"
     ),
 )
+IDLE = Words("that it was not running", re.compile(r"stopped|idle|standby|shut_?down|not_running"))
 NO_STOP = Words(
     "no stop, and no time down",
     re.compile(r"warn(ing)?s?|info(rmation(al)?)?|notice|advisory|message|warnung"),
@@ -72,32 +75,28 @@ def warn_of_words(
 ) -> None:
     """`also` is a used column to look in, such as a cause. Only rows `among` these count."""
     for column in [*table.spare, *([table.column(also)] if also else [])]:
-        if column.is_typed or column.is_dated:
-            if UNSOUND in kinds and column.is_numeric:
-                _warn_of_quality_codes(table, column)
+        if column.is_dated or (column.is_typed and column.cells.nunique() > _MOST_CODES):
             continue
-        words = [plain(text) for text in column.texts]
-        if "usa" in words:  # beside which CAN is a country
-            continue
-        for meaning, pattern in kinds:
-            said = [bool(pattern.fullmatch(word)) for word in words]
-            if (marked := np.array(said)[column.codes] & among).any():
-                _warn_of_marks(table, column, marked, meaning)
-        if UNSOUND in kinds:
-            _warn_of_quality_codes(table, column)
+        for kind in kinds:
+            if (marked := _marked(column, kind) & among).any():
+                _warn_of_marks(table, column, marked, kind.meaning)
 
 
-def _warn_of_quality_codes(table: Table, column: Column) -> None:
-    """OPC writes 192 for a good reading. Under 'Quality', any rare value is in doubt."""
-    if not 2 < len(column.texts) < 8 or not len(filled := column.codes[~column.blank]):
-        return
-    if any(UNSOUND.pattern.fullmatch(plain(text)) for text in column.texts):
-        return
-    is_opc = "192" in column.texts and {*column.texts} & {"0", "8", "12", "16", "24", "28", "64"}
-    if is_opc or {*words_in(column.name)} & {"quality", "valid", "validity", "qc"}:
-        good = column.texts.index("192") if is_opc else np.bincount(filled).argmax()
-        if (marked := (column.codes != good) & ~column.blank).any():
-            _warn_of_marks(table, column, marked, UNSOUND.meaning)
+def _marked(column: Column, kind: Words) -> Array:
+    words, header = [plain(text) for text in column.texts], words_in(column.name)
+    if {*words} <= {*status.ANSWERS, ""}:  # yes or no, to what the header says
+        asks = any(map(kind.pattern.fullmatch, header))
+        if asks or (kind is UNSOUND and {*header} & {"good", "ok", "valid"}):
+            return np.array([status.ANSWERS.get(word) is asks for word in words])[column.codes]
+    said = [bool(kind.pattern.fullmatch(word)) for word in words]
+    if kind is UNSOUND and not any(said) and 2 < len(words) <= _MOST_CODES:
+        # OPC writes 192 for a good reading. Under "Quality", any rare value is in doubt.
+        if "192" in words and {*words} & {"0", "8", "12", "16", "24", "28", "64"}:
+            said = [word != "192" for word in words]
+        elif {*header} & {"quality", "validity", "qc"}:
+            usual = np.bincount(column.codes[~column.blank], minlength=1).argmax()
+            said = [place != usual for place in range(len(words))]
+    return np.array(said)[column.codes] & ~column.blank & ("usa" not in words)  # CAN is Canada
 
 
 def _warn_of_marks(table: Table, column: Column, marked: Array, meaning: str) -> None:
@@ -129,7 +128,7 @@ def refuse_mixed_units(
         texts = set(_held(column, ~column.blank))
         units = [unit_named(text).lower().replace(" ", "") for text in column.texts]
         cells = pd.Series(np.array(units, object)[column.codes]).mask(column.blank)
-        if cells.nunique() < 2 or not _are_units(texts, of):
+        if cells.nunique() < 2 or not _are_units(texts, of, column.name):
             continue
         if not series or (cells.groupby(list(series)).nunique() > 1).any():
             raise DataError(
@@ -140,11 +139,11 @@ def refuse_mixed_units(
             )
 
 
-def _are_units(texts: set[str], of: str) -> bool:
+def _are_units(texts: set[str], of: str, header: str) -> bool:
     if of == "costs":
         return all(map(is_currency, texts))
     if of == "readings":
-        return are_measures(texts)
+        return are_measures(texts, said=bool({*words_in(header)} & {"uom", "unit", "units", "eu"}))
     clocks = {*TIME_UNITS, "km", "mi", "miles", "cycles", "starts", "revs"}
     return {text.lower() for text in texts} <= clocks and any(len(text) > 1 for text in texts)
 
@@ -233,6 +232,16 @@ def warn_of_counts(table: Table) -> None:
                 table.warn(Notice("may_be_counts", column=column.name, values=_held(column)))
 
 
+def warn_of_repeated_numbers(table: Table, *when: str | None) -> None:
+    """An order that a later export gives again with another cost is no exact copy."""
+    records = strays.distinct_rows([table.column(name) for name in when if name])
+    for column in table.spare if records.max() + 1 < len(records) else ():
+        if strays.numbers_records(column, records):
+            keys = pd.Series(records * (column.codes.max() + 1) + column.codes)
+            if (again := (keys.duplicated() & (keys.diff() != 0)).to_numpy()).any():
+                column.warn("numbers_repeated", again)
+
+
 def warn_of_free_orders(table: Table, costs: Array, counted: Array) -> None:
     """A group in which no order cost anything may be of orders that were never carried out."""
     free = ~(np.abs(costs) > 0) & counted
@@ -266,7 +275,7 @@ def warn_of_machines(
             continue
         may_name = series is None and not any(map(_NO_MACHINE.search, words_in(column.name)))
         chance = LENIENT if may_name and all(map(_SHORT_TAG.fullmatch, names)) else CHANCE
-        if may_name and all(map(_TAG.fullmatch, names)):
+        if may_name and all(_TAG.fullmatch(name) or is_machine(name) for name in names):
             _warn_of_split(table, column, "may each be of another machine", "unit=")
         elif _come_evenly(times[order], own, known[order], chance):
             _warn_of_split(table, column, "each come at intervals of their own", f"{keyword}=")
@@ -312,7 +321,8 @@ def warn_of_levels(table: Table, series: Sequence[Array], times: Array, values: 
     around = np.clip(np.arange(len(order))[:, None] + np.arange(-3, 4), 0, len(order) - 1)
     is_inner = (owner[around] == owner[:, None]).all(axis=1) & (np.diff(around) > 0).all(axis=1)
     steps = np.abs(np.diff(levels, prepend=levels[0])) * (np.diff(owner, prepend=0) == 0)
-    usual = pd.Series(steps).groupby(owner).transform("mean").to_numpy() + 1e-300
+    moves = pd.Series(steps).where(steps > 0).groupby(owner)
+    usual = moves.transform("median").fillna(1).to_numpy()
     off = np.where(is_inner, (levels - np.median(levels[around], axis=1)) / usual, np.nan)
     nearby = np.delete(steps[around], 3, axis=1).max(axis=1)
     jumps = steps > JUMP * np.maximum(nearby, usual / 2)
@@ -338,4 +348,4 @@ def _follows_level(groups: Array, owner: Array, levels: Array, usual: Array) -> 
     edges = (np.diff(groups[order]) != 0) & (np.diff(owner[order]) == 0)
     bands = len(np.unique(owner * (groups.max() + 1) + groups)) - (owner.max() + 1)
     gulfs = (np.diff(levels[order]) / usual[order][1:])[edges]
-    return bool(edges.sum() <= 1.2 * bands and np.median(gulfs) < 1)
+    return bool(edges.sum() <= 1.2 * bands and np.median(gulfs) < 2)

@@ -25,6 +25,18 @@ _CERTAIN = re.compile(
 _SUMMARY = re.compile(rf"(.*_)?({_SUMS}|{_MEANS})(_.*)?|{_CERTAIN.pattern}")
 _HINTS = ("*", "summe", *f"{_SUMS}|{_MEANS}".split("|"))
 _NUMBERING = re.compile(r"(.*(num|number|nr)|no|id|wo|order|ticket|serial|notification|auftrag)")
+STATISTICS = {
+    "min",
+    "max",
+    "minimum",
+    "maximum",
+    "median",
+    "std",
+    "stdev",
+    "std_dev",
+    "sd",
+    "count",
+}
 RUN = 3  # records in a row, each of them repeated
 CHANCE = 1e-3
 FAR_LIFE = 5  # times the next longest
@@ -64,13 +76,21 @@ def totals(columns: Sequence[Column], rows: Rows) -> Array:
         return certain & False
     # Records that merely mention a total would not all add up, nor all lack what others have.
     borne_out = np.zeros(len(labelled), bool)
+    beside = columns[0].where(lambda text: plain(text) in STATISTICS)
     for column in columns:
         if column.blank[labelled].any() and not column.blank[~labelled].any():
             borne_out |= column.blank & (column.is_dated or column is columns[0])
-        borne_out |= _summarise(figures_in(column), labelled)
+        elif column.is_dated and not column.is_typed:
+            borne_out |= column.where(is_summary)
+        borne_out |= _summarise(np.where(beside, np.nan, figures_in(column)), labelled)
     found = labelled & (certain | borne_out)
     if 2 * found.sum() < labelled.sum():
         found = certain
+    for column in columns if found.any() else ():  # Min and Max may stand beside Mean
+        is_statistic = column.where(lambda text: plain(text) in STATISTICS)
+        blocks = np.cumsum(~(found | is_statistic))
+        if column.where(is_summary)[found].any():
+            found = found | (is_statistic & np.isin(blocks, blocks[found]))
     doubtful = bare & ~found & (2 * bare.sum() < len(bare))
     rows.refuse(
         doubtful & (np.arange(len(bare)) == len(bare) - 1) & (doubtful.sum() == 1),
@@ -160,22 +180,22 @@ def copies(when: Sequence[Column], what: Sequence[Column], others: Sequence[Colu
     `when` is the columns of a record's series and then of its time, and `what` those of its
     values. One of the `others` may number the records.
     """
-    records = _groups([*when, *what])
+    records = distinct_rows([*when, *what])
     none = np.zeros(len(records), bool)
     if records.max() + 1 == len(records):
         return none
-    numbering = [column for column in others if _numbers_records(column, records)]
-    records = _groups([*when, *what, *numbering])
+    numbering = [column for column in others if numbers_records(column, records)]
+    records = distinct_rows([*when, *what, *numbering])
     nth = pd.Series(records).groupby(records).cumcount().to_numpy()
     if numbering:
         return nth > 0
-    first, visits = np.flatnonzero(nth == 0), _groups(when)
+    first, visits = np.flatnonzero(nth == 0), distinct_rows(when)
     stretch = np.cumsum(np.diff(visits, prepend=-1) != 0)
     apart = stretch != stretch[first][records]
     # Where a visit often has several values, equal ones side by side are a coarse gauge's.
     is_usual = len(first) > 1.1 * (visits.max() + 1)
     times_seen = 1 + np.bincount(records, apart if is_usual else nth > 0).astype(int)
-    series = _groups(when[:-1])[first] if len(when) > 1 else np.zeros(len(first))
+    series = distinct_rows(when[:-1])[first] if len(when) > 1 else np.zeros(len(first))
     in_run = _in_runs(times_seen, np.arange(len(first)))
     in_run |= _in_runs(times_seen, np.argsort(series, kind="stable"))
     by_time = pd.Series(when[-1].cells.to_numpy()[first]).map(_sortable).rank().to_numpy()
@@ -199,9 +219,9 @@ def copied_lives(columns: Sequence[Column]) -> Array:
     """Lives are often equal, so copies are a run that repeats serial numbers from further up."""
     if not columns or all(column.is_typed and not _is_named(column) for column in columns):
         return np.zeros(0, bool)
-    records = _groups(columns)
+    records = distinct_rows(columns)
     again = pd.Series(records).duplicated().to_numpy() & (np.diff(records, prepend=-1) != 0)
-    if not again.any() or not any(_numbers_records(column, records) for column in columns):
+    if not again.any() or not any(numbers_records(column, records) for column in columns):
         return again & False
     times_seen = 1 + np.bincount(records, again).astype(int)
     return again & _in_runs(times_seen, np.arange(len(times_seen))).any()
@@ -211,7 +231,7 @@ def _is_named(column: Column) -> bool:
     return any(map(_NUMBERING.fullmatch, words_in(column.name))) and not is_counter(column.name)
 
 
-def _groups(columns: Sequence[Column]) -> Array:
+def distinct_rows(columns: Sequence[Column]) -> Array:
     """A number for each distinct row, in the order of first appearance."""
     groups = np.zeros(len(columns[0].codes), int)
     for column in columns:
@@ -219,7 +239,7 @@ def _groups(columns: Sequence[Column]) -> Array:
     return groups
 
 
-def _numbers_records(column: Column, records: Array) -> bool:
+def numbers_records(column: Column, records: Array) -> bool:
     """Whether it holds such as orders' numbers, and does not just count the file's rows."""
     if column.blank.any() or column.codes.max() + 1 < max(0.9 * (records.max() + 1), RUN):
         return False

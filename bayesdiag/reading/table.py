@@ -475,10 +475,20 @@ class Table:
             ]
             spans = pd.to_timedelta(texts, errors="coerce").to_numpy()[cells.codes]
         else:
-            self.clock = self.clock.heeding(self.source, column, self.units.get(column, ""))
+            unit = self.units.get(column) or self._unit_beside(column)
+            self.clock = self.clock.heeding(self.source, column, unit)
             return self._numbers(column).exact(blanks=blanks, endless=endless, keep_zero=not blanks)
         cells.refuse(np.isnat(spans) & ~(cells.blank & blanks), "a duration is needed.")
         return self._in_unit(spans)
+
+    def _unit_beside(self, column: str) -> str:
+        """The unit of time that the next column gives on every row, or ''."""
+        following = self._names[self._names.index(column) + 1 :][:1]
+        for cells in (self._single[name] for name in following if name in self._single):
+            if cells.name not in self.used and not cells.is_typed and len(cells.texts) == 2:
+                unit = cells.texts[0].lower()
+                return unit if unit in headers.TIME_UNITS and unit not in ("s", "d", "day") else ""
+        return ""
 
     def _in_unit(self, spans: Array) -> Array:
         unit = one_of("With dates or durations, time_unit", self.clock.unit or "days", SECONDS_IN)

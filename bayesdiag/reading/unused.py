@@ -51,6 +51,12 @@ def _names_machines(header: list[str], cells: list[str], rows: int) -> bool:
     return bool(nouns) and nouns <= _MACHINES and 1 < len(set(cells) - {""}) < rows
 
 
+def is_machine(name: str) -> bool:
+    """Whether a cell is such as 'Pump A' or 'Feed pump 2'."""
+    *words, last = plain(name).split("_")
+    return bool({*words} & (_MACHINES - {"id", "tag", "no"})) and len(last) < 6
+
+
 def _counts(header: list[str], cells: list[str], rows: int) -> bool:
     header = [word for word in header if word not in _TALLY]
     # "No. of leaks" and "Leak count" are counts; "Order no." and "Cycle count" are not.

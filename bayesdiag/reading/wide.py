@@ -7,17 +7,16 @@ import pandas as pd
 from bayesdiag.notices import Notice
 from bayesdiag.reading import dates
 from bayesdiag.reading.headers import bare, usual_for
-from bayesdiag.reading.strays import figures_in, is_summary
+from bayesdiag.reading.strays import STATISTICS, figures_in, is_summary
 from bayesdiag.reading.table import Table
 
-_STATISTICS = {"min", "max", "minimum", "maximum", "median", "std", "stdev", "sd"}
 _YEAR = r"(?<!\d)(?:19[5-9]|20[0-4])\d(?!\d)"
 
 
 def by_machine(table: Table) -> Table:
     """Once the time has been found, every other column is a machine or sums them up."""
     names = [name for name in table.unused if not table.is_chosen(name)]
-    summaries = [name for name in names if is_summary(bare(name)) or bare(name) in _STATISTICS]
+    summaries = [name for name in names if is_summary(bare(name)) or bare(name) in STATISTICS]
     if 0 < len(summaries) < len(names):
         table.note(Notice("summary_columns", columns=summaries))
         table.drop(summaries)

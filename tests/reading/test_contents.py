@@ -1,5 +1,7 @@
 """Columns are judged by what they hold, and rows that are no records are found. All simulated."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ from bayesdiag.reading.table import read_table
 from benchmarks.columns import HARMLESS, READERS, said
 
 LIVES = [410, 620, 900, 1300, 1500, 1900, 2200, 2500, 2700, 2400]
+WEAR = pd.DataFrame({"days": range(8), "value": [1.0, 1.3, 1.4, 1.9, 2.1, 2.2, 2.7, 2.9]})
 STOPS = pd.DataFrame({"Start": [4.0, 17, 29, 41, 58, 66], "End": [5.0, 19, 30, 43, 59, 67]})
 
 
@@ -76,6 +79,29 @@ def test_groups_that_differ_are_named_whatever_their_labels(kind, column, change
     assert warning.values["column"] == "Zz"
 
 
+@pytest.mark.parametrize(("header", "usual"), [("Questionable", False), ("IsGood", True)])
+def test_a_flag_of_yes_and_no(header, usual):
+    frame = simulated("readings").assign(**{header: [usual] * 34 + [not usual] * 6})
+    assert notices("readings", frame, "rows_marked")[0].values["rows"] == "rows 34 to 39"
+
+
+def test_an_order_that_comes_again_with_another_cost_is_named():
+    orders = simulated("orders").assign(WONUM=range(5000, 5040))
+    again = pd.concat([orders, orders[5:9].assign(cost=1)], ignore_index=True)
+    assert notices("orders", again, "numbers_repeated")[0].values["rows"] == "rows 40 to 43"
+
+
+def test_a_block_of_statistics_is_left_out():
+    frame = {"Serial": [*"abcdefghij", "Max", "Mean", "Min"], "Hours": [*LIVES, 2700, 1643, 410]}
+    assert read_table(frame, {}).lengths("Hours").tolist() == LIVES
+
+
+def test_a_unit_of_time_in_the_next_column():
+    table = read_table({"Downtime": [1, 2], "UOM": ["hours"] * 2}, {})
+    table.lengths("Downtime")
+    assert table.clock.unit == "hours"
+
+
 def test_an_alarms_state_and_a_zone_are_not_named():
     frame = simulated("readings")
     high = frame["value"] > frame["value"].rolling(5, min_periods=1).median()
@@ -106,7 +132,12 @@ def test_counts_are_known_by_their_values():
 
 @pytest.mark.parametrize(
     ("kind", "units"),
-    [("readings", ["mm/s", "in/s"]), ("lives", ["h", "days"]), ("orders", ["EUR", "USD"])],
+    [
+        ("readings", ["mm/s", "in/s"]),
+        ("readings", ["°C", "°F"]),
+        ("lives", ["h", "days"]),
+        ("orders", ["EUR", "USD"]),
+    ],
 )
 def test_several_units_of_measure_are_refused(kind, units):
     with pytest.raises(bd.DataError, match=r"'Zz' gives .* in several units"):
@@ -203,10 +234,11 @@ def test_an_outage_of_several_machines_is_one_of_each():
     assert (fit.units, time_down(fit)) == (("A", "B", "C"), 1 + 3 * 2 + 1 + 2 * 2 + 1 + 1)
 
 
-def test_a_stop_inside_a_state_that_is_up_is_time_down():
+@pytest.mark.parametrize("up", [["up", "Warning"], "Warning"])
+def test_a_stop_inside_a_state_that_is_up_is_time_down(up):
     warning = pd.DataFrame({"Start": [10.0], "End": [42.0], "Status": "Warning"})
     frame = pd.concat([STOPS.assign(Status=["TRIP", "Trip"] * 3), warning])
-    fit = outages(frame, up=["up", "Warning"])
+    fit = outages(frame, up=up)
     assert (time_down(fit, "Warning"), fit.records["duration"].sum()) == (8, 100)
     assert set(fit.records["state"]) == {"up", "Warning", "TRIP"}
 
@@ -260,6 +292,7 @@ def test_a_row_of_a_plan_counts_its_units():
     [
         (bd.fit_lifetime, {"hours": LIVES}, {"hours": [410, 800, 1700]}),
         (bd.fit_damage, {"hours": sorted(LIVES)}, {"hours": [410, 800, 1700]}),
+        (partial(bd.fit_symptom, limit=9, seed=1), WEAR, WEAR * 1.1),
         (outages, STOPS, STOPS * 1.1),
         (
             bd.fit_diagnosis,

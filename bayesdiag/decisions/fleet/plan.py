@@ -26,7 +26,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.reading import splits, wide
 from bayesdiag.reading.headers import usual_for
-from bayesdiag.reading.logs import twins_among
+from bayesdiag.reading.logs import odd_machines
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results import upward
@@ -203,7 +203,7 @@ def _machines(
     if records is not None:
         table, places = _table(records, fit, options, readings=bool(kind.route))
         notes += table.notes
-        warnings += twins_among(list(places))
+        warnings += odd_machines(list(places))
         if kind.route:
             return len(places), iter(kind.route.read(table, places, prior=fit, **options))
         count, tables = len(places), ((name, table.part(rows)) for name, rows in places.items())

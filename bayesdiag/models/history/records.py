@@ -128,6 +128,7 @@ def _check_unused(
     if spared := [mode for mode in orders["mode"][failed].unique() if status.is_no_failure(mode)]:
         rows = table.rows_in_words(failed & orders["mode"].isin(spared))
         table.warn(Notice("orders_mode_no_failure", modes=spared, rows=rows))
+    splits.warn_of_repeated_numbers(table, *(found[role] for role in ("unit", "time", "mode")))
     if table.clock.origin is None:
         splits.refuse_mixed_units(table, "times")
     if found["cost"]:

@@ -291,7 +291,7 @@ def _from_dates(
 
 def _is_spared(table: Table, column: str) -> Array:
     """Where a word such as 'censored' stands in place of a mode."""
-    names = pd.Series(table.labels(column, blanks=True))
+    names = pd.Series(table.categories(column, blanks=True))
     return names.isin(
         [name for name in names.unique() if plain(name) in _NO_MODE or status.is_no_failure(name)]
     ).to_numpy()
@@ -299,7 +299,7 @@ def _is_spared(table: Table, column: str) -> Array:
 
 def _names_a_failure(table: Table, column: str) -> Array:
     """For records with no status of their own."""
-    names = pd.Series(table.labels(column, blanks=True))
+    names = pd.Series(table.categories(column, blanks=True))
     table.note(Notice("lifetime_rows_by_mode", column=column))
     words = {plain(name) for name in names.unique()}
     if "b" not in words and (letters := sorted({"s", "c"} & words)):  # A, B, C are modes
@@ -308,7 +308,7 @@ def _names_a_failure(table: Table, column: str) -> Array:
 
 
 def _read_modes(table: Table, column: str, lives: pd.DataFrame) -> Array:
-    names, failed = pd.Series(table.labels(column, blanks=True)), np.isfinite(lives["upper"])
+    names, failed = pd.Series(table.categories(column, blanks=True)), np.isfinite(lives["upper"])
     unknown = table.blank(column) | names.isin([*filter(status.is_unknown, names.unique())])
     table.refuse(failed & ~unknown & _is_spared(table, column), column, "this unit has failed.")
     if (idle := ~failed & ~unknown & names.isin(set(names[failed]))).any():

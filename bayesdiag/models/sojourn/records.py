@@ -13,7 +13,7 @@ from bayesdiag.models.sojourn.outages import ENDS, STARTS, outage_columns, read_
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import splits, unused
-from bayesdiag.reading.headers import ALIASES, bare, usual_for
+from bayesdiag.reading.headers import ALIASES, bare, plain, usual_for
 from bayesdiag.reading.logs import warn_of_restarts, warn_of_twins
 from bayesdiag.reading.options import idle
 from bayesdiag.reading.table import Table
@@ -42,6 +42,8 @@ def read_spells(
     unit = named.get("unit") or table.find("unit")
     if is_list := _has_starts_and_ends(table, named):
         found = outage_columns(table, named, unit)
+        if rules.up and all(splits.NO_STOP.pattern.fullmatch(plain(state)) for state in rules.up):
+            rules = replace(rules, up=("up", *rules.up))  # it is up between its warnings too
     units = unused.machines_of(table, unit, named="unit" in named)
     if is_list:
         spells, between = read_outages(table, units, found, named, rules.up, start, end)

@@ -29,6 +29,7 @@ from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.covariates import Columns, relations_of
 from bayesdiag.reading.headers import text_of, usual_for
 from bayesdiag.reading.options import Reading, Records, checked_options
+from bayesdiag.reading.strays import repeats_earlier
 from bayesdiag.reading.table import Table
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
@@ -45,6 +46,7 @@ class Request:
     reading: Reading
     earlier_clock: Clock | None
     earlier_units: frozenset[str]
+    earlier_readings: pd.DataFrame | None  # if they are of a machine with no name to know it by
     lifetime: Forecaster | None
     age: object
     asked: Mapping[str, str | float]  # the conditions that `at` gave the earlier fit
@@ -128,6 +130,7 @@ class Request:
             checked_options(reading),
             clock,
             frozenset(units) - {reader.LONE_UNIT},
+            earlier.records[["time", "value"]] if earlier and reader.LONE_UNIT in units else None,
             lives,
             age,
             earlier.asked if earlier else {},
@@ -166,6 +169,9 @@ class Request:
         if same := sorted(self.earlier_units.intersection(readings.rows["unit"].to_numpy())):
             said = Notice("known_to_earlier_fit", units=same)
             return readings._replace(source=readings.source.warning(said))
+        if self.earlier_readings is not None:
+            twice = repeats_earlier(readings.rows, self.earlier_readings)
+            return readings._replace(source=readings.source.warning(*twice))
         return readings
 
     def directed(self, everything: Sequence[ReadingsTable]) -> Options:

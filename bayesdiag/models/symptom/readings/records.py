@@ -16,7 +16,7 @@ from bayesdiag.reading import dates, splits, status, wide
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.covariates import Relations, read_conditions
 from bayesdiag.reading.headers import called, plain, text_of
-from bayesdiag.reading.logs import warn_of_twins
+from bayesdiag.reading.logs import odd_machines
 from bayesdiag.reading.options import Reading, Records
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.posterior import Source
@@ -129,9 +129,9 @@ def read(
     # The machines of a route may each have a limit, and so a unit, of their own.
     own = [rows[name].to_numpy()[: len(table)] for name in ("unit", "point")]
     splits.refuse_mixed_units(table, "readings", own if isinstance(records, Table) else ())
-    splits.warn_of_words(table, splits.VOID, splits.UNSOUND)
+    splits.warn_of_words(table, splits.VOID, splits.UNSOUND, splits.IDLE)
     if not isinstance(records, Table):
-        warn_of_twins(table, own[0])
+        table.warnings += odd_machines(pd.unique(own[0]).tolist())
     mixing.check(
         table, rows.iloc[: len(table)], time, look_for_points=columns.get("point") != "", wary=wary
     )
