@@ -33,6 +33,7 @@ from .models.symptom.fit import fit_symptom as fit_symptom
 from .models.symptom.replay import replay as replay
 from .notices import Notice as Notice
 from .presentation.report.tables import save_table as save_table
+from .reading.warranty import warranty_records as warranty_records
 from .results.estimate import Estimate as Estimate
 from .results.fit import Fit as Fit
 from .storage.netcdf import load as load

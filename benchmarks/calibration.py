@@ -105,6 +105,61 @@ def pooled_lifetime(rng, seed):
     }
 
 
+def mixture(kind, rng, seed):
+    """Sixty units: ten enter late, ten are only checked every 250 hours, all stop at 2,000."""
+    weak = "[weak]" if kind == "two" else ""
+    prior = {f"median{weak}": (50, 500), f"shape{weak}": (0.6, 2)}
+    median, shape = (drawn(rng, *bounds) for bounds in prior.values())
+    share = special.expit(drawn(rng, *special.logit([0.1, 0.5]), log=False))
+    prior["share"] = (0.1, 0.5)
+
+    def law(median, shape):
+        return stats.weibull_min(shape, scale=median / np.log(2) ** (1 / shape))
+
+    laws, truth = [law(median, shape), stats.uniform(1e99)], {"share": share, f"shape{weak}": shape}
+    if kind == "two":
+        prior |= {"ratio": (4, 21), "shape[strong]": (1.5, 5)}
+        truth["shape[strong]"] = drawn(rng, 1.5, 5)
+        laws[1] = law(median * (1 + drawn(rng, 3, 20)), truth["shape[strong]"])
+    stream = np.where(rng.random(2000) < share, *(own.rvs(2000, random_state=rng) for own in laws))
+    lives = np.r_[stream[:50], stream[50:][stream[50:] > 30][:10]]
+    entry, is_checked = 30.0 * (np.arange(60) >= 50), np.arange(60) < 10
+    lower = np.minimum(np.where(is_checked, 250 * (lives // 250), lives), 2000)
+    upper = np.where(lives > 2000, np.inf, lower + 250 * is_checked)
+    records = {"lower": lower, "upper": upper, "entry": entry}
+    fit = bd.fit_lifetime(records, mixture=kind, prior=prior, seed=seed)
+    early, late = (share * laws[0].sf(age) + (1 - share) * laws[1].sf(age) for age in (100, 600))
+    return fit, {name: (fit[name], value) for name, value in truth.items()} | {
+        "reliability": (fit.reliability(600), late),
+        "weak": (fit.weak_probability(100), share * laws[0].sf(100) / early),
+    }
+
+
+def counts(rng, seed):
+    """Two hundred units of five ages, each followed one by one through 600 further hours."""
+    prior = {"scale": (500, 5000), "shape": (0.7, 4)}
+    scale, shape = (drawn(rng, *bounds) for bounds in prior.values())
+    ages, lives = np.repeat([50, 100, 200, 300, 400], 40), scale * rng.weibull(shape, 200)
+    records = {"time": np.minimum(lives, ages), "failed": lives < ages}
+    fit = bd.fit_lifetime(records, family="weibull", prior=prior, seed=seed)
+
+    def renewals(first):
+        return np.c_[first, scale * rng.weibull(shape, (len(first), 60))].cumsum(axis=1)
+
+    times, new = (
+        renewals((lives - ages)[lives >= ages]),
+        renewals(200 + scale * rng.weibull(shape, 30)),
+    )
+    by_period = fit.failures([200, 600], renewed=True, cumulative=False)
+    later = fit.failures(600, units={"start": [200], "count": [30]}, renewed=True)
+    return fit, {
+        "failures": (fit.failures(600), (times[:, 0] < 600).sum()),
+        "renewed, first period": (by_period[200], (times < 200).sum()),
+        "renewed, second period": (by_period[600], ((times >= 200) & (times < 600)).sum()),
+        "entering later": (later, (new < 600).sum()),
+    }
+
+
 def symptom(rng, seed):
     """The wear's own equations in small steps, so the filter's approximations are on trial too."""
     prior = {
@@ -346,6 +401,8 @@ STUDIES = {
     },
     "pooled_lifetime": pooled_lifetime,
     **{process: partial(damage, process) for process in ("constant", "power_law", "log_linear")},
+    **{kind: partial(mixture, kind) for kind in ("limited", "two")},
+    "counts": counts,
     "modes": modes,
     "history": history,
     "condition": condition,

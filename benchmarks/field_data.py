@@ -1,14 +1,18 @@
 """Few failures among many units: does the shape's band hold, and is any replacement advice sound?
 
-usage: python -m benchmarks.field_data [REPLICATIONS] [lifetime|modes|sojourn|history ...]
+usage: python -m benchmarks.field_data [REPLICATIONS] [STUDY ...]
 
+The studies "lifetime", "modes", "sojourn" and "history" fit the same records in those ways.
 Each cell simulates units whose ages are spread evenly up to 1,000, so many that the stated share
 is expected to have failed, and fits a Weibull with the default priors. "held" is how often the
 shape's 90% band holds the truth. A failure costs ten planned replacements; "advised" is how often
 an age is, and "loses" how often that age in truth costs 1% more than running to failure.
+"kinds" is how often a plain fit of 100 lives says that they are of two kinds. "speed" is in seconds
+of processor time, once PyMC is imported.
 """
 
 import sys
+import time
 from itertools import product
 
 import numpy as np
@@ -84,10 +88,44 @@ def cell(fitter, shape, share, replications):
     return 100 * pd.DataFrame(rows).mean()
 
 
+def kinds(replications):
+    rng, found = np.random.default_rng(1), {}
+    for shape, weak in ((0.7, 0), (3, 0), (3, 0.15)):
+        said = []
+        for seed in range(replications):
+            lives = np.where(rng.random(100) < weak, 0.03, 1) * rng.weibull(shape, 100)
+            fit = lifetime({"time": lives.clip(max=1), "failed": lives < 1}, seed)
+            said.append(any(doubt.code == "lifetime_better_mixture" for doubt in fit.warnings))
+        found[f"shape {shape}, {weak:.0%} weak"] = 100 * np.mean(said)
+    return pd.Series(found)
+
+
+def speed(_):
+    rng, found = np.random.default_rng(1), {}
+    lives = np.where(rng.random(400) < 0.2, 100 * rng.weibull(0.9, 400), 2000 * rng.weibull(3, 400))
+    records = {"time": lives.clip(max=2200), "failed": lives < 2200}
+    life, million = lifetime(records, 1), {"age": [0, 300, 600, 900, 1200], "count": 200_000}
+    for name, job in {
+        "limited, 400 lives": lambda: bd.fit_lifetime(records, mixture="limited", seed=1).warnings,
+        "two, 400 lives": lambda: bd.fit_lifetime(records, mixture="two", seed=1).warnings,
+        "warnings of a plain fit": lambda: life.warnings,
+        "failures of a million": lambda: life.failures(500, units=million),
+        "spares for a million": lambda: life.spares(500, units=million),
+    }.items():
+        start = time.process_time()
+        job()
+        found[name] = time.process_time() - start
+    return pd.Series(found)
+
+
 if __name__ == "__main__":
     replications = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     fitters = {fitter.__name__: fitter for fitter in (lifetime, modes, sojourn, history)}
-    for name in sys.argv[2:] or fitters:
+    others = {"kinds": kinds, "speed": speed}
+    for name in sys.argv[2:] or [*fitters, *others]:
+        if name in others:
+            print(others[name](replications).round(2).to_string(), flush=True)
+            continue
         shares = (0.0005, 0.004) if name == "lifetime" else (0.004,)
         cells = {
             key: cell(fitters[name], *key, replications) for key in product((0.5, 1, 3), shares)

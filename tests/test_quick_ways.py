@@ -9,10 +9,15 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayesdiag as bd
+from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.inference import sampling
 from bayesdiag.inference.graph import Density
+from bayesdiag.inference.grouped import GroupedDensity
 from bayesdiag.inference.importance import Effort, importance_sample, proposal_at_peaks
+from bayesdiag.inference.problem import Grouping, Problem
 from bayesdiag.inference.recursion import evaluated
+from bayesdiag.models.lifetime.model import Regressors, lifetime_model
+from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.models.symptom import route
 from bayesdiag.models.symptom.sampling import SymptomDensity, problem
 from bayesdiag.models.symptom.scales import standardised, unstandardised
@@ -131,6 +136,31 @@ def test_integrating_the_groups_out_leaves_the_posterior(model, monkeypatch):
     for name, found in draws().items():
         ranks = (joint[name][:, None] < np.quantile(found, [0.05, 0.5, 0.95], axis=0)).mean(axis=0)
         assert np.abs(ranks.T - [0.05, 0.5, 0.95]).max() < 0.05, name
+
+
+def test_groups_with_no_failure_are_integrated_out_exactly():
+    """Against a fine grid, for two values of the spread."""
+    lives = pd.DataFrame({"lower": 1.0, "upper": [1.0] * 5 + [np.inf] * 35, "entry": 0, "count": 1})
+    lives["group"] = [f"{group:02}" for group in range(40)]
+    spec = LifetimeSpec.of(
+        lives, "weibull", {}, "partial", {"scale": (1, 9), "shape": (3.9, 4.1)}, 1
+    )
+    groups = Regressors(
+        (), np.empty((40, 0)), spec.groups, np.arange(40), 1.0 * (lives["upper"] == 1).to_numpy()
+    )
+    problem = Problem(lifetime_model, ("weibull", spec.prior, LifeData.of(lives).seen(), groups))
+    density = GroupedDensity(problem, Grouping("group_effect", {"life": np.arange(40)}), 1)
+    density.settle()
+
+    def exact(z):
+        spread, deviates = 0.4 * np.exp(z), np.linspace(-8, 8, 4001)
+        law = stats.weibull_min(np.sqrt(3.9 * 4.1), scale=3 * np.exp(spread * deviates))
+        failed, running = np.log([law.pdf(1), law.sf(1)] @ stats.norm.pdf(deviates))
+        return 5 * failed + 35 * running - z**2 / 2
+
+    print(density.nodes, density.start)
+    found = density(np.array([[0, 0, 0.5], [0, 0, 1.3]]))
+    assert np.diff(found).item() == pytest.approx(exact(1.3) - exact(0.5), abs=0.1)
 
 
 def test_sixty_groups_need_no_nuts_and_their_bands_hold():

@@ -177,6 +177,12 @@ COUNTING = {
         argparse.BooleanOptionalAction,
     ),
 }
+WARRANTY = {
+    "shipped": _flag("the column of quantities, if the file is a warranty table", "COLUMN"),
+    "ages": _flag("whether a return failed in its month's interval, or at its end", "WHEN"),
+    "layout": _flag("whether its columns are by calendar, or by age", "WAY"),
+    "cumulative": _switch("whether its returns are running totals", argparse.BooleanOptionalAction),
+}
 SOJOURN = END | {
     "up": _flag("a state that counts as working", "STATE", many=True),
     "distributions": _flag("one for each state, or for each transition", "WAY"),
@@ -233,7 +239,16 @@ _GROUPED = _SERIES | _columns("group")
 COMMANDS: dict[str, tuple[str, Flags]] = {
     "lifetime": (
         "from failure records",
-        FAMILY | AGE | IN_DATA | ASKING | COUNTING | POLICIES | _ONE_FIT | POOLING | LIFETIME,
+        FAMILY
+        | AGE
+        | IN_DATA
+        | ASKING
+        | COUNTING
+        | POLICIES
+        | _ONE_FIT
+        | POOLING
+        | LIFETIME
+        | WARRANTY,
     ),
     "symptom": (
         "from readings and a limit",

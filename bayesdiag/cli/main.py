@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import bayesdiag as bd
-from bayesdiag.cli.flags import COUNTING, POLICIES, READING, parser
+from bayesdiag.cli.flags import COUNTING, POLICIES, READING, WARRANTY, parser
 from bayesdiag.errors import DataError
 
 Result = TypeVar("Result")
@@ -20,6 +20,7 @@ _QUESTION = ("reliability", "task", "costs", "age", "in_data")
 _SPELT = {
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--no-dayfirst",
+    "cumulative=True or False": "--cumulative or --no-cumulative",
     "gaps=True": "--gaps",
     "durations=True": "--durations",
     "point=False": "--point False",
@@ -89,6 +90,12 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         question = {name: options.pop(name) for name in asked}
         where, name = options.pop("at", None), Path(options.get("records", "")).name
         keywords = {} if command == "history" else _policy_keywords(options)
+        if command == "lifetime" and "records" in options and WARRANTY.keys() & options:
+            read = {flag: options.pop(flag) for flag in [*WARRANTY, *READING] if flag in options}
+            options["time_unit"] = read.pop("time_unit", None)
+            options["records"] = bd.warranty_records(options["records"], **read)
+        elif command == "lifetime" and WARRANTY.keys() & options:
+            raise DataError("A warranty table needs its file.")
         fit = _updated(options) if "update" in options else getattr(bd, f"fit_{command}")(**options)
         subject = _checked_call(fit.at, where) if where else fit
         if command == "lifetime" and set(keywords) == {"planned_cost", "failure_cost"}:

@@ -4,7 +4,6 @@ Units that are alike are shared out among the periods together, so their number 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,8 @@ from bayesdiag.distributions.composite import FirstOf
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.numerics import Array, in_batches
 
-STEPS = 48  # of the whole forecast, within each of which a failure's time is taken as even
+# Within a step a failure's time is taken as even. So many in a median life, and in a forecast:
+STEPS, MOST_STEPS = 16, 48
 AGE_BINS = 50  # more ages than twice this are joined, in bins by rank and by log age
 Chance = np.random.Generator | None  # with none, counts are their expected values
 
@@ -27,7 +27,7 @@ class Periods:
     def failures(self, life: LifeDistribution, units: pd.DataFrame, rng: Chance) -> Array:
         """Over (draws, periods, modes or 1). `units` has the columns age, count and start."""
         modes = life.parts if self.by_mode and isinstance(life, FirstOf) else (life,)
-        draws, edges = len(life.typical_time), self._edges
+        draws, edges = len(life.typical_time), self._edges(life)
         failed = np.zeros((draws, len(edges) - 1, len(modes)))
         with np.errstate(all="ignore"):
             for age, count, start in units[["age", "count", "start"]].to_numpy():
@@ -39,27 +39,30 @@ class Periods:
                 lasts = np.exp(-rises.sum(axis=-1).cumsum(axis=1))
                 failed += _shared_out(np.full(draws, int(count)), lasts, rises, rng)
             if self.renewed:
-                self._renew(failed, life, modes, rng)
+                self._renew(failed, edges, life, modes, rng)
         return np.add.reduceat(failed, np.searchsorted(edges, np.r_[0, self.ends[:-1]]), axis=1)
 
-    @cached_property
-    def _edges(self) -> Array:
+    def _edges(self, life: LifeDistribution) -> Array:
         bounds = np.r_[0, self.ends]
         if not (self.renewed or self.by_mode):
             return bounds
-        steps = np.ceil(STEPS * np.diff(bounds) / bounds[-1] - 1e-9).clip(1).astype(int)
+        with np.errstate(all="ignore"):
+            lives = bounds[-1] / np.median(life[:: len(life.typical_time) // 50 or 1].quantile(0.5))
+        total = np.clip(np.ceil(STEPS * lives), STEPS, MOST_STEPS)
+        steps = np.ceil(total * np.diff(bounds) / bounds[-1] - 1e-9).clip(1).astype(int)
         cuts = map(np.linspace, bounds[:-1], bounds[1:], steps + 1)
         return np.unique(np.concatenate([*cuts]))
 
     def _renew(
         self,
         failed: Array,
+        edges: Array,
         life: LifeDistribution,
         modes: tuple[LifeDistribution, ...],
         rng: Chance,
     ) -> None:
         """Add the failures of each step's replacements, which enter service evenly over it."""
-        edges, draws = self._edges, len(failed)
+        draws = len(failed)
         gaps = ((edges - edges[:, None]).clip(0) / edges[-1]).round(12)
         ages, place = np.unique(gaps, return_inverse=True)
         ages, place = ages * edges[-1], place.reshape(gaps.shape)

@@ -16,8 +16,9 @@ from bayesdiag.inference.graph import Density, Program, shapes_of
 from bayesdiag.inference.problem import Grouping, Problem
 from bayesdiag.numerics import Array, in_batches, maximise
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
-_LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
+# A group with no failure has a lopsided posterior, which takes more nodes.
+NODES = (7, 13, 25, 49)
+MOST_ERROR = 0.05  # of the log posterior two sds from its peak, against the most nodes
 MOST_PASSES = 12
 MOVES, FREEDOM = 3, 5.0  # Metropolis steps for each effect, from a Student-t
 
@@ -40,14 +41,22 @@ class GroupedDensity:
         self._sums = [_summing(rows, groups) for rows in grouping.rows.values()]
         self._usual = Conditional(np.zeros((1, groups)), np.ones((1, groups)))
         self._known: dict[bytes, tuple[Array, Array]] = {}
-        self.start = np.zeros((1, self.size))
+        self.start, self.nodes = np.zeros((1, self.size)), NODES[0]
 
     def settle(self) -> None:
-        """Climb to the peak, so that the quadrature starts from the effects there."""
+        """Climb to the peak, so that the quadrature starts from the effects there and is exact."""
         for steps in (3, 30):
             self._usual = self._integrated(self.start)[1]
-            self.start = maximise(self, self.start[0], steps=steps, least_gain=0.02).point[None]
+            peak = maximise(self, self.start[0], steps=steps, least_gain=0.02)
+            self.start = peak.point[None]
+        self.nodes = NODES[-1]
         self._usual = self._integrated(self.start)[1]
+        around = peak.point + 2 * np.r_[peak.root.T, -peak.root.T]
+        exact = self._integrated(around)[0]
+        for nodes in NODES:
+            self.nodes = nodes
+            if not (abs(self._integrated(around)[0] - exact) > MOST_ERROR).any():
+                break
 
     def __call__(self, points: Array) -> Array:
         def of_batch(batch: Array) -> Array:
@@ -65,16 +74,18 @@ class GroupedDensity:
     def _integrated(self, points: Array) -> tuple[Array, Conditional]:
         """Gauss-Hermite nodes, moved to each effect's mean and sd, as Naylor and Smith do."""
         mean, sd = (usual.repeat(len(points), axis=0) for usual in self._usual)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(self.nodes)
+        log_weights = np.log(weights) + nodes**2 / 2
         heights, moving = np.empty(len(points)), np.arange(len(points))
         with np.errstate(all="ignore"):
             for _ in range(MOST_PASSES):
                 centre, width = mean[moving], sd[moving]
-                found = [self._logs(points[moving], centre + width * node) for node in _NODES]
-                logs = np.array([own for _, own in found]) + _LOG_WEIGHTS[:, None, None]
+                found = [self._logs(points[moving], centre + width * node) for node in nodes]
+                logs = np.array([own for _, own in found]) + log_weights[:, None, None]
                 masses = np.exp(logs - (top := logs.max(axis=0)))
                 total = masses.sum(axis=0)
                 heights[moving] = found[0][0] + (top + np.log(total * width)).sum(axis=1)
-                shift, square = np.tensordot([_NODES, _NODES**2], masses, 1) / total
+                shift, square = np.tensordot([nodes, nodes**2], masses, 1) / total
                 # Mass at an outer node says only that the peak is further out.
                 stretch = np.sqrt(np.fmax(square - shift**2, np.where(abs(shift) > 3, 2, 0.1)))
                 mean[moving], sd[moving] = centre + width * shift, width * stretch

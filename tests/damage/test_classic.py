@@ -142,3 +142,11 @@ def test_the_mean_cumulative_count_and_the_laplace_test(data):
     assert classic.laplace_test(data / "events" / "halfbeak.csv").statistic == pytest.approx(
         7.596, abs=5e-4
     )
+
+
+def test_the_mean_cumulative_count_takes_several_damages_at_a_time(data):
+    records = pd.read_csv(data / "history" / "engine_cylinders.csv")
+    records["event"] = records["event"] == "Replacement"
+    counts = bd.fit_damage(records, seed=1).mean_cumulative_count()["count"]
+    found = [counts.asof(day) for day in (1000, 1200, 1400, 1600)]
+    assert found == pytest.approx([0.2, 0.625, 1.142, 1.7], abs=5e-4)

@@ -242,3 +242,10 @@ def test_from_file_to_report(tmp_path, capsys):
     )
     assert main(["fleet", "--model", str(outputs["save"])]) == 0
     assert "Plan for 2 machines" in capsys.readouterr().out
+
+
+def test_the_mean_cumulative_count_is_among_the_machines_still_watched():
+    orders = {"unit": ["A", "B", "A", "A"], "time": [110, 20, 130, 180]}
+    watched = {"start": {"A": 100, "B": 0}, "end": {"A": 200, "B": 50}}
+    counts = bd.fit_history(orders, **watched, repair="as_new", seed=1).mean_cumulative_count()
+    assert counts["count"].to_dict() == {10: 0.5, 20: 1, 30: 1.5, 80: 2.5}

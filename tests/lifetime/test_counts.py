@@ -151,3 +151,13 @@ def test_the_command_line_orders_spares(worn, tmp_path, capsys):
     asked = "--family weibull --seed 1 --period 300 --service-level 0.9 --json"
     assert main(["lifetime", str(path), *asked.split()]) == 0
     assert json.loads(capsys.readouterr().out)["failures"]["spares"] == worn.spares(300, 0.9)
+
+
+def test_units_that_left_service_are_not_counted_in_silence():
+    records = {
+        "installed": ["2025-01-01"] * 3,
+        "removed": ["2025-02-01", "2025-03-01", None],
+        "failed": [1, 0, 0],
+    }
+    count = bd.fit_lifetime(records, family="weibull", cutoff="2025-06-01", seed=1).failures(30)
+    assert with_code(count.warnings, "lifetime_withdrawn")[0].values == {"count": 1}

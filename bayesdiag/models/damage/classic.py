@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesdiag.distributions.cumulative import cumulative_count
 from bayesdiag.errors import DataError, positive
 from bayesdiag.models.condition.classic import (
     bearing_parameters,
@@ -222,27 +223,5 @@ def mean_cumulative_count(records: Records, **options: Any) -> pd.DataFrame:
 
     One unit cannot show how units differ, so its standard error is the Poisson one.
     """
-    return cumulative_count(History(read_history(records, **options).rows))
-
-
-def cumulative_count(history: History) -> pd.DataFrame:
-    damages, watched = history.damages, history.watched
-    moments, which = np.unique(damages["end"], return_inverse=True)
-
-    def at_risk(stretches: pd.DataFrame) -> Array:
-        begun, ended = (
-            np.searchsorted(np.sort(stretches[bound]), moments) for bound in ("start", "end")
-        )
-        return begun - ended
-
-    observed = np.maximum(at_risk(watched), 1)
-    step = np.bincount(which, damages["count"], len(moments)) / observed
-    variance = np.cumsum(step / observed)
-    if len(history.units) > 1:  # Lawless and Nadeau's
-        variance, rows = np.zeros(len(moments)), damages.groupby("unit").indices
-        for unit, stretches in watched.groupby("unit"):
-            own = rows.get(unit, [])
-            counts = np.bincount(which[own], damages["count"].to_numpy()[own], len(moments))
-            variance += np.cumsum((counts - step * at_risk(stretches)) / observed) ** 2
-    columns = {"count": np.cumsum(step), "standard_error": np.sqrt(variance)}
-    return pd.DataFrame(columns, pd.Index(moments, name="time"))
+    history = History(read_history(records, **options).rows)
+    return cumulative_count(history.damages, history.watched)

@@ -1,6 +1,7 @@
 """`fit_damage`, and what it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self, Unpack
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.distributions.cumulative import cumulative_count
 from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.damage.history import History
@@ -56,6 +58,11 @@ class DamageFit(Fit[DamagePosterior]):
         """The mean number of damages in a further `time`."""
         return self._of_expected("expected damages", lambda damages: damages, time, age)
 
+    def mean_cumulative_count(self) -> pd.DataFrame:
+        """The records' own damages for each unit up to each time, with the standard error."""
+        seen = self._core.own.of_unit(self._core.unit)
+        return cumulative_count(seen.damages, seen.watched)
+
     def reliability(self, time: object, *, age: object = None) -> Estimate:
         """The chance of no damage in a further `time`."""
         return self._of_expected("reliability", lambda damages: np.exp(-damages), time, age)
@@ -93,7 +100,8 @@ class DamageFit(Fit[DamagePosterior]):
         times, now = posterior.clock.lengths("time", time), posterior.now(age)
         expected = partial(posterior.expected, now=now, waits=posterior.asked_at(times))
         reach = now + times.max(initial=0)
-        return posterior.answer(name, lambda fluxes: answer(expected(fluxes)), reach, times)
+        found = posterior.answer(name, lambda fluxes: answer(expected(fluxes)), reach, times)
+        return replace(found, classic_method="maximum likelihood")
 
 
 def fit_damage(

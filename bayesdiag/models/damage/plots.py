@@ -4,7 +4,6 @@ import numpy as np
 
 from bayesdiag.models.damage.classic import (
     combined_reliability,
-    cumulative_count,
     ergodic_objects,
     estimators,
 )
@@ -22,8 +21,10 @@ def cumulative(fit: DamageFit, ax: Axes) -> None:
     curve = fit.expected_damages(waits, age=start)
     band(ax, start + waits, curve, "Expected, with 90% band")
     classic_line(ax, start + waits, curve)
-    counts = cumulative_count(seen)["count"]
-    recorded_steps(ax, np.r_[start, counts.index], np.r_[0, counts], start + length, "Observed")
+    counts = fit.mean_cumulative_count()["count"]
+    recorded_steps(
+        ax, np.r_[start, counts.index], np.r_[0, counts], start + length, "Mean cumulative count"
+    )
     ax.axvline(
         start + length, color=RECORDS, linestyle=":", linewidth=1, label="End of observation"
     )

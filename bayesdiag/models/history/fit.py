@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesdiag.decisions.inspection import InspectionPlan, estimate_reliability, plan_inspection
 from bayesdiag.decisions.replacement import Replacement
+from bayesdiag.distributions.cumulative import cumulative_count
 from bayesdiag.distributions.families import family_named
 from bayesdiag.errors import DataError, one_of, positive
 from bayesdiag.inference.sampling import METHODS, settled_seed
@@ -84,6 +85,17 @@ class HistoryFit(Fit[HistoryPosterior]):
             classic_method="a constant rate",
             warnings=(*self.warnings, *posterior.beyond_period(span) * (time is not None)),
         )
+
+    def mean_cumulative_count(self) -> pd.DataFrame:
+        """The records' own failures for each machine, by the time since its history began."""
+        rows = self._core.own_records
+        starts = rows[rows["event"] == START].set_index("unit")["time"]
+        rows = rows.assign(
+            start=0.0, end=rows["time"] - rows["unit"].map(starts), count=rows.get("count", 1)
+        )
+        is_asked = rows["mode"].isin([mode.name for mode in self._core.modes])
+        failures = rows[(rows["event"] == FAILURE) & is_asked & (rows["end"] > 0)]
+        return cumulative_count(failures, rows[rows["event"] == END])
 
     def reliability(self, time: object) -> Estimate:
         """One machine's chance of no failure in a further `time`, or in each of several."""

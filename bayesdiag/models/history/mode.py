@@ -24,6 +24,7 @@ from bayesdiag.models.history.virtual_age import (
 from bayesdiag.numerics import Array, in_batches
 
 LATELY = 0.25  # of each history
+REPLAYED = 100  # draws for a plot, each with at most half as many machines
 UNLEARNT = 0.7  # an effect's 90% band is 0.97 wide before any record
 WEARS_OUT, RANDOM, EARLY, UNCLEAR = "wears out", "fails at random", "fails early", "unclear"
 
@@ -137,16 +138,29 @@ class FailureMode:
         self, params: ModeParameters, seen: JobIntervals, span: float, rng: np.random.Generator
     ) -> PeriodForecast:
         """Over all these machines. Each goes on getting planned jobs as often as it has."""
-        jobs, watched = seen.planned_jobs[seen.last], seen.by_machine(seen.length)
-        since = seen.since_planned
-        with np.errstate(all="ignore"):
-            interval = np.where((jobs > 0) & (watched > 0), watched / jobs, np.inf)
+        since, interval = seen.since_planned, seen.planned_interval
         due = np.where(since < interval, interval - since, interval / 2)
         state, columns = self.state(params, seen, rng), params.select(np.s_[:, None])
         ran = run(columns, state, span, rng, due=due, interval=interval)
         failures, expected, planned = (counts.sum(axis=1) for counts in ran)
         cost = self._cost(FAILURE, failures, rng) + self._cost(PLANNED, planned, rng)
         return PeriodForecast(expected, failures, cost)
+
+    def from_start(self, seen: JobIntervals, spans: Array, rng: np.random.Generator) -> Array:
+        """Over (draws, spans): the mean failures of machines like these, in simulated histories."""
+        params = self.parameters.select(
+            np.s_[:: len(self.parameters.life.scale) // REPLAYED, None, None]
+        )
+        some = rng.permutation(len(seen.last))[: REPLAYED // 2]
+        age, interval = seen.machine_age[some], seen.planned_interval[some]
+        size = (params.draws, 1, len(some))
+        if params.start_age is not None:
+            age = np.minimum(age, rng.uniform(0, 2, size) * params.start_age)
+        spread = params.machine_spread
+        frailty = np.ones(size) if spread is None else rng.gamma(spread**-2, spread**2, size)
+        state = PartState(np.where(np.isinf(age), 0, age), frailty)
+        ran = run(params, state, spans[:, None], rng, due=interval, interval=interval)
+        return ran.expected.mean(axis=-1)
 
     def _cost(self, event: str, count: Array, rng: np.random.Generator) -> Array:
         """Of so many jobs, with the doubt about their mean cost and the scatter around it."""

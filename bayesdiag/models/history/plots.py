@@ -5,7 +5,9 @@ import numpy as np
 from bayesdiag.models.history.fit import HistoryFit
 from bayesdiag.models.history.mode import EARLY, RANDOM, UNCLEAR, WEARS_OUT
 from bayesdiag.models.history.records import END, FAILURE, PLANNED, START
-from bayesdiag.results.canvas import ALARM, CLASSIC, DUE, POSTERIOR, time_axis
+from bayesdiag.reading.clock import Clock
+from bayesdiag.results.canvas import ALARM, CLASSIC, DUE, POSTERIOR, band, recorded_steps, time_axis
+from bayesdiag.results.estimate import estimate
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.upward import Axes
 from bayesdiag.text import counted
@@ -68,8 +70,23 @@ def timeline(fit: HistoryFit, ax: Axes) -> None:
     time_axis(ax, posterior.clock)
 
 
+def cumulative(fit: HistoryFit, ax: Axes) -> None:
+    """The model's curve is of simulated histories, with planned work as often as on record."""
+    posterior, counts = core_of(fit), fit.mean_cumulative_count()["count"]
+    seen, rng = [posterior.own(mode) for mode in posterior.modes], posterior.rng("from start")
+    spans = np.linspace(0, seen[0].by_machine(seen[0].length).max(), 11)
+    by_mode = [
+        mode.from_start(own, spans, rng) for mode, own in zip(posterior.modes, seen, strict=True)
+    ]
+    curve = estimate("failures", np.sum(by_mode, axis=0), time=spans)
+    band(ax, spans, curve, "Simulated, with 90% band", centre=curve.mean)
+    recorded_steps(ax, np.r_[0, counts.index], np.r_[0, counts], spans[-1], "Mean cumulative count")
+    ax.set(ylim=(0, None), ylabel="Failures for each machine", title="Cumulative failures")
+    time_axis(ax, Clock(posterior.clock.unit), "Time since its history began")
+
+
 def _short(name: str) -> str:
     return name if len(name) <= 30 else f"{name[:29]}…"
 
 
-PLOTS = {"cost": cost, "timeline": timeline}
+PLOTS = {"cost": cost, "timeline": timeline, "cumulative": cumulative}

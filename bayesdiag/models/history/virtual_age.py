@@ -103,6 +103,13 @@ class JobIntervals:
         is_latest = self.planned_jobs == self.planned_jobs[self.last][self.machine]
         return self.by_machine(self.length * is_latest)
 
+    @property
+    def planned_interval(self) -> Array:
+        """Each machine's mean time between planned jobs, or inf."""
+        jobs, watched = self.planned_jobs[self.last], self.by_machine(self.length)
+        with np.errstate(all="ignore"):
+            return np.where((jobs > 0) & (watched > 0), watched / jobs, np.inf)
+
     def by_machine(self, terms: Tensor) -> Tensor:
         running = terms.cumsum(axis=-1)
         return running[..., self.last] - running[..., self.first] + terms[..., self.first]

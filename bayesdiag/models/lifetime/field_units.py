@@ -10,7 +10,7 @@ import pandas as pd
 from bayesdiag.decisions.counts import Periods, joined
 from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.models.lifetime.posterior import UNSEEN_SHARE, LifetimePosterior
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.reading import limits, unused
@@ -59,7 +59,8 @@ class FieldUnits:
                 "table with the columns age and count."
             )
         rows = fit.running.assign(age=fit.running["lower"], start=0.0)
-        return cls(fit, rows, tuple(idle(reading, "without units=", *reading)))
+        withdrawn = with_code(fit.source.notes, "lifetime_withdrawn")
+        return cls(fit, rows, (*withdrawn, *idle(reading, "without units=", *reading)))
 
     def failures(self, time: Array, by: str | None, *, renewed: bool, cumulative: bool) -> Estimate:
         fit, ends = self.fit, np.unique(time[time > 0])

@@ -44,6 +44,7 @@ from bayesdiag.reading import limits
 from bayesdiag.reading.covariates import read_conditions, relations_of, settled
 from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import read_table
+from bayesdiag.reading.warranty import NOTES
 from bayesdiag.results.estimate import Estimate, flat
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
@@ -405,6 +406,7 @@ def fit_lifetime(
         asked = relations_of("covariates", covariates, _TAKEN)
         table = read_table(records, reading, [*columns.values(), *asked])
         table.leave_out_copied_lives()
+        table.notes += records.attrs.get(NOTES, ()) if isinstance(records, pd.DataFrame) else ()
         relations = settled(asked, conditions := read_conditions(table, asked))
         lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
         if is_separate and pooling == "partial":

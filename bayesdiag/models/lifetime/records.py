@@ -25,6 +25,7 @@ _TIMING = {"time", "lower", "upper", "installed", "removed", "entry", "count"}
 _TIMING |= {"failed", "censored", "status"}
 _NEEDS_AGE = "a running unit needs its age so far."
 _NO_MODE = {"none", "no", "removed"}  # in place of a mode, these too say that nothing failed
+_WITHDRAWN = re.compile(r"remov|replac|planned|scheduled|prevent|^pm")
 _CENSORING = re.compile(r"(left|right|interval)(_censored)?|([lri])")
 _EXACT = {"", "exact", "none", "complete", "uncensored", "observed", "failed", "failure", "f", "e"}
 
@@ -85,6 +86,7 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
     if not (entry.any() or born.any()):
         _warn_of_running_totals(table, lives["lower"])
     _check_rows(table, lives, born)
+    _note_withdrawals(table, lives, born)
     return lives
 
 
@@ -108,6 +110,22 @@ def _check_rows(table: Table, lives: pd.DataFrame, born: Array) -> None:
         for mode, own in lives.groupby("mode"):
             if mode and own["count"].sum() > 2 and (own["lower"] == ages.max()).all():
                 table.warn(Notice("lifetime_mode_at_one_age", mode=mode))
+
+
+def _note_withdrawals(table: Table, lives: pd.DataFrame, born: Array) -> None:
+    """Units that left service unfailed are censored like the rest, but cannot fail any more."""
+    ends, gone = born + lives["lower"], np.zeros(len(lives), bool)
+    for column, role in table.used.items():
+        if role == "removed":
+            gone |= ~table.blank(column) & ~np.isclose(ends, ends.max())
+        elif role in ("failed", "censored", "status", "mode") and any(
+            map(_WITHDRAWN.search, table.words(column))
+        ):
+            gone |= [
+                bool(_WITHDRAWN.search(plain(word))) for word in table.labels(column, blanks=True)
+            ]
+    if count := float(lives["count"][gone & np.isinf(lives["upper"])].sum()):
+        table.note(Notice("lifetime_withdrawn", count=count))
 
 
 def counted_twice(own: pd.DataFrame, earlier: pd.DataFrame) -> list[Notice]:
