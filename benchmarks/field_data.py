@@ -6,7 +6,8 @@ The studies "lifetime", "modes", "sojourn" and "history" fit the same records in
 Each cell simulates units whose ages are spread evenly up to 1,000, so many that the stated share
 is expected to have failed, and fits a Weibull with the default priors. "held" is how often the
 shape's 90% band holds the truth. A failure costs ten planned replacements; "advised" is how often
-an age is, and "loses" how often that age in truth costs 1% more than running to failure.
+an age is, and "loses" how often that age in truth costs 1% more than running to failure,
+in every third replication.
 "kinds" is how often a plain fit of 100 lives says that they are of two kinds. "speed" is in seconds
 of processor time, once PyMC is imported.
 """
@@ -81,11 +82,11 @@ def cell(fitter, shape, share, replications):
         fit = fitter(records, seed)
         low, high = fit["shape"].interval()
         rows.append({"held": low < shape < high})
-        if fitter is lifetime:
+        if fitter is lifetime and seed % 3 == 0:  # it takes far longer than the fit
             age = fit.replacement(planned_cost=1, failure_cost=10).age
             rate = (1 + 9 * law.cdf(age)) / integrate.quad(law.sf, 0, age)[0] if age < np.inf else 0
             rows[-1] |= {"advised": age < np.inf, "loses": rate > 1.01 * 10 / law.mean()}
-    return 100 * pd.DataFrame(rows).mean()
+    return 100 * pd.DataFrame(rows, dtype=float).mean()
 
 
 def kinds(replications):
@@ -119,7 +120,7 @@ def speed(_):
 
 
 if __name__ == "__main__":
-    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 300
     fitters = {fitter.__name__: fitter for fitter in (lifetime, modes, sojourn, history)}
     others = {"kinds": kinds, "speed": speed}
     for name in sys.argv[2:] or [*fitters, *others]:

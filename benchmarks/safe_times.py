@@ -1,6 +1,6 @@
 """How often a unit fails before the "95% safe" time, and how much of its life that time uses.
 
-usage: python benchmarks/safe_times.py [REPLICATIONS] [right|wrong|peer]
+usage: python benchmarks/safe_times.py [REPLICATIONS] [right|three|wrong|peer]
 
 Each cell fits simulated records many times. "missed" is the true chance of failing before the
 stated time, averaged over the fits, and "used" the median of that time over the true B5. With
@@ -82,6 +82,8 @@ def cell(truth, failures, censored, replications, family=None, method=waits):
 def main(replications, part):
     rows = {}
     for (truth, (family, _)), failures, censored in product(TRUTHS.items(), FAILURES, (0, 1)):
+        if part == "three" and failures > 3:
+            continue
         if part == "wrong":
             if failures < 10 or censored:
                 continue

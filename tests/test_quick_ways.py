@@ -158,7 +158,6 @@ def test_groups_with_no_failure_are_integrated_out_exactly():
         failed, running = np.log([law.pdf(1), law.sf(1)] @ stats.norm.pdf(deviates))
         return 5 * failed + 35 * running - z**2 / 2
 
-    print(density.nodes, density.start)
     found = density(np.array([[0, 0, 0.5], [0, 0, 1.3]]))
     assert np.diff(found).item() == pytest.approx(exact(1.3) - exact(0.5), abs=0.1)
 

@@ -18,7 +18,7 @@ from bayesdiag.numerics import Array, in_batches, maximise
 
 # A group with no failure has a lopsided posterior, which takes more nodes.
 NODES = (7, 13, 25, 49)
-MOST_ERROR = 0.05  # of the log posterior two sds from its peak, against the most nodes
+MOST_ERROR = 0.05  # of the log posterior three sds from its peak, against the most nodes
 MOST_PASSES = 12
 MOVES, FREEDOM = 3, 5.0  # Metropolis steps for each effect, from a Student-t
 
@@ -51,7 +51,7 @@ class GroupedDensity:
             self.start = peak.point[None]
         self.nodes = NODES[-1]
         self._usual = self._integrated(self.start)[1]
-        around = peak.point + 2 * np.r_[peak.root.T, -peak.root.T]
+        around = peak.point + 3 * np.r_[peak.root.T, -peak.root.T]
         exact = self._integrated(around)[0]
         for nodes in NODES:
             self.nodes = nodes
