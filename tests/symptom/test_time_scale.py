@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesdiag as bd
-from bayesdiag.models.symptom.scales import capped
+from bayesdiag.models.symptom.pooling import pooled
+from bayesdiag.models.symptom.request import Request
+from bayesdiag.models.symptom.scales import capped, unstandardised
 
 FLAT = [2.0, 2.1, 1.9, 2.05, 2.0, 2.15, 1.95, 2.1, 2.0, 2.05]
 
@@ -101,20 +103,24 @@ def test_no_one_series_sets_a_routes_scale(route, route_plan):
     )
 
 
-def test_a_falling_series_in_a_route_waits_as_its_mirror_image_does(route):
+def test_a_falling_series_gets_the_mirror_image_of_its_routes_prior(route):
     """Some start well above the rest, so that the fleet's mean start is not its baseline."""
-    route = route.assign(
-        vibration=route["vibration"] + 1.5 * (route["unit"] > "H3"), limit=7.1, alert=5.0
+    rising = (
+        route.assign(vibration=route["vibration"] + 1.5 * (route["unit"] > "H3"))
+        .groupby("unit")
+        .head(5)
     )
-    falling = route.assign(
-        unit="F" + route["unit"],
-        **{name: 20 - route[name] for name in ("vibration", "limit", "alert")},
-    )
-    both = pd.concat([route, falling]).groupby("unit").head(8)
-    waits = bd.plan_fleet(
-        both, limit="limit", alert="alert", value="vibration", longest_wait=1e6, seed=1
-    ).table["wait"]
-    assert waits["FH5"] == pytest.approx(waits["H5"], rel=0.15)
+    falling = rising.assign(vibration=20 - rising["vibration"])
+    series = [
+        Request.of(limit=limit, direction=direction, value="vibration", seed=1).cleaned(own)
+        for rows, limit, direction in ((rising, 7.1, "rising"), (falling, 12.9, "falling"))
+        for _, own in rows.groupby("unit")
+    ]
+    fleet = pooled(series, 0, seed=1).fleet
+    up, down = (fleet.as_prior_of(series[place]).options.earlier for place in (0, 6))
+    up, down = (unstandardised(one.posterior.centres[0], one.priors)["start"] for one in (up, down))
+    assert up > 2.1
+    assert down == pytest.approx(20 - up)
 
 
 def test_a_wait_on_the_default_prior_is_capped_unless_a_longest_is_given(route_plan):
