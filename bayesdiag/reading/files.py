@@ -17,7 +17,7 @@ from bayesdiag.reading.options import Reading, idle
 from bayesdiag.reading.workbooks import fill_merged, read_sheet
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-_RULE = re.compile(r"(?m)^[ |+:]*[-=_]{3}[-=_ |+:]*$")  # a line of a printed list
+_RULE = re.compile(r"(?m)^([ |+:]*[-=_]{3}[-=_ |+:]*|```\w*)$")  # in a printed or pasted list
 
 
 class Grid(NamedTuple):
@@ -94,7 +94,7 @@ def _read_markup(text: str, name: str) -> Grid:
 def _read_text(text: str, name: str, encoding: str, delimiter: str | None) -> Grid:
     limits.check(f"Rows in {name}", max(text.count("\n"), text.count("\r")), limits.ROWS + 1)
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
-    if any(stroke * 3 in text for stroke in "-=_"):
+    if any(stroke * 3 in text for stroke in "-=_`"):
         text = _RULE.sub("", text)
     if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's own way to name the delimiter
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]

@@ -44,6 +44,7 @@ def test_a_ruled_list_of_two_pages(read):
     first, second = "|P-1  | 10,50|\n|P-2  |  4,25|\n", "|P-3  |  1,00|\n|*    | 15,75|\n"
     table = read(page.format(1, first) + page.format(2, second))
     assert table.money("Cost").tolist() == [10.5, 4.25, 1]
+    assert len(read("```csv\nUnit,Cost\nP-1,5\n```\n")) == 1
 
 
 @pytest.mark.parametrize(
