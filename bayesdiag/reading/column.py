@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -239,7 +240,11 @@ class Column:
 
 
 def _comparable(text: str) -> str:
-    return re.sub(r"^(-?\d+)\.0+$| 00:00:00$", r"\1", text.casefold())
+    return re.sub(
+        r"^(-?\d+)\.0+$| 00:00:00$",
+        r"\1",
+        unicodedata.normalize("NFKC", text).casefold().rstrip("."),
+    )
 
 
 def _restated(value: object, text: str, pattern: str) -> str:

@@ -43,6 +43,11 @@ _SECOND_CHOICES = {
     "value": "overall",
 }
 ALIASES = {role: tuple(names.split()) for role, names in _ALIASES.items()}
+_MACHINES = (
+    "compressor turbine motor fan blower gearbox generator boiler vehicle truck train "
+    "aircraft server device rig functional loc floc equip eq sn equnr tplnr maschine anlage"
+)
+MACHINE_NOUNS = {*ALIASES["unit"], *_MACHINES.split()}
 KNOWN = set(" ".join([*_ALIASES.values(), *_SECOND_CHOICES.values()]).split())
 
 _TIME_UNITS = {
@@ -138,6 +143,12 @@ def are_measures(texts: Collection[str], *, said: bool = False) -> bool:
         re.fullmatch(r"[A-Z]+-?\d+|[A-Z](/[A-Z])+|[\d.]+ ?[%°].*", text) for text in texts
     )
     return is_clear and not is_name and all(map(is_measure, texts))
+
+
+def is_machine(name: str) -> bool:
+    """Whether a cell is such as 'Pump A' or 'Feed pump 2'."""
+    *words, last = plain(name).split("_")
+    return bool({*words} & (MACHINE_NOUNS - {"id", "tag"})) and len(last) < 6
 
 
 def called(given: object, names: Sequence[str]) -> list[str]:

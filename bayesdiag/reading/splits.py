@@ -18,10 +18,9 @@ from bayesdiag.numerics import Array
 from bayesdiag.reading import status, strays
 from bayesdiag.reading.clock import unit_named
 from bayesdiag.reading.column import Column
-from bayesdiag.reading.headers import TIME_UNITS, are_measures, plain, words_in
+from bayesdiag.reading.headers import TIME_UNITS, are_measures, is_machine, plain, words_in
 from bayesdiag.reading.languages import is_currency
 from bayesdiag.reading.table import Table
-from bayesdiag.reading.unused import is_machine
 
 CHANCE = 1e-3  # that a column of random labels is named by one test
 LENIENT = 0.02  # the same, for a test that only confirms other evidence

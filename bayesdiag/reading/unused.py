@@ -14,22 +14,19 @@ from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import status
-from bayesdiag.reading.headers import ALIASES, bare, plain
+from bayesdiag.reading.headers import ALIASES, MACHINE_NOUNS, bare, plain
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.table import Table
 
 _NOUNS = {
     "filler": "no nr num number name id code ref of the total is",
     "tally": "new found cumulative cum to date so far",
-    "machine": "compressor turbine motor fan blower gearbox generator boiler vehicle truck train "
-    "aircraft server device rig functional loc floc equip eq sn equnr tplnr maschine anlage",
     "glue": "in of on test study observation failed failure removal replacement maintenance",
     "thing": "units items parts cases failures damages events faults trips leaks alarms cracks "
     "pits defects",
 }
 _FILLERS, _THINGS = set(_NOUNS["filler"].split()), set(_NOUNS["thing"].split())
 _TALLY = set(_NOUNS["tally"].split())
-_MACHINES = {*ALIASES["unit"], *_NOUNS["machine"].split()}
 _COUNTS = {*ALIASES["count"], "occurrences", "pieces", "pcs", "anzahl"}
 _OUTCOMES = {*ALIASES["failed"], *ALIASES["censored"], "status", "outcome", "damage", "breakdown"}
 _NO_FAILURE = {word for word, failed in status.OUTCOMES.items() if not failed and len(word) > 1}
@@ -48,13 +45,7 @@ class Sign(NamedTuple):
 def _names_machines(header: list[str], cells: list[str], rows: int) -> bool:
     nouns = {re.sub(r"(?<=[a-z]{3})(num|number|no|nr|id|name|tag)$", "", word) for word in header}
     nouns -= _FILLERS
-    return bool(nouns) and nouns <= _MACHINES and 1 < len(set(cells) - {""}) < rows
-
-
-def is_machine(name: str) -> bool:
-    """Whether a cell is such as 'Pump A' or 'Feed pump 2'."""
-    *words, last = plain(name).split("_")
-    return bool({*words} & (_MACHINES - {"id", "tag", "no"})) and len(last) < 6
+    return bool(nouns) and nouns <= MACHINE_NOUNS and 1 < len(set(cells) - {""}) < rows
 
 
 def _counts(header: list[str], cells: list[str], rows: int) -> bool:
