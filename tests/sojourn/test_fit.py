@@ -179,6 +179,9 @@ def test_states_that_share_a_time_keep_their_order():
         bd.fit_sojourn(changes.iloc[[3, 1, 2, 0, 4, 5]])
 
 
-def test_states_that_differ_only_in_case_are_refused():
+def test_states_that_differ_only_in_case_are_one_within_a_log():
+    log = {"time": [0, 5, 6, 9], "state": ["Up", "down", "up", "down"]}
+    first = bd.fit_sojourn(log, up="Up", seed=1)
+    assert set(first.records["state"]) == {"Up", "down"}
     with pytest.raises(bd.DataError, match="letter case"):
-        bd.fit_sojourn({"time": [0, 5, 6, 9], "state": ["Up", "down", "up", "down"]}, up="Up")
+        bd.fit_sojourn(log | {"state": ["Up", "DOWN"] * 2}, prior=first)
