@@ -1,20 +1,22 @@
 """The work for one batch of machines, which may run in another process."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property
+from threading import Lock
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayesdiag.decisions.belief import belief_in_task
+from bayesdiag.decisions.caps import Cap, cap_on
 from bayesdiag.decisions.combining import Part, repeated, system
 from bayesdiag.decisions.decision import Costs, cheapest
 from bayesdiag.decisions.fleet.details import MachinePlan, Row, detail_of, pictured
-from bayesdiag.decisions.fleet.status import Cap, cap_on
 from bayesdiag.decisions.forecast import Forecast, Population
+from bayesdiag.decisions.policy.advice import Order
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine, Point, reason
 from bayesdiag.decisions.survival import search_together
@@ -22,7 +24,7 @@ from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import seed_for
 from bayesdiag.models.kinds import Kind
-from bayesdiag.notices import Notice, labelled
+from bayesdiag.notices import Notice, labelled, with_code
 from bayesdiag.numerics import Array, band_of, resample
 from bayesdiag.reading import unused
 from bayesdiag.reading.table import Table
@@ -54,7 +56,7 @@ class Job:
     def __call__(self, machines: list[Machine]) -> Outcome:
         outcome = Outcome([], {}, np.zeros(DRAWS), np.zeros(DRAWS))
         # Threads only slow such small arrays, and could change the order of sums.
-        with _thread_pools().limit(limits=1), _heap_held():
+        with _ONE_THREAD.held(), _heap_held():
             forecasts = [list(self._forecasts(machine)) for machine in machines]
             sound = [found[0] for own in forecasts for found in own if not isinstance(found, str)]
             with suppress(Exception):  # the point that is to blame will meet it again, by itself
@@ -133,14 +135,16 @@ class Job:
         """It takes the place of the wait, which is kept as `safe_wait`."""
         readings, options = point.readings()
         advice = policy.advise(readings, **options)
-        found = {"action": advice.action, "reason": advice.reason}
-        found |= (
-            capped := self._capped(forecast, advice.wait, cap_on(forecast, self.longest_wait))
-        )
-        if capped.get("capped"):
-            found |= {"action": "inspect", "reason": "No longer wait is allowed."}
-        warnings = (*row["warnings"], *forecast.warnings(capped["wait"]), *advice.warnings)
-        return found | {"safe_wait": uncapped(row), "warnings": tuple(dict.fromkeys(warnings))}
+        cap = Cap(np.inf) if self.longest_wait is None else cap_on(forecast, self.longest_wait)
+        advised = Order(advice.action == "service", advice.wait, advice.reason, advice.warnings)
+        service, wait, why, said = advised.within(cap, advice.time_unit)
+        own = with_code(row["warnings"], "capped_on_prior", "capped_in_doubt")
+        warnings = (*(each for each in row["warnings"] if each not in own), *said)
+        found = {"action": "service" if service else "inspect", "reason": why, "wait": wait}
+        found |= {"due": forecast.clock.moment(forecast.now + wait), "safe_wait": uncapped(row)}
+        if "capped" in row:
+            found |= {"capped": wait < advice.wait, "uncapped_wait": advice.wait}
+        return found | {"warnings": tuple(dict.fromkeys((*warnings, *forecast.warnings(wait))))}
 
     def _capped(self, forecast: Forecast, wait: float, cap: Cap) -> Row:
         row: Row = {"capped": wait > cap.wait, "uncapped_wait": wait} if cap.wait < np.inf else {}
@@ -151,20 +155,25 @@ class Job:
         self, rows: list[Row], planned: list[tuple[Row, Forecast]], whole: Forecast, latest: float
     ) -> Row:
         """The machine's own wait and risk, beside the readings of its riskiest point."""
-        dues = [point.now + uncapped(row) for row, point in planned]
+        dues = [
+            point.now + (row["wait"] if self.policy else uncapped(row)) for row, point in planned
+        ]
         # Among slight risks, name a point that shows a fault, and of those the first due.
         flat = [not (point.readings and point.readings.begun > 0.5) for _, point in planned]
         safe = [-max(row.get("risk", 0), 1 - self.reliability) for row, _ in planned]
-        keys = np.array([dues] if self.policy else [dues, flat, np.round(safe, 2)])
-        worst = planned[np.lexsort(keys)[0]][0]
+        # Another point's earlier reading must not hide a service.
+        unserviced = [row.get("action") != "service" or row["wait"] == np.inf for row, _ in planned]
+        keys = np.array([dues, unserviced] if self.policy else [dues, flat, np.round(safe, 2)])
+        worst = planned[first := np.lexsort(keys)[0]][0]
         joined = worst | (own := self._row(whole, latest))
         uncapped_wait = uncapped(own)
-        if self.policy:  # the advice that falls due first stands
+        if self.policy:  # the first service stands, or else the first inspection
             joined["safe_wait"] = uncapped_wait
             advised = ("wait", "capped", "uncapped_wait")
             joined |= {key: worst[key] for key in advised if key in worst}
         # A point that has gone unread may have fallen due before the others were last read.
         due = min(whole.now + joined["wait"], *(point.now + row["wait"] for row, point in planned))
+        due = dues[first] if self.policy else due
         joined["wait"] = np.clip(due - whole.now, 0, joined["wait"])
         joined["due"] = whole.clock.moment(due)
         if not self.policy and any("capped" in row for row, _ in planned):
@@ -220,9 +229,32 @@ def point_warnings(rows: list[Row]) -> Iterator[tuple[str, str]]:
             yield from ((row["point"] if len(rows) > 1 else "", said) for said in row["warnings"])
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+class _OneThread:
+    """The limit is the whole process's, so the first batch in sets it and the last out lifts it."""
+
+    def __init__(self) -> None:
+        self.lock, self.batches, self.limit = Lock(), 0, ExitStack()
+
+    @cached_property
+    def pools(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self.lock:
+            if not self.batches:
+                self.limit.enter_context(self.pools.limit(limits=1))
+            self.batches += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.batches -= 1
+                if not self.batches:
+                    self.limit.close()
+
+
+_ONE_THREAD = _OneThread()
 
 
 @contextmanager

@@ -97,8 +97,8 @@ def plan_fleet(
 
     A symptom may be read at several points of a machine, which `point` names. `limit` and `alert`
     are each a number, a column, or a mapping from machines, points or (machine, point) pairs.
-    No wait is longer than `longest_wait`. Without one, a wait that rests only on the default prior
-    is at most three of the machine's usual rounds.
+    No wait for a reading is longer than `longest_wait`. Without one, a wait that rests only on the
+    default prior is at most three of the machine's usual rounds.
 
     `stop` is the time to the next planned stop, or its date: it adds each machine's risk until
     then, and with `costs` its best action. Failures are counted over `period`, by default until
@@ -148,10 +148,13 @@ def plan_fleet(
     points = _ranked([row for plan in plans for row in plan.points]).reindex(columns=table.columns)
     starts = (detail.setting.start for plan in plans for detail in plan.details.values())
     today = max(filter(None, starts), default=None)
-    standings = {plan.row["unit"]: Standing(plan, today, running) for plan in plans}
+    lead_time = core_of(policy).spec.lead_time if policy else 0.0
+    standings = {plan.row["unit"]: Standing(plan, today, running, lead_time) for plan in plans}
     for rows in (table, points):
         rules = [standings[name].rule for name in rows.index]
         rows[["status", "status_reason"]] = [(rule.status, rule.reason) for rule in rules]
+    if unread := _maybe_unread(plans):
+        warnings.append(Notice("own_clocks", machines=unread))
     if len(points) > len(table):
         notes[Notice("points_independent")] = None
     if unplanned := sum(bool(plan.row["error"]) for plan in plans):
@@ -164,6 +167,20 @@ def plan_fleet(
     return FleetPlan(
         table, mean, number, tuple(warnings), seed, points, tuple(notes), _core=background
     )
+
+
+def _maybe_unread(plans: list[MachinePlan]) -> list[str]:
+    """Those that are overdue if their undated times are of one calendar, and not of their ages."""
+    read = [
+        plan
+        for plan in plans
+        if not plan.row["error"]
+        and plan.riskiest.setting.last is not None
+        and not plan.whole.clock.origin
+        and plan.whole.clock.unit in (None, "days", "weeks", "months", "years")
+    ]
+    latest = max((plan.whole.now for plan in read), default=0)
+    return [plan.row["unit"] for plan in read if plan.whole.now < plan.row["due"] <= latest]
 
 
 def _kind(model: str | AnyFit, fit: object, records: Records | None) -> Kind:

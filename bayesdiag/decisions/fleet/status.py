@@ -5,56 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from bayesdiag.decisions.caps import IN_DOUBT
 from bayesdiag.decisions.fleet.details import MachinePlan
-from bayesdiag.decisions.forecast import Forecast
-from bayesdiag.notices import Notice, with_code
+from bayesdiag.notices import with_code
 from bayesdiag.reading.clock import SECONDS_IN
 
 ACT, UNPLANNED, WATCH, ROUTINE = STATUSES = "act", "not planned", "watch", "routine"
 WATCHED = 0.2  # the chance of a fault from which a machine no longer passes as healthy
 ROUNDS_WATCHED = 3  # a machine of unknown health is watched if it falls due within so many
-# The notices of a wait that rests only on the default prior, and of readings that are in doubt.
-ON_PRIOR = "fault_on_prior", "fleet_shows_no_fault"
-IN_DOUBT = (
-    *("last_out_of_line", "last_past_limit", "was_past_limit", "last_disagree", "last_read_zero"),
-    *("last_set_aside", "set_aside_past_limit", "recent_repair", "unread_since_overhaul"),
-    *("large_rise_adjusted_away", "odd_conditions", "worn_under_mild_conditions"),
-    *("worn_under_light_duty", "may_be_rising"),
-)
-ROUNDS_ON_PRIOR, ROUNDS_IN_DOUBT = 3, 2
-
-
-class Cap(NamedTuple):
-    """The longest wait that a work list allows."""
-
-    wait: float
-    reasons: tuple[Notice, ...] = ()  # none if the analyst gave it
-
-
-def cap_on(forecast: Forecast, longest_wait: object) -> Cap:
-    caps = [
-        Cap(np.inf if longest_wait is None else forecast.clock.length("longest_wait", longest_wait))
-    ]
-    if forecast.step:
-        said = forecast.warnings(0.0)
-        if longest_wait is None and with_code(said, *ON_PRIOR):
-            caps += [
-                Cap(
-                    ROUNDS_ON_PRIOR * forecast.step,
-                    (Notice("capped_on_prior", rounds=ROUNDS_ON_PRIOR),),
-                )
-            ]
-        if with_code(said, *IN_DOUBT):
-            caps += [
-                Cap(
-                    ROUNDS_IN_DOUBT * forecast.step,
-                    (Notice("capped_in_doubt", rounds=ROUNDS_IN_DOUBT),),
-                )
-            ]
-    return min(caps, key=lambda cap: cap.wait)
 
 
 @dataclass(frozen=True)
@@ -64,6 +24,7 @@ class Standing:
     plan: MachinePlan
     today: pd.Timestamp | None  # the fleet's last reading, if the records are dated
     running: str | None  # of the actions with costs, the one that takes the risk
+    lead_time: float = 0.0  # of a service that a policy advises
 
     @cached_property
     def rule(self) -> "StatusRule":
@@ -80,6 +41,13 @@ class Standing:
     def is_serviced(self) -> bool:
         """Whether the costs say that it should not be left to run to the stop."""
         return self.running not in (None, self.plan.row.get("action"))
+
+    @property
+    def is_to_be_ordered(self) -> bool:
+        """Whether a policy's service must be arranged before the machine's next usual reading."""
+        row = self.plan.row
+        is_advised = "reason" in row and row["action"] == "service"
+        return is_advised and self.time_left - self.lead_time < self.plan.whole.round
 
     @property
     def fault_probability(self) -> float:
@@ -117,6 +85,7 @@ RULES = (
     StatusRule(ACT, "service_pays", lambda it: it.is_serviced),
     StatusRule(ACT, "overdue", lambda it: it.time_left <= 0),
     StatusRule(ACT, "due_soon", lambda it: it.is_due_soon),
+    StatusRule(ACT, "service_due", lambda it: it.is_to_be_ordered),
     StatusRule(ACT, "past_limit", lambda it: it.has_notice("last_past_limit")),
     StatusRule(WATCH, "fault_suspected", lambda it: it.fault_probability >= WATCHED),
     StatusRule(WATCH, "in_alert", lambda it: it.plan.row.get("in_alert")),

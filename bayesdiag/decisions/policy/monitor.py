@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import Clock
@@ -53,6 +54,7 @@ class CurrentLife(NamedTuple):
     failed: bool = False  # whether the last reading is past the limit
     name: str = ""
     speed: float = 1.0  # of its wear ahead, against that which the policy is for
+    forecast: Forecast | None = None  # the model's own, where the horizons are only rough
 
 
 class Monitor(ABC):
@@ -61,6 +63,7 @@ class Monitor(ABC):
     alarms = np.linspace(0.05, 0.95, 19)  # signals to try as the alarm level of fixed rounds
     assumptions: tuple[str, ...] = ()
     signal_name = "Share of the way to failure"
+    measure = ""  # the readings' unit
 
     @property
     @abstractmethod

@@ -118,8 +118,8 @@ class AdaptiveRule:
 
     def action(self, horizons: Horizons, ages: Array) -> tuple[Array, Array]:
         cell = self.cells.holding(horizons, ages)
-        service = self.service[cell]
-        return service, self.spec.allowed(self.multiple[cell] * horizons.soon, service)
+        waits = self.multiple[cell] * horizons.soon
+        return self.spec.in_time(self.service[cell], waits, horizons.usual)
 
 
 class Beliefs(NamedTuple):
@@ -161,16 +161,16 @@ class DecisionProcess:
         actions = list(zip(MULTIPLES, SERVICES, strict=True))
         fails, wastes, leads = [], [], []
         for multiple, service in track(actions, "Working out the policy", len(actions)):
-            due = beliefs.age + spec.allowed(multiple * horizons.soon, service)
-            due = np.minimum(due, lives.horizon)
+            serviced, waits = spec.in_time(service, multiple * horizons.soon, horizons.usual)
+            due = np.minimum(beliefs.age + waits, lives.horizon)
             # A pseudo-count of failures, or the least cost would go to a count low by chance.
             pseudo_count = (1 - 1 / (1 + multiple)) / (1 + np.bincount(cell, minlength=size))
             failing = np.bincount(cell, weight * (ends <= due), size)
             fails.append(pseudo_count + (1 - pseudo_count) * failing)
-            unused = service * np.maximum(np.minimum(ends, lives.horizon) - due, 0)
+            unused = serviced * np.maximum(np.minimum(ends, lives.horizon) - due, 0)
             wastes.append(np.bincount(cell, weight * renewal_rate * unused, size))
             if not service:
-                inspected = np.flatnonzero((due < ends) & (due < lives.horizon))
+                inspected = np.flatnonzero(~serviced & (due < ends) & (due < lives.horizon))
                 pairs = cell[inspected] * size
                 for first in range(0, len(inspected), _BLOCK):
                     own = inspected[first : first + _BLOCK]

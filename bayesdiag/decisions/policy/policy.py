@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.forecast import Setting, is_daily, usual_gap
-from bayesdiag.decisions.policy.monitor import CurrentLife, Horizons, Rule
+from bayesdiag.decisions.policy.advice import order_for
+from bayesdiag.decisions.policy.monitor import Rule
 from bayesdiag.decisions.policy.simple import FixedAge, Rounds
 from bayesdiag.decisions.policy.solution import POSTERIOR_DRAWS, Solution
 from bayesdiag.notices import no_effect
@@ -17,7 +18,6 @@ from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, estimate
 from bayesdiag.results.facade import Facade
 from bayesdiag.results.upward import Axes, Path
-from bayesdiag.text import about
 
 THIS, FAILURE, AGE, ROUNDS = "this policy", "run to failure", "best fixed age", "best fixed rounds"
 CLASSIC_LIVES = 3 * POSTERIOR_DRAWS  # the papers' methods take one machine at a time
@@ -54,16 +54,14 @@ class Policy(Facade[Solution]):
         ignored = no_effect(
             "on a policy's advice", alert=options.get("alert"), method=options.get("method")
         )
-        if isinstance(self._core.rule, FixedAge):
-            ignored += no_effect("on a policy that goes by age alone", found=options.get("found"))
         life = self._core.monitor.current_life(readings, options)
-        service, wait, horizons = self._core.action(life)
+        service, wait, reason, warnings = order_for(self._core, life)
         return Advice(
             "service" if service else "inspect",
             wait,
             life.clock.moment(life.now + wait),
-            self._reason(life, horizons, service, wait),
-            (*self._core.doubts, *life.warnings, *ignored),
+            reason,
+            tuple(dict.fromkeys((*warnings, *self._core.doubts, *life.warnings, *ignored))),
             life.clock.unit,
             _core=Setting(life.name, is_daily(life.clock, usual_gap(life.ages), wait)),
         )
@@ -129,22 +127,3 @@ class Policy(Facade[Solution]):
         if isinstance(rule, Rounds):
             row |= {"interval": rule.interval, "alarm": core.monitor.value_of(rule.alarm[0])}
         return row
-
-    def _reason(self, life: CurrentLife, left: Horizons, service: bool, wait: float) -> str:
-        if life.failed:
-            return "The last reading is past the limit."
-        if np.isinf(wait):
-            return "Neither inspections nor early service would save what they cost."
-        if isinstance(self._core.rule, FixedAge):
-            return "Inspections would cost more than they save, so its age decides."
-        usual = about(float(left.usual[0]), life.clock.unit)
-        lead = "A fault seems to have begun and it" if left.found[0] else "It"
-        if service and wait <= self._core.spec.lead_time:
-            why = "running on is not worth the risk"
-        elif service:
-            why = "a further inspection would not pay"
-        elif wait >= self._core.spec.longest_wait:
-            why = "this is the longest wait allowed"
-        else:
-            why = "an inspection then costs less than servicing early or risking a failure"
-        return f"{lead} has about {usual} left, and {why}."

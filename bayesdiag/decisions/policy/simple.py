@@ -1,7 +1,7 @@
 """The simple policies: a fixed age, and fixed rounds with an alarm level."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -36,6 +36,13 @@ class FixedAge:
         rates[-1] *= 1 - WORTHWHILE
         return rules[int(np.argmin(rates))]
 
+    def within_cap(self, lives: LifePaths, spec: PolicySpec) -> Self:
+        """Brought forward, if need be, to just before the first failure too many."""
+        ends = np.sort(lives.ends)
+        allowed = spec.is_within_cap(np.arange(1, len(ends) + 1), len(ends))
+        latest = np.inf if allowed.all() else float(ends[allowed.argmin()]) * (1 - 1e-9)
+        return replace(self, age=max(min(self.age, latest), self.lead_time))
+
 
 @dataclass(frozen=True)
 class Rounds:
@@ -57,7 +64,7 @@ class Rounds:
 class RoundsTried:
     intervals: Array
     alarms: Array
-    rates: Array  # over (intervals, alarms)
+    rates: Array  # over (intervals, alarms); inf for those that break the cap on failures
     lead_time: float
 
     @classmethod
@@ -73,11 +80,18 @@ class RoundsTried:
         draws = lives.draws.max() + 1
         groups = lives.draws[which] + draws * np.repeat(np.arange(len(alarms)), len(lives.ends))
         rates = np.full((len(intervals), len(alarms)), np.inf)
+        failures, capped = rates.copy(), rates.copy()
         for place in reversed(range(len(intervals))):
             # Rounds whose inspections alone cost more than the best so far need no trial.
-            if spec.inspection_cost / intervals[place] < rates.min():
+            if spec.inspection_cost / intervals[place] < capped.min():
                 tried = follow(Rounds(intervals[place], alarms, spec.lead_time), lives, rng, which)
                 rates[place] = tried.cost_rates(spec, groups).reshape(-1, draws).mean(axis=1)
+                failures[place] = tried.failed.reshape(len(alarms), -1).sum(axis=1)
+                is_kept = spec.is_within_cap(failures[place], len(lives.ends))
+                capped[place] = np.where(is_kept, rates[place], np.inf)
+        # If none keeps the cap, the safest stands for them.
+        safest = np.where(failures == failures.min(), rates, np.inf)
+        rates = capped if np.isfinite(capped).any() else safest
         return cls(intervals, alarms, rates, spec.lead_time)
 
     @property

@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from bayesdiag.decisions.policy.monitor import CurrentLife, Horizons, LifePaths, Monitor, Rule
+from bayesdiag.decisions.policy.monitor import LifePaths, Monitor, Rule
 from bayesdiag.decisions.policy.optimal import AdaptiveRule, DecisionProcess, exploring
 from bayesdiag.decisions.policy.simple import FixedAge, RoundsTried
 from bayesdiag.decisions.policy.spec import PolicySpec
@@ -36,6 +37,7 @@ class Solution:
     count: int  # of the lives in a simulation
     rule: AdaptiveRule | FixedAge = FixedAge(np.inf)  # noqa: RUF009
     fixed_age: FixedAge = FixedAge(np.inf)  # noqa: RUF009
+    rate: float = 0.0  # the rule's cost rate on the lives that it was chosen on
 
     @classmethod
     def of(cls, posterior: Posterior[Any], monitor: Monitor, spec: PolicySpec) -> Self:
@@ -54,13 +56,22 @@ class Solution:
         age = monitor.best_age(spec)
         fixed = FixedAge.best(lives, spec) if age is None else FixedAge(age, spec.lead_time)
         process, others = DecisionProcess.learnt(monitor, spec, lives, rng), self.lives("choosing")
+        fixed = fixed.within_cap(others, spec)
         adaptive, outcomes = self._within_cap(process, others)
         by_age = self.tried(fixed, others)
         rates = [tried.cost_rates(spec, others.draws).mean() for tried in (by_age, outcomes)]
         allowed = fixed.age <= spec.longest_wait and self._safe_enough(by_age)
+        if not (allowed or self._safe_enough(outcomes)):
+            raise DataError(
+                f"No policy was found that keeps failures under max_failure_probability: the "
+                f"safest still loses {percent(min(outcomes.failed.mean(), by_age.failed.mean()))} "
+                "of the machines. Allow more, or a shorter wait or lead time."
+            )
         as_cheap = rates[0] * (1 - WORTHWHILE) <= rates[1]
-        simpler = allowed and (as_cheap or not outcomes.inspections.any())
-        return replace(self, rule=fixed if simpler else adaptive, fixed_age=fixed)
+        is_needless = as_cheap or not outcomes.inspections.any() or not self._safe_enough(outcomes)
+        if allowed and is_needless:
+            return replace(self, rule=fixed, fixed_age=fixed, rate=rates[0])
+        return replace(self, rule=adaptive, fixed_age=fixed, rate=rates[1])
 
     def _within_cap(
         self, process: DecisionProcess, lives: LifePaths
@@ -79,11 +90,7 @@ class Solution:
             return found
         low, high = 1.0, 1e4
         if not self._safe_enough((found := trial(high))[1]):
-            raise DataError(
-                f"No policy was found that keeps failures under max_failure_probability: the "
-                f"safest still loses {percent(found[1].failed.mean())} of the machines. Allow "
-                "more, or a shorter wait or lead time."
-            )
+            return found
         for _ in range(6):
             middle = np.sqrt(low * high)
             if self._safe_enough((tried := trial(middle))[1]):
@@ -93,8 +100,7 @@ class Solution:
         return found
 
     def _safe_enough(self, outcomes: Outcomes) -> bool:
-        cap, failures = self.spec.max_failure_probability, outcomes.failed.sum()
-        return bool(cap == 1 or failures + 2 * np.sqrt(failures) <= cap * len(outcomes.failed))
+        return bool(self.spec.is_within_cap(outcomes.failed.sum(), len(outcomes.failed)))
 
     def lives(self, purpose: str, count: int | None = None) -> LifePaths:
         rng, count = self.posterior.rng(f"lives for {purpose}"), count or self.count
@@ -126,31 +132,24 @@ class Solution:
         lives = self.lives("rounds", self.count // min(len(self.monitor.alarms), 5))
         return RoundsTried.on(lives, self.monitor.alarms, self.spec, self.posterior.rng("rounds"))
 
-    def action(self, life: CurrentLife) -> tuple[bool, float, Horizons]:
-        state = self.monitor.start(1)
-        for age, signal in zip(life.ages[:, None], life.signals[:, None], strict=True):
-            state = self.monitor.after(state, age, signal)
-        horizons = self.monitor.horizons(state, self.spec.risk)
-        if life.failed:
-            return True, 0.0, horizons
-        if isinstance(self.rule, AdaptiveRule):
-            service, wait = self.rule.action(horizons, life.ages[-1:])
-        else:
-            service, wait = self.rule(1)(np.zeros(1, int), life.ages[-1:], life.signals[-1:])
-        if life.speed != 1:  # its time runs faster or slower than the policy's
-            horizons = horizons._replace(
-                soon=horizons.soon / life.speed, usual=horizons.usual / life.speed
-            )
-            wait = np.where(np.isinf(wait), wait, self.spec.allowed(wait / life.speed, service))
-        return bool(service[0]), float(wait[0]), horizons
+    @cached_property
+    def practice(self) -> pd.DataFrame:
+        """Each inspection of some simulated lives: its age and signal, and what the rule said."""
+        lives, seen = self.lives("a picture", 10 * POSTERIOR_DRAWS), []
+        decide = self.rule(len(lives.ends))
+
+        def noting(places: Array, ages: Array, signals: Array) -> tuple[Array, Array]:
+            service, waits = decide(places, ages, signals)
+            seen.append(np.c_[places, ages, signals, service, waits])
+            return service, waits
+
+        follow(lambda _: noting, lives, self.posterior.rng("picture"))
+        return pd.DataFrame(np.vstack(seen), columns=["life", "age", "signal", "service", "wait"])
 
     @cached_property
     def first_wait(self) -> float:
         """A typical new machine's."""
-        count = 101
-        lives, places, ages = self.lives("a picture", count), np.arange(count), np.zeros(count)
-        signals = lives.signals(places, ages, self.posterior.rng("picture"))
-        return float(np.median(self.rule(count)(places, ages, signals)[1]))
+        return float(self.practice.groupby("life")["wait"].first().median())
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

@@ -57,6 +57,19 @@ class PolicySpec:
         break_even = self.inspection_cost / max(self.failure_cost - self.planned_cost, 1e-300)
         return float(np.clip(min(break_even, self.max_failure_probability / 5), 1e-3, 0.05))
 
+    def is_within_cap(self, failures: Array, lives: int) -> Array:
+        """With a margin, so that the cap holds on other lives too."""
+        cap = self.max_failure_probability
+        return (cap == 1) | (failures + 2 * np.sqrt(failures) <= cap * lives)
+
+    def in_time(self, service: Array, waits: Array, life: Array | float) -> tuple[Array, Array]:
+        """No wait passes the `life` left, and no inspection comes too late to arrange a service."""
+        if self.failure_cost > self.planned_cost or self.max_failure_probability < 1:
+            is_late = ~service & (life - self.lead_time < self.shortest_wait)
+            service, waits = service | is_late, np.where(is_late, 0, waits)
+            waits = np.minimum(waits, life - self.lead_time * ~service)
+        return service, self.allowed(np.asarray(waits), service)
+
     def allowed(self, waits: Array, service: Array | bool) -> Array:
         """The nearest waits that the plant can keep."""
         to_service = waits.clip(self.lead_time, max(self.longest_wait, self.lead_time))

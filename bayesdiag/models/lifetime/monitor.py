@@ -90,7 +90,9 @@ class LifetimeMonitor(Monitor):
             delay = self._delays(np.array(share))
             # The less of the delay is likely to be left, the longer ago it may have begun.
             faulty = delay / (1 + gone * (age - clean) / (share * delay if gone == 1 else delay))
-            waits.append(np.where(found > 0, faulty, healthy) + 1e-9 * self.usual_life)
+            waits.append(
+                np.minimum(np.where(found > 0, faulty, np.inf), healthy) + 1e-9 * self.usual_life
+            )
         return Horizons(waits[0], waits[1], found > 0)
 
     def current_life(self, readings: Any, options: dict[str, Any]) -> CurrentLife:

@@ -114,9 +114,13 @@ class SensorsMonitor(Monitor):
         if counts[kept][-1].mean() < 1:
             warnings += (Notice("sensors_last_reading_partial"),)
         signals = levels @ weights[:-1] + weights[-1]
-        return CurrentLife(
+        life = CurrentLife(
             ages, signals, history.born + ages[-1], clock, warnings, history.failed, history.name
         )
+        if life.failed:
+            return life
+        unit = SensorsPosterior.of_unit(records, replace(self.fit.spec, layout=layout), source)
+        return life._replace(forecast=unit.forecast())
 
     def _terms(self, ages: Array, signals: Array) -> Array:
         age, signal = (ages / self.usual_life).clip(0, 2.5), signals.clip(-0.3, 1.3)

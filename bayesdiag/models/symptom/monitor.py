@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesdiag.decisions.caps import IN_DOUBT
 from bayesdiag.decisions.policy.monitor import (
     HORIZON,
     CurrentLife,
@@ -21,6 +22,7 @@ from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.policy.trials import RecordedLives
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.recursion import evaluated, run
+from bayesdiag.inference.reweighing import FEW_DRAWS
 from bayesdiag.inference.trees import flattened, rebuilt, taken
 from bayesdiag.models.symptom import classic, condition_checks
 from bayesdiag.models.symptom.backtest import time_at_limit
@@ -35,7 +37,7 @@ from bayesdiag.models.symptom.readings.records import named
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.request import Request
 from bayesdiag.models.symptom.scales import standardised, unstandardised
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading.covariates import in_words
 from bayesdiag.text import figure
@@ -81,6 +83,10 @@ class SymptomMonitor(Monitor):
             *[f"Costs and times are at {duty}. Advice allows for a machine's own recent duty."]
             * bool(self.fleet.spec.conditions.duty),
         )
+
+    @property
+    def measure(self) -> str:  # type: ignore[override]
+        return self.fleet.spec.options.measure
 
     @cached_property
     def limit(self) -> float:
@@ -128,7 +134,8 @@ class SymptomMonitor(Monitor):
         if readings is None:
             raise DataError("Give the machine's readings so far, one or more.")
         if not isinstance(readings, Cleaned):
-            readings = Request.of(prior=self.fleet, seed=0, **options).cleaned(readings)
+            request = Request.of(prior=self.fleet, seed=0, **options)
+            readings = request.cleaned(readings, find_repairs=True)
         (rows, asked, source), spec = readings, self.fleet.spec
         if asked.limit != spec.options.limit:
             raise DataError(
@@ -143,8 +150,11 @@ class SymptomMonitor(Monitor):
             )
         own, dated = series.spells[-1], source.clock.origin is not None
         ages, signals = (column[own] for column in self.as_lived(series, dated=dated))
+        as_new = replace(asked, earlier=self.fleet.as_earlier, seed=0)
+        forecast = SymptomPosterior.fitted(rows, as_new, source, brief=FEW_DRAWS).forecast()
         warnings = (
             *source.warnings,
+            *with_code(forecast.warnings(0.0), *IN_DOUBT),
             *condition_checks.of_the_unit(series, replace(spec, options=asked), own, {}),
         )
         if ages[-1] > self.longest_record:
@@ -159,6 +169,7 @@ class SymptomMonitor(Monitor):
             bool(max(signals[-1], spec.scales.level(series.as_taken[-1]) / self.limit) >= 1),
             named(series.units[0]),
             self._speed_of(series, own),
+            forecast,
         )
 
     def value_of(self, signals: Any) -> Any:

@@ -197,12 +197,13 @@ class Request:
             unfamiliar=unfamiliar,
         )
 
-    def cleaned(self, records: Records) -> Cleaned:
+    def cleaned(self, records: Records, *, find_repairs: bool = False) -> Cleaned:
         """All the records, for one fit."""
         readings = self.as_new(self.read(records))
         limit = one_limit(readings)
         options = replace(self.directed([readings]), limit=limit)
-        return aged(cleaned(readings, options, self.overhauls), self.lifetime, self.age)
+        series = cleaned(readings, options, self.overhauls, find_repairs=find_repairs)
+        return aged(series, self.lifetime, self.age)
 
 
 def one_limit(readings: ReadingsTable) -> float:
