@@ -46,11 +46,15 @@ def order_for(solution: Solution, life: CurrentLife) -> Order:
     own = min(int(np.searchsorted(SIGNALS, life.signals[-1])), len(SIGNALS) - 1)
     services, waits = _by_rule(solution, life, horizons)
     # A reading better than the most reassuring one is only harder to believe.
-    best = int(np.argmax(horizons.soon))
-    upto = slice(best, max(own, best) + 1)
-    if service := bool(services[upto].any()):
-        upto = slice(best + int(services[upto].argmax()), upto.stop)
+    best = _most_reassuring(life, horizons)
+    # Service begins at the one reading that overrules the fewest of the rule's answers.
+    votes = np.where(services, 1, -1)[best : np.searchsorted(SIGNALS, 1)]
+    first = best + int(np.r_[0, votes.cumsum()].argmin())
+    if service := max(own, best) >= first:
         waits = np.where(services, waits, _service_waits(solution, horizons, life.speed))
+    else:
+        waits = np.where(services, horizons.soon / life.speed, waits)
+    upto = slice(first if service else best, max(own, best) + 1)
     wait, left = waits[upto].min(), horizons.usual[own] / life.speed
     if forecast and is_in_doubt(forecast):
         wait = min(wait, waits[own])
@@ -72,6 +76,13 @@ def _horizons(solution: Solution, life: CurrentLife) -> Horizons:
         state = monitor.after(state, age, signal)
     states = monitor.after(state.repeat(count, axis=1), np.full(count, life.ages[-1]), SIGNALS)
     return monitor.horizons(states, solution.spec.risk)
+
+
+def _most_reassuring(life: CurrentLife, horizons: Horizons) -> int:
+    """Among the signals near the last two, since horizons mean little far from any practice."""
+    earlier = np.minimum(life.signals[-3:-1], 0.95) if len(life.signals) > 1 else np.zeros(1)
+    low, high = earlier.min() - 0.1, np.clip(earlier.max() + 0.5, 0, 0.99)
+    return int(np.argmax(np.where(SIGNALS.clip(low, high) == SIGNALS, horizons.soon, -1)))
 
 
 def _by_rule(solution: Solution, life: CurrentLife, horizons: Horizons) -> tuple[Array, Array]:
