@@ -1,10 +1,15 @@
 """Numbers and sentences as people read them."""
 
 import math
+import re
+import sys
 import textwrap
 from collections.abc import Iterable
 
 import pandas as pd
+
+UNNAMED = "time units"  # where the records name none
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class Text(str):
@@ -12,6 +17,13 @@ class Text(str):
 
     def __repr__(self) -> str:
         return str(self)
+
+
+def printable(text: str) -> str:
+    """With nothing that steers a terminal, or that the standard output cannot write."""
+    text = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text.replace("→", "->"))
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def figure(value: float | pd.Timestamp | None) -> str:
@@ -34,7 +46,8 @@ def percent(share: float) -> str:
 
 
 def amount(value: float | None, unit: str | None) -> str:
-    return f"{figure(value)} {unit}" if unit and value is not None else figure(value)
+    """A length of time."""
+    return figure(value) if value is None else f"{figure(value)} {unit or UNNAMED}"
 
 
 def rounded(value: float, digits: int = 2) -> str:
@@ -47,24 +60,28 @@ def rounded(value: float, digits: int = 2) -> str:
 
 
 def about(value: float, unit: str | None, digits: int = 2) -> str:
-    text = rounded(value, digits)
-    return f"{text} {unit.removesuffix('s') if text == '1' else unit}" if unit else text
+    """A length of time, rounded."""
+    if math.isinf(value):
+        return "an unlimited time"
+    text, unit = rounded(value, digits), unit or UNNAMED
+    return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
 
 
-def within(value: float, low: float, high: float) -> tuple[str, str, str]:
+def within(value: float, low: float, high: float, fewest: int = 2) -> tuple[str, str, str]:
     """A figure and its band's ends, with only the digits that the band supports."""
     sizes = [abs(end) for end in (value, low, high) if 0 < abs(end) < math.inf]
     if not sizes or not high > low:
         return rounded(value, 3), rounded(low, 3), rounded(high, 3)
     top, width = math.floor(math.log10(max(sizes))), min(high - low, 2 * max(sizes))
     place = math.floor(math.log10(width / 2))
-    digits = min(max(top - place + 1, 2), 6)
+    digits = min(max(top - place + 1, fewest), 6)
     least = 10.0 ** (top - 4) * (width > max(sizes) / 2 and top < 1)  # beside the band, nothing
 
     def shown(number: float) -> str:
         if not least < abs(number) < math.inf:
             return rounded(number if not abs(number) <= least else 0.0)
-        return rounded(number, min(max(math.floor(math.log10(abs(number))) - place + 1, 2), digits))
+        own = math.floor(math.log10(abs(number))) - place + 1
+        return rounded(number, min(max(own, fewest), digits))
 
     return shown(value), shown(low), shown(high)
 
@@ -80,7 +97,8 @@ def shares(value: float, low: float, high: float) -> tuple[str, ...]:
     """As `within`, in per cent."""
     if high < 0.001 or low > 0.99999:
         return tuple(map(chance, (value, low, high)))
-    return tuple(f"{share}%" for share in within(100 * value, 100 * low, 100 * high))
+    fewest = 3 if value > 0.9 else 2  # there it is the rest that matters
+    return tuple(f"{share}%" for share in within(100 * value, 100 * low, 100 * high, fewest))
 
 
 def banded(value: float, low: float, high: float, unit: str | None = None) -> str:
@@ -92,10 +110,23 @@ def banded(value: float, low: float, high: float, unit: str | None = None) -> st
 
 def at_most(wait: float, unit: str | None = None) -> str:
     """A wait, rounded down to two digits, and in whole days if it is over two."""
-    if 0 < wait < math.inf:
-        step = max(10.0 ** (math.floor(math.log10(wait)) - 1), unit == "days" and wait >= 2)
-        wait = math.floor(wait / step + 1e-6) * step
-    return about(wait, unit)
+    return about(_floored(wait, unit), unit)
+
+
+def _floored(wait: float, unit: str | None) -> float:
+    if not 0 < wait < math.inf:
+        return wait
+    step = max(10.0 ** (math.floor(math.log10(wait)) - 1), unit == "days" and wait >= 2)
+    return math.floor(wait / step + 1e-6) * step
+
+
+def around(wait: float, low: float, high: float, unit: str | None) -> str:
+    """A safe wait's band. The wait allows for the band's worst tail, so may stretch it."""
+    shown = [float(end.replace(",", "")) for end in within(wait, low, high)[1:]]
+    ends = min(shown[0], _floored(wait, unit)), max(shown[1], _floored(wait, unit))
+    if math.isinf(ends[1]):
+        return about(ends[0], unit, 6) + " or more" * math.isfinite(ends[0])
+    return f"{rounded(ends[0], 6)} to {about(ends[1], unit, 6)}"
 
 
 def deadline(due: float | pd.Timestamp, wait: float, *, daily: bool) -> str:
@@ -126,7 +157,7 @@ def counted(number: float, noun: str) -> str:
 
 def bullets(sentences: Iterable[str]) -> list[str]:
     return [
-        textwrap.fill(sentence, 100, initial_indent="  - ", subsequent_indent="    ")
+        textwrap.fill(printable(sentence), 100, initial_indent="  - ", subsequent_indent="    ")
         for sentence in sentences
     ]
 
@@ -138,4 +169,5 @@ def section(title: str, sentences: Iterable[str]) -> list[str]:
 
 def tabulated(table: pd.DataFrame) -> str:
     shown = table.map(lambda cell: cell if isinstance(cell, str) else figure(cell))
+    shown = shown.map(printable).rename(index=lambda name: printable(str(name)))
     return textwrap.indent(shown.to_string(index_names=False), "  ")

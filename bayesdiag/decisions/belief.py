@@ -93,7 +93,8 @@ def belief_in_task(forecast: Forecast, task: object) -> Chances:
     through, classic = forecast.reliability(task), forecast.classic_reliability(task)
     warnings = forecast.warnings(task)
     if task > forecast.horizon:
-        warnings = (*warnings, Notice("task_past_forecast", horizon=forecast.horizon))
+        horizon = forecast.horizon, forecast.clock.unit
+        warnings = (*warnings, Notice("task_past_forecast", horizon=horizon))
     return Chances(
         ("fit", "unfit"),
         np.c_[through, 1 - through],

@@ -30,6 +30,7 @@ class SymptomRecord(NamedTuple):
     begun: float  # the chance of a fault or of plain wear; NaN if the model does not ask
     ahead: Callable[[Array], Array]  # from waits to the level's 5, 50 and 95% points
     last: float  # the worst of the last visit's readings, as it was taken
+    column: str = ""  # the readings' header
 
 
 class Setting(NamedTuple):
@@ -44,6 +45,8 @@ class Setting(NamedTuple):
     measure: str = ""
     begun: float | None = None
     direction: str = ""
+    column: str = ""  # the readings' header, which stands in for a `measure`
+    time_unit: str | None = None
 
     @property
     def course(self) -> str:
@@ -99,6 +102,7 @@ class Forecast:
     def setting(self, wait: float) -> Setting:
         start = self.clock.moment(self.now) if self.clock.origin else None
         found = Setting(self.name, is_daily(self.clock, self.step, wait), self.event, start)
+        found = found._replace(time_unit=self.clock.unit)
         if not (record := self.readings):
             return found
         return found._replace(
@@ -107,6 +111,7 @@ class Forecast:
             measure=record.measure,
             begun=None if np.isnan(record.begun) else record.begun,
             direction=record.direction,
+            column=record.column,
         )
 
     def log_reliability(self, waits: Array) -> Array:
@@ -170,7 +175,7 @@ def at_age(
         if age > known:
             weights = normalised((lasted - np.maximum(log_survival(known), -1e300))[:, 0])
     is_unlikely = weights is not None and effective_size(weights) < 100
-    doubts = (Notice("unlikely_age", age=age),) if is_unlikely else ()
+    doubts = (Notice("unlikely_age", age=(age, clock.unit)),) if is_unlikely else ()
     survival = Survival.of_one(
         lambda waits: log_survival(age + waits) - lasted, age, time_scale, weights=weights
     )

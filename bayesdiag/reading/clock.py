@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Self
 
@@ -36,6 +36,7 @@ class Clock:
     unit: str | None = None
     origin: str | None = None  # the moment that is time 0, in ISO 8601
     zone: str | None = None
+    column: str = field(default="", compare=False)  # of the times, to name if they have no unit
 
     @classmethod
     def of(cls, options: Reading) -> Self:
@@ -80,7 +81,7 @@ class Clock:
                 f"{source}: {column!r} is in {clear[0]}, and the fit counts in {own}. "
                 "Convert the column, and rename it."
             )
-        return replace(self, unit=own)
+        return replace(self, unit=own, column=self.column or column)
 
     def check_same_unit(self, other: Self) -> None:
         """For an earlier fit's clock, against that of the records that it is the prior of."""

@@ -12,6 +12,7 @@ from bayesdiag.errors import DataError, listed, probability
 from bayesdiag.inference.draws import SAMPLE
 from bayesdiag.numerics import Array, resample
 from bayesdiag.results.upward import Worded
+from bayesdiag.text import printable
 
 Summary = Any  # a float, or a DataArray over an estimate's further dimensions
 
@@ -49,7 +50,7 @@ class Estimate(Worded):
         """The estimate at one label of the last dimension, such as a state or a time."""
         dim = self.draws.dims[-1]
         labels = [] if dim in SAMPLE else self.draws[dim].to_numpy().tolist()
-        matches = [place for place, known in enumerate(labels) if known in (label, str(label))]
+        matches = [place for place, known in enumerate(labels) if _is_named(known, label)]
         if not matches:
             raise UnknownName(f"No {label!r} here; choose from {listed(labels) or 'nothing'}.")
         classic, mean = (
@@ -126,6 +127,11 @@ def flat(given: Estimate) -> Array:
     """The draws with chain and draw as one first axis."""
     draws = given.draws.transpose(*SAMPLE, ...).to_numpy()
     return draws.reshape(-1, *draws.shape[2:])
+
+
+def _is_named(known: object, label: object) -> bool:
+    """By its own label, or by that label as it is printed."""
+    return known in (label, str(label)) or printable(str(known)) == label
 
 
 def _plain(summary: xr.DataArray) -> Summary:

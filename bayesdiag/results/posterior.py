@@ -41,7 +41,7 @@ class Source(NamedTuple):
     @classmethod
     def of(cls, table: Table, *, calendar: bool = True) -> "Source":
         """Once the table has been read. Ages and durations keep no `calendar`."""
-        clock = table.clock if calendar else Clock(table.clock.unit)
+        clock = table.clock if calendar else Clock(table.clock.unit, column=table.clock.column)
         return cls(clock, table.understood(), tuple(table.warnings))
 
     @classmethod

@@ -62,8 +62,9 @@ def order_for(solution: Solution, life: CurrentLife) -> Order:
         latest = min(horizons.usual[upto].min() / life.speed, left)
         if forecast:
             left, latest = forecast.wait(0.5), min(latest, forecast.wait(LASTS))
-        service, wait = spec.in_time(np.array(service), wait, latest)
-    order = Order(bool(service), float(wait), "")
+        in_time = spec.in_time(np.array(service), wait, latest)
+        service, wait = bool(in_time[0]), in_time[1]
+    order = Order(service, float(wait), "")
     order = _explained(order, solution, life, Horizons(*(each[own] for each in horizons)), left)
     return order.within(cap_on(forecast, None), life.clock.unit) if forecast else order
 

@@ -63,7 +63,7 @@ class Monitor(ABC):
     alarms = np.linspace(0.05, 0.95, 19)  # signals to try as the alarm level of fixed rounds
     assumptions: tuple[str, ...] = ()
     signal_name = "Share of the way to failure"
-    measure = ""  # the readings' unit
+    measure = ""  # what follows a reading's figure, such as its unit
 
     @property
     @abstractmethod

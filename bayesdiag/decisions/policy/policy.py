@@ -56,6 +56,7 @@ class Policy(Facade[Solution]):
         )
         life = self._core.monitor.current_life(readings, options)
         service, wait, reason, warnings = order_for(self._core, life)
+        daily = is_daily(life.clock, usual_gap(life.ages), wait)
         return Advice(
             "service" if service else "inspect",
             wait,
@@ -63,7 +64,7 @@ class Policy(Facade[Solution]):
             reason,
             tuple(dict.fromkeys((*warnings, *self._core.doubts, *life.warnings, *ignored))),
             life.clock.unit,
-            _core=Setting(life.name, is_daily(life.clock, usual_gap(life.ages), wait)),
+            _core=Setting(life.name, daily, time_unit=life.clock.unit),
         )
 
     @property

@@ -56,7 +56,8 @@ class Solution:
         age = monitor.best_age(spec)
         fixed = FixedAge.best(lives, spec) if age is None else FixedAge(age, spec.lead_time)
         process, others = DecisionProcess.learnt(monitor, spec, lives, rng), self.lives("choosing")
-        fixed = fixed.within_cap(others, spec)
+        if spec.max_failure_probability < 1:  # each set of lives has its own draws of the posterior
+            fixed = fixed.within_cap(others, spec).within_cap(self._unseen, spec)
         adaptive, outcomes = self._within_cap(process, others)
         by_age = self.tried(fixed, others)
         rates = [tried.cost_rates(spec, others.draws).mean() for tried in (by_age, outcomes)]
@@ -155,7 +156,8 @@ class Solution:
     def warnings(self) -> tuple[str, ...]:
         outcomes, longest, said = self.performance[1], self.monitor.longest_record, []
         if (life := float(np.median(outcomes.length))) > 1.5 * longest > 0:
-            said.append(Notice("policy_extrapolates", age=life, longest=longest))
+            unit = self.posterior.clock.unit
+            said.append(Notice("policy_extrapolates", age=(life, unit), longest=(longest, unit)))
         if (share := float(outcomes.failed.mean())) > MANY_FAILURES:
             said.append(Notice("policy_many_failures", share=round(share, 2)))
         return (*self.doubts, *said)

@@ -116,7 +116,7 @@ def _what_to_do(posterior: HistoryPosterior, table: pd.DataFrame) -> str:
             f"Do planned work on {name} every {about(row['interval'], posterior.clock.unit)}: "
             f"that costs about {row['saving']:.0%} less than running to failure."
         )
-    if len(wearing) and row["advice"] == NO_COSTS:
+    if len(wearing) and row["advice"].startswith(NO_COSTS):
         return (
             f"Price a planned job and a failure for {name}: failures come with age, so it may pay."
         )
@@ -146,7 +146,7 @@ def _when(posterior: HistoryPosterior) -> str:
     period, unit = posterior.spec.period, posterior.clock.unit
     if np.isclose(period * SECONDS_IN.get(unit or "", 0), SECONDS_IN["years"]):
         return "next year"
-    return f"in the next {about(period, unit or 'units of time', 3)}"
+    return f"in the next {about(period, unit, 3)}"
 
 
 def _shown(posterior: HistoryPosterior, table: pd.DataFrame) -> pd.DataFrame:

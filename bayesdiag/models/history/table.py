@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.models.history import checks
-from bayesdiag.models.history.mode import EARLY, RANDOM, UNCLEAR, WEARS_OUT, FailureMode
+from bayesdiag.models.history.mode import EARLY, RANDOM, UNCLEAR, FailureMode
 from bayesdiag.models.history.posterior import HistoryPosterior
 from bayesdiag.models.history.records import FAILURE, NO_MODE, PLANNED
 from bayesdiag.models.history.replacement import NOT_SHOWN, beyond
@@ -12,7 +12,7 @@ from bayesdiag.text import about
 
 RUN, PLAN = "run to failure", "planned work every {}"
 UNCODED, TOO_FEW = "give these orders a mode", "too few failures to tell"
-NO_COSTS = "give planned_cost and failure_cost"
+NO_COSTS = "cannot tell: give "
 
 
 def mode_table(posterior: HistoryPosterior) -> pd.DataFrame:
@@ -108,10 +108,12 @@ def _advice(
     planned = spec.planned_cost.get(mode.name, mode.mean_cost(PLANNED))
     planned = _shared_cost(posterior, mode) if np.isnan(planned) else planned
     failure = spec.failure_cost.get(mode.name, mode.mean_cost(FAILURE))
-    if np.isnan(planned + failure) and pattern == WEARS_OUT:
-        return NO_COSTS, np.nan, np.nan, ()
-    if np.isnan(planned + failure) or np.median(mode.weibull_slope) <= 1:
-        doubt = [NOT_SHOWN] * (pattern == UNCLEAR)
+    costs = {"planned_cost": planned, "failure_cost": failure}
+    lacking = [name for name, cost in costs.items() if np.isnan(cost)]
+    doubt = [NOT_SHOWN] * (pattern == UNCLEAR)
+    if lacking and pattern not in (RANDOM, EARLY):  # those run to failure at any costs
+        return NO_COSTS + " and ".join(lacking), np.nan, np.nan, (*doubt,)
+    if lacking or np.median(mode.weibull_slope) <= 1:
         return RUN, np.inf, 0.0, (*doubt, *beyond(mode, mode.parameters, np.inf))
     best = posterior.replacement(mode, planned, failure)
     words = RUN if best.run_to_failure else PLAN.format(about(best.age, best.time_unit))

@@ -54,6 +54,7 @@ class SensorsMonitor(Monitor):
 
     fit: SensorsPosterior
     signal_name = "Health index: 0 when new, 1 at failure"
+    measure = "on the health index"
     assumptions = (
         "An inspection reads every sensor once. A service or a repair makes a unit as good as new.",
         "The alarm level of fixed rounds is of the health index, which is 0 when new and 1 at "

@@ -1,5 +1,6 @@
 """A sojourn fit in words."""
 
+import re
 from collections.abc import Iterator
 
 import pandas as pd
@@ -8,9 +9,14 @@ from bayesdiag.models.sojourn.fit import SojournFit
 from bayesdiag.results.description import Description, Duration, Finding, Share
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
-from bayesdiag.text import banded, chance, percent, shares
+from bayesdiag.text import about, banded, chance, percent, shares
 
 MOST_FITTED = 8  # machines that a summary fits one by one
+_SOUNDS_PLANNED = re.compile(r"(?i)(planned|scheduled|preventive|preventative|pm)\b")
+_APART = (
+    "Each machine is fitted to its own outages alone. Fewer records leave more room for a long "
+    "outage, so all may come out below the whole. Classic is the share on record."
+)
 
 
 def describe(fit: SojournFit) -> Description:
@@ -63,7 +69,8 @@ def findings(fit: SojournFit, **_: object) -> Iterator[Share | Finding]:
         yield _by_unit(fit)
     if causes:
         headline = f"{next(iter(causes))} takes the most downtime."
-        yield _listing("downtime", headline, causes, "Cause", "Share of the downtime")
+        on_record = _on_record(fit, "state")
+        yield _listing("downtime", headline, causes, "Cause", "Share of the downtime", on_record)
         if rules.planned:
             yield Share("planned", "Planned outages are {} of the downtime", fit.planned_share())
     event = "outage of any cause" if rules.outages and not rules.planned else "failure"
@@ -89,13 +96,26 @@ def _causes(fit: SojournFit) -> dict[str, Estimate]:
 
 def _what_to_do(fit: SojournFit, causes: dict[str, Estimate]) -> str:
     low, high = (up := fit.availability()).interval()
-    planned = core_of(fit).spec.rules.planned or ()
+    planned = core_of(fit).spec.rules.planned or [*filter(_SOUNDS_PLANNED.match, causes)]
     if worst := next((cause for cause in causes if cause not in planned), None):
+        count, time = _on_record(fit, "state").get(worst, {}).values() or ("", "")
         return (
             f'Start on the outages put down to "{worst}": they take {chance(causes[worst].median)} '
             f"of the downtime, more than any other{' unplanned' * bool(planned)} cause."
+            + f" The records have {count}, of {time} in all."
+            * bool(count)
         )
     return f"Plan for it to be down {banded(1 - up.median, 1 - high, 1 - low, '%')} of the time."
+
+
+def _on_record(fit: SojournFit, by: str) -> dict[str, dict[str, str]]:
+    """The count and the length of the spells down, for each state or unit."""
+    posterior = core_of(fit)
+    down = posterior.own[~posterior.own["state"].isin(posterior.spec.rules.up)]
+    return {
+        name: {"Outages": f"{len(own):,}", "Time down": about(own.sum(), posterior.clock.unit, 3)}
+        for name, own in down.groupby(by)["duration"]
+    }
 
 
 def _by_unit(fit: SojournFit) -> Finding:
@@ -107,13 +127,23 @@ def _by_unit(fit: SojournFit) -> Finding:
         each = {unit: fit.at(unit=unit).availability() for unit in seen.index}
         if each[seen.index[0]].median > each[seen.index[-1]].interval()[0]:
             headline = "No machine is clearly up less than the others."
-        return _listing("units", headline, each, "Machine", "Availability")
+        found = _listing(
+            "units", headline, each, "Machine", "Availability", _on_record(fit, "unit")
+        )
+        return found._replace(details=[_APART])
     lines = [f"{unit}: {percent(share)} on record." for unit, share in seen[:MOST_FITTED].items()]
     figures = {unit: {"classic": share} for unit, share in seen.items()}
     return Finding("units", headline, [*lines, "at(unit=...) gives any machine's band."], figures)
 
 
-def _listing(key: str, headline: str, found: dict[str, Estimate], noun: str, what: str) -> Finding:
+def _listing(
+    key: str,
+    headline: str,
+    found: dict[str, Estimate],
+    noun: str,
+    what: str,
+    on_record: dict[str, dict[str, str]],
+) -> Finding:
     rows, figures = {}, {}
     for name, share in found.items():
         low, high = share.interval()
@@ -121,4 +151,5 @@ def _listing(key: str, headline: str, found: dict[str, Estimate], noun: str, wha
         middle, *ends = shares(share.median, low, high)
         classic = "" if share.classic is None else shares(share.classic, low, high)[0]
         rows[name] = {what: middle, "90% band": " to ".join(ends), "Classic": classic}
+        rows[name] |= on_record.get(name, {"Outages": "0", "Time down": ""})
     return Finding(key, headline, [], figures, pd.DataFrame(rows).T.rename_axis(noun))

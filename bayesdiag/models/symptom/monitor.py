@@ -86,7 +86,8 @@ class SymptomMonitor(Monitor):
 
     @property
     def measure(self) -> str:  # type: ignore[override]
-        return self.fleet.spec.options.measure
+        options = self.fleet.spec.options
+        return options.measure or f"in {options.header!r}" * bool(options.header)
 
     @cached_property
     def limit(self) -> float:

@@ -232,6 +232,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
                 np.nan if probability is None else float(probability.mean()),
                 prognosis.level_band,
                 self.classic.last,
+                spec.options.header,
             ),
         )
 

@@ -105,6 +105,7 @@ class Options:
     onset: bool = True  # whether a fault may begin suddenly
     lifetimes: Lifetimes | None = None  # of the machine's kind
     measure: str = ""  # the readings' unit, such as "mm/s"
+    header: str = ""  # of their column, to show where they have no unit
     constants: Constants = field(default_factory=Constants)
     unfamiliar: bool = False  # whether the readings' header names a quantity of unknown direction
     covariates: Relations = field(default_factory=dict)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.numerics import Array
+from bayesdiag.presentation.wording import actions
 from bayesdiag.presentation.wording.worklist import WorkItem
-from bayesdiag.text import figure, percent, rounded
+from bayesdiag.text import about, percent
 
 WIDTH, HEIGHT = 400, 150
 
@@ -49,9 +50,14 @@ def trend(entry: WorkItem) -> Trend | None:
     def line(across: Array, up: Array) -> str:
         return " ".join(f"{one},{other}" for one, other in zip(x(across), y(up), strict=True))
 
+    unit = entry.detail.clock.unit
+
     def moment(time: float) -> str:
         found = entry.detail.clock.moment(time)
-        return f"{found:%Y-%m-%d}" if isinstance(found, pd.Timestamp) else rounded(found, 3)
+        return f"{found:%Y-%m-%d}" if isinstance(found, pd.Timestamp) else about(found, unit, 3)
+
+    def level(value: float) -> str:
+        return actions.reading(value, entry.detail.setting) if len(values) else percent(value)
 
     due, now = entry.whole.now + entry.row["wait"], ahead[0]
     far = low if abs(limit - low) > abs(limit - high) else high
@@ -61,9 +67,9 @@ def trend(entry: WorkItem) -> Trend | None:
         line(ahead, band[1]),
         line(np.r_[ahead, ahead[::-1]], np.r_[band[0], band[2, ::-1]]),
         max(int(x(now)), WIDTH // 10) if len(times) else WIDTH,
-        Mark(int(y(limit)), f"Limit {figure(limit)}" if len(values) else f"Risk {percent(limit)}"),
-        None if np.isnan(alert) else Mark(int(y(alert)), f"Alert {figure(alert)}"),
+        Mark(int(y(limit)), f"{'Limit' if len(values) else 'Risk'} {level(limit)}"),
+        None if np.isnan(alert) else Mark(int(y(alert)), f"Alert {level(alert)}"),
         Mark(int(x(due)), "Due") if first <= due <= last else None,
-        [Mark(int(y(far)), rounded(far, 3))],
+        [Mark(int(y(far)), level(float(f"{far:.3g}")))],
         [Mark(int(x(time)), moment(time)) for time in dated],
     )

@@ -2,17 +2,25 @@ const table = document.getElementById("work"), search = document.getElementById(
 const inOrder = [...table.tBodies], machines = inOrder.filter(body => body.matches(".machine"));
 const headers = [...table.tHead.rows[0].cells];
 const byName = new Intl.Collator(undefined, {numeric: true});
-const words = new Map(machines.map(body => [body, body.rows[0].textContent.toLowerCase()]));
+const bare = text => text.replace(/[^\p{L}\p{N}]/gu, "");  // so that p112 finds P-112
+const words = new Map(machines.map(body => {
+  const cells = [...body.rows[0].cells].map(cell => cell.textContent);
+  const name = body.querySelector("summary").firstChild.textContent;
+  return [body, [...cells, body.dataset.points, bare(name)].join(" ").toLowerCase()];
+}));
+const holds = (text, word) => text.includes(word) || /\d/.test(word) && text.includes(bare(word));
 let grouped = true;
 
 function filter() {
   const sought = search.value.toLowerCase().split(/\s+/).filter(Boolean);
   for (const body of inOrder)
     body.hidden = words.has(body)
-      ? !sought.every(word => words.get(body).includes(word))
+      ? !sought.every(word => holds(words.get(body), word))
       : !grouped || sought.length > 0;
-  document.getElementById("found").textContent =
-    sought.length ? `${machines.filter(body => !body.hidden).length} of ${machines.length}` : "";
+  const count = machines.filter(body => !body.hidden).length;
+  document.getElementById("found").textContent = sought.length
+    ? `Showing only ${count} of ${machines.length} machines: those that match "${search.value}".`
+    : "";
 }
 
 function sort(column) {
@@ -39,4 +47,5 @@ table.addEventListener("click", ({target}) => {
   if (opener && !target.closest("summary")) opener.open = !opener.open;
 });
 search.addEventListener("input", filter);
+addEventListener("pageshow", () => setTimeout(filter));  // Back may refill the box
 search.hidden = false;

@@ -9,9 +9,8 @@ from bayesdiag.decisions.decision import Decision
 from bayesdiag.decisions.fleet.status import WATCHED
 from bayesdiag.decisions.forecast import Setting
 from bayesdiag.results.facade import core_of
-from bayesdiag.text import at_most, chance, continuing, deadline, figure, percent
+from bayesdiag.text import UNNAMED, at_most, chance, continuing, deadline, figure, percent
 
-UNNAMED = "time units"
 Due: TypeAlias = float | pd.Timestamp
 _PAPERS_ACTIONS = {"service": "Service it now", "run": "Run the job"}
 _USUAL_SIDES = (("above", "service"), ("below", "run"))
@@ -19,13 +18,15 @@ _USUAL_SIDES = (("above", "service"), ("below", "run"))
 
 def until(due: Due, wait: float, setting: Setting) -> str:
     shown = deadline(due, wait, daily=setting.daily)
-    return shown if isinstance(due, pd.Timestamp) else f"a clock reading of {shown}"
+    if isinstance(due, pd.Timestamp):
+        return shown
+    return f"a clock reading of {shown} {setting.time_unit or UNNAMED}"
 
 
 def when(wait: float, due: Due, unit: str | None, setting: Setting) -> str:
     if wait == 0:
         return "now"
-    within = f"within {at_most(wait, unit or UNNAMED)}"
+    within = f"within {at_most(wait, unit)}"
     return within if due == wait else f"{within}, by {until(due, wait, setting)}"
 
 
@@ -33,9 +34,11 @@ def reading(value: float, setting: Setting) -> str:
     return f"{figure(value)} {setting.measure}".strip()
 
 
-def why_inspect(wait: float, reliability: float, setting: Setting) -> str:
+def why_inspect(wait: float, reliability: float, setting: Setting, points: int = 1) -> str:
     course = setting.course
     event = f"its {course} {setting.measure}".strip() + " (the limit)" if course else setting.event
+    if points > 1:
+        event = f"any of its {points} points reaching its limit"
     allowed = percent(1 - reliability)
     if np.isinf(wait):
         return f"the risk of {event} stays under {allowed}"

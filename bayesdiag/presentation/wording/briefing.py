@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,6 +90,18 @@ def briefing(
 ) -> Briefing:
     if isinstance(subject, Briefing):
         return subject
+    said = _of_any(subject, **question)
+    clocks = [core_of(fit).clock for fit in said.fits.values()]
+    clocks += [entry.whole.clock for entry in said.work.planned[:1]] if said.work else []
+    unnamed = [clock.column for clock in clocks if clock.column and not clock.unit]
+    if not (unnamed and said.answers):
+        return said
+    lead, *rest = said.answers
+    unit = f"Time units are those of the column {unnamed[0]!r}."
+    return replace(said, answers=[lead._replace(details=[*lead.details, unit]), *rest])
+
+
+def _of_any(subject: Assessment | FleetPlan | Policy | AnyFit, **question: Any) -> Briefing:
     if isinstance(subject, Assessment):
         return _of_assessment(subject)
     if isinstance(subject, FleetPlan):

@@ -29,7 +29,7 @@ from bayesdiag.text import (
     continuing,
     figure,
     opening,
-    rounded,
+    printable,
     section,
     tabulated,
     within,
@@ -40,6 +40,10 @@ SHOWN = 20  # machines
 
 def printed(value: object) -> str:
     """What `repr` and `print` give."""
+    return printable(_worded(value))
+
+
+def _worded(value: object) -> str:
     match value:
         case Assessment() | FleetPlan():
             return as_text(briefing(value))
@@ -73,7 +77,7 @@ def summary(subject: Assessment | AnyFit) -> Text:
     if isinstance(subject, Assessment):
         return as_text(briefing(subject))
     lead, warnings = lead_of(subject)
-    return Text("\n".join([*lead, particulars(subject), *section("Warnings", warnings)]))
+    return Text(printable("\n".join([*lead, particulars(subject), *section("Warnings", warnings)])))
 
 
 def particulars(fit: AnyFit) -> str:
@@ -113,7 +117,7 @@ def as_text(said: Briefing) -> Text:
         *(section(*each) for each in said.notes.items()),
         *([particulars(fit)] for name, fit in said.fits.items() if not name),
     ]
-    return Text("\n\n".join("\n".join(lines) for lines in blocks if any(lines)))
+    return Text(printable("\n\n".join("\n".join(lines) for lines in blocks if any(lines))))
 
 
 def _with_machines(said: Briefing, work: WorkList) -> Briefing:
@@ -124,11 +128,10 @@ def _with_machines(said: Briefing, work: WorkList) -> Briefing:
         "Point": [entry.point for entry in shown],
         "Do": [entry.action for entry in shown],
         "Due": [entry.due for entry in shown],
-        "Last reading": [entry.last for entry in shown],
+        work.last_heading: [entry.last for entry in shown],
         f"Risk {work.risk_period}": [entry.shown_risk for entry in shown],
     }
-    for term in ("long_term_rate", "short_term_rate") if work.is_thinning else ():
-        columns[term] = [rounded(entry.row[term], 3) * (not entry.row["error"]) for entry in shown]
+    columns |= {heading: [entry.wear[heading][0] for entry in shown] for heading in work.wear}
     table = pd.DataFrame({heading: cells for heading, cells in columns.items() if any(cells)})
     lead, *rest = said.answers
     left_off = [f"{more:,} more are in the table and on the page."] * (more > 0)

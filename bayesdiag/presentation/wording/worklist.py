@@ -16,26 +16,33 @@ from bayesdiag.errors import listed
 from bayesdiag.notices import Notice, labelled, with_code
 from bayesdiag.presentation.wording import actions
 from bayesdiag.presentation.wording.answers import figures_of
+from bayesdiag.reading.clock import SECONDS_IN
 from bayesdiag.results.description import Finding
 from bayesdiag.results.facade import core_of
 from bayesdiag.text import (
     about,
+    around,
     at_most,
     banded,
     chance,
     continuing,
     counted,
     deadline,
-    figure,
     opening,
+    per,
     percent,
     rounded,
-    within,
 )
 
 CAPPED = {
     "capped_in_doubt": "its latest readings are in doubt, so read it again soon.",
     "capped_on_prior": "it shows no fault, but no record says how fast one would grow.",
+}
+WEAR = {
+    "Long-term rate": "long_term_rate",
+    "Long-term life": "long_term_life",
+    "Short-term rate": "short_term_rate",
+    "Short-term life": "short_term_life",
 }
 SHARED = 5  # a warning on so many machines, and on a third of the fleet, is given once
 FEW = 2  # machines, whose warnings can stand at the top
@@ -121,7 +128,33 @@ class WorkItem:
 
     @property
     def ahead(self) -> str:
-        return about(self.whole.round, self.whole.clock.unit, 3)
+        length, unit = self.whole.round, self.whole.clock.unit
+        if unit in ("weeks", "months", "years"):  # its rounds are whole days
+            length, unit = length * SECONDS_IN[unit] / SECONDS_IN["days"], "days"
+        return about(length, unit, 3)
+
+    @cached_property
+    def wear(self) -> dict[str, tuple[str, float]]:
+        """The classic rates of thinning and the lives that they leave, as text and as numbers."""
+        found = dict.fromkeys(WEAR, ("", np.nan))
+        if self.row["error"]:
+            return found
+        unit, measure = self.whole.clock.unit, self.detail.setting.measure
+        # A wall's rate is read by the year.
+        scale = SECONDS_IN["years"] / SECONDS_IN[unit] if unit and unit in SECONDS_IN else 1
+        unit = "years" if unit in SECONDS_IN else unit
+        for heading, key in WEAR.items():
+            if np.isnan(value := self.row[key]):
+                continue
+            if key.endswith("rate"):
+                found[heading] = f"{rounded(value * scale)} {measure} {per(unit)}", value
+            else:
+                found[heading] = at_most(value / scale, unit) if value < np.inf else "no end", value
+        return {key: (" ".join(text.split()), value) for key, (text, value) in found.items()}
+
+    @property
+    def points(self) -> list[str]:
+        return [row["point"] for row in self.standing.plan.points if "point" in row]
 
     @property
     def last(self) -> str:
@@ -160,7 +193,8 @@ class WorkItem:
             setting = setting._replace(direction=row["direction"], limit=row["limit"])
         where = f"at {self.point} " * bool(self.point)
         mode = f", most likely of {row['likeliest_mode']}" if "likeliest_mode" in row else ""
-        return f"{where}{actions.why_inspect(row['wait'], reliability, setting)}{mode}."
+        points = sum(not point["error"] for point in self.standing.plan.points)
+        return f"{where}{actions.why_inspect(row['wait'], reliability, setting, points)}{mode}."
 
     @property
     def sentence(self) -> str:
@@ -186,19 +220,20 @@ class WorkItem:
             return
         unit = self.whole.clock.unit
         safe = next(row[key] for key in ("safe_wait", "uncapped_wait", "wait") if key in row)
-        _, low, high = within(safe, row["wait_low"], row["wait_high"])
-        classic = f" Classic: {about(row['classic_wait'], unit)}." * pd.notna(row["classic_wait"])
         since = f" from {self.last_read}" * bool(self.last_read)
-        yield (
-            f"{percent(self.fleet.asked.reliability)} safe for {at_most(safe, unit)}{since} "
-            f"(90% band {low} to {high}).{classic}"
-        )
-        if self.fleet.is_thinning:
-            rates, lives = (
-                " and ".join(rounded(row[f"{term}_term_{what}"], 3) for term in ("long", "short"))
-                for what in ("rate", "life")
-            )
-            yield f"Long- and short-term rates: {rates}. Life by each: {lives}."
+        band = around(safe, row["wait_low"], row["wait_high"], unit)
+        lead = f"{percent(self.fleet.asked.reliability)} safe for {at_most(safe, unit)}{since}"
+        if "reason" in row:
+            lead = f"The advice weighs the costs. By its risk alone it is {lead}"
+        elif row.get("capped"):
+            lead = f"Its wait is capped at {at_most(row['wait'], unit)}. Uncapped, it is {lead}"
+        elif len(self.points) > 1:
+            lead = f"With all its points together it is {lead}"
+        yield f"{lead} (90% band {band})."
+        if row["classic_wait"] == 0:
+            yield "The classic method would inspect it now."
+        elif pd.notna(row["classic_wait"]):
+            yield f"The classic method would wait for {about(row['classic_wait'], unit)}."
         if "likeliest_mode" in row:
             yield (
                 f"{counted(row['failures'], 'failure')} on record, at "
@@ -208,11 +243,12 @@ class WorkItem:
         _, points, details = self.standing.plan
         for point in points if len(points) > 1 else ():
             if not point["error"]:
-                last = actions.reading(point["last"], details[point["point"]].setting)
+                setting = details[point["point"]].setting
+                last, limit = (actions.reading(point[key], setting) for key in ("last", "limit"))
                 alert = ", past the alert level" * bool(point.get("in_alert"))
                 yield (
-                    f"{point['point']}: {last}{alert}; limit {figure(point['limit'])}; "
-                    f"wait {at_most(point['wait'], unit)}."
+                    f"{point['point']}: {last}{alert}; limit {limit}; "
+                    f"by itself it could wait for {at_most(point['wait'], unit)}."
                 )
 
     @property
@@ -259,13 +295,22 @@ class WorkList:
         if "direction" not in row:
             return []
         where = f" at {point}" * bool(point)
-        return [f"The symptom{where} is taken as {row['direction']} to {figure(row['limit'])}."]
+        limit = actions.reading(row["limit"], self.planned[0].detail.setting)
+        return [f"The symptom{where} is taken as {row['direction']} to {limit}."]
 
     @cached_property
-    def is_thinning(self) -> bool:
-        """Whether the plan is of the kind that is read beside its corrosion rates."""
+    def wear(self) -> list[str]:
+        """The headings of corrosion rates, if the plan is of the kind that is read beside them."""
         table = self.plan.table
-        return "long_term_rate" in table and bool((table["direction"] == "falling").any())
+        return [*WEAR] * ("long_term_rate" in table and "falling" in set(table["direction"]))
+
+    @property
+    def last_heading(self) -> str:
+        """With the readings' column, if they have no unit."""
+        setting = self.planned[0].detail.setting
+        return "Last reading" + f" ({setting.column})" * bool(
+            setting.column and not setting.measure
+        )
 
     @cached_property
     def usual_ahead(self) -> str:
@@ -280,7 +325,7 @@ class WorkList:
         clock = self.planned[0].whole.clock
         if is_date(given):
             return f"by {deadline(clock.moment(clock.time('stop', given)), 0, daily=True)}"
-        return f"in {about(clock.length('stop', given), clock.unit or 'units of time', 4)}"
+        return f"in {about(clock.length('stop', given), clock.unit, 4)}"
 
     def findings(self) -> list[Finding]:
         plan = self.plan
@@ -305,13 +350,16 @@ class WorkList:
         first = self.planned[0] if self.groups[ACT] else soonest
         if first.is_left_to_run:
             return "No inspection falls due."
-        calm = "Nothing is urgent. " * (not self.groups[ACT] and not self.groups[UNPLANNED])
+        doubts = self.groups[UNPLANNED] or with_code(self.plan.warnings, "own_clocks")
+        calm = "Nothing is urgent. " * (not self.groups[ACT] and not doubts)
         return f"{calm}{first.action} {first.name} first, {first.when}: {first.why}"
 
     def _counts(self) -> Iterator[str]:
         table, (act, _, watch, routine) = self.plan.table, self.groups.values()
         today = self.asked.today
-        read = "" if today is None else f" The records end on {today:%a %Y-%m-%d}."
+        read = " Each wait counts from that machine's last record."
+        if today is not None:
+            read = f" The records end on {today:%a %Y-%m-%d}."
         yield f"To act on: {len(act):,}. To watch: {len(watch):,}. Routine: {len(routine):,}.{read}"
         if overdue := sum(entry.standing.time_left <= 0 for entry in self.planned):
             yield f"Overdue: {counted(overdue, 'machine')}."
@@ -324,5 +372,7 @@ class WorkList:
         if "capped" in table and (capped := int(table["capped"].sum())):
             yield f"{counted(capped, 'machine')} could go longer, but the plan caps that."
         if "action" in table:
-            counts = table["action"].value_counts().items()
+            counts = Counter(
+                "let run" if entry.is_left_to_run else entry.row["action"] for entry in self.planned
+            ).most_common()
             yield " ".join(f"Best to {action}: {counted(n, 'machine')}." for action, n in counts)

@@ -94,6 +94,7 @@ def cleaned(
     aside = (~kept | assumed) & ~np.isnan(times)
     measure = readings.headers["measure"] or options.measure
     options = replace(options, set_aside=_rows_as_read(rows, aside, options), measure=measure)
+    options = replace(options, header=" ".join(readings.headers["value"].split()) or options.header)
     units, points = rows["unit"].to_numpy(object), rows["point"].to_numpy(object)
     columns = {
         "unit": units + JOINT + points if len(series) > len(set(units)) else units,
