@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import zlib
 from html import unescape
 
 import pytest
@@ -42,3 +43,28 @@ def probed(page, script, folder):
 def printed_pages(page, folder):
     chromium(folder, f"--print-to-pdf={folder / 'page.pdf'}", page.as_uri())
     return len(re.findall(rb"/Type /Page\b", (folder / "page.pdf").read_bytes()))
+
+
+def times_printed(words, folder):
+    """On how many of the pages last printed these words stand, in any of the fonts."""
+    packed = re.findall(
+        rb"stream\n(x.*?)\nendstream", (folder / "page.pdf").read_bytes(), re.DOTALL
+    )
+    streams = [zlib.decompressobj().decompress(each).decode("latin-1") for each in packed]
+    fonts = [_letters(stream) for stream in streams if "begincmap" in stream]
+    pages = [
+        re.findall("....", "".join(re.findall(r"<([0-9A-F]+)> Tj", stream))) for stream in streams
+    ]
+    return sum(
+        any(words in "".join(font.get(int(glyph, 16), "?") for glyph in glyphs) for font in fonts)
+        for glyphs in pages
+    )
+
+
+def _letters(font):
+    found = {}
+    for line in font.partition("endcodespacerange")[2].splitlines():
+        if codes := [int(code, 16) for code in re.findall(r"<([0-9A-F]{4})>", line)]:
+            first, last, letter = codes[0], codes[:-1][-1] if codes[1:] else -1, codes[-1]
+            found |= {glyph: chr(letter + glyph - first) for glyph in range(first, last + 1)}
+    return found

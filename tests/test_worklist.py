@@ -1,16 +1,18 @@
 """The fleet's page, and the rounding of what is said."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayesdiag as bd
-from bayesdiag.text import at_most, chance, deadline, within
-from tests.browser import needs_chromium, printed_pages, probed
+from bayesdiag.text import around, at_most, chance, deadline, within
+from tests.browser import needs_chromium, printed_pages, probed, times_printed
 from tests.test_report import NAME, unfolded
 
 DATES = pd.date_range("2025-01-06 09:30", periods=14, freq="30D")
@@ -133,6 +135,102 @@ def test_sorting_search_and_opening_in_a_browser(page, tmp_path):
             0,
         ]
     assert printed_pages(page, tmp_path) <= 2
+
+
+@pytest.fixture(scope="module")
+def route(tmp_path_factory):
+    points = [machine(f"P-{100 + n}", Point=name) for n in range(2) for name in ("MIH", "MOH")]
+    others = [machine(f"Q-{place}", Point="PIH") for place in range(36)]
+    planned(*points, *others).report(path := tmp_path_factory.mktemp("route") / "page.html")
+    return path
+
+
+@pytest.mark.slow
+def test_no_wait_on_the_page_lies_outside_its_band(route):
+    page = route.read_text(encoding="utf-8")
+    found = re.findall(r"safe for (\S+) days from [^(]*\(90% band (\S+) to (\S+) days", page)
+    assert len(found) == page.count("Its wait is capped at 90 days") == 38
+    assert all(number(low) <= number(wait) <= number(high) for wait, low, high in found)
+    assert "Limit 7.1 mm/s" in page
+
+
+@pytest.mark.slow
+@needs_chromium
+def test_each_printed_page_has_the_headings_and_a_search_is_owned_up_to(route, tmp_path):
+    assert printed_pages(route, tmp_path) == times_printed("Machine", tmp_path) > 1
+    assert not times_printed("Showing only", tmp_path)
+    searched = route.read_text(encoding="utf-8").replace('id="search"', 'id="search" value="p101"')
+    (page := tmp_path / "searched.html").write_text(searched, encoding="utf-8")
+    assert printed_pages(page, tmp_path) == times_printed("Showing only 1 of 38", tmp_path) == 1
+
+
+@pytest.mark.slow
+@needs_chromium
+def test_search_finds_any_point_and_names_without_their_dashes(route, tmp_path):
+    script = """return ["P-101 MIH", "p-101 moh", "p101", "P_100"].map(text => {
+      const box = page.getElementById("search");
+      box.value = text, box.dispatchEvent(new Event("input"));
+      return [...page.querySelectorAll(".machine:not([hidden]) summary")]
+        .map(name => name.firstChild.textContent.trim()).join();
+    });"""
+    assert probed(route, script, tmp_path) == [["P-101", "P-101", "P-101", "P-100"]] * 2
+
+
+@needs_chromium
+def test_a_walls_rates_and_lives_are_columns_that_fit_a_phone(tmp_path):
+    thickness = [10, 9.6, 9.2, 8.8]
+    walls = {"CML": ["A"] * 4, "Date": [f"{year}-01-01" for year in (2010, 2014, 2018, 2022)]}
+    plan = bd.plan_fleet(walls | {"Thickness (mm)": thickness}, limit=6, onset=False, seed=1)
+    plan.report(page := tmp_path / "page.html")
+    script = """return [fits(), ...[...page.querySelectorAll(".wear")].map(at => at.textContent)]"""
+    assert probed(page, script, tmp_path) == [[True, *["0.1 mm per year", "28 years"] * 2]] * 2
+    assert "0.1 mm per year" in str(plan)
+
+
+@pytest.mark.slow
+@needs_chromium
+def test_the_advice_on_a_history_is_within_a_phones_width(tmp_path):
+    orders = bd.example("pump_orders").query("`Damage Code` == 'BRG'")
+    columns = {"time": "Notif.date", "mode": "Damage Code", "cost": "Total act.costs"}
+    bd.fit_history(orders, **columns, repair="as_new", seed=1).report(page := tmp_path / "h.html")
+    script = """const cell = page.querySelector("[data-label=Advice]");
+      return fits() && cell.getBoundingClientRect().right <= root.clientWidth;"""
+    assert probed(page, script, tmp_path) == [True, True]
+
+
+def test_a_machine_on_day_numbers_that_may_be_overdue_is_named():
+    days = 30 * np.arange(14)
+    machines = [machine(name, dates=own) for name, own in {"A": days + 300, "B": days}.items()]
+    route = pd.concat(machines).rename(columns={"Date": "Days"})
+    plan = bd.plan_fleet(route, limit=7.1, seed=1)
+    assert [said.values["machines"] for said in plan.warnings if said.code == "own_clocks"] == [
+        ["B"]
+    ]
+    assert "Nothing is urgent" not in str(plan)
+
+
+def test_printed_text_is_plain():
+    assert "\\x1b[2J" in (text := str(planned(machine("P\x1b[2J"))))
+    assert "\x1b" not in text
+    log = {"state": ["up", "down", "up", "wait"] * 5, "time": np.arange(20) ** 1.5}
+    fit = bd.fit_sojourn(log, up="up", seed=1)
+    assert b"up -> down" in fit.summary().encode("cp1252")
+    assert fit["transition"]["up -> down"].mean == fit["transition"]["up → down"].mean
+
+
+def test_threads_leave_the_limit_on_threads_as_it_was():
+    route = {"unit": np.arange(200), "age": np.arange(200) % 50}
+    life = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
+    with threadpool_limits(2), ThreadPoolExecutor(4) as executor:
+        before = threadpool_info()
+        bd.plan_fleet(route, model=life, executor=executor, seed=1)
+        assert threadpool_info() == before
+
+
+@given(st.floats(1e-2, 1e5), st.floats(0.2, 3), st.floats(1, 5))
+def test_a_band_holds_the_wait_that_is_shown(wait, below, width):
+    low, high = around(wait, wait * below, wait * below * width, "days").split(" to ")
+    assert number(low) <= number(at_most(wait, "days")) <= number(high)
 
 
 def number(text):

@@ -69,7 +69,7 @@ def test_bearings_are_worth_replacing_and_seals_are_not(pumps):
     assert table["cost"].to_dict() == pytest.approx(paid.to_dict())
     assert list(table["failures"].items()) == [("BRG", 62), ("SEAL", 101), ("CPLG", 10)]
     assert table["pattern"].eq("wears out").tolist() == [True, False, False]
-    assert table["advice"].eq("run to failure").tolist() == [False, True, True]
+    assert table["advice"].eq("cannot tell: give planned_cost").tolist() == [False, True, True]
     costs = {"planned_cost": 1500, "failure_cost": 9500}
     # The simulation's own Weibull(3, 900) is best replaced at 410 days.
     assert pumps.at(mode="BRG").replacement(**costs).age == pytest.approx(410, rel=0.08)

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,12 @@ def test_a_plan_gives_each_machines_advice(policy):
     assert (row["point"], row["action"]) == ("due", "service")  # though the other is read sooner
     capped = bd.plan_fleet(route, policy=policy, longest_wait=4, seed=1).table.loc["flat"]
     assert (capped["wait"], capped["capped"]) == (4, True)
+
+
+def test_its_page_has_the_costs_and_the_way_from_a_reading_to_an_action(policy):
+    words = " ".join(str(policy).split())
+    assert "an inspection costing 0.1, a service 10 and a failure 100" in words
+    assert re.search(r"Up to 3 .*?Inspect within \d+ days .*Over 9 .*?Service now", words)
 
 
 @pytest.mark.parametrize("kind", ["cost", "interval", "life"])

@@ -102,7 +102,7 @@ def _what_to_do(fit: SojournFit, causes: dict[str, Estimate]) -> str:
         return (
             f'Start on the outages put down to "{worst}": they take {chance(causes[worst].median)} '
             f"of the downtime, more than any other{' unplanned' * bool(planned)} cause."
-            + f" The records have {count}, of {time} in all."
+            + f" On record there are {count}, which took {time}."
             * bool(count)
         )
     return f"Plan for it to be down {banded(1 - up.median, 1 - high, 1 - low, '%')} of the time."

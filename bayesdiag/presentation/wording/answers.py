@@ -309,10 +309,12 @@ def _usual_advice(solution: Solution) -> pd.DataFrame:
         edges = monitor.value_of(np.linspace(0, 1, 9)[1:-1])
         found = _bands(monitor.value_of(seen["signal"]), edges, monitor.measure)
         found, heading = found.cat.rename_categories(opening), monitor.signal_name
-    rows = {}
+    rows, service_within = {}, np.inf
     for name, own in seen.groupby(found, observed=True):
         service = (share := own["service"].mean()) >= 0.5
         wait = own["wait"][own["service"] == service].quantile(0.5, interpolation="lower")
+        if service:  # as in the advice, a worse finding is never given longer
+            wait = service_within = min(wait, service_within)
         action = "Service" if service else "Inspect"
         action += f" within {at_most(wait, unit)}" if wait else " now"
         rows[name] = {"Usual advice": "Let it run" if np.isinf(wait) else action}

@@ -149,7 +149,7 @@ class WorkItem:
             if key.endswith("rate"):
                 found[heading] = f"{rounded(value * scale)} {measure} {per(unit)}", value
             else:
-                found[heading] = at_most(value / scale, unit) if value < np.inf else "no end", value
+                found[heading] = about(value / scale, unit) if value < np.inf else "no end", value
         return {key: (" ".join(text.split()), value) for key, (text, value) in found.items()}
 
     @property
