@@ -141,7 +141,9 @@ def test_sorting_search_and_opening_in_a_browser(page, tmp_path):
 def route(tmp_path_factory):
     points = [machine(f"P-{100 + n}", Point=name) for n in range(2) for name in ("MIH", "MOH")]
     others = [machine(f"Q-{place}", Point="PIH") for place in range(36)]
-    planned(*points, *others).report(path := tmp_path_factory.mktemp("route") / "page.html")
+    planned(*points, *others, longest_wait=40).report(
+        path := tmp_path_factory.mktemp("route") / "page.html"
+    )
     return path
 
 
@@ -149,7 +151,7 @@ def route(tmp_path_factory):
 def test_no_wait_on_the_page_lies_outside_its_band(route):
     page = route.read_text(encoding="utf-8")
     found = re.findall(r"safe for (\S+) days from [^(]*\(90% band (\S+) to (\S+) days", page)
-    assert len(found) == page.count("Its wait is capped at 90 days") == 38
+    assert len(found) == page.count("Its wait is capped at 40 days") == 38
     assert all(number(low) <= number(wait) <= number(high) for wait, low, high in found)
     assert "Limit 7.1 mm/s" in page
 

@@ -49,3 +49,4 @@ table.addEventListener("click", ({target}) => {
 search.addEventListener("input", filter);
 addEventListener("pageshow", () => setTimeout(filter));  // Back may refill the box
 search.hidden = false;
+filter();
