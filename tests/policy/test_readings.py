@@ -25,7 +25,7 @@ def readings(values):
 
 def test_it_inspects_seldom_then_often_then_not_at_all(policy):
     healthy, failing, due, past = (
-        policy.advise(readings(FLAT + more)) for more in ([], [2.8, 3.6], [3, 5.2, 9], [4, 7, 11])
+        policy.advise(readings(FLAT + more)) for more in ([], [2.8, 4.6], [3, 5.2, 9], [4, 7, 11])
     )
     assert [advice.action for advice in (healthy, failing, due)] == [
         "inspect",
@@ -71,7 +71,7 @@ def test_it_is_within_three_percent_of_the_optimum_on_a_wiener_process():
 
 
 def test_a_plan_gives_each_machines_advice(policy):
-    cases = {"flat": FLAT, "due": [*FLAT, 3, 5.2, 9], "rising": [*FLAT, 2.8, 3.6]}
+    cases = {"flat": FLAT, "due": [*FLAT, 3, 5.2, 9], "rising": [*FLAT, 2.8, 4.6]}
     route = pd.concat(
         pd.DataFrame(readings(values)).assign(unit=name) for name, values in cases.items()
     )

@@ -48,7 +48,11 @@ def order_for(solution: Solution, life: CurrentLife) -> Order:
     # A reading better than the most reassuring one is only harder to believe.
     best = _most_reassuring(life, horizons)
     # Service begins at the one reading that overrules the fewest of the rule's answers.
-    votes = np.where(services, 1, -1)[best : np.searchsorted(SIGNALS, 1)]
+    # A service has no say if the safe life that it wastes is worth an inspection and its risk.
+    spare = horizons.soon / life.speed - np.maximum(waits, spec.lead_time)
+    is_early = solution.rate * life.speed * spare > 2 * spec.inspection_cost
+    is_early &= spare > spec.shortest_wait
+    votes = np.where(services, 1 - is_early, -1)[best : np.searchsorted(SIGNALS, 1)]
     first = best + int(np.r_[0, votes.cumsum()].argmin())
     if service := max(own, best) >= first:
         waits = np.where(services, waits, _service_waits(solution, horizons, life.speed))
