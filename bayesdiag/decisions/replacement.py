@@ -59,7 +59,7 @@ class WearEvidence(NamedTuple):
     life: LifeDistribution  # columns of draws
     failures: float
     oldest: float  # age on record
-    is_stated: bool  # whether the analyst gave the prior on its scatter
+    is_stated: bool  # whether the analyst gave its prior
 
 
 @dataclass(frozen=True)
@@ -79,11 +79,10 @@ class ReplacementRules:
         if np.isinf(age):
             return age, to_failure, []
         wears, loses = self._wear_out(seen), float(np.mean(rate > to_failure))
-        is_far = age > self.reach * seen.oldest and not seen.is_stated
-        if is_far and wears < 1 - self.loss_probability:
+        if 0 < self.reach * seen.oldest < age and wears < 1 - self.loss_probability:
             said = Notice("replacement_too_far", age=about(age, unit), oldest=seen.oldest)
             return np.inf, to_failure, [said]
-        is_seen = seen.is_stated or wears >= self.pattern_probability
+        is_seen = wears >= self.pattern_probability
         pays = np.mean(rate < (1 - WORTHWHILE) * to_failure) > 0.5
         if not pays or (loses > self.loss_probability and not is_seen):
             said = Notice("replacement_not_shown", age=about(age, unit), chance=loses)
@@ -92,11 +91,15 @@ class ReplacementRules:
         return age, rate, [Notice("replacement_doubtful", chance=loses)] if is_doubtful else []
 
     def _wear_out(self, seen: WearEvidence) -> float:
-        """Its probability, by the slope on Weibull paper over the later half of the ages seen."""
-        if seen.failures < self.fewest_failures:
+        """Its probability, by the slope on Weibull paper over the later half of the ages seen.
+
+        A stated prior speaks for the ages up to the median life.
+        """
+        if seen.failures < self.fewest_failures and not seen.is_stated:
             return 0.0
         with np.errstate(all="ignore"):
-            early, late = (seen.life.log_survival(part * seen.oldest) for part in (0.5, 1.0))
+            end = seen.life.quantile(0.5) if seen.is_stated else seen.oldest
+            early, late = seen.life.log_survival(end / 2), seen.life.log_survival(end)
             return float(np.mean(late < early * 2 ** self.random_shapes[1]))
 
 

@@ -32,9 +32,10 @@ class DurationPrior:
     def parts(self) -> tuple[Prior, ...]:
         return (self.life, self.scatter) if self.scatter else (self.life,)
 
-    @property
-    def has_stated_scatter(self) -> bool:
-        return bool(self.scatter and self.scatter.source != "default")
+    def is_stated(self, failures: float) -> bool:
+        """Whether the analyst gave the scatter; and the length too, unless failures show that."""
+        parts = self.parts[1:] if failures else self.parts
+        return bool(self.scatter) and not any(part.source.startswith("default") for part in parts)
 
     def variables(self, family: type[Family]) -> Family:
         """The life, in the PyMC model that is being built."""

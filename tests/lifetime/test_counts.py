@@ -161,3 +161,18 @@ def test_units_that_left_service_are_not_counted_in_silence():
     }
     count = bd.fit_lifetime(records, family="weibull", cutoff="2025-06-01", seed=1).failures(30)
     assert with_code(count.warnings, "lifetime_withdrawn")[0].values == {"count": 1}
+
+
+@pytest.mark.parametrize(
+    ("prior", "is_advised"),
+    [({"shape": (0.7, 4)}, False), ({"shape": (2.8, 3.2)}, True)],
+)
+def test_an_age_far_beyond_the_records_needs_sure_wear_out(prior, is_advised):
+    life = bd.fit_lifetime(FIELD, family="weibull", prior=prior, seed=1)
+    assert life.replacement(planned_cost=1, failure_cost=10).run_to_failure != is_advised
+
+
+def test_a_count_that_the_default_family_decides_says_so():
+    life = bd.fit_lifetime({"time": np.random.default_rng(1).exponential(1000, 12)}, seed=1)
+    count = life.failures(20, units={"age": [0], "count": [10_000]})
+    assert with_code(count.warnings, "lifetime_default_family")

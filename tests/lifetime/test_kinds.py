@@ -100,6 +100,9 @@ def test_the_bleed_systems_have_separate_shapes(data, tmp_path):
     ]
     assert classic == pytest.approx([2.958, 3510, 0.8811, 412757], rel=2e-4)
     assert life.plot("probability").get_legend_handles_labels()[1] == ["group D", "group Other"]
+    units = {"age": 1000, "count": [200, 900], "base": ["D", "Other"]}
+    exact = 200 * -np.expm1((1000 / 3510) ** 2.958 - (1300 / 3510) ** 2.958)
+    assert life.failures(300, units=units, by="group")["D"].classic == pytest.approx(exact, 2e-3)
     with pytest.raises(bd.DataError, match="Each group has a life"):
         life.quantile(0.1)
     shared = bd.fit_lifetime(path, pooling="partial", seed=1, **options)

@@ -44,7 +44,7 @@ def plan_interval(
     interval = long_run.best_interval(drawn)
     to_failure = long_run.cost_rate(np.array([np.inf]), drawn)
     rate = to_failure if np.isinf(interval) else long_run.cost_rate(np.array([interval]), drawn)
-    oldest, is_stated = float(mode.fitted.age.max()), mode.prior.duration.has_stated_scatter
+    oldest, is_stated = float(mode.fitted.age.max()), mode.prior.duration.is_stated(mode.failures)
     seen = WearEvidence(drawn.life, mode.seen.failed.sum(), oldest, is_stated)
     interval, rate, warnings = rules.verdict(interval, rate, to_failure, seen, unit)
     if np.isinf(interval) and pattern == UNCLEAR and not warnings:

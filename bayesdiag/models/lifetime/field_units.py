@@ -1,13 +1,14 @@
 """The units that a count of failures is among, and that count."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.counts import Periods, joined
+from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.models.lifetime.posterior import UNSEEN_SHARE, LifetimePosterior
 from bayesdiag.notices import Notice, with_code
@@ -15,7 +16,8 @@ from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.reading import limits, unused
 from bayesdiag.reading.covariates import read_conditions
-from bayesdiag.reading.options import Reading, Records, idle
+from bayesdiag.reading.headers import plain
+from bayesdiag.reading.options import Reading, Records, checked_options, idle
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.estimate import Estimate
 
@@ -47,7 +49,7 @@ class FieldUnits:
 
     @classmethod
     def of(cls, fit: LifetimePosterior, units: Records | None, reading: Reading) -> Self:
-        if reading.get("time_unit") not in (None, fit.clock.unit):
+        if checked_options(reading).get("time_unit") not in (None, fit.clock.unit):
             raise DataError("The units' ages are in the fit's own unit. Leave time_unit= out.")
         if units is not None:
             table = read_table(units, {**reading, "time_unit": fit.clock.unit})
@@ -63,10 +65,10 @@ class FieldUnits:
         return cls(fit, rows, (*withdrawn, *idle(reading, "without units=", *reading)))
 
     def failures(self, time: Array, by: str | None, *, renewed: bool, cumulative: bool) -> Estimate:
-        fit, ends = self.fit, np.unique(time[time > 0])
+        fit, ends = self.fit, np.unique(time[time > 0] if time.any() else 1e-100)
         limits.check("Times", time.size, MOST_PERIODS, "Ask for fewer")
-        if time.ndim > 1 or not len(ends) or np.isinf(ends[-1]):
-            raise DataError("time must be a finite time above 0, or a list of them.")
+        if time.ndim > 1 or not time.size:
+            raise DataError("time must be one time, or a list of them.")
         if not cumulative and (np.diff(time.ravel()) <= 0).any():
             raise DataError("With cumulative=False the times are the periods' ends, so must rise.")
         periods, labels = Periods(ends, renewed, by == "mode"), self._labels(by)
@@ -92,7 +94,7 @@ class FieldUnits:
             asked(counts),
             classic=asked(classic),
             classic_method=PLUG_IN,
-            warnings=dict.fromkeys((*fit.warnings, *self.doubts, *self._beyond(ends[-1]))),
+            warnings=dict.fromkeys((*fit.warnings, *self.doubts, *self._doubts(ends[-1]))),
             time=time,
             **({by if by in ("group", "mode") else "category": labels} if by else {}),
         )
@@ -120,20 +122,17 @@ class FieldUnits:
             for where, rows in chosen
         ]
 
-    def _beyond(self, time: float) -> list[str]:
+    def _doubts(self, time: float) -> list[str]:
         """The oldest unit always passes the records, so what counts is the share of the answer."""
         said, unseen, whole, longest = list[str](), 0.0, 0.0, 0.0
         for placed, rows in self._kinds:
             said += placed.beyond(0.0)
             age, count, start = joined(rows)[["age", "count", "start"]].to_numpy().T
-            life, wait = placed.life[:: len(placed.draws) // 100], (time - start).clip(0)
+            wait = (time - start).clip(0)
             seen = np.minimum(wait, (placed.lives.longest - age).clip(0))
-            with np.errstate(all="ignore"):
-                within, ever = (
-                    np.nan_to_num(-np.expm1(life.log_reliability(span, age)), nan=1).mean(axis=0)
-                    * (span > 0)
-                    for span in (seen, wait)
-                )
+            within, ever = (_failing(placed.life, age, span) for span in (seen, wait))
+            if len(self._kinds) <= MOST_CLASSIC_KINDS and placed.rival:
+                said += placed.rival.of_count(placed.life, partial(_expected, age, wait, count))
             # That few fail past the records is the model's word too, so time there counts as well.
             past = count @ ((wait - seen) * (1 - within))
             own = count @ ever
@@ -146,12 +145,23 @@ class FieldUnits:
         return said
 
 
+def _failing(life: LifeDistribution, age: Array, wait: Array) -> Array:
+    """Each row's chance, roughly."""
+    with np.errstate(all="ignore"):
+        lasts = life[:: len(life.typical_time) // 200].log_reliability(wait, age)
+    return np.nan_to_num(-np.expm1(lasts), nan=1).mean(axis=0) * (wait > 0)
+
+
+def _expected(age: Array, wait: Array, count: Array, life: LifeDistribution) -> float:
+    return float(count @ _failing(life, age, wait))
+
+
 def _read(fit: LifetimePosterior, table: Table) -> pd.DataFrame:
     """Conditions that were chosen with `at` stand in for a missing column, or else pick rows."""
     spec, rows = fit.spec, pd.DataFrame(index=range(len(table)))
     for name, default, column in (
         ("start", 0.0, table.find("start", None, _STARTS)),
-        ("age", 0.0, table.find("time")),
+        ("age", 0.0, table.find("time", "age" if "age" in table.unused else None)),
         ("count", 1.0, table.find("count")),
     ):
         if column and table.is_dated(column):
@@ -167,7 +177,7 @@ def _read(fit: LifetimePosterior, table: Table) -> pd.DataFrame:
     if "count" not in table.used.values():
         unused.refuse_unused(table, unused.COUNT, "Rename {} to count")
     unused.refuse_unused(table, unused.ANY_OUTCOME, "List only running units, and leave {} out")
-    if column := table.find("group"):
+    if column := table.find("group", None, ("group", plain(spec.group_column))):
         rows["group"] = table.labels(column, blanks=True)
     elif spec.groups:
         rows["group"] = ""

@@ -273,7 +273,7 @@ class LifetimeFit(Fit[LifetimePosterior]):
         """
         policy, posterior = AgeReplacement(planned_cost, failure_cost), self._core
         spec, lives, running = posterior.spec, posterior.lives, posterior.running
-        is_stated = any(prior.has_stated_scatter for prior in posterior.durations.values())
+        is_stated = any(prior.is_stated(lives.endings) for prior in posterior.durations.values())
         seen = WearEvidence(posterior.life, lives.endings, lives.longest, is_stated)
         classic = posterior.classic.likelihood.life
         plan = plan_replacement(policy, spec.advice, seen, classic, posterior.clock.unit)
@@ -446,7 +446,9 @@ def fit_lifetime(
     if is_separate:
         if relations or has_modes:
             raise DataError("shapes='separate' takes no modes or covariates.")
-        return _fit_groups(lives, source, family or "weibull", prior, method, seed)
+        return _fit_groups(
+            lives, source, family or "weibull", prior, method, seed, str(group or "group")
+        )
     if has_modes:
         if relations or pooling == "partial":
             raise DataError(
@@ -456,14 +458,20 @@ def fit_lifetime(
         family = "weibull" if by_default else family
         return _fit_modes(lives, source, str(family), earlier or prior, method, seed)
     spec = LifetimeSpec.of(lives, family or "truncated_normal", relations, pooling, stated, seed)
-    spec = replace(spec, by_default=by_default)
+    spec = replace(spec, by_default=by_default, group_column=str(group or "group"))
     fit = LifetimeFit(LifetimePosterior(lives, spec, sample(lives, spec, method), source))
     own_groups = set(lives.loc[~lives["earlier"], "group"]) if spec.groups else set()
     return fit.at(group=own_groups.pop()) if len(own_groups) == 1 else fit
 
 
 def _fit_groups(
-    lives: pd.DataFrame, source: Source, family: str, prior: object, method: str, seed: int
+    lives: pd.DataFrame,
+    source: Source,
+    family: str,
+    prior: object,
+    method: str,
+    seed: int,
+    column: str,
 ) -> LifetimeFit:
     if len(groups := sorted(set(lives.get("group", ())))) < 2:
         raise DataError(
@@ -473,6 +481,7 @@ def _fit_groups(
     spec = LifetimeSpec.of_groups(
         lives, family, statements_by_mode(prior, groups, "lifetime"), seed
     )
+    spec = replace(spec, group_column=column)
     return LifetimeFit(GroupsPosterior(lives, spec, sample_groups(lives, spec, method), source))
 
 

@@ -17,7 +17,7 @@ from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.models.lifetime.classic_fit import LifeLikelihood
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.text import figure, percent
+from bayesdiag.text import figure, percent, rounded
 
 ABOUT_AS_WELL = 2.0  # of log likelihood
 # The Weibull's time as a share of the default's. Too long a time is the worse fault.
@@ -25,6 +25,7 @@ AGREES = (0.8, 2.0)
 AGREES_AT_LIMIT = (0.95, 2.0)  # where the records ask for less wear-out than the default can give
 SURELY_AGREES = (0.85, 1.6)  # at the two likelihoods' peaks, which spares fitting the Weibull
 DOUBTFUL_SAVING = 0.1  # the chance that replacing costs more than it saves
+NO_FAILURES = 0.01  # expected, to all purposes
 COSTLIER = 1.05  # than the Weibull's best policy
 
 
@@ -87,6 +88,15 @@ class Rival:
             advice = f"replace at {figure(age)}, saving {saving}"
         risk = f"; by it, replacing at {figure(plan.age)} loses with probability {percent(loses)}"
         return _said(f"says to {advice}{risk * (loses > DOUBTFUL_SAVING)}")
+
+    def of_count(
+        self, life: LifeDistribution, expected: Callable[[LifeDistribution], float]
+    ) -> tuple[str, ...]:
+        """Of failures, of which too few is the worse fault."""
+        own, other = expected(life), expected(self.fitted.life)
+        if AGREES[0] * other <= own <= AGREES[1] * other or max(own, other) < NO_FAILURES:
+            return ()
+        return _said(f"expects {rounded(other)} of these units to fail, not {rounded(own)}")
 
     def _surely_agrees(self, age: float, wait: float) -> bool:
         if not (self.own.life and self.weibull.life):

@@ -121,6 +121,7 @@ class LifetimeSpec:
     stated_by_mode: dict[str, Statements] = field(default_factory=dict)
     separate: dict[str, DurationPrior] = field(default_factory=dict)  # the same for groups
     mixture: MixturePrior | None = None  # with it, `prior.duration` is the weak kind's
+    group_column: str = "group"  # its name in the records, which a table of units may use too
     wald_from: int = 1000  # failures, from which a classic interval is Wald's: as good, and quicker
     few_failed: float = (
         0.0  # the share below which default priors are on a B-life; old files had none
