@@ -7,7 +7,7 @@ Each cell simulates units whose ages are spread evenly up to 1,000, so many that
 is expected to have failed, and fits a Weibull with the default priors. "held" is how often the
 shape's 90% band holds the truth. A failure costs ten planned replacements; "advised" is how often
 an age is, and "loses" how often that age in truth costs 1% more than running to failure,
-in every third replication.
+in every sixth replication.
 "kinds" is how often a plain fit of 100 lives says that they are of two kinds. "speed" is in seconds
 of processor time, once PyMC is imported.
 """
@@ -82,7 +82,7 @@ def cell(fitter, shape, share, replications):
         fit = fitter(records, seed)
         low, high = fit["shape"].interval()
         rows.append({"held": low < shape < high})
-        if fitter is lifetime and seed % 3 == 0:  # it takes far longer than the fit
+        if fitter is lifetime and seed % 6 == 0:  # it takes far longer than the fit
             age = fit.replacement(planned_cost=1, failure_cost=10).age
             rate = (1 + 9 * law.cdf(age)) / integrate.quad(law.sf, 0, age)[0] if age < np.inf else 0
             rows[-1] |= {"advised": age < np.inf, "loses": rate > 1.01 * 10 / law.mean()}
@@ -120,7 +120,7 @@ def speed(_):
 
 
 if __name__ == "__main__":
-    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 300
+    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 150
     fitters = {fitter.__name__: fitter for fitter in (lifetime, modes, sojourn, history)}
     others = {"kinds": kinds, "speed": speed}
     for name in sys.argv[2:] or [*fitters, *others]:
@@ -128,8 +128,6 @@ if __name__ == "__main__":
             print(others[name](replications).round(2).to_string(), flush=True)
             continue
         shares = (0.0005, 0.004) if name == "lifetime" else (0.004,)
-        cells = {
-            key: cell(fitters[name], *key, replications) for key in product((0.5, 1, 3), shares)
-        }
-        table = pd.DataFrame(cells).T.rename_axis(["shape", "share failed"])
-        print(name, table.round(1), sep="\n", flush=True)
+        for shape, share in product((0.5, 1, 3), shares):
+            found = cell(fitters[name], shape, share, replications).round(1).to_dict()
+            print(f"{name}, shape {shape}, {share:.2%} failed: {found}", flush=True)
