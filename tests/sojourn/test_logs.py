@@ -31,7 +31,10 @@ def test_the_compressors(data, tmp_path):
     assert rig.mean_up_time().classic == pytest.approx(0.9668 * 2 * 1065 / 65, rel=1e-4)
     assert not rig.warnings
     rig.report(tmp_path / "page.html")
-    assert "<th>K-1</th><td>96%</td>" in (tmp_path / "page.html").read_text()
+    assert (
+        '<th>K-1</th><td data-label="Availability">96.3%</td>'
+        in (tmp_path / "page.html").read_text()
+    )
 
 
 def test_each_machine_answers_from_its_own_record(tmp_path):
