@@ -27,7 +27,8 @@ def is_in_doubt(forecast: Forecast) -> bool:
     return bool(with_code(forecast.warnings(0.0), *IN_DOUBT))
 
 
-def cap_on(forecast: Forecast, longest_wait: object) -> Cap:
+def cap_on(forecast: Forecast, longest_wait: object, wait: float = 0.0) -> Cap:
+    """`wait` is the one that would be given with no cap."""
     given = np.inf if longest_wait is None else forecast.clock.length("longest_wait", longest_wait)
     caps, step = [Cap(given)], forecast.step
     if step and longest_wait is None and with_code(forecast.warnings(0.0), *ON_PRIOR):
@@ -36,4 +37,7 @@ def cap_on(forecast: Forecast, longest_wait: object) -> Cap:
     if step and is_in_doubt(forecast):
         said = Notice("capped_in_doubt", rounds=ROUNDS_IN_DOUBT)
         caps.append(Cap(ROUNDS_IN_DOUBT * step, (said,)))
+    for trips in with_code(forecast.warnings(wait), "trips_within_wait"):
+        if trips.values["chance"] > 0.5:
+            caps.append(Cap(trips.values["wait"], (Notice("capped_by_conditions"),)))
     return min(caps, key=lambda cap: cap.wait)

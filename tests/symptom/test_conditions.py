@@ -222,6 +222,15 @@ def test_a_trip_level_is_absolute():
     assert plan.table["status"].iat[0] == "act"
 
 
+def test_a_work_list_does_not_wait_for_a_likely_trip():
+    days, high = 7 * np.arange(24), np.arange(24) % 3 > 0
+    values = 55 + 0.05 * days + 30 * high + np.random.default_rng(6).normal(0, 0.2, 24)
+    readings = pd.DataFrame({"unit": "A", "days": days, "value": values, "rpm": 900 + 600 * high})
+    row = bd.plan_fleet(readings, limit=95, adjust_for="rpm", seed=1).table.iloc[0]
+    assert row["wait"] < (95 - 85) / 0.05 - days[-1] < row["uncapped_wait"]
+    assert row["status"] != "routine"
+
+
 def test_a_fault_that_raises_the_power_is_not_adjusted_away_unnoticed():
     rng, fault = np.random.default_rng(4), np.r_[np.zeros(20), np.arange(1, 7)]
     power = rng.normal(100, 3, 26) + 6 * fault

@@ -119,7 +119,7 @@ class Job:
         classic = next((float(found) for found in classics if not isinstance(found, str)), np.nan)
         row: Row = dict.fromkeys(("wait", "due"))  # they lead the columns
         row |= {"wait_low": low, "wait_high": high, "classic_wait": classic}
-        row |= self._capped(forecast, wait, cap := cap_on(forecast, self.longest_wait))
+        row |= self._capped(forecast, wait, cap := cap_on(forecast, self.longest_wait, wait))
         warnings = (*forecast.warnings(row["wait"]), *cap.reasons * (wait > cap.wait))
         if self.stop is not None:
             plain = replace(forecast, classic_reliability=lambda _: None)  # no column shows it

@@ -37,6 +37,7 @@ from bayesdiag.text import (
 CAPPED = {
     "capped_in_doubt": "its latest readings are in doubt, so read it again soon.",
     "capped_on_prior": "it shows no fault, but no record says how fast one would grow.",
+    "capped_by_conditions": "under its hardest conditions, it would probably read past the limit.",
 }
 WEAR = {
     "Long-term rate": "long_term_rate",
@@ -183,9 +184,7 @@ class WorkItem:
         if "reason" in row:
             return continuing(row["reason"])
         if row.get("capped"):
-            if why := with_code(
-                self.standing.plan.row["warnings"], "capped_in_doubt", "capped_on_prior"
-            ):
+            if why := with_code(self.standing.plan.row["warnings"], *CAPPED):
                 return CAPPED[why[0].code]
             return "that is the longest wait allowed."
         reliability, setting = self.fleet.asked.reliability, self.detail.setting
