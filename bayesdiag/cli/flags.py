@@ -208,7 +208,7 @@ HISTORY = END | {
     "period": _flag("the time to look ahead (a year)", "TIME", float),
     "planned_cost": _flag("of a planned job: a number, or MODE=NUMBER pairs", "COST", level),
     "failure_cost": _flag("of a failure, given in the same way", "COST", level),
-    **_columns("unit", "time", "mode", "kind", "cost"),
+    **_columns("unit", "time", "mode", "kind", "cost", "count"),
 }
 FLEET = {
     "model": _flag(

@@ -28,6 +28,7 @@ SMALLEST_GROUP = 3
 SMALLEST_SHIFT = 0.5  # of a group's mean, in standard deviations
 JUMP = 4  # times the largest of the steps around it
 _MOST_CODES = 8
+_OTHER_CLOCKS = "mo mos mth mths cyc std stunden tage wochen monate jahre heures jours mois horas"
 _TAG = re.compile(r"([A-Z]{1,5}(-\d|[_ ./]?\d{3})|\d+-?[A-Z]{1,5}-?\d+)[-_./A-Z\d]*|\d{5,}")
 _SHORT_TAG = re.compile(r"\D{1,12}\d+[A-Z]?")
 _NO_MACHINE = re.compile(
@@ -50,6 +51,7 @@ VOID = Words(
         r"((order|job|wo|work)_)?(cancell?ed|canc|cncl|void(ed)?|rejected|deleted|duplicate|dup"
         r"|entered_in_error|false_alarm|storn(o|iert)|annul[eé]+|annullat[oa]|cancelad[oa]"
         r"|anulad[oa]|anulowan[eoya])(_(by|as|of|order|entry)(_.*)?)?"
+        r"|cancel(lation)?|deletion|gelöscht|löschvormerkung"
         r"|can|([a-z]{3,4}_)*(dlfl|dlt|ncmp)(_[a-z]{3,4})*"
     ),
 )
@@ -66,6 +68,7 @@ NO_STOP = Words(
     "no stop, and no time down",
     re.compile(r"warn(ing)?s?|info(rmation(al)?)?|notice|advisory|message|warnung"),
 )
+NO_FAILURE = Words("that it did not fail", re.compile(rf"(?!(ok|good)$)({status.SPARED.pattern})"))
 PLANNED = Words("planned work", re.compile(r"pm|pdm|prevent(at)?ive(_maintenance)?|inspection"))
 
 
@@ -143,7 +146,7 @@ def _are_units(texts: set[str], of: str, header: str) -> bool:
         return all(map(is_currency, texts))
     if of == "readings":
         return are_measures(texts, said=bool({*words_in(header)} & {"uom", "unit", "units", "eu"}))
-    clocks = {*TIME_UNITS, "km", "mi", "miles", "cycles", "starts", "revs"}
+    clocks = {*TIME_UNITS, "km", "mi", "miles", "cycles", "starts", "revs", *_OTHER_CLOCKS.split()}
     return {text.lower() for text in texts} <= clocks and any(len(text) > 1 for text in texts)
 
 

@@ -24,7 +24,7 @@ _MESSAGE = re.compile(
     r"|(tag|point)_not_found|(comms?|communication|calculation|connection)_(fail|error|lost)[a-z]*)"
     r"(_[a-z]+)*"
 )
-_SPARED = re.compile(
+SPARED = re.compile(
     r"(unit_)?(still_)?(in_(service|operation|use|place)|running|operating|operational|working"
     r"|installed|active|alive|ok|good)(_(ok|fine|normally))?|(right_)?(censored|suspended)_.*"
     r"|(no|not|non|did_not|has_not|not_yet)_(fail(ed|ures?)?|faults?|defects?)(_(found|yet))?"
@@ -64,7 +64,7 @@ def is_status(text: str) -> bool:
 def is_no_failure(text: str) -> bool:
     """Whether it says that a unit has not failed, as 'Still in service' does."""
     words = plain(text)
-    return (len(words) > 1 and OUTCOMES.get(words) is False) or bool(_SPARED.fullmatch(words))
+    return (len(words) > 1 and OUTCOMES.get(words) is False) or bool(SPARED.fullmatch(words))
 
 
 def is_unknown(text: str) -> bool:

@@ -18,7 +18,7 @@ from bayesdiag.reading.column import Column, Rows
 from bayesdiag.reading.headers import is_counter, plain, text_of, words_in
 
 _SUMS = "total|totals|totale|totaal|totalt|sum|summe|suma|somme|gesamt|ergebnis|razem|итого|合计"
-_MEANS = "average|avg|mean|mittelwert|moyenne|promedio"
+_MEANS = "average|avg|mean|mittelwert|moyenne|promedio|mtbf|mttf|mttr"
 _CERTAIN = re.compile(
     r"(.*_)?((sub|grand|sous)_?total[es]?|zwischensumme|gesamt(summe|ergebnis))(_.*)?"
 )
@@ -220,11 +220,17 @@ def copied_lives(columns: Sequence[Column]) -> Array:
     if not columns or all(column.is_typed and not _is_named(column) for column in columns):
         return np.zeros(0, bool)
     records = distinct_rows(columns)
-    again = pd.Series(records).duplicated().to_numpy() & (np.diff(records, prepend=-1) != 0)
-    if not again.any() or not any(numbers_records(column, records) for column in columns):
-        return again & False
+    repeats = pd.Series(records).duplicated().to_numpy()
+    if not repeats.any() or not any(numbers_records(column, records) for column in columns):
+        return repeats & False
+    again = repeats & (np.diff(records, prepend=-1) != 0)
     times_seen = 1 + np.bincount(records, again).astype(int)
-    return again & _in_runs(times_seen, np.arange(len(times_seen))).any()
+    found = again & _in_runs(times_seen, np.arange(len(times_seen))).any()
+    # Sorting scatters an overlap; but so would a machine's twin parts look.
+    if (kept := repeats & ~found).sum() >= RUN:
+        rows = columns[0].rows
+        rows.warn(Notice("may_be_copies", count=int(kept.sum()), rows=rows.in_words(kept)))
+    return found
 
 
 def _is_named(column: Column) -> bool:

@@ -165,6 +165,18 @@ class Table:
                 )
             self.leave_out(~kept, "rows_not_chosen", column=name, values=others)
 
+    def choose_as_before(self, where: Mapping[str, list[str]]) -> None:
+        """By an earlier `where=`, in those of its columns that are here and not chosen anew."""
+        still = {
+            name: wanted
+            for given, wanted in where.items()
+            for name in headers.called(given, self._names)[:1]
+            if not self.is_chosen(name)
+        }
+        if still:
+            self.options = self.options | {"where": {**(self.options.get("where") or {}), **still}}
+            self.choose(still)
+
     def leave_out_totals(self) -> None:
         found = strays.totals(list(self._single.values()), self._rows)
         self.leave_out(found, "totals_left_out", afresh=True)

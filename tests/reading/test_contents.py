@@ -126,8 +126,61 @@ def test_counts_are_known_by_their_values():
     assert notices(
         "lives", {"hours": LIVES, "Zz": [1, 1, 2, 1, 1, 14, 1, 1, 3, 60]}, "may_be_counts"
     )
-    with pytest.raises(bd.DataError, match="'count' looks like a count"):
-        bd.fit_history({"days": LIVES, "count": [1, 3] * 5})
+    with pytest.raises(bd.DataError, match="Pass count='Failures'"):
+        bd.fit_history({"days": LIVES, "Failures": [1, 3] * 5})
+
+
+def test_a_history_counts_each_rows_failures_and_jobs():
+    log = {"days": [10, 20, 30, 40, 50], "count": [1, 3, 0, 4, 2], "cost": [5, 30, 7, 40, 8]}
+    fit = bd.fit_history(log | {"kind": ["cm"] * 4 + ["pm"]}, repair="as_old", seed=1)
+    failures = fit.records.query("event == 'failure'")
+    assert np.histogram(failures["time"].unique(), np.arange(0.01, 41, 10))[0].tolist() == [
+        1,
+        3,
+        0,
+        4,
+    ]
+    assert failures["cost"].tolist() == [5] + [10] * 7
+    assert (fit.records["event"] == "planned").sum() == 2
+    assert (fit.records["cost"].sum(), fit.records["orders"].sum()) == (90, 10)
+    assert with_code(fit.warnings, "orders_times_guessed")
+    for bad in (-1, 1.5, None):
+        with pytest.raises(bd.DataError, match="whole number"):
+            bd.fit_history({"days": [1, 2, 3], "Zz": [1, bad, 2]}, count="Zz")
+
+
+def test_a_saved_symptom_fit_chooses_later_rows_as_it_chose_the_first(tmp_path):
+    first = WEAR.assign(Load="full")
+    fit = bd.fit_symptom(first, where={"load": "full"}, limit=9, onset=False, seed=1)
+    fit.save(path := tmp_path / "fit.nc")
+    fit = bd.load(path).update({"days": [8], "value": [3.2]})
+    later = {"days": [9, 10], "value": [3.4, 3.6], "Load": ["Full", "half"]}
+    assert fit.update(later).records["time"].tolist()[8:] == [8, 9]
+    assert fit.update(later, where={"Load": "half"}).records["time"].tolist()[8:] == [8, 10]
+
+
+@pytest.mark.parametrize("word", ["in Betrieb", "Scheduled"])
+def test_lives_with_no_status_are_searched_for_survivors(word):
+    lives = {"hours": LIVES, "Zz": ["Worn", word] * 5}
+    assert notices("lives", lives, "rows_marked")[0].values["values"] == [word]
+    assert not notices("lives", lives | {"failed": 1}, "rows_marked")
+
+
+def test_a_deletion_flag_is_named():
+    assert notices("orders", {"days": LIVES, "Deletion flag": ["", "X"] * 5}, "rows_marked")
+
+
+def test_copied_lives_are_named_after_sorting():
+    lives = pd.DataFrame({"Serial": [f"S{number}" for number in range(10)], "hours": LIVES})
+    fit = bd.fit_lifetime(pd.concat([lives, lives[6:]]).sort_index(), seed=1)
+    (warning,) = with_code(fit.warnings, "may_be_copies")
+    assert warning.values["count"] == 4
+
+
+def test_a_row_with_the_mtbf_is_no_life():
+    assert (
+        len(read_table({"Tag": [*"abcdefghij", "MTBF"], "h": [*LIVES, np.mean(LIVES)]}, {})) == 10
+    )
 
 
 @pytest.mark.parametrize(
@@ -136,6 +189,7 @@ def test_counts_are_known_by_their_values():
         ("readings", ["mm/s", "in/s"]),
         ("readings", ["°C", "°F"]),
         ("lives", ["h", "days"]),
+        ("lives", ["hrs", "mths"]),
         ("orders", ["EUR", "USD"]),
     ],
 )

@@ -114,6 +114,7 @@ def fit_history(
     mode: str | None = None,
     kind: str | None = None,
     cost: str | None = None,
+    count: str | None = None,
     planned: Planned = None,
     start: object = None,
     end: object = None,
@@ -136,7 +137,8 @@ def fit_history(
     Records have a row for each order: its `unit` and `time`, and perhaps its `mode`, `kind` and
     `cost`. Those keywords name the columns. `planned` lists the kinds that are planned work, or
     maps each to the modes that it treats; other orders are failures. Those of one machine and mode
-    on one day, or within `merge_within` of each other, are one failure.
+    on one day, or within `merge_within` of each other, are one failure. A `count` column has the
+    number of failures or jobs on each row, and the row's cost is then their total.
 
     `start` and `end` bound the observation, and `installed` is when a machine was new: each is a
     moment, a column, or a mapping from machines. `units` lists all the machines, or is their
@@ -151,7 +153,7 @@ def fit_history(
     costs, unless `planned_cost` and `failure_cost` are given, for all modes or by mode.
     """
     one_of("method", method, METHODS)
-    columns = {"unit": unit, "time": time, "mode": mode, "kind": kind, "cost": cost}
+    columns = {"unit": unit, "time": time, "mode": mode, "kind": kind, "cost": cost, "count": count}
     bounds = {"start": start, "end": end, "installed": installed}
     table = read_table(records, reading, columns.values())
     rows = read_orders(table, columns, planned, bounds, units, merge_within)

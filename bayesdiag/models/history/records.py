@@ -72,16 +72,21 @@ def read_orders(
     is_order = orders["time"].notna() & ~orders["closes"]
     if not is_order.any():
         raise DataError(f"{table.source}: there is no work order in it.")
-    _check_unused(table, found, orders, is_order & ~orders["kind"].isin(treats))
+    orders["orders"] = _counts(table, found["count"], is_order)
+    is_failure = is_order & (orders["orders"] > 0) & ~orders["kind"].isin(treats)
+    _check_unused(table, found, orders, is_failure)
     if found["cost"] and (blank := is_order & orders["cost"].isna()).any():
         table.warn(Notice("order_cost_blank", rows=table.rows_in_words(blank)))
-    orders = orders[is_order].assign(cost=orders["cost"].fillna(0.0), orders=1.0)
+    orders = orders[is_order].assign(cost=orders["cost"].fillna(0.0))
+    orders = orders.assign(is_job=orders["orders"] > 0, further=(orders["orders"] - 1).clip(0))
     jobs = _merged(table, _by_mode(table, orders, treats), merge_within)
+    jobs = _one_by_one(jobs, machines["start"])
     limits.check("Modes", jobs["mode"].nunique(), limits.MODES, "Group them into fewer")
     if (jobs["event"] == COST).all():
         raise DataError(f"{table.source}: no order is a failure, or planned work on a mode.")
     failures = jobs[jobs["event"] == FAILURE]
-    counts = {"orders": len(orders), "machines": len(machines), "failures": len(failures)}
+    counts = {"machines": len(machines), "failures": len(failures)}
+    counts["orders"] = round(orders["orders"].sum())
     table.note(Notice("orders_read", **counts, modes=failures["mode"].nunique()))
     if first := (failures["time"] == failures["unit"].map(machines["start"])).sum():
         table.note(Notice("failures_at_start", count=round(first)))
@@ -103,6 +108,9 @@ def _columns(
     for role, given in bounds.items():
         if names_column(given):
             table.find(role, given)
+    if "count" not in found:  # a "quantity" may be of parts, and "failures" a running total
+        plainly = usual_for("", unused.showing(table, unused.COUNT), ("count", "counts"))
+        found["count"] = table.find("count", plainly[0]) if plainly else None
     for role in [role for role in columns if role not in found]:
         found[role] = table.find(role, None, _NAMES[role].split() if role in _NAMES else None)
     if found["time"] is None:
@@ -119,10 +127,9 @@ def _check_unused(
     table: Table, found: Mapping[str, str | None], orders: pd.DataFrame, failed: pd.Series
 ) -> None:
     """Whether anything in the table says that the orders taken as failures are something else."""
-    for column in unused.showing(table, unused.COUNT):
+    for column in () if found["count"] else unused.showing(table, unused.COUNT):
         if {*words_in(column)} & {"count", "counts", "failures", "occurrences"}:
-            remedy = "Give each order a row with its own time, or pass count={} to fit_damage"
-            unused.refuse_unused(table, unused.COUNT, remedy)
+            unused.refuse_unused(table, unused.COUNT, "Pass count={}")
         table.warn(Notice("orders_counted_once", column=column))
     splits.warn_of_words(table, splits.VOID, *[splits.PLANNED] * (not found["kind"]))
     if spared := [mode for mode in orders["mode"][failed].unique() if status.is_no_failure(mode)]:
@@ -139,6 +146,17 @@ def _check_unused(
         splits.warn_of_machines(table, times)
     elif not (found["mode"] or with_code(table.warnings, "orders_one_mode")):
         splits.warn_of_machines(table, times, orders["unit"].to_numpy(), "mode")
+
+
+def _counts(table: Table, column: str | None, is_order: pd.Series) -> Array:
+    if column is None:
+        return np.ones(len(table))
+    counts = np.where(is_order, table.numbers(column, blanks=True), 0.0)
+    is_whole = (counts >= 0) & (counts == counts.round())
+    table.refuse(~is_whole, column, "a count must be a whole number, 0 or more.")
+    limits.check("Counted orders", int(counts.sum()), limits.ROWS)
+    table.column(column).warn("orders_times_guessed", counts > 1)
+    return counts
 
 
 def _labels(table: Table, column: str | None) -> Array:
@@ -225,7 +243,8 @@ def _by_mode(
         for name in dict.fromkeys([*treated, *paying]):
             share = (name in paying) / len(paying)
             event = PLANNED if name in treated else COST
-            parts.append(own.assign(mode=name, event=event, cost=own["cost"] * share, orders=share))
+            shares = {column: own[column] * share for column in ("cost", "orders")}
+            parts.append(own.assign(mode=name, event=event, **shares))
     credits = orders["cost"] < 0
     if credits.any():
         table.note(Notice("orders_credited", count=round(credits.sum())))
@@ -246,7 +265,25 @@ def _merged(table: Table, rows: pd.DataFrame, within: object) -> pd.DataFrame:
         when = close if span else "on one day" if clock.origin else "at one time"
         table.note(Notice("orders_merged", when=when, count=round(further)))
     summing = dict.fromkeys([*job, "time"], "first") | {"orders": "sum", "cost": "sum"}
-    return rows.groupby((~follows).cumsum()).agg(summing)
+    return rows.groupby((~follows).cumsum()).agg(summing | {"is_job": "max", "further": "sum"})
+
+
+def _one_by_one(jobs: pd.DataFrame, start: pd.Series) -> pd.DataFrame:
+    """A row that counts several is the last of them; the rest fell since the row before.
+
+    At one time they would pass for one failure, and evenly spaced for wear-out, so they are
+    scattered at random. A row that counts none keeps only its cost.
+    """
+    before = jobs.groupby(["unit", "mode", "event"])["time"].shift()
+    span = jobs["time"] - before.fillna(jobs["unit"].map(start))
+    each = 1 + jobs["further"].where(jobs["event"] != COST, 0).astype(int)
+    rows = jobs.assign(
+        event=jobs["event"].where(jobs["is_job"], COST),
+        cost=jobs["cost"] / each,
+        orders=jobs["orders"] / each,
+    ).loc[jobs.index.repeat(each)]
+    back = np.random.default_rng(0).random(len(rows)) * rows.index.duplicated()
+    return rows.assign(time=rows["time"].to_numpy() - back * span.repeat(each).to_numpy())
 
 
 def _machines_watched(

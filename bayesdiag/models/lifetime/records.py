@@ -96,6 +96,8 @@ def _check_rows(table: Table, lives: pd.DataFrame, born: Array) -> None:
         splits.refuse_mixed_units(table, "times")
     splits.warn_of_words(table, splits.VOID)
     ended = np.isfinite(lives["upper"].to_numpy())
+    if ended.all() and not {"failed", "censored", "status"} & {*table.used.values()}:
+        splits.warn_of_words(table, splits.NO_FAILURE)
     ages = np.where(ended, (lives["lower"] + lives["upper"]) / 2, lives["lower"])
     # Groups, modes and covariates explain some differences already.
     known = [name for name, role in table.used.items() if role not in _TIMING]

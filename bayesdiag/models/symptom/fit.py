@@ -124,7 +124,10 @@ class SymptomFit(WearFit[SymptomPosterior]):
     def update(
         self, readings: Records, *, overhauls: object = None, **reading: Unpack[Reading]
     ) -> Self:
-        """The fit to these readings and the ones before, which are laid out alike."""
+        """The fit to these readings and the ones before, which are laid out alike.
+
+        The fit's `where` holds for the columns that they have, unless a new one names those.
+        """
         before, clock = self._core, self._core.clock
         options = replace(before.spec.options, direction=before.spec.scales.direction)
         named, overhauls = rows.named_columns(None, None, None, overhauls)
@@ -135,6 +138,7 @@ class SymptomFit(WearFit[SymptomPosterior]):
             reading,
             clock,
             later=True,
+            chosen=options.where,
             conditions=options.condition_columns,
         )
         added, known = (

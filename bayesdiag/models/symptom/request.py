@@ -115,6 +115,7 @@ class Request:
             flagged=flagged and one_of("flagged", flagged, FLAGGED),
             onset=bool(onset),
             constants=earlier.spec.options.constants if earlier else Constants(),
+            where=dict(checked_options(reading).get("where") or {}),
         )
         options = _with_conditions(options, covariates, adjust_for, reference, earlier)
         lives = lifetimes_of(lifetime, age, options)
@@ -127,7 +128,7 @@ class Request:
             options,
             levels,
             overhauls,
-            checked_options(reading),
+            reading,
             clock,
             frozenset(units) - {reader.LONE_UNIT},
             earlier.records[["time", "value"]] if earlier and reader.LONE_UNIT in units else None,

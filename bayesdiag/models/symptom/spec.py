@@ -112,6 +112,7 @@ class Options:
     adjust_for: Relations = field(default_factory=dict)
     reference: dict[str, float | str] = field(default_factory=dict)  # the conditions stated for it
     surroundings: Surroundings | None = None  # of `adjust_for`; the first fit's, or its fleet's
+    where: dict[str, list[str]] = field(default_factory=dict)  # the rows that were chosen
 
     @property
     def condition_columns(self) -> Relations:

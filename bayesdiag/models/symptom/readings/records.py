@@ -66,12 +66,13 @@ def read(
     like: Clock | None = None,
     *,
     later: bool = False,
+    chosen: Mapping[str, list[str]] | None = None,
     wary: bool = False,
     conditions: Relations | None = None,
 ) -> ReadingsTable:
     """`like` is an earlier fit's clock. `later` readings may leave out all but time and value.
 
-    A `point` of '' says that there are no points.
+    `chosen` is that fit's `where`. A `point` of '' says that there are no points.
     """
     if like:
         options = options | {
@@ -79,6 +80,7 @@ def read(
             "timezone": options.get("timezone") or (like.zone if later else None),
         }
     table = read_table(records, options, [*columns.values(), *repeats, *(conditions or ())])
+    table.choose_as_before(chosen or {})
     if not (repeats or columns.get("time") or columns.get("value")):
         table = wide.by_visit(table)
     for condition in conditions or ():
