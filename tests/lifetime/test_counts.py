@@ -176,3 +176,22 @@ def test_a_count_that_the_default_family_decides_says_so():
     life = bd.fit_lifetime({"time": np.random.default_rng(1).exponential(1000, 12)}, seed=1)
     count = life.failures(20, units={"age": [0], "count": [10_000]})
     assert with_code(count.warnings, "lifetime_default_family")
+
+
+def test_answers_about_ages_before_every_entry_are_extrapolations():
+    late = {"time": WORN["time"][:8], "failed": [1] * 8, "entry": [600] * 8}
+    fit = bd.fit_lifetime(late, family="weibull", seed=1)
+
+    def warns(answer):
+        return bool(with_code(answer.warnings, "lifetime_before_entry"))
+
+    for age, is_unseen in ((0, True), (600, False)):
+        assert warns(fit.spares(200, units={"age": [age]})) == is_unseen
+        assert warns(fit.reliability([200, 5000], age=age)) == is_unseen
+        assert warns(fit.next_inspection(age=age)) == is_unseen
+        assert warns(fit.remaining_life(age)) == is_unseen
+        assert warns(fit.hazard(age)) == is_unseen
+        assert fit.schedule(age=age, count=1)["extrapolated"].item() == is_unseen
+    assert warns(fit.quantile(0.1))
+    assert warns(fit.cost_curve([700], planned_cost=1, failure_cost=10))
+    assert warns(fit.replacement(planned_cost=1, failure_cost=10))

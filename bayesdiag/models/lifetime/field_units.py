@@ -129,6 +129,7 @@ class FieldUnits:
             said += placed.beyond(0.0)
             age, count, start = joined(rows)[["age", "count", "start"]].to_numpy().T
             wait = (time - start).clip(0)
+            said += placed.before_entry(age[wait > 0], wait[wait > 0])
             seen = np.minimum(wait, (placed.lives.longest - age).clip(0))
             within, ever = (_failing(placed.life, age, span) for span in (seen, wait))
             if len(self._kinds) <= MOST_CLASSIC_KINDS and placed.rival:

@@ -127,8 +127,12 @@ class LifetimeFit(Fit[LifetimePosterior]):
     def reliability(self, time: object, *, age: object = 0.0, in_data: bool = False) -> Estimate:
         """The chance of getting through a further `time`, or each of several."""
         forecast = self._core.forecast(age=age, in_data=in_data)
+        early = self._core.before_entry(forecast.now, self._core.clock.lengths("time", time))
         return estimate_reliability(
-            self._core, forecast, time, lambda wait: self._core.beyond(forecast.now + wait)
+            self._core,
+            forecast,
+            time,
+            lambda wait: (*self._core.beyond(forecast.now + wait), *early),
         )
 
     def hazard(self, time: object) -> Estimate:
@@ -136,9 +140,10 @@ class LifetimeFit(Fit[LifetimePosterior]):
         time = self._core.clock.lengths("time", time)
         # At age 0 the rate is a limit, which is approached from just above.
         ages, reach = np.maximum(self._core.asked_at(time), 1e-300), time.max(initial=0)
-        return self._core.answer(
+        rate = self._core.answer(
             "hazard", lambda life: np.exp(life.log_hazard(ages)), reach, time=time
         )
+        return replace(rate, warnings=(*rate.warnings, *self._core.before_entry(time, 0.0)))
 
     def quantile(self, share: object) -> Estimate:
         """The age by which this share of units has failed: 0.10 gives B10."""
@@ -165,7 +170,8 @@ class LifetimeFit(Fit[LifetimePosterior]):
             left = life.mean() - life.time_in_service(forecast.now)
             return left / lasted if lasted > 1e-9 else np.nan
 
-        warnings = self._core.beyond(forecast.now + np.median(lives))
+        now, wait = forecast.now, float(np.median(lives))
+        warnings = (*self._core.beyond(now + wait), *self._core.before_entry(now, wait))
         classic = self._core.classic.value(mean)
         return self._core.estimate(
             "remaining life", lives, classic=classic, weights=forecast.weights, warnings=warnings
@@ -216,7 +222,9 @@ class LifetimeFit(Fit[LifetimePosterior]):
             )
             classic = forecast.classic_waits(reliability)["maximum likelihood"]
             classic = np.nan if isinstance(classic, str) else classic
-            rows.append((due, wait, *waits.interval(), classic, due > self._core.lives.longest))
+            early = self._core.before_entry(forecast.now, wait)
+            is_unseen = due > self._core.lives.longest or bool(early)
+            rows.append((due, wait, *waits.interval(), classic, is_unseen))
             forecast = self._core.forecast_from(due, known)
         columns = ["due", "wait", "low", "high", "classic", "extrapolated"]
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="inspection"), columns)
@@ -279,7 +287,8 @@ class LifetimeFit(Fit[LifetimePosterior]):
         plan = plan_replacement(policy, spec.advice, seen, classic, posterior.clock.unit)
         rival, reach = self._core.rival, 0 if plan.run_to_failure else plan.age
         overturned = rival.of_replacement(plan, (planned_cost, failure_cost)) if rival else ()
-        unseen = self._core.unseen_tail() if plan.run_to_failure else ()
+        unseen = posterior.unseen_tail() if plan.run_to_failure else ()
+        unseen += posterior.before_entry(0.0, reach or lives.longest)
         doubts = (*self.warnings, *plan.warnings, *self._core.beyond(reach), *unseen, *overturned)
         doubts = tuple(dict.fromkeys(doubts))
         notes = overdue(plan.age, running["lower"], running["count"])
@@ -322,7 +331,8 @@ class LifetimeFit(Fit[LifetimePosterior]):
         policy = AgeReplacement(planned_cost, failure_cost)
         asked = self._core.asked_at(ages)
         rate = partial(policy.cost_rate, asked)
-        return self._core.answer("cost rate", rate, reach=ages.max(initial=0), age=ages)
+        cost = self._core.answer("cost rate", rate, reach=ages.max(initial=0), age=ages)
+        return replace(cost, warnings=(*cost.warnings, *self._core.before_entry(0.0, ages)))
 
 
 def fit_lifetime(

@@ -161,9 +161,13 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         """A function of the life; unless its `reach` is given, it is itself an age."""
         with np.errstate(all="ignore"):
             values = answer(self.life)
-        reach = np.median(values, axis=0).max() if reach is None else reach
+        if reach is None:
+            ages = np.median(values, axis=0)
+            doubts = (*self.beyond(ages.max()), *self.before_entry(0.0, ages))
+        else:
+            doubts = self.beyond(reach)
         return self.estimate(
-            name, values, classic=self.classic.value(answer), warnings=self.beyond(reach), **coords
+            name, values, classic=self.classic.value(answer), warnings=doubts, **coords
         )
 
     def beyond(self, age: float) -> tuple[str, ...]:
@@ -171,6 +175,12 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         if 0 < (longest := self.lives.longest) < age:
             said.append(Notice("lifetime_beyond_ages", age=float(age), longest=longest))
         return tuple(said)
+
+    def before_entry(self, age: float | Array, wait: float | Array) -> tuple[str, ...]:
+        """Whether much of a wait from this age passes before any unit was under observation."""
+        first = float(self.lives.entry.min()) if self.lives.entry.size else 0.0
+        is_unseen = np.any(first - age > UNSEEN_SHARE * wait)
+        return (Notice("lifetime_before_entry", entry=first),) if is_unseen else ()
 
     @property
     def running(self) -> pd.DataFrame:
@@ -227,7 +237,12 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             classic_reliability=lambda wait: self.classic.value(
                 lambda life: np.exp(life.log_reliability(wait, age))
             ),
-            warnings=lambda wait: (*self.warnings, *aged.warnings(wait), *self.beyond(age + wait)),
+            warnings=lambda wait: (
+                *self.warnings,
+                *aged.warnings(wait),
+                *self.beyond(age + wait),
+                *self.before_entry(age, wait),
+            ),
         )
 
     def fleet_keywords(self) -> tuple[str, ...]:
