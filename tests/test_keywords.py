@@ -72,11 +72,14 @@ def test_the_plot_of_a_fleet():
         fleet.plot(ax=Figure().subplots(), due=False)
 
 
-def test_advice_by_age_alone_cannot_use_what_an_inspection_found(life):
+def test_advice_by_age_alone_uses_what_an_inspection_found(life):
     costs = {"inspection_cost": 1e3, "planned_cost": 10, "failure_cost": 100}
     policy = life.policy(**costs, pf_interval=(5, 20), shortest_wait=20)
-    assert ignored(policy.advise(age=10, found=True)) == {"found"}
-    assert not ignored(policy.advise(age=10))
+    found, sound = policy.advise(age=10, found=True), policy.advise(age=10)
+    assert found.action == "service"
+    assert found.wait < min(5, sound.wait)
+    assert not ignored(found)
+    assert not ignored(sound)
 
 
 def test_a_report(life, test):

@@ -41,7 +41,7 @@ _MONTHS = (
     "%B",
 )
 _NO_YEAR = 1901 * 12  # a month that names no year is read as one of 1900
-_MANY_RISES = 12  # with no fall among them, which chance would hardly give
+_MANY_RISES = 5  # with no fall among them, which chance would seldom give
 
 
 def warranty_records(
@@ -136,7 +136,7 @@ def _months(labels: list[str]) -> Array | None:
             months = np.array([12 * day.year + day.month - 1 for day in read])
             if months[0] < _NO_YEAR:  # they run on into the next year
                 months = months[0] + np.r_[0, np.diff(months) % 12].cumsum()
-                return months if (np.diff(months) == 1).all() else None
+                return months if np.isin(np.diff(months), range(1, 6)).all() else None
             return months if len(set(months)) == len(months) else None
     return None
 
@@ -210,6 +210,16 @@ def _ages(
         raise DataError(
             f"{table.source}: leave blank the months that a shipment has not reached, as 0 says "
             "that none came back."
+        )
+    if (
+        next(iter(fitting)) == "age"
+        and months is None
+        and len(numbers[0]) == 1
+        and numbers[0][0] > 1
+    ):
+        raise DataError(
+            f"{table.source}: the months in service begin at {columns[0]!r}. Give a column for "
+            "each from the first, with 0 where none came back."
         )
     return next(iter(fitting.values()))
 

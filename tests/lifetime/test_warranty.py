@@ -87,3 +87,12 @@ def test_the_command_line_reads_one(tmp_path, capsys):
     asked = "--shipped Shipped --ages end --family weibull --period 1 --seed 1 --json"
     assert main(["lifetime", str(path), *asked.split()]) == 0
     assert json.loads(capsys.readouterr().out)["failures"]["classic"] == pytest.approx(28.6, 2e-3)
+
+
+def test_warranty_months_that_are_skipped_are_not_taken_as_consecutive():
+    table = {"month": ["Apr", "Jun"], "shipped": [100, 100], "1": [1, 2], "2": [1, None]}
+    running = bd.warranty_records(table | {"3": [0, None]}).query("upper > 99")
+    assert running["lower"].tolist() == [1, 3]
+    late = {"shipped": [100, 100], "2": [1, 2], "3": [1, None]}
+    with pytest.raises(bd.DataError, match="begin at '2'"):
+        bd.warranty_records(late)
