@@ -12,6 +12,7 @@ from bayesdiag.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LONG_PAGES = ("tutorial", "policy", "work-orders", "readings", "conditions")
 PRINTS = {
     "models/lifetime/reproduce.py": [
         "0.99   557.8   651.0",
@@ -62,7 +63,13 @@ def test_scripts(script, capsys):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in page.read_text(encoding="utf-8")], ids=name
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.stem in LONG_PAGES))
+        for page in PAGES
+        if "```" in page.read_text(encoding="utf-8")
+    ],
+    ids=name,
 )
 def test_code_blocks(page):
     """Python runs in one namespace, TOML becomes study.toml, and our commands must succeed."""

@@ -105,6 +105,7 @@ def test_the_likelihood_is_that_of_the_story_told_job_by_job(machines, repair, p
     np.testing.assert_allclose(np.logaddexp.reduce(each), expected, rtol=1e-7, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_parts_that_were_old_when_the_log_began_are_not_taken_as_new():
     log = orders(np.random.default_rng(3), 3, 900, machines=60, end=7000)
     log = log[log["time"] > 5000][["unit", "time"]]
@@ -165,6 +166,7 @@ def test_imperfect_jobs_cost_what_a_long_simulation_does():
     assert rates[0] < min(rates[1:])
 
 
+@pytest.mark.slow
 def test_planned_work_that_does_nothing_is_not_advised():
     log = orders(np.random.default_rng(7), 3, 900, 1, 0, machines=60, interval=400)
     past = bd.fit_history(log, end=3000, planned_cost=1, failure_cost=3, seed=1)

@@ -64,6 +64,7 @@ def test_it_beats_the_simple_policies_and_gives_them_in_full(policy, history):
     assert 2 < alarm < 10
 
 
+@pytest.mark.slow
 def test_it_is_within_three_percent_of_the_optimum_on_a_wiener_process():
     rng, costs = np.random.default_rng(2), wiener.COSTS["dear looks"]
     rate, *_ = wiener.scored(wiener.known_fit(rng), costs, wiener.Paths.of(10_000, rng), rng)
@@ -131,6 +132,7 @@ def test_a_replay_counts_what_would_have_happened(history):
     assert table.loc["best fixed age", "saving"] > 0.2
 
 
+@pytest.mark.slow
 def test_the_command_line(fleet, tmp_path, capsys):
     fleet.save(tmp_path / "fit.nc")
     pd.DataFrame(readings([*FLAT, 3, 5.2, 9])).assign(unit="A").to_csv(
@@ -144,6 +146,7 @@ def test_the_command_line(fleet, tmp_path, capsys):
     assert "--inspection-cost" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_many_sensors_save_on_units_that_the_policy_has_not_seen():
     fit = bd.fit_symptom(fleets.fleet(25, 0), value=fleets.SENSORS, limit="failure", seed=1)
     policy, cost, ran, possible = fit.policy(**COSTS, shortest_wait=4), 0.0, 0.0, 0.0

@@ -131,6 +131,7 @@ def test_a_column_that_splits_the_series_is_refused_and_others_are_named(tmp_pat
         assert "Not used: 'By'" in text.replace("&#39;", "'")
 
 
+@pytest.mark.slow
 def test_oil_samples():
     oil = bd.example("oil_samples")
     iron = bd.fit_symptom(oil, value="Fe (ppm)", time="Unit Hours", limit=100, seed=1)
