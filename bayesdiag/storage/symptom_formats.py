@@ -15,7 +15,6 @@ from bayesdiag.models.symptom.readings.records import named_columns
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.scales import Scales
 from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
-from bayesdiag.priors.prior import Prior
 from bayesdiag.priors.statements import statements
 
 Plain = Mapping[str, Any]
@@ -59,9 +58,7 @@ def from_format_1(records: pd.DataFrame, old: Plain, draws: Draws) -> tuple[Symp
             Scales(*carried["scales"]),
             map(np.array, carried["mixture"]),
         )
-        priors = _as_of_format_1(
-            symptom_priors(old["trend"], scales, stated, fleet=True, faults=False)
-        )
+        priors = symptom_priors(old["trend"], scales, stated, fleet=True, faults=False)
         age_clock = carried["age_clock"] and tuple(carried["age_clock"])
         mixture = Mixture(shares, centres, roots, 10.0)
         earlier = Earlier(
@@ -83,7 +80,7 @@ def from_format_1(records: pd.DataFrame, old: Plain, draws: Draws) -> tuple[Symp
     lengths = [length for rows in series.spells if (length := np.ptp(series.times[rows]))]
     timed = ({"time_scale": float(np.mean(lengths))} if lengths else {}) | stated
     spec = SymptomSpec.of(series, replace(options, onset=False, stated=timed), dated=old["dated"])
-    spec, draws = replace(spec, priors=_as_of_format_1(spec.priors)), _with_new_names(draws)
+    draws = _with_new_names(draws)
     joint = (
         {"parameters": np.column_stack([draws[own.name] for own in spec.priors])} if earlier else {}
     )
@@ -108,16 +105,6 @@ def from_format_2(spec: Plain, draws: Draws) -> tuple[Plain, Draws]:
     }
     new = fit(spec) | {"options": options, "pf_interval": onset and onset["pf_interval"]}
     return new, _with_new_names(draws)
-
-
-def _as_of_format_1(priors: tuple[Prior, ...]) -> tuple[Prior, ...]:
-    """Its adaptive trend could not slow with age."""
-    is_adaptive = any(prior.name == "feedback" for prior in priors)
-    ageing = Prior.lognormal("ageing", 0.45, 1.3)
-    return tuple(
-        ageing if is_adaptive and (prior.name, prior.source) == ("ageing", "default") else prior
-        for prior in priors
-    )
 
 
 def _renamed(old: Plain) -> dict[str, Any]:

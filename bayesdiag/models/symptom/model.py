@@ -110,7 +110,8 @@ def symptom_priors(
     # Slowing may be a run-in that speeding up will follow. Only a worn fleet can vouch for much.
     if trend == "adaptive" and fleet and scales.gap < 1.5:
         defaults["feedback"] = defaults["feedback"]._replace(median=1.5, sd=2.0, floor=None)
-        defaults["ageing"] = defaults["ageing"]._replace(sd=2.0, floor=None)
+        if scales.levels_off:  # else a flat stretch before a knee would pass for slowing
+            defaults["ageing"] = defaults["ageing"]._replace(sd=2.0, floor=None)
     priors = [*(default_prior(name, defaults[name], scales) for name in defaults), *effects]
     known = dict.fromkeys([*(prior.name for prior in priors), *["pf_interval"] * faults, *STATED])
     refuse_unknown(stated, known, "This fit")

@@ -27,6 +27,7 @@ class Scales:
     fault_time_scale: float | None = None  # that of the faults' priors, if it is another
     unwatched: float = 0.0  # how much of a lone record lies in long gaps
     stretch: float = 1.0  # the time scale over the records' length, where a statement sets it
+    levels_off: bool = False  # whether the records' wear clearly slows
 
     @classmethod
     def of(
@@ -91,6 +92,7 @@ class Scales:
             fault_time_scale=max(float(usual), known),
             unwatched=max(self.time_scale - float(usual), 0.0) * (len(series) == 1),
             stretch=longer,
+            levels_off=_levels_off([(times, self.level(values)) for times, values in series]),
         )
 
     @property
@@ -109,6 +111,17 @@ def capped(lengths: Array) -> Array:
     if len(longest := np.sort(lengths[lengths > 0])[::-1]) < 3:
         return lengths
     return np.minimum(lengths, 3 * longest[1 if len(longest) < 6 else 2])
+
+
+def _levels_off(series: Sequence[Spell]) -> bool:
+    """Whether so many records wore more in their first half that chance gives it once in 100."""
+    halves = [
+        np.diff(np.interp(np.linspace(times[0], times[-1], 3), times, levels))
+        for times, levels in series
+        if len(times) > 2
+    ]
+    slowed = sum(first > second for first, second in halves)
+    return bool(slowed and special.bdtrc(slowed - 1, len(halves), 0.5) < 0.01)
 
 
 def _is_rising(times: Array, levels: Array, plain: float) -> bool:
