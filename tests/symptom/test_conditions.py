@@ -34,7 +34,7 @@ def worn(name, loads, seed):
 def history():
     units = [
         worn(f"U{n}", np.full(round(19 * (50 / load) ** 2), load), n)
-        for n, load in enumerate([50, 60, 75] * 3)
+        for n, load in enumerate([50, 60, 75] * 6)
     ]
     return pd.concat(units, ignore_index=True)
 
