@@ -60,7 +60,7 @@ def test_the_earlier_names_still_work_and_are_not_printed(line, fleet):
         fleet["pace"].median == fleet.compare().loc["pace", "median"] == fleet["wear_rate"].median
     )
     np.testing.assert_equal(
-        *core_of(fleet).draws.to_dataset()[["wander", "diffusion"]].to_array().values
+        *core_of(fleet).draws.to_dataset()[["wander", "diffusion"]].to_dataarray().values
     )
     assert not re.search("wander|drift|pace|swing|span", fleet.summary())
 
