@@ -17,7 +17,8 @@ from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.options import Reading, checked_options, idle
-from bayesdiag.reading.table import LEFT_OUT, Table
+from bayesdiag.reading.sheet import LEFT_OUT
+from bayesdiag.reading.table import Table
 from bayesdiag.results.estimate import Estimate, estimate
 
 

@@ -15,58 +15,26 @@ from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.replacement import (
     AgeReplacement,
     Replacement,
-    WearEvidence,
-    overdue,
-    plan_replacement,
 )
 from bayesdiag.distributions.life import LifeDistribution
-from bayesdiag.errors import DataError, one_of, positive, probability
+from bayesdiag.errors import DataError, positive, probability
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.lifetime.field_units import FieldUnits, Spares
-from bayesdiag.models.lifetime.mixtures import MixturePosterior, sample_mixture
-from bayesdiag.models.lifetime.modes import ModesPosterior, sample_modes
+from bayesdiag.models.lifetime.mixtures import MixturePosterior
+from bayesdiag.models.lifetime.modes import ModesPosterior
 from bayesdiag.models.lifetime.monitor import LifetimeMonitor
-from bayesdiag.models.lifetime.parts import GroupsPosterior, sample_groups
-from bayesdiag.models.lifetime.posterior import LifetimePosterior, sample
-from bayesdiag.models.lifetime.records import (
-    NO_RECORDS,
-    counted_twice,
-    informative,
-    modes_in,
-    read_lives,
-    with_earlier,
-)
-from bayesdiag.models.lifetime.spec import MIXTURES, LifetimeSpec
-from bayesdiag.notices import Notice, no_effect
+from bayesdiag.models.lifetime.parts import GroupsPosterior
+from bayesdiag.models.lifetime.plans import advise_replacement, plan_schedule
+from bayesdiag.models.lifetime.posterior import LifetimePosterior
+from bayesdiag.models.lifetime.request import LifetimeRequest
 from bayesdiag.numerics import even_uniforms
-from bayesdiag.priors.statements import stated_prior, statement, statements, statements_by_mode
-from bayesdiag.reading import limits
-from bayesdiag.reading.covariates import read_conditions, relations_of, settled
-from bayesdiag.reading.options import Reading, Records, idle
-from bayesdiag.reading.table import read_table
-from bayesdiag.reading.warranty import NOTES
+from bayesdiag.priors.statements import stated_prior, statement
+from bayesdiag.reading.options import Reading, Records
 from bayesdiag.results.estimate import Estimate, flat
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
-from bayesdiag.results.posterior import Source
-from bayesdiag.text import counted
 
-MOST_INSPECTIONS = 1000
 HIGHEST_SERVICE_LEVEL = 0.999  # too few draws lie beyond it
-
-_TAKEN = (
-    "lower",
-    "upper",
-    "entry",
-    "count",
-    "group",
-    "earlier",
-    "shape",
-    "scale",
-    "mu",
-    "sigma",
-    "mean",
-)
 
 
 class LifetimeFit(Fit[LifetimePosterior]):
@@ -197,37 +165,7 @@ class LifetimeFit(Fit[LifetimePosterior]):
         Each wait is got through with the asked probability if the last inspection found the unit
         working.
         """
-        probability("reliability", reliability)
-        if count is not None and (not isinstance(count, int) or not 0 < count <= MOST_INSPECTIONS):
-            raise DataError(
-                f"count must be a whole number from 1 to {MOST_INSPECTIONS}, not {count!r}."
-            )
-        end = np.inf if until is None else self._core.clock.length("until", until)
-        forecast, rows = self._core.forecast(age=age, in_data=in_data), []
-        known = forecast.now if in_data else 0.0
-        is_bounded = count is None and forecast.now < end < np.inf
-        if (
-            is_bounded
-            and forecast.predictive(end - forecast.now)[0] <= reliability**MOST_INSPECTIONS
-        ):
-            raise DataError(
-                f"That takes over {MOST_INSPECTIONS} inspections. Lower until= or give count=."
-            )
-        for _ in range(count or (10 if until is None else MOST_INSPECTIONS)):
-            wait = forecast.wait(reliability)
-            if (due := forecast.now + wait) > end or not 0 < wait < np.inf:
-                break
-            waits = self._core.estimate(
-                "wait", forecast.waits(reliability), weights=forecast.weights
-            )
-            classic = forecast.classic_waits(reliability)["maximum likelihood"]
-            classic = np.nan if isinstance(classic, str) else classic
-            early = self._core.before_entry(forecast.now, wait)
-            is_unseen = due > self._core.lives.longest or bool(early)
-            rows.append((due, wait, *waits.interval(), classic, is_unseen))
-            forecast = self._core.forecast_from(due, known)
-        columns = ["due", "wait", "low", "high", "classic", "extrapolated"]
-        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="inspection"), columns)
+        return plan_schedule(self._core, reliability, age, until, count, in_data=in_data)
 
     def failures(
         self,
@@ -279,20 +217,7 @@ class LifetimeFit(Fit[LifetimePosterior]):
 
         It is advised only if the records, or a stated prior, show that it pays.
         """
-        policy, posterior = AgeReplacement(planned_cost, failure_cost), self._core
-        spec, lives, running = posterior.spec, posterior.lives, posterior.running
-        is_stated = any(prior.is_stated(lives.endings) for prior in posterior.durations.values())
-        seen = WearEvidence(posterior.life, lives.endings, lives.longest, is_stated)
-        classic = posterior.classic.likelihood.life
-        plan = plan_replacement(policy, spec.advice, seen, classic, posterior.clock.unit)
-        rival, reach = self._core.rival, 0 if plan.run_to_failure else plan.age
-        overturned = rival.of_replacement(plan, (planned_cost, failure_cost)) if rival else ()
-        unseen = posterior.unseen_tail() if plan.run_to_failure else ()
-        unseen += posterior.before_entry(0.0, reach or lives.longest)
-        doubts = (*self.warnings, *plan.warnings, *self._core.beyond(reach), *unseen, *overturned)
-        doubts = tuple(dict.fromkeys(doubts))
-        notes = overdue(plan.age, running["lower"], running["count"])
-        return replace(plan, warnings=doubts, notes=notes)
+        return advise_replacement(self._core, planned_cost, failure_cost)
 
     def policy(
         self,
@@ -381,19 +306,6 @@ def fit_lifetime(
     `mode` names a column of failure modes. Each gets a life of its own, Weibull by default, and
     answers are for the device, which fails at the first. `prior` may then map modes to statements.
     """
-    earlier = core_of(prior) if isinstance(prior, LifetimeFit) else None
-    by_default = family is None and (earlier is None or earlier.spec.by_default)
-    if earlier:
-        family, covariates = family or earlier.spec.family, covariates or earlier.spec.covariates
-        pooling = pooling or ("partial" if earlier.spec.groups else None)
-        mixture = mixture or (earlier.spec.mixture.kind if earlier.spec.mixture else None)
-        reading["time_unit"] = reading.get("time_unit") or earlier.clock.unit
-    is_separate = one_of("shapes", shapes or "shared", ("shared", "separate")) == "separate"
-    if earlier and (is_separate or earlier.spec.separate):
-        raise DataError("Separate shapes go with no earlier fit. Fit all the records together.")
-    by_part = mode or is_separate
-    stated = earlier.spec.stated if earlier else {} if by_part else statements(prior, "lifetime")
-    pooling = one_of("pooling", pooling or "complete", ("complete", "partial"))
     columns = {
         "time": time,
         "failed": failed,
@@ -407,103 +319,6 @@ def fit_lifetime(
         "group": group,
         "mode": mode,
     }
-    if records is None:
-        if (covariates and not earlier) or mode:
-            raise DataError(f"{'Modes' if mode else 'Covariates'} need records.")
-        lives, relations = NO_RECORDS, earlier.spec.covariates if earlier else {}
-        source = Source.without_records(reading, columns | {"cutoff": cutoff})
-    else:
-        asked = relations_of("covariates", covariates, _TAKEN)
-        table = read_table(records, reading, [*columns.values(), *asked])
-        table.leave_out_copied_lives()
-        table.notes += records.attrs.get(NOTES, ()) if isinstance(records, pd.DataFrame) else ()
-        relations = settled(asked, conditions := read_conditions(table, asked))
-        lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
-        if is_separate and pooling == "partial":
-            table.warnings += no_effect("as each group is fitted by itself", pooling=True)
-        elif "group" in lives and pooling == "complete" and not is_separate:
-            table.note(Notice("lifetime_groups_pooled"))
-            why = "as all groups are pooled. Pass pooling='partial'"
-            table.warnings += idle(columns, why, "group")
-        # Ages count from each unit's own start, so the records' calendar does not carry over.
-        source = Source.of(table, calendar=False)
-    lives = lives.assign(earlier=False)
-    if earlier:
-        earlier.clock.check_same_unit(source.clock)
-        if relations != earlier.spec.covariates:
-            raise DataError(
-                "The earlier fit has other covariates. Leave covariates= out to take its own."
-            )
-        source = source.warning(*counted_twice(lives, earlier.records))
-        lives = with_earlier(lives, earlier.records, pooling)
-        added = counted(earlier.lives.count.sum(), "unit")
-        source = source.noting(Notice("earlier_fit_adds", records=added))
-    order = np.lexsort([lives[name].to_numpy() for name in lives.columns[::-1]])
-    lives = lives.iloc[order].reset_index(drop=True)
-
-    has_modes, seed = bool(mode or (earlier and earlier.spec.modes)), settled_seed(seed)
-    if mixture is not None:
-        if relations or pooling == "partial" or has_modes or is_separate:
-            raise DataError("mixture= takes no modes, covariates or groups. Fit each by itself.")
-        family, kind = (
-            "weibull" if by_default else str(family),
-            one_of("mixture", mixture, MIXTURES),
-        )
-        spec = LifetimeSpec.of_mixture(lives, family, kind, stated, seed)
-        return LifetimeFit(
-            MixturePosterior(lives, spec, sample_mixture(lives, spec, method), source)
-        )
-    if is_separate:
-        if relations or has_modes:
-            raise DataError("shapes='separate' takes no modes or covariates.")
-        return _fit_groups(
-            lives, source, family or "weibull", prior, method, seed, str(group or "group")
-        )
-    if has_modes:
-        if relations or pooling == "partial":
-            raise DataError(
-                "mode= takes no covariates or pooling. Fit each mode by itself, with the other "
-                "modes' failures as running units."
-            )
-        family = "weibull" if by_default else family
-        return _fit_modes(lives, source, str(family), earlier or prior, method, seed)
-    spec = LifetimeSpec.of(lives, family or "truncated_normal", relations, pooling, stated, seed)
-    spec = replace(spec, by_default=by_default, group_column=str(group or "group"))
-    fit = LifetimeFit(LifetimePosterior(lives, spec, sample(lives, spec, method), source))
-    own_groups = set(lives.loc[~lives["earlier"], "group"]) if spec.groups else set()
-    return fit.at(group=own_groups.pop()) if len(own_groups) == 1 else fit
-
-
-def _fit_groups(
-    lives: pd.DataFrame,
-    source: Source,
-    family: str,
-    prior: object,
-    method: str,
-    seed: int,
-    column: str,
-) -> LifetimeFit:
-    if len(groups := sorted(set(lives.get("group", ())))) < 2:
-        raise DataError(
-            "shapes='separate' needs two groups or more. Name their column with group=."
-        )
-    limits.check("Groups", len(groups), limits.STATES, "Use pooling='partial' with one shape")
-    spec = LifetimeSpec.of_groups(
-        lives, family, statements_by_mode(prior, groups, "lifetime"), seed
-    )
-    spec = replace(spec, group_column=column)
-    return LifetimeFit(GroupsPosterior(lives, spec, sample_groups(lives, spec, method), source))
-
-
-def _fit_modes(
-    lives: pd.DataFrame, source: Source, family: str, prior: object, method: str, seed: int
-) -> LifetimeFit:
-    modes = modes_in(lives)
-    if not isinstance(prior, LifetimePosterior):
-        stated = statements_by_mode(prior, modes, "lifetime")
-    elif prior.spec.stated:
-        raise DataError("The earlier fit's prior is on the whole device, and so fits no one mode.")
-    else:
-        stated = {mode: prior.spec.stated_by_mode.get(mode, {}) for mode in modes}
-    spec = LifetimeSpec.of_modes(lives, family, stated, seed)
-    return LifetimeFit(ModesPosterior(lives, spec, sample_modes(lives, spec, method), source))
+    stated = core_of(prior) if isinstance(prior, LifetimeFit) else prior
+    request = LifetimeRequest.of(family, stated, mixture, pooling, shapes, covariates, columns)
+    return LifetimeFit(request.fit(records, cutoff, reading, method, settled_seed(seed)))
