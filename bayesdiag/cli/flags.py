@@ -216,6 +216,11 @@ FLEET = {
         "MODEL",
     ),
     "alert": _flag("the alert level, given as the limit is", "LEVEL", level),
+    "now": _flag(
+        "what the plan counts from: a date, today, a clock reading, or MACHINE=READING pairs",
+        "TIME",
+        level,
+    ),
     "stop": _flag("the time to the next planned stop, or its date", "TIME", value),
     "period": _flag("the time over which to count failures", "TIME", value),
     "workers": _flag("the number of processes", "N", int),

@@ -1,5 +1,6 @@
 """What a plan keeps of each machine and point for its status, and for the fleet's page."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import SECONDS_IN, Clock
 
 Row = dict[str, Any]  # the columns of a plan's table; `warnings` is a tuple until it goes there
-MOST_DRAWN = 60  # readings
+WAITS = "wait", "wait_low", "wait_high", "classic_wait", "uncapped_wait", "safe_wait"
+MOST_DRAWN, RECENT = 60, 4  # readings
 _ROUNDS = np.array([7, 14, 30, 60, 90, 180, 365])  # days
 _SHARES = np.array([0, 0.06, 0.15, 0.27, 0.42, 0.6, 0.8, 1])  # of the time drawn ahead
 
@@ -29,33 +31,65 @@ class Detail(NamedTuple):
     clock: Clock
     now: float
     round: float  # the usual time between its readings
-    risk: float  # in that time
+    risk: float  # until so long after the present
     picture: Picture | None = None
+    recent: Sequence[float] = ()  # the times of its last few visits
 
 
 class MachinePlan(NamedTuple):
+    """Its rows' waits count from their last readings. Times are on the machine's own clock."""
+
     row: Row
     points: list[Row]
     details: dict[str | None, Detail]  # of each point that was planned, and under None of them all
+    last_record: float = -np.inf  # even if that was set aside
+    now: float | None = None  # if it was given
+
+    @property
+    def present(self) -> float:
+        """What a stop or a period counts from."""
+        return self.last_record if self.now is None else max(self.now, self.last_record)
+
+    @property
+    def is_past_now(self) -> bool:
+        return self.now is not None and self.last_record - self.now > 1e-9 * abs(self.now)
+
+    @property
+    def unread(self) -> float:
+        """How much of its wait is used up."""
+        return 0.0 if self.now is None else self.present - self.whole.now
+
+    def from_now(self, row: Row) -> Row:
+        """Its own row or a point's, with the waits that are left."""
+        if self.now is None or row["error"]:
+            return row
+        used = self.unread if row is self.row else self.present - self.details[_point(row)].now
+        return row | {key: np.maximum(row[key] - used, 0.0) for key in WAITS if key in row}
 
     @property
     def riskiest(self) -> Detail:
-        return self.details[self.row.get("point", "")]
+        return self.details[_point(self.row)]
 
     @property
     def whole(self) -> Detail:
         return self.details.get(None, self.riskiest)
 
 
-def detail_of(forecast: Forecast, wait: float, ahead: float) -> Detail:
-    risk = float(1 - forecast.predictive(ahead)[0])
+def _point(row: Row) -> str:
+    return row.get("point", "")
+
+
+def detail_of(forecast: Forecast, wait: float, ahead: float, now: float | None) -> Detail:
+    unread = 0.0 if now is None else max(now - forecast.now, 0.0)
+    risk = float(1 - forecast.predictive(unread + ahead)[0])
     return Detail(forecast.setting(wait), forecast.clock, forecast.now, ahead, risk)
 
 
-def pictured(forecast: Forecast, wait: float, reliability: float) -> Detail:
+def pictured(forecast: Forecast, wait: float, reliability: float, now: float | None) -> Detail:
     """A point's detail, over its own usual round."""
     picture = _picture(forecast, wait, ahead := _usual_round(forecast), reliability)
-    return detail_of(forecast, wait, ahead)._replace(picture=picture)
+    recent = np.unique(forecast.readings.times)[-RECENT:].tolist() if forecast.readings else ()
+    return detail_of(forecast, wait, ahead, now)._replace(picture=picture, recent=recent)
 
 
 def _usual_round(forecast: Forecast) -> float:

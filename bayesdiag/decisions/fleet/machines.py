@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from threading import Lock
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -15,6 +15,7 @@ from bayesdiag.decisions.caps import Cap, cap_on
 from bayesdiag.decisions.combining import Part, repeated, system
 from bayesdiag.decisions.decision import Costs, cheapest
 from bayesdiag.decisions.fleet.details import MachinePlan, Row, detail_of, pictured
+from bayesdiag.decisions.fleet.present import Now, is_date
 from bayesdiag.decisions.forecast import Forecast, Population
 from bayesdiag.decisions.policy.advice import Order
 from bayesdiag.decisions.policy.policy import Policy
@@ -52,6 +53,7 @@ class Job:
     costs: Costs | None
     seed: int
     policy: Policy | None = None
+    now: Now = field(default_factory=Now)
 
     def __call__(self, machines: list[Machine]) -> Outcome:
         outcome = Outcome([], {}, np.zeros(DRAWS), np.zeros(DRAWS))
@@ -78,9 +80,9 @@ class Job:
         self, machine: Machine, forecasts: list[PointForecast | str], outcome: Outcome
     ) -> MachinePlan:
         """Its notes and its failures are added to the outcome."""
-        latest = max(point.latest for point in machine.points)
         blank: Row = {"unit": machine.name, "warnings": (), "error": ""}
-        plan, planned = MachinePlan(dict(blank), [], {}), []
+        plan, planned = self._timed(MachinePlan(dict(blank), [], {}), machine, forecasts), []
+        latest = plan.present
         for point, found in zip(machine.points, forecasts, strict=True):
             row: Row = blank | ({"point": point.point} if point.point else {})
             plan.points.append(row)
@@ -91,7 +93,8 @@ class Job:
                 row |= self._row(forecast, latest) | dict(figures)
                 if self.policy:
                     row |= self._advice(self.policy, point, forecast, row)
-                plan.details[point.point] = pictured(forecast, row["wait"], self.reliability)
+                detail = pictured(forecast, row["wait"], self.reliability, plan.now)
+                plan.details[point.point] = detail
                 planned.append((row, forecast))
                 outcome.notes.update(dict.fromkeys(forecast.notes))
             except Exception as error:
@@ -103,7 +106,7 @@ class Job:
             if len(plan.points) > 1:
                 row = self._joined(plan.points, planned, whole, latest)
                 ahead = min(detail.round for detail in plan.details.values())
-                plan.details[None] = detail_of(whole, row["wait"], ahead)
+                plan.details[None] = detail_of(whole, row["wait"], ahead, plan.now)
             if self.period is not None:
                 expected, counted = self._failures(whole, latest, machine.name, row.get("count", 1))
                 outcome.expected[:] += expected
@@ -112,6 +115,15 @@ class Job:
             row = {"error": reason(error)}
         plan.row.update(row)
         return plan
+
+    def _timed(
+        self, plan: MachinePlan, machine: Machine, forecasts: list[PointForecast | str]
+    ) -> MachinePlan:
+        """A `now` that does not suit the records is no one machine's error."""
+        if not (sound := [found[0] for found in forecasts if not isinstance(found, str)]):
+            return plan
+        last = max(*(point.latest for point in machine.points), *(point.now for point in sound))
+        return plan._replace(last_record=last, now=self.now.on(sound[0].clock, machine.name, last))
 
     def _row(self, forecast: Forecast, latest: float) -> Row:
         wait, (low, high) = forecast.wait(self.reliability), forecast.band(self.reliability)
@@ -268,12 +280,8 @@ def _heap_held() -> Iterator[Array]:
     yield last
 
 
-def is_date(given: object) -> bool:
-    return isinstance(given, str | np.datetime64) or hasattr(given, "year")
-
-
 def _ahead(forecast: Forecast, latest: float, name: str, given: object) -> float:
-    """From the forecast's start to a date, or to a length of time after the machine's last row."""
+    """From the forecast's start to a date, or to a length of time after the machine's present."""
     if is_date(given):
         if (ahead := forecast.clock.time(name, given) - forecast.now) < 0:
             raise DataError(f"The {name}, {given}, is before this machine's last record.")

@@ -13,6 +13,7 @@ from bayesdiag.decisions.decision import Costs, decide
 from bayesdiag.decisions.fleet.details import MachinePlan, Row
 from bayesdiag.decisions.fleet.executors import spread
 from bayesdiag.decisions.fleet.machines import Job, Ranked, WholeMachine
+from bayesdiag.decisions.fleet.present import Now, Present, is_date
 from bayesdiag.decisions.fleet.status import Standing
 from bayesdiag.decisions.forecast import Population
 from bayesdiag.decisions.policy.policy import Policy
@@ -46,6 +47,8 @@ class Background(NamedTuple):
     period: object = None
     today: pd.Timestamp | None = None
     standings: Mapping[str, Standing] = {}
+    now: Now = Now()
+    records_end: pd.Timestamp | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +81,7 @@ def plan_fleet(
     *,
     model: str | AnyFit | None = None,
     reliability: float = 0.95,
+    now: object = None,
     longest_wait: object = None,
     stop: object = None,
     costs: Costs | None = None,
@@ -99,6 +103,10 @@ def plan_fleet(
     are each a number, a column, or a mapping from machines, points or (machine, point) pairs.
     No wait for a reading is longer than `longest_wait`. Without one, a wait that rests only on the
     default prior is at most three of the machine's usual rounds.
+
+    The plan counts from each machine's last record, or from `now`: a date, "today", a clock
+    reading, or a mapping from machines to the readings of their own meters. The time since the
+    last record uses up the wait and adds to the risk, as nothing is known of it.
 
     `stop` is the time to the next planned stop, or its date: it adds each machine's risk until
     then, and with `costs` its best action. Failures are counted over `period`, by default until
@@ -130,8 +138,14 @@ def plan_fleet(
         raise DataError("The model cannot be 'lifetime'. Fit the lifetimes, and pass that fit.")
     period, seed = stop if period is None else period, settled_seed(seed)
     reliability = probability("reliability", reliability)
-    job = Job(reliability, longest_wait, stop, period, costs, seed, policy)
-    count, machines = _machines(records, kind, fit, options, read, warnings)
+    names, machines = _machines(records, kind, fit, options, read, warnings)
+    count, when = len(names), Now.of(now, names)
+    if kind.source == "lifetime" and when.shared is not None and count > 1:
+        raise DataError(
+            "These machines have each its own age, so one now= cannot serve them all. Bring the "
+            "ages up to date, or give each one's as now={'P-1': 5200, ...}."
+        )
+    job = Job(reliability, longest_wait, stop, period, costs, seed, policy, when)
     if pools and kind.route and records is not None:
         pooled = kind.route.pool(list(machines), seed)
         machines = iter(pooled.machines)
@@ -144,17 +158,21 @@ def plan_fleet(
         plans += outcome.machines
         expected, failures = expected + outcome.expected, failures + outcome.counted
         notes |= outcome.notes
-    table = _ranked([plan.row for plan in plans])
-    points = _ranked([row for plan in plans for row in plan.points]).reindex(columns=table.columns)
-    starts = (detail.setting.start for plan in plans for detail in plan.details.values())
-    today = max(filter(None, starts), default=None)
+    table = _ranked([plan.from_now(plan.row) for plan in plans])
+    points = _ranked([plan.from_now(row) for plan in plans for row in plan.points])
+    points, present = points.reindex(columns=table.columns), Present.of(plans, when)
+    _check_ahead(plans, stop=stop, period=period)
     lead_time = core_of(policy).spec.lead_time if policy else 0.0
-    standings = {plan.row["unit"]: Standing(plan, today, running, lead_time) for plan in plans}
+    standings = {
+        name: Standing(plan, present.today, running, lead_time, name in present.dated_ahead)
+        for name, plan in ((plan.row["unit"], plan) for plan in plans)
+    }
     for rows in (table, points):
         rules = [standings[name].rule for name in rows.index]
         rows[["status", "status_reason"]] = [(rule.status, rule.reason) for rule in rules]
-    if unread := _maybe_unread(plans):
-        warnings.append(Notice("own_clocks", machines=unread))
+    warnings += present.warnings
+    if when.is_given:
+        notes[Notice("counted_from_now")] = None
     if len(points) > len(table):
         notes[Notice("points_independent")] = None
     if unplanned := sum(bool(plan.row["error"]) for plan in plans):
@@ -163,24 +181,20 @@ def plan_fleet(
         warnings.append(Notice("machines_warned", count=warned))
     counts = (estimate("expected failures", expected), estimate("failures", failures))
     mean, number = (None, None) if period is None else counts
-    background = Background(reliability, stop, period, today, standings)
+    background = Background(
+        reliability, stop, period, present.today, standings, when, present.records_end
+    )
     return FleetPlan(
         table, mean, number, tuple(warnings), seed, points, tuple(notes), _core=background
     )
 
 
-def _maybe_unread(plans: list[MachinePlan]) -> list[str]:
-    """Those that are overdue if their undated times are of one calendar, and not of their ages."""
-    read = [
-        plan
-        for plan in plans
-        if not plan.row["error"]
-        and plan.riskiest.setting.last is not None
-        and not plan.whole.clock.origin
-        and plan.whole.clock.unit in (None, "days", "weeks", "months", "years")
-    ]
-    latest = max((plan.whole.now for plan in read), default=0)
-    return [plan.row["unit"] for plan in read if plan.whole.now < plan.row["due"] <= latest]
+def _check_ahead(plans: list[MachinePlan], **dates: object) -> None:
+    """A date that has passed would have a risk only of the time before `now`."""
+    for plan in (plan for plan in plans if plan.now is not None and not plan.row["error"]):
+        for name, given in dates.items():
+            if is_date(given) and plan.whole.clock.time(name, given) < plan.present:
+                raise DataError(f"The {name}, {given}, is before now.")
 
 
 def _kind(model: str | AnyFit, fit: object, records: Records | None) -> Kind:
@@ -214,26 +228,27 @@ def _machines(
     options: dict[str, Any],
     notes: list[str],
     warnings: list[str],
-) -> tuple[int, Iterator[Machine]]:
-    """Their number, and each with its points, not yet fitted. The lists get the reader's words."""
+) -> tuple[list[str], Iterator[Machine]]:
+    """Their names, and each with its points, not yet fitted. The lists get the reader's words."""
     tables: Iterable[tuple[str, Table | None]]
     if records is not None:
         table, places = _table(records, fit, options, readings=bool(kind.route))
         notes += table.notes
         warnings += odd_machines(list(places))
         if kind.route:
-            return len(places), iter(kind.route.read(table, places, prior=fit, **options))
-        count, tables = len(places), ((name, table.part(rows)) for name, rows in places.items())
+            return [*places], iter(kind.route.read(table, places, prior=fit, **options))
+        names, tables = [*places], ((name, table.part(rows)) for name, rows in places.items())
     elif not hasattr(fit, "units") or options:
         raise DataError(
             "Give the machines' records; or, and no other option, a symptom or damage fit of "
             "several units as model=."
         )
     elif kind.route:
-        return len(machines := kind.route.of_fit(fit)), iter(machines)
+        machines = kind.route.of_fit(fit)
+        return [machine.name for machine in machines], iter(machines)
     else:
-        count, tables = len(fit.units), ((name, None) for name in fit.units)
-    return count, (
+        names, tables = [*fit.units], ((name, None) for name in fit.units)
+    return names, (
         Machine(name, [WholeMachine(kind, fit, options, name, rows)]) for name, rows in tables
     )
 

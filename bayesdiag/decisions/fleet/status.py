@@ -22,9 +22,10 @@ class Standing:
     """A machine's plan, seen from the fleet's present. Times count in its own clock's unit."""
 
     plan: MachinePlan
-    today: pd.Timestamp | None  # the fleet's last reading, if the records are dated
+    today: pd.Timestamp | None  # `now` or the fleet's last reading, if the records are dated
     running: str | None  # of the actions with costs, the one that takes the risk
     lead_time: float = 0.0  # of a service that a policy advises
+    is_dated_ahead: bool = False
 
     @cached_property
     def rule(self) -> "StatusRule":
@@ -32,10 +33,11 @@ class Standing:
 
     @cached_property
     def time_left(self) -> float:
-        due = self.plan.row["due"]
+        due, left = self.plan.row["due"], self.plan.row["wait"] - self.plan.unread
         if self.today is None or not isinstance(due, pd.Timestamp):
-            return self.plan.row["wait"]
-        return (due - self.today).total_seconds() / SECONDS_IN[str(self.plan.whole.clock.unit)]
+            return left
+        seconds = SECONDS_IN[str(self.plan.whole.clock.unit)]
+        return min((due - self.today).total_seconds() / seconds, left)
 
     @property
     def is_serviced(self) -> bool:
@@ -82,6 +84,7 @@ class StatusRule(NamedTuple):
 # The first rule that applies decides.
 RULES = (
     StatusRule(UNPLANNED, "error", lambda it: it.plan.row["error"]),
+    StatusRule(ACT, "dated_ahead", lambda it: it.is_dated_ahead),
     StatusRule(ACT, "service_pays", lambda it: it.is_serviced),
     StatusRule(ACT, "overdue", lambda it: it.time_left <= 0),
     StatusRule(ACT, "due_soon", lambda it: it.is_due_soon),

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesdiag.decisions.fleet.details import Detail, Picture, Row
-from bayesdiag.decisions.fleet.machines import is_date, point_warnings
+from bayesdiag.decisions.fleet.details import WAITS, Detail, Picture, Row
+from bayesdiag.decisions.fleet.machines import point_warnings
 from bayesdiag.decisions.fleet.plan import FleetPlan
+from bayesdiag.decisions.fleet.present import is_date
 from bayesdiag.decisions.fleet.status import ACT, STATUSES, UNPLANNED, Standing
 from bayesdiag.errors import listed
 from bayesdiag.notices import Notice, labelled, with_code
@@ -51,7 +52,7 @@ FEW = 2  # machines, whose warnings can stand at the top
 
 @dataclass(frozen=True)
 class WorkItem:
-    """One machine. Times count in its own clock's unit."""
+    """One machine. Times are in its own clock's unit, and its row's waits from its last record."""
 
     name: str
     row: Row
@@ -78,16 +79,23 @@ class WorkItem:
     def urgency(self) -> float:
         if self.row["error"]:
             return np.nan
-        return min(self.standing.time_left, 0 if self.standing.is_serviced else np.inf)
+        return min(self.standing.time_left, 0 if self.is_for_now else np.inf)
+
+    @property
+    def is_for_now(self) -> bool:
+        """Whatever its wait."""
+        return self.standing.is_serviced or self.standing.is_dated_ahead
 
     @property
     def is_left_to_run(self) -> bool:
-        return bool(np.isinf(self.row["wait"])) and not self.standing.is_serviced
+        return bool(np.isinf(self.row["wait"])) and not self.is_for_now
 
     @property
     def action(self) -> str:
         if self.row["error"]:
             return "Check its records"
+        if self.standing.is_dated_ahead:
+            return "Check its dates"
         if self.is_left_to_run:
             return "Let it run"
         is_advised = self.standing.is_serviced or "reason" in self.row
@@ -98,23 +106,24 @@ class WorkItem:
         wait = self.row["wait"]
         if self.row["error"]:
             return ""
-        if self.standing.is_serviced or wait == 0:
+        if self.is_for_now or wait == 0:
             return "now"
         if np.isinf(wait):
             return "not due"
         if not isinstance(self.row["due"], pd.Timestamp):
-            return f"in {at_most(wait, self.whole.clock.unit)}"
+            left = self.standing.time_left
+            return f"in {at_most(left, self.whole.clock.unit)}" if left > 0 else "now (overdue)"
         shown = deadline(self.row["due"], wait, daily=self.detail.setting.daily)
         return shown + " (overdue)" * (self.standing.time_left <= 0)
 
     @property
     def when(self) -> str:
-        if self.standing.is_serviced or self.standing.time_left <= 0:
+        if self.is_for_now or self.standing.time_left <= 0:
             return "now"
         due, wait, setting = self.row["due"], self.row["wait"], self.detail.setting
         if isinstance(due, pd.Timestamp):
             return f"by {actions.until(due, wait, setting)}"
-        return actions.when(wait, due, self.whole.clock.unit, setting)
+        return actions.when(self.standing.time_left, due, self.whole.clock.unit, setting)
 
     @property
     def risk(self) -> float:
@@ -176,6 +185,8 @@ class WorkItem:
         row = self.row
         if row["error"]:
             return str(row["error"])
+        if self.standing.is_dated_ahead:
+            return f"its last record is dated {self.last_read}, long after all the others."
         if self.standing.is_serviced:
             return f"the risk of a failure {self.fleet.risk_period} is {chance(row['risk'])}."
         if self.standing.time_left <= 0 < row["wait"]:
@@ -239,7 +250,7 @@ class WorkItem:
                 f"{rounded(row['relative_rate'])} times a typical machine's rate. "
                 f"The likeliest next is {row['likeliest_mode']}."
             )
-        _, points, details = self.standing.plan
+        points, details = self.standing.plan.points, self.standing.plan.details
         for point in points if len(points) > 1 else ():
             if not point["error"]:
                 setting = details[point["point"]].setting
@@ -252,15 +263,22 @@ class WorkItem:
 
     @property
     def last_read(self) -> str:
-        start = self.whole.setting.start
-        return "" if start is None else actions.until(start, 0, self.detail.setting)
+        """When, unless that is the present of a machine with no dates."""
+        whole = self.whole
+        if whole.clock.origin or self.standing.plan.unread:
+            return actions.until(whole.clock.moment(whole.now), 0, self.detail.setting)
+        return ""
 
 
 class WorkList:
     def __init__(self, plan: FleetPlan) -> None:
         self.plan, self.asked = plan, core_of(plan)
-        rows = plan.table.to_dict("index").items()
-        entries = [WorkItem(name, row, self.asked.standings[name], self) for name, row in rows]
+        entries = []
+        for name, row in plan.table.to_dict("index").items():
+            standing = self.asked.standings[name]
+            waits = {key: wait for key, wait in standing.plan.row.items() if key in WAITS}
+            waits.setdefault("uncapped_wait", waits.get("wait"))
+            entries.append(WorkItem(name, row | waits, standing, self))
         self.groups = {
             status: [entry for entry in entries if entry.standing.rule.status == status]
             for status in STATUSES
@@ -349,17 +367,33 @@ class WorkList:
         first = self.planned[0] if self.groups[ACT] else soonest
         if first.is_left_to_run:
             return "No inspection falls due."
-        doubts = self.groups[UNPLANNED] or with_code(self.plan.warnings, "own_clocks")
+        doubts = self.groups[UNPLANNED] or with_code(
+            self.plan.warnings, "own_clocks", "now_left_out"
+        )
+        if first.standing.is_dated_ahead:
+            return f"Check the dates of {first.name} first: {first.why}"
         calm = "Nothing is urgent. " * (not self.groups[ACT] and not doubts)
         return f"{calm}{first.action} {first.name} first, {first.when}: {first.why}"
 
+    def _present(self) -> str:
+        now, today, end = self.asked.now, self.asked.today, self.asked.records_end
+        ended = "" if end is None else f"The records end on {end:%a %Y-%m-%d}."
+        if not now.is_given:
+            return ended or "Each wait counts from that machine's last record."
+        if now.own is not None:
+            start = "each machine's own now"
+        elif today is not None:
+            start = f"{today:%a %Y-%m-%d}"
+        else:
+            first = self.planned[0]
+            start = actions.until(first.standing.plan.present, 0, first.detail.setting)
+        unseen = "and allows for failures since each machine's last record"
+        return f"{ended} The plan counts from {start}, {unseen}.".strip()
+
     def _counts(self) -> Iterator[str]:
         table, (act, _, watch, routine) = self.plan.table, self.groups.values()
-        today = self.asked.today
-        read = " Each wait counts from that machine's last record."
-        if today is not None:
-            read = f" The records end on {today:%a %Y-%m-%d}."
-        yield f"To act on: {len(act):,}. To watch: {len(watch):,}. Routine: {len(routine):,}.{read}"
+        counts = f"To act on: {len(act):,}. To watch: {len(watch):,}. Routine: {len(routine):,}."
+        yield f"{counts} {self._present()}"
         if overdue := sum(entry.standing.time_left <= 0 for entry in self.planned):
             yield f"Overdue: {counted(overdue, 'machine')}."
         if early := [entry.name for entry in [*watch, *routine] if entry.standing.is_due_within(1)]:
@@ -371,7 +405,7 @@ class WorkList:
         if "capped" in table and (capped := int(table["capped"].sum())):
             yield f"{counted(capped, 'machine')} could go longer, but the plan caps that."
         if "action" in table:
-            counts = Counter(
+            best = Counter(
                 "let run" if entry.is_left_to_run else entry.row["action"] for entry in self.planned
             ).most_common()
-            yield " ".join(f"Best to {action}: {counted(n, 'machine')}." for action, n in counts)
+            yield " ".join(f"Best to {action}: {counted(n, 'machine')}." for action, n in best)
