@@ -44,6 +44,7 @@ CONSTANTS = Constants(
     hazard_once_faulty=1.0,
     few_records=5,
     settled_readings=8,
+    duty_parts=4,
     carried_freedom=10.0,
     own_roughness=0.3,
     inflation_memory=0.5,

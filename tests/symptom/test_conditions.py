@@ -84,7 +84,7 @@ def test_a_heavier_duty_never_lengthens_a_wait(loaded, load, more):
 
 def test_a_varied_duty_widens_the_forecast_and_a_steady_one_does_not():
     def spread(log_speeds):
-        recent = RecentDuty.of(-np.c_[log_speeds], np.ones(len(log_speeds)), np.ones(1), 0.0)
+        recent = RecentDuty.of(-np.c_[log_speeds], np.ones(len(log_speeds)), np.ones(1), 0.0, 4)
         return np.log(recent.speeds(np.zeros((2000, 1)), 0.0, np.random.default_rng(1))).std()
 
     assert spread(np.full(24, 0.3)) < 1e-9

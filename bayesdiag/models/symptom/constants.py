@@ -37,6 +37,8 @@ class Constants:
     hazard_once_faulty: float = 0.12
     few_records: int = 5
     settled_readings: int = 8
+    # The duty ahead
+    duty_parts: int = 4
     # From a fleet to a new machine, and to its future
     carried_freedom: float = 10.0
     own_roughness: float = 0.3

@@ -98,7 +98,8 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             options = replace(self.spec.options, lifetimes=None)
             return self.fitted(self.records, options, self.source, as_fleet=True).as_earlier
         spec, before, spells = self.spec, self.spec.options.earlier, self.series.spells
-        varied = duty_variance(self.process, [taken(self.observations, rows) for rows in spells])
+        each = [taken(self.observations, rows) for rows in spells]
+        varied = duty_variance(self.process, each, spec.options.constants.duty_parts)
         return Earlier(
             spec.scales,
             spec.priors,

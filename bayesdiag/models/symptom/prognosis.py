@@ -113,10 +113,11 @@ class Prognosis:
         earlier, effects = self.spec.options.earlier, self._effects.mean(axis=0)
         varies = design.relations.keys() - self.asked.keys()
         usual = earlier.duty_variance if earlier and varies else 0.0
+        parts = self.spec.options.constants.duty_parts
         if not self.rows:
-            return RecentDuty.of(design.terms_at(self.asked)[None], np.ones(1), effects, 0.0)
+            return RecentDuty.of(design.terms_at(self.asked)[None], np.ones(1), effects, 0.0, parts)
         terms = design.terms(self.records.assign(**self.asked))
-        return RecentDuty.of(terms, self.rows.elapsed, effects, usual)
+        return RecentDuty.of(terms, self.rows.elapsed, effects, usual, parts)
 
     @cached_property
     def speeds(self) -> Tensor:
@@ -185,13 +186,13 @@ def at_centre(process: WearProcess, rows: Measurement) -> Measurement:
     return replace(process, effects=mapped(np.mean, process.effects)).at_reference(rows)
 
 
-def duty_variance(process: WearProcess, spells: list[Measurement]) -> float:
+def duty_variance(process: WearProcess, spells: list[Measurement], parts: int) -> float:
     """How far the duty of a fleet's machines has strayed from what was recent."""
     if not (process.effects and process.effects.life):
         return 0.0
     effects = np.mean(process.effects.life, axis=1)
     each = [
-        RecentDuty.of(np.column_stack(rows.conditions.life), rows.elapsed, effects, 0.0)
+        RecentDuty.of(np.column_stack(rows.conditions.life), rows.elapsed, effects, 0.0, parts)
         for rows in spells
     ]
     return float(np.mean([recent.weights @ recent.variance for recent in each]))

@@ -6,8 +6,6 @@ import numpy as np
 
 from bayesdiag.numerics import Array, Tensor, even_normals, even_uniforms
 
-_STRETCHES = 4  # a record tests a forecast of its duty over this many stretches, end to end
-
 
 class Terms(NamedTuple):
     """Each has a number for each term: a row's conditions, or their effects."""
@@ -47,9 +45,12 @@ class RecentDuty(NamedTuple):
 
     @classmethod
     def of(
-        cls, terms: Array, elapsed: Array, effects: Array, usual_variance: float
+        cls, terms: Array, elapsed: Array, effects: Array, usual_variance: float, parts: int
     ) -> "RecentDuty":
-        """`usual_variance` is the fleet's, and counts as one error more."""
+        """`usual_variance` is the fleet's, and counts as one error more.
+
+        A forecast is tried over one of so many `parts` of the record.
+        """
         ran = elapsed > 0
         terms, elapsed = (terms[ran], elapsed[ran]) if ran.any() else (terms[-1:], np.ones(1))
         count, worn = len(elapsed), elapsed * np.exp(-terms @ effects)
@@ -61,10 +62,10 @@ class RecentDuty(NamedTuple):
             return np.log((wear + 1e-300) / (time + 1e-300))
 
         windows, past = 2 ** np.arange(int(count - 1).bit_length() + 1), np.arange(1, count)
-        ahead = log_speed(past, np.minimum(past + -(-count // _STRETCHES), count))
+        ahead = log_speed(past, np.minimum(past + -(-count // parts), count))
         errors = ahead - log_speed((past - windows[:, None]).clip(0), past)
         variance = ((errors**2).sum(axis=1) + usual_variance) / count
-        weights = (variance / (variance.min() + 1e-12) + 1e-6) ** (-_STRETCHES / 2)
+        weights = (variance / (variance.min() + 1e-12) + 1e-6) ** (-parts / 2)
         starts = (count - windows).clip(0)
         totals = sums[-1] - sums[starts]
         mean_terms = totals[:, 2:] / (totals[:, 1:2] + 1e-300)
