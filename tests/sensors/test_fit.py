@@ -82,8 +82,9 @@ def test_the_forecast_covers_the_later_readings(mine):
 def test_an_update_is_the_fit_to_all_the_readings(engines, mine):
     updated = follow(SEEN[:10], engines).update(SEEN[10:].drop(columns="unit"))
     np.testing.assert_array_equal(updated["life"].draws, mine["life"].draws)
-    with pytest.raises(bd.DataError, match="already"):
-        mine.update(SEEN[-1:])
+    again = mine.update(SEEN[-1:])
+    np.testing.assert_array_equal(again["life"].draws, mine["life"].draws)
+    assert "no row that the fit lacked" in said(again)
 
 
 def test_a_fleet_takes_in_a_further_failure(few):
@@ -92,6 +93,14 @@ def test_a_fleet_takes_in_a_further_failure(few):
     assert "5 units ran to failure" in said(updated)
     assert "only their lives count: '004'" in said(updated)
     assert updated["median_life"][1].median == pytest.approx(few["median_life"][1].median, rel=0.02)
+
+
+def test_a_fleets_overlapping_export_keeps_its_failures(few):
+    export = FEW.copy()
+    export.loc[7, "s2"] += 0.5
+    updated = few.update(export)
+    assert updated.records["failed"].tolist() == few.records["failed"].tolist()
+    assert "corrects 1 row, and is followed: row 7 (000 at 64): s2 was" in said(updated)
 
 
 def test_a_saved_fleet_serves_as_the_prior(engines, mine, tmp_path):

@@ -124,8 +124,7 @@ def test_an_update_is_the_fit_to_all_the_readings(line, line_fit):
     early = bd.fit_symptom(line[:15], limit=8, seed=1)
     assert wait(early.update(line[15:])) == wait(line_fit)
     assert len(early.records) == 15
-    with pytest.raises(bd.DataError, match="row 14"):
-        early.update(line[14:])
+    assert wait(early.update(line[14:])) == wait(line_fit)
 
 
 def test_dated_readings_give_a_date(line, line_fit):

@@ -42,11 +42,22 @@ class SensorsFit(WearFit[SensorsPosterior]):
         own = self._core.records[self._core.records["unit"] == name]
         return SensorsFit(SensorsPosterior.of_unit(own, self._core.spec, self._core.as_read))
 
-    def update(self, readings: Records, **reading: Unpack[Reading]) -> "SensorsFit":
-        """A new fit with these rows added. In a fleet, only a status column marks a failure."""
+    def update(
+        self, readings: Records, *, holds: str | None = None, **reading: Unpack[Reading]
+    ) -> "SensorsFit":
+        """A new fit with these rows, which may repeat or correct its own.
+
+        In a fleet, only a status column marks a further failure.
+        """
         before, spec = self._core, self._core.spec
         records, source = joined(
-            before.records, readings, reading, spec.layout, before.as_read, fleet=before.is_fleet
+            before.records,
+            readings,
+            reading,
+            spec.layout,
+            before.as_read,
+            fleet=before.is_fleet,
+            holds=holds,
         )
         if before.is_fleet:
             return SensorsFit(

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayesdiag.errors import DataError, listed
 from bayesdiag.models.sensors.adjustment import Adjustment
 from bayesdiag.models.sensors.health_index import Averaging, Pooled
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, screening
 from bayesdiag.reading.clock import Clock
@@ -19,6 +19,7 @@ from bayesdiag.reading.covariates import Relations, read_conditions
 from bayesdiag.reading.headers import ALIASES
 from bayesdiag.reading.logs import read_clock, warn_of_twins
 from bayesdiag.reading.options import Reading, Records, idle
+from bayesdiag.reading.overlap import CODES, Identity, Key, overlap
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.posterior import Source
 
@@ -141,6 +142,7 @@ def joined(
     source: Source,
     *,
     fleet: bool,
+    holds: str | None,
 ) -> tuple[pd.DataFrame, Source]:
     """A fit's records and later ones, which are read as those were."""
     columns, clock = layout.columns, source.clock
@@ -163,14 +165,18 @@ def joined(
         before, new = (
             rows.assign(unit=max(*before["unit"], *new["unit"])) for rows in (before, new)
         )
-    known = pd.MultiIndex.from_frame(before[["unit", "time"]])
-    repeated = pd.MultiIndex.from_frame(new[["unit", "time"]]).isin(known)
-    table.refuse(repeated, None, "the fit has a row at this time already. Pass only new ones.")
-    ended = new["unit"].map(before[before["failed"]].groupby("unit")["time"].max())
+    values = [*sensors, "failed"] if _STATUS.keys() & table.used.values() else sensors
+    identity = Identity(Key.TIME, ["unit"], "time", values, [*layout.conditions])
+    found = overlap(before, new.set_axis(table.cells.index), identity, clock=clock, holds=holds)
+    has_failed = before["failed"].to_numpy() & (found.kept | ("failed" not in values))
+    ended = new["unit"].map(before[has_failed].groupby("unit")["time"].max())
     table.refuse(new["time"] > ended, None, "this unit had failed. Give its next life a new name.")
-    records = pd.concat([before, new], ignore_index=True)
+    new["failed"] |= np.r_[has_failed, False][found.replaces]
+    records = pd.concat([before[found.kept], new], ignore_index=True)
     warn_of_faults(table, records, sensors, layout)
-    return records, source.warning(*table.warnings)
+    past = with_code(source.warnings, *CODES)  # they were about an earlier export
+    source = source._replace(warnings=tuple(said for said in source.warnings if said not in past))
+    return records, source.noting(*found.notes).warning(*found.warnings, *table.warnings)
 
 
 def warn_of_faults(

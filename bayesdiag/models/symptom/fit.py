@@ -14,9 +14,9 @@ from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.sensors.fit import SensorsFit, fit_sensors
 from bayesdiag.models.symptom.monitor import SymptomMonitor
 from bayesdiag.models.symptom.posterior import SymptomPosterior
-from bayesdiag.models.symptom.readings import mixing
 from bayesdiag.models.symptom.readings import records as rows
 from bayesdiag.models.symptom.readings.cleaning import JOINT, as_read, cleaned
+from bayesdiag.models.symptom.readings.later import joined
 from bayesdiag.models.symptom.request import Level, Request, one_limit
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import even_normals
@@ -122,9 +122,17 @@ class SymptomFit(WearFit[SymptomPosterior]):
         return plan
 
     def update(
-        self, readings: Records, *, overhauls: object = None, **reading: Unpack[Reading]
+        self,
+        readings: Records,
+        *,
+        overhauls: object = None,
+        holds: str | None = None,
+        **reading: Unpack[Reading],
     ) -> Self:
         """The fit to these readings and the ones before, which are laid out alike.
+
+        They may repeat the ones before, and a warning names any that were corrected. `holds` is
+        "all" or "new", to say which they are.
 
         The fit's `where` holds for the columns that they have, unless a new one names those.
         """
@@ -153,10 +161,9 @@ class SymptomFit(WearFit[SymptomPosterior]):
             )
         if "limit" in added and added["limit"].notna().any():
             options = replace(options, limit=one_limit(new))
-        source = new.source._replace(clock=clock).noting(Notice("updated", count=len(added)))
-        source = source.warning(*mixing.stepping_back(known, added, clock))
-        joined = new._replace(rows=rows.in_order(rows.joined(known, added)), source=source)
-        after = SymptomPosterior.fitted(*cleaned(joined, options, overhauls))
+        export = new._replace(rows=added, source=new.source._replace(clock=clock))
+        whole = joined(known, export, options, holds)
+        after = SymptomPosterior.fitted(*cleaned(whole, options, overhauls))
         kept = "unit" not in before.where or before.where["unit"] in after.series.present_spells
         return type(self)(replace(after, where=before.where if kept else {}))
 

@@ -177,8 +177,8 @@ def described(readings: pd.DataFrame) -> list[Notice]:
     return said
 
 
-def joined(before: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """A fit's readings and later ones, none of which it may have already."""
+def named_alike(before: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Later readings, under the names of a fit's own series."""
     if (before["unit"] == LONE_UNIT).all() and new["unit"].nunique() == 1:
         new = new.assign(unit=LONE_UNIT)
     points = before.groupby("unit")["point"]
@@ -193,15 +193,7 @@ def joined(before: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
                 "point with no name. Give only that point's."
             )
         new = new.assign(point="")
-    known, given = (
-        pd.MultiIndex.from_frame(rows[["unit", "point", "time", "value"]].round({"time": 9}))
-        for rows in (before, new)
-    )
-    if (again := given.isin(known) & new["value"].notna().to_numpy()).any():
-        raise DataError(
-            f"The fit already has the reading in row {new.index[again][0]}. Give only new ones."
-        )
-    return pd.concat([before.assign(earlier=True), new.assign(earlier=False)])
+    return new
 
 
 def on_clock(readings: pd.DataFrame, own: Clock, other: Clock) -> pd.DataFrame:
