@@ -48,13 +48,7 @@ def test_a_machines_answers_do_not_depend_on_its_batch(coarse):
     assert answers(stacked) == answers([*singles()[:3], *singles()])
 
 
-def test_a_system_is_its_structure_applied_to_its_parts():
+def test_parts_in_series_multiply_each_from_its_own_start():
     part = Part(Forecast(batch(np.ones((5, 1))), machine=1))
     late = part._replace(lag=1.0)
     assert Forecast(system([part, late], 0.0)).predictive(2.0) == pytest.approx(np.exp(-13 / 9))
-
-    def parallel(logs):
-        return np.log1p(-np.prod(-np.expm1(logs), axis=0))
-
-    either = Forecast(system([part, part], 0.0, parallel))
-    assert either.predictive(3.0) == pytest.approx(1 - (1 - np.exp(-1)) ** 2)

@@ -2,21 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesdiag.decisions.belief import Chances, shuffled
 from bayesdiag.decisions.forecast import Forecast, method_of
+from bayesdiag.decisions.sharing import matched, repeated
 from bayesdiag.decisions.survival import Survival
-from bayesdiag.inference.draws import DRAWS
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-
-# From the parts' log survival over (part, draw, time), the whole's over (draw, time).
-Structure = Callable[[Array], Array]
-IN_SERIES: Structure = partial(np.sum, axis=0)
 
 
 class Part(NamedTuple):
@@ -35,12 +30,12 @@ class Part(NamedTuple):
         return by_draw if self.order is None else by_draw[self.order]
 
 
-def system(parts: Sequence[Part], now: float, structure: Structure = IN_SERIES) -> Survival:
-    """The survival of a whole, on the first part's time scale."""
+def system(parts: Sequence[Part], now: float) -> Survival:
+    """The survival of parts in series, on the first part's time scale."""
 
     def log_reliability(waits: Array) -> Array:
         each = [part.log_reliability(waits) for part in parts]
-        return structure(np.array([repeated(logs, max(map(len, each))) for logs in each]))
+        return np.sum([repeated(logs, max(map(len, each))) for logs in each], axis=0)
 
     forecasts = [part.forecast for part in parts]
     weights = [part.ordered(own) for part in parts if (own := part.forecast.weights) is not None]
@@ -54,9 +49,13 @@ def system(parts: Sequence[Part], now: float, structure: Structure = IN_SERIES) 
     )
 
 
-def repeated(draws: Array, size: int = DRAWS) -> Array:
-    """A brief fit's draws are repeated, to stand beside others."""
-    return draws if len(draws) == size else draws[np.arange(size) * len(draws) // size]
+def in_fleet_order(forecast: Forecast, wait: float) -> Array | None:
+    """The order of a machine's draws beside those of others with the same fit as their prior."""
+    if not forecast.inherited:
+        return None
+    ahead = np.array([[wait if 0 < wait < np.inf else forecast.time_scale]])
+    with np.errstate(all="ignore"):
+        return matched(forecast.inherited, forecast.log_reliability(ahead)[:, 0])
 
 
 def with_mode(one: Forecast, other: Forecast, name: str) -> Forecast:
@@ -70,6 +69,7 @@ def with_mode(one: Forecast, other: Forecast, name: str) -> Forecast:
         one,
         survival=system([Part(one), Part(other, order=shuffled(name))], one.now),
         machine=0,
+        inherited={},
         classic_waits=lambda chance: {
             **one.classic_waits(chance),
             **_renamed(other.classic_waits(chance), lambda way: f"{name} alone, {way}"),

@@ -77,6 +77,7 @@ class Forecast:
     notes: tuple[str, ...] = ()  # for every plan to repeat, such as the columns that were not used
     deterministic: bool = False  # whether each draw fixes the moment of failure
     readings: SymptomRecord | None = None
+    inherited: Mapping[str, Array] = field(default_factory=dict)  # see `Posterior.inherited`
 
     @cached_property
     def now(self) -> float:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesdiag.decisions.forecast import NO_AGE, Forecast, at_age
 from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
+from bayesdiag.decisions.sharing import fingerprint
 from bayesdiag.decisions.survival import Survival
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.compat import InferenceData, convergence
@@ -29,6 +30,7 @@ class OwnPosterior:
     function: Callable[..., Array]
     variables: Mapping[str, Array]  # each over (draws, 1, ...)
     clock: Clock
+    key: str  # of all the draws that were given, so that two models from one trace keep in step
     warnings: tuple[str, ...] = ()
 
     def survival(self, time: Tensor) -> Array:
@@ -137,7 +139,9 @@ def from_draws(
         name: values.reshape(count, 1, *values.shape[2:])[rows]
         for name, values in zip(names, chains, strict=True)
     }
-    own = OwnPosterior(reliability, variables, Clock.of({"time_unit": time_unit}))
+    whole = (posterior[name].to_numpy() for name in sorted(posterior, key=str))
+    key = fingerprint(draws.flat[:: 1 + draws.size // DRAWS] for draws in whole)
+    own = OwnPosterior(reliability, variables, Clock.of({"time_unit": time_unit}), key)
     probed, said = own.survival(_PROBED), list(_unconverged(draws, chains))
     if (np.diff(probed) > 1e-9).any():
         raise DataError("reliability rises with time. Give the chance of lasting, not of failing.")

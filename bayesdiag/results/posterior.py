@@ -1,7 +1,7 @@
 """A fitted model as the layers share it: what is saved, and what every kind works out from that."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
@@ -127,6 +127,23 @@ class Posterior(ABC, Generic[Spec]):
     def model_draws(self) -> Draws:
         """With any free variables that the sampler integrated out."""
         return self.draws
+
+    @property
+    def scalars(self) -> dict[str, Array]:
+        """The draws of the parameters that are single numbers."""
+        own = self.draws.values.items()
+        return {name: draws for name, draws in own if draws.ndim == 1 and name not in self.aliases}
+
+    @property
+    def inherited(self) -> dict[str, Array]:
+        """Those that it has in common with other fits whose prior was the same earlier fit."""
+        return self.scalars if np.any(self.records.get("earlier", False)) else {}
+
+    def evidence(self) -> Iterator[Array]:
+        """What the draws rest on. Fits that have a piece of it in common err together."""
+        numbers = self.records.select_dtypes("number").to_numpy(float)
+        earlier = np.broadcast_to(self.records.get("earlier", False), len(numbers)).astype(bool)
+        yield from (np.sort(rows, axis=0) for rows in (numbers, numbers[earlier]) if rows.size)
 
     @property
     def clock(self) -> Clock:

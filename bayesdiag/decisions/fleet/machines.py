@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from bayesdiag.decisions.belief import belief_in_task
 from bayesdiag.decisions.caps import Cap, cap_on
-from bayesdiag.decisions.combining import Part, repeated, system
+from bayesdiag.decisions.combining import Part, in_fleet_order, system
 from bayesdiag.decisions.decision import Costs, cheapest
 from bayesdiag.decisions.fleet.details import MachinePlan, Row, detail_of, pictured
 from bayesdiag.decisions.fleet.present import Now, is_date
@@ -20,6 +20,7 @@ from bayesdiag.decisions.forecast import Forecast, Population
 from bayesdiag.decisions.policy.advice import Order
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine, Point, reason
+from bayesdiag.decisions.sharing import matched, repeated
 from bayesdiag.decisions.survival import search_together
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import DRAWS
@@ -102,7 +103,7 @@ class Job:
         try:
             if not planned:
                 raise DataError(plan.points[0]["error"])
-            row, whole = planned[0][0], _whole([forecast for _, forecast in planned])
+            row, whole = planned[0][0], _whole(planned)
             if len(plan.points) > 1:
                 row = self._joined(plan.points, planned, whole, latest)
                 ahead = min(detail.round for detail in plan.details.values())
@@ -209,7 +210,7 @@ class Job:
         if forecast.weights is not None:
             # Each draw keeps its rank, so that machines which share a fit stay in step.
             hazard[np.argsort(hazard, kind="stable")] = np.sort(hazard[resample(forecast.weights)])
-        hazard = repeated(hazard)
+        hazard = repeated(hazard[matched(forecast.inherited, hazard)])
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
         if forecast.recurrent:
             return count * hazard, rng.poisson(count * hazard)
@@ -223,12 +224,12 @@ def uncapped(row: Row) -> float:
     return row["uncapped_wait" if "capped" in row else "wait"]
 
 
-def _whole(points: list[Forecast]) -> Forecast:
+def _whole(planned: list[tuple[Row, Forecast]]) -> Forecast:
     """A machine fails when any point does. One that was last read earlier has further to go."""
-    if len(points) == 1:
+    if len(points := [point for _, point in planned]) == 1:
         return points[0]
     now = max(point.now for point in points)
-    parts = [Part(point, now - point.now) for point in points]
+    parts = [Part(own, now - own.now, in_fleet_order(own, row["wait"])) for row, own in planned]
     return Forecast(system(parts, now), points[0].clock)
 
 

@@ -170,6 +170,7 @@ class DamagePosterior(Posterior[DamageSpec]):
         return replace(
             forecast(self.fluxes),
             recurrent=True,
+            inherited=self.inherited,
             event="a further damage",
             name=str(self.where.get("unit", "")),
             classic_waits=lambda chance: {

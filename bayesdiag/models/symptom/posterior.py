@@ -112,6 +112,18 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             bool(with_code(self.shared_cautions, "no_fault_on_record", "fleet_shows_no_fault")),
         )
 
+    @property
+    def inherited(self) -> dict[str, Array]:
+        earlier = self.spec.options.earlier
+        return {own.name: self.draws.values[own.name] for own in earlier.priors} if earlier else {}
+
+    def evidence(self) -> Iterator[Array]:
+        yield from super().evidence()
+        if earlier := self.spec.options.earlier:
+            yield earlier.posterior.centres
+        if len(self.series.spells) > 1:  # as a machine has it whose prior is this fit
+            yield self.as_earlier.posterior.centres
+
     def narrowed(self, **where: str | float) -> Self:
         narrowed = super().narrowed(**where)
         # What all units share is worked out once.
@@ -223,6 +235,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             warnings=self.doubts,
             notes=notes,
             deterministic=not is_adaptive,
+            inherited=self.inherited,
             name=records.named(series.units[rows.start]),
             readings=SymptomRecord(
                 series.times[rows],
