@@ -8,6 +8,7 @@ from .decisions.inspection import InspectionPlan as InspectionPlan
 from .decisions.own_model import from_draws as from_draws
 from .decisions.policy.policy import Advice as Advice
 from .decisions.policy.policy import Policy as Policy
+from .decisions.schedule.schedule import Schedule as Schedule
 from .decisions.study.assess import Assessment as Assessment
 from .decisions.study.assess import assess as assess
 from .errors import DataError as DataError

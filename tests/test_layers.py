@@ -25,7 +25,7 @@ LAYERS = [
     "inference data",
     "results distributions",
     "decisions",
-    "decisions.policy",
+    "decisions.policy decisions.schedule",
     " ".join(MODELS - BUILT_ON_OTHERS),
     " ".join(BUILT_ON_OTHERS),
     "models.kinds",

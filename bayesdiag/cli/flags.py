@@ -40,6 +40,17 @@ def level(text: str) -> object:
     return text if "," in text else value(text)
 
 
+def by_name(text: str) -> object:
+    """As `level`, where a pair's value may be a date, a name or none."""
+    if "=" not in text or text.lstrip().startswith("{"):
+        return level(text)
+    pairs = [part.rsplit("=", 1) for part in text.split(",")]
+    named = {name.strip(): value(given.strip()) for name, given in pairs}
+    if len(named) < len(pairs):
+        raise ValueError("a name is given twice")
+    return {name: None if str(given).lower() == "none" else given for name, given in named.items()}
+
+
 def choice(text: str) -> dict[str, object]:
     """COLUMN=VALUES split at commas, or JSON. The values stay text, as 007 must."""
     if text.lstrip().startswith("{"):
@@ -237,6 +248,27 @@ POLICY = {
 POLICIES = POLICY | {  # of readings, or of lifetimes
     "pf_interval": _flag("the time from first sign to failure, such as 20,90", "TIMES", value)
 }
+_EACH = "a number, a column, or MACHINE=NUMBER pairs in which * is any other"
+SCHEDULE = {
+    "stops": _flag("their dates, or times from now, split by commas", "TIMES", value),
+    "until": _flag("the end of the horizon", "TIME", value),
+    "planned_cost": _flag(f"of a service: {_EACH}", "COST", by_name),
+    "failure_cost": _flag("of a failure, with its repair; given in the same way", "COST", by_name),
+    "stop_cost": _flag("of a stop that is used: a number, or one for each", "COSTS", value),
+    "capacity": _flag("the jobs that a stop can take, or each", "N", value),
+    "hours": _flag("the hours of work at a stop, or at each", "HOURS", value),
+    "job_hours": _flag("those of a job, given as a cost is", "HOURS", by_name),
+    "spares": _flag("on hand: a number, or PART=NUMBER pairs", "N", by_name),
+    "lead_time": _flag("until more spares come, given in the same way", "TIME", by_name),
+    "part": _flag("each machine's spare: a column, or MACHINE=PART pairs", "COLUMN", by_name),
+    "fixed": _flag("jobs that are settled, such as P-1=30,P-2=none", "MACHINE=STOP", by_name),
+    "max_risk": _flag("a cap on a machine's risk until its service", "P", by_name),
+    "life": _flag("how long a machine lasts after a service", "TIME", by_name),
+    "inspection_cost": _flag("of one more reading", "COST", by_name),
+    "machines": _flag("a table of the machines, with the columns that are named", "FILE"),
+    "time_limit": _flag("on the search (30)", "SECONDS", float),
+}
+SCHEDULE_NEEDS = "stops", "until", "planned_cost", "failure_cost"
 _ONE_FIT = FITTING | SAVING
 _UPDATE = {"update": _flag("a saved fit to add these readings to", "FILE.nc")}
 _SERIES = _columns("time", "unit")
@@ -272,6 +304,12 @@ COMMANDS: dict[str, tuple[str, Flags]] = {
     "assess": ("join all the evidence that a TOML study names", {}),
     "demo": ("assess a pump of a real pumping station", {}),
 }
+_NOT_SCHEDULED = {"stop", "period", "costs", "since", *POLICIES} - {"longest_wait"}
+COMMANDS["schedule"] = (
+    "which machines to service at which stop",
+    SCHEDULE
+    | {name: flag for name, flag in COMMANDS["fleet"][1].items() if name not in _NOT_SCHEDULED},
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -294,12 +332,14 @@ def parser() -> argparse.ArgumentParser:
         if name == "assess":
             command.add_argument("records", metavar="STUDY.toml")
         elif name != "demo":
-            may_lack = name in ("lifetime", "sojourn", "fleet")
+            may_lack = name in ("lifetime", "sojourn", "fleet", "schedule")
             optional: dict[str, Any] = {"nargs": "?"} if may_lack else {}
             command.add_argument("records", metavar="FILE", help="CSV, TSV or Excel", **optional)
         groups = {"the question": flags, "output": OUTPUT, "reading the file": flags and READING}
         for title, group in groups.items():
             section = command.add_argument_group(title)
             for keyword, details in group.items():
-                section.add_argument(f"--{keyword.replace('_', '-')}", **details)
+                is_needed = name == "schedule" and keyword in SCHEDULE_NEEDS
+                flag = f"--{keyword.replace('_', '-')}"
+                section.add_argument(flag, required=is_needed, **details)
     return top

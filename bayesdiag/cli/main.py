@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import bayesdiag as bd
-from bayesdiag.cli.flags import COUNTING, POLICIES, READING, WARRANTY, parser
+from bayesdiag.cli.flags import COUNTING, POLICIES, READING, SCHEDULE, WARRANTY, parser
 from bayesdiag.errors import DataError
 
 Result = TypeVar("Result")
@@ -57,7 +57,9 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     outputs: dict[str, Path] = {
         name: Path(options.pop(name)) for name in ("report", "csv", "save") if name in options
     }
-    given_files = map(options.get, ("records", "prior", "model", "update", "lifetime", "units"))
+    given_files = map(
+        options.get, ("records", "prior", "model", "update", "lifetime", "units", "machines")
+    )
     inputs = [Path(path) for path in given_files if isinstance(path, str)]
     if command == "assess":
         from bayesdiag.decisions.study.file import read_study
@@ -76,6 +78,9 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         said = replace(said, notes={"Where the inputs come from": ORIGINS, **said.notes})
     elif command == "assess":
         said = briefing(_checked_call(bd.assess, options))
+    elif command == "schedule":
+        asked_for = {name: options.pop(name) for name in SCHEDULE if name in options}
+        said = briefing(_plan_fleet(options).schedule(**asked_for))
     elif command == "fleet":
         own = "" if "inspection_cost" in options else "longest_wait"  # a plan takes it too
         if keywords := _policy_keywords(options, but=own):

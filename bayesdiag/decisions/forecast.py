@@ -78,6 +78,10 @@ class Forecast:
     deterministic: bool = False  # whether each draw fixes the moment of failure
     readings: SymptomRecord | None = None
     inherited: Mapping[str, Array] = field(default_factory=dict)  # see `Posterior.inherited`
+    # For a schedule, where the model knows them. The log survival just after a service, as in
+    # `log_reliability`; and a batch of one that leaves out the faults which are yet to begin.
+    renewed: Callable[[Array], Array] | None = None
+    without_new_faults: Survival | None = None
 
     @cached_property
     def now(self) -> float:
@@ -180,7 +184,7 @@ def at_age(
     survival = Survival.of_one(
         lambda waits: log_survival(age + waits) - lasted, age, time_scale, weights=weights
     )
-    return Forecast(survival, clock, warnings=lambda _: doubts)
+    return Forecast(survival, clock, warnings=lambda _: doubts, renewed=log_survival)
 
 
 @runtime_checkable

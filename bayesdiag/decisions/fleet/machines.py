@@ -60,7 +60,7 @@ class Job:
         outcome = Outcome([], {}, np.zeros(DRAWS), np.zeros(DRAWS))
         # Threads only slow such small arrays, and could change the order of sums.
         with _ONE_THREAD.held(), _heap_held():
-            forecasts = [list(self._forecasts(machine)) for machine in machines]
+            forecasts = [list(self.forecasts(machine)) for machine in machines]
             sound = [found[0] for own in forecasts for found in own if not isinstance(found, str)]
             with suppress(Exception):  # the point that is to blame will meet it again, by itself
                 search_together((forecast.survival for forecast in sound), self.reliability)
@@ -68,7 +68,7 @@ class Job:
                 outcome.machines.append(self._plan(machine, own, outcome))
         return outcome
 
-    def _forecasts(self, machine: Machine) -> Iterator[PointForecast | str]:
+    def forecasts(self, machine: Machine) -> Iterator[PointForecast | str]:
         """Each point's, or its error. Its seed comes from its name and its machine's alone."""
         for point in machine.points:
             seed = seed_for(self.seed, machine.name + point.point)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, tee
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,10 +14,13 @@ from bayesdiag.decisions.fleet.details import MachinePlan, Row
 from bayesdiag.decisions.fleet.executors import spread
 from bayesdiag.decisions.fleet.machines import Job, Ranked, WholeMachine
 from bayesdiag.decisions.fleet.present import Now, Present, is_date
+from bayesdiag.decisions.fleet.scheduling import Sources
 from bayesdiag.decisions.fleet.status import Standing
 from bayesdiag.decisions.forecast import Population
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine
+from bayesdiag.decisions.schedule.assets import Listing, PlannedFleet
+from bayesdiag.decisions.schedule.schedule import Schedule, schedule
 from bayesdiag.errors import DataError, one_of, positive, probability
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import settled_seed
@@ -49,6 +52,7 @@ class Background(NamedTuple):
     standings: Mapping[str, Standing] = {}
     now: Now = Now()
     records_end: pd.Timestamp | None = None
+    sources: Sources | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +74,56 @@ class FleetPlan(Facade[Background]):
     points: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
     _core: Background = field(default=Background(), kw_only=True)
+
+    def schedule(
+        self,
+        stops: object,
+        *,
+        until: object,
+        planned_cost: object,
+        failure_cost: object,
+        stop_cost: object = 0,
+        capacity: object = None,
+        hours: object = None,
+        job_hours: object = None,
+        spares: object = None,
+        lead_time: object = None,
+        part: object = None,
+        fixed: object = None,
+        max_risk: object = None,
+        life: object = None,
+        inspection_cost: object = None,
+        machines: Records | None = None,
+        time_limit: float = 30,
+    ) -> Schedule:
+        """Which machines to service at which of the `stops`, at the least expected cost `until`.
+
+        Both are dates, or times from the plan's present. `failure_cost` includes the repair.
+
+        For each machine, give a number, a column or a mapping, in which "*" stands for the others:
+        the two costs, `job_hours`, the `max_risk` until its service, its `life` after one, and the
+        `inspection_cost`. A column is of the plan's records, or of a table of the `machines`.
+        For each stop, give a number, a list or a mapping: the `stop_cost` if it is used, its
+        `capacity` in jobs, and its `hours`.
+
+        `spares` are on hand, and more come after `lead_time`; both may be mappings from each
+        machine's `part`. `fixed` maps machines to their stops, or to None for no service.
+        The search ends after `time_limit` seconds.
+        """
+        asked, core = {key: given for key, given in locals().items() if key != "self"}, self._core
+        if (sources := core.sources) is None:
+            raise DataError("Only a plan that plan_fleet made can be scheduled.")
+        fleet = PlannedFleet(
+            [sources.asset(core.standings[name]) for name in sources.machines],
+            core.today,
+            core.now.is_given,
+            sources.is_read,
+            core.reliability,
+            sources.listing,
+            self.warnings,
+            self.seed,
+        )
+        return schedule(fleet, sources.tabulated, **asked)
 
     def report(self, path: upward.Path) -> None:
         """Write one self-contained HTML page."""
@@ -138,7 +192,7 @@ def plan_fleet(
         raise DataError("The model cannot be 'lifetime'. Fit the lifetimes, and pass that fit.")
     period, seed = stop if period is None else period, settled_seed(seed)
     reliability = probability("reliability", reliability)
-    names, machines = _machines(records, kind, fit, options, read, warnings)
+    names, machines, listing = _machines(records, kind, fit, options, read, warnings)
     count, when = len(names), Now.of(now, names)
     if kind.source == "lifetime" and when.shared is not None and count > 1:
         raise DataError(
@@ -153,6 +207,7 @@ def plan_fleet(
 
     plans, notes = list[MachinePlan](), dict.fromkeys(read)
     expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
+    machines, kept = tee(machines)
     batches = iter(lambda: list(islice(machines, BATCH)), [])
     for outcome in track(spread(job, batches, executor), "Planning the fleet", -(-count // BATCH)):
         plans += outcome.machines
@@ -181,8 +236,12 @@ def plan_fleet(
         warnings.append(Notice("machines_warned", count=warned))
     counts = (estimate("expected failures", expected), estimate("failures", failures))
     mean, number = (None, None) if period is None else counts
+    by_name = {machine.name: machine for machine in kept}
+    sources = Sources(
+        job, {name: by_name[name] for name in table.index}, listing, kind.source != "lifetime"
+    )
     background = Background(
-        reliability, stop, period, present.today, standings, when, present.records_end
+        reliability, stop, period, present.today, standings, when, present.records_end, sources
     )
     return FleetPlan(
         table, mean, number, tuple(warnings), seed, points, tuple(notes), _core=background
@@ -228,15 +287,16 @@ def _machines(
     options: dict[str, Any],
     notes: list[str],
     warnings: list[str],
-) -> tuple[list[str], Iterator[Machine]]:
+) -> tuple[list[str], Iterator[Machine], Listing | None]:
     """Their names, and each with its points, not yet fitted. The lists get the reader's words."""
     tables: Iterable[tuple[str, Table | None]]
+    listing = None
     if records is not None:
-        table, places = _table(records, fit, options, readings=bool(kind.route))
+        table, places = listing = Listing(*_table(records, fit, options, readings=bool(kind.route)))
         notes += table.notes
         warnings += odd_machines(list(places))
         if kind.route:
-            return [*places], iter(kind.route.read(table, places, prior=fit, **options))
+            return [*places], iter(kind.route.read(table, places, prior=fit, **options)), listing
         names, tables = [*places], ((name, table.part(rows)) for name, rows in places.items())
     elif not hasattr(fit, "units") or options:
         raise DataError(
@@ -245,12 +305,11 @@ def _machines(
         )
     elif kind.route:
         machines = kind.route.of_fit(fit)
-        return [machine.name for machine in machines], iter(machines)
+        return [machine.name for machine in machines], iter(machines), None
     else:
         names, tables = [*fit.units], ((name, None) for name in fit.units)
-    return names, (
-        Machine(name, [WholeMachine(kind, fit, options, name, rows)]) for name, rows in tables
-    )
+    each = (Machine(name, [WholeMachine(kind, fit, options, name, rows)]) for name, rows in tables)
+    return names, each, listing
 
 
 def _table(

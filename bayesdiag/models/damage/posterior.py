@@ -172,6 +172,7 @@ class DamagePosterior(Posterior[DamageSpec]):
             recurrent=True,
             inherited=self.inherited,
             event="a further damage",
+            renewed=lambda waits: -self.expected(self.fluxes, 0.0, waits),
             name=str(self.where.get("unit", "")),
             classic_waits=lambda chance: {
                 "maximum likelihood": forecast(best).wait(chance) if best else why

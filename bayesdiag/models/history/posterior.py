@@ -140,10 +140,12 @@ class HistoryPosterior(Posterior[HistorySpec]):
             if (params := mode.classic.best)
         ]
         classic = forecast(best) if len(best) == len(drawn) else None
+        as_new = [(params, state._replace(age=0 * state.age)) for params, state in drawn]
         why = "the likelihood of some mode has no peak"
         return replace(
             forecast(drawn),
             recurrent=True,
+            renewed=forecast(as_new).log_reliability,
             name=str(self.where.get("unit", "")),
             classic_waits=lambda chance: {
                 "maximum likelihood": classic.wait(chance) if classic else why

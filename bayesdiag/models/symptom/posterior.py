@@ -1,6 +1,6 @@
 """What a symptom fit works out from its draws."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -221,14 +221,19 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
                 survival, Clock(self.clock.unit), event=event, warnings=self.doubts, notes=notes
             )
         series, rows, probability = self.series, self.rows, prognosis.fault_probability
-        return Forecast(
-            Survival.of_one(
-                lambda waits: prognosis.log_reliability(waits) + (-np.inf if self._is_past else 0),
+
+        def survival_by(log: Callable[[Array], Array]) -> Survival:
+            return Survival.of_one(
+                lambda waits: log(waits) + (-np.inf if self._is_past else 0),
                 self.now,
                 scale,
                 horizon=horizon,
                 coarse=isinstance(self.draws.diagnostics, Brief) and is_adaptive,
-            ),
+            )
+
+        return Forecast(
+            survival_by(prognosis.log_reliability),
+            without_new_faults=survival_by(prognosis.log_without_new_faults),
             clock=self.clock,
             classic_waits=self.classic.waits,
             classic_reliability=self.classic.reliability,

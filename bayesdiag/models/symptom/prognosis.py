@@ -36,6 +36,12 @@ class Prognosis:
         with np.errstate(all="ignore"):
             return np.log(self._course.reliability(self._unit_free(waits))).T
 
+    def log_without_new_faults(self, waits: Array) -> Array:
+        if not isinstance(course := self._course, FaultForecast):
+            return self.log_reliability(waits)
+        with np.errstate(all="ignore"):
+            return np.log(course.without_new_faults(self._unit_free(waits))).T
+
     def levels(self, waits: Array, variates: Tensor = 0.0) -> Array:
         """At reference conditions, with each draw's diffusion at this standard normal variate."""
         with np.errstate(all="ignore"):

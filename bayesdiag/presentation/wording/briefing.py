@@ -14,12 +14,14 @@ from bayesdiag.decisions.belief import Belief, belief_in_task
 from bayesdiag.decisions.decision import Costs, decide
 from bayesdiag.decisions.fleet.plan import FleetPlan, plan_fleet
 from bayesdiag.decisions.policy.policy import Policy
+from bayesdiag.decisions.schedule.schedule import Schedule
 from bayesdiag.decisions.study.assess import Assessment
 from bayesdiag.errors import DataError
 from bayesdiag.models.kinds import KINDS
 from bayesdiag.notices import labelled, no_effect
 from bayesdiag.presentation.wording import answers
 from bayesdiag.presentation.wording.answers import described, findings_of, plan_of
+from bayesdiag.presentation.wording.calendar import Calendar
 from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding
 from bayesdiag.results.facade import core_of
@@ -45,6 +47,7 @@ class Briefing:
     pictures: Sequence[Shown] = ()  # the first opens the page
     work: WorkList | None = None
     policy: Policy | None = None
+    calendar: Calendar | None = None
 
     def json(self) -> str:
         fits = {
@@ -86,7 +89,7 @@ class Briefing:
 
 
 def briefing(
-    subject: Briefing | Assessment | FleetPlan | Policy | AnyFit, **question: Any
+    subject: Briefing | Assessment | FleetPlan | Schedule | Policy | AnyFit, **question: Any
 ) -> Briefing:
     if isinstance(subject, Briefing):
         return subject
@@ -101,7 +104,9 @@ def briefing(
     return replace(said, answers=[lead._replace(details=[*lead.details, unit]), *rest])
 
 
-def _of_any(subject: Assessment | FleetPlan | Policy | AnyFit, **question: Any) -> Briefing:
+def _of_any(
+    subject: Assessment | FleetPlan | Schedule | Policy | AnyFit, **question: Any
+) -> Briefing:
     if isinstance(subject, Assessment):
         return _of_assessment(subject)
     if isinstance(subject, FleetPlan):
@@ -110,6 +115,10 @@ def _of_any(subject: Assessment | FleetPlan | Policy | AnyFit, **question: Any) 
         return Briefing(
             work.title, work.findings(), work.warnings, subject.seed, {}, notes, work=work
         )
+    if isinstance(subject, Schedule):
+        calendar, seed = Calendar(subject), core_of(subject).problem.fleet.seed
+        found, notes = calendar.findings(), {"Notes": subject.notes}
+        return Briefing(calendar.title, found, subject.warnings, seed, {}, notes, calendar=calendar)
     if isinstance(subject, Policy):
         return _of_policy(subject, **question)
     return _of_fit(subject, **question)

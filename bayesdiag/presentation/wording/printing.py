@@ -13,6 +13,7 @@ from bayesdiag.decisions.inspection import InspectionPlan
 from bayesdiag.decisions.own_model import OwnModel
 from bayesdiag.decisions.policy.policy import Advice, Policy
 from bayesdiag.decisions.replacement import Replacement
+from bayesdiag.decisions.schedule.schedule import Schedule
 from bayesdiag.decisions.study.assess import Assessment
 from bayesdiag.notices import labelled
 from bayesdiag.presentation.wording import answers
@@ -45,7 +46,7 @@ def printed(value: object) -> str:
 
 def _worded(value: object) -> str:
     match value:
-        case Assessment() | FleetPlan():
+        case Assessment() | FleetPlan() | Schedule():
             return as_text(briefing(value))
         case Fit():
             (lead, warnings), posterior = lead_of(value), core_of(value)
@@ -110,6 +111,8 @@ def as_text(said: Briefing) -> Text:
     """What to do, then the warnings, then the rest."""
     if said.work is not None:
         said = _with_machines(said, said.work)
+    if said.calendar is not None:
+        said = replace(said, answers=[said.calendar.listed(said.answers[0]), *said.answers[1:]])
     blocks = [
         _lines(said.answers[0], said.title) if said.answers else [said.title],
         section("Warnings", said.warnings),

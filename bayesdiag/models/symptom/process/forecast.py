@@ -116,12 +116,15 @@ class FaultForecast:
     pf_quantile: Callable[[Array], Array] | None = None  # if the interval is not lognormal
 
     def reliability(self, waits: Array) -> Array:
-        faulty, (median, spread) = self.wear.review.state.faulty, self._passage
-        if_faulty = np.fmax(special.ndtr(np.log(median / waits) / spread), 0)
-        so_far = faulty * if_faulty + (1 - faulty) * self.wear.reliability(waits)
+        so_far = self.without_new_faults(waits)
         too_early = np.maximum(waits[:, None] - self._delays, 0)
         no_other = self._healthy_for(too_early, self._intervals, self._hazards_so_far)
         return np.minimum(so_far * (self._weights * no_other).sum(axis=1), 1)
+
+    def without_new_faults(self, waits: Array) -> Array:
+        faulty, (median, spread) = self.wear.review.state.faulty, self._passage
+        if_faulty = np.fmax(special.ndtr(np.log(median / waits) / spread), 0)
+        return faulty * if_faulty + (1 - faulty) * self.wear.reliability(waits)
 
     def levels(self, waits: Array, variates: Tensor = 0.0) -> Array:
         """Over (waits, draws), along one course for each draw."""
