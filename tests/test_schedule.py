@@ -286,9 +286,12 @@ def test_a_machine_past_its_limit_goes_first_whatever_it_costs(dated):
 
 
 def test_a_reading_is_worth_most_where_the_choice_is_close(dated):
-    table = dated.schedule(**ASKED | {"stops": [0, 40]}).table
-    assert table.index[table["read_first"]].tolist() == ["near"]
-    assert table["reading_worth"]["sound"] < 0.01
+    table = dated.schedule([0], until=36, life=36, **COSTS).table
+    lasts = 1 - table["risk_if_left"]["near"]
+    # If it were seen to last, it would give a whole life more, which is worth a service.
+    assert table["reading_worth"]["near"] == pytest.approx(10 * lasts)
+    assert table["read_first"]["near"]
+    assert table["reading_worth"]["past"] == 0
 
 
 def test_dates_and_numbers_are_the_same_stops(dated):

@@ -320,7 +320,7 @@ class WholeMachine:
     latest: float = -np.inf
 
     def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
-        fit, rows = self.fit, self.rows
+        fit, rows = self.fit, self._unread()
         if rows is None:
             posterior = core_of(fit.at(unit=self.name))
             if isinstance(posterior, Ranked):
@@ -335,5 +335,8 @@ class WholeMachine:
         return replace(own.forecast(), notes=own.source.unused), {}
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
-        unread = self.rows and self.rows.part(np.arange(len(self.rows)))
-        return unread, self.options
+        return self._unread(), self.options
+
+    def _unread(self) -> Table | None:
+        """Reading a table marks its columns as used, and these rows are read more than once."""
+        return self.rows and self.rows.part(np.arange(len(self.rows)))

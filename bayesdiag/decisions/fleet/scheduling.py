@@ -15,6 +15,7 @@ from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.route import Machine
 from bayesdiag.decisions.schedule.assets import Asset, Listing
 from bayesdiag.decisions.schedule.schedule import Tabulated
+from bayesdiag.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,12 @@ class Sources:
         )
 
     def _forecasts(self, standing: Standing) -> list[Forecast]:
-        found = self.job.forecasts(self.machines[standing.plan.row["unit"]])
-        planned = zip(found, standing.plan.points, strict=True)
-        return [own[0] for own, row in planned if not (row["error"] or isinstance(own, str))]
+        name, points = self.machines[standing.plan.row["unit"]]
+        rows = zip(points, standing.plan.points, strict=True)
+        planned = Machine(name, [point for point, row in rows if not row["error"]])
+        forecasts = []
+        for found in self.job.forecasts(planned):
+            if isinstance(found, str):
+                raise DataError(f"The forecast of {name!r} could not be made again. {found}")
+            forecasts.append(found[0])
+        return forecasts
