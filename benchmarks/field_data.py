@@ -2,7 +2,8 @@
 
 usage: python -m benchmarks.field_data [REPLICATIONS] [STUDY ...]
 
-The studies "lifetime", "modes", "sojourn" and "history" fit the same records in those ways.
+The studies "lifetime", "modes", "sojourn", "transitions", "history" and "repairs" fit the same
+records in those ways.
 Each cell simulates units whose ages are spread evenly up to 1,000, so many that the stated share
 is expected to have failed, and fits a Weibull with the default priors. "held" is how often the
 shape's 90% band holds the truth. A failure costs ten planned replacements; "advised" is how often
@@ -53,26 +54,47 @@ def modes(records, seed):
     return bd.fit_lifetime(both, mode="mode", seed=seed).at(mode="a")
 
 
-def sojourn(records, seed):
+def spells(records, exits):
+    """Each unit's one spell up. `exits` names the next state of each failure."""
     rows = records.loc[records.index.repeat(records["count"])]
-    ups = {
-        "state": "up",
-        "duration": rows["time"],
-        "next_state": np.where(rows["failed"], "down", ""),
-    }
-    downs = {"state": "down", "duration": [1.0, 2.0, 4.0], "next_state": "up"}
-    spells = pd.concat(map(pd.DataFrame, (ups, downs)), ignore_index=True)
-    spells["unit"] = spells.index
-    return {"shape": bd.fit_sojourn(spells, family="weibull", seed=seed)["shape"]["up"]}
+    ups = {"state": "up", "duration": rows["time"], "next_state": exits[rows.index]}
+    downs = [
+        {"state": state, "duration": [1.0, 2.0, 4.0], "next_state": "up"}
+        for state in sorted(set(exits) - {""})
+    ]
+    log = pd.concat(map(pd.DataFrame, (ups, *downs)), ignore_index=True)
+    return log.assign(unit=log.index)
 
 
-def history(records, seed):
+def sojourn(records, seed):
+    log = spells(records, np.where(records["failed"], "down", ""))
+    return {"shape": bd.fit_sojourn(log, family="weibull", seed=seed)["shape"]["up"]}
+
+
+def transitions(records, seed):
+    """Beside as many units again that are heading for a service, which comes at about 800."""
+    rng, ages = np.random.default_rng(seed), AGES.repeat(int(records["count"].sum()) // len(AGES))
+    due = (800 * rng.weibull(4, len(ages))).round(-1) + 10
+    other = pd.DataFrame({"time": np.minimum(due, ages), "failed": due < ages, "count": 1})
+    exits = np.r_[np.where(records["failed"], "down", ""), np.where(other["failed"], "service", "")]
+    log = spells(pd.concat([records, other], ignore_index=True), exits)
+    allowed = [("up", "down"), ("up", "service"), ("down", "up"), ("service", "up")]
+    fit = bd.fit_sojourn(log, distributions="transition", allowed=allowed, seed=seed)
+    return {"shape": fit["shape"]["up → down"]}
+
+
+def history(records, seed, repair="as_new"):
     """Each machine is watched up to its first failure."""
     rows = records.loc[records.index.repeat(records["count"])].reset_index(drop=True)
     rows["unit"] = [f"M{row}" for row in rows.index]
     ends = dict(zip(rows["unit"], rows["time"], strict=True))
     orders = rows.loc[rows["failed"], ["unit", "time"]]
-    return bd.fit_history(orders, start=0, end=ends, units=list(ends), repair="as_new", seed=seed)
+    return bd.fit_history(orders, start=0, end=ends, units=list(ends), repair=repair, seed=seed)
+
+
+def repairs(records, seed):
+    """With the repair effect left to be learnt, as by default."""
+    return history(records, seed, None)
 
 
 def cell(fitter, shape, share, replications):
@@ -121,7 +143,8 @@ def speed(_):
 
 if __name__ == "__main__":
     replications = int(sys.argv[1]) if len(sys.argv) > 1 else 150
-    fitters = {fitter.__name__: fitter for fitter in (lifetime, modes, sojourn, history)}
+    studies = lifetime, modes, sojourn, transitions, history, repairs
+    fitters = {fitter.__name__: fitter for fitter in studies}
     others = {"kinds": kinds, "speed": speed}
     for name in sys.argv[2:] or [*fitters, *others]:
         if name in others:

@@ -1,6 +1,6 @@
 """Replacing at a fixed age, or at failure if that comes first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ WORTHWHILE = 0.005  # a smaller saving is not worth a policy
 class AgeReplacement:
     planned_cost: float
     failure_cost: float
+    worthwhile: float = WORTHWHILE
 
     def __post_init__(self) -> None:
         positive("planned_cost", self.planned_cost)
@@ -50,7 +51,7 @@ class AgeReplacement:
                 raise DataError("This family gives no cost at some ages. Take another.")
             best = int(rates.argmin())
             low, high = ages[max(best - 1, 0)], ages[min(best + 1, points - 1)]
-        return float(ages[best]) if rates[best] < (1 - WORTHWHILE) * to_failure else np.inf
+        return float(ages[best]) if rates[best] < (1 - self.worthwhile) * to_failure else np.inf
 
 
 class WearEvidence(NamedTuple):
@@ -71,6 +72,7 @@ class ReplacementRules:
     pattern_probability: float = 2 / 3  # from which wear-out counts as seen
     loss_probability: float = 0.05  # the most for planned work where it is not seen
     reach: float = 2.0  # in oldest ages on record; further out, wear-out must be all but sure
+    worthwhile: float = WORTHWHILE
 
     def verdict(
         self, age: float, rate: Array, to_failure: Array, seen: WearEvidence, unit: str | None
@@ -83,7 +85,7 @@ class ReplacementRules:
             said = Notice("replacement_too_far", age=about(age, unit), oldest=seen.oldest)
             return np.inf, to_failure, [said]
         is_seen = wears >= self.pattern_probability
-        pays = np.mean(rate < (1 - WORTHWHILE) * to_failure) > 0.5
+        pays = np.mean(rate < (1 - self.worthwhile) * to_failure) > 0.5
         if not pays or (loses > self.loss_probability and not is_seen):
             said = Notice("replacement_not_shown", age=about(age, unit), chance=loses)
             return np.inf, to_failure, [said]
@@ -137,6 +139,7 @@ def plan_replacement(
     classic_life: LifeDistribution | None,
     unit: str | None,
 ) -> Replacement:
+    policy = replace(policy, worthwhile=rules.worthwhile)
     age, classic, classic_rate = policy.best_age(seen.life), None, None
     if classic_life is not None:
         point = classic_life[..., None, None]

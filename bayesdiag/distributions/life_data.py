@@ -136,6 +136,11 @@ class LifeData:
         """All the time under observation, taking an unseen end at the middle of its interval."""
         return float(self.count @ ((self.lower + self.last_seen) / 2 - self.entry))
 
+    def at_risk(self) -> tuple[Array, Array]:
+        """The ages at which the number under observation changes, from 0, and it from each on."""
+        ages, place = np.unique(np.r_[0, self.entry, self.last_seen], return_inverse=True)
+        return ages, np.bincount(place, np.r_[0, self.count, -self.count]).cumsum()
+
 
 def _of_rows(rows: Array, parameter: Array) -> Array:
     return parameter if parameter.shape[1] == 1 else parameter.take(rows, axis=1)

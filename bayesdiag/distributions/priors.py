@@ -1,7 +1,7 @@
 """Priors on a duration: one on a figure of its length, and one on its scatter."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,6 +68,30 @@ class DurationPrior:
             part.name: known[part.name] if part.name in known else life.figure(part.name)
             for part in self.parts
         }
+
+
+@dataclass(frozen=True)
+class UnlikePriors(DurationPrior):
+    """Of several durations. The vector "life" holds each one's own figure, such as its mean."""
+
+    figure_names: tuple[str, ...]
+
+    def distribution(self, family: type[Family], figures: Mapping[str, Tensor]) -> Family:
+        names, scale = np.array(self.figure_names), 0.0
+        for name in dict.fromkeys(self.figure_names):
+            alike = DurationPrior(replace(self.life, name=name), self.scatter)
+            life = alike.distribution(family, {**figures, name: figures["life"]})
+            scale = life.xp.where(names == name, life.scale, scale)
+        return family(scale, life.shape)
+
+
+def stacked(priors: Sequence[DurationPrior]) -> DurationPrior:
+    """Several durations' priors as that of one vector."""
+    life, *scatters = map(Prior.stacked, zip(*(own.parts for own in priors), strict=True))
+    names, scatter = tuple(own.life.name for own in priors), next(iter(scatters), None)
+    if len(set(names)) == 1:
+        return DurationPrior(life, scatter)
+    return UnlikePriors(replace(life, name="life"), scatter, names)
 
 
 def duration_prior(

@@ -195,3 +195,18 @@ def test_answers_about_ages_before_every_entry_are_extrapolations():
     assert warns(fit.quantile(0.1))
     assert warns(fit.cost_curve([700], planned_cost=1, failure_cost=10))
     assert warns(fit.replacement(planned_cost=1, failure_cost=10))
+
+
+@pytest.mark.parametrize(
+    ("units", "until", "is_unseen"), [(1, 900, True), (40, 5, True), (40, 900, False)]
+)
+def test_units_watched_from_new_must_be_enough_to_show_early_failures(units, until, is_unseen):
+    records = {
+        "time": [*np.linspace(700, 1500, 9), 1500, until],
+        "failed": [1] * 9 + [0, 0],
+        "entry": [600] * 10 + [0],
+        "count": [1] * 9 + [500, units],
+    }
+    life = bd.fit_lifetime(records, family="weibull", seed=1)
+    assert bool(with_code(life.reliability(500).warnings, "lifetime_before_entry")) == is_unseen
+    assert not with_code(life.reliability(500, age=600).warnings, "lifetime_before_entry")

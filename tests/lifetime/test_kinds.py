@@ -56,6 +56,9 @@ def test_the_circuits_are_a_limited_failure_population(data):
     assert classic == pytest.approx([0.0067445, 28.367, 0.49598], rel=1e-4)
     assert not life.warnings
     assert codes(life.next_inspection(age=0)) == {"lifetime_never_fail"}
+    new = {"age": [0], "count": [1000]}  # all but a few of their failures come before 1370
+    assert not codes(life.failures(1500, units=new))
+    assert codes(life.failures(3000, units=new)) == {"lifetime_never_fail"}
     assert "lifetime_better_mixture" in codes(bd.fit_lifetime(path, family="weibull", seed=1))
     ranked = bd.compare_families(path, families=["weibull"], mixtures=["limited"], seed=1)
     assert list(ranked.index) == ["weibull, limited", "weibull"]
@@ -115,7 +118,10 @@ def test_the_bleed_systems_have_separate_shapes(data, tmp_path):
         ({"mixture": "three"}, "limited"),
         ({"mixture": "two", "prior": {"b10": (1, 2)}}, r"median\[weak\]"),
         ({"mixture": "limited", "prior": {"share": (2, 5)}}, "within 0 and 1"),
-        ({"mixture": "two", "pooling": "partial"}, "takes no modes"),
+        (
+            {"mixture": "two", "pooling": "partial"},
+            "takes no modes.* else pooling='partial'; where=",
+        ),
         ({"shapes": "separate"}, "two groups"),
     ],
 )

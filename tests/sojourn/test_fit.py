@@ -185,3 +185,19 @@ def test_states_that_differ_only_in_case_are_one_within_a_log():
     assert set(first.records["state"]) == {"Up", "down"}
     with pytest.raises(bd.DataError, match="letter case"):
         bd.fit_sojourn(log | {"state": ["Up", "DOWN"] * 2}, prior=first)
+
+
+def test_a_rare_exit_among_unfinished_spells_is_given_no_wear_out(tmp_path):
+    """At the quantiles of a Weibull of shape 0.5, cut off where 1% have failed."""
+    ups = {
+        "down": 1000 * ((np.arange(12) + 0.5) / 12) ** 2,
+        "service": np.linspace(300, 700, 5).repeat(100),
+        "": np.full(1200, 1000.0),
+    }
+    rows = [("up", time, to) for to, times in ups.items() for time in times]
+    rows += [(state, 2.0, "up") for state in ("down", "service", "spare")]
+    log = pd.DataFrame(rows, columns=["state", "duration", "next_state"])
+    allowed = [("up", "spare"), *{(state, to) for state, _, to in rows if to}]
+    fit = bd.fit_sojourn(log.assign(unit=log.index), laws="transition", allowed=allowed, seed=1)
+    fit.save(tmp_path / "fit.nc")
+    assert bd.load(tmp_path / "fit.nc")["shape"]["up → down"].median == pytest.approx(0.5, abs=0.1)

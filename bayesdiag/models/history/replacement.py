@@ -4,7 +4,7 @@ Like a repair, planned work may leave some of the age, so long-run costs are sim
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ def plan_interval(
     is_known = mode.planned_jobs > 0 or _is_stated(mode)
     rules, longest = mode.rules, float(mode.seen.by_machine(mode.seen.length).max())
     restarts = bool(np.median(params.repair_effect) >= rules.restarting_effect)
+    costs = replace(costs, worthwhile=rules.worthwhile)
     long_run = LongRunCost(costs, restarts, rules.oldest_age * longest, rules.least_saving, seed)
 
     def columns(drawn: ModeParameters, *, renewing: bool = not is_known) -> ModeParameters:

@@ -22,6 +22,18 @@ FALSE_ALARM = 0.005  # a check's chance of speaking up about a family that is ri
 CLEARLY = -np.log(2 * FALSE_ALARM)  # better, in log likelihood less one for each parameter
 FEWEST_TO_MIX = 10  # failures that can show two kinds of unit
 MOST_GROUPS = 12  # with more, the likelihood's peak takes too long to find
+# Ages are thinly observed with fewer units than would show a 5% chance of failing, and with no more
+# than this share of the number that is under observation at some later age.
+FEWEST_WATCHED, THIN_SHARE = 20, 0.25
+
+
+def thin_ages(lives: LifeData) -> tuple[Array, Array]:
+    """The starts and ends of the stretches of age that late entry has left all but unobserved."""
+    ages, watched = lives.at_risk()
+    later = np.maximum.accumulate(watched[::-1])[::-1]
+    is_thin = (watched < FEWEST_WATCHED) & (watched <= THIN_SHARE * later) & (later > 0)
+    edges = ages[np.diff(is_thin, prepend=False)]
+    return edges[::2], edges[1::2]
 
 
 def about_prior(records: pd.DataFrame, spec: LifetimeSpec, draws: Draws) -> Iterator[str]:

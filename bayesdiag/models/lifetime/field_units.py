@@ -125,6 +125,7 @@ class FieldUnits:
     def _doubts(self, time: float) -> list[str]:
         """The oldest unit always passes the records, so what counts is the share of the answer."""
         said, unseen, whole, longest = list[str](), 0.0, 0.0, 0.0
+        unobserved, far = 0.0, tuple[str, ...]()
         for placed, rows in self._kinds:
             said += placed.beyond(0.0)
             age, count, start = joined(rows)[["age", "count", "start"]].to_numpy().T
@@ -134,13 +135,17 @@ class FieldUnits:
             within, ever = (_failing(placed.life, age, span) for span in (seen, wait))
             if len(self._kinds) <= MOST_CLASSIC_KINDS and placed.rival:
                 said += placed.rival.of_count(placed.life, partial(_expected, age, wait, count))
-            # That few fail past the records is the model's word too, so time there counts as well.
-            past = count @ ((wait - seen) * (1 - within))
             own = count @ ever
-            unseen += max(own - count @ within, own * past / max(past + count @ seen, 1e-300))
+            unseen += own - count @ within
             whole, longest = whole + own, max(longest, placed.lives.longest)
+            # That few fail past the records is the model's word too, so time there counts as well.
+            if past := count @ ((wait - seen) * (1 - within)):
+                unobserved += own * past / (past + count @ seen)
+                far = placed.beyond(float((age + wait)[wait > 0].max()))
         if longest and whole and unseen > UNSEEN_SHARE * whole:
             said.append(Notice("lifetime_count_beyond", share=unseen / whole, longest=longest))
+        elif unobserved > UNSEEN_SHARE * whole:
+            said += far
         if len(self.fit.asked) < len(self.fit.spec.modes):
             said.append(Notice("lifetime_some_modes", modes=self.fit.asked))
         return said

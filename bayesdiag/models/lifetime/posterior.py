@@ -31,7 +31,7 @@ from bayesdiag.reading.table import Table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Posterior
 
-UNSEEN_SHARE = 0.2  # of the mean life, beyond the longest record
+UNSEEN_SHARE = 0.2  # of a mean life, a wait or a count, at ages that the records do not show
 FIGURES: dict[str, Callable[[LifeDistribution], Tensor]] = {
     "B10": lambda life: life.quantile(0.1),
     "mean life": lambda life: life.mean(),
@@ -177,10 +177,21 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         return tuple(said)
 
     def before_entry(self, age: float | Array, wait: float | Array) -> tuple[str, ...]:
-        """Whether much of a wait from this age passes before any unit was under observation."""
-        first = float(self.lives.entry.min()) if self.lives.entry.size else 0.0
-        is_unseen = np.any(first - age > UNSEEN_SHARE * wait)
-        return (Notice("lifetime_before_entry", entry=first),) if is_unseen else ()
+        """Whether much of a wait from this age passes while few units were under observation."""
+        if not self.lives.entry.any():
+            return ()
+        starts, ends = self._thin_ages
+        age, wait = (np.reshape(each, (-1, 1)) for each in np.broadcast_arrays(age, wait))
+        wait = np.maximum(wait, 1e-9 * self.lives.longest)  # a hazard is of one age
+        thin = (np.minimum(ends, age + wait) - np.maximum(starts, age)).clip(0)
+        if not (is_unseen := thin.sum(axis=1) > UNSEEN_SHARE * wait[:, 0]).any():
+            return ()
+        most = thin[is_unseen].max(axis=0).argmax()
+        return (Notice("lifetime_before_entry", age=float(starts[most]), entry=float(ends[most])),)
+
+    @cached_property
+    def _thin_ages(self) -> tuple[Array, Array]:
+        return checks.thin_ages(self.lives)
 
     @property
     def running(self) -> pd.DataFrame:

@@ -177,8 +177,20 @@ class LifetimeRequest:
 
     def _refuse_combinations(self, *, has_covariates: bool) -> None:
         is_regression = has_covariates or self.pooling == "partial"
-        if self.mixture is not None and (is_regression or self.has_modes or self.is_separate):
-            raise DataError("mixture= takes no modes, covariates or groups. Fit each by itself.")
+        others = {
+            "covariates=": has_covariates,
+            "pooling='partial'": self.pooling == "partial",
+            "shapes='separate'": self.is_separate,
+            "mode=": self.has_modes,
+        }
+        if self.mixture is not None and any(others.values()):
+            given = " or ".join(name for name, is_given in others.items() if is_given)
+            given += " (an earlier fit brings its own along)" * bool(self.earlier)
+            raise DataError(
+                f"A mixture takes no modes, covariates or groups. Leave out mixture=, or "
+                f"else {given}; where= then chooses the rows of one group or condition. For one "
+                "mode, mark the other modes' failures as running."
+            )
         if self.is_separate and (has_covariates or self.has_modes):
             raise DataError("shapes='separate' takes no modes or covariates.")
         if self.has_modes and is_regression:

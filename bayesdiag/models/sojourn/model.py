@@ -8,6 +8,7 @@
     an unfinished spell's likelihood = 1 - F_i(t), or the sum of p_ij * (1 - F_ij(t))
 
 The F_ij of an exit that was never seen has its mean about the state's mean spell, with sd 1.
+Where few spells have ended, a B-life takes the mean's place, as in distributions/priors.py.
 The states share no parameter, so the whole model is these side by side.
 """
 

@@ -38,7 +38,7 @@ class SojournPosterior(Posterior[SojournSpec]):
         origin, target = np.array(places).T
         for state, prior in spec.priors.items():
             draws = self.draws.of_part(state)
-            drawn = prior.durations[0].distribution(family, draws).values()
+            drawn = prior.duration.distribution(family, draws).values()
             parts.append((draws.get("transition", np.ones(len(self.draws))), *drawn))
         chance, *values = map(np.column_stack, zip(*parts, strict=True))
         # A chance that underflows to 0 would cut the graph in that draw.

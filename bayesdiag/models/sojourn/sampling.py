@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesdiag.distributions.priors import DurationPrior
+from bayesdiag.distributions.families import family_named
 from bayesdiag.inference.draws import DRAWS, Draws, side_by_side
 from bayesdiag.inference.problem import Problem
 from bayesdiag.inference.sampling import Hints, draw_posterior, seed_for
 from bayesdiag.models.sojourn.records import as_lives, spells_in
 from bayesdiag.models.sojourn.spec import SojournSpec, StatePrior
 from bayesdiag.numerics import Array
-from bayesdiag.priors.prior import Prior
 
 
 def sample(log: pd.DataFrame, spec: SojournSpec, method: str) -> Draws:
@@ -27,7 +26,6 @@ def problem(
     from bayesdiag.models.sojourn.model import Exits, state_model  # PyMC is slow to import
 
     prior, exits, finished = spec.priors[state], None, (spells["next_state"] != "").to_numpy()
-    duration = prior.durations[0]
     if with_exits and len(prior.exits) > 1:
         place = pd.Index(list(prior.exits)).get_indexer(spells["next_state"])[finished]
         taken = np.repeat(place, spells["count"][finished]) if finished.any() else None
@@ -35,13 +33,8 @@ def problem(
     if exits and len(prior.durations) > 1:
         unfinished = None if finished.all() else as_lives(spells[~finished], spec.resolution).seen()
         exits, spells = replace(exits, of_spells=place, unfinished=unfinished), spells[finished]
-        life, *scatter = map(
-            Prior.stacked, zip(*(own.parts for own in prior.durations), strict=True)
-        )
-        duration = DurationPrior(life, next(iter(scatter), None))
-    return Problem(
-        state_model, (spec.rules.family, duration, as_lives(spells, spec.resolution).seen(), exits)
-    )
+    lives = as_lives(spells, spec.resolution).seen()
+    return Problem(state_model, (spec.rules.family, prior.duration, lives, exits))
 
 
 def _sample(spells: pd.DataFrame, spec: SojournSpec, state: str, method: str) -> Draws:
@@ -49,7 +42,7 @@ def _sample(spells: pd.DataFrame, spec: SojournSpec, state: str, method: str) ->
     by_exit = spells.groupby("next_state")["count"].sum()
     taken = by_exit.reindex(list(prior.exits), fill_value=0).to_numpy()
     if len(prior.durations) > 1:
-        hints = Hints(_starts(spells, prior, taken, spec.resolution, seed))
+        hints = Hints(_starts(spells, spec, prior, taken, seed))
         return draw_posterior(problem(spells, spec, state), method, seed, hints)
     found = draw_posterior(problem(spells, spec, state, with_exits=False), method, seed)
     if len(prior.exits) == 1:
@@ -65,19 +58,23 @@ def _sample(spells: pd.DataFrame, spec: SojournSpec, state: str, method: str) ->
 
 
 def _starts(
-    spells: pd.DataFrame, prior: StatePrior, taken: Array, resolution: float, seed: int
+    spells: pd.DataFrame, spec: SojournSpec, prior: StatePrior, taken: Array, seed: int
 ) -> Array:
     """The unfinished spells can be heading for any next state, and each guess may be a peak."""
     exits, scorings, starts = len(prior.exits), [own.life.scoring for own in prior.durations], []
     unfinished = spells["count"][spells["next_state"] == ""].sum()
-    own = [as_lives(spells[spells["next_state"] == target], resolution) for target in prior.exits]
+    own = [as_lives(spells[spells["next_state"] == to], spec.resolution) for to in prior.exits]
+    # A B-life, as a share of the mean.
+    typical = family_named(spec.rules.family).with_figure("mean", 1.0, 1.0)
+    names = [own.life.name for own in prior.durations]
+    shares = np.array([typical.figure(name) if name[0] == "b" else 1.0 for name in names])
     short = [
         lives.exposure / lives.endings if lives.endings else scoring.value(0)
         for lives, scoring in zip(own, scorings, strict=True)
     ]
     for heading in (*np.eye(exits), np.full(exits, 1 / exits)):
         log_chance = np.log(taken + list(prior.exits.values()) + heading * unfinished)
-        lives = short * (1 + 3 * heading * unfinished / (taken + 1))
+        lives = shares * short * (1 + 3 * heading * unfinished / (taken + 1))
         with np.errstate(all="ignore"):  # a guess may lie outside its prior
             scores = [
                 scoring.standardised(life) for scoring, life in zip(scorings, lives, strict=True)

@@ -6,7 +6,7 @@ from typing import Self
 import pandas as pd
 
 from bayesdiag.distributions.families import family_named
-from bayesdiag.distributions.priors import FEW_FAILED, DurationPrior, duration_prior
+from bayesdiag.distributions.priors import FEW_FAILED, DurationPrior, duration_prior, stacked
 from bayesdiag.errors import DataError, listed
 from bayesdiag.models.sojourn.graph import Graph, Rules
 from bayesdiag.models.sojourn.records import as_lives, spells_in
@@ -16,6 +16,11 @@ from bayesdiag.models.sojourn.records import as_lives, spells_in
 class StatePrior:
     exits: dict[str, float]  # each next state's pseudo-count
     durations: tuple[DurationPrior, ...]  # one, or one for each exit
+
+    @property
+    def duration(self) -> DurationPrior:
+        """If there are several, their figures are vectors over the exits."""
+        return stacked(self.durations) if len(self.durations) > 1 else self.durations[0]
 
 
 @dataclass(frozen=True)
@@ -69,22 +74,30 @@ def _duration_priors(
     resolution: float,
     few_failed: float,
 ) -> tuple[DurationPrior, ...]:
-    """That of a transition which was never seen stays near the state's own spells."""
     said, spells = rules.stated.of_state(state), spells_in(log, state)
     if spells.empty and "mean" not in said:
         raise DataError(
             f"Nothing says how long {state!r} lasts. Give "
             f"prior={{'mean': {{{state!r}: (low, high)}}}}, or list it in absorbing=."
         )
-    lives, seen = as_lives(spells, resolution), [True]
-    usual = spells.assign(duration=lives.exposure / max(lives.count.sum(), 1), next_state="")
-    if rules.laws == "transition" and len(targets) > 1:
-        seen = [target in set(spells["next_state"]) for target in targets]
-        few_failed = 0.0  # the unfinished spells may all be heading for another state
-    family = family_named(rules.family)
-    return tuple(
-        duration_prior(
-            family, said, lives if known else as_lives(usual, resolution), "mean", few_failed
-        )
-        for known in seen
-    )
+    lives, family = as_lives(spells, resolution), family_named(rules.family)
+    if rules.laws != "transition" or len(targets) == 1:
+        return (duration_prior(family, said, lives, "mean", few_failed),)
+    is_unfinished = spells["next_state"] == ""
+    are_many = spells["count"][is_unfinished].sum() > few_failed * lives.count.sum()
+
+    def of_exit(target: str) -> DurationPrior:
+        if not (is_own := spells["next_state"] == target).any():  # it stays near the state's spells
+            usual = spells.assign(
+                duration=lives.exposure / max(lives.count.sum(), 1), next_state=""
+            )
+            return duration_prior(family, said, as_lives(usual, resolution), "mean", 0.0)
+        on_mean = duration_prior(family, said, lives, "mean", 0.0)
+        if not are_many:
+            return on_mean
+        # The unfinished spells may all be heading here, and then few of this exit's have ended.
+        possible = as_lives(spells[is_own | is_unfinished], resolution)
+        own = duration_prior(family, said, possible, "mean", few_failed)
+        return on_mean if own.life.name == on_mean.life.name else own
+
+    return tuple(map(of_exit, targets))
