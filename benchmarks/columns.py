@@ -20,7 +20,7 @@ from bayesdiag.models.sojourn.records import read_spells
 from bayesdiag.models.symptom.readings.records import read
 from bayesdiag.reading.table import read_table
 
-NAMES = ["Ann", "Bob", "Chen", "Dara", "Emil", "Femi"]
+NAMES = ["Ann", "Bob", "Chen", "Can", "Emil", "Femi"]
 COMMENTS = ["", "", "checked", "see report", "greased", "can not access", "bad weather"]
 HARMLESS = {
     "Technician": lambda rng, rows: rng.choice(NAMES[: rng.integers(2, 7)], rows),
@@ -30,10 +30,14 @@ HARMLESS = {
     "Comment": lambda rng, rows: rng.choice(COMMENTS, rows),
     "Label": lambda rng, rows: rng.choice(list("ABCDE")[: rng.integers(2, 6)], rows),
     "Priority": lambda rng, rows: rng.integers(1, 4, rows),
+    "Bay": lambda rng, rows: rng.integers(1, 13, rows),
+    "Labour hours": lambda rng, rows: rng.geometric(0.3, rows),
+    "Permit": lambda rng, rows: rng.choice(["Y", "N"], rows),
 }
+NOTES = {"unused_columns", "taken_as_one_machine"}  # they say what was assumed, and doubt nothing
 OF_ROWS = {
     *("copies_left_out", "totals_left_out", "may_be_sums", "may_be_copies"),
-    *("time_far_from_rest", "lifetime_far_life"),
+    *("time_far_from_rest", "lifetime_far_life", "lifetime_repeated", "may_be_stand_in"),
 }
 
 
@@ -47,6 +51,12 @@ def orders(rng, rows):
     days = (1 + 30 * rng.weibull(rng.uniform(1, 3), rows)).cumsum().round()
     costs = rng.lognormal(7, 1, rows).round() * (rng.random(rows) > 0.1)
     return pd.DataFrame({"days": days, "cost": costs})
+
+
+def plant(rng, rows):
+    """Orders that name their machines and modes."""
+    names = {"unit": rng.choice(["K-1", "K-2", "K-3"], rows), "mode": rng.choice(["a", "b"], rows)}
+    return orders(rng, rows).assign(**names)
 
 
 def outages(rng, rows):
@@ -80,6 +90,7 @@ SPANS = {"down_from": "start", "down_until": "end"}
 READERS = {
     "lives": (lives, through(read_lives, {}, None)),
     "orders": (orders, through(read_orders, ROLES, None, BOUNDS, None, None)),
+    "plant": (plant, through(read_orders, ROLES, None, BOUNDS, None, None)),
     "damages": (orders, lambda frame: of_source(read_history(frame.drop(columns="cost")).source)),
     "outages": (outages, through(read_spells, SPANS, Rules(), start=0, end=None, durations=False)),
     "readings": (readings, lambda frame: of_source(read(frame, {}, (), {}).source)),
@@ -101,7 +112,7 @@ def false_alarms(tables):
             frame = simulated(rng, rows).assign(**{name: HARMLESS[name](rng, rows)})
             for notice in said(reader, frame):
                 code = getattr(notice, "code", "refused")
-                columns[name, code] += repr(name) in notice and code != "unused_columns"
+                columns[name, code] += repr(name) in notice and code not in NOTES
                 rows_named[code] += code in OF_ROWS
         print(f"{kind}: of {tables} tables, a column in {columns.total()}", dict(+columns))
         print(f"  and a row in {rows_named.total()}", dict(+rows_named))
@@ -118,14 +129,24 @@ def hits(tables):
             pd.DataFrame({"days": (300 * rng.weibull(2.5, 8)).cumsum(), "X": name})
             for name in NAMES[:5]
         )
-        trials = {"lives": short.assign(**label), "readings": low.assign(**label), "orders": pumps}
-        for kind, frame in trials.items():
-            notices = said(READERS[kind][1], frame.sort_values(frame.columns[0]))
-            found[kind] += any("'X'" in notice and "Not used" not in notice for notice in notices)
+        tallied = lives(rng, 40).assign(X=rng.zipf(2, 40))
+        serviced = plant(rng, 60).assign(X="u")
+        rounds = serviced[:30].assign(days=np.linspace(9, serviced["days"].max(), 30), X="v")
+        rounds = rounds.assign(unit=np.resize(["K-1", "K-2", "K-3"], 30), mode="a")
+        trials = {
+            "short lives": ("lives", short.assign(**label).sort_values("hours")),
+            "low readings": ("readings", low.assign(**label)),
+            "machines": ("orders", pumps.sort_values("days")),
+            "counts": ("lives", tallied),
+            "planned work": ("plant", pd.concat([serviced, rounds]).sort_values("days")),
+        }
+        for name, (kind, frame) in trials.items():
+            notices = said(READERS[kind][1], frame)
+            found[name] += any("'X'" in notice and notice.code not in NOTES for notice in notices)
     print(f"Named, of {tables}:", dict(found))
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 700
+    count = int(sys.argv[1]) if sys.argv[1:] else 500
     false_alarms(count)
-    hits(count // 7)
+    hits(count // 5)

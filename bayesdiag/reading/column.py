@@ -143,6 +143,13 @@ class Column:
         is_blank = any(text.lower() in BLANKS for text in wanted)
         return self.where(lambda text: _comparable(text) in keys) | (self.blank & is_blank)
 
+    def lacks(self, wanted: list[str]) -> list[str]:
+        """Those of these texts, but for blanks, that are `among` no row."""
+        held = {*map(_comparable, self.texts)}
+        return [
+            text for text in wanted if _comparable(text) not in held and text.lower() not in BLANKS
+        ]
+
     def refuse(self, bad: ArrayLike, reason: str) -> None:
         self.rows.refuse(bad, reason, self)
 
@@ -152,9 +159,10 @@ class Column:
             rows = self.rows.in_words(marked)
             self.rows.note(Notice(code, column=self.name, **values, rows=rows))
 
-    def warn(self, code: str, marked: Array) -> None:
+    def warn(self, code: str, marked: Array, **values: object) -> None:
         if marked.any():
-            self.rows.warn(Notice(code, column=self.name, rows=self.rows.in_words(marked)))
+            rows = self.rows.in_words(marked)
+            self.rows.warn(Notice(code, column=self.name, **values, rows=rows))
 
     def first_text(self, marked: Array) -> str:
         return self.texts[self.codes[marked.argmax()]]

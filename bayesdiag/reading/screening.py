@@ -32,12 +32,16 @@ def usual_step(values: Array) -> float:
     return float(max(np.median(steps), steps[steps > 0].min() / 2)) if steps.any() else 0.0
 
 
+def is_code(number: float) -> bool:
+    return bool(_CODE.fullmatch(repr(number).removesuffix(".0")))
+
+
 def codes(values: Array, limit: float = np.nan) -> Array:
     """Numbers such as -9999 that lie far from the rest, and farther still if towards the limit."""
     if not (odd := (values < 0) | (values > 99)).any():
         return odd
     distinct = np.unique(values[odd]).tolist()
-    usual = [number for number in distinct if _CODE.fullmatch(repr(number).removesuffix(".0"))]
+    usual = list(filter(is_code, distinct))
     found = np.isin(values, usual)
     if not found.any():
         return found

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import Self
 
 import pandas as pd
@@ -19,7 +20,14 @@ from bayesdiag.reading.habits import Habits, may_be_times_of_day
 from bayesdiag.reading.headers import bare, plain, text_of
 from bayesdiag.reading.options import Reading
 
-LEFT_OUT = "rows_not_chosen", "totals_left_out", "copies_left_out", "summary_columns"  # notes
+# The notes on rows that are left out, or whose labels are, which every output repeats.
+LEFT_OUT = (
+    "rows_not_chosen",
+    "totals_left_out",
+    "copies_left_out",
+    "summary_columns",
+    "taken_as_one_machine",
+)
 _MOST_WORDS = 2000
 
 
@@ -45,6 +53,8 @@ class Sheet:
         self.units = in_header | self.units
         self.used: dict[str, str] = {}  # column -> role
         self.clock = Clock.of(self.options)
+        self.unchosen: Mapping[str, Column] = {}  # the columns as they were before `where=`
+        self.choices: dict[str, Array] = {}  # the rows of those that each of its columns keeps
         self._day_numbers: set[str] = set()  # the columns that hold them under another header
         cells = self.cells if names == list(self.cells) else self.cells.set_axis(names, axis=1)
         self._hold(cells, self.inherited)
@@ -104,7 +114,9 @@ class Sheet:
             raise DataError(f"{self.source}: no column is left to read.")
         self._hold(self.cells.drop(columns=columns), None)
 
-    def choose(self, where: Mapping[str, list[str]]) -> None:
+    def choose(self, where: Mapping[str, list[str]], *, is_earlier: bool = False) -> None:
+        """An earlier `where=` was checked then, and later rows need not hold all its values."""
+        whole = self._columns
         for given, wanted in where.items():
             found = headers.called(given, self._names)
             name = found[0] if found else one_of("A column in where", given, self._names)
@@ -115,6 +127,15 @@ class Sheet:
                     f"{self.source}: where= leaves no row, as {name!r} is never "
                     f"{listed(wanted) or 'anything listed'}. It has {listed(others, 10)}."
                 )
+            if not is_earlier:
+                self.unchosen, self.choices[name] = whole, whole[name].among(wanted)
+                if others and (absent := whole[name].lacks(wanted)):
+                    spelt = {text.casefold(): text for text in others}
+                    near = get_close_matches(absent[0].casefold(), spelt, len(spelt), 0)
+                    values = [spelt[text] for text in near]
+                    self.warn(
+                        Notice("chosen_value_absent", column=name, absent=absent, values=values)
+                    )
             self.leave_out(~kept, "rows_not_chosen", column=name, values=others)
 
     def choose_as_before(self, where: Mapping[str, list[str]]) -> None:
@@ -127,7 +148,7 @@ class Sheet:
         }
         if still:
             self.options = self.options | {"where": {**(self.options.get("where") or {}), **still}}
-            self.choose(still)
+            self.choose(still, is_earlier=True)
 
     def leave_out_totals(self) -> None:
         found = strays.totals(list(self._single.values()), self._rows)

@@ -15,10 +15,19 @@ from scipy import special
 from bayesdiag.errors import DataError, listed
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
-from bayesdiag.reading import status, strays
+from bayesdiag.reading import status, strays, tallies
 from bayesdiag.reading.clock import unit_named
 from bayesdiag.reading.column import Column
-from bayesdiag.reading.headers import TIME_UNITS, are_measures, is_machine, plain, words_in
+from bayesdiag.reading.headers import (
+    ALIASES,
+    TIME_UNITS,
+    are_measures,
+    is_counter,
+    is_machine,
+    plain,
+    says_time,
+    words_in,
+)
 from bayesdiag.reading.languages import is_currency
 from bayesdiag.reading.table import Table
 
@@ -31,10 +40,9 @@ _MOST_CODES = 8
 _OTHER_CLOCKS = "mo mos mth mths cyc std stunden tage wochen monate jahre heures jours mois horas"
 _TAG = re.compile(r"([A-Z]{1,5}(-\d|[_ ./]?\d{3})|\d+-?[A-Z]{1,5}-?\d+)[-_./A-Z\d]*|\d{5,}")
 _SHORT_TAG = re.compile(r"\D{1,12}\d+[A-Z]?")
-_NO_MACHINE = re.compile(
-    r"tech|crew|user|empl|oper|person|badge|fitter|lead|by$|vendor|suppl|order|^wo|ticket|cost"
-    r"|account|part|item|material|code|shift|invoice"
-)
+_PEOPLE = re.compile(r"tech|crew|user|empl|oper|person|badge|fitter|lead|by$|vendor|suppl|shift")
+_PAPERS = re.compile(r"order|^wo|ticket|cost|account|part|item|material|code|invoice")
+_OTHER_SENSES = {"can": "usa", "pm": "am"}  # beside which they are Canada, and the afternoon
 _ALARM = re.compile(r"(.*_)?(alarm|alert|danger|warning|caution|critical|high|trip|abnormal)(_.*)?")
 
 
@@ -43,6 +51,7 @@ class Words(NamedTuple):
 
     meaning: str
     pattern: re.Pattern[str]  # of a cell as `headers.plain` spells it
+    codes: re.Pattern[str] | None = None  # short ones, which may also be a name or initials
 
 
 VOID = Words(
@@ -52,8 +61,9 @@ VOID = Words(
         r"|entered_in_error|false_alarm|storn(o|iert)|annul[eé]+|annullat[oa]|cancelad[oa]"
         r"|anulad[oa]|anulowan[eoya])(_(by|as|of|order|entry)(_.*)?)?"
         r"|cancel(lation)?|deletion|gelöscht|löschvormerkung"
-        r"|can|([a-z]{3,4}_)*(dlfl|dlt|ncmp)(_[a-z]{3,4})*"
+        r"|([a-z]{3,4}_)*(dlfl|dlt|ncmp)(_[a-z]{3,4})*"
     ),
+    re.compile("can"),
 )
 UNSOUND = Words(
     "unsound",
@@ -69,7 +79,11 @@ NO_STOP = Words(
     re.compile(r"warn(ing)?s?|info(rmation(al)?)?|notice|advisory|message|warnung"),
 )
 NO_FAILURE = Words("that it did not fail", re.compile(rf"(?!(ok|good)$)({status.SPARED.pattern})"))
-PLANNED = Words("planned work", re.compile(r"pm|pdm|prevent(at)?ive(_maintenance)?|inspection"))
+PLANNED = Words(
+    "planned work",
+    re.compile(r"(planned|scheduled|prevent(at)?ive)(_[a-z]+)?|inspection"),
+    re.compile(r"z?(pm|pdm)(_?\d{1,3})?"),
+)
 
 
 def warn_of_words(
@@ -77,20 +91,35 @@ def warn_of_words(
 ) -> None:
     """`also` is a used column to look in, such as a cause. Only rows `among` these count."""
     for column in [*table.spare, *([table.column(also)] if also else [])]:
-        if column.is_dated or (column.is_typed and column.cells.nunique() > _MOST_CODES):
-            continue
         for kind in kinds:
-            if (marked := _marked(column, kind) & among).any():
+            if (marked := marked_as(column, kind) & among).any():
                 _warn_of_marks(table, column, marked, kind.meaning)
 
 
-def _marked(column: Column, kind: Words) -> Array:
+def warn_of_planned(table: Table, how: str, among: Array | bool = True) -> None:
+    """Planned work that would pass for failures. `how` has {0} where the column's name goes."""
+    for column in table.spare:
+        if (marked := marked_as(column, PLANNED) & among).any():
+            values, remedy = _held(column, marked), how.format(repr(column.name))
+            column.warn("may_be_planned", marked, values=values, how=remedy)
+
+
+def marked_as(column: Column, kind: Words) -> Array:
+    if column.is_dated or (column.is_typed and column.cells.nunique() > _MOST_CODES):
+        return np.zeros(len(column.cells), bool)
     words, header = [plain(text) for text in column.texts], words_in(column.name)
     if {*words} <= {*status.ANSWERS, ""}:  # yes or no, to what the header says
-        asks = any(map(kind.pattern.fullmatch, header))
-        if asks or (kind is UNSOUND and {*header} & {"good", "ok", "valid"}):
+        asks = any(map(kind.pattern.fullmatch, header)) or any(_are_codes(header[-1:], kind))
+        denies = any(kind.pattern.fullmatch(word[2:]) for word in header if word[:2] == "un")
+        if asks or denies or (kind is UNSOUND and {*header} & {"good", "ok", "valid"}):
             return np.array([status.ANSWERS.get(word) is asks for word in words])[column.codes]
     said = [bool(kind.pattern.fullmatch(word)) for word in words]
+    is_status = bool({*header} & {*ALIASES["status"]})
+    if is_status or not _is_of(column, _PEOPLE):
+        for place in np.flatnonzero(_are_codes(words, kind)):
+            is_name = column.texts[place].istitle() and not is_status
+            is_alone = words[place][-1].isdigit() and len(words) < 3  # PM01 is mostly a repair
+            said[place] = not (is_name or is_alone or _OTHER_SENSES.get(words[place]) in words)
     if kind is UNSOUND and not any(said) and 2 < len(words) <= _MOST_CODES:
         # OPC writes 192 for a good reading. Under "Quality", any rare value is in doubt.
         if "192" in words and {*words} & {"0", "8", "12", "16", "24", "28", "64"}:
@@ -98,7 +127,16 @@ def _marked(column: Column, kind: Words) -> Array:
         elif {*header} & {"quality", "validity", "qc"}:
             usual = np.bincount(column.codes[~column.blank], minlength=1).argmax()
             said = [place != usual for place in range(len(words))]
-    return np.array(said)[column.codes] & ~column.blank & ("usa" not in words)  # CAN is Canada
+    return np.array(said)[column.codes] & ~column.blank
+
+
+def _are_codes(words: Sequence[str], kind: Words) -> list[bool]:
+    return [bool(kind.codes and kind.codes.fullmatch(word)) for word in words]
+
+
+def _is_of(column: Column, *things: re.Pattern[str]) -> bool:
+    """By its header."""
+    return any(thing.search(word) for thing in things for word in words_in(column.name))
 
 
 def _warn_of_marks(table: Table, column: Column, marked: Array, meaning: str) -> None:
@@ -152,9 +190,8 @@ def _are_units(texts: set[str], of: str, header: str) -> bool:
 
 def _groupings(table: Table) -> Iterator[tuple[Column, Array]]:
     """The spare columns whose values repeat enough to be compared, and each row's group."""
-    named = {
-        said.values["column"] for said in with_code(table.warnings, "rows_marked", "rows_split")
-    }
+    codes = "rows_marked", "rows_split", "may_be_planned", "may_be_counts", "orders_one_mode"
+    named = {said.values["column"] for said in with_code(table.warnings, *codes)}
     for column in (column for column in table.spare if column.name not in named):
         groups = np.where(column.blank, 0, column.codes + 1)
         sizes = np.bincount(groups)
@@ -225,13 +262,29 @@ def _log_rank_scores(ages: Array, ended: Array) -> Array:
     return ended - np.cumsum(np.bincount(place, ended) / at_risk)[place]
 
 
-def warn_of_counts(table: Table) -> None:
-    """Whole numbers that are mostly 1 and sometimes many, as when alike units share a row."""
+def warn_of_counts(table: Table, ages: Array | None = None, ended: Array | None = None) -> None:
+    """Whole numbers that may count alike units on one row. Lives have `ages`, and some `ended`."""
     for column in table.spare:
-        if not column.blank.any() and all(text.isdecimal() for text in column.texts[:-1]):
-            counts = np.array([*map(float, column.texts[:-1])])[column.codes]
-            if counts.min() == 1 and np.mean(counts <= 2) >= 0.5 and counts.max() >= 10:
-                table.warn(Notice("may_be_counts", column=column.name, values=_held(column)))
+        if (numbers := tallies.whole_numbers(column)) is None:
+            continue
+        is_named = tallies.abbreviates_count(column.name)
+        if not is_named and _is_measure(table, column):
+            continue
+        is_count = is_named or tallies.thin_out(numbers)
+        is_likely = numbers.min() <= tallies.SMALLEST_COUNT and not tallies.may_be_code(numbers)
+        if not is_count and is_likely and ages is not None and ended is not None:
+            is_count = tallies.are_tallied(ages, ended) or differ(
+                np.log1p(numbers), 1 * ended, np.zeros(len(ages))
+            )
+        if is_count:
+            table.warn(Notice("may_be_counts", column=column.name, values=_held(column)))
+
+
+def _is_measure(table: Table, column: Column) -> bool:
+    """Or anything else, by its header, that is no count."""
+    name = column.name
+    is_time = is_counter(name) or says_time(name) or plain(name) in ALIASES["duration"]
+    return is_time or name in table.units or _is_of(column, _PEOPLE, _PAPERS)
 
 
 def warn_of_repeated_numbers(table: Table, *when: str | None) -> None:
@@ -257,30 +310,73 @@ def warn_of_free_orders(table: Table, costs: Array, counted: Array) -> None:
                 _warn_of_marks(table, column, groups == group, "never carried out, at no cost")
 
 
-def warn_of_machines(
-    table: Table, times: Array, series: Array | None = None, keyword: str = "unit"
-) -> None:
-    """Labels that look like tags, or within which events come more evenly than chance allows.
+def warn_of_machines(table: Table, times: Array, closes: Array | None = None) -> None:
+    """In a log that is taken as one machine's. Rows that end its observation are `closes`.
 
-    Pooled, such events would seem to come at random. `series` is any labels already in use.
+    Where nothing but its meaning could tell a machine from a cause, the column gets a note.
     """
-    known = np.zeros(len(times), int) if series is None else pd.factorize(series)[0]
+    for column, groups in _groupings(table):
+        names = _held(column, ~column.blank)
+        may_name = not _is_of(column, _PEOPLE, _PAPERS)
+        is_mixed = _are_mixed(groups[_events(times, np.zeros(len(times), int))])
+        is_tagged = is_mixed and all(_TAG.fullmatch(name) or is_machine(name) for name in names)
+        is_listed = is_mixed and _are_listed_apart(times, groups)
+        if (may_name and (is_tagged or is_listed)) or _each_close(groups, closes):
+            _warn_of_split(table, column, "may each be of another machine", "unit=")
+            continue
+        is_short = may_name and all(map(_SHORT_TAG.fullmatch, names))
+        if _have_own_intervals(times, groups, 0 * groups, LENIENT if is_short else CHANCE):
+            _warn_of_split(table, column, "each come at intervals of their own", "unit=")
+        elif may_name and is_mixed and not column.blank.any() and not column.is_numeric:
+            table.note(Notice("taken_as_one_machine", column=column.name, values=names))
+
+
+def warn_of_intervals(table: Table, times: Array, series: Sequence[Array], keywords: str) -> None:
+    """Labels within which the events of one of the `series` come more evenly than chance allows.
+
+    Pooled, wear-out or planned work would seem to come at random.
+    """
+    keys = [pd.Series(own) for own in series]
+    for column, groups in _groupings(table):
+        known = keys[0].groupby(keys, dropna=False).ngroup().to_numpy()
+        if _have_own_intervals(times, groups, known, CHANCE):
+            _warn_of_split(table, column, "each come at intervals of their own", keywords)
+
+
+def _events(times: Array, known: Array) -> Array:
+    """Their rows, by series and then by time. Several rows at one time are one event."""
     timed = np.flatnonzero(np.isfinite(times))
     order = timed[np.lexsort([times[timed], known[timed]])]
-    # Several rows at one time are one event.
-    order = order[
-        (np.diff(times[order], prepend=np.nan) != 0) | (np.diff(known[order], prepend=0) != 0)
+    return order[
+        (np.diff(times[order], prepend=np.nan) != 0) | (np.diff(known[order], prepend=-1) != 0)
     ]
-    for column, groups in _groupings(table):
-        names, own = _held(column, ~column.blank), groups[order]
-        if len(set(own)) < 2 or len(own) < 2 * len(set(own)) or np.mean(np.diff(own) != 0) < 1 / 3:
-            continue
-        may_name = series is None and not any(map(_NO_MACHINE.search, words_in(column.name)))
-        chance = LENIENT if may_name and all(map(_SHORT_TAG.fullmatch, names)) else CHANCE
-        if may_name and all(_TAG.fullmatch(name) or is_machine(name) for name in names):
-            _warn_of_split(table, column, "may each be of another machine", "unit=")
-        elif _come_evenly(times[order], own, known[order], chance):
-            _warn_of_split(table, column, "each come at intervals of their own", f"{keyword}=")
+
+
+def _are_mixed(groups: Array) -> bool:
+    """Whether they repeat, and run side by side instead of one after another."""
+    shares = np.unique(groups, return_counts=True)[1] / max(len(groups), 1)
+    if len(shares) < 2 or len(groups) < 2 * len(shares):
+        return False
+    return bool(np.mean(np.diff(groups) != 0) >= (1 - shares @ shares) / 2)
+
+
+def _are_listed_apart(times: Array, groups: Array) -> bool:
+    """Whether the file has one group's rows, in order of time, and then the next one's."""
+    times, groups = times[np.isfinite(times)], groups[np.isfinite(times)]
+    goes_on = np.diff(groups) == 0
+    steps = np.diff(times)[goes_on]
+    is_sorted = (steps >= 0).all() or (steps <= 0).all()
+    return bool(is_sorted and np.sum(~goes_on) + 1 == len(np.unique(groups)))
+
+
+def _each_close(groups: Array, closes: Array | None) -> bool:
+    return closes is not None and np.array_equal(np.sort(groups[closes]), np.unique(groups))
+
+
+def _have_own_intervals(times: Array, groups: Array, known: Array, chance: float) -> bool:
+    order = _events(times, known)
+    own = groups[order]
+    return _are_mixed(own) and _come_evenly(times[order], own, known[order], chance)
 
 
 def _come_evenly(times: Array, groups: Array, known: Array, chance: float) -> bool:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import numbers
+from bayesdiag.reading import numbers, screening
 from bayesdiag.reading.column import Column, Rows
 from bayesdiag.reading.headers import is_counter, plain, text_of, words_in
 
@@ -40,6 +40,7 @@ STATISTICS = {
 RUN = 3  # records in a row, each of them repeated
 CHANCE = 1e-3
 FAR_LIFE = 5  # times the next longest
+FAR_CODE = 1.2  # the same, for a number such as 9999
 
 
 def repeated_headers(frame: pd.DataFrame, units: Sequence[object] | None) -> Array:
@@ -166,12 +167,24 @@ def far_times(times: Array) -> Array:
 
 
 def far_life(ages: Array) -> Array:
-    """The longest, if neither a few times the next nor the others' scatter comes near it."""
-    logs = np.sort(np.log(ages[ages > 0]))
-    if len(logs) < 6:
+    """The longest few, if neither a few times the next nor the others' scatter comes near them."""
+    is_longest = ages == np.nanmax(ages, initial=0)
+    logs = np.log(ages[(ages > 0) & ~is_longest])
+    if len(logs) < max(5, 3 * is_longest.sum()):
         return np.zeros(len(ages), bool)
-    is_far = logs[-1] - logs[-2] > max(np.log(FAR_LIFE), 3 * logs[:-1].std())
-    return (ages == np.nanmax(ages)) & is_far
+    gap = np.log(ages[is_longest][0]) - logs.max()
+    return is_longest & (gap > max(np.log(FAR_LIFE), 3 * logs.std()))
+
+
+def stand_ins(lengths: Array) -> Array:
+    """A number such as 99999, if it is well above all the rest, or more common."""
+    distinct, rows = np.unique(lengths[np.isfinite(lengths)], return_counts=True)
+    if len(distinct) < 2:
+        return np.zeros(len(lengths), bool)
+    is_far = distinct > FAR_CODE * distinct[-2]
+    is_common = rows > (1 if len(distinct) < 20 else 2 * np.quantile(rows, 0.95))
+    odd = distinct[(distinct >= 999) & (is_far | is_common)].tolist()
+    return np.isin(lengths, list(filter(screening.is_code, odd)))
 
 
 def copies(when: Sequence[Column], what: Sequence[Column], others: Sequence[Column]) -> Array:
@@ -231,6 +244,17 @@ def copied_lives(columns: Sequence[Column]) -> Array:
         rows = columns[0].rows
         rows.warn(Notice("may_be_copies", count=int(kept.sum()), rows=rows.in_words(kept)))
     return found
+
+
+def repeated_lives(columns: Sequence[Column], ended: Array) -> Array:
+    """With no serial numbers they may be true, but chance seldom repeats a run of failures."""
+    records = distinct_rows(columns)
+    times_seen, first = np.bincount(records), np.unique(records, return_index=True)[1]
+    if len(first) == len(records):
+        return np.zeros(len(records), bool)
+    in_run = _in_runs(times_seen, np.arange(len(first)))
+    is_telling = np.sum(in_run & ended[first]) > RUN
+    return pd.Series(records).duplicated().to_numpy() & in_run[records] & is_telling
 
 
 def _is_named(column: Column) -> bool:

@@ -152,7 +152,10 @@ class Table(Sheet):
         """Stretches of time, from numbers or timedeltas; never negative, but inf if `endless`."""
         values = self._spans(column, blanks, endless)
         self.refuse(values < 0, column, "a length of time cannot be negative.")
-        self._columns[column].warn("may_be_sums", strays.sums(values))
+        cells, stand_ins = self._columns[column], strays.stand_ins(values)
+        cells.warn("may_be_sums", strays.sums(values))
+        if stand_ins.any():
+            cells.warn("may_be_stand_in", stand_ins, example=cells.first_text(stand_ins))
         return values
 
     def warn_of_far_times(self, column: str, times: Array) -> None:

@@ -13,8 +13,8 @@ import pandas as pd
 from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import status
-from bayesdiag.reading.headers import ALIASES, MACHINE_NOUNS, bare, plain
+from bayesdiag.reading import splits, status
+from bayesdiag.reading.headers import ALIASES, MACHINE_NOUNS, bare, plain, words_in
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.table import Table
 
@@ -144,6 +144,33 @@ def machines_of(table: Table, column: str | None, *, named: bool) -> Array:
         rows = table.rows_in_words(np.isin(names, list(several)))
         table.warn(Notice("may_name_several_machines", names=list(several), rows=rows))
     return names
+
+
+def machines_left_out(table: Table, column: str | None) -> list[str]:
+    """Those that lost all their rows to a `where=` on events, such as on a status.
+
+    One on a site, or on the machines' own names, is meant to leave them out.
+    """
+    if column is None or column not in table.unchosen:
+        return []
+    whole, meant = table.unchosen[column], ~table.unchosen[column].blank
+    for name, kept in table.choices.items():
+        cells, kinds = table.unchosen[name], (splits.VOID, splits.NO_STOP, splits.PLANNED)
+        is_of_events = (
+            name in table.used
+            or bool({*words_in(name)} & {*ALIASES["status"]})
+            or any(splits.marked_as(cells, kind).any() for kind in kinds)
+            or (pd.Series(kept).groupby(whole.codes).nunique() > 1).any()
+        )
+        if name == column or not is_of_events:
+            meant &= kept
+    names = np.array(whole.texts, object)[whole.codes]
+    return sorted({*names[meant]} - {*table.labels(column), *_several(names[~whole.blank])})
+
+
+def warn_of_machines_left_out(table: Table, names: list[str], how: str) -> None:
+    if names:
+        table.warn(Notice("machines_left_out", machines=names, how=how))
 
 
 def spread_over_machines(table: Table, column: str) -> None:

@@ -12,7 +12,7 @@ import bayesdiag as bd
 from bayesdiag.cli.main import main
 from bayesdiag.notices import with_code
 from bayesdiag.reading.table import read_table
-from benchmarks.columns import HARMLESS, READERS, said
+from benchmarks.columns import HARMLESS, NOTES, READERS, said
 
 LIVES = [410, 620, 900, 1300, 1500, 1900, 2200, 2500, 2700, 2400]
 WEAR = pd.DataFrame({"days": range(8), "value": [1.0, 1.3, 1.4, 1.9, 2.1, 2.2, 2.7, 2.9]})
@@ -41,7 +41,7 @@ def test_harmless_columns_are_quiet(kind):
     rng = np.random.default_rng(0)
     frame = simulated(kind).assign(**{name: made(rng, 40) for name, made in HARMLESS.items()})
     named = [notice for notice in said(READERS[kind][1], frame) if any(map(notice.count, HARMLESS))]
-    assert [notice.code for notice in named] == ["unused_columns"]
+    assert {"unused_columns"} <= {notice.code for notice in named} <= NOTES
 
 
 @pytest.mark.parametrize(
@@ -243,7 +243,7 @@ def test_a_word_or_a_value_alone_drops_no_row():
     (warning,) = notices("lives", {"hours": [*LIVES, sum(LIVES)]}, "may_be_sums")
     assert warning.values["rows"] == "row 10"
     assert not notices("lives", {"hours": [100, 200, 300, 600, 450, 700]}, "may_be_sums")
-    assert notices("lives", {"hours": [*LIVES, 99_999]}, "lifetime_far_life")
+    assert notices("lives", {"hours": [*LIVES, 99_000]}, "lifetime_far_life")
 
 
 def test_a_mistyped_year_is_named():

@@ -91,14 +91,18 @@ def read_history(
     if dated and gaps:
         raise DataError("gaps=True takes lengths of time, and these records hold dates.")
     times = table.times(moments) if dated else table.lengths(moments)
-    splits.warn_of_words(table, splits.VOID, splits.PLANNED)
+    splits.warn_of_words(table, splits.VOID)
+    is_counted = True if is_damage is None else is_damage
+    splits.warn_of_planned(table, "Choose the damages with where={{{0}: [...]}}", is_counted)
+    lost = unused.machines_left_out(table, columns["unit"])
+    unused.warn_of_machines_left_out(table, lost, "keep a row for each one's end, with event 0")
     if not dated:
         splits.refuse_mixed_units(table, "times")
     if not gaps:
         damages = times if is_damage is None else np.where(is_damage, times, np.nan)
         table.warn_of_far_times(moments, damages)
         if not columns["unit"]:
-            splits.warn_of_machines(table, damages)
+            splits.warn_of_machines(table, damages, None if is_damage is None else ~is_damage)
     if not (gaps or has_stops):
         kinds = pd.Series(streams).groupby(units)
         is_by_stream = (kinds.shift() != streams).sum() == kinds.nunique().sum()

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdiag.errors import DataError, listed
-from bayesdiag.notices import Notice, with_code
+from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, splits, status, unused
 from bayesdiag.reading.headers import plain, text_of, texts_of, usual_for, words_in
@@ -69,6 +69,9 @@ def read_orders(
     treats, ends = _kinds(table, found["kind"], orders["kind"][orders["time"].notna()], planned)
     orders["closes"] = orders["kind"].isin(ends)
     machines = _machines_watched(table, orders, str(found["time"]), bounds, _all_units(units))
+    if units is None:
+        lost = {*unused.machines_left_out(table, found["unit"])} - {*machines.index}
+        unused.warn_of_machines_left_out(table, sorted(lost), "list all the machines in units=")
     is_order = orders["time"].notna() & ~orders["closes"]
     if not is_order.any():
         raise DataError(f"{table.source}: there is no work order in it.")
@@ -127,11 +130,16 @@ def _check_unused(
     table: Table, found: Mapping[str, str | None], orders: pd.DataFrame, failed: pd.Series
 ) -> None:
     """Whether anything in the table says that the orders taken as failures are something else."""
-    for column in () if found["count"] else unused.showing(table, unused.COUNT):
+    counts = [] if found["count"] else unused.showing(table, unused.COUNT)
+    for column in counts:
         if {*words_in(column)} & {"count", "counts", "failures", "occurrences"}:
             unused.refuse_unused(table, unused.COUNT, "Pass count={}")
         table.warn(Notice("orders_counted_once", column=column))
-    splits.warn_of_words(table, splits.VOID, *[splits.PLANNED] * (not found["kind"]))
+    if not (found["count"] or counts):
+        splits.warn_of_counts(table)
+    splits.warn_of_words(table, splits.VOID)
+    if not found["kind"]:
+        splits.warn_of_planned(table, "Pass kind={0}, and list its planned kinds in planned=")
     if spared := [mode for mode in orders["mode"][failed].unique() if status.is_no_failure(mode)]:
         rows = table.rows_in_words(failed & orders["mode"].isin(spared))
         table.warn(Notice("orders_mode_no_failure", modes=spared, rows=rows))
@@ -143,9 +151,10 @@ def _check_unused(
         splits.warn_of_free_orders(table, orders["cost"].to_numpy(), failed.to_numpy())
     times = orders["time"].where(failed).to_numpy()
     if not found["unit"]:
-        splits.warn_of_machines(table, times)
-    elif not (found["mode"] or with_code(table.warnings, "orders_one_mode")):
-        splits.warn_of_machines(table, times, orders["unit"].to_numpy(), "mode")
+        splits.warn_of_machines(table, times, orders["closes"].to_numpy())
+    elif missing := [f"{role}=" for role in ("mode", "kind") if not found[role]]:
+        series = [orders[role].to_numpy() for role in ("unit", "mode")]
+        splits.warn_of_intervals(table, times, series, " or ".join(missing))
 
 
 def _counts(table: Table, column: str | None, is_order: pd.Series) -> Array:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdiag.errors import DataError
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits, splits, status, strays, unused
 from bayesdiag.reading.headers import ALIASES, plain
@@ -76,7 +76,8 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
         count = table.counts(column)
     else:
         unused.refuse_unused(table, unused.COUNT, "Pass count={}")
-        splits.warn_of_counts(table)
+        ended = np.isfinite(upper)
+        splits.warn_of_counts(table, np.where(ended, upper, lower), ended)
     lives = pd.DataFrame({"lower": lower, "upper": upper, "entry": entry, "count": count})
     if column := find("group"):
         lives["group"] = table.labels(column)
@@ -104,8 +105,14 @@ def _check_rows(table: Table, lives: pd.DataFrame, born: Array) -> None:
     strata = [table.column(name).codes for name in known]
     how = "group=, mode=, covariates= or, if it tells the running units, failed="
     splits.warn_of_lengths(table, ages, ended, strata, "live unlike times", how)
-    if not known and (far := strays.far_life(ages) & (lives["count"] == 1).to_numpy()).any():
+    far = strays.far_life(ages) & (lives["count"] == 1).to_numpy()
+    is_odd = far.any() and (far.sum() == 1 or ended[far].all())  # survivors often share an age
+    if is_odd and not (known or with_code(table.warnings, "may_be_stand_in")):
         table.warn(Notice("lifetime_far_life", rows=table.rows_in_words(far)))
+    if not with_code(table.warnings, "may_be_copies"):
+        again = strays.repeated_lives([*map(table.column, table.used), *table.spare], ended)
+        if count := int(again.sum()):
+            table.warn(Notice("lifetime_repeated", count=count, rows=table.rows_in_words(again)))
     for column in (name for name, role in table.used.items() if role == "installed"):
         table.warn_of_far_times(column, born)
     if "mode" in lives and ended.all() and lives["mode"].nunique() > 1:

@@ -150,7 +150,7 @@ def fit_sojourn(
 
     A list of outages has `down_from`, `down_until` (blank while one lasts) or `duration`, and any
     cause as its `state`. `start` and `end` bound its observation, as a moment or a column.
-    `planned` lists the causes that are downtime but no failure.
+    `planned` lists the causes that are downtime but no failure, or names a column of yes and no.
 
     `family` is as for lifetimes, by default "weibull"; `distributions` (or `laws`) is one for each
     "state", the default, or each "transition". Every transition is possible unless it is

@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError
+from bayesdiag.models.sojourn.graph import Rules
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import splits, unused
 from bayesdiag.reading.clock import SECONDS_IN
 from bayesdiag.reading.headers import plain
+from bayesdiag.reading.status import ANSWERS
 from bayesdiag.reading.table import Table
-from bayesdiag.reading.windows import Windows, joined
+from bayesdiag.reading.windows import Windows, joined, names_column
 
 STARTS = ("start", "down_from", "start_date", "start_time", "begin", "outage_start", "from")
 ENDS = ("end", "down_until", "end_date", "end_time", "stop", "finish", "until", "outage_end", "to")
@@ -38,10 +40,12 @@ class OutageColumns(NamedTuple):
     last: str  # the end, or the duration
     has_duration: bool
     cause: str | None
+    unit: str | None
+    flag: str | None  # of yes and no, for whether an outage was planned
 
 
 def outage_columns(
-    table: Table, named: Mapping[str, str | None], unit: str | None
+    table: Table, named: Mapping[str, str | None], unit: str | None, planned: tuple[str, ...]
 ) -> OutageColumns:
     """Once they are known, the table is left with one row for each outage of each machine."""
     first = named.get("down_from") or table.need("down_from", aliases=STARTS)
@@ -49,10 +53,13 @@ def outage_columns(
     last = duration or named.get("down_until") or table.need("down_until", aliases=ENDS)
     found = (table.find("state", aliases=[name]) for name in _CAUSES)
     cause = named.get("state") or next(filter(None, found), None)
+    flags = (name for name in planned if name in table.unused)
+    flag = next((name for name in flags if {*table.words(name)} <= {*ANSWERS, ""}), None)
+    flag = flag and table.need("planned", flag)
     table.leave_out_copies(unit, first, numbered=True)
     if unit:
         unused.spread_over_machines(table, unit)
-    return OutageColumns(first, last, bool(duration), cause)
+    return OutageColumns(first, last, bool(duration), cause, unit, flag)
 
 
 def read_outages(
@@ -60,19 +67,22 @@ def read_outages(
     units: Array,
     columns: OutageColumns,
     named: Mapping[str, str | None],
-    up: tuple[str, ...],
+    rules: Rules,
     start: object,
     end: object,
 ) -> tuple[pd.DataFrame, str | None]:
     """The spells, and the state that fills the time between rows, unless that went unwatched."""
-    rows = _rows(table, columns).assign(unit=units)
+    rows, up = _rows(table, columns).assign(unit=units), rules.up
+    if columns.flag:  # the planned outages are a state that is called after it
+        is_planned = table.column(columns.flag).where(lambda text: ANSWERS.get(plain(text)))
+        rows["state"] = rows["state"].mask(is_planned & ~rows["state"].isin(up), columns.flag)
     working = (
         up[0] if up else next((state for state in rows["state"] if state.lower() == "up"), "up")
     )
     between = None if (rows["state"] == working).any() else working
     if between:
         _check_all_are_outages(table, rows, named, up)
-    _check_unused(table, rows, columns.cause, {working, *up})
+    _check_unused(table, rows, columns.cause, {working, *up}, rules.planned)
     rows = _within_observation(table, rows, start, end, is_list=bool(between))
     rows = _down_before_up(table, rows, {working, *up})
 
@@ -85,6 +95,9 @@ def read_outages(
             if spell.state is not None:
                 length = spell.end - spell.start
                 spells.append((spell.row, spell.state, length, following or "", unit))
+    if between:
+        idle = _time_without_outages(table, columns.unit, start, end)
+        spells += [(-1, between, length, "", unit) for unit, length in idle.items()]
     if marks["continued"].any():
         table.note(Notice("outages_joined", rows=table.rows_in_words(marks["continued"])))
     if marks["overlapping"].any():
@@ -94,9 +107,23 @@ def read_outages(
     return log.set_index("row"), between
 
 
+def _time_without_outages(
+    table: Table, unit: str | None, start: object, end: object
+) -> dict[str, float]:
+    """Of each machine that `where=` both names and leaves with no row."""
+    lost = unused.machines_left_out(table, unit)
+    has_bounds = not any(given is None or names_column(given) for given in (start, end))
+    if lost and has_bounds and table.is_chosen(str(unit)):
+        table.note(Notice("machines_without_outages", machines=lost))
+        return dict.fromkeys(lost, table.clock.time("end", end) - table.clock.time("start", start))
+    how = f"list all the machines under {unit!r} in where=, and give start= and end= as moments"
+    unused.warn_of_machines_left_out(table, lost, how)
+    return {}
+
+
 def _rows(table: Table, columns: OutageColumns) -> pd.DataFrame:
     """An end is NaN while the outage lasts; a start too, for a machine that had none."""
-    first, last, has_duration, cause = columns
+    first, last, has_duration, cause, *_ = columns
     if has_duration:
         lengths = table.lengths(last, blanks=True)  # first, as its header gives the unit of time
         starts = table.times(first, blanks=True)
@@ -128,16 +155,24 @@ def _rows(table: Table, columns: OutageColumns) -> pd.DataFrame:
     return pd.DataFrame({"state": states, "start": starts, "end": ends})
 
 
-def _check_unused(table: Table, rows: pd.DataFrame, cause: str | None, up: set[str]) -> None:
+def _check_unused(
+    table: Table, rows: pd.DataFrame, cause: str | None, up: set[str], planned: tuple[str, ...]
+) -> None:
     """Whether anything in the table says that some of the outages are none."""
     is_down = ~rows["state"].isin(up).to_numpy()
     also = None if cause is None or table.is_chosen(cause) else cause
     splits.warn_of_words(table, splits.VOID, splits.NO_STOP, also=also, among=is_down)
+    is_failure = is_down & ~rows["state"].isin(planned).to_numpy()
+    how = "Pass planned={0} if it holds yes and no; or else state={0}, with its kinds in planned="
+    splits.warn_of_planned(table, how, is_failure)
     lengths = (rows["end"] - rows["start"]).to_numpy()
     strata = [rows["state"].to_numpy(), rows["unit"].to_numpy()]
     splits.warn_of_lengths(table, lengths, lengths > 0, strata, "last unlike times", "state=")
-    if not rows["unit"].any():
-        splits.warn_of_machines(table, rows["start"].where(is_down).to_numpy())
+    starts = rows["start"].where(is_failure).to_numpy()
+    if rows["unit"].any():
+        splits.warn_of_intervals(table, starts, strata, "state= and planned=")
+    else:
+        splits.warn_of_machines(table, starts)
 
 
 def _down_before_up(table: Table, rows: pd.DataFrame, up: set[str]) -> pd.DataFrame:

@@ -41,12 +41,12 @@ def read_spells(
     table.spell_as([*(rules.up or ()), *(rules.planned or ()), *(rules.absorbing or ())])
     unit = named.get("unit") or table.find("unit")
     if is_list := _has_starts_and_ends(table, named):
-        found = outage_columns(table, named, unit)
+        found = outage_columns(table, named, unit, rules.planned)
         if rules.up and all(splits.NO_STOP.pattern.fullmatch(plain(state)) for state in rules.up):
             rules = replace(rules, up=("up", *rules.up))  # it is up between its warnings too
     units = unused.machines_of(table, unit, named="unit" in named)
     if is_list:
-        spells, between = read_outages(table, units, found, named, rules.up, start, end)
+        spells, between = read_outages(table, units, found, named, rules, start, end)
         given: dict[str, object] = {**named, "durations": durations or None}
         idlers = ["time", "next_state", "durations", *["duration"] * ("down_until" in named)]
         table.warnings += idle(given, "as the rows have a start and an end", *idlers)
@@ -78,7 +78,7 @@ def read_spells(
         splits.refuse_mixed_units(table, "times")
     warn_of_twins(table, spells["state"].to_numpy())
     unused.refuse_unused(table, unused.COUNT, "Give each spell a row of its own")
-    systems, unfinished = len(set(units)), int((spells["next_state"] == "").sum())
+    systems, unfinished = spells["unit"].nunique(), int((spells["next_state"] == "").sum())
     table.note(Notice("spells_read", spells=len(spells), systems=systems, unfinished=unfinished))
     return spells if units.any() else spells.drop(columns="unit"), rules
 
