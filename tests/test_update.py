@@ -1,5 +1,7 @@
 """An update from a later export is the fit to all the records, however much the export repeats."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesdiag as bd
+from bayesdiag.cli.main import main
 from bayesdiag.reading.overlap import Identity, Key, overlap
+from tests.test_saving import FORMAT_2
 
 READINGS = Identity(Key.SHARED_TIME, ["unit"], "time", ["value"])
 logs = st.lists(
@@ -95,3 +99,144 @@ def test_a_lone_row_at_a_known_time_is_still_a_repeat(readings):
     later = symptom(readings).update(readings[-1:].assign(value=3.3))
     assert len(later.records) == 17
     assert said(later, "update_same_time")
+
+
+def assert_same(updated, whole, *codes):
+    pd.testing.assert_frame_equal(updated.records, whole.records, check_dtype=False)
+    pd.testing.assert_frame_equal(updated.compare(), whole.compare(), rtol=1e-6)
+    assert {own.code for own in updated.warnings if own.code.startswith("update")} == set(codes)
+
+
+def reloaded(fit, folder):
+    fit.save(folder / "fit.nc")
+    return bd.load(folder / "fit.nc")
+
+
+LIVES = np.random.default_rng(1).weibull(2, 30) * 400
+BORN = 10.0 * np.arange(30)
+
+
+def field(day):
+    """The export of that day: each unit's age, and whether it has failed."""
+    ages = np.minimum(LIVES, day - BORN).round()
+    rows = {
+        "serial": [f"{unit:03}" for unit in range(30)],
+        "age": ages,
+        "failed": day - BORN > LIVES,
+    }
+    return pd.DataFrame(rows)[ages > 0]
+
+
+def lifetime(rows, **options):
+    return bd.fit_lifetime(rows, family="weibull", prior={"shape": (1, 4)}, seed=1, **options)
+
+
+def test_running_units_age_or_fail(tmp_path):
+    before, whole = reloaded(lifetime(field(250)), tmp_path), lifetime(field(400))
+    assert_same(before.update(field(400)), whole)
+    changed = field(400).drop(field(250).query("failed").index)
+    assert_same(before.update(changed), whole)
+    failures = before.update(changed.query("failed"))
+    assert len(failures.records) == len({*field(250).index, *changed.query("failed").index})
+    assert said(failures, "update_not_aged")
+    slip = field(400)
+    slip.loc[first := field(250).query("failed").index[0], "age"] += 7
+    corrected = before.update(slip)
+    assert_same(corrected, lifetime(slip), "update_corrected")
+    assert f"row {first} ({first:03} at" in said(corrected, "update_corrected")
+
+
+def test_lives_with_no_serial_numbers():
+    old, new = (field(day).drop(columns="serial") for day in (350, 400))
+    before = lifetime(old)
+    assert_same(before.update(new), lifetime(new))
+    for unclear in (new[10:], old.assign(age=old["age"] + 0.5)[:4]):
+        with pytest.raises(bd.DataError, match="holds='all'"):
+            before.update(unclear)
+    both = lifetime(pd.concat([old, old[:4]]))
+    assert_same(before.update(old[:4], holds="new"), both, "update_not_aged")
+    failures = {"age": [100, 100, 200]}
+    assert len(lifetime(failures).update({"age": [300]}).records) == 4
+    with pytest.raises(bd.DataError, match="holds="):
+        lifetime(failures).update({"age": [100]})
+
+
+def test_dated_lives_need_their_new_cutoff_and_keep_an_earlier_fit():
+    def export(day):
+        rows, zero = field(day), pd.Timestamp("2024-01-01")
+        installed = zero + pd.to_timedelta(BORN[rows.index], "D")
+        removed = (installed + pd.to_timedelta(rows["age"], "D").to_numpy()).where(rows["failed"])
+        return pd.DataFrame({"installed": installed, "removed": removed}), zero + pd.Timedelta(
+            days=day
+        )
+
+    earlier = lifetime({"days": [210, 340, 480]})
+    (old, first), (new, second) = export(250), export(400)
+    before, whole = (
+        bd.fit_lifetime(rows, cutoff=cutoff, prior=earlier, seed=1)
+        for rows, cutoff in ((old, first), (new, second))
+    )
+    with pytest.raises(bd.DataError, match="cutoff="):
+        before.update(new)
+    assert_same(before.update(new, cutoff=second), whole)
+    assert_same(before.update(new[~(new["removed"] < first)], cutoff=second), whole)
+
+
+@pytest.mark.parametrize("since", ["2019", "2022", "2023"])
+def test_work_orders(since, tmp_path):
+    orders = bd.example("pump_orders").query("`Damage Code` == 'SEAL'")
+    dates = pd.to_datetime(orders["Notif.date"], dayfirst=True)
+    asked = {"unit": "Equipment", "time": "Notif.date", "cost": "Total act.costs", "seed": 1}
+    asked |= {"start": "2019-01-01", "repair": "as_new", "prior": {"shape": (0.7, 2)}}
+    before = bd.fit_history(orders[dates < "2023"], end="2023-01-01", **asked)
+    orders[dates >= since].to_csv(tmp_path / "new.csv", index=False, sep=";", decimal=",")
+    later = reloaded(before, tmp_path).update(tmp_path / "new.csv", end=dates.max())
+    assert_same(later, bd.fit_history(orders, end=dates.max(), **asked))
+    if since == "2023":
+        moved = orders[dates < "2023"][-3:].assign(**{"Notif.date": "30.12.2022"})
+        assert "Notif.date was" in said(before.update(moved, end="2023-01-01"), "update_corrected")
+
+
+def test_an_outage_that_was_open_ends(tmp_path, capsys):
+    outages = bd.example("outages").sort_values("Start").assign(Cause="Seal")
+    old, asked = outages[:40].copy(), {"family": "exponential", "start": "2024-01-01", "seed": 1}
+    asked |= {"down_from": "Start", "down_until": "End"}
+    old.loc[old.index[-1], "End"] = None
+    before = bd.fit_sojourn(old, end=old["Start"].max(), **asked)
+    whole = bd.fit_sojourn(outages, end=(end := str(outages["End"].max())), **asked)
+    assert_same(before.update(outages[39:], end=end), whole)
+    with pytest.raises(bd.DataError, match="row 40 of the fit's: this outage has no end"):
+        before.update(outages[40:], end=end)
+    closed = before.update(outages[39:41], end=outages["Start"].iat[41])
+    assert said(closed.update(outages[70:], end=end), "update_after_gap")
+    before.save(saved := tmp_path / "fit.nc")
+    outages.to_csv(export := tmp_path / "all.csv", index=False)
+    assert not main(["sojourn", str(export), "--update", str(saved), "--end", end, "--json"])
+    estimates = json.loads(capsys.readouterr().out)["fits"]["sojourn"]["estimates"]
+    assert [row["median"] for row in estimates.values()] == pytest.approx(
+        whole.compare()["median"].tolist()
+    )
+    assert main(["damage", str(export), "--update", str(saved)]) == 1
+
+
+@pytest.mark.parametrize("start", [0, 20, 45])
+@pytest.mark.parametrize("form", ["end rows", "end column", "rounds"])
+def test_damages(form, start):
+    def export(day, since=0):
+        rows = pd.DataFrame({"unit": list("abab" * 2), "time": [5, 12, 21, 30, 38, 44, 52, 70]})
+        rows = rows[rows["time"].between(since, day)]
+        if form == "end rows":
+            ends = pd.DataFrame({"unit": ["a", "b"], "time": day, "event": 0})
+            return pd.concat([rows.assign(event=1), ends], ignore_index=True)
+        return rows.assign(end=day) if form == "end column" else rows.assign(count=rows["time"] % 3)
+
+    before, whole = (bd.fit_damage(export(day), process="constant", seed=1) for day in (45, 80))
+    assert_same(before.update(export(80, start)), whole)
+
+
+def test_an_export_that_is_laid_out_otherwise_is_refused():
+    fit = bd.fit_damage({"hours": [5, 12, 21]}, process="constant", seed=1)
+    with pytest.raises(bd.DataError, match="a column 'hours'"):
+        fit.update({"days": [30]})
+    with pytest.raises(bd.DataError, match="earlier release"):
+        bd.load(FORMAT_2 / "damage.nc").update({"time": [30]})

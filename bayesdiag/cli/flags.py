@@ -269,8 +269,11 @@ SCHEDULE = {
     "time_limit": _flag("on the search (30)", "SECONDS", float),
 }
 SCHEDULE_NEEDS = "stops", "until", "planned_cost", "failure_cost"
-_ONE_FIT = FITTING | SAVING
-_UPDATE = {"update": _flag("a saved fit to add these readings to", "FILE.nc")}
+_UPDATE = {
+    "update": _flag("a saved fit to add these records to; they may overlap its own", "FILE.nc"),
+    "holds": _flag("with --update, whether the file has all the records or only new ones", "WHICH"),
+}
+_ONE_FIT = FITTING | SAVING | _UPDATE
 _SERIES = _columns("time", "unit")
 _GROUPED = _SERIES | _columns("group")
 COMMANDS: dict[str, tuple[str, Flags]] = {
@@ -289,7 +292,7 @@ COMMANDS: dict[str, tuple[str, Flags]] = {
     ),
     "symptom": (
         "from readings and a limit",
-        SYMPTOM | AGE | ASKING | POLICY | _UPDATE | _ONE_FIT | _SERIES,
+        SYMPTOM | AGE | ASKING | POLICY | _ONE_FIT | _SERIES,
     ),
     "damage": ("from small damages", DAMAGE | AGE | ASKING | _ONE_FIT | POOLING | _SERIES),
     "sojourn": ("availability, from a log of states or outages", FAMILY | SOJOURN | AT | _ONE_FIT),

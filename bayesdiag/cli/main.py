@@ -1,5 +1,6 @@
 """Run one command."""
 
+import inspect
 import os
 import re
 import shlex
@@ -101,7 +102,12 @@ def _run(given: dict[str, Any], command_line: str) -> str:
             options["records"] = bd.warranty_records(options["records"], **read)
         elif command == "lifetime" and WARRANTY.keys() & options:
             raise DataError("A warranty table needs its file.")
-        fit = _updated(options) if "update" in options else getattr(bd, f"fit_{command}")(**options)
+        if "update" in options:
+            fit = _updated(command, options)
+        elif "holds" in options:
+            raise DataError("--holds goes with --update.")
+        else:
+            fit = getattr(bd, f"fit_{command}")(**options)
         subject = _checked_call(fit.at, where) if where else fit
         if command == "lifetime" and set(keywords) == {"planned_cost", "failure_cost"}:
             question["replacement"] = keywords
@@ -172,13 +178,18 @@ def _keyword(name: str, given: Any) -> Any:
     return given[0] if name == "value" and len(given) == 1 else given
 
 
-def _updated(options: dict[str, Any]) -> Any:
-    saved, records = bd.load(options.pop("update")), options.pop("records")
-    if not hasattr(saved, "update"):
-        raise DataError("--update takes a saved symptom fit.")
-    if settled := [name for name in options if name not in (*READING, "overhauls", "seed")]:
-        raise DataError(f"The saved fit settles {settled[0]}= already. Leave it out.")
+def _updated(command: str, options: dict[str, Any]) -> Any:
+    from bayesdiag.models.kinds import kind_of
+
+    saved, records = bd.load(options.pop("update")), options.pop("records", None)
+    if not hasattr(saved, "update") or not kind_of(saved).fitted_by.endswith(f"_{command}"):
+        raise DataError(f"--update takes a saved {command} fit.")
+    if records is None:
+        raise DataError("--update needs the file of the new records.")
     options.pop("seed", None)
+    free = *READING, *inspect.signature(saved.update).parameters
+    if settled := [name for name in options if name not in free]:
+        raise DataError(f"The saved fit settles {settled[0]}= already. Leave it out.")
     return _checked_call(partial(saved.update, records), options)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,24 @@ def statements_by_mode(prior: object, modes: Collection[str], kind: str) -> dict
     return {mode: statements({**shared, **own.get(mode, {})}, kind) for mode in modes}
 
 
+def saved_prior(prior: object) -> list[list[object]]:
+    """Rows of a mode or None, a name and a statement, all in plain values."""
+    rows = list[list[object]]()
+    for key, given in prior.items() if isinstance(prior, Mapping) else ():
+        mode, own = (str(key), given) if isinstance(given, Mapping) else (None, {key: given})
+        for name, said in statements(own, "").items():
+            rows.append([mode, name, vars(said) if isinstance(said, Distribution) else said])
+    return rows
+
+
+def restored_prior(rows: list[list[Any]]) -> dict[str, object]:
+    prior = dict[str, Any]()
+    for mode, name, said in rows:
+        own = prior if mode is None else prior.setdefault(mode, {})
+        own[name] = Distribution(**said) if isinstance(said, dict) else said
+    return prior
+
+
 def as_mapping(prior: object, kind: str) -> Mapping[str, object]:
     if prior is not None and not isinstance(prior, Mapping):
         raise DataError(
@@ -51,6 +70,8 @@ def as_mapping(prior: object, kind: str) -> Mapping[str, object]:
 
 def statement(name: str, given: object) -> Statement:
     what = f"The prior on {name}"
+    if isinstance(given, Distribution):
+        return given
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if isinstance(given, Real):

@@ -16,6 +16,7 @@ from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.export import Export
 from bayesdiag.reading.options import Reading, checked_options, idle
 from bayesdiag.reading.sheet import LEFT_OUT
 from bayesdiag.reading.table import Table
@@ -38,6 +39,7 @@ class Source(NamedTuple):
     clock: Clock = Clock()
     notes: tuple[str, ...] = ()  # how they were understood
     warnings: tuple[str, ...] = ()  # what was doubtful in them
+    export: Export | None = None  # for an update, if the records do not hold all that it needs
 
     @classmethod
     def of(cls, table: Table, *, calendar: bool = True) -> "Source":

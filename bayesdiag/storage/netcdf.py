@@ -19,6 +19,7 @@ from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.export import Export, Layout
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit
 from bayesdiag.results.posterior import Source
@@ -44,11 +45,6 @@ def from_plain(plain: object, kind: type[Value]) -> Value:
 
 def save(fit: AnyFit, path: str | os.PathLike[str]) -> None:
     posterior = core_of(fit)
-    # Analysts' column names may hold anything, and netCDF names may not.
-    columns = {
-        f"column_{place}": ("row", _storable(posterior.records[name]))
-        for place, name in enumerate(posterior.records)
-    }
     details = {
         "kind": posterior.kind,
         "spec": as_plain(posterior.spec),
@@ -59,7 +55,13 @@ def save(fit: AnyFit, path: str | os.PathLike[str]) -> None:
         "where": posterior.where,
         "columns": list(posterior.records.columns),
     }
-    groups = {"posterior": posterior.draws.to_dataset(), "constant_data": xr.Dataset(columns)}
+    groups = {
+        "posterior": posterior.draws.to_dataset(),
+        "constant_data": _dataset(posterior.records),
+    }
+    if export := posterior.source.export:
+        details["export"] = {"layout": as_plain(export.layout), "columns": list(export.cells)}
+        groups["export"] = _dataset(export.cells)
     text = json.dumps(details)
     attrs = {
         "bayesdiag_format": FORMAT,
@@ -90,13 +92,12 @@ def load(path: str | os.PathLike[str]) -> Any:
         with xr.open_datatree(
             file, engine="h5netcdf", decode_times=False, decode_timedelta=False
         ) as tree:
-            groups = {
-                name: tree[name].to_dataset().load() for name in ("posterior", "constant_data")
-            }
+            names = "posterior", "constant_data", *({"export"} & tree.children.keys())
+            groups = {name: tree[name].to_dataset().load() for name in names}
             text, checksum = tree.attrs["bayesdiag_fit"], tree.attrs["bayesdiag_checksum"]
         if checksum != _checksum(text, groups):
             raise ValueError("its contents do not match its checksum")
-        return _rebuilt(version, json.loads(text), groups["posterior"], groups["constant_data"])
+        return _rebuilt(version, json.loads(text), groups)
     except DataError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
@@ -125,13 +126,10 @@ def _check_before_reading(file: Path) -> int:
     return version
 
 
-def _rebuilt(
-    version: int, details: dict[str, Any], posterior: xr.Dataset, columns: xr.Dataset
-) -> AnyFit:
+def _rebuilt(version: int, details: dict[str, Any], groups: dict[str, xr.Dataset]) -> AnyFit:
     kind = KINDS[details["kind"]]
-    named = enumerate(details["columns"])
-    records = pd.DataFrame({name: columns[f"column_{place}"].to_numpy() for place, name in named})
-    draws = Draws.from_dataset(posterior, from_plain(details["diagnostics"], Diagnostics))
+    records = _frame(groups["constant_data"], details["columns"])
+    draws = Draws.from_dataset(groups["posterior"], from_plain(details["diagnostics"], Diagnostics))
     clock, where = from_plain(details["clock"], Clock), details["where"]
     if version == 1:
         from bayesdiag.storage.format_1 import MIGRATIONS
@@ -147,6 +145,9 @@ def _rebuilt(
             plain, draws = migrated(kind.name, plain, draws)
         spec = from_plain(plain, kind.spec_class)
     source = Source(clock, tuple(map(_notice, details["notes"])), tuple(map(_notice, warnings)))
+    if kept := details.get("export"):
+        cells = _frame(groups["export"], kept["columns"])
+        source = source._replace(export=Export(from_plain(kept["layout"], Layout), cells))
     return kind.fit_class(kind.posterior_class(records, spec, draws, source, where))
 
 
@@ -160,6 +161,17 @@ def _notice(saved: str | dict[str, Any]) -> Notice:
     if isinstance(saved, str):
         return Notice.worded(saved, "unused_columns" if saved.startswith("Not used: ") else "", {})
     return Notice.worded(saved["text"], saved["code"], saved["values"])
+
+
+def _dataset(table: pd.DataFrame) -> xr.Dataset:
+    """Analysts' column names may hold anything, and netCDF names may not."""
+    named = enumerate(table)
+    return xr.Dataset({f"column_{place}": ("row", _storable(table[name])) for place, name in named})
+
+
+def _frame(columns: xr.Dataset, names: list[str]) -> pd.DataFrame:
+    named = enumerate(names)
+    return pd.DataFrame({name: columns[f"column_{place}"].to_numpy() for place, name in named})
 
 
 def _storable(column: pd.Series) -> Array:

@@ -14,14 +14,16 @@ from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.damage.history import History
 from bayesdiag.models.damage.posterior import DamagePosterior
-from bayesdiag.models.damage.records import Read, read_history
+from bayesdiag.models.damage.records import Read, closing_rows, read_history
 from bayesdiag.models.damage.spec import DamageSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, even_uniforms
 from bayesdiag.priors.statements import statements
 from bayesdiag.reading import limits
+from bayesdiag.reading.export import export_to_update
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.overlap import Key
 from bayesdiag.reading.strays import repeats_earlier
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
@@ -46,6 +48,38 @@ class DamageFit(Fit[DamagePosterior]):
         if stream is not None:
             where["stream"] = one_of("stream", text_of(stream), self._core.spec.priors)
         return type(self)(self._core.narrowed(**where))
+
+    def update(
+        self,
+        records: Records,
+        *,
+        start: object = None,
+        end: object = None,
+        holds: str | None = None,
+        **reading: Unpack[Reading],
+    ) -> "DamageFit":
+        """The fit to its own records and a later export's, which may repeat or correct them.
+
+        A fit that was given its `end` needs the new one. `holds` is "all" or "new", to say which
+        of the records the export has.
+        """
+        before, spec = self._core, self._core.spec
+        export = export_to_update(before.source.export)
+        asked, roles = export.keywords(start=start, end=end), set(export.layout.roles.values())
+        are_rounds = "count" in roles and not roles & {"event", "censored", "status"}
+        key = Key.NOTHING if asked["gaps"] else Key.TIME if are_rounds else Key.SHARED_TIME
+        whole = export.joined(
+            export.later(records, reading, before.clock), key, holds, closing_rows
+        )
+        prior: object = spec.stated
+        if len(earlier := before.records[before.records["earlier"]]):
+            earlier = earlier.assign(unit=earlier["unit"].str.removeprefix("earlier "))
+            prior = DamageFit(replace(before, records=earlier))
+        pooling, streams = "partial" if spec.units else None, [*filter(None, spec.priors)]
+        method = "nuts" if self.diagnostics.method == "nuts" else "auto"
+        read = read_history(whole, **asked)
+        after = fit_flux(read, spec.process, prior, pooling, streams, method, spec.seed)
+        return after.at(**{name: str(own) for name, own in before.where.items()})
 
     def intensity(self, time: object) -> Estimate:
         """Damages for each unit of time, at a moment or at each of several."""

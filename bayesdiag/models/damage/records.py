@@ -10,6 +10,7 @@ from bayesdiag.models.damage.history import History
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import splits, unused
+from bayesdiag.reading.export import Export
 from bayesdiag.reading.headers import ALIASES, plain, usual_for
 from bayesdiag.reading.logs import warn_of_restarts
 from bayesdiag.reading.options import Reading, Records, idle
@@ -20,6 +21,7 @@ from bayesdiag.results.posterior import Source
 
 _GAPS = {"since", "between", "gap", "gaps", "interval", "tbf"}
 _STOPS = ("end", "stop")
+_YES_MEANS = {"event": True, "censored": False, "status": None}
 _OPENS, _CLOSES = {"start", "started", "begin"}, {"stop", "stopped", "end", "ended"}
 
 
@@ -48,6 +50,7 @@ def read_history(
     merge_within: object = None,
     **reading: Unpack[Reading],
 ) -> Read:
+    has_table = not (_is_empty(records) or isinstance(unit, list))
     if _is_empty(records):
         if end is None:
             raise DataError("With no damages on record, give the end of observation as end=.")
@@ -57,6 +60,7 @@ def read_history(
     unit_columns = [unit] if isinstance(unit, str) else unit or ()
     table = read_table(records, reading, [time, event, count, stream, *unit_columns])
     table.expect_dates(start, end)
+    cells = table.cells
     if isinstance(unit, list):
         table = table.stacked(
             [table.need("unit", name) for name in unit], name="unit", value="time"
@@ -160,7 +164,22 @@ def read_history(
         rows[["start", "end"]] = rows[["start", "end"]].sub(born[rows["unit"]].to_numpy(), axis=0)
     counts = {"damages": round(rows["count"].sum()), "units": rows["unit"].nunique()}
     table.note(Notice("damages_read", **counts, start=rows["start"].min(), end=rows["end"].max()))
-    return Read(rows.sort_values(list(rows), ignore_index=True), Source.of(table), born.to_dict())
+    timing = {"time": time, "start": start, "end": end, "gaps": gaps, "merge_within": merge_within}
+    export = Export.of(table, cells, named | timing) if has_table else None
+    source = Source.of(table)._replace(export=export)
+    return Read(rows.sort_values(list(rows), ignore_index=True), source, born.to_dict())
+
+
+def closing_rows(table: Table) -> Array:
+    """Those that end observation for now, in a table whose columns have been found."""
+    # In rows of start, stop and event, each row is a stretch of its own.
+    are_stretches = any(
+        role == "time" and plain(name) in _STOPS for name, role in table.used.items()
+    )
+    for name, role in () if are_stretches else table.used.items():
+        if role in _YES_MEANS and not _OPENS & set(table.words(name)):
+            return ~table.failures(name, _YES_MEANS[role])
+    return np.zeros(len(table), bool)
 
 
 def _is_empty(records: object) -> bool:

@@ -15,19 +15,31 @@ from bayesdiag.distributions.families import family_named
 from bayesdiag.errors import DataError, one_of, positive
 from bayesdiag.inference.sampling import METHODS, settled_seed
 from bayesdiag.models.history.posterior import HistoryPosterior, sample
-from bayesdiag.models.history.records import END, FAILURE, PLANNED, START, Planned, read_orders
+from bayesdiag.models.history.records import (
+    END,
+    FAILURE,
+    PLANNED,
+    START,
+    Planned,
+    closing_rows,
+    read_orders,
+)
 from bayesdiag.models.history.spec import EFFECTS, REPAIRS, HistorySpec, ModePrior
 from bayesdiag.models.history.table import mode_table
 from bayesdiag.models.history.virtual_age import JobIntervals
 from bayesdiag.notices import Notice
-from bayesdiag.priors.statements import statements_by_mode
+from bayesdiag.priors.statements import restored_prior, saved_prior, statements_by_mode
 from bayesdiag.reading.clock import SECONDS_IN, Clock
+from bayesdiag.reading.export import Export, export_to_update
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.overlap import Key
 from bayesdiag.reading.table import read_table
 from bayesdiag.results.estimate import Estimate, estimate
 from bayesdiag.results.fit import Fit
 from bayesdiag.results.posterior import Source
+
+_NOT_KEPT = "records", "reading", "seed"
 
 
 class HistoryFit(Fit[HistoryPosterior]):
@@ -57,6 +69,31 @@ class HistoryFit(Fit[HistoryPosterior]):
         if unit is not None:
             where["unit"] = one_of("unit", text_of(unit), self.units)
         return type(self)(self._core.at(**where))
+
+    def update(
+        self,
+        records: Records,
+        *,
+        start: object = None,
+        end: object = None,
+        installed: object = None,
+        units: Collection[object] | int | None = None,
+        holds: str | None = None,
+        **reading: Unpack[Reading],
+    ) -> "HistoryFit":
+        """The fit to its own orders and a later export's, which may repeat or correct them.
+
+        A fit that was given its `end` needs the new one. The other keywords replace its own.
+        `holds` is "all" or "new", to say which of the records the export has.
+        """
+        before = self._core
+        export = export_to_update(before.source.export)
+        asked = export.keywords(start=start, end=end, installed=installed, units=units)
+        later = export.later(records, reading, before.clock)
+        whole = export.joined(later, Key.SHARED_TIME, holds, closing_rows)
+        asked["prior"] = restored_prior(asked["prior"])
+        after = fit_history(whole, **asked, seed=before.spec.seed)
+        return after.at(**before.where) if before.where else after
 
     def replacement(self, *, planned_cost: float, failure_cost: float) -> Replacement:
         """The interval of planned work on one mode that costs least in the long run.
@@ -152,10 +189,12 @@ def fit_history(
     The table looks `period` ahead, by default a year. Its intervals rest on the orders' mean
     costs, unless `planned_cost` and `failure_cost` are given, for all modes or by mode.
     """
+    asked = {name: given for name, given in locals().items() if name not in _NOT_KEPT}
     one_of("method", method, METHODS)
     columns = {"unit": unit, "time": time, "mode": mode, "kind": kind, "cost": cost, "count": count}
     bounds = {"start": start, "end": end, "installed": installed}
     table = read_table(records, reading, columns.values())
+    cells = table.cells
     rows = read_orders(table, columns, planned, bounds, units, merge_within)
     modes = sorted(set(rows["mode"][rows["event"].isin([FAILURE, PLANNED])]))
     stated = statements_by_mode(prior, modes, "history")
@@ -182,7 +221,9 @@ def fit_history(
         _by_mode("failure_cost", failure_cost, modes),
         settled_seed(seed),
     )
-    return HistoryFit(HistoryPosterior(rows, spec, sample(seen, spec, method), Source.of(table)))
+    export = Export.of(table, cells, asked | {"prior": saved_prior(prior)})
+    source = Source.of(table)._replace(export=export)
+    return HistoryFit(HistoryPosterior(rows, spec, sample(seen, spec, method), source))
 
 
 def _period(given: object, clock: Clock, rows: pd.DataFrame) -> float:

@@ -215,8 +215,7 @@ def _kinds(
         if len(absent) == len(treats) and len(known) > 1:  # a slip, and not a log with none
             raise DataError(str(said))
         table.warn(said)
-    ends = {kind for kind in known if plain(kind) in _END_WORDS or plain(kind).startswith("still_")}
-    ends = (ends | ({"0"} if set(known) == {"0", "1"} else set())) - set(treats)
+    ends = _closing(known) - set(treats)
     rest = [kind for kind in known if kind not in treats and kind not in ends]
     if column:
         meanings = (("planned work", treats), ("a failure", rest), ("a history's end", ends))
@@ -225,6 +224,19 @@ def _kinds(
     if planned is None and len(rest) > 1 and not set(map(plain, rest)) <= _FAILURE_WORDS:
         table.warn(Notice("kinds_all_failures", kinds=list(rest)))
     return treats, ends
+
+
+def _closing(kinds: Collection[str]) -> set[str]:
+    ends = {kind for kind in kinds if plain(kind) in _END_WORDS or plain(kind).startswith("still_")}
+    return ends | ({"0"} if set(kinds) == {"0", "1"} else set())
+
+
+def closing_rows(table: Table) -> Array:
+    """Those that end a machine's history, in a table whose columns have been found."""
+    kinds = _labels(
+        table, next((name for name, role in table.used.items() if role == "kind"), None)
+    )
+    return np.isin(kinds, list(_closing(set(kinds))))
 
 
 def _by_mode(

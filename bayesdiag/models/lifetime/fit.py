@@ -26,7 +26,7 @@ from bayesdiag.models.lifetime.monitor import LifetimeMonitor
 from bayesdiag.models.lifetime.parts import GroupsPosterior
 from bayesdiag.models.lifetime.plans import advise_replacement, plan_schedule
 from bayesdiag.models.lifetime.posterior import LifetimePosterior
-from bayesdiag.models.lifetime.request import LifetimeRequest
+from bayesdiag.models.lifetime.request import LifetimeRequest, updated
 from bayesdiag.numerics import even_uniforms
 from bayesdiag.priors.statements import stated_prior, statement
 from bayesdiag.reading.options import Reading, Records
@@ -58,6 +58,21 @@ class LifetimeFit(Fit[LifetimePosterior]):
     def at(self, **conditions: object) -> Self:
         """This fit for one `mode` or `group`, or given covariates. No group means a new one."""
         return type(self)(self._core.at(conditions))
+
+    def update(
+        self,
+        records: Records,
+        *,
+        cutoff: object = None,
+        holds: str | None = None,
+        **reading: Unpack[Reading],
+    ) -> Self:
+        """The fit to its own lives and a later export's, in which running units may have aged.
+
+        Units are known by a serial number, or by when they were installed. With neither, `holds`
+        may have to say whether the export has "all" the records or only "new" ones.
+        """
+        return type(self)(updated(self._core, records, cutoff, holds, reading))
 
     def without(self, *modes: str) -> Self:
         """This fit for a device from which these modes have been designed out."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.errors import DataError, one_of
+from bayesdiag.models.lifetime import later
 from bayesdiag.models.lifetime.mixtures import MixturePosterior, sample_mixture
 from bayesdiag.models.lifetime.modes import ModesPosterior, sample_modes
 from bayesdiag.models.lifetime.parts import GroupsPosterior, sample_groups
@@ -24,11 +25,14 @@ from bayesdiag.models.lifetime.spec import MIXTURES, LifetimeSpec
 from bayesdiag.notices import Notice, no_effect
 from bayesdiag.priors.statements import (
     Statements,
+    restored_prior,
+    saved_prior,
     statements,
     statements_by_mode,
 )
 from bayesdiag.reading import limits
 from bayesdiag.reading.covariates import read_conditions, relations_of, settled
+from bayesdiag.reading.export import Export, export_to_update
 from bayesdiag.reading.options import Reading, Records, idle
 from bayesdiag.reading.table import read_table
 from bayesdiag.reading.warranty import NOTES
@@ -61,6 +65,8 @@ class LifetimeRequest:
     is_separate: bool
     covariates: Sequence[str] | Mapping[str, str] | None
     columns: dict[str, str | None]
+    updated: Export | None = None  # of the fit whose records these are added to
+    holds: str | None = None
 
     @classmethod
     def of(
@@ -108,7 +114,7 @@ class LifetimeRequest:
     ) -> LifetimePosterior:
         if self.earlier:
             reading["time_unit"] = reading.get("time_unit") or self.earlier.clock.unit
-        lives, relations, source = self._read(records, cutoff, reading)
+        lives, relations, source = self._read(records, cutoff, reading, method)
         lives = lives.assign(earlier=False)
         if self.earlier:
             lives, source = self._with_earlier(self.earlier, lives, relations, source)
@@ -135,7 +141,7 @@ class LifetimeRequest:
         return posterior.at({"group": own_groups.pop()}) if len(own_groups) == 1 else posterior
 
     def _read(
-        self, records: Records | None, cutoff: object, reading: Reading
+        self, records: Records | None, cutoff: object, reading: Reading, method: str
     ) -> tuple[pd.DataFrame, dict[str, str], Source]:
         """The lives, each covariate's relation, and what was said in reading them."""
         columns, earlier = self.columns, self.earlier
@@ -150,6 +156,11 @@ class LifetimeRequest:
         table.notes += records.attrs.get(NOTES, ()) if isinstance(records, pd.DataFrame) else ()
         relations = settled(asked, conditions := read_conditions(table, asked))
         lives = informative(table, read_lives(table, columns, cutoff).assign(**conditions))
+        lives = lives.join(names := later.names_in(table))
+        if self.updated:
+            lives = later.joined(self.updated, lives, table, self.holds)
+        export = Export.holding(lives, table, self._keywords(cutoff, method), table.used)
+        lives = lives.drop(columns=[*names], errors="ignore")
         if self.is_separate and self.pooling == "partial":
             table.warnings += no_effect("as each group is fitted by itself", pooling=True)
         elif "group" in lives and self.pooling == "complete" and not self.is_separate:
@@ -157,7 +168,13 @@ class LifetimeRequest:
             why = "as all groups are pooled. Pass pooling='partial'"
             table.warnings += idle(columns, why, "group")
         # Ages count from each unit's own start, so the records' calendar does not carry over.
-        return lives, relations, Source.of(table, calendar=False)
+        return lives, relations, Source.of(table, calendar=False)._replace(export=export)
+
+    def _keywords(self, cutoff: object, method: str) -> dict[str, object]:
+        """For an update to ask the same."""
+        prior = None if isinstance(self.prior, LifetimePosterior) else saved_prior(self.prior)
+        asked = {name: own for name, own in vars(self).items() if name not in ("updated", "holds")}
+        return asked | {"prior": prior, "cutoff": cutoff, "method": method}
 
     def _with_earlier(
         self,
@@ -220,3 +237,20 @@ class LifetimeRequest:
         else:
             stated = {mode: earlier.spec.stated_by_mode.get(mode, {}) for mode in modes}
         return LifetimeSpec.of_modes(lives, family, stated, seed)
+
+
+def updated(
+    before: LifetimePosterior, records: Records, cutoff: object, holds: str | None, reading: Reading
+) -> LifetimePosterior:
+    """What `before` was asked, of its own records and a later export's."""
+    export = export_to_update(before.source.export)
+    asked = export.keywords(cutoff=cutoff)
+    cutoff, method, saved = (asked.pop(name) for name in ("cutoff", "method", "prior"))
+    earlier = before.records[before.records["earlier"]]
+    if "group" in earlier:
+        earlier = earlier.assign(group=earlier["group"].str.removeprefix("earlier "))
+    prior = replace(before, records=earlier, where={}) if saved is None else restored_prior(saved)
+    request = LifetimeRequest(**asked, prior=prior, updated=export, holds=holds)
+    table = export.later(records, reading, before.clock)
+    after = request.fit(table, cutoff, {}, method, before.spec.seed)
+    return after.narrowed(**before.where) if before.where else after

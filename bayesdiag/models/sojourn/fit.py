@@ -18,8 +18,10 @@ from bayesdiag.models.sojourn.sampling import sample
 from bayesdiag.models.sojourn.spec import SojournSpec
 from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import Array
+from bayesdiag.reading.export import Export, export_to_update
 from bayesdiag.reading.headers import text_of, texts_of
 from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.overlap import Key
 from bayesdiag.reading.strays import repeats_earlier
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.estimate import Estimate
@@ -41,6 +43,37 @@ class SojournFit(Fit[SojournPosterior]):
         if not self.units:
             raise DataError("This fit knows no systems by name. Name their column with unit=.")
         return type(self)(self._core.of_unit(one_of("unit", text_of(unit), self.units)))
+
+    def update(
+        self,
+        records: Records,
+        *,
+        start: object = None,
+        end: object = None,
+        holds: str | None = None,
+        **reading: Unpack[Reading],
+    ) -> "SojournFit":
+        """The fit to its own log and a later export's rows, which may repeat or correct it.
+
+        A fit that was given its `end` needs the new one. `holds` is "all" or "new", to say which
+        of the records the export has.
+        """
+        before = self._core
+        if before.where:
+            raise DataError("Update the fit of all the systems, and then choose one with at().")
+        export = export_to_update(before.source.export)
+        asked, later = (
+            export.keywords(start=start, end=end),
+            export.later(records, reading, before.clock),
+        )
+        roles = export.layout.roles.values()
+        if "down_from" in roles or not (asked["durations"] or "duration" in roles):
+            whole = export.joined(later, Key.TIME, holds)
+        else:  # spells with no dates, of which a system's last may go on
+            whole = export.joined(later, Key.NOTHING, holds, lambda rows: np.ones(len(rows), bool))
+        # It brings the fit's rules, and any earlier fit's spells.
+        prior = SojournFit(replace(before, records=before.records[before.records["earlier"]]))
+        return fit_sojourn(whole, prior=prior, **asked, seed=before.spec.seed)
 
     def limiting(self, *, start: object = None) -> Estimate:
         """The long-run share of time in each state (eq. 11)."""
@@ -198,13 +231,16 @@ def fit_sojourn(
     source = Source.without_records(reading, columns | bounds)
     if records is not None:
         table = read_table(records, reading, columns.values())
+        cells = table.cells
         own, rules = read_spells(table, columns, rules, start=start, end=end, durations=durations)
-        source = Source.of(table, calendar=False)
+        export = Export.of(table, cells, columns | bounds | {"method": method})
+        source = Source.of(table, calendar=False)._replace(export=export)
     elif not (earlier or prior):
         raise DataError("Give a log, or an engineer's mean times and shares as prior=.")
     spells = own.assign(earlier=False)
     if earlier:
         earlier.clock.check_same_unit(source.clock)
+    if earlier and len(earlier.records):
         source = source.warning(*repeats_earlier(spells, earlier.records))
         spells = pd.concat([spells, earlier.records.assign(earlier=True)]).fillna({"unit": ""})
         added = counted(len(earlier.records), "spell")
