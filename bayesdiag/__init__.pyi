@@ -6,6 +6,7 @@ from .decisions.fleet.plan import FleetPlan as FleetPlan
 from .decisions.fleet.plan import plan_fleet as plan_fleet
 from .decisions.inspection import InspectionPlan as InspectionPlan
 from .decisions.own_model import from_draws as from_draws
+from .decisions.policy.by_grade import GradesPolicy as GradesPolicy
 from .decisions.policy.policy import Advice as Advice
 from .decisions.policy.policy import Policy as Policy
 from .decisions.schedule.schedule import Schedule as Schedule
@@ -19,6 +20,8 @@ from .models.damage.fit import fit_damage as fit_damage
 from .models.damage.trace import trace_damage as trace_damage
 from .models.diagnosis.fit import DiagnosisFit as DiagnosisFit
 from .models.diagnosis.fit import fit_diagnosis as fit_diagnosis
+from .models.grades.fit import GradesFit as GradesFit
+from .models.grades.fit import fit_grades as fit_grades
 from .models.history.fit import HistoryFit as HistoryFit
 from .models.history.fit import fit_history as fit_history
 from .models.lifetime.comparison import compare_families as compare_families

@@ -17,7 +17,7 @@ SOURCES = {
     for path in ROOT.rglob("*.py")
 }
 MODELS = {f"models.{name}" for name in KINDS}
-BUILT_ON_OTHERS = {"models.symptom", "models.damage"}  # on sensors, and on condition
+BUILT_ON_OTHERS = {"models.symptom", "models.damage", "models.grades"}  # see docs/architecture.md
 LAYERS = [
     "aliases errors progress text models presentation",
     "__init__ numerics notices",

@@ -59,6 +59,10 @@ def choice(text: str) -> dict[str, object]:
     return {column.strip(): values.split(",")}
 
 
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
 def pair(text: str) -> list[str]:
     origin, target = text.split(":")
     return [origin, target]
@@ -221,6 +225,21 @@ HISTORY = END | {
     "failure_cost": _flag("of a failure, given in the same way", "COST", level),
     **_columns("unit", "time", "mode", "kind", "cost", "count"),
 }
+GRADES = {
+    "order": _flag("the grades from best to worst, split by commas", "GRADES", names),
+    "failed": _flag("the last grade, if its rows have the time of the failure itself", "GRADE"),
+    "allowed": _flag("a possible move", "FROM:TO", pair, many=True),
+    "misread": _switch("learn how often a grade is read as its neighbour"),
+    "repairs": _flag("the column that dates repairs; with none, each improvement is one", "COLUMN")
+    | {"nargs": "?", "const": True},
+    "limit": _flag("the grade that must not be reached, if not the worst", "GRADE"),
+    "stages": _flag("in each grade; above 1, the time in a grade matters", "N", int),
+    "new": _switch("whether units are new at their first rows", argparse.BooleanOptionalAction),
+    "cuts": _flag("that turn an index into grades, from best to worst", "VALUES", value),
+    "direction": _flag("in which the index gets worse: falling or rising", "WAY"),
+    "covariates": _flag("a column that speeds up wear, or COLUMN=RELATION", "COLUMN", many=True),
+    **_columns("unit", "time", "grade", "group"),
+}
 FLEET = {
     "model": _flag(
         "symptom or damage to fit each machine alone, or a saved fit; by default a route is pooled",
@@ -274,6 +293,7 @@ _UPDATE = {
     "holds": _flag("with --update, whether the file has all the records or only new ones", "WHICH"),
 }
 _ONE_FIT = FITTING | SAVING | _UPDATE
+_GRADES_POLICY = {name: flag for name, flag in POLICY.items() if name.endswith(("cost", "wait"))}
 _SERIES = _columns("time", "unit")
 _GROUPED = _SERIES | _columns("group")
 COMMANDS: dict[str, tuple[str, Flags]] = {
@@ -299,6 +319,10 @@ COMMANDS: dict[str, tuple[str, Flags]] = {
     "history": (
         "what each failure mode costs and what to do about it, from work orders",
         HISTORY | FAMILY | ASKING | _ONE_FIT | POOLING,
+    ),
+    "grades": (
+        "from grades seen at inspections",
+        GRADES | ASKING | _GRADES_POLICY | _ONE_FIT,
     ),
     "fleet": (
         "rank many machines by urgency",

@@ -22,6 +22,8 @@ _SPELT = {
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--no-dayfirst",
     "cumulative=True or False": "--cumulative or --no-cumulative",
+    "misread=True": "--misread",
+    "repairs=True": "--repairs",
     "gaps=True": "--gaps",
     "durations=True": "--durations",
     "point=False": "--point False",
@@ -95,6 +97,8 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         asked += [name for name in COUNTING if name in options and command == "lifetime"]
         question = {name: options.pop(name) for name in asked}
         where, name = options.pop("at", None), Path(options.get("records", "")).name
+        if command == "grades" and "limit" in options:
+            where = {"limit": options.pop("limit"), **(where or {})}
         keywords = {} if command == "history" else _policy_keywords(options)
         if command == "lifetime" and "records" in options and WARRANTY.keys() & options:
             read = {flag: options.pop(flag) for flag in [*WARRANTY, *READING] if flag in options}

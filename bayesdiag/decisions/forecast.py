@@ -33,6 +33,14 @@ class SymptomRecord(NamedTuple):
     column: str = ""  # the readings' header
 
 
+class LastGrade(NamedTuple):
+    """Of a unit that is graded at its visits, and not measured."""
+
+    name: str
+    is_past: bool  # whether it is the limit, or worse
+    gap: float  # the usual time between visits
+
+
 class Setting(NamedTuple):
     """What it takes to put an answer to a planner."""
 
@@ -47,6 +55,7 @@ class Setting(NamedTuple):
     direction: str = ""
     column: str = ""  # the readings' header, which stands in for a `measure`
     time_unit: str | None = None
+    grade: LastGrade | None = None
 
     @property
     def course(self) -> str:
@@ -77,6 +86,7 @@ class Forecast:
     notes: tuple[str, ...] = ()  # for every plan to repeat, such as the columns that were not used
     deterministic: bool = False  # whether each draw fixes the moment of failure
     readings: SymptomRecord | None = None
+    grade: LastGrade | None = None  # in their place
     inherited: Mapping[str, Array] = field(default_factory=dict)  # see `Posterior.inherited`
     # For a schedule, where the model knows them. The log survival just after a service, as in
     # `log_reliability`; and a batch of one that leaves out the faults which are yet to begin.
@@ -102,12 +112,14 @@ class Forecast:
     @cached_property
     def step(self) -> float:
         """The usual time between readings, or 0."""
+        if self.grade:
+            return self.grade.gap
         return usual_gap(self.readings.times) if self.readings else 0.0
 
     def setting(self, wait: float) -> Setting:
         start = self.clock.moment(self.now) if self.clock.origin else None
         found = Setting(self.name, is_daily(self.clock, self.step, wait), self.event, start)
-        found = found._replace(time_unit=self.clock.unit)
+        found = found._replace(time_unit=self.clock.unit, grade=self.grade)
         if not (record := self.readings):
             return found
         return found._replace(

@@ -19,7 +19,7 @@ warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
 warnings.filterwarnings(
     "ignore",
     "Numba will use object mode to run (CensoredLife|UnfinishedSpell|DamageGap|Exceedances|"
-    "SymptomSeries|EarlierFit|RemainingLife|HealthIndices|UnseenLife|"
+    "SymptomSeries|EarlierFit|RemainingLife|HealthIndices|UnseenLife|VisitGrades|"
     "ShiftedLogNormal|ScaledLogitNormal)",
 )
 

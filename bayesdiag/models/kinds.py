@@ -64,6 +64,7 @@ KINDS = {
         Kind("condition", "condition.fit:fit_condition"),
         Kind("history", "history.fit:fit_history"),
         Kind("sojourn", "sojourn.fit:fit_sojourn", "instruments"),
+        Kind("grades", "grades.fit:fit_grades", has_points=True),
     )
 }
 

@@ -17,6 +17,7 @@ from bayesdiag.decisions.fleet.present import Now, Present, is_date
 from bayesdiag.decisions.fleet.scheduling import Sources
 from bayesdiag.decisions.fleet.status import Standing
 from bayesdiag.decisions.forecast import Population
+from bayesdiag.decisions.policy.by_grade import GradesPolicy
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine
 from bayesdiag.decisions.schedule.assets import Listing, PlannedFleet
@@ -151,7 +152,8 @@ def plan_fleet(
     the whole route. `model` is else "symptom" or "damage", fitted to each `unit` by itself with
     the further `options`; or such a fit, which is each machine's prior; or a lifetime fit, for
     records of `unit`, `age` and any `count` of alike units.
-    With no records, the units of a symptom or damage fit are planned.
+    With no records, the units of a symptom, damage or grades fit are planned; the last up to the
+    grade `limit`.
 
     A symptom may be read at several points of a machine, which `point` names. `limit` and `alert`
     are each a number, a column, or a mapping from machines, points or (machine, point) pairs.
@@ -270,7 +272,7 @@ def _kind(model: str | AnyFit, fit: object, records: Records | None) -> Kind:
 
 
 def _model_of(policy: Policy, model: object, costs: Costs | None) -> AnyFit:
-    if not isinstance(policy, Policy):
+    if not isinstance(policy, Policy | GradesPolicy):
         raise DataError("policy= takes what a fit's policy() returns.")
     posterior = core_of(policy).posterior
     if model is not None and not (isinstance(model, Fit) and core_of(model) is posterior):
@@ -291,6 +293,8 @@ def _machines(
     """Their names, and each with its points, not yet fitted. The lists get the reader's words."""
     tables: Iterable[tuple[str, Table | None]]
     listing = None
+    if kind.name == "grades" and "limit" in options:
+        fit = fit.at(limit=options.pop("limit"))
     if records is not None:
         table, places = listing = Listing(*_table(records, fit, options, readings=bool(kind.route)))
         notes += table.notes

@@ -19,6 +19,8 @@ from bayesdiag.reading.options import idle
 from bayesdiag.reading.table import Table
 from bayesdiag.reading.windows import Windows
 
+LEAST_REPEATS = 3  # rows, before a log is taken for one of visits
+COARSE = 0.02  # of its time, within which changes are undated
 NO_SPELLS = pd.DataFrame(
     {"state": np.empty(0, object), "duration": np.empty(0), "next_state": np.empty(0, object)}
 )
@@ -181,6 +183,7 @@ def _from_changes(
     )
     log = log.assign(order=np.where(falls, -1, 1) * np.arange(len(log)))
     log = log.sort_values(["unit", "time", "order"])
+    _warn_of_visits(table, log)
     # A row that repeats the state is a status report, not a change.
     log = log[log["state"] != log.groupby("unit")["state"].shift()]
     after = log.groupby("unit")[["time", "state"]].shift(-1)
@@ -194,6 +197,22 @@ def _from_changes(
     if not (watched := (early == 0) | (early < duration)).any():
         raise DataError(f"{table.source}: the log ends before start=.")
     return spells.assign(duration=duration - early)[watched]
+
+
+def _warn_of_visits(table: Table, log: pd.DataFrame) -> None:
+    """Rows that often repeat the state, and changes that come no sooner after a row than those do.
+
+    A status that is polled far more often than it changes dates its changes well enough.
+    """
+    before = log.groupby("unit")[["time", "state"]].shift()
+    gaps, repeats = log["time"] - before["time"], log["state"] == before["state"]
+    is_last = ~log["unit"].duplicated(keep="last")  # it may only close the log
+    changes = gaps[~repeats].dropna()
+    if (repeats & ~is_last).sum() < max(LEAST_REPEATS, gaps.count() / 20) or changes.empty:
+        return
+    is_coarse = changes.sum() > COARSE * gaps.sum()
+    if is_coarse and changes.median() > 0.7 * gaps[repeats].median():
+        table.warn(Notice("sojourn_rows_are_visits", share=float(repeats.sum() / gaps.count())))
 
 
 def _refuse_if_durations(table: Table, log: pd.DataFrame, time: str) -> None:

@@ -45,6 +45,9 @@ def why_inspect(wait: float, reliability: float, setting: Setting, points: int =
     risk = f"the risk of {event} is already over {allowed}"
     if wait:
         risk = f"if left longer, the risk of {event} is over {allowed}"
+    if grade := setting.grade:
+        why = "which is at or past its limit" if grade.is_past and not wait else f"and {risk}"
+        return f"it was last graded {grade.name}, {why}"
     if setting.last is None:
         return risk
     last = f"it reads {reading(setting.last, setting)}"

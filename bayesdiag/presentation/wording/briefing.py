@@ -13,6 +13,7 @@ import bayesdiag
 from bayesdiag.decisions.belief import Belief, belief_in_task
 from bayesdiag.decisions.decision import Costs, decide
 from bayesdiag.decisions.fleet.plan import FleetPlan, plan_fleet
+from bayesdiag.decisions.policy.by_grade import GradesPolicy
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.schedule.schedule import Schedule
 from bayesdiag.decisions.study.assess import Assessment
@@ -22,6 +23,7 @@ from bayesdiag.notices import labelled, no_effect
 from bayesdiag.presentation.wording import answers
 from bayesdiag.presentation.wording.answers import described, findings_of, plan_of
 from bayesdiag.presentation.wording.calendar import Calendar
+from bayesdiag.presentation.wording.grades_policy import ASSUMPTIONS, of_grades_policy
 from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding
 from bayesdiag.results.facade import core_of
@@ -46,7 +48,7 @@ class Briefing:
     notes: Mapping[str, Iterable[str]] = field(default_factory=dict)
     pictures: Sequence[Shown] = ()  # the first opens the page
     work: WorkList | None = None
-    policy: Policy | None = None
+    policy: Policy | GradesPolicy | None = None
     calendar: Calendar | None = None
 
     def json(self) -> str:
@@ -119,6 +121,8 @@ def _of_any(
         calendar, seed = Calendar(subject), core_of(subject).problem.fleet.seed
         found, notes = calendar.findings(), {"Notes": subject.notes}
         return Briefing(calendar.title, found, subject.warnings, seed, {}, notes, calendar=calendar)
+    if isinstance(subject, GradesPolicy):
+        return _of_grades_policy(subject, **question)
     if isinstance(subject, Policy):
         return _of_policy(subject, **question)
     return _of_fit(subject, **question)
@@ -157,6 +161,19 @@ def _of_policy(policy: Policy, *, name: str | None = None, file: str = "") -> Br
         {"": fit},
         {"Assumptions": solution.monitor.assumptions},
         [Shown(policy, kind) for kind in ("cost", "life", "interval")],
+        policy=policy,
+    )
+
+
+def _of_grades_policy(policy: GradesPolicy, *, name: str | None = None, file: str = "") -> Briefing:
+    posterior = core_of(policy).posterior
+    return Briefing(
+        name or "The cheapest policy" + f" for {file}" * bool(file),
+        [of_grades_policy(policy)],
+        policy.warnings,
+        posterior.spec.seed,
+        {"": KINDS[posterior.kind].fit_class(posterior)},
+        {"Assumptions": ASSUMPTIONS},
         policy=policy,
     )
 

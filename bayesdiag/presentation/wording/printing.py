@@ -11,6 +11,7 @@ from bayesdiag.decisions.fleet.plan import FleetPlan
 from bayesdiag.decisions.fleet.status import UNPLANNED
 from bayesdiag.decisions.inspection import InspectionPlan
 from bayesdiag.decisions.own_model import OwnModel
+from bayesdiag.decisions.policy.by_grade import GradesPolicy
 from bayesdiag.decisions.policy.policy import Advice, Policy
 from bayesdiag.decisions.replacement import Replacement
 from bayesdiag.decisions.schedule.schedule import Schedule
@@ -19,6 +20,7 @@ from bayesdiag.notices import labelled
 from bayesdiag.presentation.wording import answers
 from bayesdiag.presentation.wording.answers import described, lead_of
 from bayesdiag.presentation.wording.briefing import Briefing, briefing
+from bayesdiag.presentation.wording.grades_policy import of_grades_policy
 from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding
 from bayesdiag.results.estimate import Estimate
@@ -67,6 +69,8 @@ def _worded(value: object) -> str:
             lines = _lines(answers.of_advice(value), core_of(value).name)
         case Policy():
             lines = _lines(answers.of_policy(value))
+        case GradesPolicy():
+            lines = _lines(of_grades_policy(value))
         case OwnModel():
             lines = [f"Your own model, with draws of {', '.join(core_of(value).variables)}"]
         case _:

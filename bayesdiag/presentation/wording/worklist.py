@@ -168,6 +168,8 @@ class WorkItem:
 
     @property
     def last(self) -> str:
+        if not self.row["error"] and self.detail.setting.grade:
+            return self.detail.setting.grade.name
         if self.row["error"] or self.detail.setting.last is None:
             return ""
         return actions.reading(self.detail.setting.last, self.detail.setting)
@@ -325,6 +327,8 @@ class WorkList:
     def last_heading(self) -> str:
         """With the readings' column, if they have no unit."""
         setting = self.planned[0].detail.setting
+        if setting.grade:
+            return "Last grade"
         return "Last reading" + f" ({setting.column})" * bool(
             setting.column and not setting.measure
         )

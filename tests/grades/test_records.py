@@ -1,0 +1,156 @@
+"""What is refused, what is warned of, and what is kept."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesdiag as bd
+from bayesdiag.cli.main import main
+from bayesdiag.notices import with_code
+from bayesdiag.results.facade import core_of
+from tests.grades.visits import GRADES, ORDER, fleet, visits
+
+BASE = visits(10, years=6)
+
+
+def fitted(*rows, records=BASE, **options):
+    added = pd.DataFrame([("X", *row) for row in rows], columns=BASE.columns)
+    records = pd.concat([records, added], ignore_index=True) if rows else records
+    return bd.fit_grades(records, **GRADES | options, seed=1)
+
+
+def codes(result):
+    return {said.code for said in result.warnings}
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "words"),
+    [
+        ([(0, "fair"), (1, "good")], {}, "'X' at 1.*misread=True.*repairs=True.*allowed="),
+        ([(0, "good"), (1, "fiar")], {}, "'fiar'.*none of the grades"),
+        ([(0, "good"), (0, "fair")], {}, "at one time"),
+        ([(0, "good"), (1, "failed"), (2, "poor")], {"misread": True}, "after it has failed"),
+        ([(0, "fair")], {"new": True}, "a new unit cannot be"),
+        ([], {"order": ["poor", "fair", "good", "failed"]}, "improves.*best to worst"),
+        ([], {"order": ORDER[::-1]}, "must end with 'failed'"),
+        ([], {"order": None}, "from best to worst"),
+        ([], {"allowed": [("good", "fair")]}, "no moves in allowed"),
+        ([], {"allowed": [("good", "bad")]}, "cannot be 'bad'"),
+        ([], {"misread": True, "repairs": True}, "column that dates"),
+        ([], {"stages": 0}, "stages must"),
+        ([], {"cuts": [3, 1, 2]}, "from best to worst"),
+    ],
+)
+def test_refusals(rows, options, words):
+    with pytest.raises(bd.DataError, match=words):
+        fitted(*rows, **options)
+
+
+def test_units_seen_once_and_unused_repairs_are_refused():
+    with pytest.raises(bd.DataError, match="seen twice"):
+        fitted(records=BASE.groupby("unit").head(1))
+    with pytest.raises(bd.DataError, match="Pass repairs='repaired'"):
+        fitted(records=BASE.assign(repaired=BASE.index == 3))
+
+
+def test_a_wrong_order_is_warned_of_where_improvements_are_explained():
+    order = ["poor", "fair", "good", "failed"]
+    assert "grades_order" in codes(fitted(records=visits(30), order=order, repairs=True))
+
+
+def test_blanks_copies_and_letter_case():
+    fit = fitted((0, "GOOD"), (1, None), (2, "Fair"), (2, "fair"), (3, "failed"), (4, "failed"))
+    assert {"grades_blank", "grades_failed_again"} <= codes(fit)
+    assert fit.records.query("unit == 'X'")["grade"].tolist() == ["good", "fair", "failed"]
+    assert "X" not in fit.units
+    assert fit.at(unit="X").next_inspection().wait == 0
+
+
+def test_an_index_is_cut_with_the_better_grade_on_a_cut():
+    rows = {"time": range(6), "index": [90, 70, 69.9, 60, 59, 0]}
+    fit = bd.fit_grades(rows, order=ORDER[:3], cuts=[70, 60], seed=1)
+    assert fit.records["grade"].tolist() == ["good", "good", "fair", "fair", "poor", "poor"]
+    assert "grades_zero_index" in codes(fit)
+    rows["index"] = [1, 2, 2, 2.1, 3, 4]
+    rising = bd.fit_grades(rows, order=ORDER[:2], cuts=2, direction="rising", seed=1)
+    assert rising.records["grade"].tolist() == ["good"] * 3 + ["fair"] * 3
+
+
+@pytest.mark.parametrize(
+    ("repairs", "expected"),
+    [
+        ([None, None, 2.5, 2.5], [(0, "new"), (2.5, "new")]),
+        (["no", "yes", None, None], [(0, "new"), (2, "new")]),
+        ([None, None, "yes", None], [(0, "new"), (4, "found")]),
+        (True, [(0, "new"), (4, "found")]),
+    ],
+)
+def test_a_repair_begins_a_run(repairs, expected):
+    rows = pd.DataFrame({"time": [0, 2, 4, 6], "grade": ["good", "poor", "good", "fair"]})
+    if repairs is not True:
+        rows["work"], repairs = repairs, "work"
+    fit = fitted(records=rows, repairs=repairs)
+    assert (
+        list(fit.records.query("start != ''")[["time", "start"]].itertuples(False, None))
+        == expected
+    )
+    pd.testing.assert_frame_equal(fit.update(rows.tail(1)).records, fit.records)
+
+
+def test_an_update_with_an_overlapping_export_is_the_fit_of_all(tmp_path):
+    records = BASE.assign(
+        time=pd.Timestamp("2010-01-01") + pd.to_timedelta(BASE["time"] * 365, "D").dt.round("D")
+    )
+    fitted(records=records[BASE["time"] < 4]).save(tmp_path / "fit.nc")
+    updated = bd.load(tmp_path / "fit.nc").update(records[BASE["time"] > 1])
+    np.testing.assert_array_equal(updated["rate"].draws, fitted(records=records)["rate"].draws)
+
+
+def test_answers_say_when_they_stretch_the_records():
+    fit = fitted((-9, "good"), (-8, "fair"))
+    assert "grades_maybe_unseen" in codes(fit.at(unit="X").next_inspection())
+    assert "grades_maybe_unseen" not in codes(fit.at(unit=fit.units[0]).next_inspection())
+    assert "grades_past_records" in codes(fit.shares(30)) - codes(fit.shares(3))
+    with pytest.raises(bd.DataError, match="Choose a unit"):
+        fit.next_inspection()
+
+
+def test_visits_that_are_prompted_by_a_change_are_warned_of():
+    records, courses = fleet(100, gaps=(2, 3))
+    assert not fitted(records=records).warnings
+    called = [
+        (unit, ends[0] + 0.01, "fair")
+        for unit, ends in courses.items()
+        if ends[0] < min(10, ends[1] - 0.01)
+    ]
+    records = pd.concat([records, pd.DataFrame(called, columns=BASE.columns)], ignore_index=True)
+    assert "grades_prompted_visits" in codes(fitted(records=records))
+
+
+def test_failures_that_are_found_at_visits_are_warned_of():
+    records = visits(40, gaps=(2,))
+    records["time"] = np.ceil(records["time"] / 2) * 2
+    assert "grades_failures_at_visits" in codes(fitted(records=records))
+    assert "grades_failures_at_visits" not in codes(fitted(records=records, failed=None))
+
+
+def test_a_sojourn_fit_of_visits_names_this_model():
+    records = visits(30).rename(columns={"grade": "state"})
+    fit = bd.fit_sojourn(records, time="time", absorbing="failed", family="exponential", seed=1)
+    (said,) = with_code(fit.warnings, "sojourn_rows_are_visits")
+    assert "fit_grades" in said
+    polled = {"time": range(2000), "state": np.where(np.arange(2000) % 400 < 350, "up", "down")}
+    fit = bd.fit_sojourn(polled, time="time", family="exponential", seed=1)
+    assert not with_code(fit.warnings, "sojourn_rows_are_visits")
+
+
+def test_the_command_line(tmp_path, capsys):
+    BASE.to_csv(path := tmp_path / "visits.csv", index=False)
+    command = ["grades", str(path), "--order", ",".join(ORDER), "--failed", "failed", "--seed", "1"]
+    one = fitted().at(unit=(unit := fitted().units[0]))
+    assert main([*command, "--at", f"unit={unit}", "--limit", "poor", "--json"]) == 0
+    wait = json.loads(capsys.readouterr().out)["inspection"]["wait"]
+    assert wait == pytest.approx(one.next_inspection(limit="poor").wait)
+    assert core_of(one).where == {"unit": unit}
