@@ -12,6 +12,14 @@ from .decisions.policy.policy import Policy as Policy
 from .decisions.schedule.schedule import Schedule as Schedule
 from .decisions.study.assess import Assessment as Assessment
 from .decisions.study.assess import assess as assess
+from .decisions.system.demand import FailureOnDemand as FailureOnDemand
+from .decisions.system.demand import ProofTestPlan as ProofTestPlan
+from .decisions.system.parts import part as part
+from .decisions.system.system import System as System
+from .decisions.system.system import k_of_n as k_of_n
+from .decisions.system.system import parallel as parallel
+from .decisions.system.system import series as series
+from .decisions.system.system import standby as standby
 from .errors import DataError as DataError
 from .models.condition.fit import ConditionFit as ConditionFit
 from .models.condition.fit import fit_condition as fit_condition

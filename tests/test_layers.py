@@ -25,7 +25,7 @@ LAYERS = [
     "inference data",
     "results distributions",
     "decisions",
-    "decisions.policy decisions.schedule",
+    "decisions.policy decisions.schedule decisions.system",
     " ".join(MODELS - BUILT_ON_OTHERS),
     " ".join(BUILT_ON_OTHERS),
     "models.kinds",

@@ -267,6 +267,19 @@ POLICY = {
 POLICIES = POLICY | {  # of readings, or of lifetimes
     "pf_interval": _flag("the time from first sign to failure, such as 20,90", "TIMES", value)
 }
+SYSTEM = {
+    "task": ASKING["task"],
+    "now": _flag("the day to count from, if not that of the last record", "DATE"),
+    "common_cause": _flag("the beta factor of redundant blocks that state none", "SHARE", float),
+    "repair_time": _flag("of the parts that state none", "TIME", float),
+    "interval": _flag("the time between proof tests", "TIME", float),
+    "pfd": _flag("a target for the mean probability of failure on demand", "P", float),
+    "sil": _flag("the same, as a safety integrity level", "N", int),
+    "confidence": _flag("the chance that the target is to be met with (0.9)", "P", float),
+    "coverage": _flag("the share of faults that a proof test finds", "SHARE", float),
+    "mission": _flag("the time until the system is renewed", "TIME", float),
+    "staggered": _switch("redundant channels are tested in turn", argparse.BooleanOptionalAction),
+}
 _EACH = "a number, a column, or MACHINE=NUMBER pairs in which * is any other"
 SCHEDULE = {
     "stops": _flag("their dates, or times from now, split by commas", "TIMES", value),
@@ -329,6 +342,7 @@ COMMANDS: dict[str, tuple[str, Flags]] = {
         RISK | IN_DATA | FLEET | POLICIES | SYMPTOM | AGE | DAMAGE | FITTING | _GROUPED,
     ),
     "assess": ("join all the evidence that a TOML study names", {}),
+    "system": ("a system of parts, or its proof tests, from a TOML study", RISK | SYSTEM),
     "demo": ("assess a pump of a real pumping station", {}),
 }
 _NOT_SCHEDULED = {"stop", "period", "costs", "since", *POLICIES} - {"longest_wait"}
@@ -356,13 +370,14 @@ def parser() -> argparse.ArgumentParser:
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
         )
-        if name == "assess":
+        if name in ("assess", "system"):
             command.add_argument("records", metavar="STUDY.toml")
         elif name != "demo":
             may_lack = name in ("lifetime", "sojourn", "fleet", "schedule")
             optional: dict[str, Any] = {"nargs": "?"} if may_lack else {}
             command.add_argument("records", metavar="FILE", help="CSV, TSV or Excel", **optional)
-        groups = {"the question": flags, "output": OUTPUT, "reading the file": flags and READING}
+        reading = READING if flags and name != "system" else {}
+        groups = {"the question": flags, "output": OUTPUT, "reading the file": reading}
         for title, group in groups.items():
             section = command.add_argument_group(title)
             for keyword, details in group.items():

@@ -69,6 +69,11 @@ def _run(given: dict[str, Any], command_line: str) -> str:
 
         study, inputs = read_study(Path(options.pop("records")))
         options = study | options
+    elif command == "system":
+        from bayesdiag.decisions.study.system_file import read_system
+
+        written = read_system(Path(options.pop("records")), options)
+        inputs = written.files
     _check_apart(inputs, outputs)
     for name in ("prior", "model", "lifetime"):
         if command != "assess" and str(options.get(name)).endswith(".nc"):
@@ -84,6 +89,8 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     elif command == "schedule":
         asked_for = {name: options.pop(name) for name in SCHEDULE if name in options}
         said = briefing(_plan_fleet(options).schedule(**asked_for))
+    elif command == "system":
+        said = _checked_call(partial(briefing, written.build()), written.question)
     elif command == "fleet":
         own = "" if "inspection_cost" in options else "longest_wait"  # a plan takes it too
         if keywords := _policy_keywords(options, but=own):
@@ -230,7 +237,7 @@ def _check_apart(inputs: list[Path], outputs: dict[str, Path]) -> None:
 
 def _with_flags(message: str, options: dict[str, Any]) -> str:
     """The library's remedies name keywords; here they are flags."""
-    if options["command"] == "assess":
+    if options["command"] in ("assess", "system"):
         return message
     for keyword, flag in _SPELT.items():
         message = message.replace(keyword, flag)

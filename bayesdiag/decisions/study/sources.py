@@ -38,6 +38,10 @@ def fitted(source: str, given: object, seed: int) -> AnyFit:
         raise DataError(
             f"The {source} must be a {SOURCES[source].name} fit, not a {kind_of(fit).name} fit."
         )
+    return narrowed(fit, where, source)
+
+
+def narrowed(fit: AnyFit, where: Mapping[str, object] | None, source: str) -> AnyFit:
     if not where:
         return fit
     if (narrow := getattr(fit, "at", None)) is None:

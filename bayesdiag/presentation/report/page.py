@@ -12,6 +12,7 @@ import jinja2
 
 import bayesdiag
 from bayesdiag.notices import with_code
+from bayesdiag.presentation.report.blocks import Drawing
 from bayesdiag.presentation.report.plotting import PHONE, image, plot_of, plots_of
 from bayesdiag.presentation.report.trends import trend
 from bayesdiag.presentation.wording.answers import described
@@ -21,6 +22,7 @@ from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit
 from bayesdiag.storage.atomic import replacing
 from bayesdiag.storage.netcdf import as_plain
+from bayesdiag.text import opening
 
 
 def write(
@@ -44,6 +46,7 @@ def write(
         beside=[row for answer in said.answers for row in answer.beside],
         fits=[_described(name, fit, said) for name, fit in said.fits.items()],
         trend=trend,
+        drawing=said.sketch and Drawing(said.sketch),
         script=script,
         script_hash=base64.b64encode(sha256(script.encode()).digest()).decode(),
         software=", ".join([f"bayesdiag {bayesdiag.__version__}", *libraries, python]),
@@ -67,7 +70,7 @@ def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:
     }
     records = posterior.records.to_csv(index=False, lineterminator="\n")
     return {
-        "name": name.capitalize(),
+        "name": opening(name),
         "title": said.title,
         "pictures": list(filter(None, images)),
         "table": estimates_of(fit),

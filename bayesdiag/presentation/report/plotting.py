@@ -18,6 +18,8 @@ from matplotlib.ticker import MaxNLocator
 from bayesdiag.decisions import plots
 from bayesdiag.decisions.policy import plots as policy_plots
 from bayesdiag.decisions.policy.policy import Policy
+from bayesdiag.decisions.system import plots as system_plots
+from bayesdiag.decisions.system.system import System
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.models.kinds import kind_of
 from bayesdiag.notices import no_effect
@@ -38,6 +40,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # not allowe
 
 
 def plots_of(subject: object) -> Mapping[str, Callable[..., None]]:
+    if isinstance(subject, System):
+        return system_plots.PLOTS
     if isinstance(subject, Policy):
         return policy_plots.PLOTS
     return kind_of(subject).plots if isinstance(subject, Fit) else plots.PLOTS

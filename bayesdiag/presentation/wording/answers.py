@@ -14,6 +14,7 @@ from bayesdiag.decisions.policy.solution import Solution
 from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.replacement import Replacement
 from bayesdiag.decisions.study.assess import Assessment
+from bayesdiag.decisions.system.assembly import SYSTEM_FAILING
 from bayesdiag.models.kinds import kind_of
 from bayesdiag.notices import labelled, with_code
 from bayesdiag.presentation.wording import actions
@@ -109,7 +110,8 @@ def of_plan(plan: InspectionPlan, *, leading: bool = True) -> Finding:
     details = [f"{what if plan.band_of == 'wait' else f'The {plan.band_of} is'} {band} (90% band)."]
     if setting.start is not None:
         start = actions.until(setting.start, 0, setting)
-        details.insert(0, f"Times count from its last record, of {start}.")
+        record = "its last record, of " * (setting.event != SYSTEM_FAILING)
+        details.insert(0, f"Times count from {record}{start}.")
     details += plan.notes
     figures = _fields(plan, "wait due band band_of course reliability classic notes")
     return Finding("inspection", headline, details, figures, None, list(_classic_waits(plan)))

@@ -17,6 +17,7 @@ from bayesdiag.decisions.policy.by_grade import GradesPolicy
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.schedule.schedule import Schedule
 from bayesdiag.decisions.study.assess import Assessment
+from bayesdiag.decisions.system.system import System
 from bayesdiag.errors import DataError
 from bayesdiag.models.kinds import KINDS
 from bayesdiag.notices import labelled, no_effect
@@ -24,10 +25,14 @@ from bayesdiag.presentation.wording import answers
 from bayesdiag.presentation.wording.answers import described, findings_of, plan_of
 from bayesdiag.presentation.wording.calendar import Calendar
 from bayesdiag.presentation.wording.grades_policy import ASSUMPTIONS, of_grades_policy
+from bayesdiag.presentation.wording.systems import Sketch, of_system
 from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import AnyFit
+from bayesdiag.results.posterior import Posterior
+
+MOST_FITS = 6  # of a system's, that are described
 
 
 class Shown(NamedTuple):
@@ -50,6 +55,7 @@ class Briefing:
     work: WorkList | None = None
     policy: Policy | GradesPolicy | None = None
     calendar: Calendar | None = None
+    sketch: Sketch | None = None  # a system's block diagram, which opens the page instead
 
     def json(self) -> str:
         fits = {
@@ -84,17 +90,23 @@ class Briefing:
             return self.work.plan.table
         if self.policy is not None:
             return self.policy.compare()
-        if self.answers and "rows" in self.answers[0].figures:
-            return pd.DataFrame(self.answers[0].figures["rows"])
+        for answer in self.answers if self.sketch else self.answers[:1]:
+            if "rows" in answer.figures:
+                return pd.DataFrame(answer.figures["rows"])
+        if self.sketch:
+            return pd.json_normalize({answer.key: answer.figures for answer in self.answers})
         tables = {name or core_of(fit).kind: fit.compare() for name, fit in self.fits.items()}
         return pd.concat(tables, names=["fit", "estimate"]) if tables else pd.DataFrame()
 
 
 def briefing(
-    subject: Briefing | Assessment | FleetPlan | Schedule | Policy | AnyFit, **question: Any
+    subject: Briefing | Assessment | FleetPlan | Schedule | Policy | System | AnyFit,
+    **question: Any,
 ) -> Briefing:
     if isinstance(subject, Briefing):
         return subject
+    if isinstance(subject, System):
+        return _of_system(subject, **question)
     said = _of_any(subject, **question)
     clocks = [core_of(fit).clock for fit in said.fits.values()]
     clocks += [entry.whole.clock for entry in said.work.planned[:1]] if said.work else []
@@ -147,6 +159,27 @@ def _of_assessment(study: Assessment) -> Briefing:
         study.fits,
         {"Not answered": study.missing, "Records": unused, "Assumptions": study.assumptions},
         [*([Shown(study.decision)] if study.decision else []), *shown[:1]],
+    )
+
+
+def _of_system(
+    system: System, *, name: str = "The system", seed: int | None = None, **question: Any
+) -> Briefing:
+    """A system draws nothing itself, so `seed` is that of its study, or else of its first fit."""
+    said, fits = of_system(system, **question), dict[str, tuple[str, AnyFit]]()
+    for own, component in core_of(system).block.parts.items():
+        if isinstance(model := (source := component.sources[0]).model, Posterior):
+            fits.setdefault(source.basis.key, (own, KINDS[model.kind].fit_class(model)))
+    seeds = (core_of(fit).spec.seed for _, fit in fits.values())
+    return Briefing(
+        str(name),
+        said.findings,
+        said.warnings,
+        next(seeds, 0) if seed is None else seed,
+        dict([*fits.values()][:MOST_FITS]),
+        said.notes,
+        [Shown(*picture) for picture in said.pictures],
+        sketch=said.sketch,
     )
 
 

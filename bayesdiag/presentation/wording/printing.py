@@ -16,8 +16,10 @@ from bayesdiag.decisions.policy.policy import Advice, Policy
 from bayesdiag.decisions.replacement import Replacement
 from bayesdiag.decisions.schedule.schedule import Schedule
 from bayesdiag.decisions.study.assess import Assessment
+from bayesdiag.decisions.system.demand import FailureOnDemand, ProofTestPlan
+from bayesdiag.decisions.system.system import System
 from bayesdiag.notices import labelled
-from bayesdiag.presentation.wording import answers
+from bayesdiag.presentation.wording import answers, systems
 from bayesdiag.presentation.wording.answers import described, lead_of
 from bayesdiag.presentation.wording.briefing import Briefing, briefing
 from bayesdiag.presentation.wording.grades_policy import of_grades_policy
@@ -30,6 +32,7 @@ from bayesdiag.text import (
     Text,
     bullets,
     continuing,
+    counted,
     figure,
     opening,
     printable,
@@ -55,6 +58,18 @@ def _worded(value: object) -> str:
             parameters = [f"  {_estimate(each)}" for each in posterior.parameters().values()]
             lines = [*lead, described(value).title, *parameters, *posterior.source.unused]
             return "\n".join([*lines, *section("Warnings", warnings)])
+        case System():
+            block = core_of(value).block
+            heading = f"A system of {counted(len(block.parts), 'part')}, {systems.rule_of(block)}:"
+            lines = [heading, *systems.outline(block)]
+        case ProofTestPlan():
+            found = systems.of_proof_test(value)
+            lines = _lines(found._replace(details=[*found.details, *value.notes]))
+        case FailureOnDemand():
+            lines = [
+                _estimate(value),
+                *bullets([f"Its mean is {value.mean:.3g}.", systems.levels(value)]),
+            ]
         case Estimate():
             lines = [_estimate(value)]
         case InspectionPlan():
@@ -78,8 +93,8 @@ def _worded(value: object) -> str:
     return "\n".join([*lines, *section("Warnings", value.warnings)])
 
 
-def summary(subject: Assessment | AnyFit) -> Text:
-    if isinstance(subject, Assessment):
+def summary(subject: Assessment | System | AnyFit) -> Text:
+    if isinstance(subject, Assessment | System):
         return as_text(briefing(subject))
     lead, warnings = lead_of(subject)
     return Text(printable("\n".join([*lead, particulars(subject), *section("Warnings", warnings)])))

@@ -1,0 +1,1 @@
+"""Systems of parts: their reliability, availability and failure on demand."""
