@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesdiag.decisions.combining import Part, system
+from bayesdiag.decisions.combining import Part, in_fleet_order, system
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.schedule.assets import Asset
 from bayesdiag.decisions.schedule.stops import Stops
@@ -74,10 +74,11 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
         else point
         for point in points
     ]
-    logs, weights = _joined(present_wear, asset.present, times)
+    orders = [in_fleet_order(point, asset.present - point.now + stops.until) for point in points]
+    logs, weights = _joined(present_wear, orders, asset.present, times)
     at_ends = every = logs[:, np.searchsorted(times, ends)]
     if any(point.without_new_faults for point in points):
-        every, _ = _joined(points, asset.present, ends)
+        every, _ = _joined(points, orders, asset.present, ends)
     kept = _thinned(every[:, -1], weights)
     new_faults = np.maximum(np.exp(at_ends[:, -1]) - np.exp(every[:, -1]), 0)
     records = [np.ptp(point.readings.times) for point in points if point.readings]
@@ -94,9 +95,12 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
     )
 
 
-def _joined(points: list[Forecast], present: float, times: Array) -> tuple[Array, Array | None]:
+def _joined(
+    points: list[Forecast], orders: list[Array | None], present: float, times: Array
+) -> tuple[Array, Array | None]:
     """Log survival over (draw, time), from each point's last reading to these times from now."""
-    whole = Forecast(system([Part(point, present - point.now) for point in points], present))
+    lags = [present - point.now for point in points]
+    whole = Forecast(system([*map(Part, points, lags, orders)], present))
     with np.errstate(all="ignore"):
         # Just after now, since not every model has an answer for no time at all.
         logs = whole.log_reliability(np.maximum(times, 1e-9 * times[-1])[None])

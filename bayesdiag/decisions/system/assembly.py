@@ -65,7 +65,7 @@ class Placed:
             yield Notice("system_part_failed")
             return
         forecast = self.unit.forecast
-        if forecast.readings and risk_of(self.unit.hazard(np.zeros(1))).mean() > 0.5:
+        if self.unit.is_particular and risk_of(self.unit.hazard(np.zeros(1))).mean() > 0.5:
             yield Notice("system_part_past_limit")
         if forecast.recurrent:
             yield Notice("system_part_recurrent", event=forecast.event)
@@ -172,7 +172,7 @@ class Assembly:
         curves: dict[str, Curve] = {name: part.hazard for name, part in self.parts.items()}
         for name, owner in self.block.owners(None):
             forecast = self.parts[name].unit.forecast
-            if owner and forecast.readings and not forecast.deterministic:
+            if owner and (forecast.readings or forecast.grade) and not forecast.deterministic:
                 curves[name] = Tabulated(curves[name], self.parts[name].time_scale)
         return curves
 

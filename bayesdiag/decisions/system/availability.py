@@ -46,8 +46,12 @@ def _mean_life(system: Assembly, name: str, unit: Unit) -> Figure:
 
 def lacking_for_availability(system: Assembly, repair_time: object = None) -> list[str]:
     repairs = repair_times(system, repair_time)
-    parts = system.block.parts.items()
-    return [name for name, own in parts if not (own.outages or (own.new and name in repairs))]
+    return [
+        name
+        for name, own in system.block.parts.items()
+        # The first of recurrent failures says little of the long run.
+        if not (own.outages or (name in repairs and own.new and not own.new.forecast.recurrent))
+    ]
 
 
 def availability(system: Assembly, repair_time: object, common_cause: object) -> Estimate:

@@ -70,6 +70,7 @@ class Unit:
     model: Forecaster
     age: object = None
     in_data: bool = False
+    is_renewed: bool = False  # whether it is that machine just after a service
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -77,7 +78,11 @@ class Unit:
         when = {keyword: value for keyword, value in given.items() if value is not None}
         if unknown := when.keys() - self._keywords:
             raise DataError(f"This fit places its machine itself, so it takes no {min(unknown)}=.")
-        return self.model.forecast(**when)
+        found = self.model.forecast(**when)
+        if not (self.is_renewed and found.renewed):
+            return found
+        survival = Survival.of_one(found.renewed, 0.0, found.time_scale)
+        return replace(found, survival=survival, machine=0, classic_reliability=lambda _: None)
 
     @cached_property
     def _keywords(self) -> set[str]:
@@ -91,9 +96,9 @@ class Unit:
 
     @property
     def as_new(self) -> "Unit | None":
-        if "age" in self._keywords and not self.is_particular:
-            return Unit(self.model, 0.0)
-        return None if self.is_particular else self
+        if self.is_particular:
+            return replace(self, is_renewed=True) if self.forecast.renewed else None
+        return Unit(self.model, 0.0) if "age" in self._keywords else self
 
     @cached_property
     def basis(self) -> Basis:

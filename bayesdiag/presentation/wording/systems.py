@@ -114,8 +114,8 @@ def _of_running(
 def _of_importance(table: pd.DataFrame, period: str) -> Finding:
     first, share = table.index[0], table["criticality"].iloc[0]
     headline = (
-        f"The part that matters most is {first}: if it could not fail, the risk in the next {period} would be "
-        f"{chance(share)} lower."
+        f"The part that matters most is {first}: if it could not fail, the risk in the next "
+        f"{period} would be {chance(share)} lower."
     )
     if share < 0.001:
         headline = f"No one part decides the risk in the next {period}."
