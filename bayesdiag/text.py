@@ -50,6 +50,11 @@ def amount(value: float | None, unit: str | None) -> str:
     return figure(value) if value is None else f"{figure(value)} {unit or UNNAMED}"
 
 
+def measured(value: float | pd.Timestamp, unit: str | None) -> str:
+    """A reading or a time with its unit, if it has one. A date has none."""
+    return figure(value) + f" {unit}" * bool(unit and not isinstance(value, pd.Timestamp))
+
+
 def rounded(value: float, digits: int = 2) -> str:
     """To so many significant digits, with no exponent at everyday sizes."""
     if not 1e-4 <= abs(value) < 1e12:
@@ -121,12 +126,20 @@ def _floored(wait: float, unit: str | None) -> float:
 
 
 def around(wait: float, low: float, high: float, unit: str | None) -> str:
-    """A safe wait's band. The wait allows for the band's worst tail, so may stretch it."""
-    shown = [float(end.replace(",", "")) for end in within(wait, low, high)[1:]]
-    ends = min(shown[0], _floored(wait, unit)), max(shown[1], _floored(wait, unit))
+    """A safe wait's band. If it holds the wait, so it does after rounding."""
+    ends = [float(end.replace(",", "")) for end in within(wait, low, high)[1:]]
+    if low <= wait <= high:
+        ends = [min(ends[0], _floored(wait, unit)), max(ends[1], _floored(wait, unit))]
     if math.isinf(ends[1]):
         return about(ends[0], unit, 6) + " or more" * math.isfinite(ends[0])
     return f"{rounded(ends[0], 6)} to {about(ends[1], unit, 6)}"
+
+
+def off_band(wait: float, low: float, high: float) -> str:
+    """A sentence to follow a safe wait's band, if the wait is not in it."""
+    if wait < low:
+        return " The time given is shorter still, as it allows for a small chance of much worse."
+    return " The time given is longer, as it is for the risk on the whole." * bool(wait > high)
 
 
 def deadline(due: float | pd.Timestamp, wait: float, *, daily: bool) -> str:

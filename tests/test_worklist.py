@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayesdiag as bd
-from bayesdiag.text import around, at_most, chance, deadline, within
+from bayesdiag.text import around, at_most, chance, deadline, off_band, within
 from tests.browser import needs_chromium, printed_pages, probed, times_printed
 from tests.test_report import NAME, unfolded
 
@@ -230,9 +230,15 @@ def test_threads_leave_the_limit_on_threads_as_it_was():
 
 
 @given(st.floats(1e-2, 1e5), st.floats(0.2, 3), st.floats(1, 5))
-def test_a_band_holds_the_wait_that_is_shown(wait, below, width):
+def test_a_band_holds_the_wait_that_is_shown_or_says_why_not(wait, below, width):
     low, high = around(wait, wait * below, wait * below * width, "days").split(" to ")
-    assert number(low) <= number(at_most(wait, "days")) <= number(high)
+    is_held = number(low) <= number(at_most(wait, "days")) <= number(high)
+    assert is_held or off_band(wait, wait * below, wait * below * width)
+
+
+def test_a_band_is_not_stretched_to_hold_a_wait():
+    assert around(20, 50, 90, "days") == "50 to 90 days"
+    assert "shorter still" in off_band(20, 50, 90)
 
 
 def number(text):

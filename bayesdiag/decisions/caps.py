@@ -13,7 +13,7 @@ IN_DOUBT = (
     *("last_out_of_line", "last_past_limit", "was_past_limit", "last_disagree", "last_read_zero"),
     *("last_set_aside", "set_aside_past_limit", "recent_repair", "unread_since_overhaul"),
     *("large_rise_adjusted_away", "odd_conditions", "worn_under_mild_conditions"),
-    *("worn_under_light_duty", "may_be_rising"),
+    *("worn_under_light_duty", "may_be_rising", "outlier_spares_service"),
 )
 ROUNDS_ON_PRIOR, ROUNDS_IN_DOUBT = 3, 2
 
@@ -39,5 +39,5 @@ def cap_on(forecast: Forecast, longest_wait: object, wait: float = 0.0) -> Cap:
         caps.append(Cap(ROUNDS_IN_DOUBT * step, (said,)))
     for trips in with_code(forecast.warnings(wait), "trips_within_wait"):
         if trips.values["chance"] > 0.5:
-            caps.append(Cap(trips.values["wait"], (Notice("capped_by_conditions"),)))
+            caps.append(Cap(trips.values["wait"][0], (Notice("capped_by_conditions"),)))
     return min(caps, key=lambda cap: cap.wait)

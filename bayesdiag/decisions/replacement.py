@@ -82,7 +82,7 @@ class ReplacementRules:
             return age, to_failure, []
         wears, loses = self._wear_out(seen), float(np.mean(rate > to_failure))
         if 0 < self.reach * seen.oldest < age and wears < 1 - self.loss_probability:
-            said = Notice("replacement_too_far", age=about(age, unit), oldest=seen.oldest)
+            said = Notice("replacement_too_far", age=about(age, unit), oldest=(seen.oldest, unit))
             return np.inf, to_failure, [said]
         is_seen = wears >= self.pattern_probability
         pays = np.mean(rate < (1 - self.worthwhile) * to_failure) > 0.5

@@ -12,7 +12,7 @@ from string import Formatter
 from typing import Any, Self
 
 from bayesdiag.errors import listed
-from bayesdiag.text import amount, counted, figure, percent, rounded
+from bayesdiag.text import amount, counted, figure, measured, percent, rounded
 
 _SHOWN: dict[str, Callable[..., str]] = {
     "figure": figure,
@@ -20,6 +20,7 @@ _SHOWN: dict[str, Callable[..., str]] = {
     "rounded": rounded,
     "counted": counted,
     "amount": lambda pair: amount(*pair),  # a number and its unit
+    "measured": lambda pair: measured(*pair),  # the same, where the unit may go unsaid
     "clause": lambda words: f", {words}" if words.startswith("as ") else f" {words}",
     "joined": ", ".join,
     "listed": lambda names, most=20: listed(names, int(most)),

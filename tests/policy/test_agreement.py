@@ -6,6 +6,7 @@ import pytest
 
 import bayesdiag as bd
 from bayesdiag.decisions.policy.advice import order_for
+from bayesdiag.presentation.wording.policies import of_policy
 from bayesdiag.results.facade import core_of
 from tests.policy.test_readings import FLAT, readings
 from tests.sensors import fleets
@@ -144,6 +145,10 @@ def test_a_lead_time_that_is_too_long_is_said_and_acted_on(fleet):
         assert "wait_forced" in codes(advice)
     route = pd.DataFrame(readings([*RISING, 7])).assign(unit="A")
     assert bd.plan_fleet(route, policy=policy, seed=1).table["status"]["A"] == "act"
+    # A spike before the last reading hides the rise that a second like reading would show.
+    steady, spiked = (policy.advise(readings([*FLAT, before, 3])) for before in (3, 8))
+    assert (steady.action, spiked.action) == ("service", "inspect")
+    assert "outlier_spares_service" in codes(spiked) - codes(steady)
 
 
 def test_a_failure_that_costs_less_than_a_service_is_waited_for(bearings):
@@ -168,3 +173,12 @@ def test_a_hard_duty_is_not_left_to_the_shortest_wait(policy):
     assert not usual.service
     assert hard.service
     assert hard.wait < 3
+
+
+def test_the_table_is_in_order_and_holds_the_advice_that_a_machine_gets(policy):
+    table = of_policy(policy).table
+    rows = table["Usual advice"].str.replace("now", "within 0").str.split()
+    ranks = [(words[0] == "Service", -float(words[2])) for words in rows]
+    assert ranks == sorted(ranks)
+    least, _, most, _ = table["Most waits"].iat[0].split()
+    assert float(least) <= policy.advise(readings(FLAT)).wait <= float(most) + 1  # rounded down

@@ -1,6 +1,7 @@
 """The policy of lifetimes with a P-F interval, and the delay-time formula."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -113,3 +114,62 @@ def test_the_command_line_has_the_age_and_the_policy(life, tmp_path, capsys):
     assert main([*command, "--inspection-cost=0.2", "--pf-interval=20,90", f"--report={page}"]) == 0
     assert "best fixed rounds" in json.loads(capsys.readouterr().out)["policy"]["compared"]
     assert "What each policy costs" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("age", "clear_at"), [(100, 0), (450, 0), (450, 440), (800, 750)])
+def test_the_life_left_is_that_of_simulated_machines_with_the_same_findings(
+    life, usual, age, clear_at
+):
+    rng, count = np.random.default_rng(0), 2_000_000
+    shapes, scales = (life[name].draws.to_numpy().ravel() for name in ("shape", "scale"))
+    draws = rng.integers(len(shapes), size=count)
+    ends = scales[draws] * rng.weibull(shapes[draws])
+    onsets = ends - rng.lognormal(np.log(20 * 90) / 2, np.log(90 / 20) / 3.29, count)
+    faulty = (ends > age) & (onsets < age) & (onsets > (clear_at or -np.inf))
+    for found, alike in ((True, faulty), (False, onsets > age)):
+        reason = usual.advise(age=age, found=found, clear_at=clear_at).reason
+        left = float(re.search(r"about ([\d.]+) days", reason)[1])
+        assert left == pytest.approx(np.median(ends[alike] - age), rel=0.06)
+
+
+def test_an_earlier_inspection_comes_before_the_last(usual):
+    with pytest.raises(bd.DataError, match="clear_at"):
+        usual.advise(age=100, found=True, clear_at=100)
+
+
+@pytest.mark.slow
+def test_a_cheap_failure_is_risked_as_the_table_says(life):
+    terms = {"planned_cost": 10, "failure_cost": 10.5, "longest_wait": 30}
+    policy = life.policy(inspection_cost=0.2, pf_interval=(20, 60), **terms)
+    stated = float(re.search(r"A fault +Service within (\d+) days", str(policy))[1])
+    for clear_at in (0, 370):
+        wait = policy.advise(age=400, found=True, clear_at=clear_at).wait
+        assert wait == pytest.approx(stated, rel=0.3)
+
+
+def test_between_ages_that_are_serviced_none_is_left_for_a_long_wait(life):
+    policy = life.policy(inspection_cost=0, pf_interval=(20, 60), shortest_wait=90, **COSTS)
+    services = [policy.advise(age=age).action == "service" for age in range(0, 700, 20)]
+    assert services == sorted(services)
+    assert 0 < sum(services) < len(services)
+
+
+def test_a_policy_that_never_inspects_says_so_and_marks_what_is_barred(life):
+    policy = life.policy(inspection_cost=20, pf_interval=(20, 60), longest_wait=60, **COSTS)
+    assert str(policy).startswith("Service at an age of 60 days, and do not inspect")
+    assert "than the best other simple policy" in str(policy)
+    labels = [label.get_text() for label in policy.plot("cost").get_yticklabels()]
+    assert {label.split("\n")[0] for label in labels if "breaks" in label} == {
+        "Run to failure",
+        "Best fixed age",
+    }
+
+
+@pytest.mark.slow
+def test_a_row_of_another_group_is_warned_of():
+    lives = {"days": np.r_[LIVES["days"], LIVES["days"] / 3], "site": ["A"] * 40 + ["B"] * 40}
+    fit = bd.fit_lifetime(lives, family="weibull", group="site", pooling="partial", seed=1)
+    policy = fit.at(group="A").policy(inspection_cost=1, pf_interval=30, **COSTS)
+    rows = {"unit": ["a", "b"], "age": [50, 50], "site": ["A", "B"]}
+    said = bd.plan_fleet(rows, policy=policy, group="site", seed=1).table["warnings"]
+    assert said.str.contains("a policy of its own").to_dict() == {"a": False, "b": True}

@@ -7,7 +7,6 @@ about every reading that the last might have been, and the answers are put in or
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bayesdiag.decisions.caps import Cap, cap_on, is_in_doubt
 from bayesdiag.decisions.policy.monitor import CurrentLife, Horizons
@@ -19,7 +18,7 @@ from bayesdiag.text import about
 
 SIGNALS = np.arange(-512, 1537) / 1024  # a reading counts as the next of these
 LASTS = 0.55  # the least chance of getting through a wait: a half, and a margin for the draws
-_SHARES = np.r_[1e-300, np.geomspace(1e-3, 1, 120)]  # of the median life, to try a service at
+STANDS_OUT = 0.05  # of the way to failure, by which a reading must top the next to be remarked on
 
 
 class Order(NamedTuple):
@@ -70,6 +69,8 @@ def order_for(solution: Solution, life: CurrentLife) -> Order:
         service, wait = bool(in_time[0]), in_time[1]
     order = Order(service, float(wait), "")
     order = _explained(order, solution, life, Horizons(*(each[own] for each in horizons)), left)
+    if not service:
+        order = order._replace(warnings=(*order.warnings, *_discounted(solution, life)))
     return order.within(cap_on(forecast, None), life.clock.unit) if forecast else order
 
 
@@ -80,7 +81,13 @@ def _horizons(solution: Solution, life: CurrentLife) -> Horizons:
     for age, signal in zip(life.ages[:-1, None], life.signals[:-1, None], strict=True):
         state = monitor.after(state, age, signal)
     states = monitor.after(state.repeat(count, axis=1), np.full(count, life.ages[-1]), SIGNALS)
-    return monitor.horizons(states, solution.spec.risk)
+    horizons = monitor.horizons(states, risk := solution.spec.risk)
+    if life.speeds is None:
+        return horizons
+    # A duty that may prove harder shortens the safe wait. The two spreads add as normal ones do.
+    harder = np.log(np.quantile(life.speeds, 1 - risk) / life.speed)
+    spread = np.hypot(np.log(horizons.usual / horizons.soon), harder)
+    return horizons._replace(soon=horizons.usual * np.exp(-spread))
 
 
 def _most_reassuring(life: CurrentLife, horizons: Horizons) -> int:
@@ -93,14 +100,15 @@ def _most_reassuring(life: CurrentLife, horizons: Horizons) -> int:
 def _by_rule(solution: Solution, life: CurrentLife, horizons: Horizons) -> tuple[Array, Array]:
     """Whether to service, and the wait in the machine's own time."""
     rule, spec, ages = solution.rule, solution.spec, np.full(len(SIGNALS), life.ages[-1])
-    by_belief = _service_waits(solution, horizons, life.speed)
     if isinstance(rule, FixedAge):
+        by_belief = _service_waits(solution, horizons, life.speed)
         by_age = (rule.age - ages) / life.speed
         # It takes no readings, but one that is given counts.
         return ages > -np.inf, np.minimum(by_age, by_belief) if life.signals.any() else by_age
     service, waits = rule.action(horizons, ages)
     waits = np.where(service & (waits <= spec.lead_time), 0, waits / life.speed)
     if life.speed > 1:  # the lead time and the shortest wait do not shrink with its life
+        by_belief = _service_waits(solution, horizons, life.speed)
         latest = by_belief - spec.lead_time * (1 - 1 / life.speed)
         is_late = ~service & (np.maximum(waits, spec.shortest_wait) > latest)
         service, waits = service | is_late, np.where(is_late, by_belief, waits)
@@ -108,19 +116,22 @@ def _by_rule(solution: Solution, life: CurrentLife, horizons: Horizons) -> tuple
 
 
 def _service_waits(solution: Solution, horizons: Horizons, speed: float) -> Array:
-    """If it is never read again: when the risk of running on outweighs the life that it gains."""
+    """If it is never read again."""
     spec = solution.spec
-    chances, lives = _risk(horizons, _SHARES[:, None], spec.risk), horizons.usual
-    gained = np.cumsum((1 - chances) * np.diff(_SHARES, prepend=0)[:, None], axis=0) * lives
-    best = ((spec.failure_cost - spec.planned_cost) * chances - solution.rate * gained).argmin(0)
-    runs_on = (best == len(_SHARES) - 1) & (solution.rule == FixedAge(np.inf, spec.lead_time))
-    return np.where(runs_on, np.inf, (best > 0) * _SHARES[best] * lives / speed)
+    share = horizons.service_share(spec, solution.rate, spec.failure_cost)
+    runs_on = (share == 1) & (solution.rule == FixedAge(np.inf, spec.lead_time))
+    return np.where(runs_on, np.inf, share * horizons.usual / speed)
 
 
-def _risk(horizons: Horizons, share: Array | float, risk: float) -> Array:
-    """Within a share of the median life, by the lognormal through the two horizons."""
-    spread = np.log(horizons.soon / horizons.usual + 1e-300) / special.ndtri(risk)
-    return special.ndtr(np.log(share) / np.maximum(spread, 0.01))
+def _discounted(solution: Solution, life: CurrentLife) -> tuple[Notice, ...]:
+    """A high reading may be taken for an outlier, where a lower one would have meant service."""
+    *earlier, before, last = np.r_[0.0, life.signals]
+    if len(earlier) < 2 or before < last + STANDS_OUT:
+        return ()
+    lowered = life._replace(signals=np.r_[earlier[1:], last, last], forecast=None)
+    if not order_for(solution, lowered).service:
+        return ()
+    return (Notice("outlier_spares_service"),)
 
 
 def _explained(
@@ -132,29 +143,32 @@ def _explained(
             reason="Neither inspections nor early service would save what they cost."
         )
     is_soonest = wait <= (spec.lead_time if service else spec.shortest_wait)
-    if isinstance(solution.rule, FixedAge) and np.isclose(
-        wait * life.speed, solution.rule.age - life.ages[-1]
-    ):
-        why = "inspections would cost more than they save, so its age decides"
+    by_age = solution.rule.age - life.ages[-1] if isinstance(solution.rule, FixedAge) else np.inf
+    if np.isclose(wait * life.speed, by_age):
+        why = "and inspections would cost more than they save, so its age decides"
+    elif by_age < wait * life.speed and not horizons.found:
+        why = f"but the policy services at an age of {about(by_age + life.ages[-1], unit)}"
+    elif service and is_soonest and left > 2 * max(wait, spec.shortest_wait):
+        why = "but could fail much sooner, and running on is not worth that risk"
     elif service and is_soonest:
-        why = "running on is not worth the risk"
+        why = "and running on is not worth the risk"
     elif service:
-        why = "a further inspection would not pay"
+        why = "and a further inspection would not pay"
     elif wait >= spec.longest_wait:
-        why = "this is the longest wait allowed"
+        why = "and this is the longest wait allowed"
     else:
-        why = "an inspection then costs less than servicing early or risking a failure"
+        why = "and an inspection then costs less than servicing early or risking a failure"
     lead = "A fault seems to have begun and it" if horizons.found else "It"
-    reason = f"{lead} has about {about(left, unit)} left, and {why}."
+    reason = f"{lead} has about {about(left, unit)} left, {why}."
     if np.isinf(left):
-        reason = f"No end of its life is in sight, and {why}."
+        reason = f"No end of its life is in sight, {why}."
     if not (is_soonest and wait):
         return order._replace(reason=reason)
-    risk = _risk(horizons, wait * life.speed / horizons.usual, spec.risk)
+    risk = horizons.chance_within(wait * life.speed / horizons.usual, spec.risk)
     if life.forecast:
         risk = 1 - life.forecast.predictive(wait)[0]
     if risk <= MANY_FAILURES:
         return order._replace(reason=reason)
     bound = "lead time" if service else "shortest wait"
-    forced = Notice("wait_forced", bound=bound, wait=(wait, unit))
+    forced = Notice("wait_forced", bound=bound, wait=(wait, unit), risk=MANY_FAILURES)
     return Order(service, wait, f"{reason} The {bound} allows nothing sooner.", (forced,))

@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import Clock
+from bayesdiag.results.posterior import Posterior
 
 HORIZON = 20  # usual lives; a machine that lasts so long is taken to be renewed then
+_SHARES = np.r_[1e-300, np.geomspace(1e-3, 1, 120)]  # of the median life, to try a service at
 # From machines' places, ages and signals: whether each is to be serviced, and after what wait.
 Follower = Callable[[Array, Array, Array], tuple[Array, Array]]
 Rule = Callable[[int], Follower]  # for so many new machines; a follower may remember them
@@ -42,6 +45,19 @@ class Horizons(NamedTuple):
     usual: Array  # the median remaining life
     found: Array  # whether a fault seems to have begun
 
+    def chance_within(self, share: Array | float, risk: float) -> Array:
+        """Of failing within a share of the median life, by the lognormal through the two."""
+        spread = np.log(self.soon / self.usual + 1e-300) / special.ndtri(risk)
+        return special.ndtr(np.log(share) / np.maximum(spread, 0.01))
+
+    def service_share(self, spec: PolicySpec, rate: float, failure_cost: float) -> Array:
+        """Of the median life: where the risk of running on unread outweighs the life it gains."""
+        chances = self.chance_within(_SHARES[:, None], spec.risk)
+        gained = np.cumsum((1 - chances) * np.diff(_SHARES, prepend=0)[:, None], axis=0)
+        losses = (failure_cost - spec.planned_cost) * chances - rate * (gained * self.usual)
+        best = losses.argmin(axis=0)
+        return (best > 0) * _SHARES[best]
+
 
 class CurrentLife(NamedTuple):
     """One machine's readings since it was last renewed."""
@@ -54,6 +70,7 @@ class CurrentLife(NamedTuple):
     failed: bool = False  # whether the last reading is past the limit
     name: str = ""
     speed: float = 1.0  # of its wear ahead, against that which the policy is for
+    speeds: Array | None = None  # draws of that, where its duty may change
     forecast: Forecast | None = None  # the model's own, where the horizons are only rough
 
 
@@ -63,6 +80,7 @@ class Monitor(ABC):
     alarms = np.linspace(0.05, 0.95, 19)  # signals to try as the alarm level of fixed rounds
     assumptions: tuple[str, ...] = ()
     signal_name = "Share of the way to failure"
+    is_conclusive = False  # whether a reading shows only a fault or none, and never errs
     measure = ""  # what follows a reading's figure, such as its unit
 
     @property
@@ -88,6 +106,10 @@ class Monitor(ABC):
 
     @abstractmethod
     def current_life(self, readings: Any, options: dict[str, Any]) -> CurrentLife: ...
+
+    def for_machines(self, posterior: Posterior[Any]) -> Posterior[Any]:
+        """The policy's fit as it forecasts the machines that `current_life` reads."""
+        return posterior
 
     def value_of(self, signals: Any) -> Any:
         """In the readings' own unit."""

@@ -16,6 +16,7 @@ import numpy as np
 from bayesdiag.decisions.policy.monitor import Follower, Horizons, LifePaths, Monitor, Rule
 from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.policy.trials import follow
+from bayesdiag.decisions.replacement import WORTHWHILE
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 
@@ -30,6 +31,7 @@ FEWEST = 100
 COLUMNS = 4  # cells side by side, of one safe wait and different usual lives
 OLD = 1.3  # usual lives. Machines that stall are read often, and must not set the rule for others
 NARROWEST = 0.2  # of a cell, in the log of a horizon
+POOLINGS = 3  # rounds of choosing the multiples that cells share
 _BLOCK = 8192
 
 
@@ -106,6 +108,8 @@ class AdaptiveRule:
     cells: Cells
     service: Array  # for each cell
     multiple: Array
+    failure_cost: float  # as it was counted
+    rate: float  # the cost of a unit of time, so counted
 
     def __call__(self, count: int) -> Follower:
         states = self.monitor.start(count)
@@ -118,8 +122,15 @@ class AdaptiveRule:
 
     def action(self, horizons: Horizons, ages: Array) -> tuple[Array, Array]:
         cell = self.cells.holding(horizons, ages)
-        waits = self.multiple[cell] * horizons.soon
-        return self.spec.in_time(self.service[cell], waits, horizons.usual)
+        service, waits = self.service[cell], self.multiple[cell] * horizons.soon
+        if self.monitor.is_conclusive and self.failure_cost > self.spec.planned_cost:
+            # No inspection can add to a fault that is certain, so its service needs no cell.
+            faulty = Horizons(*(each[horizons.found] for each in horizons))
+            share = faulty.service_share(self.spec, self.rate, self.failure_cost)
+            is_worthwhile = self.rate * share * faulty.usual > WORTHWHILE * self.spec.planned_cost
+            waits[horizons.found] = is_worthwhile * share * faulty.usual
+            service = service | horizons.found
+        return self.spec.in_time(service, waits, horizons.usual)
 
 
 class Beliefs(NamedTuple):
@@ -129,6 +140,13 @@ class Beliefs(NamedTuple):
     age: Array
     state: Array
     first: Array  # whether it is a new machine's
+
+
+class Iterated(NamedTuple):
+    chosen: Array  # each cell's action
+    values: Array  # the cost to come, over (actions, cells)
+    visits: Array  # to each cell, in a life
+    rate: float  # the cost of a mean life
 
 
 @dataclass(frozen=True)
@@ -142,6 +160,7 @@ class DecisionProcess:
     wastes: Array  # the mean life that a service throws away, in its draw's mean lives
     leads: Array  # for the inspections, the chance of then being in each cell
     start: Array  # that of each cell, for a new machine
+    mean_life: float
 
     @classmethod
     def learnt(
@@ -155,6 +174,7 @@ class DecisionProcess:
         # Each draw of the posterior counts alike, and not by how long its lives are.
         lengths = np.minimum(lives.ends, lives.horizon) + 1e-6 * monitor.usual_life
         renewal_rate = (np.bincount(lives.draws) / np.bincount(lives.draws, lengths))[lives.draws]
+        mean_life = float(1 / renewal_rate.mean())
         renewal_rate = np.minimum(renewal_rate[beliefs.life], 10 * np.median(renewal_rate))
         weight = renewal_rate / np.bincount(cell, renewal_rate, size)[cell]
 
@@ -182,9 +202,24 @@ class DecisionProcess:
                 leads.append((1 - pseudo_count[:, None]) * led)
         start = np.bincount(cell, renewal_rate * beliefs.first, size)
         found = np.array(fails), np.array(wastes), np.array(leads)
-        return cls(monitor, spec, cells, *found, start / start.sum())
+        return cls(monitor, spec, cells, *found, start / start.sum(), mean_life)
 
-    def solved(self, failure_cost: float) -> AdaptiveRule:
+    def solved(self, failure_cost: float, *, pooled: bool = False) -> AdaptiveRule:
+        """If `pooled`, a stage has one multiple of the safe wait to inspect, and one to service."""
+        found = self._iterated(failure_cost, np.ones(self.fails.shape, bool))
+        stages = np.repeat(np.arange(3), self.cells.sizes)
+        for _ in range(POOLINGS * pooled):
+            is_open = np.zeros(self.fails.shape, bool)
+            for kind in (SERVICES, ~SERVICES):
+                weights = (found.visits * kind[found.chosen])[:, None] * np.eye(3)[stages]
+                best = np.flatnonzero(kind)[(found.values[kind] @ weights).argmin(axis=0)]
+                is_open[best[stages], np.arange(len(stages))] = True
+            found = self._iterated(failure_cost, is_open)
+        actions = SERVICES[found.chosen], MULTIPLES[found.chosen]
+        rate = found.rate / self.mean_life
+        return AdaptiveRule(self.monitor, self.spec, self.cells, *actions, failure_cost, rate)
+
+    def _iterated(self, failure_cost: float, is_open: Array) -> Iterated:
         spec, every, inspections = self.spec, np.arange(len(self.start)), len(TO_INSPECT)
         leads = np.zeros((len(self.fails), *self.leads.shape[1:]))
         leads[:inspections] = self.leads * (1 - 1e-7)  # so that no loop is endless
@@ -194,15 +229,16 @@ class DecisionProcess:
         chosen = np.full(len(every), inspections + int(np.searchsorted(TO_SERVICE, 1)))
         for _ in range(100):
             own = chosen, every
-            to_come = np.c_[costs[own], self.wastes[own]]
-            cost, waste = np.linalg.solve(np.eye(len(every)) - leads[own], to_come).T
+            to_come, staying = np.c_[costs[own], self.wastes[own]], np.eye(len(every)) - leads[own]
+            cost, waste = np.linalg.solve(staying, to_come).T
             rate = (self.start @ cost) / max(1 - self.start @ waste, 0.01)
             values = costs + rate * self.wastes + leads @ (cost + rate * waste)
-            better = values.min(axis=0) < values[own] - 1e-9 * spec.planned_cost
+            offered = np.where(is_open, values, np.inf)
+            better = offered.min(axis=0) < offered[own] - 1e-9 * spec.planned_cost
             if not better.any():
                 break
-            chosen = np.where(better, values.argmin(axis=0), chosen)
-        return AdaptiveRule(self.monitor, spec, self.cells, SERVICES[chosen], MULTIPLES[chosen])
+            chosen = np.where(better, offered.argmin(axis=0), chosen)
+        return Iterated(chosen, values, np.linalg.solve(staying.T, self.start), rate)
 
 
 def exploring(
@@ -221,7 +257,10 @@ def exploring(
             soon = monitor.horizons(state, spec.risk).soon
             # Close to failure the waits would shrink without end, and crowd out the other beliefs.
             waits = np.maximum(soon, monitor.usual_life / 100) * rng.lognormal(-0.1, 0.4, len(ages))
-            return np.zeros(len(ages), bool), spec.allowed(waits, False)
+            waits = spec.allowed(waits, False)
+            if monitor.is_conclusive:  # or a bound on the waits would leave most ages untried
+                waits *= 1 - first * rng.random(len(ages))
+            return np.zeros(len(ages), bool), waits
 
         return decide
 

@@ -3,13 +3,15 @@
 import numpy as np
 
 from bayesdiag.decisions.policy.monitor import Follower
-from bayesdiag.decisions.policy.policy import THIS, Policy
+from bayesdiag.decisions.policy.policy import AGE, ROUNDS, THIS, Policy
 from bayesdiag.decisions.policy.trials import follow
 from bayesdiag.numerics import Array
 from bayesdiag.results.canvas import ALARM, CLASSIC, DUE, POSTERIOR, RECORDS, plain_log_axis
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.upward import Axes
 from bayesdiag.text import per, rounded
+
+_BARRED = "breaks the constraints"
 
 
 def cost(policy: Policy, ax: Axes) -> None:
@@ -19,7 +21,8 @@ def cost(policy: Policy, ax: Axes) -> None:
     ax.hlines(places, table["low"], table["high"], color=RECORDS, label="90% band")
     for place, rate, end in zip(places, rates, np.fmax(rates, table["high"]), strict=True):
         ax.annotate(rounded(rate, 3), (end, place), (5, -4), textcoords="offset points")
-    ax.set_yticks(places, [name.capitalize() for name in table.index])
+    marks = core_of(policy).spec.is_broken_by(table).map({True: f"\n({_BARRED})", False: ""})
+    ax.set_yticks(places, [f"{str(name).capitalize()}{mark}" for name, mark in marks.items()])
     ax.margins(x=0.12)
     ax.set(xlabel=_rate_label(policy), title="What each policy costs")
 
@@ -27,11 +30,13 @@ def cost(policy: Policy, ax: Axes) -> None:
 def interval(policy: Policy, ax: Axes) -> None:
     core = core_of(policy)
     rounds, unit = core.rounds, core.posterior.clock.unit
+    is_barred = core.spec.is_broken_by(table := policy.compare())
     label = "Fixed rounds, each with its best alarm level"
+    if is_barred[ROUNDS]:
+        label = f"The safest fixed rounds ({_BARRED})"
     ax.plot(rounds.intervals, rounds.rates.min(axis=1), "o-", color=CLASSIC, label=label)
-    ax.axhline(
-        core.evaluated(core.fixed_age)[0].mean(), color=RECORDS, ls=":", label="Best fixed age"
-    )
+    label = "Best fixed age" + f" ({_BARRED})" * bool(is_barred[AGE])
+    ax.axhline(table["cost_rate"][AGE], color=RECORDS, ls=":", label=label)
     ax.axhline(policy.cost_rate.mean, color=POSTERIOR, linewidth=2, label="This policy")
     ax.axhspan(*policy.cost_rate.interval(), color=POSTERIOR, alpha=0.18, linewidth=0)
     ax.set(xscale="log", ylim=0, ylabel=_rate_label(policy), title="Cost against the interval")
@@ -63,8 +68,9 @@ def life(policy: Policy, ax: Axes) -> None:
     if not failed:
         ax.axvline(ended, color=DUE, linewidth=2, label="Service")
     ax.axvline(ages[-1], color=ALARM, linestyle="--", label="Failure" + ", if left" * (not failed))
-    unit = core.posterior.clock.unit
-    ax.set(xlabel="Age" + f" ({unit})" * bool(unit), ylabel=core.monitor.signal_name)
+    unit, measure = core.posterior.clock.unit, core.monitor.measure
+    ax.set_xlabel("Age" + f" ({unit})" * bool(unit))
+    ax.set_ylabel(core.monitor.signal_name + f" ({measure})" * bool(measure))
     ax.set_title("One simulated life under the policy")
 
 

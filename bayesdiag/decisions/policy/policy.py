@@ -49,7 +49,8 @@ class Policy(Facade[Solution]):
         """What to do with a machine that has these readings so far.
 
         The keywords are those that `fit_symptom` reads records by. A policy of lifetimes takes
-        `age`, that of the last inspection, and `found`, whether it showed a fault.
+        `age`, that of the last inspection, and `found`, whether it showed a fault. `clear_at` is
+        the age at which one last showed none; without it a fault may be as old as any.
         """
         ignored = no_effect(
             "on a policy's advice", alert=options.get("alert"), method=options.get("method")

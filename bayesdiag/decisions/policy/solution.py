@@ -59,9 +59,11 @@ class Solution:
         if spec.max_failure_probability < 1:  # each set of lives has its own draws of the posterior
             fixed = fixed.within_cap(others, spec).within_cap(self._unseen, spec)
         adaptive, outcomes = self._within_cap(process, others)
-        by_age = self.tried(fixed, others)
+        # A machine that is never read may have to be serviced at the longest wait.
+        unread = replace(fixed, age=min(fixed.age, max(spec.longest_wait, spec.lead_time)))
+        by_age = self.tried(unread, others)
         rates = [tried.cost_rates(spec, others.draws).mean() for tried in (by_age, outcomes)]
-        allowed = fixed.age <= spec.longest_wait and self._safe_enough(by_age)
+        allowed = self._safe_enough(by_age)
         if not (allowed or self._safe_enough(outcomes)):
             raise DataError(
                 f"No policy was found that keeps failures under max_failure_probability: the "
@@ -71,7 +73,7 @@ class Solution:
         as_cheap = rates[0] * (1 - WORTHWHILE) <= rates[1]
         is_needless = as_cheap or not outcomes.inspections.any() or not self._safe_enough(outcomes)
         if allowed and is_needless:
-            return replace(self, rule=fixed, fixed_age=fixed, rate=rates[0])
+            return replace(self, rule=unread, fixed_age=fixed, rate=rates[0])
         return replace(self, rule=adaptive, fixed_age=fixed, rate=rates[1])
 
     def _within_cap(
@@ -79,16 +81,19 @@ class Solution:
     ) -> tuple[AdaptiveRule, Outcomes]:
         """A failure is counted as ever more costly, until few enough lives end in one."""
 
-        def trial(factor: float) -> tuple[AdaptiveRule, Outcomes]:
-            rule = process.solved(self.spec.failure_cost * factor)
+        def trial(factor: float, *, pooled: bool = True) -> tuple[AdaptiveRule, Outcomes]:
+            rule = process.solved(self.spec.failure_cost * factor, pooled=pooled)
             return rule, self.tried(rule, lives)
 
         # The cost is flat near its least, and real machines fail in more ways than the model's.
-        cautious = [trial(factor) for factor in CAUTIONS]
+        cautious = [trial(factor, pooled=False) for factor in CAUTIONS]
+        if self.monitor.is_conclusive:  # its cells differ only in age, so may well share a rule
+            cautious += [trial(factor) for factor in CAUTIONS]
         rates = [outcomes.cost_rates(self.spec, lives.draws).mean() for _, outcomes in cautious]
         found = cautious[np.flatnonzero(np.divide(rates, min(rates)) <= 1 + ALIKE)[-1]]
         if self._safe_enough(found[1]):
             return found
+        # Where a failure counts for more, a chance one would set a cell's wait. So cells pool.
         low, high = 1.0, 1e4
         if not self._safe_enough((found := trial(high))[1]):
             return found

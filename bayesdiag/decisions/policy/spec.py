@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from bayesdiag.errors import DataError, finite, positive, probability
 from bayesdiag.numerics import Array
@@ -61,6 +62,11 @@ class PolicySpec:
         """With a margin, so that the cap holds on other lives too."""
         cap = self.max_failure_probability
         return (cap == 1) | (failures + 2 * np.sqrt(failures) <= cap * lives)
+
+    def is_broken_by(self, compared: pd.DataFrame) -> pd.Series:
+        """For each policy that is compared, whether it fails too often or waits too long."""
+        is_too_long = compared["age"] > max(self.longest_wait, self.lead_time)
+        return is_too_long | (compared["failed"] > self.max_failure_probability)
 
     def in_time(self, service: Array, waits: Array, life: Array | float) -> tuple[Array, Array]:
         """No wait passes the `life` left, and no inspection comes too late to arrange a service."""

@@ -273,7 +273,7 @@ def _forecasts(
     if "lifetime" in fits:
         if age is None:
             age = max(undated, default=0.0)
-            doubts.append(Notice("age_assumed", age=age))
+            doubts.append(Notice("age_assumed", age=(age, unit)))
         by_age = fits["lifetime"].forecast(age=Clock(unit).length("age", age), in_data=in_data)
         forecasts = {"lifetime": by_age, **forecasts}
     if age is not None and undated:

@@ -217,7 +217,13 @@ class HistoryPosterior(Posterior[HistorySpec]):
         seen = self.modes[0].seen
         if span <= (longest := seen.by_machine(seen.length).max()):
             return ()
-        return (Notice("history_beyond_period", span=float(span), longest=float(longest)),)
+        return (
+            Notice(
+                "history_beyond_period",
+                span=(float(span), self.clock.unit),
+                longest=(float(longest), self.clock.unit),
+            ),
+        )
 
     @cached_property
     def _states(self) -> dict[str, PartState]:

@@ -143,7 +143,8 @@ class FieldUnits:
                 unobserved += own * past / (past + count @ seen)
                 far = placed.beyond(float((age + wait)[wait > 0].max()))
         if longest and whole and unseen > UNSEEN_SHARE * whole:
-            said.append(Notice("lifetime_count_beyond", share=unseen / whole, longest=longest))
+            end = longest, self.fit.clock.unit
+            said.append(Notice("lifetime_count_beyond", share=unseen / whole, longest=end))
         elif unobserved > UNSEEN_SHARE * whole:
             said += far
         if len(self.fit.asked) < len(self.fit.spec.modes):

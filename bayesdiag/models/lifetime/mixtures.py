@@ -74,7 +74,7 @@ class MixturePosterior(LifetimePosterior):
         if not (said := super().beyond(age)):
             return ()
         if self.mixture.kind == "limited":
-            said = (Notice("lifetime_never_fail", longest=self.lives.longest),)
+            said = (Notice("lifetime_never_fail", longest=(self.lives.longest, self.clock.unit)),)
         return (*said, *with_code(self.warnings, "lifetime_one_kind", "lifetime_share_unfixed"))
 
     def unseen_tail(self) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.policy import delay_time
 from bayesdiag.decisions.policy.monitor import (
     HORIZON,
@@ -21,13 +22,15 @@ from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.replacement import AgeReplacement
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.models.lifetime.posterior import LifetimePosterior
+from bayesdiag.models.lifetime.remaining import RemainingLife
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, even_uniforms
 from bayesdiag.priors.catalogue import scipy_twin
 from bayesdiag.priors.prior import Prior
 from bayesdiag.reading.table import Table
 
-_SAMPLE = 200_000  # lives, from which the horizons are read
+_DRAWS, _DELAYS = 500, 2000  # of the posterior and of the P-F interval, for the horizons
+_ALIKE = 0.1  # the share by which remaining lives may differ without a warning
 _NEVER = 1e6  # usual lives, which stand for that of a unit that cannot fail
 
 
@@ -47,6 +50,7 @@ class LifetimeMonitor(Monitor):
     fit: LifetimePosterior
     pf_interval: Prior | float
     alarms = np.array([0.5])
+    is_conclusive = True
     signal_name = "Whether a fault shows"
     assumptions = (
         "Every failure gives a sign one P-F interval before it, which is independent of the life, "
@@ -83,35 +87,34 @@ class LifetimeMonitor(Monitor):
         return np.array([ages, np.where(signals > 0, state[1], ages), signals])
 
     def horizons(self, state: Array, risk: float) -> Horizons:
-        (age, clean, found), (ages, lefts) = state, self._lives_left
-        waits = []
-        for share, gone in ((risk, 1.0), (0.5, 0.5)):
-            healthy = np.interp(age, ages, [left[int(share * len(left))] for left in lefts])
-            delay = self._delays(np.array(share))
-            # The less of the delay is likely to be left, the longer ago it may have begun.
-            faulty = delay / (1 + gone * (age - clean) / (share * delay if gone == 1 else delay))
-            waits.append(
-                np.minimum(np.where(found > 0, faulty, np.inf), healthy) + 1e-9 * self.usual_life
-            )
-        return Horizons(waits[0], waits[1], found > 0)
+        (age, clear, found), remaining = state, self._remaining
+        # A new machine is not inspected, so its fault may be as old as any.
+        unseen = np.where(clear > 0, age - clear, np.inf)
+        soon, usual = (remaining.quantile(share, age, unseen, found > 0) for share in (risk, 0.5))
+        return Horizons(soon, usual, found > 0)
 
     def current_life(self, readings: Any, options: dict[str, Any]) -> CurrentLife:
         clock, warnings = self.fit.clock, list[str]()
         if isinstance(readings, Table):  # a fleet's row
-            options = {"age": self.fit.forecast_of_row(readings, options).now}
+            own = self.fit.forecast_of_row(readings, options)
+            options = {"age": own.now}
             warnings.append(Notice("lifetime_no_fault_supposed"))
+            warnings += self._unlike(own)
         elif readings is not None or "age" not in options:
             raise DataError(
                 "A policy of lifetimes takes no readings. Give age=, that of the last inspection "
                 "or 0 for a new machine, and found=True if it showed a fault."
             )
         for keyword in options:
-            one_of("With a policy of lifetimes, a keyword", keyword, ("age", "found"))
+            one_of("With a policy of lifetimes, a keyword", keyword, ("age", "found", "clear_at"))
         age = clock.length("age", options["age"])
         found = one_of("found", options.get("found", False), (False, True))
         warnings += self.fit.beyond(age)
-        # With no earlier inspection on record, the fault may have begun at any age.
-        return CurrentLife(np.array([age]), np.array([1.0 * found]), age, clock, tuple(warnings))
+        clear = clock.length("clear_at", options.get("clear_at", 0))
+        if clear and clear >= age:
+            raise DataError("clear_at is the age at an earlier inspection, so is under age=.")
+        ages, signals = np.array([clear, age]), np.array([0.0, found])
+        return CurrentLife(ages, signals, age, clock, tuple(warnings))
 
     def value_of(self, signals: Any) -> Any:
         return signals if np.ndim(signals) else np.nan  # any sign is the alarm
@@ -139,6 +142,16 @@ class LifetimeMonitor(Monitor):
         onsets = (best.quantile(shares) - scattered).clip(1e-300, _NEVER * self.usual_life)
         return delay_time.best_interval(onsets, self._delays(shares[15::31]), terms)
 
+    def _unlike(self, own: Forecast) -> list[str]:
+        """A row's group or conditions may give it another life than the policy's."""
+        if not (self.fit.spec.groups or self.fit.spec.covariates):
+            return []
+        left, usual = own.wait(0.5), self.fit.forecast(age=own.now).wait(0.5)
+        if np.isclose(left, usual, rtol=_ALIKE):
+            return []
+        unit = self.fit.clock.unit
+        return [Notice("policy_for_others", left=(left, unit), usual=(usual, unit))]
+
     def _delays(self, shares: Array) -> Array:
         if isinstance(self.pf_interval, float):
             return np.full(shares.shape, self.pf_interval)
@@ -152,13 +165,7 @@ class LifetimeMonitor(Monitor):
         return shares, scipy_twin(prior.distribution, prior.parameters).ppf(shares)
 
     @cached_property
-    def _lives_left(self) -> tuple[Array, list[Array]]:
-        """At several ages, the remaining lives of machines that show no fault, in order."""
-        draws = np.arange(_SAMPLE) % 200 * (len(self.fit.draws) // 200)
-        lives = self.lives(draws, self.fit.rng("horizons"))
-        order = np.argsort(ends := np.minimum(lives.ends, 2 * lives.horizon))
-        ends, onsets = ends[order], lives.onsets[order]
-        ages = np.unique(np.quantile(onsets, np.r_[np.linspace(0, 0.9, 25), 0.95, 0.99]).clip(0))
-        ages = ages[(ages > 0) & (ages < lives.horizon)]
-        lefts = [(ends[onsets >= age] - age)[::10] for age in ages]
-        return np.r_[0, ages], [ends[::10], *lefts]
+    def _remaining(self) -> RemainingLife:
+        draws = np.arange(_DRAWS) * (len(self.fit.draws) // _DRAWS)
+        delays = self._delays((np.arange(_DELAYS) + 0.5) / _DELAYS)
+        return RemainingLife.of(self.fit.life[draws], delays, self.usual_life)

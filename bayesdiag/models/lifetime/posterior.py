@@ -173,7 +173,13 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
     def beyond(self, age: float) -> tuple[str, ...]:
         said = list(self.design.beyond_records(self.where))
         if 0 < (longest := self.lives.longest) < age:
-            said.append(Notice("lifetime_beyond_ages", age=float(age), longest=longest))
+            said.append(
+                Notice(
+                    "lifetime_beyond_ages",
+                    age=(float(age), self.clock.unit),
+                    longest=(longest, self.clock.unit),
+                )
+            )
         return tuple(said)
 
     def before_entry(self, age: float | Array, wait: float | Array) -> tuple[str, ...]:
@@ -187,7 +193,8 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
         if not (is_unseen := thin.sum(axis=1) > UNSEEN_SHARE * wait[:, 0]).any():
             return ()
         most = thin[is_unseen].max(axis=0).argmax()
-        return (Notice("lifetime_before_entry", age=float(starts[most]), entry=float(ends[most])),)
+        entry = float(ends[most]), self.clock.unit
+        return (Notice("lifetime_before_entry", age=float(starts[most]), entry=entry),)
 
     @cached_property
     def _thin_ages(self) -> tuple[Array, Array]:
@@ -211,7 +218,9 @@ class LifetimePosterior(Posterior[LifetimeSpec]):
             seen = np.nan_to_num(life.time_in_service(longest) / life.mean())
         if not longest or (unseen := 1 - np.median(seen)) < UNSEEN_SHARE:
             return ()
-        return (Notice("lifetime_unseen_tail", share=float(unseen), longest=longest),)
+        return (
+            Notice("lifetime_unseen_tail", share=float(unseen), longest=(longest, self.clock.unit)),
+        )
 
     def forecast(self, *, age: object = None, in_data: bool = False) -> Forecast:
         now = self.clock.length("age", 0.0 if age is None else age)

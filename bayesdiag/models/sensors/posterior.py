@@ -200,7 +200,9 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
 
     def doubts(self, wait: float) -> tuple[str, ...]:
         age, longest = self.history.ages[-1] + wait, self.fleet.longest_life
-        beyond = Notice("sensors_extrapolation", age=age, longest=longest)
+        beyond = Notice(
+            "sensors_extrapolation", age=(age, self.clock.unit), longest=(longest, self.clock.unit)
+        )
         return (*self.warnings, *[beyond] * bool(age > longest))
 
     def parameters(self) -> Mapping[str, Estimate]:

@@ -53,7 +53,7 @@ def aged(series: Cleaned, lives: Forecaster | None, age: object) -> Cleaned:
         born = first
     elif clock.origin is None:
         born = 0.0
-        source = source.noting(Notice("times_are_ages", age=last))
+        source = source.noting(Notice("times_are_ages", age=(last, clock.unit)))
     else:
         raise DataError("Dates do not tell the machine's age. Give age=, at its last reading.")
     if born > first + 1e-9 * (last - first):

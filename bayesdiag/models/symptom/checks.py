@@ -17,7 +17,7 @@ from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import SECONDS_IN, Clock
-from bayesdiag.text import figure
+from bayesdiag.text import measured
 
 NEAR, FEW_ENDS = 0.8, 3  # a share of the way to the limit, and records that should pass it
 FEW_READINGS = 5
@@ -51,7 +51,7 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
         yield Notice(
             "units_look_reset" if len(series.present_spells) > 1 else "looks_reset",
             units=[*dict.fromkeys(series.units[resets])],
-            when=figure(clock.moment(series.times[resets[0]])),
+            when=measured(clock.moment(series.times[resets[0]]), clock.unit),
         )
     for rows in series.spells:
         gaps = np.diff(series.times[rows])
@@ -59,8 +59,8 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
             before, after = map(clock.moment, series.times[rows][gaps.argmax() :][:2])
             yield Notice(
                 "long_gap",
-                before=figure(before),
-                after=figure(after),
+                before=measured(before, clock.unit),
+                after=measured(after, clock.unit),
                 unit=series.units[rows.start],
             )
     yield from of_faults(series, spec, draws)
@@ -106,23 +106,23 @@ def of_the_unit(
 ) -> Iterator[Notice]:
     times, values, options = series.times[rows], series.values[rows], spec.options
     limit, sign, last = options.limit, spec.scales.sign, values[times == times[-1]]
+    shown = limit, options.measure
     if is_past(values, spec):
-        yield Notice("past_limit", limit=limit)
+        yield Notice("past_limit", limit=shown)
         return
     recent = times >= np.unique(times)[-RECENT:][0]
     if (
         len(over := times[recent & (sign * (series.as_taken[rows] - limit) >= 0)])
         and over[0] < times[-1]
     ):
-        yield Notice(
-            "was_past_limit", count=len(over), limit=limit, when=figure(clock.moment(over[-1]))
-        )
+        when = measured(clock.moment(over[-1]), clock.unit)
+        yield Notice("was_past_limit", count=len(over), limit=shown, when=when)
     if anomalies[-1] > 0.5:
-        yield Notice("last_out_of_line", value=values[-1])
+        yield Notice("last_out_of_line", value=(values[-1], options.measure))
     if len(over) and over[-1] == times[-1]:
-        yield Notice("last_past_limit", limit=limit)
+        yield Notice("last_past_limit", limit=shown)
     if len(odd := times[:-1][anomalies[:-1] > 0.9]):
-        when = ", ".join(figure(clock.moment(time)) for time in odd[:5])
+        when = ", ".join(measured(clock.moment(time), clock.unit) for time in odd[:5])
         yield Notice("out_of_line", count=len(odd), when=when + " and later" * (len(odd) > 5))
     if options.guessed or not (options.direction or options.earlier):
         doubts = partial(
@@ -134,7 +134,7 @@ def of_the_unit(
     if len(values) > FEW_READINGS and not np.ptp(values) and "assumed" not in series.records:
         yield Notice("never_change")
     if not options.repeats and np.ptp(last) > abs(limit - np.median(last)) / 3:
-        yield Notice("last_disagree", low=last.min(), high=last.max())
+        yield Notice("last_disagree", low=last.min(), high=(last.max(), options.measure))
     if period := _cycle(times, values):
         daily = abs(period * SECONDS_IN.get(str(clock.unit), 0) / SECONDS_IN["days"] - 1) < 0.1
         worst = "max" if sign > 0 else "min"

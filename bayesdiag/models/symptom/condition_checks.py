@@ -76,7 +76,9 @@ def of_duty(prognosis: Prognosis) -> Iterator[Notice]:
         yield Notice("worn_under_light_duty" if is_worn else "light_duty", times=times)
 
 
-def of_trip_level(series: Series, prognosis: Prognosis, wait: float) -> Iterator[Notice]:
+def of_trip_level(
+    series: Series, prognosis: Prognosis, wait: float, unit: str | None
+) -> Iterator[Notice]:
     """A trip level is absolute, so adverse conditions bring it nearer."""
     spec = prognosis.spec
     offset = float(np.max(spec.scales.sign * (series.as_taken - series.values)))
@@ -92,7 +94,12 @@ def of_trip_level(series: Series, prognosis: Prognosis, wait: float) -> Iterator
         safe = float(
             last_time(lambda time: np.array(risk(nearer, time) <= usual), wait / 1e3, wait, 0.03)
         )
-        yield Notice("trips_within_wait", offset=offset, chance=round(adverse, 2), wait=safe)
+        yield Notice(
+            "trips_within_wait",
+            offset=(offset, spec.options.measure),
+            chance=round(adverse, 2),
+            wait=(safe, unit),
+        )
 
 
 def _of_adjustment(series: Series, spec: SymptomSpec, rows: slice) -> Iterator[Notice]:
@@ -112,8 +119,10 @@ def _of_adjustment(series: Series, spec: SymptomSpec, rows: slice) -> Iterator[N
     change = float(np.median(offsets[-LATEST:]) - offsets[early].max())
     if change > max(2 * step, plain / 2) and np.median(taken[-LATEST:]) > taken[early].max():
         code = "large_rise_adjusted_away" if change > plain else "rise_adjusted_away"
-        yield Notice(code, change=change, columns=[*spec.options.adjust_for])
+        yield Notice(
+            code, change=(change, spec.options.measure), columns=[*spec.options.adjust_for]
+        )
     worn = np.flatnonzero(level - start > plain)
     milder = max(offsets[worn].max(initial=0), 0) - offsets[-1]
     if len(worn) > 1 and milder > max(2 * step, plain / 2):
-        yield Notice("worn_under_mild_conditions", offset=float(milder))
+        yield Notice("worn_under_mild_conditions", offset=(float(milder), spec.options.measure))

@@ -40,6 +40,7 @@ from bayesdiag.models.symptom.scales import standardised, unstandardised
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading.covariates import in_words
+from bayesdiag.results.posterior import Posterior
 from bayesdiag.text import figure
 
 _PAPER = ("error radius", "levelled limit", "symptom change")
@@ -158,9 +159,10 @@ class SymptomMonitor(Monitor):
             *with_code(forecast.warnings(0.0), *IN_DOUBT),
             *condition_checks.of_the_unit(series, replace(spec, options=asked), own, {}),
         )
-        if ages[-1] > self.longest_record:
-            warnings += (Notice("older_than_fleet", age=ages[-1], oldest=self.longest_record),)
-        now = float(series.times[own][-1])
+        if ages[-1] > (oldest := self.longest_record):
+            unit = source.clock.unit
+            warnings += (Notice("older_than_fleet", age=(ages[-1], unit), oldest=(oldest, unit)),)
+        now, speeds = float(series.times[own][-1]), self._speeds_of(series, own)
         return CurrentLife(
             ages,
             signals,
@@ -169,9 +171,14 @@ class SymptomMonitor(Monitor):
             warnings,
             bool(max(signals[-1], spec.scales.level(series.as_taken[-1]) / self.limit) >= 1),
             named(series.units[0]),
-            self._speed_of(series, own),
+            1.0 if speeds is None else float(np.median(speeds)),
+            speeds,
             forecast,
         )
+
+    def for_machines(self, posterior: Posterior[Any]) -> Posterior[Any]:
+        """Each is at its own duty, whichever the policy's costs are for."""
+        return replace(posterior, where={}) if self.fleet.asked else posterior
 
     def value_of(self, signals: Any) -> Any:
         return self.fleet.spec.scales.value(signals * self.limit)
@@ -219,14 +226,15 @@ class SymptomMonitor(Monitor):
     def _time_scale(self) -> float:
         return float(np.median(self._time_scales))
 
-    def _speed_of(self, series: Series, own: slice) -> float:
-        """Of a machine's recent duty, against the policy's."""
+    def _speeds_of(self, series: Series, own: slice) -> Array | None:
+        """Draws of a machine's duty ahead, against the policy's."""
         spec, process = self.fleet.spec, self.fleet.process
         if not spec.conditions.duty:
-            return 1.0
-        rows = taken(spec.observations(series), own)
+            return None
+        spec = replace(spec, options=replace(spec.options, earlier=self.fleet.as_earlier))
+        rows = taken(self.fleet.spec.observations(series), own)
         speeds = Prognosis(spec, process, rows, series.records.iloc[own], {}, self.fleet.rng).speeds
-        return float(speeds.mean() * self._time_scale / spec.scales.time_scale)
+        return speeds * self._time_scale / spec.scales.time_scale
 
     def _filtered(self, state: Array) -> Filtered:
         return rebuilt(flattened(self.centre.start())[1], iter(state[1:]))

@@ -35,7 +35,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import Clock
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
-from bayesdiag.text import figure
+from bayesdiag.text import measured
 
 
 class SymptomPosterior(WearPosterior[SymptomSpec]):
@@ -204,7 +204,9 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         if spec.scales.stretch > 1 and self.has_unit:
             said += checks.of_a_short_record(self.series, spec, self.rows, wait, self.clock)
         if spec.conditions.surroundings and not self.is_new:
-            said += condition_checks.of_trip_level(self.series, self.prognosis, wait)
+            said += condition_checks.of_trip_level(
+                self.series, self.prognosis, wait, self.clock.unit
+            )
         return (*self.warnings, *said)
 
     def forecast(self) -> Forecast:
@@ -216,7 +218,8 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         notes = (*self.source.unused, *condition_checks.supposed(prognosis))
         if self.is_new:
             survival = Survival.of_one(prognosis.of_population, 0.0, scale, horizon=horizon)
-            event = f"a new unit's {spec.scales.direction} to {figure(spec.options.limit)}"
+            limit = measured(spec.options.limit, spec.options.measure)
+            event = f"a new unit's {spec.scales.direction} to {limit}"
             return Forecast(
                 survival, Clock(self.clock.unit), event=event, warnings=self.doubts, notes=notes
             )

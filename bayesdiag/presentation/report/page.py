@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import platform
+import re
 from hashlib import sha256
 from importlib import metadata, resources
 from typing import Any
@@ -37,6 +38,7 @@ def write(
         lstrip_blocks=True,
     )
     pages.tests["footnote"] = lambda line: bool(with_code([line], "classic_not_applicable"))
+    pages.filters["whole_dates"] = _whole_dates
     script = (resources.files(__package__) / "worklist.js").read_text(encoding="utf-8")
     libraries = [f"{name} {metadata.version(name)}" for name in ("pymc", "numpy", "scipy")]
     python = f"Python {platform.python_version()}"
@@ -55,6 +57,11 @@ def write(
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+
+def _whole_dates(escaped: str) -> str:
+    """A browser would break a date at its hyphens."""
+    return re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", str(escaped))
 
 
 def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:

@@ -1,17 +1,14 @@
 """Each answer in the forms that it is given in: a sentence, its details, and figures."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 
 from bayesdiag.decisions.belief import Belief
 from bayesdiag.decisions.decision import Decision
 from bayesdiag.decisions.forecast import Forecaster, method_of
 from bayesdiag.decisions.inspection import InspectionPlan, plan_inspection
-from bayesdiag.decisions.policy.policy import AGE, FAILURE, ROUNDS, THIS, Advice, Policy
-from bayesdiag.decisions.policy.solution import Solution
-from bayesdiag.decisions.policy.spec import PolicySpec
+from bayesdiag.decisions.policy.policy import Advice
 from bayesdiag.decisions.replacement import Replacement
 from bayesdiag.decisions.study.assess import Assessment
 from bayesdiag.decisions.system.assembly import SYSTEM_FAILING
@@ -31,6 +28,7 @@ from bayesdiag.text import (
     chance,
     counted,
     figure,
+    off_band,
     opening,
     per,
     percent,
@@ -103,11 +101,12 @@ def of_plan(plan: InspectionPlan, *, leading: bool = True) -> Finding:
             f"{actions.until(plan.due, wait, setting)}: {why}."
         )
     _, low, high = within(wait, *plan.band)
-    band = f"{low} to {high} {unit or UNNAMED}"
+    band, remark = f"{low} to {high} {unit or UNNAMED}", ""
     if plan.band_of == "wait":
-        band = around(wait, *plan.band, unit)
+        band, remark = around(wait, *plan.band, unit), off_band(wait, *plan.band)
     what = "With more records the safe time could prove to be"
     details = [f"{what if plan.band_of == 'wait' else f'The {plan.band_of} is'} {band} (90% band)."]
+    details[0] += remark
     if setting.start is not None:
         start = actions.until(setting.start, 0, setting)
         record = "its last record, of " * (setting.event != SYSTEM_FAILING)
@@ -229,110 +228,6 @@ def of_advice(advice: Advice) -> Finding:
     action = "Run it to failure" if np.isinf(advice.wait) else f"{opening(advice.action)} {when}"
     figures = _fields(advice, "action wait due reason")
     return Finding("advice", f"{action}. {advice.reason}", [], figures)
-
-
-def of_policy(policy: Policy) -> Finding:
-    solution, table = core_of(policy), policy.compare()
-    spec, unit = solution.spec, solution.posterior.clock.unit
-    own, rounds, by_age = (table.loc[name] for name in (THIS, ROUNDS, AGE))
-    if np.isnan(own["age"]):
-        first = at_most(core_of(policy).first_wait, unit)
-        action = f"Inspect a new machine within {first}, then inspect or service by what is found"
-    elif np.isinf(own["age"]):
-        action = "Run to failure, and do not inspect"
-    else:
-        action = f"Service at an age of {about(own['age'], unit)}, and do not inspect"
-    alarm = f"a reading of {rounded(rounds['alarm'], 3)} {solution.monitor.measure}".strip()
-    if np.isnan(rounds["alarm"]):
-        alarm = "any sign of a fault"
-    simple = {
-        FAILURE: "running to failure",
-        AGE: f"service at an age of {about(by_age['age'], unit)}",
-        ROUNDS: f"fixed rounds every {about(rounds['interval'], unit)} with service at {alarm}",
-    }
-    rivals = [name for name in simple if name == ROUNDS or table["age"][name] != own["age"]]
-    rivals = [name for name in rivals if name != AGE or np.isfinite(by_age["age"])]
-    others = table["cost_rate"][rivals]
-    is_barred = table["failed"] > spec.max_failure_probability
-    is_barred |= table["age"] > spec.longest_wait
-    verdict = "no simple policy keeps the constraints"
-    if len(allowed := others[~is_barred[rivals]]):
-        saving = 1 - own["cost_rate"] / allowed.min()
-        why = f"{abs(saving):.0%} {'less' if saving > 0 else 'more'} than"
-        why = why if abs(saving) >= 0.01 else "about as much as"
-        verdict = f"that costs {why} the best simple policy, {simple[allowed.idxmin()]}"
-    details = [
-        f"It costs {banded(own['cost_rate'], *policy.cost_rate.interval(), per(unit))}. A life "
-        f"takes {rounded(own['inspections'])} inspections, and {chance(own['failed'])} of lives "
-        "end in failure.",
-        f"That is with an inspection costing {figure(spec.inspection_cost)}, a service "
-        f"{figure(spec.planned_cost)} and a failure {figure(spec.failure_cost)}.",
-        *_constraints(spec, unit),
-    ]
-    for name, rate in others.items():
-        failing = f", with {chance(table['failed'][name])} of lives ending in failure"
-        costs = f"{opening(simple[name])} would cost {rounded(rate, 3)} {per(unit)}"
-        barred = " It breaks the constraints." * bool(is_barred[name])
-        details.append(f"{costs}{failing * (name != FAILURE)}.{barred}")
-    figures = {"cost_rate": figures_of(policy.cost_rate), "compared": table.to_dict("index")}
-    figures |= _fields(policy, "failure_probability inspections_per_life")
-    beside = [
-        Beside(f"Cost {per(unit)}", rounded(own["cost_rate"], 3), rounded(rate, 3), name)
-        for name, rate in table["cost_rate"].drop([THIS, *simple]).items()
-    ]
-    headline, usual = f"{action}: in simulation {verdict}.", None
-    if np.isnan(own["age"]):
-        usual = _usual_advice(solution)
-        details.append(
-            "The table has what it advised in simulated lives. A machine's own advice also heeds "
-            "its earlier readings: ask advise(), or plan the fleet with this policy."
-        )
-    return Finding("policy", headline, details, figures, usual, beside)
-
-
-def _constraints(spec: PolicySpec, unit: str | None) -> Iterator[str]:
-    if spec.lead_time:
-        yield f"A service takes {about(spec.lead_time, unit, 4)} to arrange."
-    if np.isfinite(spec.longest_wait):
-        yield f"No wait may be over {about(spec.longest_wait, unit, 4)}."
-    if spec.max_failure_probability < 1:
-        yield f"At most {percent(spec.max_failure_probability)} of lives may end in failure."
-
-
-def _usual_advice(solution: Solution) -> pd.DataFrame:
-    """From what an inspection finds to what is done, over the policy's simulated inspections."""
-    seen, monitor, unit = solution.practice, solution.monitor, solution.posterior.clock.unit
-    if len(monitor.alarms) == 1:  # it finds a fault or none, so that age tells the rest
-        ages = _bands(seen["age"], seen["age"].quantile([0.25, 0.5, 0.75]), unit or UNNAMED)
-        found = ages.cat.rename_categories("No fault, at an age {}".format)
-        found = found.cat.add_categories("A fault").mask(seen["signal"] > 0, "A fault")
-        heading = "Finding"
-    else:
-        edges = monitor.value_of(np.linspace(0, 1, 9)[1:-1])
-        found = _bands(monitor.value_of(seen["signal"]), edges, monitor.measure)
-        found, heading = found.cat.rename_categories(opening), monitor.signal_name
-    rows, service_within = {}, np.inf
-    for name, own in seen.groupby(found, observed=True):
-        service = (share := own["service"].mean()) >= 0.5
-        wait = own["wait"][own["service"] == service].quantile(0.5, interpolation="lower")
-        if service:  # as in the advice, a worse finding is never given longer
-            wait = service_within = min(wait, service_within)
-        action = "Service" if service else "Inspect"
-        action += f" within {at_most(wait, unit)}" if wait else " now"
-        rows[name] = {"Usual advice": "Let it run" if np.isinf(wait) else action}
-        rows[name]["Share serviced"] = f"{share:.0%}"
-    return pd.DataFrame(rows).T.rename_axis(heading)
-
-
-def _bands(values: pd.Series, edges: Iterable[float], unit: str) -> pd.Series:
-    """Each value's band in words. The edges are rounded, with digits enough to keep them apart."""
-    edges = sorted(edges)
-    digits = 2 + max(int(np.log10(np.abs(edges).max() / np.ptp(edges))), 0) if np.ptp(edges) else 2
-    ends = {float(f"{edge:.{digits}g}"): rounded(edge, digits) for edge in edges}
-    shown = [*ends.values()]
-    names = [f"up to {shown[0]}", *map("from {} to {}".format, shown, shown[1:])]
-    names = [f"{name} {unit}".strip() for name in (*names, f"over {shown[-1]}")]
-    return pd.cut(pd.Series(values), [-np.inf, *ends, np.inf], labels=names)
 
 
 def of_assessment(study: Assessment) -> list[Finding]:

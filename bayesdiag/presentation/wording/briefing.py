@@ -21,7 +21,7 @@ from bayesdiag.decisions.system.system import System
 from bayesdiag.errors import DataError
 from bayesdiag.models.kinds import KINDS
 from bayesdiag.notices import labelled, no_effect
-from bayesdiag.presentation.wording import answers
+from bayesdiag.presentation.wording import answers, policies
 from bayesdiag.presentation.wording.answers import described, findings_of, plan_of
 from bayesdiag.presentation.wording.calendar import Calendar
 from bayesdiag.presentation.wording.grades_policy import ASSUMPTIONS, of_grades_policy
@@ -188,7 +188,7 @@ def _of_policy(policy: Policy, *, name: str | None = None, file: str = "") -> Br
     fit = KINDS[solution.posterior.kind].fit_class(solution.posterior)
     return Briefing(
         name or "The cheapest policy" + f" for {file}" * bool(file),
-        [answers.of_policy(policy)],
+        [policies.of_policy(policy)],
         policy.warnings,
         solution.posterior.spec.seed,
         {"": fit},

@@ -19,7 +19,7 @@ from bayesdiag.decisions.study.assess import Assessment
 from bayesdiag.decisions.system.demand import FailureOnDemand, ProofTestPlan
 from bayesdiag.decisions.system.system import System
 from bayesdiag.notices import labelled
-from bayesdiag.presentation.wording import answers, systems
+from bayesdiag.presentation.wording import answers, policies, systems
 from bayesdiag.presentation.wording.answers import described, lead_of
 from bayesdiag.presentation.wording.briefing import Briefing, briefing
 from bayesdiag.presentation.wording.grades_policy import of_grades_policy
@@ -83,7 +83,7 @@ def _worded(value: object) -> str:
         case Advice():
             lines = _lines(answers.of_advice(value), core_of(value).name)
         case Policy():
-            lines = _lines(answers.of_policy(value))
+            lines = _lines(policies.of_policy(value))
         case GradesPolicy():
             lines = _lines(of_grades_policy(value))
         case OwnModel():

@@ -29,6 +29,7 @@ from bayesdiag.text import (
     continuing,
     counted,
     deadline,
+    off_band,
     opening,
     per,
     percent,
@@ -241,7 +242,7 @@ class WorkItem:
             lead = f"Its wait is capped at {at_most(row['wait'], unit)}. Uncapped, it is {lead}"
         elif len(self.points) > 1:
             lead = f"With all its points together it is {lead}"
-        yield f"{lead} (90% band {band})."
+        yield f"{lead} (90% band {band}).{off_band(safe, row['wait_low'], row['wait_high'])}"
         if row["classic_wait"] == 0:
             yield "The classic method would inspect it now."
         elif pd.notna(row["classic_wait"]):

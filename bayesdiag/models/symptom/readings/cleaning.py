@@ -22,7 +22,7 @@ from bayesdiag.reading.covariates import settled
 from bayesdiag.reading.screening import faults, reported, usual_step
 from bayesdiag.reading.surroundings import Surroundings
 from bayesdiag.results.posterior import Source
-from bayesdiag.text import figure
+from bayesdiag.text import measured
 
 RECENT, BRIEF = 8, 3  # rounds: in which bad news is not forgotten, and too few to believe a fall
 JOINT = " / "  # in a series' name, between the machine and the point
@@ -128,7 +128,9 @@ def cleaned(
     if find_repairs and (repaired := _repairs(Series(frame), sign, limit)):
         frame.iloc[repaired, frame.columns.get_loc("overhaul")] = True
         found = np.isin(np.arange(len(rows)), np.flatnonzero(kept)[repaired])
-        moments = ", ".join(figure(source.clock.moment(time)) for time in times[found][:5])
+        moments = ", ".join(
+            measured(source.clock.moment(time), source.clock.unit) for time in times[found][:5]
+        )
         warnings.append(Notice("unmarked_repair", when=moments, rows=where(found)))
         if len(frame) - repaired[-1] <= BRIEF:
             warnings.append(Notice("recent_repair"))
@@ -279,7 +281,7 @@ def _ending(
     """What must be known of one series' last rows."""
     last = int(np.flatnonzero(kept)[-1])
     times, values = rows["time"].to_numpy(), rows["value"].to_numpy()
-    name, when = rows["unit"].iat[0], figure(source.clock.moment(times[last]))
+    name, when = rows["unit"].iat[0], measured(source.clock.moment(times[last]), source.clock.unit)
     if rows["overhaul"].iloc[last + 1 :].any():
         yield Notice("unread_since_overhaul", unit=name)
     elif (times[why != ""] > times[last]).any():
