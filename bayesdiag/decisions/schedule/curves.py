@@ -6,18 +6,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesdiag.decisions.combining import Part, in_fleet_order, system
+from bayesdiag.decisions.combining import Part, system
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.schedule.assets import Asset
 from bayesdiag.decisions.schedule.stops import Stops
 from bayesdiag.notices import Notice
-from bayesdiag.numerics import Array, resample
+from bayesdiag.numerics import Array
 
 KEPT = 200  # draws, for the bands and for how sure a choice is; means use them all
-_LEAST_LOG = -1e6
-_STEPS = np.linspace(0, 1, 9)  # of the horizon, beside the stops
+_LEAST_LOG, _SURE_LOG = -1e6, -40.0  # of survival, for recurrent failures and for others
+_STEPS = np.linspace(0, 1, 9)  # of the horizon, where no stop is near
 # In time scales: the times of a service after the horizon, and of one in a renewed life.
-_BEYOND, _RENEWED = np.geomspace(0.01, 30, 24), np.r_[0, np.geomspace(0.001, 30, 64)]
+_BEYOND, _RENEWED = np.geomspace(0.02, 30, 16), np.r_[0, np.geomspace(0.001, 30, 64)]
 
 
 class Course(NamedTuple):
@@ -66,28 +66,30 @@ Renewals = dict[tuple[object, float], Course]  # machines of one kind share thei
 def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
     points = asset.forecasts()
     recurrent, scale = points[0].recurrent, max(points[0].time_scale, stops.until)
-    times = np.r_[stops.times, stops.until * _STEPS, stops.next_chance + np.r_[0, scale * _BEYOND]]
-    times, ends = np.unique(times), np.r_[0, stops.ends]
+    ends, steps = np.r_[0, stops.ends], stops.until * _STEPS
+    steps = steps[np.abs(steps - ends[:, None]).min(axis=0) > steps[1] / 2]
+    times = np.unique(np.r_[ends, steps, stops.next_chance + np.r_[0, scale * _BEYOND]])
     present_wear = [
         replace(point, survival=point.without_new_faults, machine=0)
         if point.without_new_faults
         else point
         for point in points
     ]
-    orders = [in_fleet_order(point, asset.present - point.now + stops.until) for point in points]
-    logs, weights = _joined(present_wear, orders, asset.present, times)
-    at_ends = every = logs[:, np.searchsorted(times, ends)]
-    if any(point.without_new_faults for point in points):
-        every, _ = _joined(points, orders, asset.present, ends)
-    kept = _thinned(every[:, -1], weights)
-    new_faults = np.maximum(np.exp(at_ends[:, -1]) - np.exp(every[:, -1]), 0)
+    logs, weights = _joined(present_wear, asset.present, times)
+    mean, columns = _mean(logs, weights, recurrent), np.searchsorted(times, ends)
+    lasts, new_faults = mean[columns], np.zeros(len(logs))
+    if recurrent or any(point.without_new_faults for point in points):
+        whole, _ = _joined(points, asset.present, ends)
+        new_faults = np.maximum(np.exp(logs[:, columns[-1]]) - np.exp(whole[:, -1]), 0)
+        lasts = _mean(whole - whole[:, :1] * recurrent, weights, recurrent=False)
+    kept = _thinned(logs[:, columns[-1]], weights)
     records = [np.ptp(point.readings.times) for point in points if point.readings]
     return Curves(
         times,
-        np.vstack([_mean(logs, weights, recurrent), logs[kept]]),
+        np.minimum.accumulate(np.vstack([mean, logs[kept]]), 1, np.float32),
         recurrent,
-        -np.expm1(_mean(every - every[:, :1] * recurrent, weights, False)),
-        np.r_[np.average(new_faults, weights=weights), new_faults[kept]],
+        -np.expm1(lasts),
+        np.r_[weights @ new_faults, new_faults[kept]],
         _renewed(points[0].renewed, scale, recurrent, renewals) if len(points) == 1 else None,
         float(max(points[0].time_scale, *records, 0)),
         any(point.readings for point in points),
@@ -95,36 +97,37 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
     )
 
 
-def _joined(
-    points: list[Forecast], orders: list[Array | None], present: float, times: Array
-) -> tuple[Array, Array | None]:
-    """Log survival over (draw, time), from each point's last reading to these times from now."""
-    lags = [present - point.now for point in points]
-    whole = Forecast(system([*map(Part, points, lags, orders)], present))
+def _joined(points: list[Forecast], present: float, times: Array) -> tuple[Array, Array]:
+    """Log survival over (draw, time), from each point's last reading; and the draws' weights."""
+    whole, lag = points[0], present - points[0].now
+    if len(points) > 1:
+        parts = [Part(point, present - point.now) for point in points]
+        whole, lag = Forecast(system(parts, present)), 0.0
+    logs = _tabulated(lambda waits: whole.log_reliability(lag + waits), times)
+    weights = np.ones(len(logs)) if whole.weights is None else whole.weights
+    return logs, weights / weights.sum()
+
+
+def _tabulated(log_survival: Callable[[Array], Array], times: Array) -> Array:
+    """Not every model has an answer for no time at all. An overflow is a certain failure."""
     with np.errstate(all="ignore"):
-        # Just after now, since not every model has an answer for no time at all.
-        logs = whole.log_reliability(np.maximum(times, 1e-9 * times[-1])[None])
-    return _falling(logs), whole.weights
+        logs = np.fmax(log_survival(np.maximum(times, 1e-12 * times[-1])[None]), _LEAST_LOG)
+    return np.minimum(logs, 0, out=logs)
 
 
-def _falling(logs: Array) -> Array:
-    """Finite. An overflow far ahead is taken for a certain failure."""
-    return np.minimum.accumulate(np.minimum(np.fmax(logs, _LEAST_LOG), 0), axis=1)
-
-
-def _mean(logs: Array, weights: Array | None, recurrent: bool) -> Array:
+def _mean(logs: Array, weights: Array, recurrent: bool) -> Array:
     if recurrent:
-        return np.average(logs, axis=0, weights=weights)
-    return np.log(np.average(np.exp(logs), axis=0, weights=weights).clip(1e-300, 1))
+        return weights @ logs
+    return np.minimum(np.log(weights @ np.exp(np.maximum(logs, _SURE_LOG))), 0)
 
 
-def _thinned(last: Array, weights: Array | None) -> Array:
+def _thinned(last: Array, weights: Array) -> Array:
     """Each draw keeps its rank, so that machines which share a fit stay in step."""
-    draws = np.arange(len(last))
-    if weights is not None:
-        drawn = resample(weights)
-        draws[np.argsort(last, kind="stable")] = drawn[np.argsort(last[drawn], kind="stable")]
-    return draws[np.arange(KEPT) * len(draws) // KEPT]
+    kept = np.arange(KEPT) * len(last) // KEPT
+    if not np.ptp(weights):
+        return kept
+    order, ranks = np.argsort(last), np.argsort(np.argsort(last[kept], kind="stable"))
+    return order[np.searchsorted(weights[order].cumsum(), (ranks + 0.5) / KEPT)]
 
 
 def _renewed(
@@ -133,9 +136,9 @@ def _renewed(
     if log_survival is None:
         return None
     if (key := (log_survival, scale)) not in known:
-        with np.errstate(all="ignore"):
-            logs = _falling(log_survival(np.maximum(scale * _RENEWED, 1e-12 * scale)[None]))
-        known[key] = Course.of(scale * _RENEWED, _mean(logs, None, recurrent)[None], recurrent)
+        logs = _tabulated(log_survival, times := scale * _RENEWED)
+        mean = _mean(logs, np.full(len(logs), 1 / len(logs)), recurrent)
+        known[key] = Course.of(times, mean[None], recurrent)
     return known[key]
 
 

@@ -1,5 +1,6 @@
 """The integer program. A machine's choice is a stop's place, or one more than the last for none."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,8 +13,9 @@ from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
 
 EXACT = 400  # a program with no more pairs of a machine and a stop is solved to no gap at all
-GAP = 0.001  # and a larger one to this share of its cost
+GAP = 0.002  # and a larger one to this share of its cost
 _SLACK = 1e-9
+Rows = tuple[sparse.csr_array, Array, Array]  # a matrix, and the bounds on its products
 
 
 class Limit(NamedTuple):
@@ -24,6 +26,12 @@ class Limit(NamedTuple):
     uses: Array  # by machine
     stops: Array  # a mask
     most: float
+
+
+class Search(NamedTuple):
+    choices: Array | None  # the best that were found
+    bound: float  # no schedule is cheaper
+    is_finished: bool
 
 
 class Booking(NamedTuple):
@@ -74,18 +82,24 @@ class Program:
 
     def solve(self, time_limit: float) -> Booking | None:
         """None if nothing is feasible."""
-        options = {"time_limit": time_limit, "mip_rel_gap": 0.0 if self.is_small else GAP}
-        found = self._solved(self._objective / self._scale, self._rows, options)
-        if found.status == 2:
-            return None
-        if found.x is None:
+        deadline = time.monotonic() + time_limit
+        quick, bound = (None, 0.0) if self.is_small else self._rounded(time_limit / 2)
+        if quick is not None and (booking := self._booking(quick, bound, True)).gap <= GAP:
+            return booking
+        left = max(deadline - time.monotonic(), time_limit / 10)
+        found = self.search(left, 0.0 if self.is_small else GAP)
+        if not (answers := [answer for answer in (found.choices, quick) if answer is not None]):
+            if found.is_finished:
+                return None
             raise DataError(f"No schedule was found in {time_limit:g} s. Raise time_limit=.")
-        machines, stops = self._pairs
-        booked, choices = found.x[: len(machines)] > 0.5, np.full(len(self.costs), self.left)
-        choices[machines[booked]] = stops[booked]
-        cost, bound = self.cost(choices), max(found.mip_dual_bound * self._scale, 0.0)
-        gap = 1 - bound / cost if cost - bound > _SLACK * cost else 0.0
-        return Booking(choices, gap, found.status == 0)
+        best = min(answers, key=self.cost)
+        return self._booking(best, max(bound, found.bound), found.is_finished)
+
+    def search(self, time_limit: float, gap: float) -> Search:
+        options = {"time_limit": time_limit, "mip_rel_gap": gap}
+        found = self._solved(self._objective, self._rows, self._bounds, options)
+        choices = None if found.x is None else self._choices(found.x)
+        return Search(choices, (found.mip_dual_bound or 0.0) * self._scale, found.status in (0, 2))
 
     def shortfalls(self, keywords: Sequence[str], time_limit: float) -> Array | None:
         """The least that limits of these kinds must grow for any schedule to be feasible."""
@@ -94,7 +108,8 @@ class Program:
         more = -sparse.eye_array(matrix.shape[0], format="csc")[:, elastic]
         objective = np.r_[np.zeros(matrix.shape[1]), np.ones(len(elastic))]
         rows = sparse.hstack([matrix, more]), low, high
-        if (found := self._solved(objective, rows, {"time_limit": time_limit})).x is None:
+        bounds = np.vstack([self._bounds, *[[0, np.inf]] * len(elastic)])
+        if (found := self._solved(objective, rows, bounds, {"time_limit": time_limit})).x is None:
             return None
         short = np.zeros(len(self.limits))
         short[elastic] = found.x[matrix.shape[1] :].round(6)
@@ -102,18 +117,9 @@ class Program:
 
     def relaxed(self, used: Array) -> tuple[float, Array] | None:
         """With just these stops, and jobs that may be split: the cost, and each limit's price."""
-        (matrix, low, high), count = self._rows, len(self._pairs[0])
-        bounds = np.c_[np.r_[np.zeros(count), used, 1], np.r_[np.ones(count), used, 1]]
-        forced = low > 0
-        found = optimize.linprog(
-            self._objective / self._scale,
-            matrix[~forced],
-            high[~forced],
-            matrix[forced],
-            high[forced],
-            bounds,
-        )
-        if not found.success:
+        bounds = self._bounds.copy()
+        bounds[-1 - self.left : -1] = used[:, None]
+        if not (found := self._split(bounds)).success:
             return None
         return found.fun * self._scale, -found.ineqlin.marginals[: len(self.limits)] * self._scale
 
@@ -165,7 +171,7 @@ class Program:
         """The variables are the jobs, the stops' use, and a 1 that makes it the whole cost."""
         machines, stops = self._pairs
         added = self.costs[machines, stops] - self.costs[machines, -1]
-        return np.r_[added, self.stop_costs, self.costs[:, -1].sum()]
+        return np.r_[added, self.stop_costs, self.costs[:, -1].sum()] / self._scale
 
     @cached_property
     def _scale(self) -> float:
@@ -173,7 +179,7 @@ class Program:
         return float(self.costs.min(axis=1).mean() or self.costs.mean() or 1.0) / 100
 
     @cached_property
-    def _rows(self) -> tuple[sparse.csr_array, Array, Array]:
+    def _rows(self) -> Rows:
         """The limits come first. Then each machine has one job at most, and a job uses its stop."""
         machines, stops = self._pairs
         count, jobs = len(machines), np.arange(len(machines))
@@ -202,17 +208,53 @@ class Program:
         high = np.r_[self._mosts * ~own.any(axis=1), np.ones(len(needed)), np.zeros(len(links))]
         return matrix, low, high
 
+    @cached_property
+    def _bounds(self) -> Array:
+        count = len(self._objective)
+        return np.c_[np.arange(count) == count - 1, np.ones(count)]
+
+    def _rounded(self, time_limit: float) -> tuple[Array | None, float]:
+        """A quick answer, if any, and a bound on the best one.
+
+        When jobs may be split, few are. So only those and the closest calls are decided afresh.
+        """
+        if not (split := self._split(self._bounds)).success:
+            return None, 0.0
+        (machines, stops), bound = self._pairs, split.fun * self._scale
+        if not (is_split := np.abs(split.x - split.x.round()) > 1e-9)[: len(machines)].any():
+            return self._choices(split.x), bound
+        margins = np.where(split.x > 0.5, np.inf, split.lower.marginals)[: len(machines)]
+        pairs = np.r_[np.flatnonzero(is_split[: len(machines)]), np.argsort(margins)[:EXACT]]
+        near = self._choices(split.x)[:, None] == np.arange(self.left + 1)
+        near[machines[pairs], stops[pairs]] = near[machines[pairs], -1] = True
+        narrowed = replace(self, allowed=self.allowed & near)
+        return narrowed.search(time_limit, GAP / 4).choices, bound
+
+    def _choices(self, variables: Array) -> Array:
+        machines, stops = self._pairs
+        booked, choices = variables[: len(machines)] > 0.5, np.full(len(self.costs), self.left)
+        choices[machines[booked]] = stops[booked]
+        return choices
+
+    def _booking(self, choices: Array, bound: float, is_finished: bool) -> Booking:
+        cost, bound = self.cost(choices), max(bound, 0.0)
+        gap = 1 - bound / cost if cost - bound > _SLACK * cost else 0.0
+        return Booking(choices, float(gap), is_finished)
+
+    def _split(self, bounds: Array) -> optimize.OptimizeResult:
+        matrix, low, high = self._rows
+        equal = low > 0
+        rows = matrix[~equal], high[~equal], matrix[equal], high[equal]
+        return optimize.linprog(self._objective, *rows, bounds)
+
     def _solved(
-        self, objective: Array, rows: tuple[object, Array, Array], options: dict[str, float]
+        self, objective: Array, rows: Rows, bounds: Array, options: dict[str, float]
     ) -> optimize.OptimizeResult:
-        """Any variables after the usual ones are amounts, of 0 or more."""
-        places, usual = np.arange(len(objective)), len(self._objective)
+        """Any variables after the usual ones are amounts."""
         return optimize.milp(
             objective,
             constraints=optimize.LinearConstraint(*rows),
-            integrality=places < usual,
-            bounds=optimize.Bounds(
-                1.0 * (places == usual - 1), np.where(places < usual, 1, np.inf)
-            ),
+            integrality=np.arange(len(objective)) < len(self._objective),
+            bounds=optimize.Bounds(*bounds.T),
             options=options,
         )
