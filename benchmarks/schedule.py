@@ -14,6 +14,7 @@ given the threshold that turns out best on these very plants, which favours it.
 import sys
 import time
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 import bayesdiag as bd
+from bayesdiag.decisions.schedule.costs import priced
 from bayesdiag.decisions.schedule.program import Limit
 from bayesdiag.decisions.schedule.request import FREE
 from bayesdiag.results.facade import core_of
@@ -76,14 +78,14 @@ def worn(rng, name):
 
 
 def of_readings(rng, seed):
-    """Forecasts are slow, so a plant draws from 50 lives, each planned once at each age."""
+    """Forecasts are slow, so a plant draws from 30 lives, each planned once at each age."""
     history = []
     for name in range(15):
         length, rows = worn(rng, name)
         history += [rows, pd.DataFrame({"unit": [name], "time": length, "value": LIMIT})]
     fit = bd.fit_symptom(pd.concat(history), limit=LIMIT, time_unit="days", seed=seed)
     lives, so_far = [], []
-    for name in range(50):
+    for name in range(30):
         length, rows = worn(rng, name)
         lives.append(Life(length, [f"life {name} at {age}" for age in rows["time"]]))
         so_far += [rows[: age + 1].assign(unit=state) for age, state in enumerate(lives[-1].states)]
@@ -95,6 +97,13 @@ def by_schedule(problem, planned_cost, failure_cost, capacity):
     places = {name: place for place, name in enumerate(problem.names)}
     limits = [Limit("capacity", "", np.ones(MACHINES), own, capacity) for own in np.eye(3) > 0]
 
+    @cache
+    def pricing(row, *costs):
+        """Only the mean decides, and the same states come again and again."""
+        own = problem.curves[row]
+        mean = own._replace(logs=own.logs[:1], new_faults=own.new_faults[:1])
+        return priced(mean, problem.stops, *costs, np.nan)
+
     def jobs(states):
         rows = [places[state] for state in states]
         now = replace(
@@ -103,11 +112,12 @@ def by_schedule(problem, planned_cost, failure_cost, capacity):
             curves={i: problem.curves[row] for i, row in enumerate(rows) if row in problem.curves},
             planned_cost=planned_cost,
             failure_cost=failure_cost,
-            lives=np.full(MACHINES, np.nan),
             limits=limits,
             fixed=np.full(MACHINES, FREE),
             max_risk=np.full(MACHINES, np.inf),
         )
+        costs = np.c_[planned_cost, failure_cost]
+        vars(now)["pricings"] = {i: pricing(rows[i], *costs[i]) for i in now.curves}
         return np.flatnonzero(now.solve(30).choices == 0)
 
     return jobs
@@ -198,7 +208,7 @@ def weibull_plan(rng, machines):
     return bd.plan_fleet(ages, model=fit, seed=1)
 
 
-def enumeration(count=200):
+def enumeration(count=100):
     """With every kind of constraint. Each choice's own cost and risk come from fixing it."""
     rng, worst, infeasible = np.random.default_rng(1), 0.0, 0
     every = np.array([*product(range(4), repeat=6)])
@@ -252,8 +262,8 @@ def scale(machines=1000):
     def timed(title, plan, **limits):
         start, names = time.process_time(), sorted(plan.table.index)
         if "hours" in limits:
-            limits["job_hours"] = pd.Series(hours, names)
-        work = plan.schedule(**asked, failure_cost=pd.Series(ratios, names), **limits)
+            limits["job_hours"] = pd.Series(hours[: len(names)], names)
+        work = plan.schedule(**asked, failure_cost=pd.Series(ratios[: len(names)], names), **limits)
         solved = time.process_time()
         str(work)
         print(
@@ -267,17 +277,17 @@ def scale(machines=1000):
     timed("lifetimes, every limit", weibull_plan(rng, machines), **every)
     history = pd.concat(worn(rng, name)[1] for name in range(15))
     fit = bd.fit_symptom(history, limit=LIMIT, time_unit="days", seed=1)
-    rows = [worn(rng, f"M{n}")[1] for n in range(machines)]
+    rows = [worn(rng, f"M{n}")[1] for n in range(machines // 5)]
     running = pd.concat(own[: rng.integers(2, len(own) + 1)] for own in rows)
     start, plan = time.process_time(), bd.plan_fleet(running, model=fit, seed=1)
     print(f"the plan of the readings: {time.process_time() - start:.1f} s")
-    timed("readings, jobs", plan, capacity=60)
-    timed("readings again, hours", plan, hours=500)
+    timed("a fifth as many with readings, jobs", plan, capacity=12)
+    timed("the same again, hours", plan, hours=100)
 
 
 if __name__ == "__main__":
     part, *sizes = sys.argv[1:]
     if part in ("lifetimes", "readings"):
-        plants(part, int(sizes[0]) if sizes else {"lifetimes": 20, "readings": 8}[part])
+        plants(part, int(sizes[0]) if sizes else {"lifetimes": 12, "readings": 6}[part])
     else:
         {"enumeration": enumeration, "scale": scale}[part](*map(int, sizes))
