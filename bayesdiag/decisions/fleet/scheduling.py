@@ -43,13 +43,13 @@ class Sources:
             partial(self._forecasts, standing),
         )
 
-    def _forecasts(self, standing: Standing) -> list[Forecast]:
+    def _forecasts(self, standing: Standing) -> dict[str, Forecast]:
         name, points = self.machines[standing.plan.row["unit"]]
         rows = zip(points, standing.plan.points, strict=True)
         planned = Machine(name, [point for point, row in rows if not row["error"]])
-        forecasts = []
-        for found in self.job.forecasts(planned):
+        forecasts = {}
+        for point, found in zip(planned.points, self.job.forecasts(planned), strict=True):
             if isinstance(found, str):
                 raise DataError(f"The forecast of {name!r} could not be made again. {found}")
-            forecasts.append(found[0])
+            forecasts[point.point] = found[0]
         return forecasts

@@ -29,7 +29,7 @@ class Asset(NamedTuple):
     warnings: tuple[str, ...]
     clock: Clock | None
     present: float  # on that clock; the stops count from it
-    forecasts: Callable[[], list[Forecast]]  # of its points, made again as the plan made them
+    forecasts: Callable[[], dict[str, Forecast]]  # by point, made again as the plan made them
 
 
 class PlannedFleet(NamedTuple):

@@ -21,7 +21,8 @@ class Pricing(NamedTuple):
     by_draw: Array  # over (draw, choice)
     failures: Array  # their expected number, by choice
     cycle: float  # how long a renewed machine runs until its next service
-    # If it were known when it will fail: each time's chance, and costs over (time, choice).
+    # If it were known when it will fail: the times, their chances, and costs over (time, choice).
+    lives: Array
     chances: Array
     if_known: Array
 
@@ -58,7 +59,7 @@ def priced(
     if_known = np.where(lives <= course.times[at_risk], failure_cost, planned_cost)
     if_known = if_known - rate * np.minimum(lives, np.r_[stops.times, longest])
     chances = np.diff(np.r_[0, course.failures[0], 1])
-    return Pricing(parts, totals[1:] - credit, failures, cycle, chances, if_known)
+    return Pricing(parts, totals[1:] - credit, failures, cycle, lives[:, 0], chances, if_known)
 
 
 def _least_rate(renewed: Course, planned_cost: float, failure_cost: float) -> tuple[float, float]:

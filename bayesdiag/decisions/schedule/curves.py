@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesdiag.decisions.combining import Part, system
+from bayesdiag.decisions.combining import Part, in_fleet_order, system
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.schedule.assets import Asset
 from bayesdiag.decisions.schedule.stops import Stops
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, labelled
 from bayesdiag.numerics import Array
 
 KEPT = 200  # draws, for the bands and for how sure a choice is; means use them all
@@ -64,22 +64,20 @@ Renewals = dict[tuple[object, float], Course]  # machines of one kind share thei
 
 
 def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
-    points = asset.forecasts()
+    points = [*(named := asset.forecasts()).values()]
     recurrent, scale = points[0].recurrent, max(points[0].time_scale, stops.until)
     ends, steps = np.r_[0, stops.ends], stops.until * _STEPS
     steps = steps[np.abs(steps - ends[:, None]).min(axis=0) > steps[1] / 2]
     times = np.unique(np.r_[ends, steps, stops.next_chance + np.r_[0, scale * _BEYOND]])
-    present_wear = [
-        replace(point, survival=point.without_new_faults, machine=0)
-        if point.without_new_faults
-        else point
+    parts = [
+        Part(point, asset.present - point.now, in_fleet_order(point, stops.until))
         for point in points
     ]
-    logs, weights = _joined(present_wear, asset.present, times)
+    logs, weights = _joined([*map(_present_wear, parts)], times)
     mean, columns = _mean(logs, weights, recurrent), np.searchsorted(times, ends)
     lasts, new_faults = mean[columns], np.zeros(len(logs))
     if recurrent or any(point.without_new_faults for point in points):
-        whole, _ = _joined(points, asset.present, ends)
+        whole, _ = _joined(parts, ends)
         new_faults = np.maximum(np.exp(logs[:, columns[-1]]) - np.exp(whole[:, -1]), 0)
         lasts = _mean(whole - whole[:, :1] * recurrent, weights, recurrent=False)
     kept = _thinned(logs[:, columns[-1]], weights)
@@ -93,18 +91,21 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
         _renewed(points[0].renewed, scale, recurrent, renewals) if len(points) == 1 else None,
         float(max(points[0].time_scale, *records, 0)),
         any(point.readings for point in points),
-        tuple(dict.fromkeys(said for point in points for said in _doubts(point, asset, stops))),
+        _doubts(named, asset.present + stops.until),
     )
 
 
-def _joined(points: list[Forecast], present: float, times: Array) -> tuple[Array, Array]:
+def _present_wear(part: Part) -> Part:
+    if (survival := part.forecast.without_new_faults) is None:
+        return part
+    return part._replace(forecast=replace(part.forecast, survival=survival, machine=0))
+
+
+def _joined(parts: list[Part], times: Array) -> tuple[Array, Array]:
     """Log survival over (draw, time), from each point's last reading; and the draws' weights."""
-    whole, lag = points[0], present - points[0].now
-    if len(points) > 1:
-        parts = [Part(point, present - point.now) for point in points]
-        whole, lag = Forecast(system(parts, present)), 0.0
-    logs = _tabulated(lambda waits: whole.log_reliability(lag + waits), times)
-    weights = np.ones(len(logs)) if whole.weights is None else whole.weights
+    whole = parts[0] if len(parts) == 1 else Part(Forecast(system(parts, 0.0)))
+    logs, weights = _tabulated(whole.log_reliability, times), whole.forecast.weights
+    weights = np.ones(len(logs)) if weights is None else whole.ordered(weights)
     return logs, weights / weights.sum()
 
 
@@ -142,7 +143,11 @@ def _renewed(
     return known[key]
 
 
-def _doubts(point: Forecast, asset: Asset, stops: Stops) -> tuple[str, ...]:
-    ahead = asset.present - point.now + stops.until
-    past = Notice("schedule_past_forecast", horizon=(point.horizon, point.clock.unit))
-    return (*point.warnings(ahead), *[past] * (ahead > point.horizon))
+def _doubts(points: dict[str, Forecast], end: float) -> tuple[str, ...]:
+    """Each once, after the name of the first point that has it."""
+    found: dict[str, str] = {}
+    for name, point in points.items():
+        past = Notice("schedule_past_forecast", horizon=(point.horizon, point.clock.unit))
+        for said in (*point.warnings(end - point.now), *[past] * (end - point.now > point.horizon)):
+            found.setdefault(said, labelled(name * (len(points) > 1), said))
+    return tuple(found.values())

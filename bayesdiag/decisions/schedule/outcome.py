@@ -132,18 +132,22 @@ class Solved:
         """How often each choice is the best, and the most that a reading could save by it."""
         problem, choices = self.problem, self.choices
         tolls = problem.program.tolls(choices) / np.maximum(problem.alike, 1)[:, None]
-        tolls[~problem.program.possible] = np.inf
+        tolls[~problem.asked.possible] = np.inf
         p_best, worth = np.full((2, len(choices)), np.nan)
         for place, own in problem.pricings.items():
-            choice, by_draw = choices[place], own.by_draw + tolls[place]
-            tie = 1e-6 * problem.planned_cost[place]
-            p_best[place] = np.mean(by_draw[:, choice] <= by_draw.min(axis=1) + tie)
+            if problem.fixed[place] != FREE:
+                continue
+            choice, is_past = choices[place], problem.is_past_limit[place]
+            if not is_past:
+                costs, tie = own.by_draw + tolls[place], 1e-6 * problem.planned_cost[place]
+                p_best[place] = np.mean(costs[:, choice] <= costs.min(axis=1) + tie)
             if problem.fleet.is_read and not problem.curves[place].recurrent:
-                costs = own.if_known + tolls[place]
                 # Later stops will have later readings, so only a change to the first one counts.
-                otherwise = costs[:, 1:].min(axis=1) if choice == 0 else costs[:, 0]
-                kept = costs[:, 0] if choice == 0 else costs[:, 1:].min(axis=1)
-                worth[place] = problem.alike[place] * own.chances @ np.maximum(kept - otherwise, 0)
+                costs = own.if_known + tolls[place]
+                later_saves = costs[:, 0] - costs[:, 1:].min(axis=1)
+                gains = np.maximum(-later_saves if choice else later_saves, 0)
+                gains[own.lives <= problem.stops.times[0]] = 0  # it would still be in trouble
+                worth[place] = problem.alike[place] * own.chances @ gains
         return p_best, worth
 
     def _one_more_job(self, stop: int) -> float:

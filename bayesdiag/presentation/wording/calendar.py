@@ -1,5 +1,6 @@
 """A schedule as a calendar: each stop's jobs, and the machines that are left."""
 
+from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 from bayesdiag.decisions.schedule.outcome import OURS
 from bayesdiag.decisions.schedule.schedule import Schedule
 from bayesdiag.errors import listed
+from bayesdiag.notices import Notice
 from bayesdiag.presentation.wording.answers import figures_of
 from bayesdiag.results.description import Finding
 from bayesdiag.results.facade import core_of
@@ -25,6 +27,7 @@ REASONS = {
     "not_planned": "not planned",
 }
 MOST_JOBS, MOST_READ = 20, 10  # in a terminal's list of jobs; in any other list of machines
+SHARED = 3  # a warning on so many forecasts stands only at the top
 
 
 class Entry(NamedTuple):
@@ -92,8 +95,11 @@ class Calendar:
         """By choice."""
         entries: list[list[Entry]] = [[] for _ in range(len(self.problem.stops) + 1)]
         rows, own = self.rows.to_dict("index"), self.solved.own_warnings
+        counts = Counter(
+            _kind(line) for own in self.problem.curves.values() for line in own.warnings
+        )
         for name, choice, said in zip(self.problem.names, self.solved.choices, own, strict=True):
-            row = rows[name]
+            row, said = rows[name], [line for line in said if counts[_kind(line)] < SHARED]
             is_calm = row["reason"] == "can_wait" and row["status"] == "routine"
             entries[choice].append(
                 Entry(
@@ -165,9 +171,10 @@ class Calendar:
             "Wear is the life that is used up or thrown away, and the risk that goes with it."
         ]
         if broken := ways.index[~ways["feasible"]].tolist():
-            details.append(f"{opening(' and '.join(broken))} would break a constraint.")
+            details.append(f"A constraint is broken by {listed(broken)}.")
         figures = {"rows": ways.reset_index().to_dict("records")}
-        return Finding("comparison", headline, details, figures, table.rename(index=opening))
+        table = table.rename(index=opening).rename_axis("")
+        return Finding("comparison", headline, details, figures, table)
 
     def _capacity(self) -> list[Finding]:
         if not any(stop.filled is not None for stop in self.stops):
@@ -191,6 +198,11 @@ class Calendar:
         )
         details = [f"With the most that a reading could save: {', '.join(each)}{more}."]
         return [Finding("readings", headline, details, {"machines": worth.index.tolist()})]
+
+
+def _kind(said: str) -> str:
+    """What two warnings have in common if they differ only in whom they are about."""
+    return f"{said.code} {said.values}" if isinstance(said, Notice) else said
 
 
 def _share(value: float) -> str:
