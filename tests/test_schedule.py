@@ -13,8 +13,12 @@ from scipy import integrate, optimize
 import bayesdiag as bd
 from bayesdiag.cli.main import main
 from bayesdiag.decisions.schedule.program import Limit, Program
+from bayesdiag.decisions.schedule.stops import Stops
 from bayesdiag.notices import with_code
+from bayesdiag.reading.clock import Clock
+from bayesdiag.results.facade import core_of
 from tests.browser import needs_chromium, printed_pages, probed
+from tests.grades.visits import GRADES, visits
 
 AGES = {"A": 150, "B": 120, "C": 95, "D": 80, "E": 5}
 COSTS = {"planned_cost": 10, "failure_cost": 100}
@@ -90,6 +94,31 @@ def test_the_program_equals_enumeration(seed):
     booking = program.solve(10)
     assert (program.cost(booking.choices) if booking else np.inf) == pytest.approx(least)
     assert booking is None or (program.holds(booking.choices) and booking.gap < 1e-6)
+
+
+def test_a_large_program_is_within_its_gap_of_the_best():
+    rng, stops = np.random.default_rng(1), np.eye(4) > 0
+    costs = np.c_[rng.uniform(0, 10, (120, 4)), np.full(120, 10)]
+    hours = rng.integers(2, 9, 120)
+    limits = [Limit("hours", "", hours, stop, 50) for stop in stops]
+    program = Program(costs, costs > -1, np.full(4, 5.0), limits)
+    booking, best = program.solve(30), program.cost(program.search(30, 0.0).choices)
+    assert not program.is_small
+    assert program.holds(booking.choices)
+    assert 0 <= 1 - best / program.cost(booking.choices) <= booking.gap + 1e-9 < 0.003
+
+
+def test_a_search_that_stops_early_gives_its_gap(plan, monkeypatch):
+    search = Program.search
+
+    def stopped(*given):
+        found = search(*given)
+        return found._replace(bound=0.9 * found.bound, is_finished=False)
+
+    monkeypatch.setattr(Program, "search", stopped)
+    work = plan.schedule(**ASKED, capacity=1)
+    assert work.gap == pytest.approx(0.1)
+    assert with_code(work.warnings, "schedule_stopped_early")
 
 
 def test_the_cost_is_that_of_renewal_theory(life, plan):
@@ -323,6 +352,22 @@ def test_damages_call_for_a_service_only_if_their_rate_rises():
     work = plan.schedule([0], until=100, planned_cost=500, failure_cost=100)
     assert booked(work) == {"rising": 0}
     assert not named(work, "schedule_failure_is_cheaper")
+
+
+def test_grades():
+    fit = bd.fit_grades(visits(20, years=8), **GRADES, seed=1)
+    plan = bd.plan_fleet(model=fit, stop=2, seed=1)
+    table = plan.schedule([0, 1], until=2, capacity=2, **COSTS).table.loc[plan.table.index]
+    assert table["risk_if_left"].to_numpy() == pytest.approx(plan.table["risk"].to_numpy())
+    assert table["stop"].count() == 4
+    assert table["risk_if_left"].groupby(table["stop"].isna()).mean().is_monotonic_decreasing
+
+
+def test_machines_on_different_clocks_are_refused(plan):
+    fleet = core_of(plan.schedule(**ASKED)).problem.fleet
+    assets = [fleet.assets[0]._replace(clock=Clock("km")), *fleet.assets[1:]]
+    with pytest.raises(bd.DataError, match="km for 'A'; days for 'B'"):
+        Stops.of(fleet._replace(assets=assets), [0], 30)
 
 
 def test_the_command_line(life, tmp_path, capsys):

@@ -52,7 +52,7 @@ class Curves(NamedTuple):
     new_faults: Array  # the failures by the end that come of those, for the mean and each draw
     renewed: Course | None  # after a service, if the model knows
     life: float  # its stand-in otherwise: as long as a record
-    has_limit: bool  # whether its failure is a reading's reaching a limit
+    has_limit: bool  # whether its failure is the reaching of a limit, by a reading or a grade
     warnings: tuple[str, ...]  # on a forecast that reaches the end
 
     @property
@@ -69,10 +69,8 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
     ends, steps = np.r_[0, stops.ends], stops.until * _STEPS
     steps = steps[np.abs(steps - ends[:, None]).min(axis=0) > steps[1] / 2]
     times = np.unique(np.r_[ends, steps, stops.next_chance + np.r_[0, scale * _BEYOND]])
-    parts = [
-        Part(point, asset.present - point.now, in_fleet_order(point, stops.until))
-        for point in points
-    ]
+    lags = [(point, asset.present - point.now) for point in points]
+    parts = [Part(point, lag, in_fleet_order(point, lag + stops.until)) for point, lag in lags]
     logs, weights = _joined([*map(_present_wear, parts)], times)
     mean, columns = _mean(logs, weights, recurrent), np.searchsorted(times, ends)
     lasts, new_faults = mean[columns], np.zeros(len(logs))
@@ -90,7 +88,7 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
         np.r_[weights @ new_faults, new_faults[kept]],
         _renewed(points[0].renewed, scale, recurrent, renewals) if len(points) == 1 else None,
         float(max(points[0].time_scale, *records, 0)),
-        any(point.readings for point in points),
+        any(point.readings or point.grade for point in points),
         _doubts(named, asset.present + stops.until),
     )
 
