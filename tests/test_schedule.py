@@ -182,7 +182,7 @@ def test_the_comparison(life, plan):
 
 def test_one_more_job_is_worth_what_it_saves(plan):
     work = plan.schedule(**ASKED, capacity=1)
-    more = plan.schedule(**ASKED, capacity={0: 2, 30: 1, 60: 1})
+    more = plan.schedule(**ASKED, capacity=pd.Series({60: 1, 30: 1, 0: 2}))
     saved = work.cost.mean - more.cost.mean
     assert work.stops["one_more_job"][0] == pytest.approx(saved)
     assert saved > 0
@@ -194,6 +194,7 @@ def test_a_close_choice_is_less_sure(life):
     work = bd.plan_fleet(ages, model=life).schedule([0, 30], until=60, **COSTS)
     assert work.table["p_best"]["old"] == 1
     assert 0.3 < work.table["p_best"]["close"] < 0.7
+    assert work.table["regret"]["old"] == 0 < work.table["regret"]["close"]
     assert not work.table["read_first"].any()  # lifetimes take no readings
 
 
@@ -211,6 +212,10 @@ def test_hours_spares_and_fixed_jobs(plan):
     assert (booked(work)["E"], "A" in booked(work)) == (0, False)
     assert named(work, "schedule_fixed_over_cap") == ["A"]
     assert not work.compare()["feasible"]["do nothing"]
+
+
+def test_a_blank_among_the_fixed_jobs_settles_nothing(plan):
+    assert booked(plan.schedule(**ASKED, fixed=pd.Series({"A": np.nan, "E": 60})))["A"] == 0
 
 
 def test_failures_may_use_up_the_spares(plan):
@@ -302,6 +307,7 @@ def test_a_long_horizon_is_warned_of(plan):
 def test_no_machine_in_trouble_is_silently_left(dated):
     work = dated.schedule(**ASKED, capacity=0)
     assert named(work, "schedule_unplanned") == ["bad"]
+    assert "bad" not in named(work, "schedule_never_fits")
     assert sorted(named(work, "schedule_past_limit_left")) == ["past", "unread"]
     assert named(work, "schedule_likely_to_fail") == ["near"]
     assert work.table["warnings"].drop("sound").all()

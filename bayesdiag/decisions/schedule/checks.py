@@ -28,6 +28,7 @@ def concerns(problem: Problem, choices: Array) -> dict[str, Array]:
     recurs = np.zeros(len(choices), bool)
     recurs[[*problem.curves]] = [own.recurrent for own in problem.curves.values()]
     too_large = ~problem.asked.possible[:, :-1].any(axis=1) & (problem.fixed == FREE)
+    too_large &= problem.is_planned
     return {
         "schedule_unplanned": ~problem.is_planned & left,
         "schedule_past_limit_left": past & left,

@@ -17,7 +17,7 @@ KEPT = 200  # draws, for the bands and for how sure a choice is; means use them 
 _LEAST_LOG, _SURE_LOG = -1e6, -40.0  # of survival, for recurrent failures and for others
 _STEPS = np.linspace(0, 1, 9)  # of the horizon, where no stop is near
 # In time scales: the times of a service after the horizon, and of one in a renewed life.
-_BEYOND, _RENEWED = np.geomspace(0.02, 30, 16), np.r_[0, np.geomspace(0.001, 30, 64)]
+_BEYOND, _RENEWED = np.geomspace(0.02, 30, 16), (0.001, 30, 64)
 
 
 class Course(NamedTuple):
@@ -60,7 +60,7 @@ class Curves(NamedTuple):
         return Course.of(self.times, self.logs.astype(float), self.recurrent)
 
 
-Renewals = dict[tuple[object, float], Course]  # machines of one kind share theirs
+Renewals = dict[tuple[object, float, float], Course]  # machines of one kind share theirs
 
 
 def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
@@ -72,7 +72,8 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
     lags = [(point, asset.present - point.now) for point in points]
     parts = [Part(point, lag, in_fleet_order(point, lag + stops.until)) for point, lag in lags]
     logs, weights = _joined([*map(_present_wear, parts)], times)
-    mean, columns = _mean(logs, weights, recurrent), np.searchsorted(times, ends)
+    columns = np.searchsorted(times, [*ends])
+    mean = _mean(logs, weights, recurrent)
     lasts, new_faults = mean[columns], np.zeros(len(logs))
     if recurrent or any(point.without_new_faults for point in points):
         whole, _ = _joined(parts, ends)
@@ -86,7 +87,7 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
         recurrent,
         -np.expm1(lasts),
         np.r_[weights @ new_faults, new_faults[kept]],
-        _renewed(points[0].renewed, scale, recurrent, renewals) if len(points) == 1 else None,
+        _renewed(points[0], scale, renewals) if len(points) == 1 else None,
         float(max(points[0].time_scale, *records, 0)),
         any(point.readings or point.grade for point in points),
         _doubts(named, asset.present + stops.until),
@@ -110,7 +111,7 @@ def _joined(parts: list[Part], times: Array) -> tuple[Array, Array]:
 def _tabulated(log_survival: Callable[[Array], Array], times: Array) -> Array:
     """Not every model has an answer for no time at all. An overflow is a certain failure."""
     with np.errstate(all="ignore"):
-        logs = np.fmax(log_survival(np.maximum(times, 1e-12 * times[-1])[None]), _LEAST_LOG)
+        logs = np.fmax(log_survival(np.maximum(times, 1e-12 * times[1])[None]), _LEAST_LOG)
     return np.minimum(logs, 0, out=logs)
 
 
@@ -129,15 +130,15 @@ def _thinned(last: Array, weights: Array) -> Array:
     return order[np.searchsorted(weights[order].cumsum(), (ranks + 0.5) / KEPT)]
 
 
-def _renewed(
-    log_survival: Callable[[Array], Array] | None, scale: float, recurrent: bool, known: Renewals
-) -> Course | None:
-    if log_survival is None:
+def _renewed(point: Forecast, scale: float, known: Renewals) -> Course | None:
+    if point.renewed is None:
         return None
-    if (key := (log_survival, scale)) not in known:
-        logs = _tabulated(log_survival, times := scale * _RENEWED)
-        mean = _mean(logs, np.full(len(logs), 1 / len(logs)), recurrent)
-        known[key] = Course.of(times, mean[None], recurrent)
+    if (key := (point.renewed, point.time_scale, scale)) not in known:
+        first, last, count = _RENEWED
+        times = np.r_[0, np.geomspace(first * point.time_scale, last * scale, count)]
+        logs = _tabulated(point.renewed, times)
+        mean = _mean(logs, np.full(len(logs), 1 / len(logs)), point.recurrent)
+        known[key] = Course.of(times, mean[None], point.recurrent)
     return known[key]
 
 

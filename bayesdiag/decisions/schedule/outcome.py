@@ -34,7 +34,7 @@ class Solved:
         problem, choices, stops = self.problem, self.choices, self.problem.stops
         assets, costs = problem.fleet.assets, problem.asked.costs
         known = np.where(problem.is_planned, 1, np.nan)
-        p_best, worth = self._doubts()
+        p_best, regret, worth = self._doubts()
         columns = {"stop": self._of_stops(stops.labels)}
         if stops.clock.origin and not stops.by_date:
             columns["date"] = self._of_stops(stops.dates)
@@ -49,6 +49,7 @@ class Solved:
             "cost": _chosen(costs, choices) * known,
             "saving": (costs[:, -1] - _chosen(costs, choices)) * known,
             "p_best": p_best,
+            "regret": regret,
             "reading_worth": worth,
             "read_first": worth > self.inspection_cost,
             "status": [asset.status for asset in assets],
@@ -128,19 +129,21 @@ class Solved:
         }
         return np.select([*reasons.values()], [*reasons], "can_wait")
 
-    def _doubts(self) -> tuple[Array, Array]:
-        """How often each choice is the best, and the most that a reading could save by it."""
+    def _doubts(self) -> Array:
+        """How often each choice is the best; its mean regret; and what a reading could save."""
         problem, choices = self.problem, self.choices
         tolls = problem.program.tolls(choices) / np.maximum(problem.alike, 1)[:, None]
         tolls[~problem.asked.possible] = np.inf
-        p_best, worth = np.full((2, len(choices)), np.nan)
+        p_best, regret, worth = found = np.full((3, len(choices)), np.nan)
         for place, own in problem.pricings.items():
             if problem.fixed[place] != FREE:
                 continue
             choice, is_past = choices[place], problem.is_past_limit[place]
             if not is_past:
-                costs, tie = own.by_draw + tolls[place], 1e-6 * problem.planned_cost[place]
-                p_best[place] = np.mean(costs[:, choice] <= costs.min(axis=1) + tie)
+                costs = own.by_draw + tolls[place]
+                losses = costs[:, choice] - costs.min(axis=1)
+                p_best[place] = np.mean(losses <= 1e-6 * problem.planned_cost[place])
+                regret[place] = problem.alike[place] * losses.mean()
             if problem.fleet.is_read and not problem.curves[place].recurrent:
                 # Later stops will have later readings, so only a change to the first one counts.
                 costs = own.if_known + tolls[place]
@@ -148,7 +151,7 @@ class Solved:
                 gains = np.maximum(-later_saves if choice else later_saves, 0)
                 gains[own.lives <= problem.stops.times[0]] = 0  # it would still be in trouble
                 worth[place] = problem.alike[place] * own.chances @ gains
-        return p_best, worth
+        return found
 
     def _one_more_job(self, stop: int) -> float:
         """What room for another job of the usual length would save."""

@@ -82,14 +82,17 @@ class Request:
         self._refuse_or_warn("fixed", [*named], may_lack=True)
         choices = dict.fromkeys(self.names, FREE)
         for name, stop in named.items():
-            is_left, what = _is_blank(stop), f"The fixed stop of {name!r}"
-            if name in choices:
-                choices[name] = len(self.stops) if is_left else self.stops.place(what, stop)
+            if stop is None:
+                choices[name] = len(self.stops)
+            elif not _is_blank(stop):  # an empty cell settles nothing
+                choices[name] = self.stops.place(f"The fixed stop of {name!r}", stop)
         return np.array([*choices.values()])
 
     def at_stops(self, keyword: str, given: object) -> Array:
         """For each stop, from a number, a list in the stops' given order, or a mapping."""
         count = len(self.stops)
+        if isinstance(given, pd.Series) and [*given.index] != [*range(len(given))]:
+            given = given.to_dict()
         if isinstance(given, Mapping):
             places = [self.stops.place(f"A stop in {keyword}", stop) for stop in given]
             if sorted(places) != [*range(count)]:
@@ -111,7 +114,7 @@ class Request:
             if keyword == "capacity" and (mosts % 1).any():
                 raise DataError("capacity= counts jobs, so is a whole number. For time use hours=.")
             for place, (time, most) in enumerate(zip(self.stops.times, mosts, strict=True)):
-                where = f"at the stop of {self.stops.in_words(time)}"
+                where = f"at stop {place + 1} ({self.stops.in_words(time)})"
                 yield Limit(keyword, where, uses, np.arange(len(mosts)) == place, most)
 
     def stocks(self, spares: object, lead_time: object, part: object, needed: Array) -> list[Stock]:
