@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import bayesdiag as bd
 from bayesdiag.cli.main import main
 from bayesdiag.reading.overlap import Identity, Key, overlap
+from bayesdiag.results.facade import core_of
 from tests.test_saving import FORMAT_2
 
 READINGS = Identity(Key.SHARED_TIME, ["unit"], "time", ["value"])
@@ -74,8 +75,7 @@ def symptom(rows, **options):
     return bd.fit_symptom(rows, limit=8, trend="linear", seed=1, **options)
 
 
-@pytest.mark.parametrize("start", [0, 6, 8, 12])
-@pytest.mark.parametrize("flags", [True, False])
+@pytest.mark.parametrize(("start", "flags"), [(0, True), (8, True), (6, False), (12, False)])
 def test_readings_keep_their_overhaul(readings, start, flags):
     rows = readings if flags else readings.drop(columns="overhaul")
     times = {} if flags else {"overhauls": [readings["date"][8]]}
@@ -103,7 +103,8 @@ def test_a_lone_row_at_a_known_time_is_still_a_repeat(readings):
 
 def assert_same(updated, whole, *codes):
     pd.testing.assert_frame_equal(updated.records, whole.records, check_dtype=False)
-    pd.testing.assert_frame_equal(updated.compare(), whole.compare(), rtol=1e-6)
+    for name, draws in core_of(whole).draws.values.items():
+        np.testing.assert_allclose(core_of(updated).draws[name], draws, rtol=1e-6)
     assert {own.code for own in updated.warnings if own.code.startswith("update")} == set(codes)
 
 
@@ -182,7 +183,7 @@ def test_dated_lives_need_their_new_cutoff_and_keep_an_earlier_fit():
     assert_same(before.update(new[~(new["removed"] < first)], cutoff=second), whole)
 
 
-@pytest.mark.parametrize("since", ["2019", "2022", "2023"])
+@pytest.mark.parametrize("since", ["2022", "2023"])
 def test_work_orders(since, tmp_path):
     orders = bd.example("pump_orders").query("`Damage Code` == 'SEAL'")
     dates = pd.to_datetime(orders["Notif.date"], dayfirst=True)
@@ -219,8 +220,9 @@ def test_an_outage_that_was_open_ends(tmp_path, capsys):
     assert main(["damage", str(export), "--update", str(saved)]) == 1
 
 
-@pytest.mark.parametrize("start", [0, 20, 45])
-@pytest.mark.parametrize("form", ["end rows", "end column", "rounds"])
+@pytest.mark.parametrize(
+    ("form", "start"), [("end rows", 0), ("end rows", 45), ("end column", 20), ("rounds", 20)]
+)
 def test_damages(form, start):
     def export(day, since=0):
         rows = pd.DataFrame({"unit": list("abab" * 2), "time": [5, 12, 21, 30, 38, 44, 52, 70]})

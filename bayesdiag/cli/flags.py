@@ -251,6 +251,7 @@ FLEET = {
         "TIME",
         level,
     ),
+    "since": _flag("an earlier plan's --csv; what has changed is put first", "FILE.csv"),
     "stop": _flag("the time to the next planned stop, or its date", "TIME", value),
     "period": _flag("the time over which to count failures", "TIME", value),
     "workers": _flag("the number of processes", "N", int),

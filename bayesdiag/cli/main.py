@@ -61,7 +61,8 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         name: Path(options.pop(name)) for name in ("report", "csv", "save") if name in options
     }
     given_files = map(
-        options.get, ("records", "prior", "model", "update", "lifetime", "units", "machines")
+        options.get,
+        ("records", "prior", "model", "update", "lifetime", "units", "machines", "since"),
     )
     inputs = [Path(path) for path in given_files if isinstance(path, str)]
     if command == "assess":
@@ -97,7 +98,13 @@ def _run(given: dict[str, Any], command_line: str) -> str:
             if not isinstance(options.get("model"), bd.Fit):
                 raise DataError("A policy is made from a fit. Give model= a saved one.")
             options["policy"] = _policy(options["model"], keywords)
-        said = briefing(_plan_fleet(options))
+        from bayesdiag.reading.table import read_table
+
+        since = options.pop("since", None)  # read first, as planning takes long
+        earlier = since and read_table(
+            since, {"dayfirst": options.get("dayfirst")}, ["unit", "wait"]
+        )
+        said = briefing(_plan_fleet(options), since=earlier)
     else:
         fitted_with = {"age"} if command == "symptom" else set()
         asked = [name for name in _QUESTION if name in options and name not in fitted_with]

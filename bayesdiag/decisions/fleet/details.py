@@ -59,12 +59,16 @@ class MachinePlan(NamedTuple):
         """How much of its wait is used up."""
         return 0.0 if self.now is None else self.present - self.whole.now
 
-    def from_now(self, row: Row) -> Row:
-        """Its own row or a point's, with the waits that are left."""
-        if self.now is None or row["error"]:
+    def tabled(self, row: Row) -> Row:
+        """Its own row or a point's, with the waits that are left, and what they count from."""
+        if row["error"]:
             return row
-        used = self.unread if row is self.row else self.present - self.details[_point(row)].now
-        return row | {key: np.maximum(row[key] - used, 0.0) for key in WAITS if key in row}
+        detail = self.whole if row is self.row else self.details[_point(row)]
+        row = row | {"last_read": detail.clock.moment(detail.now)}
+        if self.now is not None:
+            used, row["now"] = self.present - detail.now, detail.clock.moment(self.present)
+            row |= {key: np.maximum(row[key] - used, 0.0) for key in WAITS if key in row}
+        return row | {"time_unit": detail.clock.unit or ""}
 
     @property
     def riskiest(self) -> Detail:

@@ -198,6 +198,8 @@ class Job:
         joined["classic_wait"] = np.fmin.reduce([row["classic_wait"] for row, _ in planned])
         if alerts := [row["in_alert"] for row in rows if "in_alert" in row]:
             joined["in_alert"] = any(alerts)
+        if repairs := [row["last_repair"] for row, _ in planned if "last_repair" in row]:
+            joined["last_repair"] = max(repairs)
         warnings = tuple(labelled(point, said) for point, said in point_warnings(rows))
         return joined | {"warnings": warnings}
 

@@ -4,13 +4,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice, tee
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.decision import Costs, decide
+from bayesdiag.decisions.fleet.changes import Comparison
 from bayesdiag.decisions.fleet.details import MachinePlan, Row
+from bayesdiag.decisions.fleet.earlier import Snapshot
 from bayesdiag.decisions.fleet.executors import spread
 from bayesdiag.decisions.fleet.machines import Job, Ranked, WholeMachine
 from bayesdiag.decisions.fleet.present import Now, Present, is_date
@@ -126,9 +128,23 @@ class FleetPlan(Facade[Background]):
         )
         return schedule(fleet, sources.tabulated, **asked)
 
-    def report(self, path: upward.Path) -> None:
-        """Write one self-contained HTML page."""
-        upward.report(self, path)
+    def changes(self, earlier: "FleetPlan | Records", **reading: Unpack[Reading]) -> pd.DataFrame:
+        """The machines that have changed since an earlier plan, or its table or saved file.
+
+        Each has its `change`, the worst first: "worse", "unread", "new", "repaired", "better" or
+        "gone", with the `reason`. What holds for the whole fleet is in `attrs["notes"]`.
+        """
+        plans = {name: standing.plan for name, standing in self._core.standings.items()}
+        if not plans:
+            raise DataError("Only a plan that plan_fleet made can be compared.")
+        given = earlier.table if isinstance(earlier, FleetPlan) else earlier
+        tables = read_table(given, reading, ["unit", "wait"]), read_table(self.table, {})
+        before, after = (Snapshot.of(table, plans, self._core.reliability) for table in tables)
+        return Comparison(before, after, plans, tables[0].source).table(self.table)
+
+    def report(self, path: upward.Path, since: "FleetPlan | Records | None" = None) -> None:
+        """Write one self-contained HTML page, led by the changes `since` an earlier plan."""
+        upward.report(self, path, **({} if since is None else {"since": since}))
 
 
 def plan_fleet(
@@ -215,8 +231,8 @@ def plan_fleet(
         plans += outcome.machines
         expected, failures = expected + outcome.expected, failures + outcome.counted
         notes |= outcome.notes
-    table = _ranked([plan.from_now(plan.row) for plan in plans])
-    points = _ranked([plan.from_now(row) for plan in plans for row in plan.points])
+    table = _ranked([plan.tabled(plan.row) for plan in plans], reliability)
+    points = _ranked([plan.tabled(row) for plan in plans for row in plan.points], reliability)
     points, present = points.reindex(columns=table.columns), Present.of(plans, when)
     _check_ahead(plans, stop=stop, period=period)
     lead_time = core_of(policy).spec.lead_time if policy else 0.0
@@ -344,12 +360,13 @@ def _table(
     return table, {str(name): places[name] for name in sorted(places)}
 
 
-def _ranked(rows: list[Row]) -> pd.DataFrame:
+def _ranked(rows: list[Row], reliability: float) -> pd.DataFrame:
     table = pd.DataFrame(rows).set_index("unit")
     if "wait" not in table:
         raise DataError(
             f"No machine could be planned. For {table.index[0]!r}: {table['error'].iloc[0]}"
         )
+    table["reliability"] = reliability
     table["warnings"] = [" ".join(warnings) for warnings in table.pop("warnings")]
     table["error"] = table.pop("error")
     if "uncapped_wait" in table:

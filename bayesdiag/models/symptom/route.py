@@ -30,6 +30,7 @@ from bayesdiag.models.symptom.spec import SIGNS
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
+from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.table import Table
 from bayesdiag.results.facade import core_of
@@ -103,7 +104,8 @@ class PointSeries:
                 Notice("each_adjusted", columns=[*options.adjust_for]),
             )
             forecast = replace(forecast, notes=notes)
-        return forecast, _figures(classic, self.alert)
+        repair = _last_repair(series, series.spells[-1], source.clock)
+        return forecast, _figures(classic, self.alert) | repair
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         return self.series, {}
@@ -120,7 +122,8 @@ class FittedSeries:
 
     def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
         own = core_of(self.fit).narrowed(unit=self.name)
-        return own.forecast(), _figures(own.classic, np.nan)
+        repair = _last_repair(own.series, own.rows, own.clock)
+        return own.forecast(), _figures(own.classic, np.nan) | repair
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         fleet = core_of(self.fit)
@@ -219,6 +222,12 @@ def _told(rows: pd.DataFrame) -> pd.Series:
 
 def _failed(waits: Array) -> Array:
     return np.full((DRAWS, waits.shape[1]), -np.inf)
+
+
+def _last_repair(series: Series, spell: slice, clock: Clock) -> dict[str, object]:
+    """The time of the first reading after it."""
+    is_repaired = series.overhauls[spell.start]
+    return {"last_repair": clock.moment(series.times[spell.start])} if is_repaired else {}
 
 
 def _figures(classic: ClassicFit, alert: float) -> dict[str, object]:

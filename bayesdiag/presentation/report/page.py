@@ -53,7 +53,7 @@ def write(
         script_hash=base64.b64encode(sha256(script.encode()).digest()).decode(),
         software=", ".join([f"bayesdiag {bayesdiag.__version__}", *libraries, python]),
         command=command,
-        question=json.dumps(question, default=str, ensure_ascii=False) if question else None,
+        question=json.dumps(question, default=_brief, ensure_ascii=False) if question else None,
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
@@ -62,6 +62,11 @@ def write(
 def _whole_dates(escaped: str) -> str:
     """A browser would break a date at its hyphens."""
     return re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", str(escaped))
+
+
+def _brief(given: object) -> str:
+    """A table or a plan that was asked with is named, and not printed."""
+    return text if "\n" not in (text := str(given)) else f"a {type(given).__name__}"
 
 
 def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:

@@ -24,6 +24,7 @@ from bayesdiag.notices import labelled, no_effect
 from bayesdiag.presentation.wording import answers, policies
 from bayesdiag.presentation.wording.answers import described, findings_of, plan_of
 from bayesdiag.presentation.wording.calendar import Calendar
+from bayesdiag.presentation.wording.changes import of_changes
 from bayesdiag.presentation.wording.grades_policy import ASSUMPTIONS, of_grades_policy
 from bayesdiag.presentation.wording.systems import Sketch, of_system
 from bayesdiag.presentation.wording.worklist import WorkList
@@ -56,6 +57,7 @@ class Briefing:
     policy: Policy | GradesPolicy | None = None
     calendar: Calendar | None = None
     sketch: Sketch | None = None  # a system's block diagram, which opens the page instead
+    changes: Finding | None = None  # since an earlier plan
 
     def json(self) -> str:
         fits = {
@@ -69,7 +71,8 @@ class Briefing:
             }
             for name, fit in self.fits.items()
         }
-        found = {answer.key: {"text": answer.headline, **answer.figures} for answer in self.answers}
+        said = [*filter(None, [self.changes]), *self.answers]
+        found = {answer.key: {"text": answer.headline, **answer.figures} for answer in said}
         notes = {
             heading.lower().replace(" ", "_"): list(lines) for heading, lines in self.notes.items()
         }
@@ -124,11 +127,7 @@ def _of_any(
     if isinstance(subject, Assessment):
         return _of_assessment(subject)
     if isinstance(subject, FleetPlan):
-        work = WorkList(subject)
-        notes = {"Notes": subject.notes}
-        return Briefing(
-            work.title, work.findings(), work.warnings, subject.seed, {}, notes, work=work
-        )
+        return _of_fleet(subject, **question)
     if isinstance(subject, Schedule):
         calendar, seed = Calendar(subject), core_of(subject).problem.fleet.seed
         found, notes = calendar.findings(), {"Notes": subject.notes}
@@ -138,6 +137,12 @@ def _of_any(
     if isinstance(subject, Policy):
         return _of_policy(subject, **question)
     return _of_fit(subject, **question)
+
+
+def _of_fleet(plan: FleetPlan, *, since: Any = None) -> Briefing:
+    work, notes = WorkList(plan), {"Notes": plan.notes}
+    said = Briefing(work.title, work.findings(), work.warnings, plan.seed, {}, notes, work=work)
+    return said if since is None else replace(said, changes=of_changes(plan.changes(since)))
 
 
 def _of_assessment(study: Assessment) -> Briefing:

@@ -133,6 +133,7 @@ def as_text(said: Briefing) -> Text:
     if said.calendar is not None:
         said = replace(said, answers=[said.calendar.listed(said.answers[0]), *said.answers[1:]])
     blocks = [
+        _changes(said.changes) if said.changes else [],
         _lines(said.answers[0], said.title) if said.answers else [said.title],
         section("Warnings", said.warnings),
         *map(_lines, said.answers[1:]),
@@ -166,6 +167,14 @@ def _with_machines(said: Briefing, work: WorkList) -> Briefing:
     unplanned = [f"{entry.name}: {entry.why}" for entry in work.groups[UNPLANNED][:SHOWN]]
     notes = {opening(UNPLANNED): unplanned, "Notes": work.plan.notes}
     return replace(said, answers=[lead, *rest], warnings=warnings, notes=notes)
+
+
+def _changes(found: Finding) -> list[str]:
+    """Its reasons are too long for a table's cells."""
+    rows = [] if found.table is None else [*found.table.itertuples()]
+    lines = [f"{name}: {change.lower()}. {why}" for name, change, why in rows[:SHOWN]]
+    left_off = [f"{len(rows) - SHOWN:,} more are on the page."] * (len(rows) > SHOWN)
+    return [found.headline, *bullets([*lines, *left_off, *found.details])]
 
 
 def _lines(found: Finding, name: str = "") -> list[str]:
