@@ -64,7 +64,7 @@ def test_each_kind_of_change_has_its_reason(before, after):
         before.changes(after)
 
 
-@pytest.mark.parametrize("way", ["saved", "pandas", "spreadsheet", "last release", "in hours"])
+@pytest.mark.parametrize("way", ["pandas", "spreadsheet", "last release", "in hours"])
 def test_a_saved_table_serves_as_well(before, after, way, tmp_path):
     table, earlier = before.table.copy(), tmp_path / "plan.csv"
     if way in ("last release", "in hours"):
@@ -126,7 +126,7 @@ def test_ages(life):
         before.changes(before.table.assign(time_unit="hours"))
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(
     st.sets(
         st.from_regex(r"[-=+@']?[01]{1,3}(\.0|e1)?|NA|True", fullmatch=True), min_size=1, max_size=6

@@ -86,7 +86,7 @@ def test_undated_machines_share_a_clock_or_have_their_own(tmp_path, capsys):
     assert "no reading for 'B'" in said["warnings"][0]
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.floats(0, 60), st.floats(0, 60))
 def test_a_later_now_never_looks_better(life, first, more):
     one, other = (

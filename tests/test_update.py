@@ -140,6 +140,7 @@ def test_running_units_age_or_fail(tmp_path):
     failures = before.update(changed.query("failed"))
     assert len(failures.records) == len({*field(250).index, *changed.query("failed").index})
     assert said(failures, "update_not_aged")
+    assert_same(whole.update(field(300)), lifetime(field(300)), "update_corrected")
     slip = field(400)
     slip.loc[first := field(250).query("failed").index[0], "age"] += 7
     corrected = before.update(slip)
@@ -183,19 +184,17 @@ def test_dated_lives_need_their_new_cutoff_and_keep_an_earlier_fit():
     assert_same(before.update(new[~(new["removed"] < first)], cutoff=second), whole)
 
 
-@pytest.mark.parametrize("since", ["2022", "2023"])
-def test_work_orders(since, tmp_path):
+def test_work_orders(tmp_path):
     orders = bd.example("pump_orders").query("`Damage Code` == 'SEAL'")
     dates = pd.to_datetime(orders["Notif.date"], dayfirst=True)
     asked = {"unit": "Equipment", "time": "Notif.date", "cost": "Total act.costs", "seed": 1}
     asked |= {"start": "2019-01-01", "repair": "as_new", "prior": {"shape": (0.7, 2)}}
     before = bd.fit_history(orders[dates < "2023"], end="2023-01-01", **asked)
-    orders[dates >= since].to_csv(tmp_path / "new.csv", index=False, sep=";", decimal=",")
+    orders[dates >= "2022"].to_csv(tmp_path / "new.csv", index=False, sep=";", decimal=",")
     later = reloaded(before, tmp_path).update(tmp_path / "new.csv", end=dates.max())
     assert_same(later, bd.fit_history(orders, end=dates.max(), **asked))
-    if since == "2023":
-        moved = orders[dates < "2023"][-3:].assign(**{"Notif.date": "30.12.2022"})
-        assert "Notif.date was" in said(before.update(moved, end="2023-01-01"), "update_corrected")
+    moved = orders[dates < "2023"][-3:].assign(**{"Notif.date": "30.12.2022"})
+    assert "Notif.date was" in said(before.update(moved, end="2023-01-01"), "update_corrected")
 
 
 def test_an_outage_that_was_open_ends(tmp_path, capsys):

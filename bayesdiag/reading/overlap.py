@@ -94,7 +94,11 @@ def overlap(
         lacking = pairs.unmatched.copy()
     elif key is Key.SERIES:
         is_whole = _are_few(pairs.unmatched, pairs.replaces >= 0)
-        pairs.match(series, among=unfinished | is_whole)
+        # Names that no two lives share are serial numbers, and not places that are filled again.
+        are_serials = repeated.any() and not any(
+            own.duplicated(series).any() for own in (known, given)
+        )
+        pairs.match(series, among=unfinished | is_whole | are_serials)
         if not holds and (again := pairs.beside_unmatched(series)).any():
             doubts.append(Notice("update_further_lives", **pairs.listing(again)))
     elif not (is_anonymous or holds):

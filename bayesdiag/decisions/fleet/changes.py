@@ -133,7 +133,8 @@ class Comparison:
             said = Notice("change_unread", since=since, time=about(silence, unit), round=usual)
             return Change(UNREAD, [said, *facts])
         if repair := pair.repair:
-            return Change(WORSE if pair.step > 0 else REPAIRED, [repair, *facts])
+            is_worse = way > 0 and (new.status == ACT or new.failures > old.failures)
+            return Change(WORSE if is_worse else REPAIRED, [repair, *facts])
         return Change(WORSE if way > 0 else BETTER, facts) if way else None
 
     def _way(self, pair: "_Pair") -> int:

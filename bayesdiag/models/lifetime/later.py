@@ -47,9 +47,12 @@ def joined(before: Export, lives: pd.DataFrame, table: Table, holds: str | None)
         table.need(lacking[0])
     key, running = Key.SERIES if names else Key.NOTHING, np.isinf(known["upper"].to_numpy())
     shown = {"lower": "age", "upper": "failure age"}
+    old, new = (
+        rows.replace({"upper": {np.inf: np.nan}}).rename(columns=shown) for rows in (known, given)
+    )
     found = overlap(
-        known.rename(columns=shown),
-        given.rename(columns=shown),
+        old,
+        new,
         Identity(key, names, "age", [shown.get(name, name) for name in rest]),
         unfinished=running,
         holds=holds,
