@@ -133,3 +133,16 @@ def test_one_date_mistyped_into_the_future_makes_no_other_machine_overdue(now):
 def test_a_machine_that_alone_was_kept_up_sets_the_present():
     plan = planned(machine("kept"), *(machine(name, dates=DATES[:6]) for name in "AB"))
     assert plan.table["status_reason"][["A", "B"]].tolist() == ["overdue"] * 2
+
+
+def test_a_risk_that_counts_from_an_old_record_says_so():
+    values = [2.0, 2.1, 2.3, 2.6, 3.0, 3.5]
+    route = pd.concat(
+        pd.DataFrame({"unit": name, "date": pd.date_range(end=end, periods=6, freq="28D")}).assign(
+            value=values
+        )
+        for name, end in (("A", "2026-10-19"), ("B", "2026-10-19"), ("C", "2026-07-21"))
+    )
+    plan = bd.plan_fleet(route, model="symptom", limit=7.1, stop=30, seed=1)
+    assert str(plan).count("% from 2026-") == str(plan).count("% from 2026-07-21") == 1
+    assert "pass now=" in " ".join(str(plan).split())

@@ -42,7 +42,7 @@ def pictures(html):
 def unfolded(html):
     """The words that show when a page is opened."""
     shown = html[html.index("<body>") : html.index('<details class="fold">')]
-    return " ".join(unescape(re.sub(r"<[^>]*>", " ", shown)).split())
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", re.sub("</?time>", "", shown))).split())
 
 
 @pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.name)

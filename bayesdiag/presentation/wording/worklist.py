@@ -135,7 +135,19 @@ class WorkItem:
         if self.row["error"]:
             return ""
         is_its_own = "risk" not in self.row and self.ahead != self.fleet.usual_ahead
-        return chance(self.risk) + f" in {self.ahead}" * is_its_own
+        since = "" if self.risk_start is None else f" from {self.risk_start:%Y-%m-%d}"
+        return chance(self.risk) + f" in {self.ahead}" * is_its_own + since
+
+    @property
+    def risk_start(self) -> pd.Timestamp | None:
+        """Its last record, if half the time that its risk is for had passed by the fleet's last."""
+        asked, plan = self.fleet.asked, self.standing.plan
+        if self.row["error"] or plan.now is not None or asked.today is None or is_date(asked.stop):
+            return None
+        clock = self.whole.clock
+        length = self.whole.round if asked.stop is None else clock.length("stop", asked.stop)
+        is_past = clock.origin and clock.moment(plan.present + length / 2) < asked.today
+        return pd.Timestamp(clock.moment(plan.present)) if is_past else None
 
     @property
     def ahead(self) -> str:
@@ -383,6 +395,11 @@ class WorkList:
     def _present(self) -> str:
         now, today, end = self.asked.now, self.asked.today, self.asked.records_end
         ended = "" if end is None else f"The records end on {end:%a %Y-%m-%d}."
+        if not now.is_given and any(entry.risk_start for entry in self.planned):
+            return (
+                f"{ended} A risk with a date counts from that machine's last record, so today's "
+                "is higher: pass now= to count all from one day."
+            )
         if not now.is_given:
             return ended or "Each wait counts from that machine's last record."
         if now.own is not None:
