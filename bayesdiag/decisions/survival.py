@@ -45,6 +45,7 @@ class Survival:
     coarse: Array  # whether a machine has too few draws to merit exact waits
     weights: Array | None = None  # over (machine, draw), after news that the fit has not seen
     memos: list[_Memo] = field(default_factory=list)
+    coarse_bands: bool = False  # whether it is so costly that only the waits are to be exact
 
     def __post_init__(self) -> None:
         self.memos = self.memos or [_Memo() for _ in self.now]
@@ -154,7 +155,7 @@ class Survival:
         return float(min(self.time_scale[machine] / 3, self.horizon[machine]))
 
     def _search(self, machine: int, statistic: Statistic) -> Search:
-        coarse = bool(self.coarse[machine])
+        coarse = bool(self.coarse[machine]) or (self.coarse_bands and statistic != MEAN)
         starts = [*self.memos[machine].reliabilities] if coarse else []
         return last_safe_time(
             starts or [self._start(machine)], self.ends(machine), gap=statistic.gap * coarse

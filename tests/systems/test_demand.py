@@ -63,6 +63,11 @@ def test_a_test_does_not_renew_a_part_that_wears():
     assert "demand_wearing" in codes(next_one) - codes(whole)
 
 
+def test_a_sudden_failure_just_before_a_test_is_not_missed():
+    sudden = bd.from_draws({"life": np.full(100, 50.0)}, lambda time, life: 1.0 * (time < life))
+    assert bd.series({"A": sudden}).proof_test(1e-3).wait == pytest.approx(50, rel=2e-3)
+
+
 def test_the_interval_meets_the_target_with_the_asked_confidence():
     plan = bd.series({"A": gamma_rate(4, 1e6)}).proof_test(sil=4, confidence=0.9)
     intervals = 2e-4 / stats.gamma(4, scale=1e-6).ppf([0.9, 0.95, 0.05])

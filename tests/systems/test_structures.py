@@ -142,6 +142,12 @@ def test_twins_share_their_uncertainty_and_strangers_do_not():
     assert strangers.reliability(1).mean == pytest.approx(lasting(1, 5), rel=0.05)
 
 
+def test_the_band_of_a_wait_is_that_of_the_rate():
+    plan = bd.series(alike(gamma_rate(3, 100))).next_inspection(0.9)
+    rates = stats.gamma(3, scale=0.01).ppf([0.95, 0.05])
+    assert plan.band == pytest.approx(-np.log(0.9) / 2 / rates, rel=3e-3)
+
+
 def test_every_parts_age_is_news_about_their_kind():
     """Gamma(2, 1) becomes Gamma(2, 3) once two units have each lasted for 1."""
     one, other = (

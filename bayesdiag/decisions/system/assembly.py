@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -242,7 +242,9 @@ class Assembly:
                 return -curve(waits[0]).T
             return -np.array([table.by_draw(own) for own in waits.T]).T
 
-        return Survival.of_one(log, 0.0, self.time_scale, horizon=self.horizon, weights=weights)
+        found = Survival.of_one(log, 0.0, self.time_scale, horizon=self.horizon, weights=weights)
+        is_smooth = not any(part.unit.forecast.deterministic for part in self.parts.values())
+        return replace(found, coarse_bands=is_smooth)
 
     @cached_property
     def horizon(self) -> float:

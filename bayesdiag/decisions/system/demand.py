@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -132,13 +132,12 @@ class ProofTesting:
         whole, rest = divmod((self.mission or interval) / interval, 1.0)
         rounds = [(0.0, 1.0, 1.0)] * bool(whole) + [(whole, 1.0, rest)] * bool(rest)
         rounds += [(1 + own, weight, 1.0) for own, weight in _sum_rule(int(whole) - 1)]
-        # Squared nodes suit a hazard that starts as steeply as a root.
-        roots, widths = special.roots_sh_legendre(_NODES)
+        shares, widths = _interval_rule()
         tests, times, weights = sorted({0.0, *self.offsets.values()}), [], []
         for passed, weight, end in rounds:
             for start, stop in pairwise([*(test for test in tests if test < end), end]):
-                times.append([np.full(_NODES, passed), start + (stop - start) * roots**2])
-                weights.append(weight * (stop - start) * 2 * roots * widths)
+                times.append([np.full(_NODES, passed), start + (stop - start) * shares])
+                weights.append(weight * (stop - start) * widths)
         return np.hstack(times), np.hstack(weights) / (whole + rest)
 
     def _unseen(self, name: str, curve: Curve, interval: float) -> Curve:
@@ -301,6 +300,17 @@ class ProofTesting:
 
 def _by_place(curve: Curve, times: Array) -> Curve:
     return lambda places: curve(times[:, places])
+
+
+@cache
+def _interval_rule() -> tuple[Array, Array]:
+    """Lobatto's points and weights, which miss no sudden failure just before a test.
+
+    They are squared, to suit a hazard that starts as steeply as a root.
+    """
+    points = np.r_[special.roots_jacobi(_NODES - 1, 1, 1)[0], 1 - 1e-12]
+    weights = (points + 1) / special.eval_legendre(_NODES, points) ** 2
+    return ((points + 1) / 2) ** 2, weights / weights.sum()
 
 
 def _sum_rule(count: int) -> list[tuple[float, float]]:

@@ -122,7 +122,9 @@ class Unit:
     def hazard(self, waits: Array) -> Array:
         """The cumulative hazard from now, over (waits, draws)."""
         with np.errstate(all="ignore"):
-            return _as_hazard(self.forecast.log_reliability(waits[None]).T)
+            # NumPy is slow along a short last axis, so a few waits are taken one by one.
+            asked = waits.reshape(-1, 1, 1) if len(waits) < 8 else [waits[None]]
+            return _as_hazard(np.vstack([self.forecast.log_reliability(own).T for own in asked]))
 
     def classic_hazard(self, waits: Array) -> Array:
         """The same as one draw, which is NaN if there is no classic estimate."""
