@@ -84,7 +84,7 @@ def matching():
     That is had by weighing the first one's draws by the second one's readings, and forecasting both
     from those draws.
     """
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
 
     def readings(name, hours):
         level = rng.normal(rng.lognormal(-5, 0.25) * hours, 0.1)

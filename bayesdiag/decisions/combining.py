@@ -55,7 +55,7 @@ def in_fleet_order(forecast: Forecast, wait: float) -> Array | None:
         return None
     ahead = np.array([[wait if 0 < wait < np.inf else forecast.time_scale]])
     with np.errstate(all="ignore"):
-        return matched(forecast.inherited, forecast.log_reliability(ahead)[:, 0])
+        return matched(forecast.inherited, np.expm1(forecast.log_reliability(ahead)[:, 0]))
 
 
 def with_mode(one: Forecast, other: Forecast, name: str) -> Forecast:

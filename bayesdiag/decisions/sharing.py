@@ -53,9 +53,9 @@ def repeated(draws: Array, size: int = DRAWS) -> Array:
 def matched(parameters: Mapping[str, Array], outcome: Array, family: str = "") -> Array:
     """The order that puts a fit's draws in step with those of the others of its family.
 
-    The outcome is regressed on the whitened parameters, and the draws are ranked as that same
-    combination of the family's common variates is. Two outcomes then move together as far as they
-    depend on the same parameters, and what is a machine's own stays independent.
+    The outcome is regressed on the whitened parameters and their squares, and the draws are ranked
+    as that same function of the family's common variates is. Two outcomes then move together as far
+    as they depend on the same parameters, and what is a machine's own stays independent.
     """
     names = [name for name, draws in parameters.items() if draws.min() < draws.max()]
     if not names or outcome.min() == outcome.max():
@@ -64,15 +64,15 @@ def matched(parameters: Mapping[str, Array], outcome: Array, family: str = "") -
     positive = columns.min(axis=1) > 0
     columns[positive] = np.log(columns[positive])
     columns -= columns.mean(axis=1, keepdims=True)
-    columns /= np.linalg.norm(columns, axis=1, keepdims=True)
-    variances, axes = np.linalg.eigh(columns @ columns.T)
+    columns /= columns.std(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(columns @ columns.T / len(outcome))
     whitened = axes / np.sqrt(variances.clip(1e-6)) @ axes.T @ columns
-    direction = whitened @ np.searchsorted(np.sort(outcome), outcome)  # its ranks
-    common = direction @ np.array([_variates(family, name) for name in names])
-    order = np.empty(len(outcome), int)
-    order[np.argsort(repeated(common, len(order)), kind="stable")] = np.argsort(
-        direction @ whitened, kind="stable"
-    )
+    variates = np.array([_variates(family, name) for name in names])
+    own, common = (np.vstack([terms, terms**2]) for terms in (whitened, variates))
+    own -= own.mean(axis=1, keepdims=True)
+    slopes = np.linalg.solve(own @ own.T + 1e-3 * np.eye(len(own)), own @ outcome)
+    order, places = np.empty(len(outcome), int), repeated(slopes @ common, len(outcome))
+    order[np.argsort(places, kind="stable")] = np.argsort(slopes @ own, kind="stable")
     return order
 
 

@@ -58,6 +58,7 @@ def test_machines_with_one_fleet_as_their_prior_err_together():
     pair = bd.parallel(pumps)
     assert pair.risk(time).mean > 1.1 * apart
     assert "system_shared" in {note.code for note in pair.next_inspection().notes}
+    assert "system_matched" in codes(pair) - codes(bd.series(pumps))
     assert bd.series({"first": pumps["first"]}).next_inspection(0.8).wait == pytest.approx(
         time, rel=1e-5
     )

@@ -211,5 +211,10 @@ def test_a_large_vote_is_the_binomial_and_a_vast_one_is_refused_quickly():
     assert found == pytest.approx(stats.binom(100, np.exp(-0.05)).sf(89))
     start = time.process_time()
     with pytest.raises(bd.DataError, match="past the limit"):
-        bd.k_of_n(500, alike(HOURLY, range(1000))).reliability(1)
+        bd.k_of_n(500, alike(HOURLY, range(1000)))
+    # Each of 40 parts is paired with one that comes much later, which doubles the diagram.
+    pairs = {f"pair {own}": bd.series(alike(HOURLY, (own, -own))) for own in range(1, 41)}
+    tangle = bd.parallel({"all": bd.series(alike(HOURLY, range(41))), **pairs})
+    with pytest.raises(bd.DataError, match="past the limit"):
+        tangle.reliability(1)
     assert time.process_time() - start < 3

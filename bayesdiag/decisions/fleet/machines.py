@@ -212,7 +212,8 @@ class Job:
         if forecast.weights is not None:
             # Each draw keeps its rank, so that machines which share a fit stay in step.
             hazard[np.argsort(hazard, kind="stable")] = np.sort(hazard[resample(forecast.weights)])
-        hazard = repeated(hazard[matched(forecast.inherited, hazard)])
+        expected = hazard if forecast.recurrent else -np.expm1(-hazard)
+        hazard = repeated(hazard[matched(forecast.inherited, expected)])
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
         if forecast.recurrent:
             return count * hazard, rng.poisson(count * hazard)

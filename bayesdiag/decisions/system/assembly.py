@@ -235,7 +235,7 @@ class Assembly:
         )
 
     def _survival(self, curve: Curve, weights: Array | None) -> Survival:
-        table = Tabulated(curve, self.time_scale)
+        table = Tabulated(curve, self.time_scale, step=0.15)  # fine enough for simulated lives
 
         def log(waits: Array) -> Array:
             if len(waits) == 1:
@@ -294,13 +294,21 @@ class Assembly:
 
     def _about_draws(self) -> Iterator[str]:
         machines, aged = defaultdict(list), defaultdict(list)
+        refitted = defaultdict[str, dict[str, str]](dict)
+        is_redundant = any(block.is_redundant for block in self.block.blocks())
         for name, part in self.parts.items():
+            if is_redundant and part.unit.forecast.inherited:
+                refitted[self.alignment.families[part.unit.basis.key]][part.unit.basis.key] = name
             if part.unit.is_particular:
                 machines[part.unit.identity].append(name)
             if self.alignment.effective.get(key := part.unit.basis.key, np.inf) < FEWEST_DRAWS:
                 aged[key].append(name)
-        for code, groups in (("system_one_machine", machines), ("system_unlikely_ages", aged)):
-            yield from (Notice(code, parts=names) for names in groups.values() if len(names) > 1)
+        for code, groups in (
+            ("system_one_machine", machines.values()),
+            ("system_unlikely_ages", aged.values()),
+            ("system_matched", ([*own.values()] for own in refitted.values())),
+        ):
+            yield from (Notice(code, parts=names) for names in groups if len(names) > 1)
 
     def about_causes(
         self, beta: float | None, curves: Mapping[str, Curve], time: float | None

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from bayesdiag.decisions.system.diagram import MOST_NODES
 from bayesdiag.decisions.system.parts import Component, conversion
 from bayesdiag.errors import DataError, listed
 from bayesdiag.reading import limits
@@ -29,6 +30,8 @@ class Block:
         remedy = "Model a subsystem as one part"
         limits.check("The parts of this system", self.size, MOST_PARTS, remedy)
         limits.check("The levels of this system", self.depth, MOST_LEVELS, remedy)
+        nodes = self.needed * (len(self.members) - self.needed + 1)
+        limits.check("The steps that it takes to count this vote", nodes, MOST_NODES, remedy)
         if self.is_standby:
             limits.check("The members of a standby", len(self.members), MOST_IN_STANDBY, remedy)
         _ = self.unit

@@ -63,8 +63,8 @@ class Tabulated:
     The nodes crowd where most lives end.
     """
 
-    def __init__(self, curve: Curve, scale: float) -> None:
-        self.curve, self.scale, self.rows = curve, scale, dict[int, Array]()
+    def __init__(self, curve: Curve, scale: float, step: float = _STEP) -> None:
+        self.curve, self.scale, self.step, self.rows = curve, scale, step, dict[int, Array]()
 
     def __call__(self, times: Array) -> Array:
         hazards = np.empty((len(times), len(self._at_zero)))
@@ -102,11 +102,11 @@ class Tabulated:
         return float(logs[0] + spread), spread
 
     def _logs(self, nodes: Array) -> Array:
-        return self._grid[0] + self._grid[1] * np.sinh(_STEP * nodes)
+        return self._grid[0] + self._grid[1] * np.sinh(self.step * nodes)
 
     def _placed(self, times: Array) -> tuple[Array, Array]:
         logs, (centre, spread) = np.log(times), self._grid
-        nodes = np.floor(np.arcsinh((logs - centre) / spread) / _STEP).astype(int)
+        nodes = np.floor(np.arcsinh((logs - centre) / spread) / self.step).astype(int)
         below, above = self._logs(nodes), self._logs(nodes + 1)
         return nodes, (logs - below) / (above - below)
 

@@ -104,7 +104,9 @@ class Unit:
     def basis(self) -> Basis:
         def outcome() -> Array:
             wait = self.forecast.wait(0.9)
-            return self.hazard(np.array([wait if 0 < wait < np.inf else self.time_scale]))[0]
+            return np.expm1(
+                -self.hazard(np.array([wait if 0 < wait < np.inf else self.time_scale]))
+            )[0]
 
         return basis_of(self.model)._replace(outcome=outcome, weights=self.forecast.weights)
 
