@@ -76,6 +76,13 @@ def test_the_interval_meets_the_target_with_the_asked_confidence():
     assert plan.classic == pytest.approx(2e-4 / 4e-6, rel=1e-3)
 
 
+def test_a_low_confidence_says_that_the_mean_misses_the_target():
+    trip = bd.series({"A": gamma_rate(1, 1e6)})
+    usual, low = (trip.proof_test(1e-3, confidence=own) for own in (0.9, 0.5))
+    assert low.pfd.mean == pytest.approx(1e-3 / np.log(2), rel=0.01)
+    assert "demand_mean_over_target" in codes(low) - codes(usual)
+
+
 def test_a_target_that_no_interval_meets():
     trip = bd.series({"A": SWITCH})
     plan = trip.proof_test(1e-3, coverage=0.9, mission=10 * YEAR)

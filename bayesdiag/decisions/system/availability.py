@@ -39,6 +39,13 @@ def repair_times(system: Assembly, given: object) -> dict[str, Figure]:
     return found
 
 
+def idle_repair_time(system: Assembly, given: object) -> tuple[str, ...]:
+    parts = system.block.parts.values()
+    if all(own.repair or own.repair_time is not None or not own.unit for own in parts):
+        return no_effect("as every part has its own", repair_time=given)
+    return ()
+
+
 def _mean_life(system: Assembly, name: str, unit: Unit) -> Figure:
     (draws, classic, said), placed = unit.mean_life, system.placed(name, unit)
     return Figure(draws[placed.rows] / placed.stretch, classic / placed.stretch, said)
@@ -74,9 +81,7 @@ def availability(system: Assembly, repair_time: object, common_cause: object) ->
         said.append(Notice("system_standby_availability"))
     if len(down) > 1:
         said.append(Notice("system_crews"))
-    parts = system.block.parts.values()
-    if all(own.outages or own.repair or own.repair_time is not None for own in parts):
-        said += no_effect("as every part has its own", repair_time=repair_time)
+    said += idle_repair_time(system, repair_time)
     return estimate("availability", draws, classic=classic, weights=system.weights, warnings=said)
 
 

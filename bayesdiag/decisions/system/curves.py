@@ -105,7 +105,7 @@ class Tabulated:
         return self._grid[0] + self._grid[1] * np.sinh(self.step * nodes)
 
     def _placed(self, times: Array) -> tuple[Array, Array]:
-        logs, (centre, spread) = np.log(times), self._grid
+        logs, (centre, spread) = np.log(times.clip(1e-150, 1e150)), self._grid
         nodes = np.floor(np.arcsinh((logs - centre) / spread) / self.step).astype(int)
         below, above = self._logs(nodes), self._logs(nodes + 1)
         return nodes, (logs - below) / (above - below)

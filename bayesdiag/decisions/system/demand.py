@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from bayesdiag.decisions.system.assembly import Assembly, Placed, checked_beta, merged, share
-from bayesdiag.decisions.system.availability import Figure, repair_times
+from bayesdiag.decisions.system.availability import Figure, idle_repair_time, repair_times
 from bayesdiag.decisions.system.blocks import Block, names_in
 from bayesdiag.decisions.system.curves import Curve, risk_of
 from bayesdiag.decisions.system.parts import Component, OfLives
@@ -68,6 +68,7 @@ class ProofTesting:
     coverage: float
     mission: float | None
     staggered: bool
+    ignored: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -85,6 +86,8 @@ class ProofTesting:
                 "A cold spare cannot fail while it waits, so a standby has no probability of "
                 "failure on demand. Channels that may fail unseen are in parallel."
             )
+        if not isinstance(staggered, bool | np.bool_):
+            raise DataError(f"staggered must be True or False, not {staggered!r}.")
         if (found := share("coverage", coverage)) < 1 and mission is None:
             raise DataError(
                 "What a test misses stays until the system is overhauled or replaced. With "
@@ -95,8 +98,10 @@ class ProofTesting:
             if mission is None
             else positive("mission", system.clock.length("mission", mission))
         )
-        repairs = repair_times(system, repair_time)
-        return cls(system, checked_beta(common_cause), repairs, found, end, bool(staggered))
+        repairs, ignored = repair_times(system, repair_time), idle_repair_time(system, repair_time)
+        return cls(
+            system, checked_beta(common_cause), repairs, found, end, bool(staggered), ignored
+        )
 
     @cached_property
     def offsets(self) -> dict[str, float]:
@@ -234,7 +239,7 @@ class ProofTesting:
             if isinstance(model, OfLives) and model.lives.endings < FEWEST_FAILURES:
                 yield Notice("demand_rests_on_prior", failures=int(model.lives.endings))
 
-        said = [*system.of_parts(of_part), *system.doubts]
+        said = [*system.of_parts(of_part), *system.doubts, *self.ignored]
         said += merged({name: own.warnings for name, own in self.repairs.items()})
         said += system.about_causes(self.beta, system.curves, interval)
         if self.beta is None and system.lacks_common_cause:
@@ -281,6 +286,8 @@ class ProofTesting:
         wait, at_wait = waits[0], None
         if 0 < wait < np.inf:
             said = (at_wait := self.estimate(wait)).warnings
+            if at_wait.mean > 1.01 * target:
+                said = (Notice("demand_mean_over_target", mean=at_wait.mean), *said)
         else:
             said = self.warnings(longest if wait else start)
         if not wait:
