@@ -48,12 +48,18 @@ def calibration():
             covered.append((low < rates) & (rates < high))
             if not fit.units:
                 continue
-            last = visits.groupby("unit")["time"].max()
-            for unit, wait in bd.plan_fleet(model=fit, seed=seed).table["wait"].items():
-                late.append(courses[unit][-1] < last[unit] + wait)
-            for unit in fit.units[:8] * misread:
-                believed += [*core_of(fit.at(unit=unit).credibility()).mean[:3]]
-                true += [*(np.arange(3) == np.searchsorted(courses[unit], last[unit], "right"))]
+            posterior = core_of(fit)
+            rows = np.array([posterior.last_rows[unit] for unit in fit.units])
+            last = posterior.records["time"].to_numpy()[rows, None]
+            ends = np.array([courses[unit] for unit in fit.units])
+            draws = posterior.thinned(500)
+            beliefs = draws.beliefs(rows)[..., :-1]
+            # A wait is late if the unit's reliability at its true failure is still over 95%.
+            moved = draws.chain.running.after((ends[:, -1:] - last).T)
+            late += [*(np.einsum("pns,pnst->n", beliefs, moved) / len(draws) > 0.95)]
+            if misread:
+                believed += [*beliefs.mean(axis=0).ravel()]
+                true += [*np.eye(3)[(ends <= last).sum(axis=1)].ravel()]
         by_move = np.mean(covered, axis=0).round(2)
         print(f"{name}: rates covered {np.mean(covered):.3f} {by_move}; unconverged {unconverged}")
         print(f"  late in {np.mean(late):.3f} of {len(late)} waits", flush=True)

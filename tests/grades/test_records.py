@@ -39,6 +39,7 @@ def codes(result):
         ([], {"allowed": [("good", "fair")]}, "no moves in allowed"),
         ([], {"allowed": [("good", "bad")]}, "cannot be 'bad'"),
         ([], {"misread": True, "repairs": True}, "column that dates"),
+        ([], {"order": set(ORDER)}, "from best to worst"),
         ([], {"stages": 0}, "stages must"),
         ([], {"cuts": [3, 1, 2]}, "from best to worst"),
     ],
@@ -115,6 +116,17 @@ def test_answers_say_when_they_stretch_the_records():
     assert "grades_past_records" in codes(fit.shares(30)) - codes(fit.shares(3))
     with pytest.raises(bd.DataError, match="Choose a unit"):
         fit.next_inspection()
+
+
+def test_a_wait_that_rests_on_an_assumption_names_it():
+    moves = [("good", "fair"), ("fair", "good"), ("fair", "poor"), ("good", "failed")]
+    rows = pd.DataFrame({"time": [0, 2, 4], "grade": ["good", "fair", "poor"], "work": None})
+    fit = fitted(records=rows, allowed=moves)
+    assert {"grades_counts_on_improving", "grades_never_reached"} <= codes(fit.next_inspection())
+    with pytest.raises(bd.DataError, match="lives that end"):
+        fit.policy(inspection_cost=1, planned_cost=5, failure_cost=50)
+    repaired = fitted(records=rows.assign(work=[None, None, 9]), repairs="work")
+    assert "grades_unseen_since_repair" in codes(repaired.next_inspection())
 
 
 def test_visits_that_are_prompted_by_a_change_are_warned_of():

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesdiag.models.grades.chain import Chain, Values
 from bayesdiag.models.grades.panel import Panel
@@ -12,10 +13,10 @@ from bayesdiag.models.grades.spec import GradesSpec, Rules, move_name
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 
-THIN = 0.55  # the sd of a log mean time; three changes seen exactly would leave about 0.6
+THIN = 0.55  # the sd of a log rate; three changes seen exactly would leave about 0.6
 CLEAR = 3.0  # standard errors of a score test
+UNLIKELY = 0.01  # for failures to fall so late in their gaps
 ROUNDS_BEHIND = 2  # usual gaps by which a unit's last visit may trail the others'
-LEAST_FAILURES = 5  # to tell whether they are dated by the visits
 
 
 class Span(NamedTuple):
@@ -24,12 +25,32 @@ class Span(NamedTuple):
     present: float  # the upper quartile of the last visits of the units in service
 
 
+class Errors(NamedTuple):
+    """Of each step's forecast from the visits before it. They are uncorrelated if it is right."""
+
+    error: Array
+    variance: Array
+    grade: Array  # that the step began in
+
+    def score(self, feature: Array) -> float:
+        """In standard errors: how much they grow with a feature's rank within each grade."""
+        error, variance, grade = self
+        # Equal times must tie, whatever their rounding.
+        feature = np.round(feature / (np.abs(feature).max() or 1), 9)
+        ranks = pd.Series(feature).groupby(grade).rank(pct=True).to_numpy()
+        means = np.bincount(grade, ranks * variance) / np.bincount(grade, variance).clip(1e-300)
+        ranks = ranks - means[grade]
+        # One change against a tiny expectation would else pass for many standard errors.
+        spread = max(ranks**2 @ variance, ranks**2 @ error**2)
+        return float(ranks @ error / np.sqrt(spread)) if spread > 1e-12 else 0.0
+
+
 def of_draws(spec: GradesSpec, values: Values) -> Iterator[Notice]:
-    rules = spec.rules
-    spreads = dict(
-        zip(rules.order, np.log(Chain.of(spec, values).mean_times).std(axis=0), strict=True)
-    )
-    if thin := [grade for grade, _ in dict(rules.moves).items() if spreads[grade] > THIN]:
+    worsening: dict[str, Array] = {}
+    for (origin, target), rate in zip(spec.rules.moves, values["rate"].T, strict=True):
+        if spec.rules.is_worse(origin, target):
+            worsening[origin] = worsening.get(origin, 0) + rate
+    if thin := [grade for grade, rate in worsening.items() if np.log(rate).std() > THIN]:
         yield Notice("grades_thin", grades=thin)
     doubted = [
         f"{name}[{label}]: {prior}"
@@ -42,71 +63,60 @@ def of_draws(spec: GradesSpec, values: Values) -> Iterator[Notice]:
 
 
 def of_limit(rules: Rules, limit: int) -> Iterator[Notice]:
-    moves = [move for move in rules.improving if rules.order.index(move[0]) < limit]
-    if moves:
+    if moves := [move for move in rules.improving if rules.order.index(move[0]) < limit]:
         yield Notice("grades_counts_on_improving", moves=[move_name(*move) for move in moves])
+    if safe := rules.never_reaching(limit):
+        yield Notice("grades_never_reached", grades=safe, limit=rules.order[limit])
 
 
 def of_visits(panel: Panel, centre: Values) -> Iterator[Notice]:
-    """Score tests of each visit's forecast from those before it, whose errors are uncorrelated."""
-    rules = panel.spec.rules
-    rows = np.flatnonzero(panel.is_step)
-    visits = np.flatnonzero(panel.is_step & ~panel.is_failure)
-    if _are_dated_by_visits(panel.gap[panel.is_step & panel.is_failure], panel.gap[visits]):
+    rules, steps = panel.spec.rules, np.flatnonzero(panel.is_step)
+    gaps, is_failure = panel.gap[steps], panel.is_failure[steps]
+    if _are_dated_by_visits(gaps[is_failure], gaps[~is_failure]):
         yield Notice("grades_failures_at_visits", grade=rules.failed)
 
-    time, before = panel.records["time"].to_numpy(), panel.grade[rows - 1]
-    is_entry = ~panel.is_step | (np.diff(panel.grade, prepend=-1) != 0)
-    entry = np.maximum.accumulate(np.where(is_entry, np.arange(len(time)), 0))
-    held = (time - time[entry])[rows - 1]  # how long the unit had been seen in its grade
-    chances = panel.expected(centre, rows - 1, rows)[0]
-    is_visit, worse = ~panel.is_failure[rows], np.arange(len(rules.order)) > before[:, None]
-    chance = (chances * worse).sum(axis=1) * is_visit
-    error, variance = (panel.grade[rows] > before) * is_visit - chance, chance * (1 - chance)
-    failing = _failure_errors(panel, centre, rows)
-
     # Failures are judged apart, since a visit is only ever made to a unit that has lasted.
-    ageing = max(_score(held, error, variance, before), _score(held, *failing, before), key=abs)
+    worsening, failing = _worsening(panel, centre, steps), _failing(panel, centre, steps)
+    held = _time_held(panel)[steps - 1]
+    ageing = max(worsening.score(held), failing.score(held), key=abs)
     if ageing > CLEAR:
         yield Notice("grades_ageing" if rules.stages == 1 else "grades_more_ageing")
     elif ageing < -CLEAR:
         yield Notice("grades_settling")
-    if _score(-panel.gap[rows], error, variance, before) > CLEAR:
+    if worsening.score(-gaps) > CLEAR:
         yield Notice("grades_prompted_visits")
 
 
-def _failure_errors(panel: Panel, centre: Values, rows: Array) -> tuple[Array, Array]:
-    """Each gap's failures less its cumulative hazard, and that hazard, which is their variance."""
+def _time_held(panel: Panel) -> Array:
+    """For how long each row's unit has been seen in that grade."""
+    time = panel.records["time"].to_numpy()
+    is_entry = ~panel.is_step | (np.diff(panel.grade, prepend=-1) != 0)
+    return time - time[np.maximum.accumulate(np.where(is_entry, np.arange(len(time)), 0))]
+
+
+def _worsening(panel: Panel, centre: Values, steps: Array) -> Errors:
+    """Whether a visit found a worse grade, less the chance of that."""
+    before, is_visit = panel.grade[steps - 1], ~panel.is_failure[steps]
+    chances = panel.expected(centre, steps - 1, steps)[0]
+    chance = (chances * (np.arange(chances.shape[1]) > before[:, None])).sum(axis=1) * is_visit
+    return Errors((panel.grade[steps] > before) * is_visit - chance, chance * (1 - chance), before)
+
+
+def _failing(panel: Panel, centre: Values, steps: Array) -> Errors:
+    """Whether a gap ended in a failure, less its cumulative hazard."""
     chain = Chain.of(panel.spec, centre)
     moved = chain.running.after(panel.lengths * panel.speeds(centre)[:, panel.span_condition])[0]
-    lasted = np.einsum("ns,nst->n", panel.beliefs(centre, rows - 1)[0], moved[panel.span[rows]])
+    lasted = np.einsum("ns,nst->n", panel.beliefs(centre, steps - 1)[0], moved[panel.span[steps]])
     hazard = -np.log(lasted.clip(1e-300, 1)) * chain.has_failure
-    return panel.is_failure[rows] - hazard, hazard
-
-
-def _score(feature: Array, error: Array, variance: Array, strata: Array) -> float:
-    """In standard errors: how much the errors grow with a feature's rank within each stratum."""
-    ranks = (
-        pd.Series(feature)
-        .round(9 - int(np.log10(np.abs(feature).max() or 1)))
-        .groupby(strata)
-        .rank(pct=True)
-        .to_numpy()
-    )
-    means = np.bincount(strata, ranks * variance) / np.maximum(
-        np.bincount(strata, variance), 1e-300
-    )
-    ranks = ranks - means[strata]
-    # One change against a tiny expectation would pass for many standard errors.
-    spread = max(ranks**2 @ variance, ranks**2 @ error**2)
-    return float(ranks @ error / np.sqrt(spread)) if spread > 1e-12 else 0.0
+    return Errors(panel.is_failure[steps] - hazard, hazard, panel.grade[steps - 1])
 
 
 def _are_dated_by_visits(failures: Array, visits: Array) -> bool:
-    """A failure at its own time seldom comes just one usual gap after a visit."""
-    if len(failures) < LEAST_FAILURES or not len(visits):
+    """From their gaps. A failure at its own time seldom comes a whole gap after a visit."""
+    if not len(failures) or not len(visits):
         return False
-    return bool(
-        np.mean(failures >= 0.95 * np.quantile(visits, 0.25)) > 0.9
-        and np.mean(failures <= 1.05 * visits.max()) > 0.9
-    )
+    short, long = 0.95 * np.quantile(visits, 0.25), 1.05 * visits.max()
+    late = int(((short <= failures) & (failures <= long)).sum())
+    by_chance = (visits - short).clip(0).sum() / visits.sum()
+    is_unlikely = special.betainc(late, len(failures) - late + 1, by_chance) < UNLIKELY
+    return bool(late > 0.9 * len(failures) and is_unlikely)

@@ -18,6 +18,7 @@ class ClassicGrades(MaximumLikelihood[Values]):
     """A point is standardised as the priors are, which do not otherwise enter."""
 
     most_variance = 25  # in prior variances
+    most_steps = 25  # a climb to a bound or along a ridge would take all that it is given
 
     def __init__(self, panel: Panel, start: Values) -> None:
         self.panel, vectors = panel, panel.spec.vectors

@@ -1,32 +1,33 @@
 """`fit_grades`, and what it returns."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
-from typing import Any, Self, Unpack
+from typing import Self, Unpack
 
 import numpy as np
-import pandas as pd
 
 from bayesdiag.decisions.belief import Belief
 from bayesdiag.decisions.inspection import InspectionPlan, estimate_reliability, plan_inspection
 from bayesdiag.decisions.policy.by_grade import GradeRules, GradesPolicy
 from bayesdiag.decisions.policy.spec import PolicySpec
-from bayesdiag.errors import DataError, listed
+from bayesdiag.errors import DataError
 from bayesdiag.inference.sampling import settled_seed
 from bayesdiag.models.diagnosis.fit import DiagnosisFit
 from bayesdiag.models.grades import checks
 from bayesdiag.models.grades.panel import Panel
 from bayesdiag.models.grades.posterior import GradesPosterior
-from bayesdiag.models.grades.records import OWN_COLUMNS, Runs, joined, read_rows
+from bayesdiag.models.grades.records import OWN_COLUMNS, read_visits
 from bayesdiag.models.grades.sampling import sample
 from bayesdiag.models.grades.spec import GradesSpec, Rules, checked_cuts, stated_priors
 from bayesdiag.models.sojourn.graph import Pairs, checked_pairs
-from bayesdiag.notices import Notice, no_effect
+from bayesdiag.notices import no_effect, with_code
 from bayesdiag.numerics import even_uniforms
 from bayesdiag.priors.prior import Prior
 from bayesdiag.reading.covariates import Columns, relations_of, settled
+from bayesdiag.reading.export import Export, export_to_update
 from bayesdiag.reading.headers import text_of, texts_of
-from bayesdiag.reading.options import Reading, Records, missing_codes
+from bayesdiag.reading.options import Reading, Records
+from bayesdiag.reading.overlap import Key
 from bayesdiag.reading.table import Table, read_table
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.facade import core_of
@@ -62,8 +63,7 @@ class GradesFit(Fit[GradesPosterior]):
         It is of a unit that has just entered `start`; or else of the chosen unit, or a new one.
         """
         posterior, order = self._core, self._core.spec.rules.order
-        time = posterior.clock.lengths("time", time)
-        posterior.asked_at(np.repeat(time, len(order)))
+        time = posterior.times(time)
         drawn, classic = posterior.both(
             lambda own, belief, speed: own.occupancy(belief, speed * time.ravel()), start
         )
@@ -83,8 +83,7 @@ class GradesFit(Fit[GradesPosterior]):
         posterior, order = self._core, self._core.spec.rules.order
         if not self.units:
             raise DataError("Every unit has failed. Ask for the occupancy of a new one.")
-        time = posterior.clock.lengths("time", time)
-        posterior.asked_at(np.repeat(time, len(order)))
+        time = posterior.times(time)
         rows = np.array([posterior.last_rows[unit] for unit in self.units])
         present = seen = posterior.records["time"].to_numpy()[rows]
         if now is not None or posterior.clock.origin:
@@ -95,8 +94,7 @@ class GradesFit(Fit[GradesPosterior]):
             raise DataError(f"now={now!r} is before some units' last visits.")
         drawn, *classic = (
             own.shares(rows, lags.clip(0), time.ravel())
-            for own in (posterior.thinned(SHARE_DRAWS), posterior.plugged_in)
-            if own is not None
+            for own in (posterior.thinned(SHARE_DRAWS), *posterior.views[1:])
         )
         return posterior.estimate(
             "share of units",
@@ -122,7 +120,8 @@ class GradesFit(Fit[GradesPosterior]):
         forecast = posterior.forecast(limit=limit)
         uniforms = even_uniforms(posterior.rng("remaining life"), len(posterior.prospects))
         lives, classic = forecast.waits(uniforms), None
-        if (best := posterior.plugged_in) is not None and posterior.spec.rules.must_reach(place):
+        best = posterior.plugged_in
+        if best is not None and not posterior.spec.rules.never_reaching(place):
             life = best.life(posterior.speed(best), place).life[0]
             mean = life @ posterior.belief(best)[0, : len(life)]
             classic = mean if 0 <= mean <= 1e6 * lives.max() else None  # a rate of 0 bars the way
@@ -147,41 +146,29 @@ class GradesFit(Fit[GradesPosterior]):
         rules, place = posterior.spec.rules, posterior.limit()
         costs = inspection_cost, planned_cost, failure_cost
         spec = PolicySpec.of(posterior.clock, costs, shortest_wait, longest_wait)
-        if not rules.must_reach(place):
-            raise DataError(
-                f"Some grades never lead to {rules.order[place]!r}, so a life there has no end. "
-                "Add the moves to allowed=, or choose another limit=."
-            )
+        if barred := with_code(doubts := [*checks.of_limit(rules, place)], "grades_never_reached"):
+            raise DataError(f"A policy needs lives that end. {barred[0]}")
         few, every = (
             own.life(posterior.speed(own), place)
             for own in (posterior.thinned(POLICY_DRAWS), posterior.prospects)
         )
-        doubts = (*self.warnings, *checks.of_limit(rules, place))
-        return GradesPolicy(
-            GradeRules(
-                posterior,
-                spec,
-                rules.order,
-                place,
-                few,
-                every,
-                lambda wait: (*doubts, *posterior.beyond(wait)),
-            )
-        )
+
+        def warnings(wait: float) -> tuple[str, ...]:
+            return *self.warnings, *doubts, *posterior.beyond(wait)
+
+        return GradesPolicy(GradeRules(posterior, spec, rules.order, place, few, every, warnings))
 
     def update(
         self, records: Records, *, holds: str | None = None, **reading: Unpack[Reading]
     ) -> "GradesFit":
         """A new fit with these rows, which may repeat or correct its own.
 
-        They are read as the first were. `holds` is "all" if they are all the records.
+        `holds` is "all" or "new", to say which of the records the export has.
         """
-        before, rules = self._core, self._core.spec.rules
-        kept: Any = {"missing": [*rules.missing] or None, "time_unit": before.clock.unit}
-        table = read_table(records, kept | reading, [*rules.columns.values(), *rules.relations])
-        table.choose_as_before(rules.where)
-        rows, spec = joined(before.records, before.clock, table, rules, holds), before.spec
-        fitted = _fitted(rows, table, rules, spec.stated, spec.misreadings, "auto", spec.seed)
+        before, spec = self._core, self._core.spec
+        export = export_to_update(before.source.export)
+        table = export.joined(export.later(records, reading, before.clock), Key.TIME, holds)
+        fitted = _fitted(table, spec.rules, spec.stated, spec.misreadings, "auto", spec.seed)
         return fitted.at(**before.where) if before.where else fitted
 
 
@@ -228,7 +215,7 @@ def fit_grades(
     `prior` may have {"mean_time": {grade: (low, high)}}, the mean time to wear to the next grade,
     and {"misread": (low, high)}.
     """
-    if order is None:
+    if order is None or isinstance(order, str | Set):
         raise DataError("List the grades from best to worst, as in order=['good', 'fair', 'poor'].")
     if not isinstance(misread, bool | DiagnosisFit):
         raise DataError(f"misread is True, False or what fit_diagnosis returns, not {misread!r}.")
@@ -251,18 +238,10 @@ def fit_grades(
     stated, misreadings = stated_priors(rules, prior, inspectors)
     table = read_table(records, reading, [*rules.columns.values(), *rules.relations])
     table.warnings += no_effect("without cuts=", direction=None if rules.cuts else direction)
-    rows = read_rows(table, rules)
-    rules = replace(
-        rules,
-        relations={**settled(rules.relations, rows)},
-        where=dict(table.options.get("where") or {}),
-        missing=tuple(sorted(missing_codes(reading.get("missing"))[0])),
-    )
-    return _fitted(rows, table, rules, stated, misreadings, method, settled_seed(seed))
+    return _fitted(table, rules, stated, misreadings, method, settled_seed(seed))
 
 
 def _fitted(
-    rows: pd.DataFrame,
     table: Table,
     rules: Rules,
     stated: Mapping[str, Mapping[str, Prior]],
@@ -270,25 +249,9 @@ def _fitted(
     method: str,
     seed: int,
 ) -> GradesFit:
-    records = Runs(rows, rules, misreadings, table).records
-    if fixed := [
-        name
-        for name in (*rules.relations, "group")
-        if name in records and records[name].nunique() == 1
-    ]:
-        raise DataError(f"{listed(fixed)} is the same on every row, so can have no effect.")
+    cells = table.cells
+    records = read_visits(table, rules, misreadings)
+    rules = replace(rules, relations={**settled(rules.relations, records)})
     spec = GradesSpec.of(records, rules, stated, misreadings, seed)
-    visits, failures = (
-        int((~records["repair"]).sum()),
-        int((records["grade"] == rules.failed).sum()),
-    )
-    table.note(
-        Notice(
-            "grades_read",
-            visits=visits - failures,
-            units=records["unit"].nunique(),
-            failures=failures,
-        )
-    )
-    draws = sample(Panel(records, spec), method)
-    return GradesFit(GradesPosterior(records, spec, draws, Source.of(table)))
+    source = Source.of(table)._replace(export=Export.of(table, cells, {}))
+    return GradesFit(GradesPosterior(records, spec, sample(Panel(records, spec), method), source))

@@ -85,6 +85,11 @@ class GradesPosterior(Posterior[GradesSpec]):
     def plugged_in(self) -> Prospects | None:
         return Prospects(self.panel, self.classic.best) if self.classic.best else None
 
+    @property
+    def views(self) -> list[Prospects]:
+        """The draws, and then the classic estimate if there is one."""
+        return [self.prospects, *filter(None, [self.plugged_in])]
+
     @cached_property
     def last_rows(self) -> dict[str, int]:
         return dict(zip(self.records["unit"], range(len(self.records)), strict=True))
@@ -122,6 +127,13 @@ class GradesPosterior(Posterior[GradesSpec]):
         name = text_of(self.where.get("limit", order[-1]) if given is None else given)
         return order.index(one_of("limit", name, order[1:]))
 
+    def times(self, given: object) -> Array:
+        """Those at which each grade's chance is asked for."""
+        if not (times := self.clock.lengths("time", given)).size:
+            raise DataError("Give a time, or a list of them.")
+        self.asked_at(np.repeat(times, len(self.spec.rules.order)))
+        return times
+
     def speed(self, prospects: Prospects) -> Array:
         """Over (1 or draws, 1): at the stated conditions, or else the unit's, or else the usual."""
         values, design, logs = prospects.values, self.panel.design, np.zeros(1)
@@ -153,9 +165,7 @@ class GradesPosterior(Posterior[GradesSpec]):
     def both(self, figure: Figure, start: object = None) -> tuple[Array, Array | None]:
         """By draw, and the classic value."""
         drawn, *classic = (
-            figure(own, self.belief(own, start), self.speed(own))
-            for own in (self.prospects, self.plugged_in)
-            if own is not None
+            figure(own, self.belief(own, start), self.speed(own)) for own in self.views
         )
         return drawn, classic[0][0] if classic else None
 
@@ -178,14 +188,11 @@ class GradesPosterior(Posterior[GradesSpec]):
 
     def forecast(self, *, limit: object = None) -> Forecast:
         row, place = self.need_row(), self.limit(limit)
-        own = self.survival(
-            self.prospects, self.belief(self.prospects), self.speed(self.prospects), place
+        own, *classic = (
+            self.survival(each, self.belief(each), self.speed(each), place) for each in self.views
         )
-        classic = None
-        if (best := self.plugged_in) is not None:
-            classic = self.survival(best, self.belief(best), self.speed(best), place)
         renewed = self.prospects.renewed(self.speed(self.prospects), place)
-        return replace(self.forecast_of(row, place, own, classic), renewed=renewed)
+        return replace(self.forecast_of(row, place, own, *classic), renewed=renewed)
 
     def survival(
         self, prospects: Prospects, belief: Array, speed: Array, limit: int, *, coarse: bool = False
@@ -195,7 +202,7 @@ class GradesPosterior(Posterior[GradesSpec]):
         return Survival.of_one(log, 0.0, self.span.longest, coarse=coarse)
 
     def forecast_of(
-        self, row: int, limit: int, own: Survival, classic: Survival | None
+        self, row: int, limit: int, own: Survival, classic: Survival | None = None
     ) -> Forecast:
         rules, now = self.spec.rules, self.records["time"].to_numpy()[[row]]
         grade, last = rules.order[limit], int(self.panel.grade[row])
@@ -228,12 +235,9 @@ class GradesPosterior(Posterior[GradesSpec]):
             yield Notice(code, behind=(behind, self.clock.unit))
 
     def beyond(self, wait: float) -> tuple[Notice, ...]:
-        conditions = tuple(self.panel.design.beyond_records(self.where))
-        if not wait > self.span.longest:
-            return conditions
-        return *conditions, Notice(
-            "grades_past_records", longest=(self.span.longest, self.clock.unit)
-        )
+        longest = self.span.longest, self.clock.unit
+        past = [Notice("grades_past_records", longest=longest)] if wait > longest[0] else []
+        return *self.panel.design.beyond_records(self.where), *past
 
     def standing(self, row: int | None = None, belief: Array | None = None) -> Mapping[str, object]:
         """A unit's columns in a fleet's plan. `belief` is over (draws, states)."""
@@ -278,31 +282,25 @@ class GradesPosterior(Posterior[GradesSpec]):
         spec = self.spec
         left = tuple(dict.fromkeys(origin for origin, _ in spec.rules.moves))
         places = list(map(spec.rules.order.index, left))
-        return {
-            "mean_time": (
-                "grade",
-                left,
-                lambda values: Chain.of(spec, values).mean_times[:, places],
-            ),
-            **{
-                name: (DIMS[name], tuple(own), itemgetter(name))
-                for name, own in spec.priors.items()
-            },
+
+        def mean_times(values: Values) -> Array:
+            return Chain.of(spec, values).mean_times[:, places]
+
+        return {"mean_time": ("grade", left, mean_times)} | {
+            name: (DIMS[name], tuple(own), itemgetter(name)) for name, own in spec.priors.items()
         }
 
     def compared(self, prob: float) -> Iterator[Compared]:
-        for name, parameter in self.parameters().items():
-            if parameter.draws.ndim == 2:
-                yield Compared(name, parameter)
-                continue
-            for place, label in enumerate(
-                parameter.draws[parameter.draws.dims[-1]].to_numpy().tolist()
-            ):
-                interval = None
-                if parameter[label].classic:
-                    figure = partial(_element, self._figures[name][2], place)
-                    interval = self.classic.interval(figure, prob, positive=name != "effect")
-                yield Compared(f"{name}[{label}]", parameter[label], interval)
+        parameters = self.parameters()
+        for name, (_, labels, figure) in self._figures.items():
+            for place, label in enumerate(labels):
+                own, element = parameters[name][label], partial(_element, figure, place)
+                interval = self.classic.interval(element, prob, positive=name != "effect")
+                yield Compared(f"{name}[{label}]", own, interval if own.classic else None)
+        for group in self.spec.groups:
+            yield Compared(f"group_effect[{group}]", parameters["group_effect"][group])
+        if self.spec.groups:
+            yield Compared("group_spread", parameters["group_spread"])
 
     def cautions(self) -> Iterator[str]:
         yield from checks.of_draws(self.spec, self.values)

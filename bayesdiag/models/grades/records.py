@@ -8,19 +8,17 @@ from bayesdiag.errors import DataError, listed
 from bayesdiag.models.grades.spec import Rules
 from bayesdiag.models.sojourn.graph import Pairs
 from bayesdiag.models.sojourn.long_run import counts_of, reachable
-from bayesdiag.notices import Notice
+from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading import splits, status, unused
-from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.covariates import read_conditions
 from bayesdiag.reading.headers import ALIASES, plain
 from bayesdiag.reading.logs import warn_of_restarts
-from bayesdiag.reading.overlap import Identity, Key, overlap
 from bayesdiag.reading.table import Table
 from bayesdiag.text import figure
 
-OWN_COLUMNS = ("unit", "time", "grade", "repair", "start", "group", "limit", "row", "count", "kind")
-GRADE_NAMES = ("grade", "state", "condition", "rating", "condition_state", "condition_rating")
+OWN_COLUMNS = ("unit", "time", "grade", "repair", "start", "group", "limit", "row", "count")
+GRADE_NAMES = ("grade", "state", "condition", "rating", "condition_state", "condition_index")
 TIME_NAMES = (*ALIASES["time"], "year", "visit_date", "survey_date", "inspected", "inspected_on")
 UNIT_NAMES = (*ALIASES["unit"], "bridge", "structure", "pipe", "segment", "section", "element")
 REPAIRS = unused.Sign(
@@ -33,13 +31,25 @@ REPAIRS = unused.Sign(
 WRONG_ORDER = 0.01  # the chance below which so many improvements are no accident
 
 
-def read_rows(table: Table, rules: Rules) -> pd.DataFrame:
+def read_visits(table: Table, rules: Rules, misreadings: Pairs) -> pd.DataFrame:
+    """The records of `Runs`."""
+    records = Runs(_read_rows(table, rules), rules, misreadings, table).records
+    for name in records.columns.intersection(["group", *rules.relations]):
+        if records[name].nunique() == 1:
+            raise DataError(f"{name!r} is the same on every row, so can have no effect.")
+    failures, units = int((records["grade"] == rules.failed).sum()), records["unit"].nunique()
+    visits = int((~records["repair"]).sum()) - failures
+    table.note(Notice("grades_read", visits=visits, units=units))
+    if rules.failed:
+        table.note(Notice("grades_failures_read", count=failures))
+    return records
+
+
+def _read_rows(table: Table, rules: Rules) -> pd.DataFrame:
     """A row for each visit and each repair: unit, time, grade, repair, and any conditions."""
     named = {role: table.need(role, given) for role, given in rules.columns.items()}
     conditions = read_conditions(table, rules.relations)
-    grade = named.get("grade") or table.need(
-        "grade", aliases=GRADE_NAMES + ("index",) * bool(rules.cuts)
-    )
+    grade = named.get("grade") or table.need("grade", aliases=GRADE_NAMES)
     time = named.get("time") or table.find("time") or table.need("time", aliases=TIME_NAMES)
     unit = named.get("unit") or table.find("unit") or table.find("unit", aliases=UNIT_NAMES)
     units = unused.machines_of(table, unit, named="unit" in named)
@@ -58,42 +68,14 @@ def read_rows(table: Table, rules: Rules) -> pd.DataFrame:
     if table.clock.origin is None:
         splits.refuse_mixed_units(table, "times")
     is_blank = rows["grade"] == ""
+    if is_blank.all():
+        raise DataError(f"{table.source}: {grade!r} has no grades.")
     if (missed := is_blank & ~rows.index.isin(repairs.index)).any():
-        table.warn(
-            Notice("grades_blank", count=int(missed.sum()), rows=table.rows_in_words(missed))
-        )
+        where = table.rows_in_words(missed)
+        table.warn(Notice("grades_blank", count=int(missed.sum()), rows=where))
     _warn_of_splits(table, rows, rules)
     repairs = repairs.assign(grade=rules.order[0], repair=True)
     return pd.concat([rows[~is_blank], repairs], ignore_index=True)
-
-
-def joined(
-    known: pd.DataFrame, clock: Clock, table: Table, rules: Rules, holds: str | None
-) -> pd.DataFrame:
-    """A fit's records and a later export, as the rows of one."""
-    table.clock = clock
-    given = read_rows(table, rules)
-    if table.clock.origin != clock.origin:
-        raise DataError("The new visits have dates, and the earlier ones numbers. Give numbers.")
-    if (given["unit"] == "").any() and (known["unit"] != "").any():
-        raise DataError("The new visits need a column that names their units.")
-    # A repair that a visit showed has no row of its own.
-    is_shown = (known["start"] == "found") & known["unit"].duplicated() & (not rules.repairs)
-    known = pd.concat([known, known[is_shown].assign(grade=rules.order[0], repair=True)])
-    known = known.drop(columns="start").assign(row="")
-    # Repairs are a series apart, since one may share its time with a visit.
-    old, new = (
-        rows.assign(kind=np.where(rows["repair"], "repair", ""))
-        .drop_duplicates(["unit", "time", "grade", "kind"])
-        .set_index("row", drop=False)
-        for rows in (known, given)
-    )
-    details = [name for name in ("group", *rules.relations) if name in known]
-    identity = Identity(Key.TIME, ["unit", "kind"], "time", ["grade"], details)
-    found = overlap(old, new, identity, clock=clock, holds=holds)
-    table.notes += found.notes
-    table.warnings += found.warnings
-    return pd.concat([old[found.kept].drop(columns="kind"), given], ignore_index=True)
 
 
 def _grades(table: Table, column: str, rules: Rules) -> Array:
@@ -184,12 +166,12 @@ class Runs:
         """`reason` may name the row's {grade}, and that {before} it."""
         if bad.any():
             row, before = self.rows[bad].iloc[0], self.before(self.rows["grade"])[bad].iloc[0]
-            where = f", row {row['row']}" * bool(row["row"])
             unit = f"{row['unit']!r} at " * bool(row["unit"])
             when = figure(self.table.clock.moment(row["time"]))
             reason = reason.format(grade=repr(row["grade"]), before=repr(before))
             more = f" So too {bad.sum() - 1:,} more." * bool(bad.sum() > 1)
-            raise DataError(f"{self.table.source}{where} ({unit}{when}): {reason}{more}")
+            where = f"{self.table.source}, row {row['row']} ({unit}{when})"
+            raise DataError(f"{where}: {reason}{more}")
 
     def _leave_out(self, marked: pd.Series) -> None:
         self.rows = self.rows[~marked]
@@ -201,8 +183,8 @@ class Runs:
         self._leave_out(copies)
         self.refuse(
             self.rows.duplicated(["unit", "time", "repair"]),
-            "the unit is both {before} and {grade} at one time. Keep one row; if they are of "
-            "different parts, give each its own name in the column that unit= names.",
+            "the unit is both {before} and {grade} at one time. Keep one row; or, if they are of "
+            "different units or parts, pass unit= a column that tells them apart.",
         )
         is_failed = self.rows["grade"] == self.rules.failed
         if (again := is_failed & self.before(is_failed).eq(True)).any():
@@ -220,6 +202,7 @@ class Runs:
         rules, improved = self.rules, self.place < self.before(self.place)
         # A visit at the time of a repair comes before it, unless it shows the repair.
         is_shown = self.rows.duplicated(["unit", "time"], keep="last") & improved
+        is_shown &= (self.place == 0) | (not rules.misread)
         is_next = self.before(is_shown).eq(True)
         is_first = ~self.rows["unit"].duplicated()
         firsts = self.rows["grade"][is_first & ~self.rows["repair"]]
@@ -252,14 +235,11 @@ class Runs:
         counts = counts_of((step for step in steps if isinstance(step[0], str)), order)
         down, up = (np.r_[own, own.sum()] for own in (np.diag(counts, 1), np.diag(counts, -1)))
         is_odd = (special.betainc(up, down + 1, 0.5) < WRONG_ORDER) | ((up >= 3) & (down == 0))
-        self.doubt = ""
-        if (is_odd := is_odd & (up > 0)).any():
+        if (is_odd := is_odd & (up > 0)).any():  # the last is of all the neighbours together
             place = len(order) - 1 if is_odd[-1] else int(is_odd.argmax())
             grades = list(order if is_odd[-1] else order[place : place + 2])
-            self.doubt = Notice(
-                "grades_order", grades=grades, up=int(up[place]), down=int(down[place])
-            )
-            self.table.warn(self.doubt)
+            doubt = Notice("grades_order", grades=grades, up=int(up[place]), down=int(down[place]))
+            self.table.warn(doubt)
 
     def _check_moves(self, misreadings: Pairs) -> None:
         """Each reading must be possible after those before it."""
@@ -271,9 +251,8 @@ class Runs:
         )
         leads = reachable(counts_of(rules.moves, rules.order) > 0)
         reads = (counts_of(misreadings, rules.order) > 0) | np.eye(len(rules.order), dtype=bool)
-        possible = reads.T[place] & ~(
-            (self.rows["start"] == "new").to_numpy()[:, None] & (np.arange(len(reads)) > 0)
-        )
+        possible = reads.T[place]  # each row's true grades
+        possible[self.rows["start"] == "new", 1:] = False
         depth = is_step.groupby((~is_step).cumsum()).cumsum().to_numpy()
         for level in range(1, depth.max() + 1):
             own = np.flatnonzero(depth == level)
@@ -287,11 +266,13 @@ class Runs:
                 "Date its repair with repairs=, add the move to allowed=, or mend the row."
             )
         elif (improved := impossible & (self.place < self.before(self.place))).any():
-            doubt = self.doubt.replace("{", "{{").replace("}", "}}")
+            is_odd = bool(with_code(self.table.warnings, "grades_order"))
             self.refuse(
                 improved,
                 "the grade improves from {before} to {grade}. Say why: misread=True if inspectors "
                 "can be wrong, repairs=True if units are repaired (or name the column that dates "
-                f"that), or allowed= if they can improve by themselves. {doubt}".strip(),
+                "that), or allowed= if they can improve by themselves."
+                + " But first check that order= goes from best to worst."
+                * is_odd,
             )
         self.refuse(impossible, reason)

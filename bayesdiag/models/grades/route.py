@@ -48,6 +48,7 @@ class Histories:
         self.rows, self.of_unit = rows[np.sort(first)], np.argsort(np.argsort(first))[place]
         self.is_many = len(self.rows) > MANY_HISTORIES
         self.prospects = posterior.thinned(FEW_DRAWS) if self.is_many else posterior.prospects
+        self.views = [self.prospects, *posterior.views[1:]]
         self.survivals = lru_cache(_KEPT)(self._survivals)
         self.renewed = lru_cache(_KEPT)(self._renewed)
         self._beliefs = lru_cache(None)(self._beliefs_of_block)
@@ -70,8 +71,7 @@ class Histories:
         return [own[:, history % _BLOCK] for own in self._beliefs(history // _BLOCK)]
 
     def _beliefs_of_block(self, block: int) -> list[Array]:
-        rows, best = self.rows[block * _BLOCK :][:_BLOCK], self.posterior.plugged_in
-        return [own.beliefs(rows) for own in (self.prospects, best) if own is not None]
+        return [own.beliefs(self.rows[block * _BLOCK :][:_BLOCK]) for own in self.views]
 
     def _renewed(self, condition: int) -> LogSurvival:
         return self.prospects.renewed(self.prospects.speeds[:, [condition]], self.posterior.limit())
@@ -81,10 +81,7 @@ class Histories:
         condition, limit = posterior.panel.condition[self.rows[history]], posterior.limit()
         return [
             posterior.survival(own, belief, own.speeds[:, [condition]], limit, coarse=self.is_many)
-            for own, belief in zip(
-                (self.prospects, posterior.plugged_in), self.beliefs(history), strict=False
-            )
-            if own is not None
+            for own, belief in zip(self.views, self.beliefs(history), strict=True)
         ]
 
 
@@ -98,8 +95,9 @@ class GradedUnit:
 
     def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
         posterior = self.fleet.posterior
-        own, *classic = self.fleet.survivals(self.history)
-        found = posterior.forecast_of(self.row, posterior.limit(), own, next(iter(classic), None))
+        found = posterior.forecast_of(
+            self.row, posterior.limit(), *self.fleet.survivals(self.history)
+        )
         columns = posterior.standing(self.row, self.fleet.beliefs(self.history)[0])
         renewed = self.fleet.renewed(int(posterior.panel.condition[self.row]))
         return replace(found, notes=self.fleet.notes, renewed=renewed), columns

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
+from numbers import Integral
 from typing import Self
 
 import numpy as np
@@ -45,8 +46,6 @@ class Rules:
     direction: str | None = None  # in which an index gets worse
     relations: dict[str, str | None] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)  # by role, as the analyst named them
-    where: dict[str, list[str]] = field(default_factory=dict)  # these two are kept for updates
-    missing: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.order) < 2 or len({name.casefold() for name in self.order}) < len(self.order):
@@ -56,7 +55,7 @@ class Rules:
         if self.failed not in (None, self.order[-1]):
             one_of("failed", self.failed, self.order)
             raise DataError(f"order= goes from best to worst, so must end with {self.failed!r}.")
-        if isinstance(self.stages, bool) or self.stages not in range(1, MOST_STAGES + 1):
+        if not isinstance(self.stages, Integral) or not 1 <= self.stages <= MOST_STAGES:
             raise DataError(f"stages must be a whole number from 1 to {MOST_STAGES}.")
         states = len(self.order) * self.stages
         limits.check("Grades times stages", states, limits.STATES, "Join some grades")
@@ -119,9 +118,10 @@ class Rules:
     def improving(self) -> Pairs:
         return tuple(move for move in self.moves if not self.is_worse(*move))
 
-    def must_reach(self, limit: int) -> bool:
-        """Whether every grade leads to this place in the order, or to a worse one."""
-        return bool(reachable(counts_of(self.moves, self.order) > 0)[:, limit:].any(axis=1).all())
+    def never_reaching(self, limit: int) -> list[str]:
+        """The grades that no moves lead from to this place in the order, or to a worse one."""
+        leads = reachable(counts_of(self.moves, self.order) > 0)[:, limit:].any(axis=1)
+        return [grade for grade, does in zip(self.order, leads, strict=True) if not does]
 
     def places(self, pair: tuple[str, str]) -> tuple[int, int]:
         return self.order.index(pair[0]), self.order.index(pair[1])
