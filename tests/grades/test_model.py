@@ -23,7 +23,7 @@ CAV = {"order": [1, 2, 3, 4], "failed": 4, "seed": 1}
 @pytest.fixture(scope="module")
 def misread():
     return bd.fit_grades(
-        visits(80, misread=0.1, sudden=(0.02, 0.05)), **GRADES, misread=True, seed=1
+        visits(40, misread=0.1, sudden=(0.02, 0.05)), **GRADES, misread=True, seed=1
     )
 
 

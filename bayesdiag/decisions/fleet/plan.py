@@ -295,7 +295,9 @@ def _model_of(policy: Policy, model: object, costs: Costs | None) -> AnyFit:
         raise DataError("A policy brings the fit that it was made from. Leave model= out.")
     if costs is not None:
         raise DataError("A policy has its own costs. Leave costs= out.")
-    return KINDS[posterior.kind].fit_class(core_of(policy).monitor.for_machines(posterior))
+    if not isinstance(policy, GradesPolicy):
+        posterior = core_of(policy).monitor.for_machines(posterior)
+    return KINDS[posterior.kind].fit_class(posterior)
 
 
 def _machines(

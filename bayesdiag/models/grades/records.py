@@ -18,7 +18,7 @@ from bayesdiag.reading.table import Table
 from bayesdiag.text import figure
 
 OWN_COLUMNS = ("unit", "time", "grade", "repair", "start", "group", "limit", "row", "count")
-GRADE_NAMES = ("grade", "state", "condition", "rating", "condition_state", "condition_index")
+GRADE_NAMES = ("grade", "state", "condition", "rating", "condition_state", "index")
 TIME_NAMES = (*ALIASES["time"], "year", "visit_date", "survey_date", "inspected", "inspected_on")
 UNIT_NAMES = (*ALIASES["unit"], "bridge", "structure", "pipe", "segment", "section", "element")
 REPAIRS = unused.Sign(

@@ -120,8 +120,8 @@ class Rules:
 
     def never_reaching(self, limit: int) -> list[str]:
         """The grades that no moves lead from to this place in the order, or to a worse one."""
-        leads = reachable(counts_of(self.moves, self.order) > 0)[:, limit:].any(axis=1)
-        return [grade for grade, does in zip(self.order, leads, strict=True) if not does]
+        leads = reachable(counts_of(self.moves, self.order) > 0)[:, limit:]
+        return [grade for grade, own in zip(self.order, leads, strict=True) if not own.any()]
 
     def places(self, pair: tuple[str, str]) -> tuple[int, int]:
         return self.order.index(pair[0]), self.order.index(pair[1])
