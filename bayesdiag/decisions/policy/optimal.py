@@ -204,17 +204,23 @@ class DecisionProcess:
         found = np.array(fails), np.array(wastes), np.array(leads)
         return cls(monitor, spec, cells, *found, start / start.sum(), mean_life)
 
-    def solved(self, failure_cost: float, *, pooled: bool = False) -> AdaptiveRule:
-        """If `pooled`, a stage has one multiple of the safe wait to inspect, and one to service."""
-        found = self._iterated(failure_cost, np.ones(self.fails.shape, bool))
+    def solved(
+        self, failure_cost: float, *, pooled: bool = False, patient: bool = False
+    ) -> AdaptiveRule:
+        """If `pooled`, a stage has one multiple of the safe wait to inspect, and one to service.
+
+        If `patient`, no machine is serviced before it is old or shows a fault.
+        """
         stages = np.repeat(np.arange(3), self.cells.sizes)
+        is_allowed = ~(patient & SERVICES[:, None] & (stages == 0))
+        found = self._iterated(failure_cost, is_allowed)
         for _ in range(POOLINGS * pooled):
             is_open = np.zeros(self.fails.shape, bool)
             for kind in (SERVICES, ~SERVICES):
                 weights = (found.visits * kind[found.chosen])[:, None] * np.eye(3)[stages]
                 best = np.flatnonzero(kind)[(found.values[kind] @ weights).argmin(axis=0)]
                 is_open[best[stages], np.arange(len(stages))] = True
-            found = self._iterated(failure_cost, is_open)
+            found = self._iterated(failure_cost, is_open & is_allowed)
         actions = SERVICES[found.chosen], MULTIPLES[found.chosen]
         rate = found.rate / self.mean_life
         return AdaptiveRule(self.monitor, self.spec, self.cells, *actions, failure_cost, rate)

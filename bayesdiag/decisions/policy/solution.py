@@ -81,14 +81,17 @@ class Solution:
     ) -> tuple[AdaptiveRule, Outcomes]:
         """A failure is counted as ever more costly, until few enough lives end in one."""
 
-        def trial(factor: float, *, pooled: bool = True) -> tuple[AdaptiveRule, Outcomes]:
-            rule = process.solved(self.spec.failure_cost * factor, pooled=pooled)
+        def trial(
+            factor: float, *, pooled: bool = True, patient: bool = False
+        ) -> tuple[AdaptiveRule, Outcomes]:
+            rule = process.solved(self.spec.failure_cost * factor, pooled=pooled, patient=patient)
             return rule, self.tried(rule, lives)
 
         # The cost is flat near its least, and real machines fail in more ways than the model's.
         cautious = [trial(factor, pooled=False) for factor in CAUTIONS]
         if self.monitor.is_conclusive:  # its cells differ only in age, so may well share a rule
-            cautious += [trial(factor) for factor in CAUTIONS]
+            # A cell of mixed ages can also make an early service seem cheaper than it is.
+            cautious += [trial(1, patient=True), *map(trial, CAUTIONS)]
         rates = [outcomes.cost_rates(self.spec, lives.draws).mean() for _, outcomes in cautious]
         found = cautious[np.flatnonzero(np.divide(rates, min(rates)) <= 1 + ALIKE)[-1]]
         if self._safe_enough(found[1]):
