@@ -390,6 +390,12 @@ def test_the_command_line(life, tmp_path, capsys):
     assert "<b>B" not in (tmp_path / "work.html").read_text(encoding="utf-8")
 
 
+def test_a_cost_with_a_thousands_mark_is_not_taken_for_two(capsys):
+    with pytest.raises(SystemExit):
+        main(["schedule", "a.csv", "--stops", "0,30", "--stop-cost", "5,000"])
+    assert "5,000 may be one number or several" in capsys.readouterr().err
+
+
 @pytest.mark.slow
 @needs_chromium
 def test_the_page_fits_and_prints_a_list_for_each_stop(plan, tmp_path):

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -49,6 +50,15 @@ def by_name(text: str) -> object:
     if len(named) < len(pairs):
         raise ValueError("a name is given twice")
     return {name: None if str(given).lower() == "none" else given for name, given in named.items()}
+
+
+def by_stop(text: str) -> object:
+    """One amount, or one for each stop. 5,000 must not pass for two of them."""
+    if re.fullmatch(r"[1-9]\d?(,\d{3})+|\d+,0\d\d", text):
+        raise argparse.ArgumentTypeError(
+            f"{text} may be one number or several. Leave its commas out, or put a space after each"
+        )
+    return value(text)
 
 
 def choice(text: str) -> dict[str, object]:
@@ -287,9 +297,9 @@ SCHEDULE = {
     "until": _flag("the end of the horizon", "TIME", value),
     "planned_cost": _flag(f"of a service: {_EACH}", "COST", by_name),
     "failure_cost": _flag("of a failure, with its repair; given in the same way", "COST", by_name),
-    "stop_cost": _flag("of a stop that is used: a number, or one for each", "COSTS", value),
+    "stop_cost": _flag("of a stop that is used: a number, or one for each", "COSTS", by_stop),
     "capacity": _flag("the jobs that a stop can take, or each", "N", value),
-    "hours": _flag("the hours of work at a stop, or at each", "HOURS", value),
+    "hours": _flag("the hours of work at a stop, or at each", "HOURS", by_stop),
     "job_hours": _flag("those of a job, given as a cost is", "HOURS", by_name),
     "spares": _flag("on hand: a number, or PART=NUMBER pairs", "N", by_name),
     "lead_time": _flag("until more spares come, given in the same way", "TIME", by_name),
