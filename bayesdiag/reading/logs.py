@@ -10,7 +10,7 @@ import pandas as pd
 from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import splits
+from bayesdiag.reading import meanings
 from bayesdiag.reading.headers import plain
 from bayesdiag.reading.strays import is_summary
 from bayesdiag.reading.table import Table
@@ -63,8 +63,8 @@ def warn_of_restarts(table: Table, column: str, times: Array, *series: Array) ->
 def read_clock(table: Table, time: str, unit: str | None = None) -> Array:
     """The times of a log of sensors, once its columns are found, and its rows looked over."""
     table.leave_out_copies(unit, time)
-    splits.warn_of_words(table, splits.VOID, splits.UNSOUND)
-    splits.refuse_mixed_units(table, "readings")
+    meanings.warn_of_words(table, meanings.VOID, meanings.UNSOUND)
+    meanings.refuse_mixed_units(table, "readings")
     table.warn_of_far_times(time, times := table.times(time))
     return times
 

@@ -1,34 +1,27 @@
-"""What the unused columns hold, whatever they are called.
+"""Unused columns that split the rows into groups which differ by more than chance allows.
 
-A column matters if its values are words that void a record, or units of measure, or if they split
-the rows into groups that differ by more than chance allows. `where=` or `ignore=` settles it.
+`where=` or `ignore=` settles them, whatever they are called.
 """
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdiag.errors import DataError, listed
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading import status, strays, tallies
-from bayesdiag.reading.clock import unit_named
 from bayesdiag.reading.column import Column
 from bayesdiag.reading.headers import (
     ALIASES,
-    TIME_UNITS,
-    are_measures,
     is_counter,
     is_machine,
     plain,
     says_time,
-    words_in,
 )
-from bayesdiag.reading.languages import is_currency
+from bayesdiag.reading.meanings import PEOPLE, is_about, values_in, warn_of_marks
 from bayesdiag.reading.table import Table
 
 CHANCE = 1e-3  # that a column of random labels is named by one test
@@ -36,156 +29,10 @@ LENIENT = 0.02  # the same, for a test that only confirms other evidence
 SMALLEST_GROUP = 3
 SMALLEST_SHIFT = 0.5  # of a group's mean, in standard deviations
 JUMP = 4  # times the largest of the steps around it
-_MOST_CODES = 8
-_OTHER_CLOCKS = "mo mos mth mths cyc std stunden tage wochen monate jahre heures jours mois horas"
 _TAG = re.compile(r"([A-Z]{1,5}(-\d|[_ ./]?\d{3})|\d+-?[A-Z]{1,5}-?\d+)[-_./A-Z\d]*|\d{5,}")
 _SHORT_TAG = re.compile(r"\D{1,12}\d+[A-Z]?")
-_PEOPLE = re.compile(r"tech|crew|user|empl|oper|person|badge|fitter|lead|by$|vendor|suppl|shift")
 _PAPERS = re.compile(r"order|^wo|ticket|cost|account|part|item|material|code|invoice")
-_OTHER_SENSES = {"can": "usa", "pm": "am"}  # beside which they are Canada, and the afternoon
 _ALARM = re.compile(r"(.*_)?(alarm|alert|danger|warning|caution|critical|high|trip|abnormal)(_.*)?")
-
-
-class Words(NamedTuple):
-    """Values that say that a row is not what the model takes it for."""
-
-    meaning: str
-    pattern: re.Pattern[str]  # of a cell as `headers.plain` spells it
-    codes: re.Pattern[str] | None = None  # short ones, which may also be a name or initials
-
-
-VOID = Words(
-    "cancelled",
-    re.compile(
-        r"((order|job|wo|work)_)?(cancell?ed|canc|cncl|void(ed)?|rejected|deleted|duplicate|dup"
-        r"|entered_in_error|false_alarm|storn(o|iert)|annul[eé]+|annullat[oa]|cancelad[oa]"
-        r"|anulad[oa]|anulowan[eoya])(_(by|as|of|order|entry)(_.*)?)?"
-        r"|cancel(lation)?|deletion|gelöscht|löschvormerkung"
-        r"|([a-z]{3,4}_)*(dlfl|dlt|ncmp)(_[a-z]{3,4})*"
-    ),
-    re.compile("can"),
-)
-UNSOUND = Words(
-    "unsound",
-    re.compile(
-        r"(bad|uncertain)(_?(quality|data|value|input|sensor|comm|device|config|not|out|last).*)?"
-        r"|questionable|suspect|invalid|not_valid|unreliable|doubtful|substituted|stale|frozen"
-        r"|sensor_(fault|error|fail(ure|ed)?)|schlecht|ungültig"
-    ),
-)
-IDLE = Words("that it was not running", re.compile(r"stopped|idle|standby|shut_?down|not_running"))
-NO_STOP = Words(
-    "no stop, and no time down",
-    re.compile(r"warn(ing)?s?|info(rmation(al)?)?|notice|advisory|message|warnung"),
-)
-NO_FAILURE = Words("that it did not fail", re.compile(rf"(?!(ok|good)$)({status.SPARED.pattern})"))
-PLANNED = Words(
-    "planned work",
-    re.compile(r"(planned|scheduled|prevent(at)?ive)(_[a-z]+)?|inspection"),
-    re.compile(r"z?(pm|pdm)(_?\d{1,3})?"),
-)
-
-
-def warn_of_words(
-    table: Table, *kinds: Words, also: str | None = None, among: Array | bool = True
-) -> None:
-    """`also` is a used column to look in, such as a cause. Only rows `among` these count."""
-    for column in [*table.spare, *([table.column(also)] if also else [])]:
-        for kind in kinds:
-            if (marked := marked_as(column, kind) & among).any():
-                _warn_of_marks(table, column, marked, kind.meaning)
-
-
-def warn_of_planned(table: Table, how: str, among: Array | bool = True) -> None:
-    """Planned work that would pass for failures. `how` has {0} where the column's name goes."""
-    for column in table.spare:
-        if (marked := marked_as(column, PLANNED) & among).any():
-            values, remedy = _held(column, marked), how.format(repr(column.name))
-            column.warn("may_be_planned", marked, values=values, how=remedy)
-
-
-def marked_as(column: Column, kind: Words) -> Array:
-    if column.is_dated or (column.is_typed and column.cells.nunique() > _MOST_CODES):
-        return np.zeros(len(column.cells), bool)
-    words, header = [plain(text) for text in column.texts], words_in(column.name)
-    if {*words} <= {*status.ANSWERS, ""}:  # yes or no, to what the header says
-        asks = any(map(kind.pattern.fullmatch, header)) or any(_are_codes(header[-1:], kind))
-        denies = any(kind.pattern.fullmatch(word[2:]) for word in header if word[:2] == "un")
-        if asks or denies or (kind is UNSOUND and {*header} & {"good", "ok", "valid"}):
-            return np.array([status.ANSWERS.get(word) is asks for word in words])[column.codes]
-    said = [bool(kind.pattern.fullmatch(word)) for word in words]
-    is_status = bool({*header} & {*ALIASES["status"]})
-    if is_status or not _is_of(column, _PEOPLE):
-        for place in np.flatnonzero(_are_codes(words, kind)):
-            is_name = column.texts[place].istitle() and not is_status
-            is_alone = words[place][-1].isdigit() and len(words) < 3  # PM01 is mostly a repair
-            said[place] = not (is_name or is_alone or _OTHER_SENSES.get(words[place]) in words)
-    if kind is UNSOUND and not any(said) and 2 < len(words) <= _MOST_CODES:
-        # OPC writes 192 for a good reading. Under "Quality", any rare value is in doubt.
-        if "192" in words and {*words} & {"0", "8", "12", "16", "24", "28", "64"}:
-            said = [word != "192" for word in words]
-        elif {*header} & {"quality", "validity", "qc"}:
-            usual = np.bincount(column.codes[~column.blank], minlength=1).argmax()
-            said = [place != usual for place in range(len(words))]
-    return np.array(said)[column.codes] & ~column.blank
-
-
-def _are_codes(words: Sequence[str], kind: Words) -> list[bool]:
-    return [bool(kind.codes and kind.codes.fullmatch(word)) for word in words]
-
-
-def _is_of(column: Column, *things: re.Pattern[str]) -> bool:
-    """By its header."""
-    return any(thing.search(word) for thing in things for word in words_in(column.name))
-
-
-def _warn_of_marks(table: Table, column: Column, marked: Array, meaning: str) -> None:
-    table.warn(
-        Notice(
-            "rows_marked",
-            column=column.name,
-            values=_held(column, marked),
-            count=int(marked.sum()),
-            rows=table.rows_in_words(marked),
-            meaning=meaning,
-            where=repr({column.name: _held(column, ~marked)[:6] or ["..."]}),
-        )
-    )
-
-
-def _held(column: Column, marked: Array | None = None) -> list[str]:
-    codes = column.codes if marked is None else column.codes[marked]
-    return list(dict.fromkeys(column.texts[code] for code in pd.unique(codes)[:50]))
-
-
-def refuse_mixed_units(
-    table: Table, of: str, series: Sequence[Array] = (), *, remedy: str = ""
-) -> None:
-    """`of` is "readings", "times" or "costs". Each of the `series` may have a unit of its own."""
-    for column in table.spare:
-        if column.is_typed or len(column.texts) > 30:
-            continue
-        texts = set(_held(column, ~column.blank))
-        units = [unit_named(text).lower().replace(" ", "") for text in column.texts]
-        cells = pd.Series(np.array(units, object)[column.codes]).mask(column.blank)
-        if cells.nunique() < 2 or not _are_units(texts, of, column.name):
-            continue
-        if not series or (cells.groupby(list(series)).nunique() > 1).any():
-            raise DataError(
-                f"{table.source}: {column.name!r} gives the {of} in several units "
-                f"({listed(sorted(texts), 6)}). Convert them to one{remedy}, or choose rows with "
-                f"where={ {column.name: min(texts)}!r}; or pass ignore={column.name!r} if it is "
-                "the unit of something else."
-            )
-
-
-def _are_units(texts: set[str], of: str, header: str) -> bool:
-    if of == "costs":
-        return all(map(is_currency, texts))
-    if of == "readings":
-        return are_measures(texts, said=bool({*words_in(header)} & {"uom", "unit", "units", "eu"}))
-    clocks = {*TIME_UNITS, "km", "mi", "miles", "cycles", "starts", "revs", *_OTHER_CLOCKS.split()}
-    return {text.lower() for text in texts} <= clocks and any(len(text) > 1 for text in texts)
 
 
 def _groupings(table: Table) -> Iterator[tuple[Column, Array]]:
@@ -200,7 +47,9 @@ def _groupings(table: Table) -> Iterator[tuple[Column, Array]]:
 
 
 def _warn_of_split(table: Table, column: Column, what: str, keywords: str) -> None:
-    said = Notice("rows_split", column=column.name, values=_held(column), what=what, how=keywords)
+    said = Notice(
+        "rows_split", column=column.name, values=values_in(column), what=what, how=keywords
+    )
     table.warn(said)
 
 
@@ -277,14 +126,14 @@ def warn_of_counts(table: Table, ages: Array | None = None, ended: Array | None 
                 np.log1p(numbers), 1 * ended, np.zeros(len(ages))
             )
         if is_count:
-            table.warn(Notice("may_be_counts", column=column.name, values=_held(column)))
+            table.warn(Notice("may_be_counts", column=column.name, values=values_in(column)))
 
 
 def _is_measure(table: Table, column: Column) -> bool:
     """Or anything else, by its header, that is no count."""
     name = column.name
     is_time = is_counter(name) or says_time(name) or plain(name) in ALIASES["duration"]
-    return is_time or name in table.units or _is_of(column, _PEOPLE, _PAPERS)
+    return is_time or name in table.units or is_about(column, PEOPLE, _PAPERS)
 
 
 def warn_of_repeated_numbers(table: Table, *when: str | None) -> None:
@@ -307,7 +156,7 @@ def warn_of_free_orders(table: Table, costs: Array, counted: Array) -> None:
             chance = np.prod((free.sum() - drawn) / (counted.sum() - drawn))
             # A blank goes with a blank cost in any column that is filled in when the bill comes.
             if group and chance * np.count_nonzero(sizes) < CHANCE:
-                _warn_of_marks(table, column, groups == group, "never carried out, at no cost")
+                warn_of_marks(table, column, groups == group, "never carried out, at no cost")
 
 
 def warn_of_machines(table: Table, times: Array, closes: Array | None = None) -> None:
@@ -316,8 +165,8 @@ def warn_of_machines(table: Table, times: Array, closes: Array | None = None) ->
     Where nothing but its meaning could tell a machine from a cause, the column gets a note.
     """
     for column, groups in _groupings(table):
-        names = _held(column, ~column.blank)
-        may_name = not _is_of(column, _PEOPLE, _PAPERS)
+        names = values_in(column, ~column.blank)
+        may_name = not is_about(column, PEOPLE, _PAPERS)
         is_mixed = _are_mixed(groups[_events(times, np.zeros(len(times), int))])
         is_tagged = is_mixed and all(_TAG.fullmatch(name) or is_machine(name) for name in names)
         is_listed = is_mixed and _are_listed_apart(times, groups)

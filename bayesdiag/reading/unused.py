@@ -13,7 +13,7 @@ import pandas as pd
 from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import splits, status
+from bayesdiag.reading import meanings, status
 from bayesdiag.reading.headers import ALIASES, MACHINE_NOUNS, bare, plain, words_in
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.table import Table
@@ -155,11 +155,11 @@ def machines_left_out(table: Table, column: str | None) -> list[str]:
         return []
     whole, meant = table.unchosen[column], ~table.unchosen[column].blank
     for name, kept in table.choices.items():
-        cells, kinds = table.unchosen[name], (splits.VOID, splits.NO_STOP, splits.PLANNED)
+        cells, kinds = table.unchosen[name], (meanings.VOID, meanings.NO_STOP, meanings.PLANNED)
         is_of_events = (
             name in table.used
             or bool({*words_in(name)} & {*ALIASES["status"]})
-            or any(splits.marked_as(cells, kind).any() for kind in kinds)
+            or any(meanings.marked_as(cells, kind).any() for kind in kinds)
             or (pd.Series(kept).groupby(whole.codes).nunique() > 1).any()
         )
         if name == column or not is_of_events:

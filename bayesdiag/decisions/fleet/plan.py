@@ -31,7 +31,7 @@ from bayesdiag.models.kinds import KINDS, Kind, kind_of
 from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
-from bayesdiag.reading import splits, wide
+from bayesdiag.reading import meanings, wide
 from bayesdiag.reading.headers import usual_for
 from bayesdiag.reading.logs import odd_machines
 from bayesdiag.reading.options import Reading, Records
@@ -347,7 +347,7 @@ def _table(
         table = wide.by_visit(table)
     limit = options.get("limit")
     if readings and not isinstance(limit, str | Mapping | pd.Series):
-        splits.refuse_mixed_units(table, "readings", remedy=", give each machine its own limit=")
+        meanings.refuse_mixed_units(table, "readings", remedy=", give each machine its own limit=")
     point = table.find("point", options["point"]) if options.get("point") else None
     if table.find("unit", options.get("unit")) is None:
         if point or usual_for("point", table.unused):

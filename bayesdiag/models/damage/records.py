@@ -9,7 +9,7 @@ from bayesdiag.errors import DataError
 from bayesdiag.models.damage.history import History
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import splits, unused
+from bayesdiag.reading import meanings, splits, unused
 from bayesdiag.reading.export import Export
 from bayesdiag.reading.headers import ALIASES, plain, usual_for
 from bayesdiag.reading.logs import warn_of_restarts
@@ -95,13 +95,13 @@ def read_history(
     if dated and gaps:
         raise DataError("gaps=True takes lengths of time, and these records hold dates.")
     times = table.times(moments) if dated else table.lengths(moments)
-    splits.warn_of_words(table, splits.VOID)
+    meanings.warn_of_words(table, meanings.VOID)
     is_counted = True if is_damage is None else is_damage
-    splits.warn_of_planned(table, "Choose the damages with where={{{0}: [...]}}", is_counted)
+    meanings.warn_of_planned(table, "Choose the damages with where={{{0}: [...]}}", is_counted)
     lost = unused.machines_left_out(table, columns["unit"])
     unused.warn_of_machines_left_out(table, lost, "keep a row for each one's end, with event 0")
     if not dated:
-        splits.refuse_mixed_units(table, "times")
+        meanings.refuse_mixed_units(table, "times")
     if not gaps:
         damages = times if is_damage is None else np.where(is_damage, times, np.nan)
         table.warn_of_far_times(moments, damages)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesdiag.errors import DataError, finite
 from bayesdiag.numerics import Array
-from bayesdiag.reading import limits, splits, unused
+from bayesdiag.reading import limits, meanings, splits, unused
 from bayesdiag.reading.headers import plain, text_of
 from bayesdiag.reading.options import Reading, checked_options, idle
 from bayesdiag.reading.table import read_table
@@ -58,7 +58,7 @@ def read_counts(counts: Any, options: Reading) -> tuple[pd.DataFrame, Source]:
     if column is None:
         unused.refuse_unused(table, unused.COUNT, "Call {} count")
         splits.warn_of_counts(table)
-    splits.warn_of_words(table, splits.VOID, splits.UNSOUND)
+    meanings.warn_of_words(table, meanings.VOID, meanings.UNSOUND)
     return pd.DataFrame(rows | {"count": cases}), Source.of(table)
 
 

@@ -10,7 +10,7 @@ from bayesdiag.models.sojourn.graph import Pairs
 from bayesdiag.models.sojourn.long_run import counts_of, reachable
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
-from bayesdiag.reading import splits, status, unused
+from bayesdiag.reading import meanings, splits, status, unused
 from bayesdiag.reading.covariates import read_conditions
 from bayesdiag.reading.headers import ALIASES, plain
 from bayesdiag.reading.logs import warn_of_restarts
@@ -64,9 +64,9 @@ def _read_rows(table: Table, rules: Rules) -> pd.DataFrame:
     unused.refuse_unused(table, unused.COUNT, "Give each unit's visit a row of its own")
     table.warn_of_far_times(time, rows["time"].to_numpy())
     warn_of_restarts(table, time, rows["time"].to_numpy(), units)
-    splits.warn_of_words(table, splits.VOID, splits.UNSOUND)
+    meanings.warn_of_words(table, meanings.VOID, meanings.UNSOUND)
     if table.clock.origin is None:
-        splits.refuse_mixed_units(table, "times")
+        meanings.refuse_mixed_units(table, "times")
     is_blank = rows["grade"] == ""
     if is_blank.all():
         raise DataError(f"{table.source}: {grade!r} has no grades.")

@@ -10,7 +10,7 @@ from scipy import special
 from bayesdiag.errors import DataError, listed
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import limits, splits, status, unused
+from bayesdiag.reading import limits, meanings, splits, status, unused
 from bayesdiag.reading.headers import plain, text_of, texts_of, usual_for, words_in
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.table import Table
@@ -137,17 +137,17 @@ def _check_unused(
         table.warn(Notice("orders_counted_once", column=column))
     if not (found["count"] or counts):
         splits.warn_of_counts(table)
-    splits.warn_of_words(table, splits.VOID)
+    meanings.warn_of_words(table, meanings.VOID)
     if not found["kind"]:
-        splits.warn_of_planned(table, "Pass kind={0}, and list its planned kinds in planned=")
+        meanings.warn_of_planned(table, "Pass kind={0}, and list its planned kinds in planned=")
     if spared := [mode for mode in orders["mode"][failed].unique() if status.is_no_failure(mode)]:
         rows = table.rows_in_words(failed & orders["mode"].isin(spared))
         table.warn(Notice("orders_mode_no_failure", modes=spared, rows=rows))
     splits.warn_of_repeated_numbers(table, *(found[role] for role in ("unit", "time", "mode")))
     if table.clock.origin is None:
-        splits.refuse_mixed_units(table, "times")
+        meanings.refuse_mixed_units(table, "times")
     if found["cost"]:
-        splits.refuse_mixed_units(table, "costs")
+        meanings.refuse_mixed_units(table, "costs")
         splits.warn_of_free_orders(table, orders["cost"].to_numpy(), failed.to_numpy())
     times = orders["time"].where(failed).to_numpy()
     if not found["unit"]:

@@ -13,7 +13,7 @@ from scipy import special
 from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
-from bayesdiag.reading import limits, splits, status, strays, unused
+from bayesdiag.reading import limits, meanings, splits, status, strays, unused
 from bayesdiag.reading.headers import ALIASES, plain
 from bayesdiag.reading.logs import warn_of_twins
 from bayesdiag.reading.options import idle
@@ -94,11 +94,11 @@ def read_lives(table: Table, columns: Mapping[str, str | None], cutoff: object) 
 def _check_rows(table: Table, lives: pd.DataFrame, born: Array) -> None:
     """Whether anything in the table says that the rows are not the lives of one population."""
     if table.clock.origin is None:
-        splits.refuse_mixed_units(table, "times")
-    splits.warn_of_words(table, splits.VOID)
+        meanings.refuse_mixed_units(table, "times")
+    meanings.warn_of_words(table, meanings.VOID)
     ended = np.isfinite(lives["upper"].to_numpy())
     if ended.all() and not {"failed", "censored", "status"} & {*table.used.values()}:
-        splits.warn_of_words(table, splits.NO_FAILURE)
+        meanings.warn_of_words(table, meanings.NO_FAILURE)
     ages = np.where(ended, (lives["lower"] + lives["upper"]) / 2, lives["lower"])
     # Groups, modes and covariates explain some differences already.
     known = [name for name, role in table.used.items() if role not in _TIMING]

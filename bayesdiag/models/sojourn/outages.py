@@ -13,7 +13,7 @@ from bayesdiag.errors import DataError
 from bayesdiag.models.sojourn.graph import Rules
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import splits, unused
+from bayesdiag.reading import meanings, splits, unused
 from bayesdiag.reading.clock import SECONDS_IN
 from bayesdiag.reading.headers import plain
 from bayesdiag.reading.status import ANSWERS
@@ -161,10 +161,10 @@ def _check_unused(
     """Whether anything in the table says that some of the outages are none."""
     is_down = ~rows["state"].isin(up).to_numpy()
     also = None if cause is None or table.is_chosen(cause) else cause
-    splits.warn_of_words(table, splits.VOID, splits.NO_STOP, also=also, among=is_down)
+    meanings.warn_of_words(table, meanings.VOID, meanings.NO_STOP, also=also, among=is_down)
     is_failure = is_down & ~rows["state"].isin(planned).to_numpy()
     how = "Pass planned={0} if it holds yes and no; or else state={0}, with its kinds in planned="
-    splits.warn_of_planned(table, how, is_failure)
+    meanings.warn_of_planned(table, how, is_failure)
     lengths = (rows["end"] - rows["start"]).to_numpy()
     strata = [rows["state"].to_numpy(), rows["unit"].to_numpy()]
     splits.warn_of_lengths(table, lengths, lengths > 0, strata, "last unlike times", "state=")

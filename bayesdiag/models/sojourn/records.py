@@ -12,7 +12,7 @@ from bayesdiag.models.sojourn.graph import Rules
 from bayesdiag.models.sojourn.outages import ENDS, STARTS, outage_columns, read_outages
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import splits, unused
+from bayesdiag.reading import meanings, splits, unused
 from bayesdiag.reading.headers import ALIASES, bare, plain, usual_for
 from bayesdiag.reading.logs import warn_of_restarts, warn_of_twins
 from bayesdiag.reading.options import idle
@@ -44,7 +44,7 @@ def read_spells(
     unit = named.get("unit") or table.find("unit")
     if is_list := _has_starts_and_ends(table, named):
         found = outage_columns(table, named, unit, rules.planned)
-        if rules.up and all(splits.NO_STOP.pattern.fullmatch(plain(state)) for state in rules.up):
+        if rules.up and all(meanings.NO_STOP.pattern.fullmatch(plain(state)) for state in rules.up):
             rules = replace(rules, up=("up", *rules.up))  # it is up between its warnings too
     units = unused.machines_of(table, unit, named="unit" in named)
     if is_list:
@@ -75,9 +75,9 @@ def read_spells(
             unused.refuse_unused(table, unused.END, remedy)
             remedy = "Pass duration={} and name the outages' starts with down_from="
             unused.refuse_unused(table, unused.DOWNTIME, remedy)
-        splits.warn_of_words(table, splits.VOID, splits.UNSOUND)
+        meanings.warn_of_words(table, meanings.VOID, meanings.UNSOUND)
     if table.clock.origin is None or "duration" in table.used.values():
-        splits.refuse_mixed_units(table, "times")
+        meanings.refuse_mixed_units(table, "times")
     warn_of_twins(table, spells["state"].to_numpy())
     unused.refuse_unused(table, unused.COUNT, "Give each spell a row of its own")
     systems, unfinished = spells["unit"].nunique(), int((spells["next_state"] == "").sum())

@@ -12,7 +12,7 @@ from bayesdiag.models.symptom.readings import mixing
 from bayesdiag.models.symptom.readings.conditions import telling_columns
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
-from bayesdiag.reading import dates, splits, status, wide
+from bayesdiag.reading import dates, meanings, status, wide
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.covariates import Relations, read_conditions
 from bayesdiag.reading.headers import called, plain, text_of
@@ -130,8 +130,8 @@ def read(
         raise DataError(f"{listed(values)} are in {listed(sorted(units))}, so are not repeats.")
     # The machines of a route may each have a limit, and so a unit, of their own.
     own = [rows[name].to_numpy()[: len(table)] for name in ("unit", "point")]
-    splits.refuse_mixed_units(table, "readings", own if isinstance(records, Table) else ())
-    splits.warn_of_words(table, splits.VOID, splits.UNSOUND, splits.IDLE)
+    meanings.refuse_mixed_units(table, "readings", own if isinstance(records, Table) else ())
+    meanings.warn_of_words(table, meanings.VOID, meanings.UNSOUND, meanings.IDLE)
     if not isinstance(records, Table):
         table.warnings += odd_machines(pd.unique(own[0]).tolist())
     mixing.check(
