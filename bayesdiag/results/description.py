@@ -15,7 +15,7 @@ class Description(NamedTuple):
     missing: Sequence[str] = ()  # why the usual answer cannot be given
     each_unit: bool = False  # whether the answer is a plan of all its units
     leads: bool = False  # whether it says what to do with no question asked
-    picture: str | None = None  # the plot to open a page with, if not its first
+    picture: str | None = None  # to open a page; by default the first plot, or a work list
 
 
 class Share(NamedTuple):

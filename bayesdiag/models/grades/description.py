@@ -51,7 +51,7 @@ def describe(fit: GradesFit) -> Description:
         [] if is_one or fit.units else ["No unit is left in service to plan."],
         each_unit=not is_one and bool(fit.units),
         leads=is_one,
-        picture="forecast" if is_one else None,
+        picture="forecast" if is_one else "shares" if fit.units else None,
     )
 
 

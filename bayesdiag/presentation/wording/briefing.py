@@ -244,7 +244,8 @@ def _of_fit(
     if said.each_unit:
         fleet = plan_fleet(model=fit, reliability=reliability, stop=task, costs=costs, seed=seed)
         work = WorkList(fleet)
-        found, warnings, pictures = work.findings(), warnings + work.warnings, []
+        found, warnings = work.findings(), warnings + work.warnings
+        pictures = pictures if said.picture else []
     else:
         found = list(findings_of(fit, **when))
     asked = {"reliability": reliability != 0.95, "task": task, "costs": costs}
