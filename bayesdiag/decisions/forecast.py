@@ -88,6 +88,7 @@ class Forecast:
     readings: SymptomRecord | None = None
     grade: LastGrade | None = None  # in their place
     inherited: Mapping[str, Array] = field(default_factory=dict)  # see `Posterior.inherited`
+    borrowed: float | None = None  # a prior that has no draws to share, known by its typical life
     # For a schedule, where the model knows them. The log survival just after a service, as in
     # `log_reliability`; and a batch of one that leaves out the faults which are yet to begin.
     renewed: Callable[[Array], Array] | None = None

@@ -100,3 +100,37 @@ def test_an_interval_from_few_failures_rests_on_the_prior(failures, warned):
     switch = bd.fit_lifetime(records, family="exponential", seed=1)
     plan = bd.parallel(alike(switch), common_cause=0.1).proof_test(1e-3)
     assert ("demand_rests_on_prior" in codes(plan)) == warned == bool(plan.warnings)
+
+
+def test_the_interval_is_shown_with_its_unit_and_a_likely_slip_is_named():
+    trip = bd.series({"A": steady(2.5e-6, time_unit="hours")})
+    assert "tested every 12 hours" in str(trip.pfd(12))
+    assert "demand_short_interval" in codes(trip.pfd(12))
+    for meant in (trip.pfd(YEAR), trip.pfd(np.timedelta64(12, "h")), trip.proof_test(1e-5)):
+        assert "demand_short_interval" not in codes(meant)
+
+
+def test_wear_is_named_though_it_is_slow_or_a_few_draws_hide_it():
+    old = bd.part(weibull(1000, 2), age=40)
+    shapes = np.where(np.arange(4000) % 50, 3, 0.5)
+    unsure = bd.from_draws({"shape": shapes}, lambda time, shape: np.exp(-((time / 1e3) ** shape)))
+    for own in (old, unsure):
+        assert "demand_wearing" in codes(bd.series({"A": own}).pfd(1))
+
+
+@pytest.mark.parametrize("rates", [(1, 1, 1, 1), (1, 1.02, 1.04, 1.06), (1, 50, 1.1, 55)])
+def test_a_common_cause_is_a_share_of_a_whole_channels_failures(rates):
+    channels = {
+        side: bd.series({f"{side}{n}": steady(rate * 1e-12) for n, rate in enumerate(own)})
+        for side, own in {"A": rates[:2], "B": rates[2:]}.items()
+    }
+    found = bd.parallel(channels, common_cause=0.1).pfd(1).mean
+    assert found == pytest.approx(0.1 * sum(rates[:2]) * 1e-12 / 2, rel=1e-6, abs=0)
+
+
+def test_one_cause_takes_all_the_channels_of_nested_or_overlapping_votes():
+    nested = {own: bd.parallel(alike(TINY, own)) for own in ("AB", "CD")}
+    overlapping = {own: bd.series(alike(TINY, own)) for own in ("AB", "BC", "AC")}
+    for channels in (nested, overlapping):
+        found = bd.parallel(channels, common_cause=0.1).pfd(1).mean
+        assert found == pytest.approx(0.05e-12, rel=1e-6, abs=0)

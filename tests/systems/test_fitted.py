@@ -48,20 +48,64 @@ def test_a_fit_is_known_again_from_a_file_or_another_seed_and_not_by_its_seed(li
     assert both_failing(life, fitted_life(1.001)) == pytest.approx(apart, rel=0.02)
 
 
-def test_machines_with_one_fleet_as_their_prior_err_together():
+@pytest.fixture(scope="module")
+def fleet():
     history = [readings(rate, count=9).assign(unit=str(rate)) for rate in (0.5, 0.6, 0.7)]
-    fleet = bd.fit_symptom(pd.concat(history), limit=7.1, seed=1)
-    pumps = {"first": bd.fit_symptom(readings(0.6, count=1), prior=fleet, seed=1)}
-    pumps["later"] = bd.fit_symptom(readings(0.6, count=1).assign(value=2.1), prior=fleet, seed=2)
-    time = pumps["first"].next_inspection(0.8).wait
-    apart = np.prod([1 - own.reliability(time).mean for own in pumps.values()])
-    pair = bd.parallel(pumps)
+    return bd.fit_symptom(pd.concat(history), limit=7.1, seed=1)
+
+
+@pytest.fixture(scope="module")
+def siblings(fleet):
+    first = readings(0.6, count=1)
+    return {
+        name: bd.fit_symptom(own, prior=fleet, seed=1)
+        for name, own in {"first": first, "later": first.assign(value=2.1)}.items()
+    }
+
+
+def test_machines_with_one_fleet_as_their_prior_err_together(siblings):
+    time = siblings["first"].next_inspection(0.8).wait
+    apart = np.prod([1 - own.reliability(time).mean for own in siblings.values()])
+    pair = bd.parallel(siblings)
     assert pair.risk(time).mean > 1.1 * apart
-    assert "system_shared" in {note.code for note in pair.next_inspection().notes}
-    assert "system_matched" in codes(pair) - codes(bd.series(pumps))
-    assert bd.series({"first": pumps["first"]}).next_inspection(0.8).wait == pytest.approx(
+    assert {"system_shared", "system_joined"} <= {own.code for own in pair.next_inspection().notes}
+    assert not {"system_matched", "system_one_machine"} & codes(pair)
+    assert bd.series({"first": siblings["first"]}).next_inspection(0.8).wait == pytest.approx(
         time, rel=1e-5
     )
+
+
+def test_siblings_fail_together_early_as_two_machines_of_one_fit_do(siblings):
+    """They are all but alike. Matching their draws gives a small share of this risk."""
+    time = siblings["later"].next_inspection(0.99).wait
+    twins = bd.parallel(alike(siblings["later"])).risk(time).mean
+    assert twins > 5 * 0.01**2
+    assert 1 / 1.5 < bd.parallel(siblings).risk(time).mean / twins < 1.5
+
+
+def test_a_machine_that_is_unlike_its_sibling_keeps_its_own_risk(fleet, siblings):
+    rough = readings(0.1, count=30)
+    rough["value"] += np.random.default_rng(1).normal(0, 0.5, 30)
+    odd = bd.fit_symptom(rough, prior=fleet, seed=1)
+    pair = bd.parallel({"odd": odd, "usual": fleet.at(unit="0.5")})
+    assert "system_matched" in codes(pair)
+    assert pair.importance(300)["risk"]["odd"] == pytest.approx(1 - odd.reliability(300).mean)
+
+
+def test_machines_that_lean_on_one_fit_of_lives_say_so(life):
+    one, other = (
+        bd.fit_symptom(readings(0, count=count), limit=7.1, lifetime=life, age=300, seed=1)
+        for count in (5, 6)
+    )
+    for second in (other, life):
+        parts = {"A": one, "B": second}
+        assert "system_unshared" in codes(bd.parallel(parts)) - codes(bd.series(parts))
+
+
+def test_a_risk_that_is_a_count_of_few_draws_says_so():
+    trip = bd.series({"A": bd.fit_symptom(readings(0.4), limit=7.1, trend="linear", seed=1)})
+    assert trip.risk(30).mean == 0
+    assert "system_counted" in (codes(trip.risk(30)) & codes(trip.pfd(30))) - codes(trip.risk(170))
 
 
 def test_dated_parts_are_brought_to_one_day(pump):

@@ -169,6 +169,17 @@ def test_availability_from_lives_and_repair_times():
         system.availability()
 
 
+def test_availability_says_what_it_took_for_granted():
+    daily, hourly = weibull(100, 2, "days"), weibull(2400, 2, "hours")
+    parts = {
+        "A": bd.part(daily, new=hourly, repair_time=8),
+        "B": bd.part(hourly, failed=True, repair_time=8),
+    }
+    expected = {"system_repair_unit", "system_units_converted", "system_failed_for_now"}
+    assert codes(bd.parallel(parts).availability()) >= expected
+    assert not codes(bd.parallel(alike(daily)).availability(repair_time=8)) & expected
+
+
 def test_units_are_converted_or_taken_from_the_others():
     hourly, daily = steady(0.001, time_unit="h"), steady(0.024, time_unit="days")
     inner = bd.series({"B": daily, "bare": steady(0.024)})

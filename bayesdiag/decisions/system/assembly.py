@@ -9,13 +9,22 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.forecast import NO_AGE, Forecast
-from bayesdiag.decisions.sharing import Alignment, aligned
+from bayesdiag.decisions.sharing import Alignment, Basis, aligned
 from bayesdiag.decisions.survival import Survival
 from bayesdiag.decisions.system.blocks import Block
 from bayesdiag.decisions.system.curves import Curve, Tabulated, risk_of
-from bayesdiag.decisions.system.parts import Component, KnownRate, Unit, conversion
+from bayesdiag.decisions.system.parts import (
+    Component,
+    KnownRate,
+    OfLives,
+    Outages,
+    Unit,
+    conversion,
+)
+from bayesdiag.decisions.system.siblings import Siblings, siblings
 from bayesdiag.decisions.system.structure import Structure
 from bayesdiag.errors import DataError, finite, listed
+from bayesdiag.inference.draws import DRAWS
 from bayesdiag.notices import Notice, labelled, no_effect
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.reading.clock import SECONDS_IN, Clock
@@ -23,6 +32,7 @@ from bayesdiag.text import figure
 
 FEWEST_DRAWS = 100  # that the parts' ages may leave
 ALIKE = 0.8  # the least of a common cause's hazards, over their geometric mean
+FEWEST_FAILING = 10  # draws, where each either fails or does not
 DAY = pd.Timedelta(days=1)
 SYSTEM_FAILING = "the system failing"
 
@@ -33,6 +43,7 @@ class Placed:
 
     component: Component
     unit: Unit
+    drawn: Unit  # the same, on the draws that it shares with its siblings
     rows: Array
     stretch: float  # the part's units of time in one of the system's
     lag: float  # how long it has run since its last record, in its own unit
@@ -43,7 +54,7 @@ class Placed:
     def hazard(self, times: Array) -> Array:
         if self.component.failed:
             return np.full((len(times), len(self.rows)), np.inf)
-        return self.unit.hazard(self.own_time(times)).take(self.rows, axis=1)
+        return self.drawn.hazard(self.own_time(times)).take(self.rows, axis=1)
 
     def classic_hazard(self, times: Array) -> Array:
         if self.component.failed:
@@ -118,15 +129,29 @@ class Assembly:
         return max([*stated, *self.last_records.values()], default=None)
 
     @cached_property
+    def is_redundant(self) -> bool:
+        return any(block.is_redundant for block in self.block.blocks())
+
+    @cached_property
+    def _siblings(self) -> list[Siblings]:
+        """In series, matched draws will do: what they miss only overstates the risk."""
+        units = (own.unit for own in self.block.parts.values() if own.unit)
+        return [*siblings(units)] if self.is_redundant else []
+
+    def _drawn(self, unit: Unit) -> Unit:
+        return next((own.units[unit] for own in self._siblings if unit in own.units), unit)
+
+    def _basis(self, source: Unit | Outages) -> Basis:
+        return (self._drawn(source) if isinstance(source, Unit) else source).basis
+
+    @cached_property
     def alignment(self) -> Alignment:
-        parts = self.block.parts.values()
-        return aligned(
-            [
-                source.basis._replace(weights=None) if own.failed else source.basis
-                for own in parts
-                for source in own.sources
-            ]
-        )
+        uses = [
+            self._basis(source)._replace(weights=None) if own.failed else self._basis(source)
+            for own in self.block.parts.values()
+            for source in own.sources
+        ]
+        return aligned([*(own.basis for own in self._siblings), *uses])
 
     @property
     def weights(self) -> Array | None:
@@ -159,8 +184,8 @@ class Assembly:
     def placed(self, name: str, unit: Unit, lag: float = 0.0) -> Placed:
         """One of a part's fits. With no unit of time, that takes the part's."""
         stretch = conversion(self.clock.unit, unit.forecast.clock.unit or self.units[name])
-        rows = self.alignment.rows[unit.basis.key]
-        return Placed(self.block.parts[name], unit, rows, stretch, lag)
+        rows = self.alignment.rows[(drawn := self._drawn(unit)).basis.key]
+        return Placed(self.block.parts[name], unit, drawn, rows, stretch, lag)
 
     @cached_property
     def time_scale(self) -> float:
@@ -187,7 +212,8 @@ class Assembly:
         if (beta := checked_beta(common_cause)) not in self._structures:
             families = self.alignment.families
             kinds = {
-                name: families[own.sources[0].basis.key] for name, own in self.block.parts.items()
+                name: families[self._basis(own.sources[0]).key]
+                for name, own in self.block.parts.items()
             }
             self._structures[beta] = Structure(("", self.block), beta, kinds)
         return self._structures[beta]
@@ -217,7 +243,8 @@ class Assembly:
         def warnings(wait: float) -> tuple[str, ...]:
             reach = wait if np.isfinite(wait) else min(self.horizon, 10 * scale)
             unlike = self.about_causes(beta, self.curves, reach or scale)
-            return (*self.of_parts(lambda part: part.warnings(wait)), *self.doubts, *unlike)
+            own = self.of_parts(lambda part: part.warnings(wait))
+            return (*own, *self.doubts, *unlike, *self.about_counting(whole, wait))
 
         return Forecast(
             self._survival(whole, self.weights),
@@ -267,9 +294,14 @@ class Assembly:
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         """About how the parts were brought together."""
-        return (*self._about_units(), *self._about_dates(), *self._about_draws())
+        return (
+            *self.about_units(),
+            *self._about_dates(),
+            *self._about_draws(),
+            *self._about_priors(),
+        )
 
-    def _about_units(self) -> Iterator[str]:
+    def about_units(self) -> Iterator[str]:
         unit = self.clock.unit
         if others := [name for name, own in self.units.items() if conversion(own, unit) != 1]:
             yield Notice("system_units_converted", parts=others, unit=unit)
@@ -294,21 +326,43 @@ class Assembly:
 
     def _about_draws(self) -> Iterator[str]:
         machines, aged = defaultdict(list), defaultdict(list)
-        refitted = defaultdict[str, dict[str, str]](dict)
-        is_redundant = any(block.is_redundant for block in self.block.blocks())
         for name, part in self.parts.items():
-            if is_redundant and part.unit.forecast.inherited:
-                refitted[self.alignment.families[part.unit.basis.key]][part.unit.basis.key] = name
             if part.unit.is_particular:
                 machines[part.unit.identity].append(name)
-            if self.alignment.effective.get(key := part.unit.basis.key, np.inf) < FEWEST_DRAWS:
+            if self.alignment.effective.get(key := part.drawn.basis.key, np.inf) < FEWEST_DRAWS:
                 aged[key].append(name)
         for code, groups in (
             ("system_one_machine", machines.values()),
             ("system_unlikely_ages", aged.values()),
-            ("system_matched", ([*own.values()] for own in refitted.values())),
         ):
             yield from (Notice(code, parts=names) for names in groups if len(names) > 1)
+
+    def _about_priors(self) -> Iterator[str]:
+        """Of those that redundant parts have in common, and do not share draw by draw."""
+        if not self.is_redundant:
+            return
+        families, borrowers = defaultdict(list), defaultdict(list)
+        for name, part in self.parts.items():
+            families[self.alignment.families[part.drawn.basis.key]].append(name)
+            if life := part.unit.forecast.borrowed:
+                borrowers[life].append(name)
+        for name, part in self.parts.items() if borrowers else ():
+            if isinstance(part.unit.model, OfLives) and (new := part.unit.as_new):
+                borrowers.get(new.forecast.wait(0.5), []).append(name)
+        for code, groups in (("system_matched", families), ("system_unshared", borrowers)):
+            for names in groups.values():
+                units = [self.parts[name].drawn for name in names]
+                has_prior = groups is borrowers or any(unit.forecast.inherited for unit in units)
+                if has_prior and len({unit.basis.key for unit in units}) > 1:
+                    yield Notice(code, parts=names)
+
+    def about_counting(self, whole: Curve, time: float) -> Iterator[str]:
+        """Where a draw either fails or does not, a small risk is a count of few draws."""
+        names = [name for name, own in self.parts.items() if own.unit.forecast.deterministic]
+        if names and 0 < time < np.inf:
+            risks = risk_of(whole(np.array([time]))[0])
+            if self.mean(risks) < (least := FEWEST_FAILING / DRAWS):
+                yield Notice("system_counted", parts=names, least=least)
 
     def about_causes(
         self, beta: float | None, curves: Mapping[str, Curve], time: float | None
@@ -339,7 +393,7 @@ class Assembly:
 
     def _notes(self, beta: float | None) -> Iterator[str]:
         blocks = [*self.block.blocks()]
-        if any(block.is_redundant for block in blocks):
+        if self.is_redundant:
             yield Notice("system_no_repair")
         if beta is None and self.lacks_common_cause:
             yield Notice("system_independent")
@@ -360,10 +414,13 @@ class Assembly:
             if self.units[name] and not part.component.clock.unit:
                 taken[self.units[name]].append(name)
             if not isinstance(part.unit.model, KnownRate):
-                families[self.alignment.families[part.unit.basis.key]].append(name)
+                families[self.alignment.families[part.drawn.basis.key]].append(name)
         for unit, names in taken.items():
             yield Notice("system_unit_taken", parts=names, unit=unit)
         yield from (Notice("system_shared", parts=own) for own in families.values() if len(own) > 1)
+        for joined in self._siblings:
+            names = [name for name, part in self.parts.items() if part.unit in joined.units]
+            yield Notice("system_joined", parts=names)
         yield from self.of_parts(lambda part: part.unit.forecast.notes)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesdiag.decisions.system.assembly import Assembly, checked_beta, merged
 from bayesdiag.decisions.system.curves import Curve, hazard_of
-from bayesdiag.decisions.system.parts import Unit
+from bayesdiag.decisions.system.parts import Unit, conversion
 from bayesdiag.errors import DataError, listed, one_of
 from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import Array, Tensor
@@ -76,7 +76,9 @@ def availability(system: Assembly, repair_time: object, common_cause: object) ->
         np.exp(-system.structure(beta).curve(own, None)(np.ones(1))[0]) for own in (curves, plug_in)
     )
     said = [*merged({name: own.warnings for name, own in down.items()})]
-    said += system.about_causes(beta, curves, None)
+    said += [*system.about_units(), *system.about_causes(beta, curves, None)]
+    if failed := [name for name, own in system.block.parts.items() if own.failed]:
+        said.append(Notice("system_failed_for_now", parts=failed))
     if any(block.is_standby for block in system.block.blocks()):
         said.append(Notice("system_standby_availability"))
     if len(down) > 1:
@@ -93,11 +95,15 @@ def _share_down(system: Assembly, name: str, repair: Figure | None) -> Figure:
         return Figure(1 - flat(up)[rows], 1 - classic, up.warnings)
     assert own.new
     assert repair
-    life = _mean_life(system, name, own.new)
+    life, unit = _mean_life(system, name, own.new), system.units[name]
+    is_ambiguous = isinstance(own.repair_time, int | float) and own.new.forecast.clock.unit
+    said = [*life.warnings, *repair.warnings]
+    if is_ambiguous and conversion(unit, own.new.forecast.clock.unit) != 1:
+        said.append(Notice("system_repair_unit", time=(own.repair_time, unit)))
     return Figure(
         repair.draws / (repair.draws + life.draws),
         repair.classic / (repair.classic + life.classic),
-        (*life.warnings, *repair.warnings),
+        tuple(said),
     )
 
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
 from itertools import pairwise
+from numbers import Real
 
 import numpy as np
 from scipy import linalg, special
@@ -17,12 +18,14 @@ from bayesdiag.decisions.system.parts import Component, OfLives
 from bayesdiag.errors import DataError, positive
 from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import Array, in_step, last_safe_time, resample
+from bayesdiag.reading.clock import SECONDS_IN
 from bayesdiag.results.estimate import Estimate, estimate, flat
 from bayesdiag.results.upward import Worded
 
 SIL = {1: 1e-1, 2: 1e-2, 3: 1e-3, 4: 1e-4}  # each level's bound, in low-demand mode
 FEWEST_FAILURES = 3  # with fewer, the upper end of a rate is largely the prior's
-WEARING = 1.1  # a second interval's risk over the first's
+WEARING, LATER = 1.1, 10  # a later interval's risk over the first's, and which that is
+SHORTEST_USUAL = 28 * SECONDS_IN["days"]  # a shorter interval may be a slip of the unit
 HIGHEST_CONFIDENCE = 0.999  # too few draws lie beyond it
 _NODES, _ROUNDS = 12, 5  # of the quadrature within an interval, and over a mission's intervals
 _PLUG_IN = "each part's classic estimate"
@@ -30,7 +33,12 @@ _PLUG_IN = "each part's classic estimate"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FailureOnDemand(Estimate):
-    """An Estimate of the mean probability of failure on demand."""
+    """An Estimate of the mean probability of failure on demand.
+
+    `notes` has the interval, with its unit, and the assumptions.
+    """
+
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def sil(self) -> dict[int, float]:
@@ -210,6 +218,16 @@ class ProofTesting:
             alone *= count * time_down(count, [*block.parts])
         return float(alone + common * time_down(1, [*block.parts]))
 
+    def asked(self, interval: object) -> FailureOnDemand:
+        """At an interval as the analyst gave it."""
+        clock = self.system.clock
+        found = self.estimate(length := positive("interval", clock.length("interval", interval)))
+        seconds = length * SECONDS_IN.get(str(clock.unit), np.inf)
+        if isinstance(interval, np.timedelta64) or not isinstance(interval, Real):
+            return found
+        slip = [Notice("demand_short_interval", interval=(length, clock.unit))]
+        return replace(found, warnings=(*slip * (seconds < SHORTEST_USUAL), *found.warnings))
+
     def estimate(self, interval: float) -> FailureOnDemand:
         if self.mission and interval > self.mission:
             raise DataError("The interval between tests is longer than the mission.")
@@ -222,19 +240,17 @@ class ProofTesting:
             weights=self.system.weights,
             warnings=self.warnings(interval),
         )
-        return FailureOnDemand(**{own.name: getattr(found, own.name) for own in fields(found)})
+        tested = Notice("demand_interval", interval=(interval, self.system.clock.unit))
+        figures = {own.name: getattr(found, own.name) for own in fields(found)}
+        return FailureOnDemand(**figures, notes=(tested, *self.notes()))
 
     def warnings(self, interval: float) -> tuple[str, ...]:
         system, reach = self.system, self.mission or interval
 
         def of_part(part: Placed) -> Iterator[str]:
             yield from part.warnings(reach)
-            if not (self.mission or part.component.failed):
-                first, both = part.hazard(interval * np.array([1.0, 2.0]))
-                with np.errstate(invalid="ignore"):
-                    later = system.mean(risk_of(np.fmin(both - first, np.inf)))
-                if later > WEARING * system.mean(risk_of(first)):
-                    yield Notice("demand_wearing")
+            if not (self.mission or part.component.failed) and self._wears(part, interval):
+                yield Notice("demand_wearing")
             model = part.unit.model
             if isinstance(model, OfLives) and model.lives.endings < FEWEST_FAILURES:
                 yield Notice("demand_rests_on_prior", failures=int(model.lives.endings))
@@ -242,6 +258,8 @@ class ProofTesting:
         said = [*system.of_parts(of_part), *system.doubts, *self.ignored]
         said += merged({name: own.warnings for name, own in self.repairs.items()})
         said += system.about_causes(self.beta, system.curves, interval)
+        whole = system.structure(self.beta).curve(system.curves, system.time_scale)
+        said += system.about_counting(whole, interval)
         if self.beta is None and system.lacks_common_cause:
             said.append(Notice("demand_no_common_cause"))
         if not any(self.offsets.values()):
@@ -249,6 +267,13 @@ class ProofTesting:
         if system.horizon < reach:
             said.append(Notice("task_past_forecast", horizon=(system.horizon, system.clock.unit)))
         return tuple(dict.fromkeys(said))
+
+    def _wears(self, part: Placed, interval: float) -> bool:
+        """On the mean, or in most draws: over a short interval, a few draws make the mean."""
+        first, start, end = part.hazard(interval * np.array([1.0, LATER - 1, LATER]))
+        with np.errstate(invalid="ignore"):
+            excess = risk_of(np.fmin(end - start, np.inf)) - WEARING * risk_of(first)
+        return bool(self.system.mean(excess) > 0 or self.system.mean(excess > 0) > 0.5)
 
     def notes(self) -> Iterator[str]:
         yield Notice("demand_assumptions")

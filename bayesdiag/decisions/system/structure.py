@@ -75,8 +75,22 @@ class Structure:
         held = [self._gather(own, default, in_spares) for own in block.members.items()]
         if beta and block.identity not in self._grouped:
             self._grouped.add(block.identity)
-            self.causes[first:first] = [CommonCause(beta, group) for group in self._groups(held)]
+            channels = [[*self._stages(own)] for own in block.members.items()]
+            self.causes[first:first] = [
+                CommonCause(beta, own)
+                for group in self._groups(held)
+                for own in _paired_off(group, channels)
+            ]
         return [*dict.fromkeys(place for places in held for place in places)]
+
+    def _stages(self, member: Member) -> Iterator[set[int]]:
+        """The places of the elements in each of what it holds in series."""
+        _, block = member
+        if isinstance(block, Component) or block.is_standby:
+            yield {self._places[_key(member)]}
+            return
+        stages = [stage for own in block.members.items() for stage in self._stages(own)]
+        yield from [set[int]().union(*stages)] if block.is_redundant else stages
 
     def _standby(self, block: Block | Component, default: float | None) -> Standby | None:
         if isinstance(block, Component) or block.switch is None:
@@ -169,6 +183,21 @@ def element_curve(element: Element, parts: Mapping[str, Curve], scale: float | N
         if len(member.elements) > 1 or member.elements[0].standby:
             members[place] = Tabulated(members[place], scale)
     return in_standby(members, standby.switch, scale)
+
+
+def _paired_off(group: list[int], channels: list[list[set[int]]]) -> list[list[int]]:
+    """The channels' first stages get one cause, their second another, and so on.
+
+    One cause for all would come only as often as a single part's, however long the channels.
+    """
+    held = [[own for stage in stages if (own := stage & {*group})] for stages in channels]
+    if sum(len(stage) for stages in held for stage in stages) > len(group):
+        return [group]  # a part stands in several
+    count = min(len(stages) for stages in held if stages)
+    return [
+        sorted(place for stages in held for stage in stages[turn::count] for place in stage)
+        for turn in range(count)
+    ]
 
 
 def _key(member: Member) -> Hashable:

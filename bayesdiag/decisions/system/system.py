@@ -153,8 +153,7 @@ class System(Facade[Assembly]):
         `staggered`, a redundant block's channels are tested in even turn. A test renews nothing,
         so the mean is over the mission; with none, it is over the next interval.
         """
-        length = positive("interval", self._core.clock.length("interval", interval))
-        return ProofTesting.of(self._core, **testing).estimate(length)
+        return ProofTesting.of(self._core, **testing).asked(interval)
 
     def proof_test(
         self,

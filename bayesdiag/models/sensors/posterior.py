@@ -191,6 +191,7 @@ class SensorsPosterior(WearPosterior[SensorsSpec]):
             warnings=self.doubts,
             notes=self.source.unused,
             deterministic=True,
+            borrowed=self.fleet.typical_life,
             name=history.name,
         )
 

@@ -29,6 +29,7 @@ from bayesdiag.models.symptom.prognosis import Prognosis, at_centre, duty_varian
 from bayesdiag.models.symptom.readings import records
 from bayesdiag.models.symptom.readings.cleaning import with_adjusted
 from bayesdiag.models.symptom.readings.series import Series
+from bayesdiag.models.symptom.scales import standardised
 from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
@@ -116,6 +117,22 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     def inherited(self) -> dict[str, Array]:
         earlier = self.spec.options.earlier
         return {own.name: self.draws.values[own.name] for own in earlier.priors} if earlier else {}
+
+    @property
+    def fleet_prior(self) -> Array | None:
+        """Alike for a fleet and the fits that have it as prior, with no parameter of their own."""
+        if earlier := self.spec.options.earlier:
+            is_whole = len(self.spec.priors) == len(earlier.priors)
+            return earlier.posterior.centres if is_whole else None
+        return self.as_earlier.posterior.centres if self.spec.fleet else None
+
+    def log_likelihood_at(self, other: Self) -> Array:
+        points = np.column_stack(standardised(other.draws.values, self.spec.priors))
+        return sampling.SymptomDensity(self.series, self.spec).log_likelihood(points)
+
+    def on_draws_of(self, other: Self, seed: int) -> Self:
+        spec = replace(self.spec, options=replace(self.spec.options, seed=seed))
+        return replace(self, spec=spec, draws=other.draws)
 
     def evidence(self) -> Iterator[Array]:
         yield from super().evidence()
@@ -244,6 +261,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             notes=notes,
             deterministic=not is_adaptive,
             inherited=self.inherited,
+            borrowed=self.median_life,
             name=records.named(series.units[rows.start]),
             readings=SymptomRecord(
                 series.times[rows],

@@ -68,7 +68,7 @@ def _worded(value: object) -> str:
         case FailureOnDemand():
             lines = [
                 _estimate(value),
-                *bullets([f"Its mean is {value.mean:.3g}.", systems.levels(value)]),
+                *bullets([f"Its mean is {value.mean:.3g}.", systems.levels(value), *value.notes]),
             ]
         case Estimate():
             lines = [_estimate(value)]

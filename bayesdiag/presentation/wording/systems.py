@@ -155,13 +155,16 @@ def _of_testing(
     system: System, interval: object, aim: dict[str, Any], testing: dict[str, Any]
 ) -> SystemAnswers:
     core, found, warnings = core_of(system), [], list[str]()
+    planned = None
     if (aim["pfd"], aim["sil"]) != (None, None):
         plan = system.proof_test(**aim, **testing)
         found, warnings = [of_proof_test(plan)], [*plan.warnings]
-        interval = plan.wait if interval is None and plan.pfd else interval
+        if interval is None and plan.pfd:
+            interval, planned = plan.wait, plan.pfd
     sketch, pictures = Sketch(core.block, "The block diagram."), []
     if interval is not None:
-        estimate, time = system.pfd(interval, **testing), core.clock.length("interval", interval)
+        estimate = planned or system.pfd(interval, **testing)
+        time = core.clock.length("interval", interval)
         is_planned = bool(found) and time == found[0].figures["wait"]
         shown = at_most(time, system.time_unit) if is_planned else about(time, system.time_unit, 4)
         found.append(_of_demand(estimate, shown))
