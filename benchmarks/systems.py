@@ -1,6 +1,6 @@
 """Systems against closed forms and simulation, and their speed.
 
-python benchmarks/systems.py [values] [standby] [matching] [speed]
+python benchmarks/systems.py [values] [standby] [siblings] [speed]
 """
 
 import sys
@@ -12,9 +12,8 @@ import pandas as pd
 from scipy import integrate, stats
 
 import bayesdiag as bd
+from bayesdiag.inference.sampling import Hints, sample_quickly
 from bayesdiag.models.symptom.sampling import SymptomDensity
-from bayesdiag.models.symptom.scales import standardised
-from bayesdiag.numerics import effective_size, normalised
 from bayesdiag.results.facade import core_of
 
 YEAR = 8760
@@ -78,11 +77,20 @@ def standby():
         show(f"Weibulls {lives}", risk, 0.05)
 
 
-def matching():
+class JointDensity(SymptomDensity):
+    def __init__(self, one, other):
+        super().__init__(one.series, one.spec)
+        self.other = SymptomDensity(other.series, other.spec)
+
+    def log_likelihood(self, points):
+        return super().log_likelihood(points) + self.other.log_likelihood(points)
+
+
+def siblings():
     """Two new machines with one small fleet as prior, against their joint posterior.
 
-    That is had by weighing the first one's draws by the second one's readings, and forecasting both
-    from those draws.
+    That is sampled by itself. The figures are the risk of both failing, over the product of their
+    own fits' risks, at the first one's 90% and 99% waits. Each risk is the mean of eight seeds.
     """
     rng = np.random.default_rng(2)
 
@@ -90,26 +98,29 @@ def matching():
         level = rng.normal(rng.lognormal(-5, 0.25) * hours, 0.1)
         return pd.DataFrame({"unit": name, "time": hours, "value": level})
 
-    print("fleet  joint  matched  independent  effective draws")
-    for size in (3, 3, 5, 5, 10, 10):
-        history = pd.concat(readings(str(unit), np.arange(0, 1600, 200)) for unit in range(size))
-        fleet = bd.fit_symptom(history, limit=10, seed=1)
-        fits = {
-            name: bd.fit_symptom(readings(name, np.array([0, 100])), prior=fleet, seed=seed)
-            for seed, name in enumerate("AB")
-        }
-        wait, (one, other) = fits["A"].next_inspection(0.9).wait, map(core_of, fits.values())
-        density = SymptomDensity(other.series, other.spec)
-        points = np.column_stack(standardised(one.draws.values, one.spec.priors))
-        weights = normalised(density.log_likelihood(points))
+    def both_failing(one, other, waits, seed):
+        draws = sample_quickly(JointDensity(one, other), seed, Hints(one.spec.carried, near=True))
         risks = [
-            1 - own.forecast().reliability(wait)[:, 0]
-            for own in (one, replace(other, draws=one.draws))
+            1 - replace(own, draws=draws).forecast().reliability(waits) for own in (one, other)
         ]
-        joint = weights @ (risks[0] * risks[1]) / (weights @ risks[0]) / (weights @ risks[1])
-        apart = np.prod([1 - own.reliability(wait).mean for own in fits.values()])
-        ours = bd.parallel(fits).risk(wait).mean / apart
-        print(f"{size:5} {joint:6.2f} {ours:8.2f} {1:12.2f} {effective_size(weights):16.0f}")
+        return np.prod(risks, axis=0).mean(axis=0)
+
+    print("fleet   joint 90%, 99%     ours 90%, 99%")
+    for size in (3, 5, 10):
+        history = pd.concat(readings(str(unit), np.arange(0, 1600, 200)) for unit in range(size))
+        fleet, waits, risks = bd.fit_symptom(history, limit=10, seed=1), None, []
+        records = [readings(name, np.array([0, 100])) for name in "AB"]
+        for run in range(8):
+            fits = [
+                bd.fit_symptom(own, prior=fleet, seed=2 * run + place)
+                for place, own in enumerate(records)
+            ]
+            waits = waits or [fits[0].next_inspection(own).wait for own in (0.9, 0.99)]
+            apart = np.prod([1 - own.reliability(waits).mean for own in fits], axis=0)
+            joint = both_failing(*map(core_of, fits), waits, 100 + run)
+            risks.append([apart, joint, bd.parallel(dict(enumerate(fits))).risk(waits).mean])
+        apart, *together = np.mean(risks, axis=0)
+        print(f"{size:5}", *(f"{own:8.2f}" for own in np.ravel(together / apart)))
 
 
 def speed():
@@ -153,6 +164,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    for study in (values, standby, matching, speed):
+    for study in (values, standby, siblings, speed):
         if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             study()

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
-from bayesdiag.numerics import Array, last_time
+from bayesdiag.numerics import Array, in_step, last_safe_time
 
 Curve = Callable[[Array], Array]  # from times, the cumulative hazard over (times, draws)
 
@@ -77,8 +78,10 @@ class Tabulated:
     def by_draw(self, times: Array) -> Array:
         """At one time for each draw."""
         nodes, shares = self._placed(times)
-        used, places = np.unique(np.r_[nodes, nodes + 1], return_inverse=True)
-        below, above = self._rows(used)[places.reshape(2, -1), np.arange(len(times))]
+        first, wanted = nodes.min(), np.array([nodes, nodes + 1])
+        is_used = np.bincount(wanted.ravel() - first) > 0
+        rows, places = self._rows(first + np.flatnonzero(is_used)), np.cumsum(is_used) - 1
+        below, above = rows[places[wanted - first], np.arange(len(times))]
         return _between(below, above, shares)
 
     @cached_property
@@ -91,10 +94,15 @@ class Tabulated:
         ends, start = (self.scale / _REACH, self.scale * _REACH), risk_of(self._at_zero).mean()
         levels = start + (1 - start) * np.array([0.1, 0.9])
 
-        def holds(times: Array) -> Array:
-            return risk_of(self.curve(np.ravel(times))).mean(axis=1) < levels
+        def margins(searches: list[int], times: list[float]) -> Array:
+            asked, places = np.unique(times, return_inverse=True)
+            risks = risk_of(self.curve(asked)).mean(axis=1)[places]
+            with np.errstate(invalid="ignore"):
+                return special.ndtri(levels[searches]) - special.ndtri(risks)
 
-        times = last_time(holds, *ends, tolerance=0.1)
+        # From the time scale outwards: far times would fill the tables that this curve reads.
+        searches = {end: last_safe_time([self.scale], ends, gap=0.5) for end in range(2)}
+        times = np.array([*map(in_step(searches, margins).get, range(2))])
         logs = np.log(times[(times > 0) & np.isfinite(times)])
         if len(logs) < 2:
             return float(logs[0] if len(logs) else np.log(self.scale)), 1.0

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, Self, cast, runtime_checkable
 
 import numpy as np
 
-from bayesdiag.decisions.forecast import Forecast
+from bayesdiag.decisions.forecast import Forecaster
 from bayesdiag.decisions.sharing import Basis, fingerprint
 from bayesdiag.decisions.system.parts import Unit
 from bayesdiag.numerics import Array, effective_size, normalised
@@ -20,7 +20,7 @@ LEAST_RISK_KEPT = 0.5  # of a machine's own; below it, its records say that it i
 
 
 @runtime_checkable
-class OfFleet(Protocol):
+class OfFleet(Forecaster, Protocol):
     """A posterior that can answer from the draws of another with its `fleet_prior`."""
 
     @property
@@ -29,8 +29,6 @@ class OfFleet(Protocol):
     def log_likelihood_at(self, other: Self) -> Array: ...
 
     def on_draws_of(self, other: Self, seed: int) -> Self: ...
-
-    def forecast(self) -> Forecast: ...
 
 
 class Siblings(NamedTuple):

@@ -132,7 +132,8 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     def on_draws_of(self, other: Self, seed: int) -> Self:
         spec = replace(self.spec, options=replace(self.spec.options, seed=seed))
-        return replace(self, spec=spec, draws=other.draws)
+        moved = type(self)(self.records, spec, other.draws, self.source)
+        return replace(moved, where=self.where)
 
     def evidence(self) -> Iterator[Array]:
         yield from super().evidence()
