@@ -115,6 +115,33 @@ def test_time_and_limits_are_reasons_too():
     assert tighter["reason"]["fast"].startswith("Its limit is 3.7, and was 7.1.")
 
 
+def test_a_slow_fault_is_worse_though_its_wait_holds(after):
+    table = after.table.copy()
+    table.loc[NAME, ["last", "last_read"]] = 3.6, DATES[-2]
+    changes = after.changes(table)
+    assert changes["change"].to_dict() == {NAME: "worse"}
+    assert "nearest to the limit yet" in changes["reason"][NAME]
+
+
+def test_a_machine_is_not_better_for_readings_that_are_missing(before, after):
+    table = before.table.copy()
+    table.loc["eased", "last_read"] = DATES[-1] + pd.Timedelta(days=9)
+    changes = after.changes(table)
+    assert changes["change"]["eased"] == "unread"
+    assert "now end at 2026-01-31, and ended at 2026-02-09" in changes["reason"]["eased"]
+
+
+def test_a_point_that_is_gone_or_unread():
+    plan = planned(machine("A", Point="in"), machine("A", dates=DATES[:-1], Point="out"))
+    assert plan.changes(plan).empty
+    changes = plan.changes(plan.table.assign(last_read=DATES[-2]))
+    assert changes["change"].tolist() == ["unread"]
+    assert "point out has had no reading since 2026-01-01" in changes["reason"]["A"]
+    changes = plan.changes(plan.table.assign(point="top", status="act"))
+    assert changes["change"].tolist() == ["unread"]
+    assert "point top, which was the riskiest, is no longer" in changes["reason"]["A"]
+
+
 def test_ages(life):
     def plan(*ages):
         return bd.plan_fleet({"unit": list("abc"), "age": ages}, model=life, seed=1)

@@ -26,8 +26,12 @@ def life():
     return bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
 
 
-def test_time_that_has_passed_uses_up_the_wait_and_adds_to_the_risk():
-    before = planned(*ROUTE, stop=50).table
+@pytest.fixture(scope="module")
+def before():
+    return planned(*ROUTE, stop=50).table
+
+
+def test_time_that_has_passed_uses_up_the_wait_and_adds_to_the_risk(before):
     plan = planned(*ROUTE, stop=30, now=DATES[-1] + pd.Timedelta(days=20))
     after = plan.table.loc[before.index]
     assert after["due"].tolist() == before["due"].tolist()
@@ -44,9 +48,9 @@ def test_a_stale_export_is_overdue_and_says_so():
     assert "now_long_after" in codes(plan)
 
 
-def test_a_day_stands_for_its_own_readings():
-    plain, today = planned(ROUTE[0]), planned(ROUTE[0], now=DATES[-1].date())
-    assert today.table["wait"].tolist() == plain.table["wait"].tolist()
+def test_a_day_stands_for_its_own_readings(before):
+    today = planned(ROUTE[0], now=DATES[-1].date())
+    assert today.table["wait"].tolist() == [before["wait"]["A"]]
 
 
 @pytest.mark.parametrize(

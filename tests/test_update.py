@@ -63,6 +63,26 @@ def test_a_row_that_is_gone_is_withdrawn_unless_the_export_is_a_selection():
     assert len(together(known, known[3:6], holds="all")[0]) == 3
 
 
+WEEKLY = pd.DataFrame(
+    {"unit": "A", "time": 7 * np.arange(12.0) + 0.4, "value": np.arange(12.0) % 5}
+)
+
+
+@pytest.mark.parametrize("shift", [-0.4, 1 / 24, -1e-4])
+def test_rows_whose_times_are_written_otherwise_count_once(shift):
+    export = WEEKLY[4:].assign(time=WEEKLY["time"] + shift)
+    found, codes = together(WEEKLY[:10], export)
+    assert ([row.value for row in found], codes) == ([*WEEKLY["value"]], {"update_corrected"})
+    assert together(WEEKLY[:6], export)[1] == {"update_among_known"}
+    assert len(together(WEEKLY[:10], export, holds="new")[0]) == 18
+
+
+def test_rows_that_may_count_twice_are_named():
+    assert together(WEEKLY, WEEKLY[4:].assign(time=WEEKLY["time"] + 2))[1] == {"update_among_known"}
+    assert together(WEEKLY[:10], WEEKLY[6:].assign(unit="B"))[1] == {"update_renamed"}
+    assert not together(WEEKLY, WEEKLY.assign(unit="B", value=[0, *[9] * 11]))[1]
+
+
 @pytest.fixture(scope="module")
 def readings():
     wear = np.r_[np.linspace(1, 4, 8), np.linspace(1, 3, 8)]
@@ -75,30 +95,44 @@ def symptom(rows, **options):
     return bd.fit_symptom(rows, limit=8, trend="linear", seed=1, **options)
 
 
-@pytest.mark.parametrize(("start", "flags"), [(0, True), (8, True), (6, False), (12, False)])
-def test_readings_keep_their_overhaul(readings, start, flags):
+@pytest.fixture(scope="module")
+def all_read(readings):
+    return symptom(readings)
+
+
+@pytest.mark.parametrize(("starts", "flags"), [((0, 8), True), ((6, 12), False)])
+def test_readings_keep_their_overhaul(readings, all_read, starts, flags):
     rows = readings if flags else readings.drop(columns="overhaul")
     times = {} if flags else {"overhauls": [readings["date"][8]]}
-    later = symptom(rows[:12], **times).update(rows[start:])
-    pd.testing.assert_frame_equal(later.records, symptom(readings).records)
-    assert not [warning for warning in later.warnings if warning.code.startswith("update")]
+    before = symptom(rows[:12], **times)
+    for later in (before.update(rows[start:]) for start in starts):
+        pd.testing.assert_frame_equal(later.records, all_read.records)
+        assert not [warning for warning in later.warnings if warning.code.startswith("update")]
 
 
-def test_a_corrected_reading_is_followed_and_reported(readings, tmp_path):
+def test_a_corrected_reading_is_followed_and_reported(readings, all_read, tmp_path):
     slip = readings[:12].copy()
     slip.loc[10, "value"] = 6.1
     symptom(slip).save(tmp_path / "fit.nc")
     readings.to_csv(tmp_path / "export.csv", index=False)
     later = bd.load(tmp_path / "fit.nc").update(tmp_path / "export.csv")
-    pd.testing.assert_frame_equal(later.records, symptom(readings).records)
+    pd.testing.assert_frame_equal(later.records, all_read.records)
     words = f"row 12 (machine at 2025-03-17 09:20): value was 6.1 and is {readings['value'][10]}"
     assert words in said(later, "update_corrected")
 
 
-def test_a_lone_row_at_a_known_time_is_still_a_repeat(readings):
-    later = symptom(readings).update(readings[-1:].assign(value=3.3))
+def test_a_lone_row_at_a_known_time_is_still_a_repeat(readings, all_read):
+    later = all_read.update(readings[-1:].assign(value=3.3))
     assert len(later.records) == 17
     assert said(later, "update_same_time")
+
+
+def test_readings_under_another_spelling_or_unit(readings):
+    rows = readings[:8].assign(unit="P-1").rename(columns={"value": "Overall (mm/s)"})
+    export = rows[6:].assign(unit="P1").rename(columns={"Overall (mm/s)": "Overall (in/s)"})
+    later = symptom(rows[:6]).update(export)
+    assert "'P-1', 'P1'" in said(later, "names_nearly_alike")
+    assert "in in/s, and the fit's in mm/s" in said(later, "update_other_measure")
 
 
 def assert_same(updated, whole, *codes):
@@ -135,6 +169,10 @@ def lifetime(rows, **options):
 def test_running_units_age_or_fail(tmp_path):
     before, whole = reloaded(lifetime(field(250)), tmp_path), lifetime(field(400))
     assert_same(before.update(field(400)), whole)
+    assert_same(before.update(field(400).astype({"serial": int})), whole)
+    assert said(
+        before.update(field(400).assign(serial="SN" + field(400)["serial"])), "update_renamed"
+    )
     changed = field(400).drop(field(250).query("failed").index)
     assert_same(before.update(changed), whole)
     failures = before.update(changed.query("failed"))
@@ -157,10 +195,10 @@ def test_lives_with_no_serial_numbers():
             before.update(unclear)
     both = lifetime(pd.concat([old, old[:4]]))
     assert_same(before.update(old[:4], holds="new"), both, "update_not_aged")
-    failures = {"age": [100, 100, 200]}
-    assert len(lifetime(failures).update({"age": [300]}).records) == 4
+    failures = lifetime({"age": [100, 100, 200]})
+    assert len(failures.update({"age": [300]}).records) == 4
     with pytest.raises(bd.DataError, match="holds="):
-        lifetime(failures).update({"age": [100]})
+        failures.update({"age": [100]})
 
 
 def test_dated_lives_need_their_new_cutoff_and_keep_an_earlier_fit():
@@ -220,9 +258,9 @@ def test_an_outage_that_was_open_ends(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("form", "start"), [("end rows", 0), ("end rows", 45), ("end column", 20), ("rounds", 20)]
+    ("form", "starts"), [("end rows", [0, 45]), ("end column", [20]), ("rounds", [20])]
 )
-def test_damages(form, start):
+def test_damages(form, starts):
     def export(day, since=0):
         rows = pd.DataFrame({"unit": list("abab" * 2), "time": [5, 12, 21, 30, 38, 44, 52, 70]})
         rows = rows[rows["time"].between(since, day)]
@@ -232,12 +270,17 @@ def test_damages(form, start):
         return rows.assign(end=day) if form == "end column" else rows.assign(count=rows["time"] % 3)
 
     before, whole = (bd.fit_damage(export(day), process="constant", seed=1) for day in (45, 80))
-    assert_same(before.update(export(80, start)), whole)
+    for start in starts:
+        assert_same(before.update(export(80, start)), whole)
 
 
 def test_an_export_that_is_laid_out_otherwise_is_refused():
     fit = bd.fit_damage({"hours": [5, 12, 21]}, process="constant", seed=1)
     with pytest.raises(bd.DataError, match="a column 'hours'"):
         fit.update({"days": [30]})
-    with pytest.raises(bd.DataError, match="earlier release"):
-        bd.load(FORMAT_2 / "damage.nc").update({"time": [30]})
+
+
+@pytest.mark.parametrize("kind", ["lifetime", "damage", "sojourn", "history"])
+def test_an_earlier_release_kept_too_little_for_an_update(kind):
+    with pytest.raises(bd.DataError, match=r"earlier release\. Fit all the records anew"):
+        bd.load(FORMAT_2 / f"{kind}.nc").update({"time": [30]})

@@ -6,6 +6,7 @@ an export may hold all the records, a window of them, or only new ones.
 
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,15 @@ from bayesdiag.text import figure
 HOLDS = "all", "new"
 # An export that lacks more than this for each row that it repeats is a selection of the records.
 FEW_LACKING = 0.25
+# Of a series' usual gap: how far a row may move if its time is only written otherwise, and how soon
+# after the fit's last row a further one is in doubt.
+NEAR, JUST_AFTER = 0.1, 0.01
+FEWEST_RETIMED = 3  # fewer may be near by chance
 SHOWN = 5  # rows in a warning
 CODES = (
     *("update_overlap", "update_corrected", "update_withdrawn", "update_lacking"),
     *("update_same_time", "update_further_lives", "update_nothing_new", "update_after_gap"),
+    *("update_among_known", "update_renamed"),
 )
 
 
@@ -80,6 +86,9 @@ def overlap(
     repeated = pairs.replaces >= 0
     if numbered and holds != "new":
         pairs.match([*series, *numbered])
+    is_timed = key in (Key.TIME, Key.SHARED_TIME)
+    if is_timed and holds != "new":
+        repeated |= pairs.match_retimed(~unfinished)
     if key is Key.TIME or (key is Key.SHARED_TIME and holds != "new" and (holds or repeated.any())):
         pairs.match([*series, time])
     is_anonymous = key is Key.NOTHING
@@ -105,6 +114,10 @@ def overlap(
         lacking = pairs.within_export(repeated)
         if not repeated.any() and (again := pairs.beside_unmatched([*series, time])).any():
             doubts.append(Notice("update_same_time", **pairs.listing(again)))
+    if is_timed and not holds and (among := pairs.among_known(~unfinished)).any():
+        doubts.append(Notice("update_among_known", **pairs.listing(among)))
+    if not (is_anonymous or holds) and (again := pairs.renamed(~unfinished)).any():
+        doubts.append(Notice("update_renamed", **pairs.listing(again)))
     is_withdrawn = holds == "all" or _are_few(lacking, repeated)
     if lacking.any():
         code = "update_withdrawn" if is_withdrawn else "update_lacking"
@@ -162,6 +175,61 @@ class _Pairs:
         """Those that are equal in these columns."""
         self._take(*self._in_turn(columns, among, np.arange(len(self.rows))))
 
+    def match_retimed(self, finished: Array) -> Array:
+        """Equal rows at nearly equal times, as when seconds were dropped or the zone has changed.
+
+        They must be nearly all that the export adds to the fit's time. It marks the export's rows.
+        """
+        if min(self.unmatched.sum(), (self.replaces < 0).sum()) < FEWEST_RETIMED:
+            return np.zeros(self.n_given, bool)
+        times, (first, last, gap) = self._times, self._spans(finished)
+        # Other moments, such as an outage's end, have moved too.
+        values = [name for name in self.identity.values if self.rows[name].dtype.kind != "M"]
+        rows = pd.DataFrame(
+            {"time": times, "group": self._groups([*self.identity.series, *values])}
+        )
+        is_free = np.r_[self.unmatched & finished, self.replaces < 0] & np.isfinite(times + gap)
+        free = rows[is_free].reset_index(names="place").sort_values("time")
+        sides = (free[(free["place"] < self.n_known) == is_known] for is_known in (False, True))
+        nearest = pd.merge_asof(*sides, on="time", by="group", direction="nearest").dropna()
+        new, old = (nearest[name].to_numpy(int) for name in ("place_x", "place_y"))
+        is_near = np.abs(times[new] - times[old]) < NEAR * gap[new]
+        old, once = np.unique(old[is_near], return_index=True)
+        new = new[is_near][once]
+        found = np.isin(np.arange(len(times)), new)
+        others = (is_free & ~found & (times >= first) & (times <= last))[self.n_known :]
+        if len(new) < FEWEST_RETIMED or not _are_few(others, found):
+            return np.zeros(self.n_given, bool)
+        self._take(old, new)
+        return found[self.n_known :]
+
+    def among_known(self, finished: Array) -> Array:
+        """The export's rows within the fit's time for a series of which it repeats none."""
+        old, new = np.split(self._groups([*self.identity.series]), [self.n_known])
+        is_apart = np.isin(new, old) & ~np.isin(new, old[~self.unmatched & finished])
+        if not (is_apart := is_apart & (self.replaces < 0)).any():
+            return is_apart
+        times, (first, last, gap) = self._times, self._spans(finished)
+        inside = (times >= first) & (times <= last + JUST_AFTER * np.nan_to_num(gap))
+        is_told = self.beside_unmatched([*self.identity.series, self.identity.time])
+        return inside[self.n_known :] & is_apart & ~is_told
+
+    def renamed(self, finished: Array) -> Array:
+        """The export's rows, under new names, that are most of those of a name that it lacks."""
+        old, new = np.split(self._groups([*self.identity.series]), [self.n_known])
+        times, given = np.split(self.codes[self.identity.time].to_numpy(), [self.n_known])
+        if not (is_fresh := ~np.isin(new, old)).any():
+            return is_fresh
+        is_gone = ~np.isin(old, new) & finished & (times >= given[is_fresh].min())
+        was, now = np.split(
+            self._groups([self.identity.time, *self.identity.values]), [self.n_known]
+        )
+        is_back = pd.Series(np.isin(was, now[is_fresh]))[is_gone]
+        # A unit has one row, which may be equal by chance, so units are judged together.
+        names = old[is_gone] * (self.identity.key is not Key.SERIES)
+        is_most = is_back.groupby(names).transform("mean").to_numpy() > 0.5
+        return is_fresh & np.isin(now, was[is_gone][is_most])
+
     def advance(self, unfinished: Array) -> Array:
         """The oldest unfinished row takes the oldest that is left. It marks the export's rows."""
         times = self.codes[self.identity.time].to_numpy()
@@ -208,6 +276,23 @@ class _Pairs:
         places = np.flatnonzero(marked) + self.n_known * of_export
         names = [*map(self._name, places[:SHOWN]), *[""] * (len(places) - SHOWN)]
         return {"count": len(places), "rows": _first(names)}
+
+    @cached_property
+    def _times(self) -> Array:
+        """As numbers, or else blank."""
+        times = self.rows[self.identity.time]
+        if times.dtype.kind == "M":
+            times = (times - times.min()).dt.total_seconds()
+        return pd.to_numeric(times, errors="coerce").to_numpy(float)
+
+    def _spans(self, among: Array) -> Array:
+        """For each row, the first time, the last and the usual gap of its series' known rows."""
+        groups = self._groups([*self.identity.series])
+        rows = pd.DataFrame({"group": groups, "time": self._times})[: self.n_known][among]
+        rows = rows.drop_duplicates().sort_values("time")
+        own = rows.assign(gap=rows.groupby("group")["time"].diff()).groupby("group")
+        spans = pd.concat([own["time"].min(), own["time"].max(), own["gap"].median()], axis=1)
+        return spans.reindex(groups).to_numpy(float).T
 
     def _groups(self, columns: list[str]) -> Array:
         if not columns:

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.fleet.details import MachinePlan
-from bayesdiag.decisions.fleet.earlier import SLACK, PastMachine, Snapshot, on_calendar, unguarded
+from bayesdiag.decisions.fleet.earlier import (
+    SLACK,
+    PastMachine,
+    Snapshot,
+    on_calendar,
+    since_epoch,
+    spelt_as,
+    unguarded,
+)
 from bayesdiag.decisions.fleet.status import ACT, ROUTINE, STATUSES
 from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice
@@ -132,6 +140,9 @@ class Comparison:
             usual, since = about(pair.round, unit), pair.shown(new.last_read)
             said = Notice("change_unread", since=since, time=about(silence, unit), round=usual)
             return Change(UNREAD, [said, *facts])
+        if missing := [*pair.missing()]:
+            is_worse = way > 0 and pair.is_read_again
+            return Change(WORSE if is_worse else UNREAD, [*missing, *facts])
         if repair := pair.repair:
             is_worse = way > 0 and (new.status == ACT or new.failures > old.failures)
             return Change(WORSE if is_worse else REPAIRED, [repair, *facts])
@@ -143,6 +154,9 @@ class Comparison:
         is_clear = min(abs(pair.shift), abs(pair.shift - self.common_shift)) > np.log(least)
         by_wait = -int(np.sign(pair.shift)) * bool(is_clear)
         by_alert = int(pair.new.in_alert) - int(pair.old.in_alert)
+        if pair.is_nearest_yet and not pair.has_new_limit:
+            # A slow fault's wait may hardly move, or grow as its rate becomes known.
+            return int(pair.step >= 0 or by_alert > 0)
         if pair.has_news or pair.has_new_limit:
             return pair.step or by_alert or by_wait
         # With nothing new of its own, a machine's status moves with time, the prior and the seed.
@@ -210,9 +224,41 @@ class _Pair:
     @cached_property
     def same_point(self) -> Mapping[str, float]:
         """The row of the point that the earlier table showed; chance may now show another."""
-        names = self.old.point, unguarded(self.old.point)
-        rows = (row for row in self.plan.points if row.get("point", "") in names)
-        return next(rows, {})
+        rows = {row.get("point", ""): row for row in self.plan.points}
+        return rows.get(spelt_as([self.old.point], rows)[0], {})
+
+    @cached_property
+    def is_read_again(self) -> bool:
+        """Whether the point that is now the riskiest has a reading since the earlier plan."""
+        detail = self.plan.riskiest
+        return since_epoch(detail.clock, detail.now) > self.old.last_read + self.slack
+
+    @cached_property
+    def is_nearest_yet(self) -> bool:
+        """Whether it is of concern, and reads nearer its limit than ever before."""
+        picture, clock = self.plan.riskiest.picture, self.plan.riskiest.clock
+        if self.new.status == ROUTINE or not (picture and self.is_read_again):
+            return False
+        is_old = picture.times + since_epoch(clock, 0) <= self.old.last_read + self.slack
+        if not is_old.any():
+            return False
+        worn = picture.values * (-1 if self.plan.riskiest.setting.direction == "falling" else 1)
+        return bool(worn[-1] > worn[is_old].max())
+
+    def missing(self) -> Iterator[Notice]:
+        """The readings that it lacks, for want of which it may look better."""
+        whole, old = self.plan.whole, self.old
+        if not self.plan.riskiest.recent:
+            return
+        if self.advance < 0 and old.status_reason != "dated_ahead" and not self.repair:
+            ends = self.shown(self.new.last_read), self.shown(old.last_read)
+            yield Notice("change_cut_short", end=ends[0], was=ends[1])
+        if old.point and (not self.same_point or self.same_point["error"]):
+            yield Notice("change_point_gone", point=unguarded(old.point))
+        for point, own in self.plan.details.items():
+            if point and self.advance > 0 and whole.now - own.now >= DUE * own.round:
+                since = self.shown(since_epoch(own.clock, own.now))
+                yield Notice("change_point_unread", point=point, since=since)
 
     @property
     def is_regraded(self) -> bool:
@@ -272,12 +318,16 @@ class _Pair:
             was = f", and read {figure(old.last)}" * (is_same and not np.isnan(old.last))
             reading = f"{figure(new.last)} {setting.measure}".strip()
             yield Notice("change_reading", point=new.point or "It", reading=reading, was=was)
+        if self.is_nearest_yet:
+            yield Notice("change_nearest_yet")
         if self.is_regraded:
             yield Notice("change_grade", grade=new.last_grade, was=unguarded(old.last_grade))
         if new.in_alert != old.in_alert:
             yield Notice("change_in_alert" if new.in_alert else "change_out_of_alert")
         unit = self.plan.whole.clock.unit
         yield Notice("change_wait", wait=at_most(new.wait, unit), was=at_most(old.wait, unit))
+        if abs(self.shift) > np.log(CLEAR) and self.shift * (new.wait - old.wait) <= 0:
+            yield Notice("change_safe", time=at_most(new.safe, unit), was=at_most(old.safe, unit))
         if self.step:
             yield Notice("change_status", status=new.status, was=old.status or "not due")
 

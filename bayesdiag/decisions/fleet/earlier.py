@@ -56,7 +56,7 @@ class Snapshot(NamedTuple):
             )
         planned = {name: plan for name, plan in plans.items() if not plan.row["error"]}
         clock, cells = next(iter(planned.values())).whole.clock, _Cells(table)
-        names = _matched(cells.words("unit"), plans)
+        names = spelt_as(cells.words("unit"), plans)
         table.refuse(pd.Index(names).duplicated(), "unit", "this machine is listed twice.")
         if not planned.keys() & set(names):
             raise DataError(f"{table.source}: it has no machine in common with this plan.")
@@ -143,7 +143,7 @@ class _Cells:
         return seconds / SECONDS_IN[str(clock.unit)]
 
 
-def _matched(names: list[str], own: Collection[str]) -> list[str]:
+def spelt_as(names: list[str], own: Collection[str]) -> list[str]:
     """As this plan spells them. A spreadsheet makes 7 of '007', and '-1' is saved with a guard."""
     spelt = [name if name in own else unguarded(name) for name in names]
     free = {name: _as_number(name) for name in set(own) - set(spelt)}

@@ -40,6 +40,8 @@ def joined(before: Export, lives: pd.DataFrame, table: Table, holds: str | None)
     """The export's lives, with their names, after the fit's own that it says nothing of."""
     known, given = before.cells, lives.set_axis(table.cells.index[lives.index])
     names = [name for name in map(" {}".format, NAMES) if name in known and name in given]
+    if " serial" in names:
+        known = known.assign(**{" serial": _spelt_as(given[" serial"], known[" serial"])})
     if (known["count"] != 1).any() or (given["count"] != 1).any():
         names = []  # a row stands for several units
     rest = [name for name in known if not name.startswith(" ") and name != "lower"]
@@ -64,3 +66,16 @@ def joined(before: Export, lives: pd.DataFrame, table: Table, holds: str | None)
     if not found.kept.any():
         return lives
     return pd.concat([known[found.kept], lives], join="inner", ignore_index=True)
+
+
+def _spelt_as(given: pd.Series, known: pd.Series) -> pd.Series:
+    """The known serial numbers as the export has them. A spreadsheet makes 7 of '007'."""
+    old, new = (
+        pd.Series(names := sorted(set(own) - set(other)), names, object)
+        .map(lambda name: str(name).lstrip("0"))
+        .drop_duplicates(keep=False)
+        for own, other in ((known, given), (given, known))
+    )
+    spelt = {bare: name for name, bare in new.items()}
+    renamed = {name: spelt[bare] for name, bare in old.items() if bare in spelt}
+    return known.map(lambda name: renamed.get(name, name))

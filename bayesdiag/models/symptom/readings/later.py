@@ -1,5 +1,7 @@
 """A fit's readings and a later export, as one table."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from bayesdiag.models.symptom.readings.overhauls import from_flags
 from bayesdiag.models.symptom.readings.records import ReadingsTable, in_order, named_alike
 from bayesdiag.models.symptom.spec import Options
 from bayesdiag.notices import Notice
+from bayesdiag.reading.logs import twins_among
 from bayesdiag.reading.overlap import Identity, Key, overlap
 
 _SERIES = ["unit", "point"]
@@ -28,9 +31,21 @@ def joined(
     source = source.noting(Notice("updated", count=len(added)), *found.notes)
     source = source.warning(*found.warnings, *mixing.stepping_back(known, added, source.clock))
     kept = pd.concat([read[found.kept], known[awaited]])
+    source = source.warning(*_written_otherwise(kept, new, options.measure, export))
     rows = in_order(pd.concat([kept.assign(earlier=True), new.assign(earlier=False)]))
     lost = read[~found.kept & read["overhaul"]]
     return export._replace(rows=_with_overhauls(rows, lost, options), source=source)
+
+
+def _written_otherwise(
+    kept: pd.DataFrame, new: pd.DataFrame, measure: str, export: ReadingsTable
+) -> Iterator[Notice]:
+    """A series under a name that is nearly the fit's, and readings in another unit."""
+    series = pd.concat([kept[_SERIES], new[_SERIES]]).drop_duplicates()
+    if len(series) > len(kept[_SERIES].drop_duplicates()):
+        yield from twins_among([" ".join(names).strip() for names in series.to_numpy(str)])
+    if measure and (given := export.headers["measure"]) and given != measure:
+        yield Notice("update_other_measure", new=given, old=measure)
 
 
 def _with_overhauls(rows: pd.DataFrame, lost: pd.DataFrame, options: Options) -> pd.DataFrame:
