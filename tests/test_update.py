@@ -77,6 +77,14 @@ def test_rows_whose_times_are_written_otherwise_count_once(shift):
     assert len(together(WEEKLY[:10], export, holds="new")[0]) == 18
 
 
+def test_new_rows_that_closely_follow_the_last_ones_are_new():
+    dates = pd.date_range("2020-01-01", periods=4, freq="365D")
+    known = pd.concat(pd.DataFrame({"unit": name, "time": dates, "value": 1}) for name in "ABCD")
+    export = known[known["time"] == dates[-1]].assign(time=dates[-1] + pd.Timedelta(days=2))
+    found, codes = together(known, export)
+    assert (len(found), codes) == (20, set())
+
+
 def test_rows_that_may_count_twice_are_named():
     assert together(WEEKLY, WEEKLY[4:].assign(time=WEEKLY["time"] + 2))[1] == {"update_among_known"}
     assert together(WEEKLY[:10], WEEKLY[6:].assign(unit="B"))[1] == {"update_renamed"}

@@ -24,6 +24,7 @@ FEW_LACKING = 0.25
 # Of a series' usual gap: how far a row may move if its time is only written otherwise, and how soon
 # after the fit's last row a further one is in doubt.
 NEAR, JUST_AFTER = 0.1, 0.01
+HALF_A_DAY = 43_200  # seconds; the most that just after is, in a dated log
 FEWEST_RETIMED = 3  # fewer may be near by chance
 SHOWN = 5  # rows in a warning
 CODES = (
@@ -198,7 +199,9 @@ class _Pairs:
         new = new[is_near][once]
         found = np.isin(np.arange(len(times)), new)
         others = (is_free & ~found & (times >= first) & (times <= last))[self.n_known :]
-        if len(new) < FEWEST_RETIMED or not _are_few(others, found):
+        # In a large fleet, some new rows follow their series' last one closely.
+        sure = found & (times < last - NEAR * gap)
+        if sure.sum() < FEWEST_RETIMED or not _are_few(others, found):
             return np.zeros(self.n_given, bool)
         self._take(old, new)
         return found[self.n_known :]
@@ -210,7 +213,9 @@ class _Pairs:
         if not (is_apart := is_apart & (self.replaces < 0)).any():
             return is_apart
         times, (first, last, gap) = self._times, self._spans(finished)
-        inside = (times >= first) & (times <= last + JUST_AFTER * np.nan_to_num(gap))
+        is_dated = self.rows[self.identity.time].dtype.kind == "M"
+        slack = np.minimum(JUST_AFTER * np.nan_to_num(gap), HALF_A_DAY if is_dated else np.inf)
+        inside = (times >= first) & (times <= last + slack)
         is_told = self.beside_unmatched([*self.identity.series, self.identity.time])
         return inside[self.n_known :] & is_apart & ~is_told
 
