@@ -165,11 +165,17 @@ def true_cost(jobs, lives, seed, planned_cost, failure_cost):
 
 def plants(kind, count):
     make, short = {"lifetimes": (of_lifetimes, 3), "readings": (of_readings, 2)}[kind]
-    rows = []
+    rows, forecasts = [], []
     for seed in range(1, count + 1):
         rng = np.random.default_rng([seed, 0])
         plan, lives = make(rng, seed)
         problem = core_of(plan.schedule(**AHEAD, planned_cost=1, failure_cost=10)).problem
+        risks = plan.table["risk"].to_dict()
+        forecasts += [
+            (risks[state], life.length <= (age + 1) * GAP)
+            for life in lives
+            for age, state in enumerate(life.states)
+        ]
         planned = rng.lognormal(0, 0.3, MACHINES)
         unlike = planned, planned * (2 + rng.lognormal(np.log(5), 1, MACHINES))
         costs = {"unlike": unlike, "alike": (np.ones(MACHINES), np.full(MACHINES, 10.0))}
@@ -183,6 +189,9 @@ def plants(kind, count):
             for way, jobs in ways.items():
                 rows.append((name, capacity, *way, seed, *true_cost(jobs, lives, seed, *own)))
         print(f"plant {seed}: {time.process_time():.0f} s", file=sys.stderr, flush=True)
+    stated = pd.DataFrame(forecasts, columns=["stated risk", "failed"])
+    bands = stated.groupby(pd.cut(stated["stated risk"], [0, 0.01, 0.1, 0.4, 1]), observed=True)
+    print("By the next stop", bands.mean().assign(count=bands.size()).round(3), sep="\n")
     columns = ["costs", "capacity", "way", "threshold", "seed", "cost", "services", "failures"]
     for case, table in pd.DataFrame(rows, columns=columns).groupby(columns[:2], sort=False):
         print("{} costs, room for {} jobs".format(*case))

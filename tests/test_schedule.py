@@ -198,6 +198,13 @@ def test_a_close_choice_is_less_sure(life):
     assert not work.table["read_first"].any()  # lifetimes take no readings
 
 
+def test_the_best_schedule_is_not_called_sure_to_be_wrong(life, plan):
+    assert plan.schedule(**ASKED, capacity=1, stop_cost=3).table["p_best"].min() > 0.25
+    ages = {"unit": ["A", "B", "C"], "age": [190, 150, 140], "count": [3, 1, 1]}
+    work = bd.plan_fleet(ages, model=life, seed=1).schedule(**ASKED, capacity=2)
+    assert work.table["p_best"].min() > 0.9
+
+
 def test_hours_spares_and_fixed_jobs(plan):
     hours = {"A": 6, "*": 3}
     work = plan.schedule(**ASKED | {"stops": [60, 0, 30]}, job_hours=hours, hours=[6, 5, 6])
@@ -318,6 +325,33 @@ def test_a_machine_past_its_limit_goes_first_whatever_it_costs(dated):
     assert booked(work) == {"past": 0, "unread": 0, "near": 0, "bad": 0}
     assert work.table["reason"]["past"] == "past_limit"
     assert not named(work, "schedule_unplanned")
+
+
+def test_a_machine_past_its_limit_leaves_room_for_a_cap_on_risk(dated):
+    work = dated.schedule([0, 60, 75], until=90, capacity=1, max_risk={"near": 0.2}, **COSTS)
+    assert booked(work)["near"] == 0
+    assert sorted(booked(work).values()) == [0, 60, 75]
+    assert sorted(named(work, "schedule_past_limit")) == ["past", "unread"]
+
+
+def test_later_stops_bring_no_service_forward(dated):
+    """With ample room, waiting one stop is as good whatever is listed after it."""
+    asked = {"life": 50, "planned_cost": 10, "failure_cost": 100}
+    one, three = (
+        dated.schedule(stops, until=until, **asked).table.loc["near"]
+        for stops, until in (([28], 30), ([28, 30, 32], 34))
+    )
+    assert pd.isna(one["stop"])
+    added = one["risk"] - dated.schedule([0], until=28, **asked).table["risk_if_left"]["near"]
+    assert 90 * added > 10 * 2 / 50  # the risk outweighs the life until the next stop
+    assert three["stop"] == 30
+
+
+def test_a_stop_with_no_room_is_no_reason_to_wait(dated):
+    alone = dated.schedule([0], until=90, **COSTS)
+    closed = dated.schedule(**ASKED, capacity=[5, 0, 0])
+    assert booked(closed) == booked(alone)
+    assert closed.cost.mean == pytest.approx(alone.cost.mean, rel=1e-3)
 
 
 def test_a_reading_is_worth_most_where_the_choice_is_close(dated):

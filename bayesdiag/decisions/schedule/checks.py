@@ -74,6 +74,8 @@ def notes(problem: Problem) -> Iterator[str]:
     if lives := [problem.curves[place].life for place in unknown if np.isnan(problem.lives[place])]:
         life = max(float(np.median(lives)), stops.until)
         yield Notice("schedule_life_assumed", life=(float(f"{life:.2g}"), stops.clock.unit))
+    if problem.forgone.any():
+        yield Notice("schedule_later_readings")
     if any(own.new_faults[0] for own in curves):
         yield Notice("schedule_new_faults")
     if any(own.recurrent for own in curves):

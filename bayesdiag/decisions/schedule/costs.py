@@ -21,6 +21,8 @@ class Pricing(NamedTuple):
     by_draw: Array  # over (draw, choice)
     failures: Array  # their expected number, by choice
     cycle: float  # how long a renewed machine runs until its next service
+    # By choice, what it would save if readings from then on had the service done just in time.
+    if_deferred: Array
     # If it were known when it will fail: the times, their chances, and costs over (time, choice).
     lives: Array
     chances: Array
@@ -48,6 +50,8 @@ def priced(
     lived = np.c_[course.lived[:, ends[:-1]], course.lived_by(longest)]
     totals = owed[:, at_risk] + rate * (stops.until - lived)
     totals += failure_cost * curves.new_faults[:, None]
+    is_read = not (curves.renewed or curves.recurrent)
+    if_deferred = is_read * rate * np.maximum(lived[0, -1] - lived[0], 0)
 
     failures = course.failures[0, ends] + curves.new_faults[0]
     services = planned_cost * np.r_[course.running[0, ends[:-1]], 0]
@@ -59,7 +63,8 @@ def priced(
     if_known = np.where(lives <= course.times[at_risk], failure_cost, planned_cost)
     if_known = if_known - rate * np.minimum(lives, np.r_[stops.times, longest])
     chances = np.diff(np.r_[0, course.failures[0], 1])
-    return Pricing(parts, totals[1:] - credit, failures, cycle, lives[:, 0], chances, if_known)
+    by_draw = totals[1:] - credit
+    return Pricing(parts, by_draw, failures, cycle, if_deferred, lives[:, 0], chances, if_known)
 
 
 def _least_rate(renewed: Course, planned_cost: float, failure_cost: float) -> tuple[float, float]:

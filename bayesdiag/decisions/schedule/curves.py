@@ -15,6 +15,7 @@ from bayesdiag.numerics import Array
 
 KEPT = 200  # draws, for the bands and for how sure a choice is; means use them all
 _LEAST_LOG, _SURE_LOG = -1e6, -40.0  # of survival, for recurrent failures and for others
+_NONE_LASTS = 1e-9  # a chance of survival
 _STEPS = np.linspace(0, 1, 9)  # of the horizon, where no stop is near
 # In time scales: the times of a service after the horizon, and of one in a renewed life.
 _BEYOND, _RENEWED = np.geomspace(0.02, 30, 16), (0.001, 30, 64)
@@ -68,7 +69,12 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
     recurrent, scale = points[0].recurrent, max(points[0].time_scale, stops.until)
     ends, steps = np.r_[0, stops.ends], stops.until * _STEPS
     steps = steps[np.abs(steps - ends[:, None]).min(axis=0) > steps[1] / 2]
-    times = np.unique(np.r_[ends, steps, stops.next_chance + np.r_[0, scale * _BEYOND]])
+    renewed = _renewed(points[0], scale, renewals) if len(points) == 1 else None
+    beyond = scale * _BEYOND
+    if renewed:  # past the time that no new machine lasts, one more is enough
+        longest = renewed.times[renewed.running[0] > _NONE_LASTS].max(initial=0)
+        beyond = beyond[: np.searchsorted(beyond, longest) + 1]
+    times = np.unique(np.r_[ends, steps, stops.next_chance + np.r_[0, beyond]])
     lags = [(point, asset.present - point.now) for point in points]
     parts = [Part(point, lag, in_fleet_order(point, lag + stops.until)) for point, lag in lags]
     logs, weights = _joined([*map(_present_wear, parts)], times)
@@ -87,7 +93,7 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
         recurrent,
         -np.expm1(lasts),
         np.r_[weights @ new_faults, new_faults[kept]],
-        _renewed(points[0], scale, renewals) if len(points) == 1 else None,
+        renewed,
         float(max(points[0].time_scale, *records, 0)),
         any(point.readings or point.grade for point in points),
         _doubts(named, asset.present + stops.until),

@@ -117,7 +117,7 @@ class Solved:
     def _reasons(self) -> Array:
         problem, choices, costs = self.problem, self.choices, self.problem.asked.costs
         is_booked, saves = choices < len(problem.stops), costs[:, -1:] - costs[:, :-1] > 0
-        has_room = np.array([problem.asked.fits(choices, place) for place in range(len(choices))])
+        has_room = problem.asked.open_to(choices)[:, :-1]
         reasons = {
             "fixed": problem.fixed != FREE,
             "not_planned": ~problem.is_planned,
@@ -141,6 +141,7 @@ class Solved:
             choice, is_past = choices[place], problem.is_past_limit[place]
             if not is_past:
                 costs = own.by_draw + tolls[place]
+                costs[:, 0] += problem.forgone[place]
                 losses = costs[:, choice] - costs.min(axis=1)
                 p_best[place] = np.mean(losses <= 1e-6 * problem.planned_cost[place])
                 regret[place] = problem.alike[place] * losses.mean()

@@ -10,7 +10,7 @@ from bayesdiag.decisions.schedule import rules
 from bayesdiag.decisions.schedule.assets import PlannedFleet
 from bayesdiag.decisions.schedule.costs import PARTS, Pricing, priced
 from bayesdiag.decisions.schedule.curves import KEPT, Curves
-from bayesdiag.decisions.schedule.program import Booking, Limit, Program
+from bayesdiag.decisions.schedule.program import GAP, Booking, Limit, Program
 from bayesdiag.decisions.schedule.request import FREE, Stock
 from bayesdiag.decisions.schedule.stops import Stops
 from bayesdiag.errors import DataError, listed
@@ -18,6 +18,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.text import figure
 
 LIKELY = 0.5
+_NEEDED_SECONDS = 5.0  # to place the jobs that must be done, before those past their limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,26 @@ class Problem:
         parts[:, 0, :-1] = np.nan_to_num(self.planned_cost)[:, None]
         for place, own in self.pricings.items():
             parts[place] = own.parts
+        parts[:, PARTS.index("wear"), 0] += self.forgone
         return self.alike[:, None, None] * parts
+
+    @cached_property
+    def forgone(self) -> Array:
+        """What a service at the first stop gives up, for one unit: the use of later readings.
+
+        Only the first stop's jobs are settled. A machine that waits runs its risk until the next
+        stop that has room for it, and then the readings say when its job is done. That may take
+        one more stop.
+        """
+        none = np.zeros(self.risks.shape)
+        is_open = Program(none, self._allowed, self.stop_costs, self.limits).open_to(self._settled)
+        forgone, one_more_stop = np.zeros(len(none)), self.stop_costs[1:].max(initial=0)
+        for place, own in self.pricings.items():
+            if self.fixed[place] == FREE and len(later := 1 + np.flatnonzero(is_open[place, 1:])):
+                costs, soonest = own.parts.sum(axis=0), later[0]
+                saving = costs[later].min() - (costs[soonest] - own.if_deferred[soonest])
+                forgone[place] = max(saving - one_more_stop / max(self.alike[place], 1), 0)
+        return forgone
 
     def by_draw(self, choices: Array) -> Array:
         """The whole cost."""
@@ -92,17 +112,21 @@ class Problem:
     @cached_property
     def asked(self) -> Program:
         """With just the constraints that were given. A fixed job is not held to `max_risk`."""
-        allowed = ~(self.risks > self.max_risk[:, None])
-        program = Program(self.parts.sum(axis=1), allowed, self.stop_costs, self.limits)
+        program = Program(self.parts.sum(axis=1), self._allowed, self.stop_costs, self.limits)
         return _holding(program, self._settled, (self.fixed != FREE) | ~self.is_planned)
 
     @cached_property
     def program(self) -> Program:
-        """By its costs, nothing can save a machine past its limit. It still goes first."""
+        """By its costs, nothing can save a machine past its limit. It still goes first.
+
+        It takes no room that the fixed jobs or the cap on risk need.
+        """
         first = np.flatnonzero(self.is_past_limit & (self.fixed == FREE))
         first = first[np.argsort(-self.failure_cost[first], kind="stable")]
-        choices = rules.soonest(self.asked, self._settled, first)
-        return _holding(self.asked, choices, choices != self._settled)
+        if not len(first):
+            return self.asked
+        choices = rules.soonest(self.asked, self._needed(), first)
+        return _holding(self.asked, choices, self.is_past_limit & (choices < len(self.stops)))
 
     def solve(self, time_limit: float) -> Booking:
         if len(hopeless := self.names[~self.asked.allowed.any(axis=1)]):
@@ -135,6 +159,19 @@ class Problem:
             "do nothing": np.full(len(self.names), len(stops)),
         }
 
+    def _needed(self) -> Array:
+        """The jobs that the constraints call for, each as late as it can be."""
+        if self._allowed[self.fixed == FREE, -1].all():
+            return self._settled
+        earliness = np.tile(np.arange(len(self.stops), -1.0, -1), (len(self.names), 1))
+        latest = replace(self.asked, costs=earliness, stop_costs=0 * self.stop_costs)
+        choices = latest.search(_NEEDED_SECONDS, GAP).choices
+        return self._settled if choices is None else choices
+
+    @cached_property
+    def _allowed(self) -> Array:
+        return ~(self.risks > self.max_risk[:, None])
+
     @cached_property
     def _settled(self) -> Array:
         """The fixed jobs, and no others."""
@@ -154,9 +191,9 @@ class Problem:
         names = listed(self.names[capped & (self.fixed == FREE)], 6)
         yield f"No schedule is feasible: max_risk= calls for a service of {names}, in time."
         kinds = [*dict.fromkeys(limit.keyword for limit in self.limits)]
-        alone = {kind: self.program.shortfalls([kind], time_limit) for kind in kinds}
+        alone = {kind: self.asked.shortfalls([kind], time_limit) for kind in kinds}
         found = {f"{kind}= is": short for kind, short in alone.items() if short is not None}
-        if not found and (short := self.program.shortfalls(kinds, time_limit)) is not None:
+        if not found and (short := self.asked.shortfalls(kinds, time_limit)) is not None:
             found = {"together the limits are": short}
         for place, (blamed, short) in enumerate(found.items()):
             yield f"{'Or' if place else 'So'} {blamed} to blame: it takes {self._needs(short)}."

@@ -72,6 +72,11 @@ class Program:
         short = self._uses[:, machine] > self.room(choices) + _SLACK
         return ~((short & (self._uses[:, machine] > 0)) @ self._covers[:, :-1])
 
+    def open_to(self, choices: Array) -> Array:
+        """The allowed choices that have room for each machine by itself, beside these jobs."""
+        too_large = self._uses > np.maximum(self.room(choices), 0)[:, None] + _SLACK
+        return self.allowed & ~(too_large.T @ self._covers)
+
     def holds(self, choices: Array) -> bool:
         is_allowed = self.allowed[np.arange(len(choices)), choices].all()
         return bool(is_allowed and (self.room(choices) > -1e-6).all())
@@ -116,9 +121,9 @@ class Program:
         return short
 
     def relaxed(self, used: Array) -> tuple[float, Array] | None:
-        """With just these stops, and jobs that may be split: the cost, and each limit's price."""
+        """The cost and each limit's price, if jobs may be split and no other stop is paid for."""
         bounds = self._bounds.copy()
-        bounds[-1 - self.left : -1] = used[:, None]
+        bounds[-1 - self.left : -1] = (used | (self.stop_costs == 0))[:, None]
         if not (found := self._split(bounds)).success:
             return None
         return found.fun * self._scale, -found.ineqlin.marginals[: len(self.limits)] * self._scale
@@ -127,24 +132,25 @@ class Program:
         """What each choice of a machine costs the others, over (machine, choice).
 
         A limit is priced midway between what a little more of it would save, and what a little
-        less would cost. A stop's own cost falls on a job that would be alone in it.
+        less would cost. A job that would be alone in a stop pays the stop's cost, if that is more.
+        These choices are the best, so no move costs the others less than it saves the machine.
         """
         jobs, prices = self.jobs(choices), []
+        bidders = replace(self, allowed=self.possible)  # a job that never fits raises no price
         step = 1e-3 * self._uses.max(axis=1, initial=0) * (self._mosts > 0)
         for sign in (1, -1) if self.limits else ():
-            if found := self.widened(sign * step).relaxed(jobs > 0):
+            if found := bidders.widened(sign * step).relaxed(jobs > 0):
                 prices.append(found[1] * (self._covers[:, :-1] @ (jobs > 0)))
         price = np.mean(prices, axis=0) if prices else np.zeros(len(self.limits))
-        others = np.r_[jobs, 0] - (choices[:, None] == np.arange(self.left + 1))
-        return self._uses.T @ (price[:, None] * self._covers) + np.r_[self.stop_costs, 0] * (
-            others == 0
-        )
+        chosen = choices[:, None] == np.arange(self.left + 1)
+        alone = np.r_[self.stop_costs, 0] * (np.r_[jobs, 0] == chosen)
+        tolls = np.maximum(self._uses.T @ (price[:, None] * self._covers), alone)
+        return np.maximum(tolls, (self.costs + tolls)[chosen][:, None] - self.costs)
 
     @cached_property
     def possible(self) -> Array:
         """The allowed choices that no limit rules out by itself."""
-        too_large = self._uses > self._mosts[:, None] + _SLACK
-        return self.allowed & ~(too_large.T @ self._covers)
+        return self.open_to(np.full(len(self.costs), self.left))
 
     @cached_property
     def _uses(self) -> Array:

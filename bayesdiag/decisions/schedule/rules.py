@@ -12,6 +12,7 @@ def soonest(program: Program, choices: Array, machines: Iterable[int]) -> Array:
     """Each goes into the first stop that it may, and that has room."""
     choices = choices.copy()
     for machine in machines:
+        choices[machine] = program.left
         free = program.fits(choices, machine) & program.allowed[machine, :-1]
         choices[machine] = free.argmax() if free.any() else program.left
     return choices
