@@ -1,5 +1,6 @@
 import inspect
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -185,3 +186,13 @@ def test_help_and_classic_formulas_import_nothing_heavy():
 
 def test_every_reading_keyword_is_a_flag():
     assert set(flags.READING) == set(Reading.__annotations__)
+
+
+def test_what_a_compiled_library_prints_stays_out_of_the_result(capfd, monkeypatch):
+    def run(*_):
+        os.write(1, b"a solver's remark")
+        return "{}"
+
+    monkeypatch.setattr("bayesdiag.cli.main._run", run)
+    assert main(["demo", "--json"]) == 0
+    assert tuple(capfd.readouterr()) == ("{}\n", "a solver's remark")

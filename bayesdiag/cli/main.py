@@ -5,8 +5,8 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     options = vars(parser().parse_args(arguments or ["--help"]))
     try:
-        with redirect_stdout(sys.stderr):  # whatever the libraries print is not the result
+        with _printing_to_stderr():
             result = _run(options, shlex.join(["bayesdiag", *arguments]))
         encoding = sys.stdout.encoding or "utf-8"
         print(result.encode(encoding, "replace").decode(encoding), flush=True)
@@ -48,6 +48,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """What libraries print is not the result. The solver of schedules prints from C++."""
+    sys.stdout.flush()
+    stdout = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
 
 
 def _run(given: dict[str, Any], command_line: str) -> str:
