@@ -5,6 +5,7 @@ import pandas as pd
 
 ORDER = ["good", "fair", "poor", "failed"]
 GRADES = {"order": ORDER, "failed": "failed"}
+NEIGHBOURS = np.eye(3, k=1) + np.eye(3, k=-1)
 
 
 def course(rng, means=(8, 4, 3), sudden=(0, 0), shape=1.0):
@@ -15,13 +16,14 @@ def course(rng, means=(8, 4, 3), sudden=(0, 0), shape=1.0):
         ends.append(ends[-1] + min(stay, shock))
         if shock < stay:
             break
-    return np.pad(ends[1:], (0, len(means) + 1 - len(ends)), "edge")
+    return np.array(ends[1:] + ends[-1:] * (len(means) + 1 - len(ends)))
 
 
 def read(rng, true, misread):
     """`misread` is the chance of each neighbour, or that by (true, read)."""
-    chances = np.broadcast_to(misread, (3, 3)) * (np.abs(np.arange(3) - true) == 1)
-    return rng.choice(3, p=chances[true] + (np.arange(3) == true) * (1 - chances[true].sum()))
+    chances = (np.ones((3, 3)) * misread)[true] * NEIGHBOURS[true]
+    chances[true] = 1 - chances.sum()
+    return chances.cumsum().searchsorted(rng.random(), "right")
 
 
 def fleet(units=60, seed=1, years=12, gaps=(1, 2, 3), misread=0.0, speeds=None, **life):
@@ -34,7 +36,7 @@ def fleet(units=60, seed=1, years=12, gaps=(1, 2, 3), misread=0.0, speeds=None, 
             true = int(np.searchsorted(ends, time, "right"))
             seen = read(rng, true, misread) if time and np.any(misread) else true
             rows.append((name, time, ORDER[seen]))
-            time += rng.choice(gaps)
+            time += gaps[rng.integers(len(gaps))]
         if ends[-1] <= time <= years:
             rows.append((name, ends[-1], "failed"))
     return pd.DataFrame(rows, columns=["unit", "time", "grade"]), courses

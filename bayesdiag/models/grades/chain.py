@@ -54,11 +54,16 @@ class Generator:
         points, states, _ = self.rates.shape
         fastest = np.maximum(-np.einsum("pii->pi", self.rates).min(axis=1), 1e-300)
         jump = np.eye(states) + self.rates / fastest[:, None, None]
-        powers = np.empty((points, max(_TERMS, states + 8), states, states))
-        powers[:, 0] = np.eye(states)
-        for term in range(1, powers.shape[1]):
-            powers[:, term] = powers[:, term - 1] @ jump / term
-        return fastest, powers.reshape(points, -1, states * states)
+        terms = max(_TERMS, states + 8)
+        # The powers stand one above another, so that one product doubles their number.
+        powers = np.empty((points, terms * states, states))
+        powers[:, :states], done = np.eye(states), states
+        while (more := min(done, terms * states - done)) > 0:
+            np.matmul(powers[:, :more], jump, out=powers[:, done : done + more])
+            jump, done = jump @ jump, done + more
+        powers = powers.reshape(points, terms, states * states)
+        powers /= np.maximum(np.arange(float(terms)), 1).cumprod()[:, None]
+        return fastest, powers
 
 
 def grades_of_states(rules: Rules) -> Array:
