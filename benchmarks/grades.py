@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import bayesdiag as bd
+from bayesdiag.models.grades.forecasts import Prospects
 from bayesdiag.models.grades.panel import Panel, taken
 from bayesdiag.results.facade import core_of
 from tests.grades.visits import GRADES, ORDER, fleet
@@ -32,7 +33,7 @@ STUDIES = {
 
 def calibration():
     for name, (fleets, units, shape, misread, stages) in STUDIES.items():
-        covered, late, believed, true, unconverged = [], [], [], [], 0
+        covered, late, risks, believed, true, unconverged = [], [], [], [], [], 0
         for seed in range(fleets):
             rng = np.random.default_rng([seed, units, shape, misread])
             means = np.array([8, 4, 3]) * 2 ** rng.uniform(-1, 1, 3)
@@ -56,19 +57,41 @@ def calibration():
             beliefs = draws.beliefs(rows)[..., :-1]
             # A wait is late if the unit's reliability at its true failure is still over 95%.
             moved = draws.chain.running.after((ends[:, -1:] - last).T)
-            late += [*(np.einsum("pns,pnst->n", beliefs, moved) / len(draws) > 0.95)]
+            late.append(np.einsum("pns,pnst->n", beliefs, moved) / len(draws) > 0.95)
+            if shape == 1:
+                truth = {"rate": rates[None], "misread": errors[None, [0, 1, 1, 2], [1, 0, 2, 1]]}
+                risks.append(_true_risks(draws, Prospects(posterior.panel, truth), rows))
             if misread:
                 believed += [*beliefs.mean(axis=0).ravel()]
                 true += [*np.eye(3)[(ends <= last).sum(axis=1)].ravel()]
         by_move = np.mean(covered, axis=0).round(2)
         print(f"{name}: rates covered {np.mean(covered):.3f} {by_move}; unconverged {unconverged}")
-        print(f"  late in {np.mean(late):.3f} of {len(late)} waits", flush=True)
+        print(f"  late in {_by_fleet(late)} of {sum(map(len, late))} waits", flush=True)
+        if risks:
+            print(f"  their true risk is {_by_fleet(risks)}")
         if misread:
             bands = pd.cut(pd.Series(believed), [0, 0.1, 0.3, 0.7, 0.9, 1], include_lowest=True)
             table = pd.DataFrame({"credibility": believed, "true": true}).groupby(
                 bands, observed=True
             )
             print(table.mean().assign(cases=table.size()).round(3))
+
+
+def _true_risks(draws, truth, rows):
+    """Each 95% wait's chance of being late at the true rates, which no luck of a failure blurs."""
+    times = np.geomspace(0.005, 40, 50)
+    lasting = draws.chain.running.after(times[None]).sum(axis=-1)
+    curves = np.einsum("pns,pks->nk", draws.beliefs(rows)[..., :-1], lasting) / len(draws)
+    waits = np.array([[np.interp(0.05, 1 - curve, times) for curve in curves]])
+    moved = truth.chain.running.after(waits)
+    return 1 - np.einsum("pns,pnst->n", truth.beliefs(rows)[..., :-1], moved)
+
+
+def _by_fleet(fleets):
+    """The mean over units. Those of one fleet share a fit, so its standard error is by fleet."""
+    each = np.concatenate(fleets)
+    error = np.linalg.norm([(own - each.mean()).sum() for own in fleets]) / len(each)
+    return f"{each.mean():.4f} (standard error {error:.4f})"
 
 
 def checks(fleets=60, units=150):
@@ -91,6 +114,13 @@ def checks(fleets=60, units=150):
             kept.append(not skipped)
         return visits[kept]
 
+    def salted(visits, _):
+        return visits.assign(salt=visits["unit"].str[2:].astype(int) % 3)
+
+    def lost(visits, _):
+        """Half of the failures have no row."""
+        return visits[(visits["grade"] != "failed") | (visits.index % 2 == 0)]
+
     cases = {
         "as modelled": ({}, None, {}),
         "as modelled, misread": ({"misread": 0.08}, None, {"misread": True}),
@@ -98,6 +128,9 @@ def checks(fleets=60, units=150):
         "gamma stays of shape 2": ({"shape": 2}, None, {}),
         "gamma stays of shape 3": ({"shape": 3}, None, {}),
         "prompted visits": ({}, prompted, {}),
+        "an idle covariate": ({}, salted, {"covariates": "salt"}),
+        "failures with no row": ({}, lost, {}),
+        "misread, taken as repairs": ({"misread": 0.08}, None, {"repairs": True}),
     }
     for name, (truth, change, options) in cases.items():
         codes = []

@@ -13,6 +13,7 @@ from bayesdiag.inference.graph import Density
 from bayesdiag.models.grades import sampling
 from bayesdiag.models.grades.chain import Chain, Generator
 from bayesdiag.models.grades.panel import taken
+from bayesdiag.models.grades.spec import GradesSpec, Rules
 from bayesdiag.notices import with_code
 from bayesdiag.results.facade import core_of
 from tests.grades.visits import GRADES, ORDER, course, read, visits
@@ -32,6 +33,11 @@ def generator(rates):
     matrix = np.zeros((4, 4))
     matrix[[0, 0, 1, 1, 2], [1, 3, 2, 3, 3]] = rates
     return matrix - np.diag(matrix.sum(axis=1))
+
+
+def spec_of(rules):
+    """For one unit that is followed for 12 years."""
+    return GradesSpec.of(pd.DataFrame({"time": [0.0, 12], "start": ["new", ""]}), rules, {}, (), 1)
 
 
 def deviance(fit):
@@ -92,7 +98,8 @@ def test_the_filter_is_the_sum_over_true_grades(misread):
     assert posterior.panel.log_likelihood(draw)[0] == pytest.approx(total)
     for unit in misread.units[:5]:
         one = misread.at(unit=unit)
-        believed = [one.credibility()[grade].draws[0, 0] for grade in ORDER[:3]]
+        credibility = one.credibility()
+        believed = [credibility[grade].draws[0, 0] for grade in ORDER[:3]]
         np.testing.assert_allclose(believed, lasts[unit], atol=1e-12)
         ahead = lasts[unit] @ expm(rates * 2.5)[:3]
         np.testing.assert_allclose(one.occupancy(2.5).draws[0, 0], ahead, atol=1e-12)
@@ -120,8 +127,7 @@ def test_the_quick_way_is_the_pymc_model():
 def test_stages_keep_the_mean_and_run_from_exponential_to_erlang():
     from scipy.stats import gamma
 
-    records = visits(5).replace({"fair": "good", "poor": "good"})
-    spec = core_of(bd.fit_grades(records, order=["good", "failed"], stages=3, seed=1)).spec
+    spec = spec_of(Rules(("good", "failed"), stages=3))
     chain = Chain.of(spec, {"rate": np.full((3, 1), 0.2), "ageing": np.array([[1], [1e9], [0.4]])})
     np.testing.assert_allclose(chain.mean_times[:, 0], 5)
     failed = chain.whole.after(np.array([[4.0]]))[:2, 0, 0, -1]
@@ -150,6 +156,7 @@ def test_a_covariate_multiplies_the_rates():
     slow, fast = (fit.at(load=load).occupancy(3)["good"].draws for load in (0, 2))
     np.testing.assert_allclose(np.log(fast) / np.log(slow), np.exp(2 * fit["effect"]["load"].draws))
     assert with_code(fit.at(load=9).occupancy(1).warnings, "beyond_conditions")
+    assert not with_code(fit.warnings, "grades_unlike_effects")
 
 
 def test_groups_are_pooled():
@@ -159,6 +166,22 @@ def test_groups_are_pooled():
     coast, inland = (fit.at(group=site).occupancy(3)["good"] for site in ("coast", "inland"))
     assert coast.interval()[1] < inland.interval()[0]
     assert np.ptp(fit.occupancy(3)["good"].interval()) > np.ptp(inland.interval())
+    assert not fit.warnings
+
+
+def test_a_condition_that_speeds_only_one_move_is_warned_of():
+    slow, fast = visits(60, means=(8, 4, 8)), visits(60, seed=2, means=(8, 4, 0.8))
+    records = pd.concat([slow.assign(salt=0), fast.assign(salt=1, unit="S" + fast["unit"])])
+    fit = bd.fit_grades(records, **GRADES, covariates="salt", seed=1)
+    (said,) = with_code(fit.at(salt=1).occupancy(1).warnings, "grades_unlike_effects")
+    assert said.values["condition"] == "salt"
+
+
+def test_a_whole_lifes_prior_does_not_grow_with_the_number_of_grades():
+    for order in ("ab", "abcdef"):
+        spec = spec_of(Rules(tuple(order)))
+        medians = sampling.values_at(spec, np.zeros((1, len(order) - 1)))["rate"]
+        assert (1 / medians).sum() == pytest.approx(12)
 
 
 def test_a_trial_of_the_inspectors_is_the_prior():
@@ -213,10 +236,11 @@ def test_a_policys_cost_is_that_of_simulated_lives(misread):
     rates, rng, cost, length = draw["rate"], np.random.default_rng(1), 0.0, 0.0
     errors = np.zeros((3, 3))
     errors[[0, 1, 1, 2], [1, 0, 2, 1]] = draw["misread"]
+    by_place = waits.tolist()
     for _ in range(3000):
-        ends, time, wait = course(rng, 1 / rates[[0, 2, 4]], rates[[1, 3]]), 0.0, waits["good"]
+        ends, time, wait = course(rng, 1 / rates[[0, 2, 4]], rates[[1, 3]]), 0.0, by_place[0]
         while wait and (time := time + wait) < ends[-1]:
-            cost, wait = cost + 1, waits.iloc[read(rng, np.searchsorted(ends, time), errors)]
+            cost, wait = cost + 1, by_place[read(rng, ends.searchsorted(time), errors)]
         cost, length = cost + (200 if wait else 60), length + min(time, ends[-1])
     assert policy.cost_rate.draws[0, 0] == pytest.approx(cost / length, rel=0.05)
 

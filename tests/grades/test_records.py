@@ -74,6 +74,11 @@ def test_an_index_is_cut_with_the_better_grade_on_a_cut():
     fit = bd.fit_grades(rows, order=ORDER[:3], cuts=[70, 60], seed=1)
     assert fit.records["grade"].tolist() == ["good", "good", "fair", "fair", "poor", "poor"]
     assert "grades_zero_index" in codes(fit)
+    assert "grades_coded_index" not in codes(fit)
+    rows["index"] = [9999, 70, 69.9, 60, 59, 58]
+    assert "grades_coded_index" in codes(
+        bd.fit_grades(rows, order=ORDER[:3], cuts=[70, 60], seed=1)
+    )
     rows["index"] = [1, 2, 2, 2.1, 3, 4]
     rising = bd.fit_grades(rows, order=ORDER[:2], cuts=2, direction="rising", seed=1)
     assert rising.records["grade"].tolist() == ["good"] * 3 + ["fair"] * 3
@@ -148,6 +153,33 @@ def test_failures_that_are_found_at_visits_are_warned_of():
     assert "grades_failures_at_visits" not in codes(fitted(records=records, failed=None))
 
 
+def test_failures_with_no_row_are_warned_of():
+    records = visits(100)
+    is_lost = (records["grade"] == "failed") & (records.index % 3 > 0)
+    assert "grades_records_stop" in codes(fitted(records=records[~is_lost]))
+    is_sold = (records["unit"].str[2:].astype(int) % 3 == 0) & (records["time"] > 5)
+    assert "grades_records_stop" not in codes(fitted(records=records[~is_sold]))
+
+
+def mended(relapse):
+    """Yearly visits. A fair unit may be mended, and then wears within a year with this chance."""
+    rng, rows = np.random.default_rng(1), []
+    for unit in range(80):
+        place, wear = 0, 0.15
+        for year in range(16):
+            rows.append((f"M-{unit}", year, ORDER[place]))
+            is_mended = place == 1 and rng.random() < 0.3
+            place = 0 if is_mended else min(place + (rng.random() < wear), 2)
+            wear = relapse if is_mended else 0.15
+    return {"records": pd.DataFrame(rows, columns=BASE.columns), "order": ORDER[:3], "failed": None}
+
+
+def test_improvements_that_belie_their_explanation_are_warned_of():
+    assert "grades_improvements_last" in codes(fitted(**mended(0.15), misread=True))
+    assert "grades_improvements_fade" in codes(fitted(**mended(0.7), repairs=True))
+    assert not fitted(**mended(0.15), repairs=True).warnings
+
+
 def test_a_sojourn_fit_of_visits_names_this_model():
     records = visits(30).rename(columns={"grade": "state"})
     fit = bd.fit_sojourn(records, time="time", absorbing="failed", family="exponential", seed=1)
@@ -161,7 +193,8 @@ def test_a_sojourn_fit_of_visits_names_this_model():
 def test_the_command_line(tmp_path, capsys):
     BASE.to_csv(path := tmp_path / "visits.csv", index=False)
     command = ["grades", str(path), "--order", ",".join(ORDER), "--failed", "failed", "--seed", "1"]
-    one = fitted().at(unit=(unit := fitted().units[0]))
+    fit = fitted()
+    one = fit.at(unit=(unit := fit.units[0]))
     assert main([*command, "--at", f"unit={unit}", "--limit", "poor", "--json"]) == 0
     wait = json.loads(capsys.readouterr().out)["inspection"]["wait"]
     assert wait == pytest.approx(one.next_inspection(limit="poor").wait)

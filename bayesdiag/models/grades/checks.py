@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdiag.models.grades.chain import Chain, Values
-from bayesdiag.models.grades.panel import Panel
+from bayesdiag.models.grades.panel import Panel, taken
 from bayesdiag.models.grades.spec import GradesSpec, Rules, move_name
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
@@ -17,6 +17,7 @@ THIN = 0.55  # the sd of a log rate; three changes seen exactly would leave abou
 CLEAR = 3.0  # standard errors of a score test
 UNLIKELY = 0.01  # for failures to fall so late in their gaps
 ROUNDS_BEHIND = 2  # usual gaps by which a unit's last visit may trail the others'
+_STEP = 1e-3  # in a log rate, for derivatives
 
 
 class Span(NamedTuple):
@@ -30,19 +31,22 @@ class Errors(NamedTuple):
 
     error: Array
     variance: Array
-    grade: Array  # that the step began in
+    stratum: Array  # as a rule, the grade that the step began in
 
     def score(self, feature: Array) -> float:
-        """In standard errors: how much they grow with a feature's rank within each grade."""
-        error, variance, grade = self
+        """In standard errors: how much they grow with a feature's rank within each stratum."""
         # Equal times must tie, whatever their rounding.
-        feature = np.round(feature / (np.abs(feature).max() or 1), 9)
-        ranks = pd.Series(feature).groupby(grade).rank(pct=True).to_numpy()
-        means = np.bincount(grade, ranks * variance) / np.bincount(grade, variance).clip(1e-300)
-        ranks = ranks - means[grade]
+        feature = np.round(feature / (np.abs(feature).max(initial=0) or 1), 9)
+        return self.slope(pd.Series(feature).groupby(self.stratum).rank(pct=True).to_numpy())
+
+    def slope(self, feature: Array) -> float:
+        """The same, with the feature itself."""
+        error, variance, stratum = self
+        weights = np.bincount(stratum, variance).clip(1e-300)
+        centred = feature - (np.bincount(stratum, feature * variance) / weights)[stratum]
         # One change against a tiny expectation would else pass for many standard errors.
-        spread = max(ranks**2 @ variance, ranks**2 @ error**2)
-        return float(ranks @ error / np.sqrt(spread)) if spread > 1e-12 else 0.0
+        spread = max(centred**2 @ variance, centred**2 @ error**2)
+        return float(centred @ error / np.sqrt(spread)) if spread > 1e-12 else 0.0
 
 
 def of_draws(spec: GradesSpec, values: Values) -> Iterator[Notice]:
@@ -50,7 +54,9 @@ def of_draws(spec: GradesSpec, values: Values) -> Iterator[Notice]:
     for (origin, target), rate in zip(spec.rules.moves, values["rate"].T, strict=True):
         if spec.rules.is_worse(origin, target):
             worsening[origin] = worsening.get(origin, 0) + rate
-    if thin := [grade for grade, rate in worsening.items() if np.log(rate).std() > THIN]:
+    # A few groups leave a typical one in doubt, however many changes they show.
+    level = values["group_effect"].mean(axis=1) if spec.groups else 0
+    if thin := [grade for grade, rate in worsening.items() if (np.log(rate) + level).std() > THIN]:
         yield Notice("grades_thin", grades=thin)
     doubted = [
         f"{name}[{label}]: {prior}"
@@ -85,6 +91,63 @@ def of_visits(panel: Panel, centre: Values) -> Iterator[Notice]:
         yield Notice("grades_settling")
     if worsening.score(-gaps) > CLEAR:
         yield Notice("grades_prompted_visits")
+    yield from _of_improvements(panel, worsening, steps)
+    yield from _of_conditions(panel, centre, steps)
+
+
+def _of_improvements(panel: Panel, worsening: Errors, steps: Array) -> Iterator[Notice]:
+    """A repair lasts and a misreading does not, so the next visit tells them apart."""
+    has_improved = panel.records["unit"].duplicated().to_numpy()
+    has_improved = has_improved & (np.diff(panel.grade, prepend=0) < 0)
+    if worsening.slope(has_improved[steps - 1]) > CLEAR:
+        yield Notice("grades_improvements_fade")
+    elif panel.spec.misreadings and (
+        worsening.slope((has_improved & panel.is_step)[steps - 1]) < -CLEAR
+    ):
+        yield Notice("grades_improvements_last")
+
+
+def _of_conditions(panel: Panel, centre: Values, steps: Array) -> Iterator[Notice]:
+    """One factor must serve every move. The tests share one chance of a false alarm."""
+    features = dict(zip(panel.design.names, panel.terms.T, strict=True))
+    features |= {group: panel.groups == place for place, group in enumerate(panel.spec.groups)}
+    if not features:
+        return
+    conditions = panel.before[steps]
+    scores = [
+        (abs(errors.slope(feature[conditions])), name)
+        for errors in _of_moves(panel, centre, steps)
+        for name, feature in features.items()
+    ]
+    score, name = max(scores)
+    if special.ndtr(-score) * len(scores) < special.ndtr(-CLEAR):
+        yield Notice("grades_unlike_effects", condition=name)
+
+
+def _of_moves(panel: Panel, centre: Values, steps: Array) -> Iterator[Errors]:
+    """For each move, the slope and the curvature of each step's log chance in its log rate."""
+    for move in np.eye(centre["rate"].shape[1]):
+        points = taken(centre, np.zeros(3, int))
+        rates = points["rate"] * np.exp(np.outer([-_STEP, 0, _STEP], move))
+        below, middle, above = panel.filtered({**points, "rate": rates}).log_chance[
+            :, panel.node[steps]
+        ]
+        curvature = (2 * middle - above - below).clip(0) / _STEP**2
+        yield Errors((above - below) / (2 * _STEP), curvature, np.zeros(len(steps), int))
+
+
+def of_endings(panel: Panel, span: Span) -> Iterator[Notice]:
+    """Whether the records of worse units stop more often, among the visits of one round."""
+    time = panel.records["time"].to_numpy()
+    can_worsen = panel.grade < len(panel.spec.rules.order) - 1
+    rows = np.flatnonzero(can_worsen & (span.present - time > ROUNDS_BEHIND * span.gap))
+    has_stopped = ~panel.records["unit"].duplicated(keep="last").to_numpy()[rows]
+    if not has_stopped.any():
+        return
+    rounds = pd.factorize(np.round(time[rows] / span.gap))[0]
+    chance = (np.bincount(rounds, has_stopped) / np.bincount(rounds))[rounds]
+    if Errors(has_stopped - chance, chance * (1 - chance), rounds).score(panel.grade[rows]) > CLEAR:
+        yield Notice("grades_records_stop", count=int(has_stopped.sum()))
 
 
 def _time_held(panel: Panel) -> Array:

@@ -1,6 +1,7 @@
-"""Grades at visits, and their priors. T is the mean time for which a unit is followed.
+"""Grades at visits, and their priors. T is the mean time for which a unit is followed, and G
+the number of grades.
 
-rate of a move to the next worse grade  ~ LogNormal(log(1 / T), 2)
+rate of a move to the next worse grade  ~ LogNormal(log((G - 1) / T), 2)
 rate of any other move                  ~ LogNormal(log(0.25 / T), 1.5)
 ageing, with stages                     ~ LogNormal(log(2), 1)
 misread, for each neighbour             ~ half of a LogitNormal(-2, 1.3)

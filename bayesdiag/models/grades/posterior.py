@@ -305,6 +305,7 @@ class GradesPosterior(Posterior[GradesSpec]):
     def cautions(self) -> Iterator[str]:
         yield from checks.of_draws(self.spec, self.values)
         yield from checks.of_visits(self.panel, self.centre)
+        yield from checks.of_endings(self.panel, self.span)
 
 
 def _element(figure: Callable[[Values], Array], place: int, values: Values) -> Array:

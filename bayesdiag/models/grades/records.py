@@ -10,7 +10,7 @@ from bayesdiag.models.sojourn.graph import Pairs
 from bayesdiag.models.sojourn.long_run import counts_of, reachable
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
-from bayesdiag.reading import meanings, splits, status, unused
+from bayesdiag.reading import meanings, screening, splits, status, unused
 from bayesdiag.reading.covariates import read_conditions
 from bayesdiag.reading.headers import ALIASES, plain
 from bayesdiag.reading.logs import warn_of_restarts
@@ -85,6 +85,7 @@ def _grades(table: Table, column: str, rules: Rules) -> Array:
         is_zero, is_low = index == 0, (index > 0) & (index < min(rules.cuts) / 2)
         if rules.is_falling and min(rules.cuts) > 0 and is_zero.sum() > is_low.sum():
             table.column(column).warn("grades_zero_index", is_zero)
+        table.column(column).warn("grades_coded_index", screening.codes(index))
         place = np.searchsorted(sign * np.array(rules.cuts), sign * index)
         return np.where(np.isnan(index), "", np.take(rules.order, place)).astype(object)
     cells, grades = table.column(column), np.full(len(table), "", object)

@@ -196,11 +196,13 @@ def _default_priors(
 ) -> dict[str, dict[str, Prior]]:
     spans, design = follow_ups(records), design_of(records, rules)
     usual = 1 / spans[spans > 0].mean()
+    # A whole life is centred on the records' length, however many grades it is cut into.
+    wear = usual * (len(rules.order) - 1)
     is_found = bool(misreadings) and (records["start"] == "found").any()
     priors = {
         "rate": {
             move_name(*move): Prior.lognormal(
-                "rate", *((usual, 2) if move in rules.wearing else (usual / 4, 1.5))
+                "rate", *((wear, 2) if move in rules.wearing else (usual / 4, 1.5))
             )
             for move in rules.moves
         },
