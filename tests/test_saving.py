@@ -40,9 +40,9 @@ def saved(life, tmp_path):
     return path
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "history"])  # it came later
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("history", "grades")])
 def test_files_of_format_1_open_and_give_the_answers_that_they_gave(kind):
-    """The files and their figures were written once, and must never be written again."""
+    """The files and figures must never be written again. The kinds left out came later."""
     fit = bd.load(FORMAT_1 / f"{kind}.nc")
     figures = json.loads((FORMAT_1 / "figures.json").read_text())[kind]
     table = fit.compare()
