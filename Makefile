@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # Small arrays gain nothing from threads, and the tests run in two processes.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow test-oldest lint
+.PHONY: demo test test-slow test-nuts test-oldest lint
 
 demo: $(VENV)/.product
 	@$(BIN)/bayesdiag demo --report demo.html
@@ -14,6 +14,9 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(PYTEST) -m slow
+
+test-nuts: $(VENV)/.test
+	$(PYTEST) -m nuts
 
 # Every dependency at its lower bound, in an environment of its own. It needs Python 3.11.
 OLDEST ?= .venv-oldest

@@ -38,8 +38,8 @@ def _close_figures():
 
 
 @pytest.fixture(autouse=True)
-def _only_slow_tests_compile(request, monkeypatch):
+def _only_tests_of_nuts_compile(request, monkeypatch):
     """A fall-back to NUTS on an ordinary input costs a user half a minute, so it is a failure."""
-    if not request.node.get_closest_marker("slow"):
+    if not request.node.get_closest_marker("nuts"):
         refuse = SimpleNamespace(sample_nuts=lambda *_: pytest.fail("The quick way gave up."))
         monkeypatch.setitem(sys.modules, "bayesdiag.inference.nuts", refuse)

@@ -184,6 +184,7 @@ def test_the_pointwise_log_likelihood_adds_up_to_the_models(case):
 
 
 @pytest.mark.slow
+@pytest.mark.nuts
 def test_pm_sample_gets_the_same_posterior(case):
     fit = fitted(case)
     trace = pm.sample(

@@ -7,6 +7,7 @@ from benchmarks.calibration import LEVEL, calibration
 
 
 @pytest.mark.parametrize("study", ["weibull", "power_law", "sojourn", "diagnosis"])
+@pytest.mark.slow
 def test_the_truth_ranks_evenly_among_the_draws(study):
     assert calibration(study, 40)["p"].min() > LEVEL
 

@@ -12,7 +12,7 @@ from bayesdiag.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-LONG_PAGES = ("tutorial", "policy", "work-orders", "readings", "conditions")
+COMPILES = [pytest.mark.slow, pytest.mark.nuts]
 PRINTS = {
     "models/lifetime/reproduce.py": [
         "0.99   557.8   651.0",
@@ -49,7 +49,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "script",
     [
-        pytest.param(script, marks=[pytest.mark.slow] * ("pm.sample(" in script.read_text("utf-8")))
+        pytest.param(script, marks=COMPILES * ("pm.sample(" in script.read_text("utf-8")))
         for script in sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("models/*/*.py")])
     ],
     ids=name,
@@ -65,7 +65,7 @@ def test_scripts(script, capsys):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page.stem in LONG_PAGES))
+        pytest.param(page, marks=[pytest.mark.slow] * (page.stem != "README"))
         for page in PAGES
         if "```" in page.read_text(encoding="utf-8")
     ],

@@ -87,6 +87,7 @@ def test_dated_machines_are_ranked_by_date():
     assert plan.table.loc["b", "risk"] > 0.8 > 0.2 > plan.table.loc["a", "risk"]
 
 
+@pytest.mark.slow
 def test_a_fits_own_units_and_wide_tables():
     fleet = bd.fit_symptom(readings(3), limit=10, seed=1)
     assert (

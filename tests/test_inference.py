@@ -55,6 +55,7 @@ def test_skewed_posteriors_against_a_grid(failures):
 
 
 @pytest.mark.slow
+@pytest.mark.nuts
 def test_the_two_ways_agree_and_tempering_takes_over_by_itself(monkeypatch):
     for failures in (1, 2, 3, 0):
         quick, nuts = (

@@ -88,6 +88,7 @@ def test_the_pump_rig(data):
 
 
 @pytest.mark.slow
+@pytest.mark.nuts
 def test_nuts_agrees_with_the_quick_way():
     quick = bd.load(Path(__file__).parents[1] / "format_2" / "condition.nc")
     columns = {"state": "state", "surroundings": "surroundings"}

@@ -44,6 +44,7 @@ def test_device_g(data):
         assert found == pytest.approx(expected, rel=2e-5)
 
 
+@pytest.mark.slow
 def test_the_device_fails_at_the_first(known):
     b10 = optimize.brentq(lambda time: lasting(time) - 0.9, 1, 1000)
     assert known.quantile(0.1).median == pytest.approx(b10, rel=1e-3)

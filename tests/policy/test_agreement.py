@@ -71,6 +71,7 @@ def check_readings(policy, fleet, terms):
         assert tuple(capped.loc[name, ["action", "wait"]]) == (advice.action, wait)
 
 
+@pytest.mark.slow
 def test_with_usual_costs(policy, fleet):
     check_readings(policy, fleet, {"shortest_wait": 3})
 
@@ -175,6 +176,7 @@ def test_a_hard_duty_is_not_left_to_the_shortest_wait(policy):
     assert hard.wait < 3
 
 
+@pytest.mark.slow
 def test_the_table_is_in_order_and_holds_the_advice_that_a_machine_gets(policy):
     table = of_policy(policy).table
     rows = table["Usual advice"].str.replace("now", "within 0").str.split()

@@ -67,6 +67,7 @@ def test_with_inspections_too_dear_it_is_the_replacement(life):
     assert (advice.action, advice.due) == ("service", pytest.approx(best.age))
 
 
+@pytest.mark.slow
 def test_a_wearing_machine_is_looked_at_more_as_it_ages(usual):
     young, old, faulty = (
         usual.advise(age=0),
@@ -88,6 +89,7 @@ def test_the_plants_constraints_hold_and_cost_something(life, usual):
     assert policy.cost_rate.mean > usual.cost_rate.mean
 
 
+@pytest.mark.slow
 def test_the_cap_on_failures_holds_on_other_lives(life):
     terms = {"inspection_cost": 1, "pf_interval": (20, 90), **COSTS}
     free, capped = life.policy(**terms), life.policy(**terms, max_failure_probability=0.02)
@@ -103,6 +105,7 @@ def test_a_plan_of_ages(usual):
     }
 
 
+@pytest.mark.slow
 def test_the_command_line_has_the_age_and_the_policy(life, tmp_path, capsys):
     (path := tmp_path / "lives.csv").write_text("days\n" + "\n".join(map(str, LIVES["days"])))
     command = ["lifetime", str(path), "--family=weibull", "--seed=1", "--json"]

@@ -40,6 +40,7 @@ def test_it_inspects_seldom_then_often_then_not_at_all(policy):
 
 
 @given(st.lists(st.floats(0.5, 12), min_size=1, max_size=8))
+@pytest.mark.slow
 def test_any_readings_get_advice_that_the_plant_can_keep(policy, values):
     advice = policy.advise(readings(values))
     assert advice.wait >= (3 if advice.action == "inspect" else 0)

@@ -147,6 +147,7 @@ def test_the_cluster(data):
     assert "unseen tail" in bd.fit_sojourn(path, up="up", seed=1).availability().warnings[0]
 
 
+@pytest.mark.slow
 def test_the_best_of_several_modes_is_found(data):
     records = pd.read_csv(data / "states" / "asthma.csv")
     fit = bd.fit_sojourn(records, up=1, laws="transition", seed=1)

@@ -102,6 +102,7 @@ def test_readings_already_past_the_limit(line):
         assert "already past the limit" in plan.warnings[0]
 
 
+@pytest.mark.slow
 def test_an_overhaul(line):
     time, value = np.arange(26.0), np.r_[line["value"], line["value"][:6]]
     assert "looks reset" in fit(time, value, limit=8).warnings[0]

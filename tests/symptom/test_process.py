@@ -14,6 +14,7 @@ from benchmarks import process_calibration
 
 
 @pytest.mark.parametrize("kind", process_calibration.KINDS)
+@pytest.mark.slow
 def test_remaining_lives_are_calibrated(kind):
     late = process_calibration.late_shares(kind, 8000, seed=1)
     assert late == pytest.approx(process_calibration.RISKS, abs=0.05)

@@ -95,6 +95,7 @@ def test_one_length_counts_for_little_however_long(lengths, long):
     assert capped(np.r_[lengths, long]).sum() <= sum(lengths) + 9
 
 
+@pytest.mark.slow
 def test_no_one_series_sets_a_routes_scale(route, route_plan):
     slow = monthly("X", np.linspace(2, 7, 30) + np.random.default_rng(1).normal(0, 0.05, 30), 120)
     found = planned(pd.concat([route, slow]))
