@@ -190,6 +190,18 @@ def test_a_sojourn_fit_of_visits_names_this_model():
     assert not with_code(fit.warnings, "sojourn_rows_are_visits")
 
 
+def test_uneven_visits_are_told_from_reports_between_dated_changes(data):
+    def is_warned(records, **keywords):
+        fit = bd.fit_sojourn(records, family="exponential", seed=1, **keywords)
+        return bool(with_code(fit.warnings, "sojourn_rows_are_visits"))
+
+    assert is_warned(data / "grades/cav.csv", time="years", up=[1, 2, 3], absorbing=[4])
+    changes = np.random.default_rng(1).exponential(4, 200).cumsum()
+    times = np.sort(np.r_[changes, np.arange(changes[-1])])
+    states = np.where(np.searchsorted(changes, times, "right") % 2, "down", "up")
+    assert not is_warned({"time": times, "state": states}, time="time")
+
+
 def test_the_command_line(tmp_path, capsys):
     BASE.to_csv(path := tmp_path / "visits.csv", index=False)
     command = ["grades", str(path), "--order", ",".join(ORDER), "--failed", "failed", "--seed", "1"]

@@ -211,7 +211,10 @@ def _warn_of_visits(table: Table, log: pd.DataFrame) -> None:
     if (repeats & ~is_last).sum() < max(LEAST_REPEATS, gaps.count() / 20) or changes.empty:
         return
     is_coarse = changes.sum() > COARSE * gaps.sum()
-    if is_coarse and changes.median() > 0.7 * gaps[repeats].median():
+    # Where rounds differ, the worn are seen on the shorter ones. A gap after a change may be cut.
+    whole = gaps[repeats & repeats.shift(fill_value=False)]
+    usual = np.fmin(gaps[repeats].median(), whole.quantile(0.25))
+    if is_coarse and changes.median() > 0.7 * usual:
         table.warn(Notice("sojourn_rows_are_visits", share=float(repeats.sum() / gaps.count())))
 
 
