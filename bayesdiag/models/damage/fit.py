@@ -217,7 +217,7 @@ def fit_flux(
     is_in_days = source.clock.origin or source.clock.unit == "days"
     if process == "power_law" and at_birth.any() and is_in_days:
         rows.loc[at_birth, ["start", "end"]] = moment = History(rows).tick(source.clock) / 2
-        source = source.noting(Notice("damage_at_start", time=moment))
+        source = source.noting(Notice("damage_at_start", time=(moment, source.clock.unit)))
     pooling = one_of("pooling", pooling or "complete", ("complete", "partial"))
     stated = earlier.spec.stated if earlier else statements(prior, "damage")
     spec = DamageSpec.of(rows, process, pooling, names or [""], read.born, stated, seed)

@@ -156,7 +156,8 @@ class DamagePosterior(Posterior[DamageSpec]):
         start, length = History(self.records).window
         if time <= start + 1.5 * length:
             return ()
-        return (Notice("flux_extrapolation", time=time, start=start, end=start + length),)
+        reach, end = (time, self.clock.unit), (start + length, self.clock.unit)
+        return (Notice("flux_extrapolation", time=reach, start=start, end=end),)
 
     def forecast(self, *, age: object = None) -> Forecast:
         now, span, best = self.now(age), self.all_own.window[1], self.classic_fluxes

@@ -155,7 +155,12 @@ def read_history(
         before, span = rows["count"].sum(), table.clock.length("merge_within", merge_within)
         rows = History(rows).merged(span)
         table.note(
-            Notice("damages_merged", span=span, before=float(before), after=rows["count"].sum())
+            Notice(
+                "damages_merged",
+                span=(span, table.clock.unit),
+                before=float(before),
+                after=rows["count"].sum(),
+            )
         )
     table.note(Notice("damage_times_are_gaps" if gaps else "damage_times_on_clock"))
 
@@ -163,7 +168,8 @@ def read_history(
     if dated:
         rows[["start", "end"]] = rows[["start", "end"]].sub(born[rows["unit"]].to_numpy(), axis=0)
     counts = {"damages": round(rows["count"].sum()), "units": rows["unit"].nunique()}
-    table.note(Notice("damages_read", **counts, start=rows["start"].min(), end=rows["end"].max()))
+    last = rows["end"].max(), table.clock.unit
+    table.note(Notice("damages_read", **counts, start=rows["start"].min(), end=last))
     timing = {"time": time, "start": start, "end": end, "gaps": gaps, "merge_within": merge_within}
     export = Export.of(table, cells, named | timing) if has_table else None
     source = Source.of(table)._replace(export=export)

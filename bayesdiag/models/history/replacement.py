@@ -61,7 +61,7 @@ def plan_interval(
         classic_rate = long_run.cost_rate(np.array([classic]), repeated).mean()
     with np.errstate(all="ignore"):
         saving = estimate("saving", np.nan_to_num(1 - rate / to_failure))
-    warnings += beyond(mode, params, interval)
+    warnings += beyond(mode, params, interval, unit)
     counted = "history_counts_from_any_job" if restarts else "history_counts_from_planned_job"
     assumed = [Notice(counted)] if np.isfinite(interval) else []
     if not is_known:
@@ -79,12 +79,14 @@ def _is_stated(mode: FailureMode) -> bool:
     return effect > 0 if isinstance(effect, float) else not effect.source
 
 
-def beyond(mode: FailureMode, params: ModeParameters, interval: float) -> Iterator[Notice]:
+def beyond(
+    mode: FailureMode, params: ModeParameters, interval: float, unit: str | None
+) -> Iterator[Notice]:
     oldest = float(mode.fitted.age.max())
     with np.errstate(all="ignore"):
         usual = float(np.median(params.life.quantile(0.5)))
     if oldest < (usual if np.isinf(interval) else interval):
-        yield Notice("history_wear_out_unseen", oldest=oldest)
+        yield Notice("history_wear_out_unseen", oldest=(oldest, unit))
 
 
 @dataclass(frozen=True)

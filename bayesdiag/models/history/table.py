@@ -114,7 +114,12 @@ def _advice(
     if lacking and pattern not in (RANDOM, EARLY):  # those run to failure at any costs
         return NO_COSTS + " and ".join(lacking), np.nan, np.nan, (*doubt,)
     if lacking or np.median(mode.weibull_slope) <= 1:
-        return RUN, np.inf, 0.0, (*doubt, *beyond(mode, mode.parameters, np.inf))
+        return (
+            RUN,
+            np.inf,
+            0.0,
+            (*doubt, *beyond(mode, mode.parameters, np.inf, posterior.clock.unit)),
+        )
     best = posterior.replacement(mode, planned, failure)
     words = RUN if best.run_to_failure else PLAN.format(about(best.age, best.time_unit))
     return words, best.age, best.saving.median, best.warnings

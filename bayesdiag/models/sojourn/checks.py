@@ -29,7 +29,9 @@ def of_graph(log: pd.DataFrame, spec: SojournSpec, allowed: Array) -> Iterator[s
         yield Notice("sojourn_unseen_links")
 
 
-def of_states(log: pd.DataFrame, spec: SojournSpec, kernel: SemiMarkovKernel) -> Iterator[str]:
+def of_states(
+    log: pd.DataFrame, spec: SojournSpec, kernel: SemiMarkovKernel, unit: str | None
+) -> Iterator[str]:
     if log.empty:
         yield Notice("sojourn_no_log")
         return
@@ -44,4 +46,6 @@ def of_states(log: pd.DataFrame, spec: SojournSpec, kernel: SemiMarkovKernel) ->
             seen = kernel.by_state(np.nan_to_num(kernel.sojourns.time_in_service(longest)), np.inf)
         tail = 1 - np.median(seen[:, place] / kernel.means[:, place])
         if tail > UNSEEN_TAIL:
-            yield Notice("sojourn_unseen_tail", share=float(tail), state=state, longest=longest)
+            yield Notice(
+                "sojourn_unseen_tail", share=float(tail), state=state, longest=(longest, unit)
+            )

@@ -250,7 +250,8 @@ def fit_sojourn(
     _refuse_forbidden(Graph(spells, rules), table, own)
     spec = SojournSpec.of(spells, rules, settled_seed(seed))
     if instant := ((spells["duration"] == 0) & (spells["next_state"] != "")).sum():
-        said = Notice("sojourn_zero_lengths", count=int(instant), resolution=spec.resolution)
+        shortest = spec.resolution, source.clock.unit
+        said = Notice("sojourn_zero_lengths", count=int(instant), resolution=shortest)
         source = source.noting(said)
     elif resolution is not None:
         source = source.warning(*no_effect("as no finished spell has length 0", resolution=True))

@@ -225,7 +225,7 @@ class SojournPosterior(Posterior[SojournSpec]):
 
     def cautions(self) -> Iterator[str]:
         yield from checks.of_graph(self.records, self.spec, self.allowed)
-        yield from checks.of_states(self.records, self.spec, self.kernel)
+        yield from checks.of_states(self.records, self.spec, self.kernel, self.clock.unit)
 
     @cached_property
     def _spells(self) -> dict[str, pd.DataFrame]:
