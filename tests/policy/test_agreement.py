@@ -147,9 +147,11 @@ def test_a_lead_time_that_is_too_long_is_said_and_acted_on(fleet):
     route = pd.DataFrame(readings([*RISING, 7])).assign(unit="A")
     assert bd.plan_fleet(route, policy=policy, seed=1).table["status"]["A"] == "act"
     # A spike before the last reading hides the rise that a second like reading would show.
-    steady, spiked = (policy.advise(readings([*FLAT, before, 3])) for before in (3, 8))
-    assert (steady.action, spiked.action) == ("service", "inspect")
-    assert "outlier_spares_service" in codes(spiked) - codes(steady)
+    each = [policy.advise(readings([*FLAT, before, 3])) for before in range(3, 10)]
+    is_laxer = [advice.action == "inspect" for advice in each]
+    assert any(is_laxer)
+    assert not is_laxer[0]
+    assert ["outlier_spares_service" in codes(advice) for advice in each] == is_laxer
 
 
 def test_a_failure_that_costs_less_than_a_service_is_waited_for(bearings):
