@@ -10,11 +10,12 @@ from numbers import Real
 import numpy as np
 from scipy import linalg, special
 
-from bayesdiag.decisions.system.assembly import Assembly, Placed, checked_beta, merged, share
+from bayesdiag.decisions.system.assembly import Assembly, checked_beta, merged, share
 from bayesdiag.decisions.system.availability import Figure, idle_repair_time, repair_times
 from bayesdiag.decisions.system.blocks import Block, names_in
 from bayesdiag.decisions.system.curves import Curve, risk_of
 from bayesdiag.decisions.system.parts import Component, OfLives
+from bayesdiag.decisions.system.placed import Placed
 from bayesdiag.errors import DataError, positive
 from bayesdiag.notices import Notice, no_effect
 from bayesdiag.numerics import Array, in_step, last_safe_time, resample
