@@ -60,13 +60,26 @@ class Background(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FleetPlan(Facade[Background]):
-    """`table` has a row for each machine, the most urgent first, and those with an `error` last.
+    """The next inspection of every machine in a fleet, as `plan_fleet` returns it.
 
-    Its `status` is "act", "watch", "routine" or "not planned", with a `status_reason`.
-    `points` has a row for each point of each machine. `notes` says how the records were read,
-    and what was assumed.
-    `expected_failures` is the mean number of failures in the period, with its band. `failures`
-    is the number itself, chance included: stock spares by `failures.interval()`.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row for each machine, the most urgent first and those with an `error` last. Its `status`
+        is "act", "watch", "routine" or "not planned", with a `status_reason`.
+        :doc:`/docs/guide/fleet` lists the columns.
+    expected_failures : Estimate or None
+        The mean number of failures in the period, with its band. None if there is no period.
+    failures : Estimate or None
+        The number of failures itself, chance included. Stock spares by `failures.interval()`.
+    warnings : tuple of str
+        Reasons to distrust the plan. Those about one machine are in its row.
+    seed : int
+        The seed that repeats this plan.
+    points : pandas.DataFrame
+        One row for each measuring point of each machine.
+    notes : tuple of str
+        How the records were read, and what was assumed.
     """
 
     table: pd.DataFrame
@@ -99,19 +112,46 @@ class FleetPlan(Facade[Background]):
         machines: Records | None = None,
         time_limit: float = 30,
     ) -> Schedule:
-        """Which machines to service at which of the `stops`, at the least expected cost `until`.
+        """Choose which machines to service at which stop, at the least expected cost.
 
-        Both are dates, or times from the plan's present. `failure_cost` includes the repair.
+        A value *for each machine* is a number, a column, or a mapping from machines in which "*"
+        stands for the others. A value *for each stop* is a number, a list or a mapping.
 
-        For each machine, give a number, a column or a mapping, in which "*" stands for the others:
-        the two costs, `job_hours`, the `max_risk` until its service, its `life` after one, and the
-        `inspection_cost`. A column is of the plan's records, or of a table of the `machines`.
-        For each stop, give a number, a list or a mapping: the `stop_cost` if it is used, its
-        `capacity` in jobs, and its `hours`.
+        Parameters
+        ----------
+        stops : list
+            The planned stops, as dates or as times from the plan's present.
+        until : date or float
+            The end of the horizon, given in the same way.
+        planned_cost, failure_cost
+            For each machine, the cost of a service, and that of a failure with its repair.
+        stop_cost : default 0
+            For each stop, what it costs if any job is done in it.
+        capacity, hours : optional
+            For each stop, the most jobs and the most hours of work.
+        job_hours : optional
+            For each machine, the hours that its job takes.
+        spares, lead_time : optional
+            The spares on hand, and the time after which more can be had. Each may be a mapping from
+            parts.
+        part : optional
+            For each machine, the kind of spare that it takes.
+        fixed : mapping or str, optional
+            The stop of each job that is already settled, or None for no service.
+        max_risk : optional
+            For each machine, a cap on its chance of failing before its service.
+        life : optional
+            For each machine, how long it lasts after a service, if the model does not know.
+        inspection_cost : optional
+            For each machine, the cost of one more reading. By default it is a tenth of a service.
+        machines : table or path, optional
+            A table of the machines, for columns that the plan's records lack.
+        time_limit : float, default 30
+            The seconds after which the search ends.
 
-        `spares` are on hand, and more come after `lead_time`; both may be mappings from each
-        machine's `part`. `fixed` maps machines to their stops, or to None for no service.
-        The search ends after `time_limit` seconds.
+        Returns
+        -------
+        Schedule
         """
         asked, core = {key: given for key, given in locals().items() if key != "self"}, self._core
         if (sources := core.sources) is None:
@@ -129,10 +169,22 @@ class FleetPlan(Facade[Background]):
         return schedule(fleet, sources.tabulated, **asked)
 
     def changes(self, earlier: "FleetPlan | Records", **reading: Unpack[Reading]) -> pd.DataFrame:
-        """The machines that have changed since an earlier plan, or its table or saved file.
+        """List the machines that have changed since an earlier plan.
 
-        Each has its `change`, the worst first: "worse", "unread", "new", "repaired", "better" or
-        "gone", with the `reason`. What holds for the whole fleet is in `attrs["notes"]`.
+        Parameters
+        ----------
+        earlier : FleetPlan, table or path
+            The earlier plan, its `table`, or the file that the table was saved to.
+        **reading
+            How to read the records, such as `where`, `sheet` and `time_unit`. See
+            :doc:`/docs/formats`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each machine's `change` and its `reason`, the worst first. A change is "worse",
+            "unread", "new", "repaired", "better" or "gone". What holds for the whole fleet is in
+            `attrs["notes"]`.
         """
         plans = {name: standing.plan for name, standing in self._core.standings.items()}
         if not plans:
@@ -143,7 +195,15 @@ class FleetPlan(Facade[Background]):
         return Comparison(before, after, plans, tables[0].source).table(self.table)
 
     def report(self, path: upward.Path, since: "FleetPlan | Records | None" = None) -> None:
-        """Write one self-contained HTML page, led by the changes `since` an earlier plan."""
+        """Write the work list as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        since : FleetPlan, table or path, optional
+            An earlier plan. The page then starts with what has changed.
+        """
         upward.report(self, path, **({} if since is None else {"since": since}))
 
 
@@ -162,30 +222,61 @@ def plan_fleet(
     seed: int | None = None,
     **options: Any,
 ) -> FleetPlan:
-    """Plan every machine in the records, and rank them by urgency.
+    """Plan the next inspection of every machine in a fleet, and rank them by urgency.
 
-    With no `model`, the records are a route's readings, and each machine's prior is learnt from
-    the whole route. `model` is else "symptom" or "damage", fitted to each `unit` by itself with
-    the further `options`; or such a fit, which is each machine's prior; or a lifetime fit, for
-    records of `unit`, `age` and any `count` of alike units.
-    With no records, the units of a symptom, damage or grades fit are planned; the last up to the
-    grade `limit`.
+    Parameters
+    ----------
+    records : table or path, optional
+        Readings or damages by `unit`; or, for a lifetime fit, each machine's `unit` and `age`, and
+        any `count` of alike units. Leave them out to plan the units that a symptom, damage, history
+        or grades fit already holds.
+    model : {"symptom", "damage"} or Fit, optional
+        By default the records are a route's readings, and each machine's prior is learnt from the
+        whole route. A name fits that model to each machine alone. A symptom or damage fit is each
+        machine's prior, and a lifetime fit is applied at each machine's age.
+    reliability : float, default 0.95
+        The probability of getting through the wait, with all uncertainty included.
+    now : date, float or mapping, optional
+        The moment that the plan counts from: a date, "today", a clock reading, or a mapping from
+        machines to the readings of their own meters. By default it is each machine's last record.
+        The time since that record uses up the wait and adds to the risk, as nothing is known of it.
+    longest_wait : float, optional
+        The longest wait for a reading. Without one, a wait that rests only on the default prior is
+        at most three of the machine's usual rounds.
+    stop : float or date, optional
+        The time to the next planned stop, or its date. It adds each machine's risk until then.
+    costs : mapping, optional
+        The cost of each action in each state, as for `decide`. With `stop`, it adds each machine's
+        best action.
+    period : float or date, optional
+        The time over which failures are counted. By default it ends at the stop.
+    policy : Policy or GradesPolicy, optional
+        A policy, which brings its own model. Each machine's `action`, `wait`, `due` and `reason`
+        are then its advice, and `safe_wait` is the wait that has the asked `reliability`.
+    executor : optional
+        A `concurrent.futures` executor or a Dask client, over which to spread the machines.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **options
+        Keywords of the model's `fit_` function, and reading options. For readings, `point` names
+        the column of measuring points, and `limit` and `alert` are each a number, a column, or a
+        mapping from machines, points or (machine, point) pairs. For a grades fit, `limit` is the
+        grade to plan up to.
 
-    A symptom may be read at several points of a machine, which `point` names. `limit` and `alert`
-    are each a number, a column, or a mapping from machines, points or (machine, point) pairs.
-    No wait for a reading is longer than `longest_wait`. Without one, a wait that rests only on the
-    default prior is at most three of the machine's usual rounds.
+    Returns
+    -------
+    FleetPlan
 
-    The plan counts from each machine's last record, or from `now`: a date, "today", a clock
-    reading, or a mapping from machines to the readings of their own meters. The time since the
-    last record uses up the wait and adds to the risk, as nothing is known of it.
+    Examples
+    --------
+    Two pumps of a simulated vibration route, of which P-107 has a growing fault:
 
-    `stop` is the time to the next planned stop, or its date: it adds each machine's risk until
-    then, and with `costs` its best action. Failures are counted over `period`, by default until
-    the stop. `executor` is a `concurrent.futures` executor or a Dask client.
-
-    A `policy` brings its own model. Each machine's `action`, `wait`, `due` and `reason` are then
-    its advice, and `safe_wait` is the wait that has the asked `reliability`.
+    >>> import bayesdiag as bd
+    >>> route = bd.example("vibration_route")
+    >>> chosen = {"Machine": ["P-101", "P-107"], "Point": "PIH"}
+    >>> plan = bd.plan_fleet(route, where=chosen, limit="Danger", alert="Alert", seed=1)
+    >>> plan.table["status"].to_dict()
+    {'P-107': 'act', 'P-101': 'routine'}
     """
     if policy is not None:
         model = _model_of(policy, model, costs)

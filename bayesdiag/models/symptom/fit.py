@@ -31,23 +31,36 @@ FAR = 10  # time scales; the chance of lasting so long is worth telling
 
 
 class SymptomFit(WearFit[SymptomPosterior]):
-    """Wear against a limit. Answers count from the last reading.
+    """The wear of one machine or a fleet against a limit, as `fit_symptom` returns it.
 
-    Of several units, choose one with `at(unit=...)`.
+    Answers count from the last reading. If the fit has several units, choose one with
+    `at(unit=...)`.
     """
 
     @property
     def units(self) -> tuple[str, ...]:
+        """The names of the units in the records."""
         return tuple(self._core.series.present_spells)
 
     @property
     def limit(self) -> float:
+        """The level that counts as a failure."""
         return self._core.spec.options.limit
 
     def at(self, *, unit: object = None, point: object = None, **conditions: object) -> Self:
-        """This fit for one of its units or points, or under other covariates from now on.
+        """Narrow the fit to one unit or point, or to another duty from now on.
 
-        With conditions and no unit, a fleet's fit answers for a new unit.
+        Parameters
+        ----------
+        unit, point : str, optional
+            The machine, and its measuring point if it has several.
+        **conditions
+            The value of each covariate from now on. With conditions and no unit, a fleet's fit
+            answers for a new unit.
+
+        Returns
+        -------
+        SymptomFit
         """
         posterior, design = self._core, self._core.spec.conditions.duty
         where: dict[str, str | float] = {}
@@ -69,16 +82,35 @@ class SymptomFit(WearFit[SymptomPosterior]):
         return type(self)(narrowed)
 
     def quantile(self, share: float) -> Estimate:
-        """The time by which this share of such machines reach the limit: 0.1 gives B10."""
+        """Estimate the time by which a share of such machines reach the limit.
+
+        Parameters
+        ----------
+        share : float
+            Between 0 and 1. The B10 life is `quantile(0.1)`.
+
+        Returns
+        -------
+        Estimate
+        """
         forecast = self._core.forecast()
         times = forecast.waits(1 - probability("share", share))
         doubts = forecast.warnings(np.quantile(times, 0.5, method="inverted_cdf"))
         return self._core.estimate("quantile", times, warnings=doubts)
 
     def forecast(self, time: object, *, noise: bool = False) -> Estimate:
-        """The true level at times or dates on the machine's clock; with `noise`, a reading.
+        """Forecast the true level, at reference conditions if the readings are adjusted.
 
-        If readings are adjusted, it is that at reference conditions.
+        Parameters
+        ----------
+        time : float, date or list
+            Times or dates on the machine's clock.
+        noise : bool, default False
+            Whether to forecast a reading, with its measurement error.
+
+        Returns
+        -------
+        Estimate
         """
         posterior, rng = self._core, self._core.rng("forecast")
         moments, scales = posterior.moments("time", time), posterior.spec.scales
@@ -96,13 +128,22 @@ class SymptomFit(WearFit[SymptomPosterior]):
         )
 
     def remaining_life(self) -> Estimate:
-        """The time until the true level first reaches the limit; inf in draws where it does not."""
+        """Predict the time until the true level first reaches the limit.
+
+        Returns
+        -------
+        Estimate
+            It is infinite in draws where the level never gets there.
+        """
         return self._core.remaining_life()
 
     def fault_probability(self) -> Estimate:
-        """The chance that the healthy spell is over: a fault has begun, or wear is under way.
+        """Estimate the chance that a fault has begun, or that wear is under way.
 
-        As the `prior` of `credibility`, it is the chance of "unfit".
+        Returns
+        -------
+        Estimate
+            As the `prior` of `DiagnosisFit.credibility`, it is the chance of "unfit".
         """
         posterior = self._core
         if posterior.prognosis.fault_probability is None:
@@ -113,7 +154,17 @@ class SymptomFit(WearFit[SymptomPosterior]):
         return posterior.estimate(FAULT_PROBABILITY, posterior.prognosis.fault_probability)
 
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
-        """The longest wait that the machine gets through with the asked probability."""
+        """Find the longest wait that the machine gets through without reaching the limit.
+
+        Parameters
+        ----------
+        reliability : float, default 0.95
+            The probability of getting through the wait, with all uncertainty included.
+
+        Returns
+        -------
+        InspectionPlan
+        """
         forecast = self._core.forecast()
         plan, far = plan_inspection(forecast, reliability), FAR * forecast.time_scale
         if plan.wait < far and (lasts := forecast.predictive(far)[0]) > 0.25:
@@ -129,12 +180,24 @@ class SymptomFit(WearFit[SymptomPosterior]):
         holds: str | None = None,
         **reading: Unpack[Reading],
     ) -> Self:
-        """The fit to these readings and the ones before, which are laid out alike.
+        """Fit again with later readings. This fit is left as it is.
 
-        They may repeat the ones before, and a warning names any that were corrected. `holds` is
-        "all" or "new", to say which they are.
+        Parameters
+        ----------
+        readings : table or path
+            Laid out like the earlier ones. They may repeat those, and a warning names any that were
+            corrected.
+        overhauls : optional
+            Further overhauls, as for `fit_symptom`.
+        holds : {"all", "new"}, optional
+            Whether the export holds all the records or only new ones. By default its rows tell.
+        **reading
+            How to read the records. The fit's own `where` holds for the columns that they have,
+            unless a new one names those.
 
-        The fit's `where` holds for the columns that they have, unless a new one names those.
+        Returns
+        -------
+        SymptomFit
         """
         before, clock = self._core, self._core.clock
         options = replace(before.spec.options, direction=before.spec.scales.direction)
@@ -196,32 +259,78 @@ def fit_symptom(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> SymptomFit | SensorsFit:
-    """Fit the wear of one machine, or of a fleet, against a limit.
+    """Fit a degradation model to the readings of one machine, or of a fleet.
 
-    Records have `time`, `value` and perhaps `unit`, or a time and one column for each unit.
-    Those keywords name the columns; several in `value` are repeats at one place. Each `point` of a
-    unit is a series of its own. `limit` is a number, or a column or mapping that gives all series
-    the same one. `direction`, "rising" or "falling", is by default told by the headers, or else is
-    the way from the first readings to the limit.
+    Parameters
+    ----------
+    records : table or path
+        Columns of `time`, `value` and perhaps `unit`; or a time and one column for each unit.
+    limit : float, str or mapping
+        The level that counts as a failure: a number, or a column or mapping that gives all series
+        the same one. With "failure", it is learnt from several sensors of units that ran to
+        failure. A fit given as `prior` brings its own.
+    trend : {"adaptive", "linear", "quadratic", "exponential"}, optional
+        The default, "adaptive", lets the wear rate change. The others are fixed curves.
+    prior : mapping or Fit, optional
+        90% ranges such as `{"noise": (0.05, 0.2)}`, or `{"pf_interval": (20, 90)}` for the time
+        from a fault's first sign to the limit. Or the fit of similar machines, whose limit and
+        trend carry over to this new one.
+    onset : bool, default True
+        Whether a fault may begin at any time. Pass False for slow wear such as corrosion.
+    lifetime : Fit, optional
+        A fit of the lives of this kind of machine, which says when faults begin.
+    age : float, optional
+        With `lifetime`, the age at the last reading, if the times are not ages.
+    direction : {"rising", "falling"}, optional
+        The way that the symptom wears. By default the headers tell, or else it is the way from the
+        first readings to the limit.
+    overhauls : list, mapping or str, optional
+        Their times, `{unit: times}`, or a column of flags.
+    flagged : {"before", "after"}, optional
+        Whether a flagged reading was taken before its overhaul or after it. By default the drop in
+        the readings tells.
+    time, unit : str, optional
+        The columns of times and of machines, if their headers are not usual ones.
+    value : str or list of str, optional
+        The column of readings. Several are repeats at one place, or with `limit="failure"` the
+        sensors.
+    point : str or False, optional
+        The column of measuring points, each of which is a series of its own. False says that all of
+        a unit's readings are one series.
+    failed, censored : str, optional
+        With `limit="failure"`, a column that marks the units that failed, or those that were
+        withdrawn. Without one, all are taken to have failed.
+    method : {"auto", "nuts"}, default "auto"
+        How the posterior is sampled. "nuts" always compiles the model and runs NUTS, which is
+        slower.
+    covariates : list or mapping, optional
+        Columns of conditions that speed up wear, perhaps with their relations, as in `{"load":
+        "power"}`. A row's value holds since the reading before it.
+    adjust_for : list, optional
+        Columns of conditions that move the reading and do no harm.
+    reference : mapping, optional
+        The conditions to which readings are adjusted, and for which the wait holds. By default they
+        are the records' mean.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
 
-    `overhauls` is their times, or {unit: times}, or a column of flags. `flagged` says whether a
-    flagged reading is from "before" its overhaul or "after"; by default the drop tells.
+    Returns
+    -------
+    SymptomFit or SensorsFit
+        The second for many sensors.
 
-    `trend` is "adaptive" (the default), "linear", "quadratic" or "exponential". `prior` is an
-    earlier fit, whose limit and trend carry over to this new machine, or statements such as
-    {"noise": (0.05, 0.2)}.
-
-    A fault may begin at any time, unless `onset` is False. `lifetime` is a fit of the lives of
-    this kind of machine, and `age` its age at the last reading, if the times are not ages.
-    `prior={"pf_interval": (low, high)}` is the time from a fault's first sign to the limit.
-
-    `covariates` are columns of conditions that speed up wear, as a list or with their relations:
-    {"load": "power"}. A row's value holds since the reading before. `adjust_for` are columns that
-    move the reading and do no harm. The wait is then for the reading at `reference` conditions,
-    by default the records' mean.
-
-    With `limit="failure"`, `value` lists several sensors of units that ran to failure, but for
-    those that a `failed` or `censored` column marks as withdrawn.
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> readings = {"days": [0, 14, 30, 41, 62, 75], "value": [2.0, 2.2, 2.3, 2.6, 2.9, 3.1]}
+    >>> fan = bd.fit_symptom(readings, limit=7.1, seed=1)
+    >>> plan = fan.next_inspection(reliability=0.95)
+    >>> plan.course, plan.time_unit
+    ('rising to 7.1', 'days')
+    >>> round(fan.reliability(plan.wait).mean, 2)
+    0.95
     """
     keywords = locals()
     several = np.iterable(value) and not isinstance(value, str) and limit is prior is None
