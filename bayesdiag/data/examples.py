@@ -10,6 +10,23 @@ _TABLES = Path(__file__).with_name("tables")
 
 
 def example(name: str) -> pd.DataFrame:
-    """A bundled table, such as "ball_bearings" or "pump3_exceedances"."""
+    """Load one of the tables that come with the package.
+
+    Parameters
+    ----------
+    name : str
+        Such as "ball_bearings" or "vibration_route". :doc:`/bayesdiag/data/tables/README` lists
+        them, with their sources.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> bd.example("ball_bearings").shape
+    (23, 2)
+    """
     names = sorted(path.stem for path in _TABLES.glob("*.csv"))
     return pd.read_csv(_TABLES / f"{one_of('The example', name, names)}.csv")

@@ -55,18 +55,25 @@ class Chances:
 
 
 class Belief(Facade[Chances]):
-    """The probability of each state; `belief[state]` is an Estimate."""
+    """The probability of each state that a machine may be in.
+
+    `belief[state]` is an `Estimate`, whose `mean` is that probability with all uncertainty
+    included.
+    """
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the states."""
         return self._core.states
 
     @property
     def most_likely(self) -> str:
+        """The state with the highest probability."""
         return self.states[int(self._core.mean.argmax())]
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust these probabilities."""
         return self._core.warnings
 
     def __getitem__(self, state: object) -> Estimate:

@@ -23,13 +23,35 @@ Costs = Mapping[str, Mapping[str, float]]
 class Decision(upward.Worded):
     """The action of least expected cost, or of greatest expected consequence.
 
-    `expected` and `cost` give each action's figure as a float and as an Estimate. `p_best` is
-    the share of draws in which `best` is best. `break_even` is the probability of the unfit
-    state nearest to the present one at which another action takes over, or None if none does.
-    `value_of_information` is what knowing the state would save, and `value_of_test` what one
-    more test would, if there is a test. `classic` is the action that the classic estimates choose.
-    `table` has the `measure`, "cost" or "consequence", of each action in each state, and `unfit`
-    names the state that is feared.
+    Attributes
+    ----------
+    best : str
+        That action.
+    expected : mapping
+        Each action's expected cost or consequence, as a float.
+    cost : mapping
+        The same as an `Estimate`, with its band.
+    p_best : float
+        The share of draws in which `best` is best. Near 0.5, more records could change the choice.
+    break_even : float or None
+        The nearest probability of the unfit state at which another action takes over, or None if
+        none does.
+    value_of_information : float
+        What knowing the state would save, and so the most that any test could be worth.
+    value_of_test : float or None
+        What one more reading would save, if there is a test.
+    classic : str or None
+        The action that the classic estimates choose.
+    belief : Belief
+        The probability of each state.
+    warnings : tuple of str
+        Reasons to distrust the answer.
+    table : pandas.DataFrame
+        The cost or consequence of each action in each state.
+    measure : {"cost", "consequence"}
+        Which of the two the figures are.
+    unfit : str
+        The state that is feared.
     """
 
     best: str
@@ -47,7 +69,17 @@ class Decision(upward.Worded):
     unfit: str
 
     def plot(self, *, ax: upward.Axes = None) -> upward.Axes:
-        """Each action's expected cost against the probability of the unfit state."""
+        """Draw each action's expected cost against the probability of the unfit state.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return upward.plot(self, None, ax)
 
 
@@ -61,14 +93,38 @@ def decide(
     availability: float | Estimate | None = None,
     **when: object,
 ) -> Decision:
-    """Choose an action, given `costs[action][state]` to minimise or `consequences` to maximise.
+    """Choose the action of least expected cost, such as to service now or to run a job.
 
-    `evidence` is a credibility, or each state's probability, or a lifetime, symptom or damage
-    fit, or what `from_draws` returns. Those last need the `task`'s length and what places the
-    machine, such as `age`; their states are "fit", which gets through the task, and "unfit".
+    Parameters
+    ----------
+    evidence : Belief, mapping, Fit or System
+        Each state's probability; or anything that forecasts one machine, which includes what
+        `from_draws` returns. A forecast has the states "fit", which gets through the task, and
+        "unfit".
+    costs : mapping, optional
+        `costs[action][state]`, to be minimised.
+    consequences : mapping, optional
+        Gains in the same form, to be maximised. Give these or `costs`.
+    task : float, optional
+        The length of the job. A forecast needs it.
+    test : DiagnosisFit, optional
+        A test whose next reading is to be valued. A belief from `credibility` brings its own.
+    availability : float or Estimate, optional
+        The chance that the instruments of that test work.
+    **when
+        What places the machine in its forecast, such as `age`.
 
-    `test` is a diagnosis fit whose next reading is to be valued, made by instruments of this
-    `availability`. A credibility brings its own test.
+    Returns
+    -------
+    Decision
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> costs = {"service": {"fit": 10, "unfit": 12}, "run": {"fit": 0, "unfit": 100}}
+    >>> choice = bd.decide({"fit": 0.75, "unfit": 0.25}, costs)
+    >>> choice.best, choice.expected
+    ('service', {'service': 10.5, 'run': 25.0})
     """
     if (costs is None) == (consequences is None):
         raise DataError("Give either costs= (less is better) or consequences= (more is better).")

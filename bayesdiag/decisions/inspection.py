@@ -16,14 +16,33 @@ from bayesdiag.results.posterior import Posterior, Specification
 
 @dataclass(frozen=True, repr=False)
 class InspectionPlan(Facade[Setting]):
-    """The next inspection.
+    """When to inspect next.
 
-    `wait` is the longest time that the machine gets through with probability `reliability`, all
-    uncertainty included: 0 if it is overdue, inf if the risk never gets so high. `due` is that
-    moment on the machine's clock. `band` is the 90% interval of the wait that would be right if
-    the parameters were known; where they would fix the moment of failure, `band_of` says that it
-    is the remaining life's. `classic` has each classic method's wait, or None where it has none,
-    and `notes` says why. `course` is a symptom's way and limit, such as "rising to 7.1".
+    Attributes
+    ----------
+    wait : float
+        The longest time that the machine gets through with probability `reliability`, all
+        uncertainty included. It is 0 if the machine is overdue, and inf if the risk never gets so
+        high.
+    due : float or pandas.Timestamp
+        The end of that wait on the machine's clock.
+    band : tuple of float
+        The 90% interval of the wait that would be right if the parameters were known.
+    reliability : float
+        The probability that was asked for.
+    classic : mapping
+        Each classic method's wait, or None where it has none.
+    notes : tuple of str
+        Why a classic method has no wait, and what was assumed.
+    warnings : tuple of str
+        Reasons to distrust the answer.
+    time_unit : str or None
+        The unit of its times, if known.
+    course : str
+        A symptom's direction and limit, such as "rising to 7.1".
+    band_of : str
+        What `band` is of. That is the wait, or the remaining life where the parameters would fix
+        the moment of failure.
     """
 
     wait: float

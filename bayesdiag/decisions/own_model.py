@@ -73,20 +73,49 @@ class OwnPosterior:
 
 
 class OwnModel(Facade[OwnPosterior]):
-    """What `from_draws` returns. `age` and `in_data` are as for a lifetime fit."""
+    """Your own model, as `from_draws` returns it. `decide` and the systems take it as a fit."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust the draws or the reliability function."""
         return self._core.warnings
 
     def next_inspection(
         self, reliability: float = 0.95, *, age: object = 0.0, in_data: bool = False
     ) -> InspectionPlan:
-        """The longest wait that a unit of this age gets through with the asked probability."""
+        """Find the longest wait that a unit gets through without failing.
+
+        Parameters
+        ----------
+        reliability : float, default 0.95
+            The probability of getting through the wait, with all uncertainty included.
+        age : float, default 0
+            The age that the unit is known to have reached.
+        in_data : bool, default False
+            Whether the records already hold this unit as running at that age.
+
+        Returns
+        -------
+        InspectionPlan
+        """
         return plan_inspection(self._core.forecast(age=age, in_data=in_data), reliability)
 
     def reliability(self, time: object, *, age: object = 0.0, in_data: bool = False) -> Estimate:
-        """The chance of getting through a further `time`, or each of several."""
+        """Estimate the chance that a unit gets through a further time.
+
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        age : float, default 0
+            The age that the unit is known to have reached.
+        in_data : bool, default False
+            Whether the records already hold this unit as running at that age.
+
+        Returns
+        -------
+        Estimate
+        """
         time = self._core.clock.lengths("time", time)
         forecast, cells = self._core.forecast(age=age, in_data=in_data), DRAWS * time.size
         limits.check("Draws times the times asked for", cells, limits.ANSWER_CELLS, "Ask for fewer")
@@ -102,12 +131,31 @@ class OwnModel(Facade[OwnPosterior]):
 def from_draws(
     draws: InferenceData, reliability: Callable[..., Array], *, time_unit: str | None = None
 ) -> OwnModel:
-    """Let your own model drive `next_inspection` and `decide`.
+    """Plan inspections and take decisions with a model of your own.
 
-    `draws` is what `pm.sample` returns, a Dataset over chain and draw, or {name: draws}.
-    `reliability(time, ...)` is the chance of lasting to `time`. Its further arguments name the
-    variables that it needs; they come as columns that broadcast against `time`, and a vector's
-    own axes come last.
+    Parameters
+    ----------
+    draws : InferenceData, xarray.Dataset or mapping
+        What `pm.sample` returns, a Dataset over chain and draw, or `{name: draws}`.
+    reliability : callable
+        The chance of lasting to a time, as `reliability(time, ...)`. Its further arguments name the
+        variables that it needs. They come as NumPy columns that broadcast against `time`, and a
+        vector's own axes come last.
+    time_unit : str, optional
+        The unit of the model's time.
+
+    Returns
+    -------
+    OwnModel
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayesdiag as bd
+    >>> draws = {"rate": np.random.default_rng(1).gamma(3, 1 / 1000, 4000)}
+    >>> seal = bd.from_draws(draws, lambda time, rate: np.exp(-rate * time), time_unit="hours")
+    >>> round(seal.next_inspection(0.95).wait)
+    17
     """
     if not callable(reliability):
         raise DataError(

@@ -113,10 +113,24 @@ def overdue(age: float, ages: Array, count: Tensor = 1) -> tuple[str, ...]:
 
 @dataclass(frozen=True, repr=False)
 class Replacement(Worded):
-    """The replacement age of least expected cost; inf if none is shown to pay.
+    """The replacement age of least expected cost.
 
-    `cost_rate` is the cost of a unit of time under that policy, and `saving` its share less than
-    running to failure. `classic` is the best age if the classic estimate were the truth.
+    Attributes
+    ----------
+    age : float
+        That age, or inf if no planned replacement is shown to pay.
+    cost_rate : Estimate
+        The long-run cost per unit of time under that policy.
+    saving : Estimate
+        The share by which that is less than the cost of running to failure.
+    classic : float or None
+        The best age if the classic estimate were the truth.
+    warnings : tuple of str
+        Reasons to distrust the answer.
+    time_unit : str or None
+        The unit of its times, if known.
+    notes : tuple of str
+        What a job is taken to do, and which parts are overdue.
     """
 
     age: float
@@ -129,6 +143,7 @@ class Replacement(Worded):
 
     @property
     def run_to_failure(self) -> bool:
+        """Whether the advice is to make no planned replacement."""
         return bool(np.isinf(self.age))
 
 

@@ -28,7 +28,17 @@ _SHOWN: dict[str, Callable[..., str]] = {
 
 
 class Notice(str):
-    """A sentence to the analyst. Code that acts on one asks for its `code`, never its words."""
+    """A warning or a note: a `str` that also says which one it is.
+
+    The words may be improved, so a script should go by the code.
+
+    Attributes
+    ----------
+    code : str
+        The name of its kind, such as "no_effect".
+    values : mapping
+        The figures and names that went into its words.
+    """
 
     code: str
     values: Mapping[str, Any]

@@ -53,15 +53,48 @@ def warranty_records(
     cumulative: bool | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
-    """Records for `fit_lifetime`, with ages in months, or whatever the table's period is.
+    """Turn a table of shipments and returns, a Nevada chart, into records for `fit_lifetime`.
 
-    The table has a row for each month of shipment, perhaps named in the first column. `shipped`
-    names the column of quantities. The others hold the returns of each calendar month, or of each
-    month in service; `layout="calendar"` or `"age"` says which, if headers and blanks do not.
-    `cumulative` says whether they are running totals.
+    Units that have not come back are taken as running at the end of the last month.
 
-    A return in a shipment's k-th month failed between the ages k - 1 and k, or with `ages="end"`
-    at k exactly. The units that have not come back are running at the end of the last month.
+    Parameters
+    ----------
+    records : table or path
+        One row for each month of shipment, perhaps named in the first column. One column has the
+        quantities, and the others the returns of each calendar month, or of each month in service.
+    shipped : str, optional
+        The column of quantities, if its header is not a usual one.
+    ages : {"interval", "end"}, default "interval"
+        Whether a return in a shipment's k-th month failed between the ages k − 1 and k, or at k
+        exactly.
+    layout : {"calendar", "age"}, optional
+        What the columns of returns stand for, if the headers and the blanks do not tell.
+    cumulative : bool, optional
+        Whether the returns are running totals.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns of `lower`, `upper` and `count`, with ages in months, or whatever the table's period
+        is.
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> returns = {
+    ...     "Month": ["2025-06", "2025-07"],
+    ...     "Shipped": [400, 520],
+    ...     "2025-07": [2, None],
+    ...     "2025-08": [5, 3],
+    ... }
+    >>> bd.warranty_records(returns, shipped="Shipped")
+       lower  upper  count
+    0      0    1.0      5
+    1      1    2.0      5
+    2      1    inf    517
+    3      2    inf    393
     """
     one_of("ages", ages, ("interval", "end"))
     table = read_table(records, reading, [shipped, *_SHIPPED])

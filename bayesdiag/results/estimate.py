@@ -19,10 +19,21 @@ Summary = Any  # a float, or a DataArray over an estimate's further dimensions
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Worded):
-    """Posterior draws of a quantity. Summaries are floats, or DataArrays over further dimensions.
+    """The posterior of a quantity, with its classic estimate beside it.
 
-    `draws` is over chain, draw and any further dimensions. `classic` is the closed-form value,
-    or None where there is none.
+    Summaries are floats, or DataArrays if the quantity has dimensions such as time.
+    `estimate[label]` chooses one label of the last dimension.
+
+    Attributes
+    ----------
+    draws : xarray.DataArray
+        The draws, over chain, draw and any further dimensions.
+    classic : float, xarray.DataArray or None
+        The classic estimate, such as that of maximum likelihood, or None where there is none.
+    warnings : tuple of str
+        Reasons to distrust the answer.
+    classic_method : str
+        The classic estimate's method, where several might be meant.
     """
 
     draws: xr.DataArray
@@ -33,16 +44,29 @@ class Estimate(Worded):
 
     @property
     def mean(self) -> Summary:
+        """The posterior mean. For a probability, it is the one with all uncertainty included."""
         if self._weighted_mean is not None:
             return _plain(self._weighted_mean)
         return _plain(self.draws.mean(SAMPLE, skipna=False))
 
     @property
     def median(self) -> Summary:
+        """The posterior median."""
         return self._quantile(0.5)
 
     def interval(self, prob: float = 0.90) -> tuple[Summary, Summary]:
-        """The credible interval with equal tails."""
+        """Give the band: a credible or prediction interval with equal tails.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability that the interval holds.
+
+        Returns
+        -------
+        tuple
+            Its lower and upper ends.
+        """
         tail = (1 - probability("prob", prob)) / 2
         return self._quantile(tail), self._quantile(1 - tail)
 
@@ -63,7 +87,17 @@ class Estimate(Worded):
     __iter__ = None  # labels are not positions
 
     def to_frame(self, prob: float = 0.90) -> pd.DataFrame:
-        """One row for each label: the median, the interval, the mean and the classic value."""
+        """Tabulate the median, the interval, the mean and the classic value of each label.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability that the interval holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         low, high = self.interval(prob)
         classic = np.nan if self.classic is None else self.classic
         columns = {

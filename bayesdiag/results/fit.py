@@ -23,7 +23,10 @@ Fitted = TypeVar("Fitted", bound=Posterior[Specification], covariant=True)
 
 
 class Fit(Facade[Fitted]):
-    """A model fitted to records. It never changes."""
+    """What every kind of fit has. A fit never changes.
+
+    `fit[name]` is the `Estimate` of a parameter, and printing the fit lists their names.
+    """
 
     @property
     def records(self) -> pd.DataFrame:
@@ -32,6 +35,7 @@ class Fit(Facade[Fitted]):
 
     @property
     def diagnostics(self) -> Diagnostics:
+        """How the draws were made: their `method`, `ess`, `pareto_k`, `r_hat` and `divergences`."""
         return self._core.draws.diagnostics
 
     @property
@@ -63,7 +67,14 @@ class Fit(Facade[Fitted]):
         return for_arviz(self.model, draws, pointwise)
 
     def to_idata(self, draws: int | None = None) -> InferenceData:
-        """A new `idata` of so many draws. It raises if there can be no log likelihood."""
+        """Make a new `idata`. It raises `DataError` if there can be no log likelihood.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many draws to keep, for records whose log likelihood would be too large. By default
+            all are kept.
+        """
         if draws is not None and (not isinstance(draws, int) or draws < 1):
             raise DataError(f"draws must be a whole number from 1 up, not {draws!r}.")
         kept = self._core.model_draws.thinned(draws or len(self._core.draws))
@@ -72,9 +83,18 @@ class Fit(Facade[Fitted]):
         return for_arviz(self.model, kept, pointwise)
 
     def compare(self, prob: float = 0.90) -> pd.DataFrame:
-        """The posterior's median and band beside the classic estimate and its interval.
+        """Tabulate the posterior's medians and bands beside the classic estimates and intervals.
 
-        A wait's row has the plan's wait in place of the median. Last come the parameters' aliases.
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability that the interval holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A wait's row has the plan's wait in place of the median. Last come the parameters'
+            aliases.
         """
         rows = {
             name: (
@@ -90,23 +110,50 @@ class Fit(Facade[Fitted]):
         return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
 
     def summary(self) -> Text:
-        """The records, the estimates, the priors and the warnings, ready to print."""
+        """Give the records, the estimates, the priors and the warnings, ready to print."""
         return upward.summary(self)
 
     def plot(self, kind: str | None = None, *, ax: Axes = None, **options: object) -> Axes:
-        """Draw the main plot, or the one named, and return its matplotlib axes."""
+        """Draw one of the fit's plots.
+
+        Parameters
+        ----------
+        kind : str, optional
+            Its name, from the list in :doc:`/docs/api`. By default it is the first.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        **options
+            That plot's own keywords. A machine's forecast takes `reliability`, and `classic=False`
+            or `due=False` to leave those dates out.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return upward.plot(self, kind, ax, **options)
 
     def report(self, path: Path, **question: object) -> None:
-        """Write one self-contained HTML page.
+        """Write the fit's answers as one self-contained HTML page.
 
-        `question` may give its `name`, and a `reliability`, `age`, `task` and `costs`. That of a
-        lifetime fit may give a `period` for a count, with `units`, `renewed` and `service_level`.
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        **question
+            The machine's `name`, and a `reliability`, `age`, `task` and `costs`. A lifetime fit
+            also takes a `period` for a count of failures, with `units`, `renewed` and
+            `service_level`.
         """
         upward.report(self, path, **question)
 
     def save(self, path: Path) -> None:
-        """Write one netCDF file that `bayesdiag.load` and ArviZ can open."""
+        """Write the fit as one netCDF file, which `load` and ArviZ can open.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         upward.save(self, path)
 
     def __getstate__(self) -> dict[str, object]:

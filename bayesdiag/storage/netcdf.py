@@ -83,7 +83,26 @@ def save(fit: AnyFit, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a fit that `Fit.save` wrote."""
+    """Open a saved fit, of this release or any earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that `Fit.save` wrote.
+
+    Returns
+    -------
+    Fit
+        A fit of the same kind, which gives the same answers.
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> life = bd.fit_lifetime(bd.example("ball_bearings"), seed=1)
+    >>> life.save("life.nc")
+    >>> bd.load("life.nc").mean_life().median == life.mean_life().median
+    True
+    """
     file = Path(path).expanduser()
     if not file.is_file():
         raise DataError(f"Cannot read {path}: there is no such file.")

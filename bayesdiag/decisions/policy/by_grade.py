@@ -138,7 +138,7 @@ class GradesPolicy(Facade[GradeRules]):
     def table(self) -> pd.DataFrame:
         """For each grade, the `action`, "inspect" or "service", and the `wait` before it.
 
-        An endless wait means running to failure.
+        An infinite wait means running to failure.
         """
         rows = {grade: self.advise(grade) for grade in self._core.grades}
         found = {grade: (advice.action, advice.wait) for grade, advice in rows.items()}
@@ -152,7 +152,17 @@ class GradesPolicy(Facade[GradeRules]):
         return self._core.grades[len(self._core.rules[THIS])]
 
     def advise(self, grade: object) -> Advice:
-        """What to do with a unit that has just been read as this grade."""
+        """Say what to do with a unit that has just been graded.
+
+        Parameters
+        ----------
+        grade : str
+            The grade that was read.
+
+        Returns
+        -------
+        Advice
+        """
         core, waits = self._core, self._core.rules[THIS]
         place = core.grades.index(name := one_of("The grade", text_of(grade), core.grades))
         wait = float(waits[place]) if place < len(waits) else 0.0
@@ -168,7 +178,7 @@ class GradesPolicy(Facade[GradeRules]):
 
     @property
     def cost_rate(self) -> Estimate:
-        """The cost of a unit of time."""
+        """The long-run cost per unit of time."""
         return estimate("cost rate", self._core.outcomes[THIS].cost_rate, warnings=self.warnings)
 
     @property
@@ -178,14 +188,16 @@ class GradesPolicy(Facade[GradeRules]):
 
     @property
     def inspections_per_life(self) -> float:
+        """The mean number of inspections between renewals."""
         return float(self._core.outcomes[THIS].inspections.mean())
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust the policy."""
         return self._core.warnings
 
     def compare(self) -> pd.DataFrame:
-        """This policy beside the best fixed rounds and running to failure."""
+        """Tabulate this policy beside the best fixed rounds and running to failure."""
         rows = {}
         for name, (rate, failed, inspections) in self._core.outcomes.items():
             waits, (low, high) = self._core.rules[name], band_of(rate)
@@ -196,5 +208,13 @@ class GradesPolicy(Facade[GradeRules]):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
     def report(self, path: upward.Path, name: str | None = None) -> None:
-        """Write one self-contained HTML page."""
+        """Write the policy as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        name : str, optional
+            The page's title.
+        """
         upward.report(self, path, **({"name": name} if name else {}))

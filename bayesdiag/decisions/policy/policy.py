@@ -25,9 +25,22 @@ CLASSIC_LIVES = 3 * POSTERIOR_DRAWS  # the papers' methods take one machine at a
 
 @dataclass(frozen=True, repr=False)
 class Advice(Facade[Setting]):
-    """`action` is "inspect" or "service", after `wait` from the last reading, which is at `due`.
+    """What a policy says to do with one machine.
 
-    A service after an endless wait means running to failure.
+    Attributes
+    ----------
+    action : {"inspect", "service"}
+        What to do next. A service after an infinite wait means running to failure.
+    wait : float
+        The time from the last reading until then.
+    due : float or pandas.Timestamp
+        The end of that wait on the machine's clock.
+    reason : str
+        Why, in words.
+    warnings : tuple of str
+        Reasons to distrust the answer.
+    time_unit : str or None
+        The unit of its times, if known.
     """
 
     action: str
@@ -46,11 +59,20 @@ class Policy(Facade[Solution]):
     """
 
     def advise(self, readings: Records | None = None, **options: Any) -> Advice:
-        """What to do with a machine that has these readings so far.
+        """Say what to do with one machine.
 
-        The keywords are those that `fit_symptom` reads records by. A policy of lifetimes takes
-        `age`, that of the last inspection, and `found`, whether it showed a fault. `clear_at` is
-        the age at which one last showed none; without it a fault may be as old as any.
+        Parameters
+        ----------
+        readings : table or path, optional
+            Its readings so far. A policy of lifetimes takes none.
+        **options
+            The keywords by which `fit_symptom` reads records. A policy of lifetimes takes `age`,
+            that of the last inspection; `found`, whether it showed a fault; and `clear_at`, the age
+            at which one last showed none. Without `clear_at` a fault may be as old as any.
+
+        Returns
+        -------
+        Advice
         """
         ignored = no_effect(
             "on a policy's advice", alert=options.get("alert"), method=options.get("method")
@@ -70,7 +92,7 @@ class Policy(Facade[Solution]):
 
     @property
     def cost_rate(self) -> Estimate:
-        """The cost of a unit of time. The classic value is that of the delay-time formula."""
+        """The long-run cost per unit of time. The classic value is the delay-time formula's."""
         classic = self._core.monitor.classic_rounds(self._core.spec)
         return estimate("cost rate", self._core.performance[0], classic=classic and classic[1])
 
@@ -81,26 +103,55 @@ class Policy(Facade[Solution]):
 
     @property
     def inspections_per_life(self) -> float:
+        """The mean number of inspections between renewals."""
         return float(self._core.performance[1].inspections.mean())
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust the policy."""
         return self._core.warnings
 
     def compare(self) -> pd.DataFrame:
-        """This policy beside the simple ones and the papers'.
+        """Tabulate this policy beside the simple ones and the papers'.
 
-        Each has its mean cost rate with a 90% band, the share of lives that end in failure, and
-        the inspections in a life. `age`, `interval` and `alarm` give the simple ones in full.
+        Returns
+        -------
+        pandas.DataFrame
+            Each policy's mean cost rate with a 90% band, the share of lives that end in failure,
+            and the inspections in a life. `age`, `interval` and `alarm` give the simple ones in
+            full.
         """
         return self._compared.copy()
 
     def plot(self, kind: str | None = None, *, ax: Axes = None, **options: object) -> Axes:
-        """Draw "cost" against the simple policies, cost against the "interval", or one "life"."""
+        """Draw the policy's cost, or one life under it.
+
+        Parameters
+        ----------
+        kind : {"cost", "interval", "life"}, optional
+            Its cost beside the simple policies' (the default), cost against the interval of fixed
+            rounds, or one simulated life.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        **options
+            That plot's own keywords.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return upward.plot(self, kind, ax, **options)
 
     def report(self, path: Path, name: str | None = None) -> None:
-        """Write one self-contained HTML page."""
+        """Write the policy as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        name : str, optional
+            The page's title.
+        """
         upward.report(self, path, **({"name": name} if name else {}))
 
     @cached_property

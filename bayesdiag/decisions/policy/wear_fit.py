@@ -41,12 +41,32 @@ class WearFit(Fit[Wear]):
     """A machine that wears towards a limit. Answers count from its last reading."""
 
     def reliability(self, time: object) -> Estimate:
-        """The chance of staying short of the limit for a further `time`, or each of several."""
+        """Estimate the chance of staying short of the limit for a further time.
+
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+
+        Returns
+        -------
+        Estimate
+        """
         forecast = self._core.forecast()
         return estimate_reliability(self._core, forecast, time, forecast.warnings)
 
     def chance_of_crossing(self, by: object) -> Estimate:
-        """The chance of reaching the limit by a time or date on the machine's clock."""
+        """Estimate the chance of reaching the limit by a given moment.
+
+        Parameters
+        ----------
+        by : float, date or list
+            Times or dates on the machine's clock.
+
+        Returns
+        -------
+        Estimate
+        """
         moments, forecast = self._core.moments("by", by), self._core.forecast()
         waits = moments - forecast.now
         classic = forecast.classic_reliability(waits)
@@ -59,7 +79,17 @@ class WearFit(Fit[Wear]):
         )
 
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
-        """The longest wait that the machine gets through with the asked probability."""
+        """Find the longest wait that the machine gets through without reaching the limit.
+
+        Parameters
+        ----------
+        reliability : float, default 0.95
+            The probability of getting through the wait, with all uncertainty included.
+
+        Returns
+        -------
+        InspectionPlan
+        """
         return plan_inspection(self._core.forecast(), reliability)
 
     def policy(
@@ -73,10 +103,22 @@ class WearFit(Fit[Wear]):
         lead_time: object = None,
         max_failure_probability: float | None = None,
     ) -> Policy:
-        """When to inspect and when to service machines of this fleet, at the least cost.
+        """Find when to inspect and when to service machines of this fleet, at the least cost.
 
-        A service takes `lead_time` to arrange. `max_failure_probability` caps the share of lives
-        that end in failure.
+        Parameters
+        ----------
+        inspection_cost, planned_cost, failure_cost : float
+            The cost of an inspection, of a planned service, and of a failure with its repair.
+        shortest_wait, longest_wait : float, optional
+            Bounds on the time between inspections.
+        lead_time : float, optional
+            How long a service takes to arrange.
+        max_failure_probability : float, optional
+            A cap on the share of lives that end in failure.
+
+        Returns
+        -------
+        Policy
         """
         costs = inspection_cost, planned_cost, failure_cost
         limits = shortest_wait, longest_wait, lead_time, max_failure_probability

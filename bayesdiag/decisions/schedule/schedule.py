@@ -26,11 +26,21 @@ Tabulated = dict[tuple[float, ...], dict[int, Curves]]  # by the stops and the e
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule(Facade[Solved]):
-    """Which machines to service at which stop.
+    """Which machines to service at which stop, as `FleetPlan.schedule` returns it.
 
-    `table` has a row for each machine, with its `stop`, which is blank if it is left to run.
-    `cost` is the expected cost, with the band of what the records leave unknown. The best
-    schedule is cheaper by at most the share `gap`.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row for each machine, with its `stop`, which is blank if it is left to run.
+        :doc:`/docs/guide/schedule` lists the columns.
+    cost : Estimate
+        The expected cost, with the band of what the records leave unknown.
+    gap : float
+        The share by which the best schedule may be cheaper than this one.
+    warnings : tuple of str
+        Reasons to distrust the answer.
+    notes : tuple of str
+        What was assumed.
     """
 
     table: pd.DataFrame
@@ -46,11 +56,17 @@ class Schedule(Facade[Solved]):
         return self._core.stops.copy()
 
     def compare(self) -> pd.DataFrame:
-        """Beside earliest due first, highest risk first and doing nothing, at the same costs."""
+        """Tabulate its cost beside earliest due first, highest risk first and doing nothing."""
         return self._core.comparison.copy()
 
     def report(self, path: upward.Path) -> None:
-        """Write one self-contained HTML page: a calendar, which prints as a list for each stop."""
+        """Write one self-contained HTML page: a calendar, which prints as a list for each stop.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        """
         upward.report(self, path)
 
 

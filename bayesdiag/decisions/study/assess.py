@@ -39,11 +39,36 @@ class Aged(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Facade[tuple[str, ...]]):
-    """The answers for one machine. One that cannot be given is None, and `missing` says why.
+    """The answers for one machine, as `assess` returns them.
 
-    `plans` has the inspection that each view of the machine asks for; `plan` is the earliest,
-    and `set_by` its name. `credibility` is P(S*|K*) after today's reading, under the view that
-    gives the highest risk, and `decision` follows from it.
+    An answer that cannot be given is None, and `missing` says why.
+
+    Attributes
+    ----------
+    name : str
+        The machine's name.
+    plan : InspectionPlan or None
+        The earliest of `plans`.
+    set_by : str or None
+        The name of the view that asks for it.
+    plans : mapping
+        The inspection that each view of the machine asks for.
+    availability : Estimate or None
+        That of the instruments.
+    credibility : Belief or None
+        Each state's probability after today's reading, under the view that gives the highest risk.
+    decision : Decision or None
+        The best action, given that belief.
+    fits : mapping
+        The fit of each source.
+    assumptions : tuple of str
+        How the sources were combined.
+    missing : tuple of str
+        Why some answers could not be given.
+    warnings : tuple of str
+        Reasons to distrust the answer.
+    seed : int
+        The seed that repeats this assessment.
     """
 
     name: str
@@ -61,11 +86,17 @@ class Assessment(Facade[tuple[str, ...]]):
     _core: tuple[str, ...] = field(default=(), kw_only=True)  # the sources that set the plan
 
     def summary(self) -> Text:
-        """The answers in plain words, with the assumptions and the warnings."""
+        """Give the answers in plain words, with the assumptions and the warnings."""
         return upward.summary(self)
 
     def report(self, path: upward.Path) -> None:
-        """Write one self-contained HTML page."""
+        """Write the assessment as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        """
         upward.report(self, path)
 
 
@@ -91,18 +122,60 @@ def assess(
     separate: Sequence[str] = (),
     seed: int | None = None,
 ) -> Assessment:
-    """Join whatever is known of one machine.
+    """Combine all that is known of one machine into an inspection and a decision.
 
-    Each of the five sources is a fit, or its records, or {"records": ..., option: ...} with the
-    options of its `fit_` function; `instruments` may be their availability. `age` and `in_data`
-    place the machine in its lifetime distribution. `reading` is today's, from `test`; `prior`
-    gives the states' probabilities before it, beside or in place of the fits' chances over `task`.
-    `test_horizon` is what the test's "unfit" means: failing within so long. Without it, the task.
+    Each of the five sources is a fit, or its records, or `{"records": ..., option: ...}` with the
+    options of its `fit_` function. Lifetime, symptom and damage are taken as views of one failure
+    mode: they are never multiplied, and the most cautious one rules.
 
-    Lifetime, symptom and damage are taken as views of one failure mode: they are never
-    multiplied, and the most cautious rules. Those listed in `separate` are failure modes of
-    their own, and multiply each view. `reading_from` names the source whose records hold today's
-    reading already, so that it is not used twice.
+    Parameters
+    ----------
+    name : str, default "Assessment"
+        The machine's name.
+    lifetime, symptom, damage : optional
+        The lives of its kind, its own readings, and its own damages.
+    instruments : optional
+        The outage log of the test's instruments, or their availability.
+    test : optional
+        What a test reads in each state, as for `fit_diagnosis`.
+    age : float, optional
+        The machine's age, for `lifetime`.
+    in_data : bool, default False
+        Whether the lifetime records already hold this machine as running at that age.
+    reading : optional
+        Today's reading of the test.
+    reading_from : {"symptom", "damage"}, optional
+        The source whose records already hold that reading, so that it is not used twice.
+    test_horizon : float, optional
+        The test's "unfit" means failing within this time. Without it, the task stands in.
+    when_down : mapping, optional
+        The chance of each reading while the instruments are down.
+    prior : mapping, optional
+        The states' probabilities before the reading, beside or in place of the fits' chances over
+        the task.
+    task : float, optional
+        The length of the job ahead.
+    costs, consequences : mapping, optional
+        One or the other, as for `decide`.
+    reliability : float, default 0.95
+        The probability of getting through the wait, with all uncertainty included.
+    separate : list of str, optional
+        The sources that are independent failure modes. They multiply each view.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+
+    Returns
+    -------
+    Assessment
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> lives = {"records": bd.example("ball_bearings"), "family": "weibull"}
+    >>> costs = {"service": {"fit": 10, "unfit": 12}, "run": {"fit": 0, "unfit": 100}}
+    >>> study = bd.assess(lifetime=lives, age=60, task=20, costs=costs, seed=1)
+    >>> study.set_by, study.decision.best
+    ('lifetime', 'service')
     """
     asked, seed = dict(locals()), settled_seed(seed)
     sources = ("lifetime", "symptom", "damage", "instruments", "test")

@@ -34,9 +34,12 @@ _PLUG_IN = "each part's classic estimate"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FailureOnDemand(Estimate):
-    """An Estimate of the mean probability of failure on demand.
+    """An `Estimate` of the mean probability of failure on demand, PFDavg.
 
-    `notes` has the interval, with its unit, and the assumptions.
+    Attributes
+    ----------
+    notes : tuple of str
+        The test interval with its unit, and the assumptions.
     """
 
     notes: tuple[str, ...] = field(default=(), kw_only=True)
@@ -49,11 +52,28 @@ class FailureOnDemand(Estimate):
 
 @dataclass(frozen=True, repr=False)
 class ProofTestPlan(Worded):
-    """`wait` is the longest time between proof tests that meets `target` with `confidence`.
+    """How often to proof-test, as `System.proof_test` returns it.
 
-    It is 0 if none does. `band` is the 90% interval of the longest time that would meet the target
-    if the parameters were known. `pfd` is the Estimate at `wait`, or None if that is 0 or endless.
-    `classic` is the interval by the classic formula, or None.
+    Attributes
+    ----------
+    wait : float
+        The longest time between proof tests that meets the target, or 0 if none does.
+    band : tuple of float
+        The 90% interval of that time if the parameters were known.
+    target : float
+        The mean probability of failure on demand to stay under.
+    confidence : float
+        The probability with which `wait` meets it.
+    pfd : FailureOnDemand or None
+        The estimate at `wait`, or None if that is 0 or infinite.
+    classic : float or None
+        The interval by the classic formula.
+    notes : tuple of str
+        What was assumed.
+    warnings : tuple of str
+        Reasons to distrust the answer.
+    time_unit : str or None
+        The unit of its times, if known.
     """
 
     wait: float

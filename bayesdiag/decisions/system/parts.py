@@ -221,15 +221,43 @@ def part(
     repair_time: object = None,
     outages: object = None,
 ) -> Component:
-    """A part of a system, with what its fit does not say. Times are in the fit's unit.
+    """Describe a part of a system, with what its fit does not say.
 
-    `fit` forecasts one machine, or is a sojourn fit. `age` and `in_data` place a unit in a lifetime
-    fit, and `failed=True` says that the part is down now. In place of a fit, `rate` is a constant
-    failure rate for each `time_unit`, which is taken as exact.
+    Times are in the fit's unit. For availability a part needs `outages`, or the life of a new one
+    and a `repair_time`.
 
-    `new` is the lifetime fit of a new one, if `fit` is of this machine's own records. For
-    availability a part needs `outages`, a sojourn fit; or the life of a new one and a
-    `repair_time`, which is a mean or a lifetime fit of repairs' durations.
+    Parameters
+    ----------
+    fit : Fit, optional
+        A fit that forecasts one machine, or a sojourn fit.
+    age : float, optional
+        The part's age, for a lifetime fit. With none it is taken as new, with a warning.
+    in_data : bool, default False
+        Whether the fit's records already hold this part as running at that age.
+    failed : bool, default False
+        Whether the part is down now.
+    rate : float, optional
+        In place of a fit, a constant failure rate, which is taken as exact.
+    time_unit : str, optional
+        The unit of time of that rate.
+    new : LifetimeFit, optional
+        The life of a new one, if `fit` is of this machine's own records.
+    repair_time : float or LifetimeFit, optional
+        The mean time to repair, or a fit of repairs' durations.
+    outages : SojournFit, optional
+        The fit of the part's outage log.
+
+    Returns
+    -------
+    object
+        A part for `series`, `parallel`, `k_of_n` or `standby`.
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> relay = bd.part(rate=1e-4, time_unit="hours", repair_time=100)
+    >>> round(bd.series({"relay": relay}).availability().mean, 4)
+    0.9901
     """
     if (fit is None) == (rate is None):
         raise DataError("A part needs either a fit or rate=.")

@@ -42,18 +42,20 @@ class Testing(TypedDict, total=False):
 
 
 class System(Facade[Assembly]):
-    """Parts in a block diagram. Times count from now, in `time_unit`.
+    """A reliability block diagram, as `series`, `parallel`, `k_of_n` and `standby` return it.
 
-    `common_cause` is the beta factor: the share of a part's failures that take the other channels
-    of its redundant block with it. Given to a method, it is for the blocks that state none.
+    Times count from now, in `time_unit`. `common_cause` is the beta factor: the share of a part's
+    failures that take the other channels of its redundant block with it.
     """
 
     @property
     def parts(self) -> tuple[str, ...]:
+        """The names of the basic parts."""
         return tuple(self._core.block.parts)
 
     @property
     def time_unit(self) -> str | None:
+        """The unit of all its times, if known."""
         return self._core.clock.unit
 
     @property
@@ -68,11 +70,35 @@ class System(Facade[Assembly]):
         return self._core.forecast().warnings(0.0)
 
     def reliability(self, time: object, *, common_cause: float | None = None) -> Estimate:
-        """The chance of working throughout a further `time`, or each of several, with no repair."""
+        """Estimate the chance of working throughout a further time, with no repair.
+
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        common_cause : float, optional
+            The beta factor of the redundant blocks that state none.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._chance(time, common_cause, of_failing=False)
 
     def risk(self, time: object, *, common_cause: float | None = None) -> Estimate:
-        """One less the reliability, with all its digits however small it is."""
+        """Estimate one minus the reliability, with all its digits however small it is.
+
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        common_cause : float, optional
+            The beta factor of the redundant blocks that state none.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._chance(time, common_cause, of_failing=True)
 
     def _chance(self, time: object, common_cause: float | None, *, of_failing: bool) -> Estimate:
@@ -104,13 +130,33 @@ class System(Facade[Assembly]):
     def next_inspection(
         self, reliability: float = 0.95, *, common_cause: float | None = None
     ) -> InspectionPlan:
-        """The longest wait that the system gets through with the asked probability."""
+        """Find the longest wait that the system gets through without failing.
+
+        Parameters
+        ----------
+        reliability : float, default 0.95
+            The probability of getting through the wait, with all uncertainty included.
+        common_cause : float, optional
+            The beta factor of the redundant blocks that state none.
+
+        Returns
+        -------
+        InspectionPlan
+        """
         return plan_inspection(self._core.forecast(common_cause=common_cause), reliability)
 
     def remaining_life(self, *, common_cause: float | None = None) -> Estimate:
-        """The time to failure with no repair: one simulated life for each draw.
+        """Predict the time to failure with no repair, by one simulated life for each draw.
 
-        The classic value is the median by the parts' classic estimates.
+        Parameters
+        ----------
+        common_cause : float, optional
+            The beta factor of the redundant blocks that state none.
+
+        Returns
+        -------
+        Estimate
+            Its classic value is the median by the parts' classic estimates.
         """
         forecast = self._core.forecast(common_cause=common_cause)
         lives = forecast.waits(even_uniforms(np.random.default_rng(0), DRAWS))
@@ -126,32 +172,64 @@ class System(Facade[Assembly]):
     def availability(
         self, *, repair_time: object = None, common_cause: float | None = None
     ) -> Estimate:
-        """The long-run share of time up, if no part waits for a crew or for a spare.
+        """Estimate the long-run share of time up, if no part waits for a crew or for a spare.
 
-        `repair_time` is a mean, or one for each name, for the parts that have none of their own.
+        Parameters
+        ----------
+        repair_time : float or mapping, optional
+            The mean time to repair, or one for each name, for the parts that have none of their
+            own.
+        common_cause : float, optional
+            The beta factor of the redundant blocks that state none.
+
+        Returns
+        -------
+        Estimate
         """
         return availability(self._core, repair_time, common_cause)
 
     def importance(self, time: object, *, common_cause: float | None = None) -> pd.DataFrame:
-        """A row for each part, over a further `time`, with the most critical first.
+        """Rank the parts by how much they matter, the most critical first.
 
-        `risk` is its own. `birnbaum` is how much higher the system's risk is if it fails than if it
-        does not. `improvement` is the fall in that risk if it could not fail, and `criticality` is
-        that as a share. `renewal_gain` is the fall if it were renewed now; where the life of a new
-        one is not known it is the `improvement`, and `gain_is_bound`. `information` is the share of
-        the doubt about the system's outcome that foreseeing the part's would remove, and so the
-        most that inspecting it could tell.
+        Parameters
+        ----------
+        time : float
+            The further time over which risks are taken.
+        common_cause : float, optional
+            The beta factor of the redundant blocks that state none.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each part. `risk` is its own. `birnbaum` is how much higher the system's
+            risk is if it fails than if it does not. `improvement` is the fall in that risk if it
+            could not fail, and `criticality` is that as a share. `renewal_gain` is the fall if it
+            were renewed now; where the life of a new one is not known it is the `improvement`, and
+            `gain_is_bound`. `information` is the share of the doubt about the system's outcome that
+            foreseeing the part's would remove, and so the most that inspecting it could tell.
         """
         length = positive("time", self._core.clock.length("time", time))
         return importance(self._core, length, common_cause)
 
     def pfd(self, interval: object, **testing: Unpack[Testing]) -> FailureOnDemand:
-        """The mean probability of failure on demand, with this time between proof tests.
+        """Estimate the mean probability of failure on demand.
 
-        A fault that a test finds stays for `repair_time`. A test finds the share `coverage` of
-        faults, and the rest stay until the end of the `mission`, when all is renewed. If
-        `staggered`, a redundant block's channels are tested in even turn. A test renews nothing,
-        so the mean is over the mission; with none, it is over the next interval.
+        A proof test renews nothing, so the mean is over the mission. With no mission, it is over
+        the next interval.
+
+        Parameters
+        ----------
+        interval : float or timedelta
+            The time between proof tests.
+        **testing
+            `repair_time` is how long a fault stays once a test has found it. `coverage` is the
+            share of faults that a test finds, and the rest stay until the end of the `mission`,
+            when all is renewed. If `staggered`, redundant channels are tested at even spacing.
+            `common_cause` is the beta factor.
+
+        Returns
+        -------
+        FailureOnDemand
         """
         return ProofTesting.of(self._core, **testing).asked(interval)
 
@@ -163,9 +241,22 @@ class System(Facade[Assembly]):
         confidence: float = 0.9,
         **testing: Unpack[Testing],
     ) -> ProofTestPlan:
-        """The longest time between proof tests that keeps under a `pfd`, or a `sil`'s bound.
+        """Find the longest time between proof tests that meets a target.
 
-        `confidence` is the chance that it does. The further keywords are those of `pfd`.
+        Parameters
+        ----------
+        pfd : float, optional
+            The mean probability of failure on demand to stay under.
+        sil : {1, 2, 3, 4}, optional
+            In its place, the safety integrity level whose bound is the target.
+        confidence : float, default 0.9
+            The probability of meeting the target.
+        **testing
+            As for `System.pfd`.
+
+        Returns
+        -------
+        ProofTestPlan
         """
         if (pfd is None) == (sil is None):
             raise DataError("Give the target either as pfd= or as sil=.")
@@ -175,20 +266,40 @@ class System(Facade[Assembly]):
         return ProofTesting.of(self._core, **testing).plan(target, confidence)
 
     def summary(self) -> Text:
-        """The answers in plain words, with the assumptions and the warnings."""
+        """Give the answers in plain words, with the assumptions and the warnings."""
         return upward.summary(self)
 
     def plot(
         self, kind: str | None = None, *, ax: upward.Axes = None, **options: object
     ) -> upward.Axes:
-        """The "risk" over the time ahead, or the "pfd" against the time between proof tests."""
+        """Draw the system's risk, or its probability of failure on demand.
+
+        Parameters
+        ----------
+        kind : {"risk", "pfd"}, optional
+            The risk over the time ahead (the default), or PFDavg against the time between proof
+            tests.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        **options
+            That plot's own keywords.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return upward.plot(self, kind, ax, **options)
 
     def report(self, path: upward.Path, **question: object) -> None:
         """Write one self-contained HTML page, with the block diagram.
 
-        `question` may give its `name`, a `reliability`, a `task` and `costs`; or for proof tests an
-        `interval`, or a target as for `proof_test`; and the keywords of `pfd`.
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        **question
+            The system's `name`, a `reliability`, a `task` and `costs`. For proof tests, an
+            `interval` or a target as for `proof_test`, and the keywords of `pfd`.
         """
         upward.report(self, path, **question)
 
@@ -196,12 +307,28 @@ class System(Facade[Assembly]):
 def series(
     parts: Mapping[str, object], *, time_unit: str | None = None, now: object = None
 ) -> System:
-    """A system that needs all its parts.
+    """Build a system that needs all its parts.
 
-    `parts` maps names to fits, to what `part` or `from_draws` returns, or to other systems. One
-    name is one part, wherever it stands; two names for one fit are two parts of that kind.
-    Answers are in `time_unit`, by default the first part's. Dated parts are brought to `now`, by
-    default the day of the latest record.
+    Parameters
+    ----------
+    parts : mapping
+        From names to fits, to what `part` or `from_draws` returns, or to other systems. One name is
+        one part, wherever it stands. Two names for one fit are two parts of that kind.
+    time_unit : str, optional
+        The unit of the answers. By default it is the first part's.
+    now : date, optional
+        The day to which dated parts are brought. By default it is that of the latest record.
+
+    Returns
+    -------
+    System
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> pump, motor = bd.part(rate=1e-3, time_unit="hours"), bd.part(rate=5e-4, time_unit="hours")
+    >>> round(bd.series({"pump": pump, "motor": motor}).reliability(100).mean, 3)
+    0.861
     """
     members = _members(parts)
     return _system(members, len(members), None, None, time_unit, now)
@@ -214,7 +341,30 @@ def parallel(
     time_unit: str | None = None,
     now: object = None,
 ) -> System:
-    """A system that needs any one of its parts, which all run. See `series`."""
+    """Build a system that needs any one of its parts, all of which run.
+
+    Parameters
+    ----------
+    parts : mapping
+        From names to parts, as for `series`.
+    common_cause : float, optional
+        The beta factor: the share of a part's failures that take the other channels with it.
+    time_unit : str, optional
+        The unit of the answers. By default it is the first part's.
+    now : date, optional
+        The day to which dated parts are brought. By default it is that of the latest record.
+
+    Returns
+    -------
+    System
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> pump = bd.part(rate=1e-3, time_unit="hours")
+    >>> round(bd.parallel({"A": pump, "B": pump}).reliability(100).mean, 3)
+    0.991
+    """
     return _system(_members(parts), 1, None, common_cause, time_unit, now)
 
 
@@ -226,7 +376,33 @@ def k_of_n(
     time_unit: str | None = None,
     now: object = None,
 ) -> System:
-    """A system that needs `k` of its parts to work, which all run. See `series`."""
+    """Build a system that needs k of its parts to work, all of which run.
+
+    Parameters
+    ----------
+    k : int
+        How many must work.
+    parts : mapping
+        From names to parts, as for `series`.
+    common_cause : float, optional
+        The beta factor: the share of a part's failures that take the other channels with it.
+    time_unit : str, optional
+        The unit of the answers. By default it is the first part's.
+    now : date, optional
+        The day to which dated parts are brought. By default it is that of the latest record.
+
+    Returns
+    -------
+    System
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> pump = bd.part(rate=1e-3, time_unit="hours")
+    >>> pumps = bd.k_of_n(2, {"P1": pump, "P2": pump, "P3": pump})
+    >>> round(pumps.reliability(100).mean, 3)
+    0.975
+    """
     members = _members(parts)
     if isinstance(k, bool) or not isinstance(k, Integral) or not 1 <= k <= len(members):
         raise DataError(f"k must be a whole number from 1 to {len(members)}, not {k!r}.")
@@ -241,9 +417,33 @@ def standby(
     time_unit: str | None = None,
     now: object = None,
 ) -> System:
-    """A system whose parts run one after another, in the order given. See `series`.
+    """Build a cold standby, whose parts run one after another.
 
-    A spare neither wears nor fails while it waits. `switch` is the chance that a changeover works.
+    A spare neither wears nor fails while it waits.
+
+    Parameters
+    ----------
+    parts : mapping
+        From names to parts as for `series`, in the order in which they run.
+    switch : float, default 1
+        The chance that a changeover works.
+    common_cause : float, optional
+        The beta factor: the share of a part's failures that take the other channels with it.
+    time_unit : str, optional
+        The unit of the answers. By default it is the first part's.
+    now : date, optional
+        The day to which dated parts are brought. By default it is that of the latest record.
+
+    Returns
+    -------
+    System
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> pump = bd.part(rate=1e-3, time_unit="hours")
+    >>> round(bd.standby({"duty": pump, "spare": pump}, switch=0.98).reliability(100).mean, 3)
+    0.994
     """
     return _system(_members(parts), 1, share("switch", switch), common_cause, time_unit, now)
 

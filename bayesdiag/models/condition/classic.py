@@ -38,13 +38,32 @@ def exceedances(
     threshold: float = 1.0,
     baseline: str | tuple[float, float] = "mean",
 ) -> pd.DataFrame:
-    """Eq. 5: each signal's area above mu + threshold * sigma, in unit fields, for each window.
+    """Count each signal's area above mu + threshold × sigma, in unit fields (eq. 5).
 
-    The unit field is (threshold * sigma) by (threshold * the sd of an exceedance's duration), and
-    never narrower than that for one sample. mu and sigma are the whole record's "mean" and sd, as
-    in the paper; or "robust" ones, which leave a fault's samples out; or those of a healthy
-    stretch (start, end). A signal that never changes has no exceedances. A window is labelled by
-    its end; one with no samples is left out, and one with few is scaled up to a whole one.
+    The unit field is threshold × sigma high, and threshold × the sd of an exceedance's duration
+    wide, but never narrower than that for one sample. A signal that never changes has no
+    exceedances.
+
+    Parameters
+    ----------
+    signals : pandas.DataFrame
+        One column for each signal, indexed by time.
+    window : float
+        The length of time that each row of the result covers. A window is labelled by its end. One
+        with no samples is left out, and one with few is scaled up to a whole one.
+    threshold : float, default 1
+        In standard deviations.
+    baseline : {"mean", "robust"} or (start, end), default "mean"
+        Where mu and sigma come from: the whole record, as in the paper; the record without a
+        fault's samples; or a healthy stretch.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from bayesdiag.damage.classic import exceedances
+    >>> signals = pd.DataFrame({"shake": [0.0, 0, 0, 0, 0, 8, 0, 0]})
+    >>> (exceedances(signals, window=4)["shake"] > 0).to_dict()
+    {4.0: False, 8.0: True}
     """
     window, threshold = positive("window", window), positive("threshold", threshold)
     if len(signals) < 2 or not signals.shape[1]:
@@ -111,7 +130,20 @@ def _baseline(
 
 
 def resultant(exceedances: pd.DataFrame) -> pd.Series:
-    """Eq. 6 and 7: N_D from the diagnostic columns, or N_U from those of the surroundings."""
+    """Combine exceedances into N_D or N_U, as the root of their squares' sum (eq. 6 and 7).
+
+    Parameters
+    ----------
+    exceedances : pandas.DataFrame
+        The diagnostic columns, or those of the surroundings.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from bayesdiag.damage.classic import resultant
+    >>> resultant(pd.DataFrame({"shake": [3.0, 0], "heat": [4.0, 1]})).tolist()
+    [5.0, 1.0]
+    """
     if not exceedances.shape[1]:
         raise DataError("A resultant needs at least one column.")
     squares = sum(_checked(column) ** 2 for _, column in exceedances.items())
@@ -119,10 +151,23 @@ def resultant(exceedances: pd.DataFrame) -> pd.Series:
 
 
 def state_parameters(n_d: pd.Series, n_u: pd.Series, *, divide_by: str = "time") -> pd.DataFrame:
-    """The pumping-station paper's eq. 10 and 12, as in its Tables 3 and 4, with b = a * a_hat.
+    """Work out the pumping-station paper's Tables 3 and 4 (eq. 10 and 12), with b = a × a_hat.
 
-    The tables divide by the operating "time" itself; the printed equation divides by the "step"
-    between readings, and then the first reading's step runs from time 0.
+    Parameters
+    ----------
+    n_d, n_u : pandas.Series
+        Each reading's exceedances, indexed by time.
+    divide_by : {"time", "step"}, default "time"
+        The tables divide by the operating time itself. The printed equation divides by the step
+        between readings, and then the first reading's step runs from time 0.
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> from bayesdiag.damage.classic import state_parameters
+    >>> pump = bd.example("pump3_exceedances").set_index("time")
+    >>> print(state_parameters(pump["n_d"], pump["n_u"])["a_hat"].iloc[0].round(4))
+    -0.8097
     """
     state, surroundings = (np.cumsum(counts) for counts in _aligned(n_d, n_u))
     elapsed = _elapsed(n_d.index, divide_by)
@@ -140,9 +185,24 @@ def state_parameters(n_d: pd.Series, n_u: pd.Series, *, divide_by: str = "time")
 
 
 def status_parameters(n_d: pd.Series, n_u: pd.Series, *, divide_by: str = "time") -> pd.DataFrame:
-    """Eq. 1 to 4: the four status parameters, and beside each its influence parameter.
+    """Work out the four status parameters, each with its influence parameter (eq. 1 to 4).
 
     Each comes from running totals of its two inputs, as the paper's tables get the technical one.
+
+    Parameters
+    ----------
+    n_d, n_u : pandas.Series
+        Each reading's exceedances, indexed by time.
+    divide_by : {"time", "step"}, default "time"
+        As for `state_parameters`.
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> from bayesdiag.damage.classic import status_parameters
+    >>> pump = bd.example("pump4_exceedances").set_index("time")
+    >>> list(status_parameters(pump["n_d"], pump["n_u"]))[::2]
+    ['adjustment', 'technical', 'safety', 'reliability']
     """
     diagnostic, surroundings = (np.cumsum(counts) for counts in _aligned(n_d, n_u))
     elapsed, found = _elapsed(n_d.index, divide_by), {}
@@ -160,7 +220,21 @@ def status_parameters(n_d: pd.Series, n_u: pd.Series, *, divide_by: str = "time"
 
 
 def bearing_parameters(diagnostic: pd.Series, surroundings: pd.Series) -> pd.DataFrame:
-    """The damage-flux paper's eq. 2 and 3, from D_K and U. The first reading has no value."""
+    """Work out the damage-flux paper's parameters a_Rb and a_Rc (its eq. 2 and 3).
+
+    Parameters
+    ----------
+    diagnostic, surroundings : pandas.Series
+        The signals D_K and U, indexed by time. The first reading gets no value.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from bayesdiag.damage.classic import bearing_parameters
+    >>> signals = pd.DataFrame({"d": [1.0, 2, 4], "u": [3.0, 5, 6]}, index=[10, 20, 30])
+    >>> bearing_parameters(signals["d"], signals["u"])["a_rb"].round(2).tolist()
+    [nan, -0.05, -0.25]
+    """
     signals, time = _aligned(diagnostic, surroundings), diagnostic.index
     found = {}
     for name, (state, other) in {"a_rb": signals, "a_rc": signals[::-1]}.items():
@@ -171,7 +245,22 @@ def bearing_parameters(diagnostic: pd.Series, surroundings: pd.Series) -> pd.Dat
 
 
 def one_sd_rule(parameter: pd.Series, *, width: float = 1.0) -> pd.Series:
-    """True where the parameter leaves the band of `width` standard deviations about its mean."""
+    """Flag the readings at which a parameter leaves a band about its mean.
+
+    Parameters
+    ----------
+    parameter : pandas.Series
+        A parameter of `state_parameters`, indexed by time.
+    width : float, default 1
+        The band's half width, in standard deviations.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from bayesdiag.damage.classic import one_sd_rule
+    >>> one_sd_rule(pd.Series([1.0, 2, 9, 1])).tolist()
+    [False, False, True, False]
+    """
     values = _checked(_from_first_value(parameter))
     reach = positive("width", width) * values.std(ddof=len(values) > 1)
     outside = (np.abs(values - values.mean()) > reach) & (np.ptp(values) > 0)
@@ -181,9 +270,26 @@ def one_sd_rule(parameter: pd.Series, *, width: float = 1.0) -> pd.Series:
 def central_limit_rule(
     parameter: pd.Series, service_life: float, *, width: float = 3.0
 ) -> pd.DataFrame:
-    """The damage-flux paper's eq. 4 to 6: a damage where the threshold passes its permitted value.
+    """Flag a damage where a threshold passes its permitted value (damage-flux paper, eq. 4 to 6).
 
     The mean, the sd and the step are running ones, so the first rows have no thresholds.
+
+    Parameters
+    ----------
+    parameter : pandas.Series
+        A parameter of `bearing_parameters`, indexed by time.
+    service_life : float
+        The maker's service life.
+    width : float, default 3
+        The thresholds' margin, in standard deviations.
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> from bayesdiag.damage.classic import central_limit_rule
+    >>> table = bd.example("bearing_thresholds").set_index("time")
+    >>> list(central_limit_rule(table["a_rb"], service_life=5760))
+    ['threshold', 'permitted', 'damage']
     """
     service_life, width = positive("service_life", service_life), positive("width", width)
     _checked(_from_first_value(parameter))

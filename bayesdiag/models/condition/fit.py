@@ -17,14 +17,14 @@ from bayesdiag.results.posterior import Source
 
 
 class ConditionFit(Fit[ConditionPosterior]):
-    """The state equation of one machine."""
+    """The state equation of one machine, as `fit_condition` returns it."""
 
     def damage_probability(self) -> Estimate:
-        """For each reading, the probability that it is a damage; `.mean` is the overall figure."""
+        """Estimate each reading's probability of being a damage. Its `mean` is the one to use."""
         return self._core.damage_probability()
 
     def damages(self) -> pd.DataFrame:
-        """Each run of readings that are more likely damages than not, as one damage."""
+        """Tabulate each run of readings that are more likely damages than not, as one damage."""
         chance, time = self._core.chance_of_damage, self._core.records["time"].to_numpy()
         runs = np.flatnonzero(np.diff(chance > 0.5, prepend=False, append=False)).reshape(-1, 2)
         highest = np.array([chance[start:end].max() for start, end in runs])
@@ -44,10 +44,39 @@ def fit_condition(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> ConditionFit:
-    """Fit dN_D/dt = a N_D + b N_U to each reading's numbers of exceedances, `n_d` and `n_u`.
+    """Fit the state equation dN_D/dt = a N_D + b N_U, and find the readings that it misses.
 
-    `state` and `surroundings` name those columns; swap them for the adjustment equation.
-    `prior` has ranges or PyMC distributions for "a", "b", "background" or "noise".
+    N_D and N_U are the running totals of exceedances of the diagnostic signals and of the
+    surroundings. `trace_damage` counts them from raw signals.
+
+    Parameters
+    ----------
+    records : table or path
+        The time of each reading, and its two numbers of exceedances.
+    prior : mapping, optional
+        90% ranges or PyMC distributions for "a", "b", "background" or "noise".
+    time : str, optional
+        The column of times, if its header is not a usual one.
+    state, surroundings : str, default "n_d" and "n_u"
+        The columns of exceedances. Swap them for the adjustment equation.
+    method : {"auto", "nuts"}, default "auto"
+        How the posterior is sampled. "nuts" always compiles the model and runs NUTS, which is
+        slower.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
+
+    Returns
+    -------
+    ConditionFit
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> pump = bd.fit_condition(bd.example("pump3_exceedances"), seed=1)
+    >>> len(pump.damages())
+    0
     """
     table = read_table(records, reading, [time, state, surroundings])
     readings = read_exceedances(table, time, state, surroundings)

@@ -57,9 +57,22 @@ def _checked(times: ArrayLike, start: float = 0.0) -> Array:
 
 
 def ergodic_objects(times: ArrayLike, rate: float, *, start: float = 0.0) -> pd.Series:
-    """The damage-flux paper's eq. 10: at each damage, how many objects one long record equals.
+    """Say at each damage how many objects one long record equals (damage-flux paper, eq. 10).
 
-    `rate` is the maker's damage intensity, or 1 over the service life.
+    Parameters
+    ----------
+    times : array_like
+        The times of the damages.
+    rate : float
+        The maker's damage intensity, or 1 over the service life.
+    start : float, default 0
+        The start of observation.
+
+    Examples
+    --------
+    >>> from bayesdiag.damage.classic import ergodic_objects
+    >>> ergodic_objects([100, 300], rate=0.001).tolist()
+    [10.0, 6.0]
     """
     moments, new = np.unique(_checked(times, start), return_counts=True)
     exposure = positive("rate", rate) * np.diff(moments, prepend=start)
@@ -69,7 +82,23 @@ def ergodic_objects(times: ArrayLike, rate: float, *, start: float = 0.0) -> pd.
 
 
 def estimators(times: ArrayLike, objects: float, *, start: float = 0.0) -> pd.DataFrame:
-    """Eq. 13 to 15: P*, R* and lambda* at each damage, the last over the gap that it ends."""
+    """Work out P*, R* and lambda* at each damage, the last over the gap it ends (eq. 13 to 15).
+
+    Parameters
+    ----------
+    times : array_like
+        The times of the damages.
+    objects : float
+        The number of objects that the record stands for.
+    start : float, default 0
+        The start of observation.
+
+    Examples
+    --------
+    >>> from bayesdiag.damage.classic import estimators
+    >>> estimators([100, 300], objects=10)["reliability"].tolist()
+    [0.9, 0.8]
+    """
     moments, new = np.unique(_checked(times, start), return_counts=True)
     if positive("objects", objects) < new.sum():
         raise DataError(f"{new.sum()} damages cannot come from {objects:g} objects.")
@@ -84,7 +113,20 @@ def estimators(times: ArrayLike, objects: float, *, start: float = 0.0) -> pd.Da
 
 
 def combined_reliability(*streams: pd.Series) -> pd.Series:
-    """Eq. 16: R = Ra * Rb * Rc, for step curves that are each 1 before their first point."""
+    """Multiply the reliabilities of several streams (eq. 16).
+
+    Parameters
+    ----------
+    *streams : pandas.Series
+        Step curves, indexed by time, each of which is 1 before its first point.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from bayesdiag.damage.classic import combined_reliability
+    >>> combined_reliability(pd.Series({100: 0.9}), pd.Series({200: 0.5})).to_dict()
+    {100: 0.9, 200: 0.45}
+    """
     if not streams:
         raise DataError("Give the reliability of at least one stream.")
     time = reduce(pd.Index.union, (stream.index for stream in streams)).sort_values()
@@ -93,7 +135,21 @@ def combined_reliability(*streams: pd.Series) -> pd.Series:
 
 
 def expected_life(reliability: Callable[[float], float], until: float) -> float:
-    """The damage-flux paper's eq. 11: the area under a reliability curve from 0 to `until`."""
+    """Integrate a reliability curve from 0 (damage-flux paper, eq. 11).
+
+    Parameters
+    ----------
+    reliability : callable
+        The reliability at a time.
+    until : float
+        The upper end of the integral.
+
+    Examples
+    --------
+    >>> from bayesdiag.damage.classic import expected_life
+    >>> round(expected_life(lambda time: 1 - time / 1000, until=1000))
+    500
+    """
     from scipy.integrate import quad
 
     until = positive("until", until)
@@ -103,11 +159,24 @@ def expected_life(reliability: Callable[[float], float], until: float) -> float:
 
 
 def fit_laws(times: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
-    """Four distributions by maximum likelihood, with expected lives and three tests of fit.
+    """Fit four distributions by maximum likelihood, with expected lives and three tests of fit.
 
-    The p-values of chi-squared and Kolmogorov come from samples that are simulated and refitted,
-    as the usual tables are too kind to fitted parameters. Shapiro-Wilk is applied to the times'
-    normal scores under each, and calibrated in the same way.
+    The p-values of chi-squared and Kolmogorov come from samples that are simulated and refitted, as
+    the usual tables are too kind to fitted parameters. Shapiro-Wilk is applied to the times' normal
+    scores under each, and calibrated in the same way.
+
+    Parameters
+    ----------
+    times : array_like
+        Four damage times or more.
+    seed : int, default 0
+        That of the simulated samples.
+
+    Examples
+    --------
+    >>> from bayesdiag.damage.classic import fit_laws
+    >>> print(fit_laws([100, 250, 300, 550]).loc["exponential", "expected_life"])
+    300.0
     """
     from scipy import stats
 
@@ -184,7 +253,26 @@ class TrendTest(NamedTuple):
 
 
 def laplace_test(records: Records, **options: Any) -> TrendTest:
-    """Whether damages come later in the observation than a constant flux would put them."""
+    """Test whether damages come later in the observation than a constant rate would put them.
+
+    Parameters
+    ----------
+    records : table or path
+        As for `fit_damage`.
+    **options
+        Its keywords for reading them, such as `start` and `end`.
+
+    Returns
+    -------
+    tuple
+        The `statistic`, which is positive if the rate rises, and its two-sided `p_value`.
+
+    Examples
+    --------
+    >>> from bayesdiag.damage.classic import laplace_test
+    >>> round(laplace_test({"hours": [700, 800, 900]}, end=1000).statistic, 2)
+    1.8
+    """
     found = laplace(History(read_history(records, **options).rows))
     if found is None:
         raise DataError(
@@ -219,9 +307,23 @@ def laplace(history: History) -> TrendTest | None:
 
 
 def mean_cumulative_count(records: Records, **options: Any) -> pd.DataFrame:
-    """Nelson's mean number of damages for each unit up to each time, with its robust error.
+    """Work out Nelson's mean cumulative function, with its robust standard error.
 
     One unit cannot show how units differ, so its standard error is the Poisson one.
+
+    Parameters
+    ----------
+    records : table or path
+        As for `fit_damage`.
+    **options
+        Its keywords for reading them, such as `start` and `end`.
+
+    Examples
+    --------
+    >>> from bayesdiag.damage.classic import mean_cumulative_count
+    >>> damages = {"unit": ["A", "B", "A"], "hours": [100, 250, 400]}
+    >>> mean_cumulative_count(damages, end=500)["count"].tolist()
+    [0.5, 1.0, 1.5]
     """
     history = History(read_history(records, **options).rows)
     return cumulative_count(history.damages, history.watched)

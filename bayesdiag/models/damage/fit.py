@@ -31,17 +31,29 @@ from bayesdiag.results.fit import Fit
 
 
 class DamageFit(Fit[DamagePosterior]):
-    """A Poisson flux of damages. Reliability is the chance of no damage in any stream.
+    """A Poisson process of damages, as `fit_damage` returns it.
 
-    Forecasts start at the end of observation, or at `age` on the machine's clock.
+    Reliability is the chance of no damage in any stream. Forecasts start at the end of observation,
+    or at `age` on the machine's clock.
     """
 
     @property
     def units(self) -> tuple[str, ...]:
+        """The names of the machines in the records."""
         return tuple(self._core.all_own.units.index)
 
     def at(self, *, unit: object = None, stream: str | None = None) -> Self:
-        """This fit for one of its units, or one of its streams."""
+        """Narrow the fit to one machine, or to one stream of damages.
+
+        Parameters
+        ----------
+        unit, stream : str, optional
+            Their names in the records.
+
+        Returns
+        -------
+        DamageFit
+        """
         where = {}
         if unit is not None:
             where["unit"] = one_of("unit", text_of(unit), self.units)
@@ -58,10 +70,23 @@ class DamageFit(Fit[DamagePosterior]):
         holds: str | None = None,
         **reading: Unpack[Reading],
     ) -> "DamageFit":
-        """The fit to its own records and a later export's, which may repeat or correct them.
+        """Fit again with a later export. This fit is left as it is.
 
-        A fit that was given its `end` needs the new one. `holds` is "all" or "new", to say which
-        of the records the export has.
+        Parameters
+        ----------
+        records : table or path
+            A later export, which may repeat or correct the fit's own rows.
+        start, end : optional
+            New bounds of observation. A fit that was given its `end` needs the new one.
+        holds : {"all", "new"}, optional
+            Whether the export holds all the records or only new ones. By default its rows tell.
+        **reading
+            How to read the records, such as `where`, `sheet` and `time_unit`. See
+            :doc:`/docs/formats`.
+
+        Returns
+        -------
+        DamageFit
         """
         before, spec = self._core, self._core.spec
         export = export_to_update(before.source.export)
@@ -82,27 +107,75 @@ class DamageFit(Fit[DamagePosterior]):
         return after.at(**{name: str(own) for name, own in before.where.items()})
 
     def intensity(self, time: object) -> Estimate:
-        """Damages for each unit of time, at a moment or at each of several."""
+        """Estimate the rate of damages per unit of time, the ROCOF.
+
+        Parameters
+        ----------
+        time : float, date or list
+            Times or dates on the machine's clock.
+
+        Returns
+        -------
+        Estimate
+        """
         time = self._core.unit_clock.times("time", time)
         if (time < 0).any():
             raise DataError("time cannot be before the machine's time 0.")
         return self._core.intensity(time)
 
     def expected_damages(self, time: object, *, age: object = None) -> Estimate:
-        """The mean number of damages in a further `time`."""
+        """Estimate the mean number of damages in a further time.
+
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        age : float, optional
+            The moment on the machine's clock to count from. By default it is the end of
+            observation.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._of_expected("expected damages", lambda damages: damages, time, age)
 
     def mean_cumulative_count(self) -> pd.DataFrame:
-        """The records' own damages for each unit up to each time, with the standard error."""
+        """Tabulate the records' nonparametric mean cumulative function, with its standard error."""
         seen = self._core.own.of_unit(self._core.unit)
         return cumulative_count(seen.damages, seen.watched)
 
     def reliability(self, time: object, *, age: object = None) -> Estimate:
-        """The chance of no damage in a further `time`."""
+        """Estimate the chance of no damage in a further time.
+
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        age : float, optional
+            The moment on the machine's clock to count from. By default it is the end of
+            observation.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._of_expected("reliability", lambda damages: np.exp(-damages), time, age)
 
     def time_to_next_damage(self, *, age: object = None) -> Estimate:
-        """Draws of that time; the classic value is its median."""
+        """Predict the time until the next damage.
+
+        Parameters
+        ----------
+        age : float, optional
+            The moment on the machine's clock to count from. By default it is the end of
+            observation.
+
+        Returns
+        -------
+        Estimate
+            Its classic value is the median.
+        """
         forecast = self._core.forecast(age=age)
         times = forecast.waits(even_uniforms(self._core.rng("next damage"), len(self._core.draws)))
         classic = forecast.classic_waits(0.5)["maximum likelihood"]
@@ -114,13 +187,26 @@ class DamageFit(Fit[DamagePosterior]):
         )
 
     def next_inspection(self, reliability: float = 0.95, *, age: object = None) -> InspectionPlan:
-        """The longest wait that passes without a damage with the asked probability."""
+        """Find the longest wait that passes without a damage.
+
+        Parameters
+        ----------
+        reliability : float, default 0.95
+            The probability of getting through the wait, with all uncertainty included.
+        age : float, optional
+            The moment on the machine's clock to count from. By default it is the end of
+            observation.
+
+        Returns
+        -------
+        InspectionPlan
+        """
         return plan_inspection(self._core.forecast(age=age), reliability)
 
     def probability_rising(self) -> float:
-        """That the intensity is rising at the end of observation.
+        """Give the probability that the intensity is rising at the end of observation.
 
-        A constant flux cannot say, so its records are given a log-linear one for this.
+        A constant process cannot say, so its records are fitted with a log-linear one for this.
         """
         posterior = self._core.with_trend
         around = posterior.now() * np.array([0.999, 1.0])
@@ -158,17 +244,50 @@ def fit_damage(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> DamageFit:
-    """Fit a Poisson flux of damages.
+    """Fit a Poisson process to recurrent damages, such as trips, leaks or alarms.
 
-    Records have `time` and `event` (0 marks the end of observation), or `time` and `count` (the
-    damages since the round before). Either may have `unit` and `stream`. Those keywords name the
-    columns; a list for `unit` names one column of times for each unit. `start` and `end` bound
-    the observation, as a moment, a column, or lists if it had gaps. `gaps=True` takes times as gaps
-    between damages. `merge_within` counts damages that follow each other so closely as one.
+    Parameters
+    ----------
+    records : table or path
+        Columns of `time` and `event`, where 0 marks the end of observation; or of `time` and
+        `count`, the damages since the round before. Either may have `unit` and `stream`.
+    process : {"power_law", "log_linear", "constant"}, optional
+        The form of the intensity. The default is the power law, or Crow–AMSAA model.
+    prior : mapping or DamageFit, optional
+        90% ranges for the mean "rate" and the "shape" or "slope", or an earlier fit.
+    pooling : str, optional
+        With "partial", each unit has a rate of its own. By default all share one.
+    start, end : optional
+        The bounds of observation. Each is a moment, a column, or a list if observation had gaps.
+    gaps : bool, default False
+        Whether the times are gaps between damages.
+    merge_within : float, optional
+        Damages that follow each other within this time count as one.
+    streams : list of str, optional
+        Further streams that were watched and had no damage.
+    time, event, count, stream : str, optional
+        Those columns, if their headers are not usual ones.
+    unit : str or list of str, optional
+        The column of machines; or a list that names one column of times for each.
+    method : {"auto", "nuts"}, default "auto"
+        How the posterior is sampled. "nuts" always compiles the model and runs NUTS, which is
+        slower.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
 
-    `process` is "constant", "power_law" (the default) or "log_linear". `streams` adds streams
-    that were watched and had no damage. `prior` is an earlier fit, or statements on the mean "rate"
-    and the "shape" or "slope". `pooling="partial"` gives each unit a rate of its own.
+    Returns
+    -------
+    DamageFit
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> trips = {"hours": [400, 650, 790, 880, 930, 975]}
+    >>> flux = bd.fit_damage(trips, start=0, end=1000, seed=1)
+    >>> flux.probability_rising() > 0.9
+    True
     """
     if isinstance(prior, DamageFit) and not reading.get("time_unit"):
         reading["time_unit"] = core_of(prior).clock.unit

@@ -27,12 +27,21 @@ from bayesdiag.text import counted, section
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DamageTrace:
-    """The steps from signals to a flux.
+    """The steps from signals to a rate of damages, as `trace_damage` returns them.
 
-    `exceedances` has each signal's, and the resultants `n_d` and `n_u`. `status` is the classic
-    status parameters, or None where they have a zero denominator. `conditions` holds the state
-    equation behind each stream: of N_D for "parametric" damage and of N_U for "momentary".
-    `damages` lists what those found, and `flux` is fitted to that.
+    Attributes
+    ----------
+    exceedances : pandas.DataFrame
+        Each signal's exceedances in each window, and their resultants `n_d` and `n_u`.
+    status : pandas.DataFrame or None
+        The classic status parameters, or None where they have a zero denominator.
+    conditions : mapping
+        The `ConditionFit` behind each stream: of N_D for "parametric" damage, and of N_U for
+        "momentary".
+    damages : pandas.DataFrame
+        The damages that those fits found.
+    flux : DamageFit
+        The Poisson process that is fitted to them.
     """
 
     exceedances: pd.DataFrame
@@ -63,12 +72,57 @@ def trace_damage(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> DamageTrace:
-    """Find one machine's damages in its signals, and fit their flux.
+    """Find one machine's damages in its raw signals, and fit their rate.
 
-    `diagnostic` lists the columns that show wear, and `surroundings` those of load and use.
-    Exceedances are counted in each `window` of time, as in `classic.exceedances`; `window=None`
-    says that the columns hold numbers of exceedances already. `catastrophic` lists the times of
-    breakdowns, which make a third stream (even if the list is empty).
+    Parameters
+    ----------
+    signals : table or path
+        A column of times, and one for each signal.
+    diagnostic : list of str
+        The columns that show wear.
+    surroundings : list of str
+        The columns of load and use.
+    window : float or None
+        The length of time over which exceedances are counted. None says that the columns hold
+        numbers of exceedances already.
+    threshold : float, default 1
+        A signal exceeds when it is this many standard deviations above its baseline.
+    baseline : {"robust", "mean"} or (start, end), default "robust"
+        Where each signal's mean and standard deviation come from: the record without a fault's
+        samples, the whole record, or a healthy stretch.
+    catastrophic : list, optional
+        The times of breakdowns. They make a third stream, even if the list is empty.
+    process, prior : optional
+        As for `fit_damage`.
+    time : str, optional
+        The column of times, if its header is not a usual one.
+    method : {"auto", "nuts"}, default "auto"
+        How the posterior is sampled. "nuts" always compiles the model and runs NUTS, which is
+        slower.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
+
+    Returns
+    -------
+    DamageTrace
+
+    Examples
+    --------
+    Simulated signals, with a fault from time 1000 to 1100:
+
+    >>> import numpy as np
+    >>> import bayesdiag as bd
+    >>> shake, amps = np.random.default_rng(1).normal(size=(2, 2000))
+    >>> shake[1000:1100] += 4
+    >>> signals = {"time": np.arange(2000), "shake": shake, "amps": amps}
+    >>> trace = bd.trace_damage(
+    ...     signals, diagnostic=["shake"], surroundings=["amps"], window=50, seed=1
+    ... )
+    >>> trace.damages
+         time      stream
+    0  1050.0  parametric
     """
     kinds = {"n_d": _names("diagnostic", diagnostic), "n_u": _names("surroundings", surroundings)}
     table = read_table(signals, reading, [time, *kinds["n_d"], *kinds["n_u"]])

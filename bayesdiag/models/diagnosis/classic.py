@@ -15,10 +15,25 @@ def credibility(
     availability: float = 1.0,
     when_down: float | None = None,
 ) -> Array:
-    """P(S*|K*) for each state: eq. 3, which is eq. 4 when `availability` is 1.
+    """Work out P(S*|K*) for each state by eq. 3, which is eq. 4 when `availability` is 1.
 
-    `likelihood` is the reading's chance in each state while the instruments work. `when_down` is
-    its chance while they do not; by default, as often as usual and unrelated to the state.
+    Parameters
+    ----------
+    prior : array_like
+        Each state's probability before the reading.
+    likelihood : array_like
+        The reading's chance in each state while the instruments work.
+    availability : float, default 1
+        The chance that they work.
+    when_down : float, optional
+        The reading's chance while they do not. By default it is as usual, and unrelated to the
+        state.
+
+    Examples
+    --------
+    >>> from bayesdiag.diagnosis.classic import credibility
+    >>> credibility([0.9, 0.1], [0.1, 0.9]).round(3).tolist()
+    [0.5, 0.5]
     """
     joint = joint_chance(
         np.asarray(prior, float), np.asarray(likelihood, float), availability, when_down

@@ -19,7 +19,10 @@ from bayesdiag.results.fit import Fit
 
 
 class DiagnosisFit(Fit[DiagnosisPosterior]):
-    """What a test reads in each state. `fit["alarm | unfit"]` is P(alarm given unfit)."""
+    """What a test reads in each state, as `fit_diagnosis` returns it.
+
+    `fit["alarm | unfit"]` is the probability of the reading "alarm" in the state "unfit".
+    """
 
     def credibility(
         self,
@@ -29,12 +32,25 @@ class DiagnosisFit(Fit[DiagnosisPosterior]):
         availability: float | Estimate | None = None,
         when_down: object = None,
     ) -> Belief:
-        """P(S*|K*) for every state: eq. 3, or eq. 4 if no availability is given.
+        """Give each state's probability after a reading, by Bayes' rule.
 
-        `reading` is one reading, a list of independent repeats, or {test: reading}. `prior` has
-        each state's probability before it, as numbers or Estimates. `when_down` gives the chance
-        of each reading while the instruments are down, as in {"pass": 1}; by default they read
-        as usual, unrelated to the state.
+        This is the paper's P(S*|K*): its eq. 3, or eq. 4 if no availability is given.
+
+        Parameters
+        ----------
+        reading : str, list or mapping
+            One reading, a list of independent repeats, or `{test: reading}`.
+        prior : mapping
+            Each state's probability before the reading, as numbers or Estimates.
+        availability : float or Estimate, optional
+            The chance that the instruments work. By default they always do.
+        when_down : mapping, optional
+            The chance of each reading while they are down, as in `{"pass": 1}`. By default they
+            read as usual, unrelated to the state.
+
+        Returns
+        -------
+        Belief
         """
         return Belief(self._core.after(reading, prior, availability, when_down))
 
@@ -47,12 +63,36 @@ def fit_diagnosis(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> DiagnosisFit:
-    """Learn what a test reads in each state, from cases whose true state was known.
+    """Learn a test's error rates from cases whose true state was known.
 
-    `counts` is {state: {reading: count}}, or records with `state`, `reading` and optionally
-    `count`. For a vector of readings, count them together under tuples, or give
-    {test: {state: {reading: count}}} for tests that err independently. `prior` is an earlier
-    fit, or pseudo-counts in the same form.
+    Parameters
+    ----------
+    counts : mapping, table or path
+        `{state: {reading: count}}`, or records with `state`, `reading` and perhaps `count`. Count
+        readings that err together under tuples. For tests that err independently, give `{test:
+        {state: {reading: count}}}`.
+    prior : mapping or DiagnosisFit, optional
+        Pseudo-counts in the same form, or an earlier fit.
+    method : {"auto", "nuts"}, default "auto"
+        How the posterior is sampled. "nuts" always compiles the model and runs NUTS, which is
+        slower.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
+
+    Returns
+    -------
+    DiagnosisFit
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> counts = {"fit": {"pass": 90, "alarm": 10}, "unfit": {"pass": 2, "alarm": 18}}
+    >>> test = bd.fit_diagnosis(counts, seed=1)
+    >>> belief = test.credibility("alarm", prior={"fit": 0.9, "unfit": 0.1})
+    >>> round(belief["unfit"].mean, 1)
+    0.5
     """
     own, source = read_counts(counts, reading)
     if isinstance(prior, DiagnosisFit):

@@ -38,29 +38,48 @@ SHARE_DRAWS, POLICY_DRAWS = 500, 200  # the most that shares are found on, and a
 
 
 class GradesFit(Fit[GradesPosterior]):
-    """How units pass through their grades.
+    """How units pass through their condition grades, as `fit_grades` returns it.
 
-    A unit's answers count from its last row. Their `limit` is the grade that it must not reach,
-    by default the worst.
+    Choose a unit with `at(unit=...)`. Its answers count from its last row.
     """
 
     @property
     def units(self) -> tuple[str, ...]:
-        """Those in service."""
+        """The names of the units in service."""
         return self._core.units
 
     def at(self, **conditions: object) -> Self:
-        """This fit for one `unit`, up to a `limit`, or for a `group` or given covariates."""
+        """Narrow the fit to one unit, limit, group or set of conditions.
+
+        Parameters
+        ----------
+        **conditions
+            Any of `unit`, `limit`, `group`, and the value of each covariate.
+
+        Returns
+        -------
+        GradesFit
+        """
         return type(self)(self._core.at(conditions))
 
     def credibility(self) -> Belief:
-        """The chance of each true grade at the unit's last visit, given all its visits."""
+        """Give the chance of each true grade at the unit's last visit, given all its visits."""
         return Belief(self._core.credibility())
 
     def occupancy(self, time: object, *, start: object = None) -> Estimate:
-        """The chance of each true grade at each time ahead, if nothing is repaired.
+        """Estimate the chance of each true grade after a further time, if nothing is repaired.
 
-        It is of a unit that has just entered `start`; or else of the chosen unit, or a new one.
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        start : str, optional
+            The grade that a unit has just entered. By default the answer is for the chosen unit, or
+            else for a new one.
+
+        Returns
+        -------
+        Estimate
         """
         posterior, order = self._core, self._core.spec.rules.order
         time = posterior.times(time)
@@ -75,10 +94,19 @@ class GradesFit(Fit[GradesPosterior]):
         )
 
     def shares(self, time: object, *, now: object = None) -> Estimate:
-        """The expected share in each true grade of the units in service, if nothing is repaired.
+        """Estimate the share of the units in service in each true grade, if nothing is repaired.
 
-        `time` counts from `now`, until which no unit has failed. That is by default the records'
-        last date, or with no dates each unit's own last visit.
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        now : float or date, optional
+            The moment to count from, until which no unit has failed. By default it is the records'
+            last date, or with no dates each unit's own last visit.
+
+        Returns
+        -------
+        Estimate
         """
         posterior, order = self._core, self._core.spec.rules.order
         if not self.units:
@@ -106,16 +134,51 @@ class GradesFit(Fit[GradesPosterior]):
         )
 
     def next_inspection(self, reliability: float = 0.95, *, limit: object = None) -> InspectionPlan:
-        """The longest wait for which the unit stays short of the limit with this probability."""
+        """Find the longest wait for which the unit stays short of the limit.
+
+        Parameters
+        ----------
+        reliability : float, default 0.95
+            The probability of getting through the wait, with all uncertainty included.
+        limit : str, optional
+            The grade that the unit must not reach. By default it is the worst.
+
+        Returns
+        -------
+        InspectionPlan
+        """
         return plan_inspection(self._core.forecast(limit=limit), reliability)
 
     def reliability(self, time: object, *, limit: object = None) -> Estimate:
-        """The chance that the unit stays short of the limit for each further time."""
+        """Estimate the chance that the unit stays short of the limit for a further time.
+
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        limit : str, optional
+            The grade that the unit must not reach. By default it is the worst.
+
+        Returns
+        -------
+        Estimate
+        """
         forecast = self._core.forecast(limit=limit)
         return estimate_reliability(self._core, forecast, time, forecast.warnings)
 
     def remaining_life(self, *, limit: object = None) -> Estimate:
-        """The unit's time to the limit; the classic value is its mean."""
+        """Predict the unit's time to the limit.
+
+        Parameters
+        ----------
+        limit : str, optional
+            The grade that the unit must not reach. By default it is the worst.
+
+        Returns
+        -------
+        Estimate
+            Its classic value is the mean.
+        """
         posterior, place = self._core, self._core.limit(limit)
         forecast = posterior.forecast(limit=limit)
         uniforms = even_uniforms(posterior.rng("remaining life"), len(posterior.prospects))
@@ -138,9 +201,20 @@ class GradesFit(Fit[GradesPosterior]):
         longest_wait: object = None,
         limit: object = None,
     ) -> GradesPolicy:
-        """The cheapest wait after each grade, and the grade at which to repair.
+        """Find the cheapest wait after each grade, and the grade at which to repair.
 
-        `planned_cost` is that of a repair, and `failure_cost` that of reaching the limit.
+        Parameters
+        ----------
+        inspection_cost, planned_cost, failure_cost : float
+            The cost of a visit, of a repair, and of reaching the limit.
+        shortest_wait, longest_wait : float, optional
+            Bounds on the time between inspections.
+        limit : str, optional
+            The grade that the unit must not reach. By default it is the worst.
+
+        Returns
+        -------
+        GradesPolicy
         """
         posterior = self._core if limit is None else self._core.at({"limit": limit})
         rules, place = posterior.spec.rules, posterior.limit()
@@ -161,9 +235,21 @@ class GradesFit(Fit[GradesPosterior]):
     def update(
         self, records: Records, *, holds: str | None = None, **reading: Unpack[Reading]
     ) -> "GradesFit":
-        """A new fit with these rows, which may repeat or correct its own.
+        """Fit again with a later export. This fit is left as it is.
 
-        `holds` is "all" or "new", to say which of the records the export has.
+        Parameters
+        ----------
+        records : table or path
+            A later export, which may repeat or correct the fit's own rows.
+        holds : {"all", "new"}, optional
+            Whether the export holds all the records or only new ones. By default its rows tell.
+        **reading
+            How to read the records, such as `where`, `sheet` and `time_unit`. See
+            :doc:`/docs/formats`.
+
+        Returns
+        -------
+        GradesFit
         """
         before, spec = self._core, self._core.spec
         export = export_to_update(before.source.export)
@@ -194,26 +280,69 @@ def fit_grades(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> GradesFit:
-    """Fit a multi-state model to grades that are seen only at visits.
+    """Fit a multi-state Markov model to condition grades that are seen only at visits.
 
-    Records have a row for each visit, with its `unit`, `time` and `grade`; those keywords name the
-    columns. `order` lists the grades, best first. `failed` names the last if it is never left and
-    its rows have the time of the failure itself. A unit moves to the next worse grade, or fails;
-    or `allowed` lists all the moves, as (from, to). `cuts` turn a numeric index into grades, and
-    go from best to worst; a value on a cut has the better grade. One cut needs the `direction`,
-    "falling" or "rising", in which the index gets worse.
+    A grade that improves must be explained by `misread`, `repairs` or `allowed`.
 
-    A grade that improves must be explained. `misread` learns how often a grade is read as its
-    neighbour; it is True, or a diagnosis fit of the inspectors. `repairs=True` takes each
-    improvement as a repair, or it names a column with the times of repairs, or with yes on their
-    rows. Or `allowed` has the move.
+    Parameters
+    ----------
+    records : table or path
+        One row for each visit, with its `unit`, `time` and `grade`.
+    order : list
+        The grades, best first.
+    failed : str, optional
+        The last grade, if it is never left and its rows have the time of the failure itself.
+    allowed : list of (from, to), optional
+        All the possible moves. By default a unit moves to the next worse grade, or fails.
+    misread : bool or DiagnosisFit, default False
+        Whether to learn how often a grade is read as its neighbour. A diagnosis fit of the
+        inspectors is the prior for that.
+    repairs : bool or str, default False
+        True takes each improvement as a repair. A column has the times of repairs, or yes on their
+        rows.
+    stages : int, default 1
+        The hidden stages in each grade. With more than one, the chance of getting worse can change
+        with the time in a grade; 4 is a good start.
+    new : bool, optional
+        Whether units are new at their first rows. By default they are if all those rows show the
+        best grade.
+    cuts : float or list of float, optional
+        The values that divide a numeric index into grades, from best to worst. A value on a cut has
+        the better grade.
+    direction : {"falling", "rising"}, optional
+        The way in which that index gets worse. A single cut needs it.
+    covariates : list or mapping, optional
+        Columns of conditions that multiply all the rates, with relations as for `fit_lifetime`.
+    group : str, optional
+        A column of groups, whose effects on the rates are partially pooled.
+    prior : mapping, optional
+        90% ranges: `{"mean_time": {grade: (low, high)}}` for the mean time to wear to the next
+        grade, and `{"misread": (low, high)}`.
+    unit, time, grade : str, optional
+        Those columns, if their headers are not usual ones.
+    method : {"auto", "nuts"}, default "auto"
+        How the posterior is sampled. "nuts" always compiles the model and runs NUTS, which is
+        slower.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
 
-    With `stages` above 1 (4 is a good start), the chance of wearing on can change with the time in
-    a grade. `new` says whether units are new at their first rows; by default they are if all those
-    show the best grade. `covariates`, as for lifetimes, and a pooled `group` multiply the rates.
+    Returns
+    -------
+    GradesFit
 
-    `prior` may have {"mean_time": {grade: (low, high)}}, the mean time to wear to the next grade,
-    and {"misread": (low, high)}.
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> visits = {
+    ...     "unit": list("AAABBBCCC"),
+    ...     "years": [0, 4, 8] * 3,
+    ...     "grade": ["good", "fair", "poor", "good", "good", "fair", "good", "fair", "fair"],
+    ... }
+    >>> grades = bd.fit_grades(visits, order=["good", "fair", "poor"], seed=1)
+    >>> grades.at(unit="B").credibility().most_likely
+    'fair'
     """
     if order is None or isinstance(order, str | Set):
         raise DataError("List the grades from best to worst, as in order=['good', 'fair', 'poor'].")

@@ -43,18 +43,22 @@ _NOT_KEPT = "records", "reading", "seed"
 
 
 class HistoryFit(Fit[HistoryPosterior]):
-    """Failure modes that age, on machines that are repaired and run on.
+    """The failure modes of repairable machines, as `fit_history` returns them.
 
     Forecasts start at the end of each machine's history.
     """
 
     @property
     def units(self) -> tuple[str, ...]:
+        """The names of the machines."""
         return self._core.units
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each mode, the costliest first; docs/guide/work-orders.md has the columns."""
+        """One row for each mode, the costliest first.
+
+        :doc:`/docs/guide/work-orders` lists the columns.
+        """
         return self._table.copy()
 
     @cached_property
@@ -62,7 +66,17 @@ class HistoryFit(Fit[HistoryPosterior]):
         return mode_table(self._core)
 
     def at(self, *, mode: object = None, unit: object = None) -> Self:
-        """This fit for one of its modes, one of its machines, or both."""
+        """Narrow the fit to one failure mode, one machine, or both.
+
+        Parameters
+        ----------
+        mode, unit : str, optional
+            Their names in the records.
+
+        Returns
+        -------
+        HistoryFit
+        """
         where = {}
         if mode is not None:
             where["mode"] = one_of("mode", text_of(mode), self._core.spec.priors)
@@ -81,10 +95,25 @@ class HistoryFit(Fit[HistoryPosterior]):
         holds: str | None = None,
         **reading: Unpack[Reading],
     ) -> "HistoryFit":
-        """The fit to its own orders and a later export's, which may repeat or correct them.
+        """Fit again with a later export. This fit is left as it is.
 
-        A fit that was given its `end` needs the new one. The other keywords replace its own.
-        `holds` is "all" or "new", to say which of the records the export has.
+        Parameters
+        ----------
+        records : table or path
+            A later export, which may repeat or correct the fit's own rows.
+        start, end : optional
+            New bounds of observation. A fit that was given its `end` needs the new one.
+        installed, units : optional
+            As for `fit_history`. They replace the fit's own.
+        holds : {"all", "new"}, optional
+            Whether the export holds all the records or only new ones. By default its rows tell.
+        **reading
+            How to read the records, such as `where`, `sheet` and `time_unit`. See
+            :doc:`/docs/formats`.
+
+        Returns
+        -------
+        HistoryFit
         """
         before = self._core
         export = export_to_update(before.source.export)
@@ -96,18 +125,35 @@ class HistoryFit(Fit[HistoryPosterior]):
         return after.at(**before.where) if before.where else after
 
     def replacement(self, *, planned_cost: float, failure_cost: float) -> Replacement:
-        """The interval of planned work on one mode that costs least in the long run.
+        """Find the interval of planned work on one mode that costs least in the long run.
 
         Repairs and planned jobs do what the records show them to do. If no planned job is on
         record, one is taken to make the part as good as new.
+
+        Parameters
+        ----------
+        planned_cost, failure_cost : float
+            The cost of a planned job, and that of a failure with its repair.
+
+        Returns
+        -------
+        Replacement
         """
         plan = self._core.replacement(self._core.mode, planned_cost, failure_cost)
         return replace(plan, warnings=(*self.warnings, *plan.warnings))
 
     def failures(self, time: object = None) -> Estimate:
-        """Their number in a further `time`, by default the table's period, chance included.
+        """Predict the number of failures, if planned work goes on as often as it has.
 
-        Planned work goes on as often as it has. The classic value is that of a constant rate.
+        Parameters
+        ----------
+        time : float, optional
+            A further length of time. By default it is the table's period.
+
+        Returns
+        -------
+        Estimate
+            Its band includes chance. Its classic value is that of a constant rate.
         """
         posterior = self._core
         span = posterior.spec.period if time is None else posterior.clock.length("time", time)
@@ -124,7 +170,7 @@ class HistoryFit(Fit[HistoryPosterior]):
         )
 
     def mean_cumulative_count(self) -> pd.DataFrame:
-        """The records' own failures for each machine, by the time since its history began."""
+        """Tabulate the nonparametric mean cumulative function, from each history's start."""
         rows = self._core.own_records
         starts = rows[rows["event"] == START].set_index("unit")["time"]
         rows = rows.assign(
@@ -135,11 +181,31 @@ class HistoryFit(Fit[HistoryPosterior]):
         return cumulative_count(failures, rows[rows["event"] == END])
 
     def reliability(self, time: object) -> Estimate:
-        """One machine's chance of no failure in a further `time`, or in each of several."""
+        """Estimate one machine's chance of no failure in a further time.
+
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+
+        Returns
+        -------
+        Estimate
+        """
         return estimate_reliability(self._core, self._core.forecast(), time, self._core.beyond)
 
     def next_inspection(self, reliability: float = 0.95) -> InspectionPlan:
-        """The longest wait that one machine gets through with the asked probability."""
+        """Find the longest wait that one machine gets through without failing.
+
+        Parameters
+        ----------
+        reliability : float, default 0.95
+            The probability of getting through the wait, with all uncertainty included.
+
+        Returns
+        -------
+        InspectionPlan
+        """
         return plan_inspection(self._core.forecast(), reliability)
 
 
@@ -171,23 +237,66 @@ def fit_history(
 ) -> HistoryFit:
     """Learn from work orders how each mode fails, and what repairs and planned work do to it.
 
-    Records have a row for each order: its `unit` and `time`, and perhaps its `mode`, `kind` and
-    `cost`. Those keywords name the columns. `planned` lists the kinds that are planned work, or
-    maps each to the modes that it treats; other orders are failures. Those of one machine and mode
-    on one day, or within `merge_within` of each other, are one failure. A `count` column has the
-    number of failures or jobs on each row, and the row's cost is then their total.
+    This is a generalised renewal process of Kijima's type II. A repair and a planned job each take
+    a learnt share off a mode's virtual age, and each machine has a rate of its own.
 
-    `start` and `end` bound the observation, and `installed` is when a machine was new: each is a
-    moment, a column, or a mapping from machines. `units` lists all the machines, or is their
-    number, if some had no order.
+    Parameters
+    ----------
+    records : table or path
+        One row for each order, with its `unit` and `time`, and perhaps its `mode`, `kind` and
+        `cost`.
+    unit, time, mode, kind, cost : str, optional
+        Those columns, if their headers are not usual ones.
+    count : str, optional
+        A column with the number of failures or jobs on each row. The row's cost is then their
+        total.
+    planned : list or mapping, optional
+        The kinds of order that are planned work, or a mapping from each to the modes that it
+        treats. Other orders are failures.
+    start, end : optional
+        The bounds of observation. Each is a moment, a column, or a mapping from machines.
+    installed : optional
+        When a machine was new, given in the same way.
+    units : list or int, optional
+        All the machines, or their number, if some had no order.
+    merge_within : float, optional
+        Orders of one machine and mode within this time of each other are one failure. By default
+        those of one day are.
+    family : str, default "weibull"
+        The distribution of the time to a first failure, as for `fit_lifetime`.
+    repair : {"as_new", "as_old"}, optional
+        Fixes the effect of repairs and of planned jobs, which is otherwise learnt.
+    pooling : {"partial", "complete"}, optional
+        Whether each machine has a rate of its own, or all are alike. The default is "partial", or
+        "complete" if `repair` is given.
+    prior : mapping, optional
+        Statements as for `fit_lifetime`, and on "repair_effect" and "planned_effect"; or a mapping
+        from modes to their own.
+    period : float, optional
+        How far the table looks ahead. By default it is a year.
+    planned_cost, failure_cost : float or mapping, optional
+        The costs behind the table's intervals, for all modes or by mode. By default they are the
+        orders' mean costs.
+    method : {"auto", "nuts"}, default "auto"
+        How the posterior is sampled. "nuts" always compiles the model and runs NUTS, which is
+        slower.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
 
-    A repair and a planned job each take a learnt share off the age, and each machine has a rate of
-    its own. `repair="as_new"` or `"as_old"` fixes both shares and takes the machines as alike,
-    unless `pooling="partial"`. `prior` has statements as for `fit_lifetime`, and on "repair_effect"
-    and "planned_effect"; or maps modes to their own.
+    Returns
+    -------
+    HistoryFit
 
-    The table looks `period` ahead, by default a year. Its intervals rest on the orders' mean
-    costs, unless `planned_cost` and `failure_cost` are given, for all modes or by mode.
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> orders = {"unit": list("AAAABBBB"), "days": [290, 610, 880, 1190, 330, 590, 920, 1210]}
+    >>> past = bd.fit_history(orders, end=1300, repair="as_new", seed=1)
+    >>> past.table[["mode", "failures", "pattern"]]
+      mode  failures    pattern
+    0  all         8  wears out
     """
     asked = {name: given for name, given in locals().items() if name not in _NOT_KEPT}
     one_of("method", method, METHODS)

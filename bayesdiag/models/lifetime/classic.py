@@ -24,31 +24,99 @@ __all__ = [
 
 
 def needs_truncation(mu: float, sigma: float) -> bool:
-    """Eq. 3: whether a normal life has enough mass below zero that it must be cut there."""
+    """Say whether a normal life has so much mass below zero that it must be cut there (eq. 3).
+
+    Parameters
+    ----------
+    mu, sigma : float
+        The mean and standard deviation of the normal, before it is cut at zero.
+
+    Examples
+    --------
+    >>> from bayesdiag.lifetime.classic import needs_truncation
+    >>> needs_truncation(1000, 400)
+    True
+    """
     return positive("sigma", sigma) / positive("mu", mu) >= 1 / 3
 
 
 def inspection_time(mu: float, sigma: float, reliability: float) -> float:
-    """Eq. 11 as printed: a straight line in place of the normal's S-curve. It can be negative."""
+    """Give eq. 11 as printed, with a straight line for the normal's S-curve. It can be negative.
+
+    Parameters
+    ----------
+    mu, sigma : float
+        The mean and standard deviation of the normal, before it is cut at zero.
+    reliability : float
+        The probability of lasting until the inspection.
+
+    Examples
+    --------
+    >>> from bayesdiag.lifetime.classic import inspection_time
+    >>> round(inspection_time(1000, 100, 0.95), 1)
+    729.3
+    """
     mu, sigma = positive("mu", mu), positive("sigma", sigma)
     return mu - 3 * sigma + (0.99865 - probability("reliability", reliability)) * 6.016 * sigma
 
 
 def exact_inspection_time(mu: float, sigma: float, reliability: float) -> float:
-    """The time that eq. 4's life passes with this probability."""
+    """Give the age that eq. 4's life passes with a given probability.
+
+    Parameters
+    ----------
+    mu, sigma : float
+        The mean and standard deviation of the normal, before it is cut at zero.
+    reliability : float
+        That probability.
+
+    Examples
+    --------
+    >>> from bayesdiag.lifetime.classic import exact_inspection_time
+    >>> round(exact_inspection_time(1000, 100, 0.95), 1)
+    835.5
+    """
     life = _truncated_normal(mu, sigma)
     return float(life.time_at(np.log(probability("reliability", reliability))))
 
 
 def density(time: ArrayLike, mu: float, sigma: float) -> Array:
-    """Eq. 4: the normal density cut at zero."""
+    """Give the density of a normal life that is cut at zero (eq. 4).
+
+    Parameters
+    ----------
+    time : array_like
+        The ages.
+    mu, sigma : float
+        The mean and standard deviation of the normal, before it is cut at zero.
+
+    Examples
+    --------
+    >>> from bayesdiag.lifetime.classic import density
+    >>> print(density(1000, mu=1000, sigma=100).round(5))
+    0.00399
+    """
     life = _truncated_normal(mu, sigma)
     time = np.asarray(time, float)
     return np.exp(life.log_density(time)) * (time >= 0)
 
 
 def reliability(time: ArrayLike, mu: float, sigma: float) -> Array:
-    """The chance that eq. 4's life passes `time`."""
+    """Give the chance that eq. 4's life passes an age.
+
+    Parameters
+    ----------
+    time : array_like
+        The ages.
+    mu, sigma : float
+        The mean and standard deviation of the normal, before it is cut at zero.
+
+    Examples
+    --------
+    >>> from bayesdiag.lifetime.classic import reliability
+    >>> reliability([900, 1000], mu=1000, sigma=100).round(3).tolist()
+    [0.841, 0.5]
+    """
     life = _truncated_normal(mu, sigma)
     return np.exp(life.log_survival(np.maximum(time, 0.0)))
 
@@ -60,12 +128,36 @@ def _truncated_normal(mu: float, sigma: float) -> "Family":
 
 
 def mean_life_lower_bound(total_time: float, confidence: float = 0.95) -> float:
-    """The least exponential mean life that `total_time` without a failure allows."""
+    """Give the lower confidence bound on an exponential mean life, when nothing has failed.
+
+    Parameters
+    ----------
+    total_time : float
+        The time that all units have run.
+    confidence : float, default 0.95
+        The one-sided confidence level.
+
+    Examples
+    --------
+    >>> from bayesdiag.lifetime.classic import mean_life_lower_bound
+    >>> round(mean_life_lower_bound(3000))
+    1001
+    """
     total_time = positive("total_time", total_time)
     return total_time / -float(np.log1p(-probability("confidence", confidence)))
 
 
 class SurvivalSteps(NamedTuple):
+    """What `kaplan_meier` returns.
+
+    Attributes
+    ----------
+    time : numpy.ndarray
+        The failure times.
+    reliability, low, high : numpy.ndarray
+        The estimate just after each, and its confidence limits.
+    """
+
     time: Array
     reliability: Array
     low: Array
@@ -80,7 +172,31 @@ def kaplan_meier(
     entry: ArrayLike = 0.0,
     prob: float = 0.90,
 ) -> SurvivalSteps:
-    """Reliability just after each failure time, with Greenwood's limits on the log-log scale."""
+    """Work out the Kaplan–Meier estimate, with Greenwood's limits on the log-log scale.
+
+    Parameters
+    ----------
+    time : array_like
+        The ages at failure or suspension.
+    failed : array_like of bool, default True
+        Which are failures.
+    count : array_like, default 1
+        The number of units on each row.
+    entry : array_like, default 0
+        The ages at which they came under observation.
+    prob : float, default 0.9
+        The probability that the interval holds.
+
+    Returns
+    -------
+    SurvivalSteps
+
+    Examples
+    --------
+    >>> from bayesdiag.lifetime.classic import kaplan_meier
+    >>> kaplan_meier([10, 20, 30, 40], failed=[1, 0, 1, 0]).reliability.tolist()
+    [0.75, 0.375]
+    """
     from statistics import NormalDist
 
     time, failed, count, entry = np.broadcast_arrays(

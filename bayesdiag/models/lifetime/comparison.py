@@ -30,13 +30,33 @@ def compare_families(
     mixtures: Sequence[str] = (),
     **options: Any,
 ) -> pd.DataFrame:
-    """Fit each family with `fit_lifetime`'s options, and rank them, the best first.
+    """Fit several life distributions, and rank them by leave-one-out cross-validation.
 
-    `elpd` is the log chance that a family gives each unit when fitted to the others, summed.
-    A family that is `behind` the best by less than about twice `behind_se` is as good.
-    `unreliable` counts the units whose figure has a Pareto k above 0.7. A family that cannot be
-    fitted comes last, with the reason in `note`; `fit` holds the fits.
-    `mixtures`, of "limited" and "two", adds a row such as "weibull, two" for each family.
+    Parameters
+    ----------
+    records : table or path
+        As for `fit_lifetime`.
+    families : list of str, optional
+        The families to try. By default all are.
+    mixtures : list of str, optional
+        Any of "limited" and "two". Each adds a row such as "weibull, two" for every family.
+    **options
+        Keywords of `fit_lifetime`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The best comes first. `elpd` is the log chance that a family gives each unit when fitted to
+        the others, summed. A family that is `behind` the best by less than about twice `behind_se`
+        is as good. `unreliable` counts the units whose figure has a Pareto k above 0.7, and `fit`
+        holds the fits. A family that cannot be fitted comes last, with the reason in `note`.
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> lives = bd.example("ball_bearings")
+    >>> list(bd.compare_families(lives, families=["exponential", "weibull"], seed=1).index)
+    ['weibull', 'exponential']
     """
     rows: dict[str, dict[str, Any]] = {}
     pointwise: dict[str, Array] = {}

@@ -38,10 +38,11 @@ HIGHEST_SERVICE_LEVEL = 0.999  # too few draws lie beyond it
 
 
 class LifetimeFit(Fit[LifetimePosterior]):
-    """A distribution of time to failure.
+    """A life distribution, as `fit_lifetime` returns it.
 
-    Where a method takes `age`, the unit is known to have lasted so long, and that news reweights
-    the draws. Pass `in_data=True` if the records already hold the unit as running at that age.
+    Where a method takes `age`, the unit is known to have lasted so long, and that evidence updates
+    the posterior. Pass `in_data=True` if the records already hold the unit as running at that age,
+    or its survival counts twice.
     """
 
     def __init__(self, core: LifetimePosterior) -> None:
@@ -56,7 +57,17 @@ class LifetimeFit(Fit[LifetimePosterior]):
         super().__init__(core)
 
     def at(self, **conditions: object) -> Self:
-        """This fit for one `mode` or `group`, or given covariates. No group means a new one."""
+        """Narrow the fit to one failure mode, group or set of conditions.
+
+        Parameters
+        ----------
+        **conditions
+            Any of `mode`, `group`, and the value of each covariate. No group means a new one.
+
+        Returns
+        -------
+        LifetimeFit
+        """
         return type(self)(self._core.at(conditions))
 
     def update(
@@ -67,29 +78,82 @@ class LifetimeFit(Fit[LifetimePosterior]):
         holds: str | None = None,
         **reading: Unpack[Reading],
     ) -> Self:
-        """The fit to its own lives and a later export's, in which running units may have aged.
+        """Fit again with a later export, in which running units may have aged or failed.
 
-        Units are known by a serial number, or by when they were installed. With neither, `holds`
-        may have to say whether the export has "all" the records or only "new" ones.
+        Parameters
+        ----------
+        records : table or path
+            The export. Units are matched by a serial number, or by when they were installed.
+        cutoff : date, optional
+            The export's date. A fit that was given one needs the new one.
+        holds : {"all", "new"}, optional
+            Whether the export holds all the records or only new ones. It may be needed if units
+            cannot be matched.
+        **reading
+            How to read the records, such as `where`, `sheet` and `time_unit`. See
+            :doc:`/docs/formats`.
+
+        Returns
+        -------
+        LifetimeFit
         """
         return type(self)(updated(self._core, records, cutoff, holds, reading))
 
     def without(self, *modes: str) -> Self:
-        """This fit for a device from which these modes have been designed out."""
+        """Give the fit of a device from which some failure modes have been designed out.
+
+        Parameters
+        ----------
+        *modes : str
+            Those modes.
+
+        Returns
+        -------
+        LifetimeFit
+        """
         return type(self)(self._with_modes.without(modes))
 
     def mode_shares(self, age: object = None) -> Estimate:
-        """Each mode's share of the failures that come by `age`, or else of all."""
+        """Estimate each mode's share of the failures.
+
+        Parameters
+        ----------
+        age : float, optional
+            Only the failures up to this age count. By default all do.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._with_modes.shares(self._by(age))
 
     def mode_table(self, age: object = None) -> pd.DataFrame:
-        """Those shares, and the factors by which removing each mode stretches B10 and the mean."""
+        """Tabulate each mode's share, and the factors by which B10 and the mean gain without it.
+
+        Parameters
+        ----------
+        age : float, optional
+            The shares are of the failures up to this age. By default they are of all.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return self._with_modes.gains(self._by(age))
 
     def weak_probability(self, age: object = None, *, failed: bool = False) -> Estimate:
-        """A unit's chance of being of a mixture's weak kind, if it is running at `age`.
+        """Estimate a unit's chance of belonging to a mixture's weak subpopulation.
 
-        Or if it `failed` then. With no age, that of each row of `records`.
+        Parameters
+        ----------
+        age : float, optional
+            The unit's age. With none, the answer is for each row of `records`.
+        failed : bool, default False
+            Whether it failed at that age, or is still running.
+
+        Returns
+        -------
+        Estimate
         """
         if not isinstance(self._core, MixturePosterior):
             raise DataError("This fit has one kind of unit. Fit with mixture='limited' or 'two'.")
@@ -108,7 +172,21 @@ class LifetimeFit(Fit[LifetimePosterior]):
         return np.inf if age is None else positive("age", self._core.clock.length("age", age))
 
     def reliability(self, time: object, *, age: object = 0.0, in_data: bool = False) -> Estimate:
-        """The chance of getting through a further `time`, or each of several."""
+        """Estimate the chance that a unit gets through a further time.
+
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        age : float, default 0
+            The age that the unit is known to have reached.
+        in_data : bool, default False
+            Whether the records already hold this unit as running at that age.
+
+        Returns
+        -------
+        Estimate
+        """
         forecast = self._core.forecast(age=age, in_data=in_data)
         early = self._core.before_entry(forecast.now, self._core.clock.lengths("time", time))
         return estimate_reliability(
@@ -119,7 +197,17 @@ class LifetimeFit(Fit[LifetimePosterior]):
         )
 
     def hazard(self, time: object) -> Estimate:
-        """The failure rate at an age, or at each of several."""
+        """Estimate the failure rate.
+
+        Parameters
+        ----------
+        time : float or list
+            An age, or several.
+
+        Returns
+        -------
+        Estimate
+        """
         time = self._core.clock.lengths("time", time)
         # At age 0 the rate is a limit, which is approached from just above.
         ages, reach = np.maximum(self._core.asked_at(time), 1e-300), time.max(initial=0)
@@ -129,7 +217,17 @@ class LifetimeFit(Fit[LifetimePosterior]):
         return replace(rate, warnings=(*rate.warnings, *self._core.before_entry(time, 0.0)))
 
     def quantile(self, share: object) -> Estimate:
-        """The age by which this share of units has failed: 0.10 gives B10."""
+        """Estimate a B-life: the age by which a share of the units has failed.
+
+        Parameters
+        ----------
+        share : float or list
+            Between 0 and 1. The B10 life is `quantile(0.1)`.
+
+        Returns
+        -------
+        Estimate
+        """
         checked = np.vectorize(partial(probability, "share"), otypes=[float])
         shares = checked(np.array(share, object))
         name = "quantile" if shares.ndim else f"B{100 * shares:g}"
@@ -140,10 +238,24 @@ class LifetimeFit(Fit[LifetimePosterior]):
         return replace(ages, warnings=(*ages.warnings, *overturned))
 
     def mean_life(self) -> Estimate:
+        """Estimate the mean time to failure of a new unit, the MTTF."""
         return self._core.answer("mean life", lambda life: life.mean())
 
     def remaining_life(self, age: object = 0.0, *, in_data: bool = False) -> Estimate:
-        """One unit's time to failure from `age`; the classic value is its mean."""
+        """Predict one unit's time to failure.
+
+        Parameters
+        ----------
+        age : float, default 0
+            The age that the unit is known to have reached.
+        in_data : bool, default False
+            Whether the records already hold this unit as running at that age.
+
+        Returns
+        -------
+        Estimate
+            Its band is a prediction interval. Its classic value is the mean.
+        """
         forecast = self._core.forecast(age=age, in_data=in_data)
         uniforms = even_uniforms(self._core.rng("remaining life"), len(self._core.draws))
         lives = forecast.waits(uniforms)
@@ -163,7 +275,21 @@ class LifetimeFit(Fit[LifetimePosterior]):
     def next_inspection(
         self, reliability: float = 0.95, *, age: object = 0.0, in_data: bool = False
     ) -> InspectionPlan:
-        """The longest wait that a unit of this age gets through with the asked probability."""
+        """Find the longest wait that a unit gets through without failing.
+
+        Parameters
+        ----------
+        reliability : float, default 0.95
+            The probability of getting through the wait, with all uncertainty included.
+        age : float, default 0
+            The age that the unit is known to have reached.
+        in_data : bool, default False
+            Whether the records already hold this unit as running at that age.
+
+        Returns
+        -------
+        InspectionPlan
+        """
         return plan_inspection(self._core.forecast(age=age, in_data=in_data), reliability)
 
     def schedule(
@@ -175,10 +301,24 @@ class LifetimeFit(Fit[LifetimePosterior]):
         count: int | None = None,
         in_data: bool = False,
     ) -> pd.DataFrame:
-        """Inspections up to the age `until`, or `count` of them (by default 10).
+        """Tabulate a unit's inspections, each of which is taken to find it working.
 
-        Each wait is got through with the asked probability if the last inspection found the unit
-        working.
+        Parameters
+        ----------
+        reliability : float, default 0.95
+            The probability of getting from each inspection to the next.
+        age : float, default 0
+            The age that the unit is known to have reached.
+        in_data : bool, default False
+            Whether the records already hold this unit as running at that age.
+        until : float, optional
+            The age at which the table ends.
+        count : int, optional
+            In its place, the number of inspections. By default there are 10.
+
+        Returns
+        -------
+        pandas.DataFrame
         """
         return plan_schedule(self._core, reliability, age, until, count, in_data=in_data)
 
@@ -192,13 +332,30 @@ class LifetimeFit(Fit[LifetimePosterior]):
         cumulative: bool = True,
         **reading: Unpack[Reading],
     ) -> Estimate:
-        """Their number in a further `time`, or up to each of several, chance included.
+        """Predict the number of failures among the units in the field.
 
-        It is among the records' own running units, or among `units`: a table with `age`, and
-        perhaps `count`, `group`, the covariates, and `start`, the time from now until they enter
-        service. If `renewed`, a new unit takes each failed one's place, and may fail too.
-        `by` is "group", "mode" or a category. With `cumulative=False` each count is from the time
-        before. The classic value is the mean count if maximum likelihood gave the truth.
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        units : table or path, optional
+            The units, with `age` and perhaps `count`, `group`, the covariates, and `start`, the
+            time from now until they enter service. By default they are the records' own running
+            units.
+        renewed : bool, default False
+            Whether a new unit takes each failed one's place, and may fail too.
+        by : str, optional
+            "group", "mode" or a category, by which to split the count.
+        cumulative : bool, default True
+            Whether each count is from now, or from the time before it.
+        **reading
+            How to read `units`. See :doc:`/docs/formats`.
+
+        Returns
+        -------
+        Estimate
+            Its band includes chance. Its classic value is the mean count if maximum likelihood gave
+            the truth.
         """
         time, among = (
             self._core.clock.lengths("time", time),
@@ -215,9 +372,23 @@ class LifetimeFit(Fit[LifetimePosterior]):
         renewed: bool = True,
         **reading: Unpack[Reading],
     ) -> int:
-        """The least stock that covers the `failures` of a further `time` with this probability.
+        """Find the least stock of spares that covers the failures of a further time.
 
-        It is a whole number that also has the forecast's `warnings`.
+        Parameters
+        ----------
+        time : float
+            That length of time.
+        service_level : float, default 0.95
+            The probability that the stock is enough.
+        units, renewed : optional
+            As for `LifetimeFit.failures`, but here failed units are renewed by default.
+        **reading
+            How to read `units`. See :doc:`/docs/formats`.
+
+        Returns
+        -------
+        int
+            A whole number that also has the forecast's `warnings`.
         """
         if probability("service_level", service_level) > HIGHEST_SERVICE_LEVEL:
             raise DataError(f"service_level can be at most {HIGHEST_SERVICE_LEVEL}.")
@@ -228,9 +399,18 @@ class LifetimeFit(Fit[LifetimePosterior]):
         return stock
 
     def replacement(self, *, planned_cost: float, failure_cost: float) -> Replacement:
-        """The age at which to replace a working unit, for the least cost in the long run.
+        """Find the age at which to replace a working unit, for the least cost in the long run.
 
-        It is advised only if the records, or a stated prior, show that it pays.
+        A planned replacement is advised only if the records, or a stated prior, show that it pays.
+
+        Parameters
+        ----------
+        planned_cost, failure_cost : float
+            The cost of a planned job, and that of a failure with its repair.
+
+        Returns
+        -------
+        Replacement
         """
         return advise_replacement(self._core, planned_cost, failure_cost)
 
@@ -246,11 +426,24 @@ class LifetimeFit(Fit[LifetimePosterior]):
         lead_time: object = None,
         max_failure_probability: float | None = None,
     ) -> Policy:
-        """When to inspect for signs of a fault and when to service, at the least cost.
+        """Find when to inspect for signs of a fault and when to service, at the least cost.
 
-        `pf_interval` is the time from a fault's first sign to the failure: a range that holds
-        for 90% of faults, a number, or a PyMC distribution. A service takes `lead_time` to
-        arrange. `max_failure_probability` caps the share of lives that end in failure.
+        Parameters
+        ----------
+        inspection_cost, planned_cost, failure_cost : float
+            The cost of an inspection, of a planned service, and of a failure with its repair.
+        pf_interval : (low, high), float or PyMC distribution
+            The time from a fault's first sign to the failure. A range holds for 90% of faults.
+        shortest_wait, longest_wait : float, optional
+            Bounds on the time between inspections.
+        lead_time : float, optional
+            How long a service takes to arrange.
+        max_failure_probability : float, optional
+            A cap on the share of lives that end in failure.
+
+        Returns
+        -------
+        Policy
         """
         if pf_interval is None:
             raise DataError(
@@ -266,7 +459,19 @@ class LifetimeFit(Fit[LifetimePosterior]):
         return Policy(Solution.of(self._core, monitor, terms))
 
     def cost_curve(self, ages: object, *, planned_cost: float, failure_cost: float) -> Estimate:
-        """The long-run cost of a unit of time, when replacing at each of these ages."""
+        """Estimate the long-run cost per unit of time of replacing at a fixed age.
+
+        Parameters
+        ----------
+        ages : float or list
+            The ages to try.
+        planned_cost, failure_cost : float
+            The cost of a planned job, and that of a failure with its repair.
+
+        Returns
+        -------
+        Estimate
+        """
         ages = self._core.clock.lengths("ages", ages)
         policy = AgeReplacement(planned_cost, failure_cost)
         asked = self._core.asked_at(ages)
@@ -300,26 +505,70 @@ def fit_lifetime(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> LifetimeFit:
-    """Fit a distribution of time to failure.
+    """Fit a life distribution to failure times and suspensions.
 
-    Records have `time` and `failed`; or `lower` and `upper`; or `installed` and `removed` dates
-    with a `cutoff`. Any may have `count`, `entry` and `group`. Those keywords name the columns.
+    Parameters
+    ----------
+    records : table or path, optional
+        Columns of `time` and `failed`; or `lower` and `upper`; or `installed` and `removed` dates.
+        Any may have `count`, `entry` and `group`. With a `prior`, records may be left out.
+    family : {"truncated_normal", "weibull", "lognormal", "gamma", "exponential"}, optional
+        The default is the truncated normal, or the Weibull with `mode` or `mixture`. With the
+        truncated normal by default, an answer that a Weibull would overturn says so.
+    prior : mapping or LifetimeFit, optional
+        Statements such as `{"overhaul_period": 1000}` or `{"b10": (400, 900), "shape":
+        pm.Gamma.dist(mu=2, sigma=0.5)}`, or an earlier fit. With modes or separate shapes, it may
+        map each mode or group to its statements. See :doc:`/docs/priors`.
+    mixture : {"limited", "two"}, optional
+        "limited" says that only a `share` of the units can fail, and "two" that this share is of a
+        shorter-lived kind.
+    pooling : str, optional
+        With "partial", each group has a life of its own, and all share one shape.
+    shapes : str, optional
+        With "separate", each group is fitted by itself.
+    covariates : list or mapping, optional
+        Columns that stretch or shrink the life, as in an accelerated failure time model. A mapping
+        gives each its relation: "linear", "power", "arrhenius_celsius", "arrhenius_kelvin" or
+        "category".
+    time : str, optional
+        The column of ages at failure or suspension. Like those below, it need only be named if its
+        header is not a usual one.
+    failed, censored : str, optional
+        The column that marks the failures, or the one that marks the suspensions.
+    lower, upper : str, optional
+        The columns of ages between which a unit failed. `upper` is blank if it still runs.
+    installed, removed : str, optional
+        The columns of dates. `removed` is blank if the unit is in place.
+    cutoff : date, optional
+        The date until which units in place are known to have run.
+    entry : str, optional
+        The column of ages at which units came under observation (left truncation).
+    count, group : str, optional
+        The columns with the number of units on each row, and with their group.
+    mode : str, optional
+        The column of competing failure modes. Each gets a distribution of its own, and answers are
+        for the device, which fails at the first.
+    method : {"auto", "nuts"}, default "auto"
+        How the posterior is sampled. "nuts" always compiles the model and runs NUTS, which is
+        slower.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
 
-    `family` is "truncated_normal" (the default), "weibull", "lognormal", "gamma" or
-    "exponential"; with the default, an answer that a Weibull would overturn says so.
+    Returns
+    -------
+    LifetimeFit
 
-    `prior` is an earlier fit, or statements such as {"overhaul_period": 1000} or
-    {"b10": (400, 900), "shape": pm.Gamma.dist(mu=2, sigma=0.5)}; with one, records are optional.
-    `pooling="partial"` gives each group a life of its own. `covariates` lists columns that stretch
-    or shrink the life, or maps each to "linear", "power", "arrhenius_celsius", "arrhenius_kelvin"
-    or "category".
-
-    `shapes="separate"` fits each group by itself; `prior` may then map groups to statements.
-    `mixture` is "limited" if only a `share` of the units can fail, or "two" if that share is of a
-    shorter-lived kind. With either, the family is Weibull by default.
-
-    `mode` names a column of failure modes. Each gets a life of its own, Weibull by default, and
-    answers are for the device, which fails at the first. `prior` may then map modes to statements.
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> life = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
+    >>> round(life["shape"].classic, 2)  # by maximum likelihood
+    2.1
+    >>> low, high = life.quantile(0.1).interval()  # the 90% band of B10
+    >>> round(low, -1), round(high, -1)
+    (20.0, 40.0)
     """
     columns = {
         "time": time,

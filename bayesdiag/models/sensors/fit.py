@@ -28,14 +28,26 @@ class SensorsFit(WearFit[SensorsPosterior]):
 
     @property
     def units(self) -> tuple[str, ...]:
+        """The names of the units in the records."""
         return tuple(self._core.records["unit"].unique())
 
     @property
     def limit(self) -> str:
+        """Always "failure", since the limit is learnt."""
         return "failure"
 
     def at(self, *, unit: object) -> "SensorsFit":
-        """The fit of one of this fleet's units that has not failed."""
+        """Give the fit of one of this fleet's units that has not failed.
+
+        Parameters
+        ----------
+        unit : str
+            Its name in the records.
+
+        Returns
+        -------
+        SensorsFit
+        """
         name = one_of("unit", text_of(unit), self.units)
         if not self._core.is_fleet:
             return self
@@ -45,9 +57,22 @@ class SensorsFit(WearFit[SensorsPosterior]):
     def update(
         self, readings: Records, *, holds: str | None = None, **reading: Unpack[Reading]
     ) -> "SensorsFit":
-        """A new fit with these rows, which may repeat or correct its own.
+        """Fit again with later readings. This fit is left as it is.
 
-        In a fleet, only a status column marks a further failure.
+        Parameters
+        ----------
+        readings : table or path
+            Rows that may repeat or correct the fit's own. In a fleet, only a status column marks a
+            further failure.
+        holds : {"all", "new"}, optional
+            Whether the export holds all the records or only new ones. By default its rows tell.
+        **reading
+            How to read the records, such as `where`, `sheet` and `time_unit`. See
+            :doc:`/docs/formats`.
+
+        Returns
+        -------
+        SensorsFit
         """
         before, spec = self._core, self._core.spec
         records, source = joined(
@@ -66,7 +91,7 @@ class SensorsFit(WearFit[SensorsPosterior]):
         return SensorsFit(SensorsPosterior.of_unit(records, spec, source))
 
     def fault_probability(self) -> Estimate:
-        """It raises, as this model has no healthy spell that a fault could end."""
+        """Raise `DataError`, as this model has no healthy spell that a fault could end."""
         raise DataError(
             "A fit of many sensors takes wear to be under way from new, so it has no moment at "
             "which a fault begins. For the chance of failing within a time, take "
@@ -74,13 +99,22 @@ class SensorsFit(WearFit[SensorsPosterior]):
         )
 
     def remaining_life(self) -> Estimate:
-        """The time from the last row to failure; the classic value is its median."""
+        """Predict the time from the last row to failure. The classic value is its median."""
         return self._core.remaining_life()
 
     def forecast(self, time: object, *, noise: bool = False) -> Estimate:
-        """Each sensor's true level at times or dates on the unit's clock; with `noise`, a reading.
+        """Forecast each sensor's true level. A path that has failed stays at its last level.
 
-        A path that has failed by then stays at the level at which it failed.
+        Parameters
+        ----------
+        time : float, date or list
+            Times or dates on the unit's clock.
+        noise : bool, default False
+            Whether to forecast a reading, with its measurement error.
+
+        Returns
+        -------
+        Estimate
         """
         moments = self._core.moments("time", time)
         history, fleet = self._core.history, self._core.fleet

@@ -32,14 +32,25 @@ from bayesdiag.text import counted
 
 
 class SojournFit(Fit[SojournPosterior]):
-    """A semi-Markov model. `start` is a state just entered; by default the first of `up`."""
+    """A semi-Markov model of a system's states, as `fit_sojourn` returns it."""
 
     @property
     def units(self) -> tuple[str, ...]:
+        """The names of the systems in the log."""
         return self._core.units
 
     def at(self, *, unit: object) -> Self:
-        """The same model, fitted to one system's own spells."""
+        """Fit the same model to one system's own spells.
+
+        Parameters
+        ----------
+        unit : str
+            Its name in the log.
+
+        Returns
+        -------
+        SojournFit
+        """
         if not self.units:
             raise DataError("This fit knows no systems by name. Name their column with unit=.")
         return type(self)(self._core.of_unit(one_of("unit", text_of(unit), self.units)))
@@ -53,10 +64,23 @@ class SojournFit(Fit[SojournPosterior]):
         holds: str | None = None,
         **reading: Unpack[Reading],
     ) -> "SojournFit":
-        """The fit to its own log and a later export's rows, which may repeat or correct it.
+        """Fit again with a later export. This fit is left as it is.
 
-        A fit that was given its `end` needs the new one. `holds` is "all" or "new", to say which
-        of the records the export has.
+        Parameters
+        ----------
+        records : table or path
+            A later export, which may repeat or correct the fit's own rows.
+        start, end : optional
+            New bounds of observation. A fit that was given its `end` needs the new one.
+        holds : {"all", "new"}, optional
+            Whether the export holds all the records or only new ones. By default its rows tell.
+        **reading
+            How to read the records, such as `where`, `sheet` and `time_unit`. See
+            :doc:`/docs/formats`.
+
+        Returns
+        -------
+        SojournFit
         """
         before = self._core
         if before.where:
@@ -76,24 +100,64 @@ class SojournFit(Fit[SojournPosterior]):
         return fit_sojourn(whole, prior=prior, **asked, seed=before.spec.seed)
 
     def limiting(self, *, start: object = None) -> Estimate:
-        """The long-run share of time in each state (eq. 11)."""
+        """Estimate the long-run share of time in each state, the paper's eq. 11.
+
+        Parameters
+        ----------
+        start : str, optional
+            The state just entered. By default it is the first of `up`.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._core.answer(
             "share of time", self._core.shares(start), state=self._core.spec.states
         )
 
     def availability(self, *, start: object = None) -> Estimate:
-        """The long-run share of time in the states that are up: the paper's P(A1)."""
+        """Estimate the long-run share of time in the states that are up, the paper's P(A1).
+
+        Parameters
+        ----------
+        start : str, optional
+            The state just entered. By default it is the first of `up`.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._core.availability(start)
 
     def downtime_shares(self, *, start: object = None) -> Estimate:
-        """Each cause's share of the time that is not up, planned or not."""
+        """Estimate each cause's share of the downtime, planned or not.
+
+        Parameters
+        ----------
+        start : str, optional
+            The state just entered. By default it is the first of `up`.
+
+        Returns
+        -------
+        Estimate
+        """
         causes = np.array(self._core.spec.states)[~self._core.up].tolist()
         return self._core.answer(
             "share of downtime", self._core.downtime_shares(start), state=causes
         )
 
     def planned_share(self, *, start: object = None) -> Estimate:
-        """The planned outages' share of the time that is not up."""
+        """Estimate the planned outages' share of the downtime.
+
+        Parameters
+        ----------
+        start : str, optional
+            The state just entered. By default it is the first of `up`.
+
+        Returns
+        -------
+        Estimate
+        """
         if not self._core.spec.rules.planned:
             raise DataError("Say which outages are planned: pass planned= to fit_sojourn.")
         shares, planned = self._core.downtime_shares(start), ~self._core.failed[~self._core.up]
@@ -102,15 +166,45 @@ class SojournFit(Fit[SojournPosterior]):
         )
 
     def mean_up_time(self, *, start: object = None) -> Estimate:
-        """The time up from a repair to the next failure, in the long run."""
+        """Estimate the long-run mean of the time up from a repair to the next failure.
+
+        Parameters
+        ----------
+        start : str, optional
+            The state just entered. By default it is the first of `up`.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._core.mean_stay("mean up time", self._core.up, start)
 
     def mean_down_time(self, *, start: object = None) -> Estimate:
-        """From a failure to the end of its repair, in the long run."""
+        """Estimate the long-run mean of the time from a failure to the end of its repair.
+
+        Parameters
+        ----------
+        start : str, optional
+            The state just entered. By default it is the first of `up`.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._core.mean_stay("mean down time", self._core.failed, start)
 
     def time_to_first_failure(self, *, start: object = None) -> Estimate:
-        """The mean time up until a state is first entered that is neither up nor planned."""
+        """Estimate the mean time up until a state is entered that is neither up nor planned.
+
+        Parameters
+        ----------
+        start : str, optional
+            The state just entered. By default it is the first of `up`.
+
+        Returns
+        -------
+        Estimate
+        """
         up, failed, first = self._core.up, self._core.failed, self._core.first(start)
         if failed[first]:
             raise DataError(f"{start!r} is not an up state, so the system has failed already.")
@@ -121,9 +215,19 @@ class SojournFit(Fit[SojournPosterior]):
         return self._core.answer("mean time to first failure", figure)
 
     def occupancy(self, time: object, *, start: object = None) -> Estimate:
-        """The chance of being in each state at each time after entering `start`: P_ij(t).
+        """Estimate the chance of being in each state after a further time, P_ij(t).
 
-        The classic value is that of the Markov process with the classic mean times.
+        Parameters
+        ----------
+        time : float or list
+            A further length of time, or several.
+        start : str, optional
+            The state just entered. By default it is the first of `up`.
+
+        Returns
+        -------
+        Estimate
+            Its classic value is that of the Markov process with the classic mean times.
         """
         from scipy.linalg import expm
 
@@ -174,26 +278,64 @@ def fit_sojourn(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> SojournFit:
-    """Fit a semi-Markov model to a log of states.
+    """Fit a semi-Markov model to a list of outages or a log of states, for availability.
 
-    Records have `state`, `duration` and `next_state` (blank while a spell lasts), or `time` and
-    `state` up to `end`; either may have `unit`. Those keywords name the columns. `up` is the
-    working state, or a list of them; by default the one called "up". `durations=True` says that
-    a column such as "hours" is each spell's length, and `time=` that it is a clock.
+    Parameters
+    ----------
+    records : table or path, optional
+        A list of outages has `down_from`, and `down_until` or `duration`, with any cause as its
+        `state`. A log has `state`, `duration` and `next_state`, or `time` and `state`. Any may have
+        `unit`. With a `prior`, records may be left out.
+    up : str or list of str, optional
+        The working states. By default it is the one called "up".
+    planned : str or list of str, optional
+        The causes that are downtime but no failure, or a column of yes and no.
+    family : str, optional
+        The distribution of a spell's length, as for `fit_lifetime`. By default it is "weibull".
+    distributions, laws : {"state", "transition"}, optional
+        Whether each state has one distribution (the default), or each transition. The two keywords
+        mean the same.
+    allowed, forbidden : list of (from, to), optional
+        The only possible transitions, or the impossible ones. By default all are possible.
+    absorbing : str or list of str, optional
+        The states that are never left.
+    prior : mapping or SojournFit, optional
+        An earlier fit, or an engineer's figures: `{"mean": {state: time}, "shares": {state: {next
+        state: share}}, "spells": 10}`, where "spells" is how many observed spells each figure is
+        worth. A mean, "shape" or "sigma" may be a range or a PyMC distribution.
+    resolution : float, optional
+        What a spell of length 0 is shorter than. By default it is the shortest other spell.
+    start, end : optional
+        The bounds of observation, each a moment or a column.
+    durations : bool, default False
+        Whether a column such as "hours" is each spell's length. Pass it as `time` if it is a clock.
+    down_from, down_until : str, optional
+        The columns of each outage's start and end. The end is blank while it lasts.
+    state, duration, next_state, time, unit : str, optional
+        Those columns, if their headers are not usual ones. `next_state` is blank while a spell
+        lasts.
+    method : {"auto", "nuts"}, default "auto"
+        How the posterior is sampled. "nuts" always compiles the model and runs NUTS, which is
+        slower.
+    seed : int, optional
+        Makes the answer repeatable. Without one, a seed is drawn and kept with the result.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
 
-    A list of outages has `down_from`, `down_until` (blank while one lasts) or `duration`, and any
-    cause as its `state`. `start` and `end` bound its observation, as a moment or a column.
-    `planned` lists the causes that are downtime but no failure, or names a column of yes and no.
+    Returns
+    -------
+    SojournFit
 
-    `family` is as for lifetimes, by default "weibull"; `distributions` (or `laws`) is one for each
-    "state", the default, or each "transition". Every transition is possible unless it is
-    `forbidden` or left out of `allowed`, both lists of (from, to); `absorbing` states are never
-    left. A spell of no length is shorter than `resolution`, by default the shortest other spell.
-
-    `prior` is an earlier fit, or an engineer's figures, with which the log is optional:
-    {"mean": {state: time}, "shares": {state: {next state: share}}, "spells": 10}, where "spells"
-    is how many observed spells each figure is worth. A mean, "shape" or "sigma" may be a range or
-    a PyMC distribution.
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> log = {
+    ...     "state": ["up", "down"] * 3 + ["up"],
+    ...     "duration": [410, 6, 780, 30, 550, 9, 215],
+    ...     "next_state": ["down", "up"] * 3 + [None],
+    ... }
+    >>> round(bd.fit_sojourn(log, seed=1).availability().classic, 4)
+    0.9775
     """
     earlier = core_of(prior) if isinstance(prior, SojournFit) else None
     if distributions and laws and distributions != laws:

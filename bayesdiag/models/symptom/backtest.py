@@ -49,18 +49,51 @@ def backtest(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
-    """Cut each record that reached the limit, and ask for the wait.
+    """Score the waits on your own history, by cutting short each record that reached the limit.
 
-    The cuts are at these `ages` from each record's first reading, or else at the shares of its
-    life in `cuts`. Prefer ages: a share of the life uses the future, so that on lives that end by
-    chance even the true distribution seems late.
+    Parameters
+    ----------
+    records : table or path
+        The readings of several machines, as for `fit_symptom`.
+    limit : float, str or mapping
+        The level that counts as a failure.
+    reliability : float, default 0.95
+        The probability with which each wait should hold.
+    cuts : list of float, default (0.4, 0.6, 0.8)
+        The shares of each record's life at which to cut it, if no `ages` are given.
+    ages : list of float, optional
+        The times from each record's first reading at which to cut it. Prefer these: a share of the
+        life uses the future, so that on lives that end by chance even the true distribution seems
+        late.
+    details : bool, default False
+        Whether to return a row for each wait, and not for each method.
+    trend, onset, direction, overhauls, flagged, covariates, adjust_for, reference : optional
+        The model, as for `fit_symptom`.
+    time, value, unit, point : optional
+        The columns, as for `fit_symptom`.
+    seed : int, optional
+        Makes the answer repeatable.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
 
-    There is one row for each method: "alone", "with fleet" (the other records as the prior) and
-    the paper's. `late` is the share of its waits that ended after the limit was reached, and
-    `used` the median share of the remaining life that they used. `unanswered` counts the cuts
-    at which it does not apply. With `details`, there is a row for each wait instead.
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each method: "alone", "with fleet" (the other records as the prior) and the
+        paper's. `late` is the share of its waits that ended after the limit was reached, and `used`
+        the median share of the remaining life that they used. `unanswered` counts the cuts at which
+        it does not apply. Warnings about the readings are logged, and kept in `attrs["warnings"]`.
 
-    Warnings about the readings are logged, and kept in the table's `attrs["warnings"]`.
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> wear = {
+    ...     "days": [0, 20, 40, 60, 80, 100, 120],
+    ...     "value": [2.0, 2.7, 3.6, 4.3, 5.4, 6.3, 7.5],
+    ... }
+    >>> scores = bd.backtest(wear, limit=7.1, ages=[60, 80], seed=1)
+    >>> float(scores.loc["alone", "late"])
+    0.0
     """
     probability("reliability", reliability)
     readings, options, source = Request.among(locals()).cleaned(records)

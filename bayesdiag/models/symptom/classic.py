@@ -42,10 +42,30 @@ class Threshold(NamedTuple):
 
 
 def brown(time: ArrayLike, value: ArrayLike, order: int, *, alpha: float | None = None) -> Smoothed:
-    """Brown's smoothing of the first or second order, at the last reading.
+    """Apply Brown's exponential smoothing, and give its state at the last reading.
 
-    It needs even steps, so the readings are interpolated to as many even times. It starts from
-    the least-squares polynomial. By default `alpha` is the one that forecasts best a step ahead.
+    It needs even steps, so the readings are interpolated to as many even times. It starts from the
+    least-squares polynomial.
+
+    Parameters
+    ----------
+    time, value : array_like
+        The readings.
+    order : {1, 2}
+        Whether the trend is linear or quadratic.
+    alpha : float, optional
+        The smoothing constant. By default it is the one that forecasts best a step ahead.
+
+    Returns
+    -------
+    tuple
+        The `level`, `rate` and `bend` of the forecast, the sd of its one-step `error`, and `alpha`.
+
+    Examples
+    --------
+    >>> from bayesdiag.symptom.classic import brown
+    >>> round(brown([0, 10, 20, 30], [2, 3, 4, 5], order=1).rate, 3)
+    0.1
     """
     time, value = _series(time, value, one_of("order", order, (1, 2)) + 2)
     count = len(time)
@@ -97,7 +117,30 @@ def error_radius(
     rising: bool = True,
     alpha: float | None = None,
 ) -> Mapping[str, Threshold]:
-    """Method a (eq. 3, 5, 6): the limit moved inwards by Student's radius of the forecast error."""
+    """Move the limit inwards by Student's radius of the forecast error (method a; eq. 3, 5, 6).
+
+    Parameters
+    ----------
+    time, value : array_like
+        The readings.
+    limit : float
+        The level that counts as a failure.
+    rising : bool, default True
+        Whether the readings rise with wear.
+    alpha : float, optional
+        As for `brown`.
+
+    Returns
+    -------
+    mapping
+        For "alert" and "alarm", the moved `level` and the `wait` until the forecast reaches it.
+
+    Examples
+    --------
+    >>> from bayesdiag.symptom.classic import error_radius
+    >>> round(error_radius([0, 10, 20, 30], [2, 3, 4, 5], limit=7)["alarm"].wait)
+    20
+    """
     from scipy.special import stdtrit
 
     forecast, sign = brown(time, value, 1, alpha=alpha), 1 if rising else -1
@@ -116,7 +159,31 @@ def levelled_limit(
     rising: bool = True,
     alpha: float | None = None,
 ) -> Mapping[str, Threshold]:
-    """Method b (eq. 7-10): the limit moved part of the way back to the first reading."""
+    """Move the limit part of the way back to the first reading (method b; eq. 7 to 10).
+
+    Parameters
+    ----------
+    time, value : array_like
+        The readings.
+    limit : float
+        The level that counts as a failure.
+    rising : bool, default True
+        Whether the readings rise with wear.
+    alpha : float, optional
+        As for `brown`.
+
+    Returns
+    -------
+    mapping
+        For "alert" and "alarm", the moved `level` and the `wait` until the forecast reaches it.
+
+    Examples
+    --------
+    >>> from bayesdiag.symptom.classic import levelled_limit
+    >>> levels = levelled_limit([0, 10, 20, 30], [2, 3, 4, 5], limit=12)
+    >>> levels["alert"].wait < levels["alarm"].wait < 70
+    True
+    """
     forecast, sign = brown(time, value, 2, alpha=alpha), 1 if rising else -1
     distance = abs(np.asarray(value)[np.argmin(time)] - limit)
     return {
@@ -128,10 +195,25 @@ def levelled_limit(
 def corrosion_rates(
     time: ArrayLike, value: ArrayLike, limit: float, *, rising: bool = False
 ) -> Mapping[str, tuple[float, float]]:
-    """The inspector's "long" and "short" term rates of loss, each with the life that it leaves.
+    """Give the inspector's long-term and short-term rates of loss, each with the life it leaves.
 
     They run to the last visit from the first, and from the one before. A visit's readings are
     averaged.
+
+    Parameters
+    ----------
+    time, value : array_like
+        The readings.
+    limit : float
+        The level that ends the life, such as the least thickness.
+    rising : bool, default False
+        Whether the readings rise with wear.
+
+    Examples
+    --------
+    >>> from bayesdiag.symptom.classic import corrosion_rates
+    >>> corrosion_rates([0, 4, 8], [10, 9, 6], limit=3)
+    {'long': (0.5, 6.0), 'short': (0.75, 4.0)}
     """
     time, value = _series(time, value, 2)
     sign, found = 1 if rising else -1, {}
@@ -142,7 +224,21 @@ def corrosion_rates(
 
 
 def symptom_intensity(age: float, value: float, limit: float) -> float:
-    """Eq. 14, for a symptom that rises from zero; inf once it is at its limit."""
+    """Give eq. 14's failure intensity, for a symptom that rises from zero. At its limit it is inf.
+
+    Parameters
+    ----------
+    age, value : float
+        The machine's age, and its reading then.
+    limit : float
+        The level that counts as a failure.
+
+    Examples
+    --------
+    >>> from bayesdiag.symptom.classic import symptom_intensity
+    >>> symptom_intensity(age=1000, value=2, limit=6)
+    0.0005
+    """
     if value >= limit:
         return np.inf
     if age <= 0 or value <= 0:
@@ -153,7 +249,23 @@ def symptom_intensity(age: float, value: float, limit: float) -> float:
 def symptom_change(
     age: float, value: float, limit: float, reliability: float = 0.95
 ) -> Mapping[str, float]:
-    """Method c: the wait in its rational (eq. 15), exponential (16) and linear (19) forms."""
+    """Give method c's wait in its rational (eq. 15), exponential (16) and linear (19) forms.
+
+    Parameters
+    ----------
+    age, value : float
+        The machine's age, and its reading then.
+    limit : float
+        The level that counts as a failure.
+    reliability : float, default 0.95
+        The probability of getting through the wait.
+
+    Examples
+    --------
+    >>> from bayesdiag.symptom.classic import symptom_change
+    >>> round(symptom_change(age=1000, value=2, limit=6)["linear"])
+    100
+    """
     risk = 1 - probability("reliability", reliability)
     intensity = symptom_intensity(age, value, limit)
     return {
@@ -170,10 +282,31 @@ def symptom_limit(
     reserve: float = 1.0,
     direction: str = "rising",
 ) -> float:
-    """A limit from a sound machine's readings (eq. 11).
+    """Set a limit from a sound machine's readings, by the paper's eq. 11.
 
-    `availability` is the paper's Pg, and `reserve` its k: from 1 for an ordinary machine to 9
-    for a critical one, whose limit is nearer.
+    It marks a departure from health, and not a failure.
+
+    Parameters
+    ----------
+    healthy : array_like
+        The readings.
+    availability : float, default 0.95
+        The probability that the machine is sound, the paper's Pg.
+    reserve : float, default 1
+        The paper's k, from 1 for an ordinary machine to 9 for a critical one, whose limit is
+        nearer.
+    direction : {"rising", "falling"}, default "rising"
+        The way that the symptom wears.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import bayesdiag as bd
+    >>> round(bd.symptom_limit([1.9, 2.0, 2.1]), 2)
+    2.31
     """
     try:
         readings = np.asarray(healthy, float)

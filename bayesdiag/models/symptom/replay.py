@@ -53,16 +53,53 @@ def replay(
     seed: int | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
-    """Run each record that reached the limit under policies that were made without it.
+    """Work out what each policy would have cost on your own history.
 
-    A policy sees only the readings that it asks for: the last one within its wait, or else the
-    next. So `shortest_wait` is by default the usual time between readings.
+    Each record that reached the limit is run under policies that were made without it. A policy
+    sees only the readings that it asks for: the last one within its wait, or else the next.
 
-    There is a row for each policy. `over_clairvoyant` is its `cost_rate` over that of servicing
-    just before each failure, with no inspection. `saving` is the share that "this policy" saves
-    on it. With `covariates`, time counts as at the records' mean conditions.
+    Parameters
+    ----------
+    records : table or path
+        The readings of several machines, as for `fit_symptom`.
+    limit : float, str or mapping
+        The level that counts as a failure.
+    inspection_cost, planned_cost, failure_cost : float
+        The cost of an inspection, of a planned service, and of a failure with its repair.
+    shortest_wait, longest_wait : float, optional
+        Bounds on the time between inspections. The shortest is by default the usual time between
+        readings.
+    lead_time : float, optional
+        How long a service takes to arrange.
+    onset, direction, overhauls, flagged, covariates, adjust_for, reference : optional
+        The model, as for `fit_symptom`. With `covariates`, time counts as at the records' mean
+        conditions.
+    time, value, unit, point : optional
+        The columns, as for `fit_symptom`.
+    seed : int, optional
+        Makes the answer repeatable.
+    **reading
+        How to read the records, such as `where`, `sheet` and `time_unit`. See :doc:`/docs/formats`.
 
-    Warnings and notes are logged, and kept in the table's `attrs`.
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each policy. `over_clairvoyant` is its `cost_rate` over that of servicing just
+        before each failure, with no inspection. `saving` is the share that "this policy" saves on
+        it. Warnings and notes are logged, and kept in `attrs`.
+
+    Examples
+    --------
+    Four machines with simulated wear:
+
+    >>> import numpy as np
+    >>> import bayesdiag as bd
+    >>> steps = np.random.default_rng(1).gamma(9, 0.2, (4, 5))
+    >>> wear = {"days": np.arange(0, 200, 40)} | dict(zip("ABCD", 1 + steps.cumsum(axis=1)))
+    >>> costs = {"inspection_cost": 0.1, "planned_cost": 10, "failure_cost": 100}
+    >>> table = bd.replay(wear, limit=7.1, onset=False, seed=1, **costs)
+    >>> bool(table.loc["run to failure", "saving"] > 0.5)
+    True
     """
     readings, options, source = Request.among(locals()).cleaned(records)
     series = Series(readings)
