@@ -6,10 +6,8 @@ BAYESDIAG_DATA names the folder of data. The engines are from Saxena, Goebel, Si
 (2008). The model was designed on `cv`, which uses the training engines alone.
 """
 
-import os
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,13 +16,14 @@ from scipy import stats
 
 import bayesdiag as bd
 from bayesdiag.results.facade import core_of
+from benchmarks.fleets import public
 from tests.sensors.fleets import SENSORS, fleet, running
 
 CAP = 125
 
 
-def read(name):
-    return pd.read_csv(next(Path(os.environ["BAYESDIAG_DATA"], "symptom").glob(f"{name}.csv*")))
+def read(name, packed=""):
+    return pd.read_csv(public(f"symptom/{name}.csv{packed}"))
 
 
 def engines():
@@ -96,11 +95,12 @@ def test():
 
 
 def regimes():
-    history, flight = read("cmapss_fd002_train_simulated"), ["altitude", "mach", "throttle"]
+    history, flight = read("cmapss_fd002_train_simulated", ".gz"), ["altitude", "mach", "throttle"]
     sensors = [name for name in history if name not in ("unit", "time", *flight)]
     truth = read("cmapss_fd002_rul_simulated").set_index("unit")["rul"]
     units = [
-        (rows, truth[unit]) for unit, rows in read("cmapss_fd002_test_simulated").groupby("unit")
+        (rows, truth[unit])
+        for unit, rows in read("cmapss_fd002_test_simulated", ".gz").groupby("unit")
     ]
     score("FD002, test", [(history, units)], sensors, adjust_for=flight)
 

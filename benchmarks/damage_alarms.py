@@ -5,14 +5,13 @@ baseline (the whole record's mean and sd). The central-limit rule depends on whe
 record lies in the service life, so it gets the paper's too: hours 8,329 to 9,006 of 5,760.
 """
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from bayesdiag.damage import classic
+from scipy.signal import lfilter
 
 import bayesdiag as bd
+from benchmarks.fleets import public
 
 SIMULATIONS = 30
 
@@ -40,8 +39,6 @@ def flags(signals, diagnostic, surroundings, window):
 
 def simulated(rng, shift):
     """Four autocorrelated signals; in five of 100 windows the first is `shift` sds higher."""
-    from scipy.signal import lfilter
-
     noise = 10 + lfilter([np.sqrt(1 - 0.6**2)], [1, -0.6], rng.normal(size=(4, 5000)))
     faulty = np.isin(np.arange(100), rng.choice(100, 5, replace=False)) & (shift > 0)
     noise[0] += shift * np.repeat(faulty, 50)
@@ -53,7 +50,15 @@ def rates(found, faulty, healthy):
     return {"false alarms": found[healthy].mean(), "detections": found[faulty].mean()}
 
 
+def on_pure_noise(tables=500):
+    """How often the central-limit rule flags standard normal noise, at its paper's own times."""
+    rng, times = np.random.default_rng(1), bd.example("bearing_thresholds")["time"]
+    noises = (pd.Series(rng.normal(size=len(times)), times) for _ in range(tables))
+    return np.mean([classic.central_limit_rule(noise, 5760)["damage"] for noise in noises])
+
+
 def main():
+    print(f"The central-limit rule flags {on_pure_noise():.0%} of pure noise at its table's times.")
     rng, rows = np.random.default_rng(1), {}
     for shift in (0, 2, 4):
         runs = [simulated(rng, shift) for _ in range(SIMULATIONS)]
@@ -61,10 +66,9 @@ def main():
         rows[f"simulated, shift {shift} sd"] = rates(
             pd.concat(at for at, _ in runs), faulty, ~faulty
         )
-    folder = Path(os.environ["BAYESDIAG_DATA"]) / "signals"
     for name, (start, end) in {"skab_normal": (0, 0), "skab_rotor_imbalance": (599, 1019)}.items():
         for window in (10, 30):
-            signals = pd.read_csv(folder / f"{name}.csv")
+            signals = pd.read_csv(public(f"signals/{name}.csv"))
             found = flags(
                 signals,
                 ["Accelerometer1RMS", "Accelerometer2RMS"],

@@ -5,10 +5,8 @@ the 95% wait is late in 3.5 to 6.5%, and in each band of credibility the share o
 within 0.05 of the mean credibility.
 """
 
-import os
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +15,7 @@ import bayesdiag as bd
 from bayesdiag.models.grades.forecasts import Prospects
 from bayesdiag.models.grades.panel import Panel, taken
 from bayesdiag.results.facade import core_of
+from benchmarks.fleets import public
 from tests.grades.visits import GRADES, ORDER, fleet
 
 GOOD, FAIR, POOR = THREE = ORDER[:3]
@@ -145,7 +144,7 @@ def checks(fleets=60, units=150):
 
 def bridges():
     """Each bridge's last visit, from a fit that has none of the last visits."""
-    index = pd.read_csv(_data("ontario_bridge_index.csv")).query("bci > 0")
+    index = pd.read_csv(public("grades/ontario_bridge_index.csv")).query("bci > 0")
     whole = bd.fit_grades(index, **BRIDGES, allowed=MOVES).records
     rows = np.flatnonzero(~whole["unit"].duplicated(keep="last") & (whole["start"] == ""))
     grade = whole["grade"].map(THREE.index).to_numpy()
@@ -187,12 +186,14 @@ def speed():
     moves = [(1, 2), (1, 4), (2, 1), (2, 3), (2, 4), (3, 2), (3, 4)]
 
     def work_list(**options):
-        fit = bd.fit_grades(_data("ontario_bridge_index.csv"), **BRIDGES, allowed=MOVES, **options)
+        fit = bd.fit_grades(
+            public("grades/ontario_bridge_index.csv"), **BRIDGES, allowed=MOVES, **options
+        )
         return str(bd.plan_fleet(model=fit, seed=1))
 
     jobs = {
-        "cav": lambda: str(bd.fit_grades(_data("cav.csv"), **cav, allowed=moves)),
-        "cav, misread": lambda: str(bd.fit_grades(_data("cav.csv"), **cav, misread=True)),
+        "cav": lambda: str(bd.fit_grades(public("grades/cav.csv"), **cav, allowed=moves)),
+        "cav, misread": lambda: str(bd.fit_grades(public("grades/cav.csv"), **cav, misread=True)),
         "Ontario to a work list": work_list,
         "Ontario, misread, to a work list": lambda: work_list(misread=True),
     }
@@ -201,10 +202,6 @@ def speed():
         job()
         print(f"{name}: {time.process_time() - before:.1f} s", flush=True)
         before = time.process_time()
-
-
-def _data(name):
-    return Path(os.environ["BAYESDIAG_DATA"]) / "grades" / name
 
 
 if __name__ == "__main__":

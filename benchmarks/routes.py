@@ -2,6 +2,7 @@
 
 usage: python -m benchmarks.routes [ROUTES]     simulated ones, of each kind
        python -m benchmarks.routes real         real units of one age; needs BAYESDIAG_DATA
+       python -m benchmarks.routes uninflated   the batteries, with no least forecast inflation
 
 Simulated machines are flat until a fault begins, which grows in a shape that the model lacks.
 "Late" is the share of 95% waits that end after the limit is reached; for a healthy machine that is
@@ -10,19 +11,16 @@ a chance, by the true law. "Of true" is a healthy machine's median wait over the
 
 import sys
 from dataclasses import dataclass
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import bayesdiag as bd
-from benchmarks.backtest import load
+from benchmarks.fleets import MEASURED, thinned
 
 LIMIT, DAYS = 7.1, 720
-REAL = {
-    "batteries": ("severson_battery_capacity", 0.92, 2),
-    "bearings": ("femto_bearing_rms", 1.0, 2),
-    "cracks": ("alloy_a_crack", 1.25, 1),
-}
+REAL = ("severson", "femto", "alloy")
 
 
 @dataclass(frozen=True)
@@ -74,10 +72,10 @@ def scores(kind, machines, rng):
     )
 
 
-def real():
+def real(names=REAL):
     """All units start together, so the route has seen little of what comes next."""
-    for name, (file, limit, step) in REAL.items():
-        table = load(file, step)
+    for name in names:
+        table, limit = thinned(MEASURED[name]), MEASURED[name].limit
         side = np.sign(limit - table["value"].iloc[0])
         # Two readings past the limit, since one may be a glitch.
         past = (side * (table["value"] - limit) >= 0).groupby(table["unit"])
@@ -96,6 +94,11 @@ def real():
             )
 
 
+def uninflated():
+    with mock.patch("bayesdiag.models.symptom.pooling.UNVOUCHED", 0.0):
+        real(["severson"])
+
+
 def simulated(routes):
     for name, kind in KINDS.items():
         rng = np.random.default_rng(list(name.encode()))
@@ -106,4 +109,4 @@ def simulated(routes):
 
 if __name__ == "__main__":
     asked = (sys.argv[1:] or ["3"])[0]
-    real() if asked == "real" else simulated(int(asked))
+    simulated(int(asked)) if asked.isdigit() else {"real": real, "uninflated": uninflated}[asked]()

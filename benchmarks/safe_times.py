@@ -1,6 +1,6 @@
 """How often a unit fails before the "95% safe" time, and how much of its life that time uses.
 
-usage: python benchmarks/safe_times.py [REPLICATIONS] [right|three|wrong|peer]
+usage: python -m benchmarks.safe_times [REPLICATIONS] [right|three|wrong|peer]
 
 Each cell fits simulated records many times. "missed" is the true chance of failing before the
 stated time, averaged over the fits, and "used" the median of that time over the true B5. With

@@ -1,6 +1,8 @@
 """How often the default fit is late on simulated wear of many shapes, judged by the true level.
 
-usage: symptom_shapes.py [MACHINES]     for each shape, cut at a random 40, 60 or 80% of life
+usage: python -m benchmarks.symptom_shapes [MACHINES] [WORD ...]
+
+Each machine is cut at a random 40, 60 or 80% of its life. Words choose shapes by their names.
 """
 
 import sys
@@ -58,6 +60,8 @@ def scores(shape, machines, rng):
 
 if __name__ == "__main__":
     print(f"Late at the reliabilities {RELIABILITIES}; share of life used at 0.95")
+    machines, words = int(sys.argv[1]) if sys.argv[1:] else 60, sys.argv[2:]
     for seed, (name, shape) in enumerate(SHAPES.items()):
-        machines = int(sys.argv[1]) if sys.argv[1:] else 60
-        print(name, *scores(shape, machines, np.random.default_rng(seed)), sep=" | ", flush=True)
+        if not words or any(word in name for word in words):
+            found = scores(shape, machines, np.random.default_rng(seed))
+            print(name, *found, sep=" | ", flush=True)

@@ -1,6 +1,6 @@
 """Systems against closed forms and simulation, and their speed.
 
-python benchmarks/systems.py [values] [standby] [siblings] [speed]
+python -m benchmarks.systems [values] [standby] [siblings] [speed]
 """
 
 import sys

@@ -1,6 +1,6 @@
 """What `changes` lists for the simulated example route: across seeds, and from round to round.
 
-python benchmarks/weekly.py
+python -m benchmarks.weekly
 """
 
 from itertools import pairwise, permutations

@@ -1,4 +1,4 @@
-"""A quick slice of benchmarks/calibration.py and benchmarks/safe_times.py."""
+"""A quick slice of benchmarks/calibration and benchmarks/safe_times.py."""
 
 import pytest
 

@@ -1,14 +1,17 @@
-"""The calibration studies of faults and of conditions. benchmarks/calibration.py runs them.
+"""The calibration studies of readings: gradual wear, faults, and changing conditions.
 
-Faults are simulated from their own equations in small steps, so the filter's approximations are on
-trial too. The priors keep the wear before a fault straight, since another study tries its bends.
+Each is simulated from its own equations in small steps, so the filter's approximations are on
+trial too. The priors of faults keep the wear before them straight, since `symptom` tries its bends.
 """
 
 import numpy as np
 import pandas as pd
 from scipy import signal, special
+from scipy.integrate import cumulative_trapezoid
 
 import bayesdiag as bd
+from bayesdiag.results.facade import core_of
+from benchmarks.calibration.truths import drawn
 
 LIMIT, STEP = 12, 0.004
 OFFSET, LOG_GROWTH = 0.3 * LIMIT, np.log1p(1 / 0.3)
@@ -16,8 +19,61 @@ FIXED = {"baseline": 0, "signal_range": 1, "time_scale": 1, "resolution": 0}
 STRAIGHT = dict.fromkeys(["rate_volatility", "ageing", "feedback"], (0.001, 0.002))
 
 
-def _lognormal(rng, low, high):
-    return np.sqrt(low * high) * rng.lognormal(0, np.log(high / low) / 2 / special.ndtri(0.95))
+def symptom(rng, seed):
+    prior = {
+        "noise": (0.02, 0.1),
+        "diffusion": (0.03, 0.3),
+        "rate_volatility": (0.1, 0.8),
+        "ageing": (0.1, 1),
+        "feedback": (0, 2),
+        "bend": (0.5, 3),
+    }
+    truth = {name: drawn(rng, *bounds, log=name != "feedback") for name, bounds in prior.items()}
+    noise, diffusion, rate_volatility, ageing, feedback, bend = truth.values()
+    limit, levels = 2, np.sinh(np.linspace(-8, 8, 16_001))
+    slopes = (1 + bend * levels.clip(0, 3) / limit) ** (-feedback / np.log1p(bend))
+    wears = cumulative_trapezoid(slopes, levels, initial=0)
+    zero, one, at_limit = np.interp([0, 1, limit], levels, wears)
+    wears, at_limit = (wears - zero) / (one - zero), (at_limit - zero) / (one - zero)
+
+    def paths(wear, rate, ages, count=1):
+        steps = np.diff(np.expm1(ageing * ages) / np.expm1(ageing))
+        shocks = np.sqrt(steps) * rng.normal(size=(2, count, len(steps)))
+        rates = rate + rate_volatility * shocks[0].cumsum(axis=1)
+        moves = (rates - rate_volatility * shocks[0] / 2) * steps + diffusion * shocks[1]
+        return wear + moves.cumsum(axis=1), rates, steps
+
+    ages, readings = np.linspace(0, 1, 12), []
+    wear, rate = rng.normal(0, 0.5 / (one - zero)), rng.normal(1, 1)
+    for row, age in enumerate(ages):
+        if row:
+            wear, rate = (
+                at[0, -1] for at in paths(wear, rate, np.linspace(ages[row - 1], age))[:2]
+            )
+        jump, outlier = (
+            0.5 * rng.standard_cauchy(2) * (rng.random(2) < [0.002 if row else 0.05, 0.01])
+        )
+        level = np.interp(wear, wears, levels) + jump
+        wear = np.interp(level, levels, wears)
+        readings.append(rng.normal(level + outlier, noise))
+    if max(readings) > limit:  # choosing by the readings alone leaves the posterior as it is
+        return symptom(rng, seed)
+    scales = {"baseline": 0, "signal_range": 1, "time_scale": 1, "resolution": 0}
+    fit = bd.fit_symptom(
+        {"time": ages, "value": readings}, limit=limit, prior=prior | scales, onset=False, seed=seed
+    )
+    # Lives are cut at 3. The limit is lowered by the usual correction for crossings between steps.
+    ahead = np.linspace(0, 3, 601)
+    future, _, steps = paths(wear, rate, 1 + ahead, 1000)
+    crossed = future > at_limit - 0.5826 * diffusion * np.sqrt(steps)
+    lives = np.where(crossed.any(axis=1), ahead[crossed.argmax(axis=1)] + ahead[1] / 2, 3)
+    return fit, {
+        "level": (fit["level"], level),
+        "noise": (fit["noise"], noise),
+        "diffusion": (fit["diffusion"], diffusion),
+        "wait": (core_of(fit).forecast().waits(0.95).clip(max=3), np.quantile(lives, 0.05)),
+        "remaining life": (fit.remaining_life().draws.clip(max=3), lives[0]),
+    }
 
 
 def _machine(rng, truth, level, rate, hazard, interval):
@@ -55,7 +111,7 @@ def _life(ages, levels):
 
 def lone_fault(rng, seed):
     prior = {"noise": (0.1, 0.4), "diffusion": (0.05, 0.3), "pf_interval": (0.2, 1.5)}
-    truth = {name: _lognormal(rng, *bounds) for name, bounds in prior.items()}
+    truth = {name: drawn(rng, *bounds) for name, bounds in prior.items()}
     rate = rng.normal(1, 1)
     unclear = 1 + max(rate, 0) ** 2 / 64 / (truth["noise"] ** 2 + truth["diffusion"] ** 2)
 
@@ -88,7 +144,7 @@ def fleet_faults(rng, seed):
         "pf_interval": (0.3, 1),
         "pf_spread": (0.2, 0.6),
     }
-    truth = {name: _lognormal(rng, *bounds) for name, bounds in prior.items()}
+    truth = {name: drawn(rng, *bounds) for name, bounds in prior.items()}
     scale, shape = truth["onset_scale"], truth["onset_shape"]
     machines = [
         _machine(
@@ -116,7 +172,7 @@ def fleet_faults(rng, seed):
 def changing_duty(rng, seed):
     """Five machines' Wiener wear, under a load that drifts about each one's own, and weather."""
     prior = {"noise": (0.05, 0.2), "diffusion": (0.2, 0.6), "wear_rate_spread": (0.2, 0.8)}
-    truth = {name: _lognormal(rng, *bounds) for name, bounds in prior.items()}
+    truth = {name: drawn(rng, *bounds) for name, bounds in prior.items()}
     effect, offset = rng.normal([-1.5, 0], [1 / special.ndtri(0.95), 0.2])
     shocks, step, read = rng.normal(0, 0.12, (5, 80)), 0.06, 16
     loads = rng.normal(0, 0.2, (5, 1)) + signal.lfilter([1], [1, -0.7], shocks)
