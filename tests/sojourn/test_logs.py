@@ -1,6 +1,7 @@
 """Logs as plants keep them. Expected shares are sums of the rows, worked by hand."""
 
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -20,8 +21,8 @@ def time_in(rig):
     return rig.records.groupby("state")["duration"].sum().to_dict()
 
 
-def test_the_compressors(data, tmp_path):
-    path = data / "plant" / "outages.csv"
+def test_the_compressors(tmp_path):
+    path = Path(bd.__file__).parent / "data/tables/outages.csv"
     watched = {"start": "2024-01-01", "end": "2026-12-01"}
     rig = bd.fit_sojourn(path, **COLUMNS, state="Cause", planned="Planned", **watched, seed=1)
     for answer, truth in ((rig.availability(), 0.9668), (rig.planned_share(), 0.73)):
