@@ -116,6 +116,8 @@ class Estimate(Worded):
     def _quantile(self, share: float) -> Summary:
         # An order statistic, because interpolating towards an infinite draw gives NaN.
         values = np.quantile(flat(self), share, axis=0, method="inverted_cdf")
+        if values.ndim == 0:
+            return float(values)
         return _plain(self.draws.isel(chain=0, draw=0, drop=True).copy(data=values))
 
 
@@ -150,7 +152,9 @@ def estimate(
     if weights is not None:
         mean = labelled(np.average(values[weights > 0], axis=0, weights=weights[weights > 0]))
         values = values[resample(weights)]
-    draws = xr.DataArray(values.reshape(chains, -1, *shape), coords, [*SAMPLE, *dims], name)
+    # xarray's usual checks of an array import Dask and Pint, which takes longer than most fits.
+    plain = xr.Variable([*SAMPLE, *dims], values.reshape(chains, -1, *shape), fastpath=True)
+    draws = xr.DataArray(plain, coords, plain.dims, name)
     classic = _known(None if classic is None else labelled(classic))
     return Estimate(
         draws, classic, tuple(warnings), classic_method=classic_method, _weighted_mean=mean
@@ -159,7 +163,7 @@ def estimate(
 
 def flat(given: Estimate) -> Array:
     """The draws with chain and draw as one first axis."""
-    draws = given.draws.transpose(*SAMPLE, ...).to_numpy()
+    draws = np.asarray(given.draws.transpose(*SAMPLE, ...))
     return draws.reshape(-1, *draws.shape[2:])
 
 
