@@ -30,15 +30,22 @@ class Peak(NamedTuple):
 
 
 def maximise(
-    function: Callable[[Array], Array], start: Array, *, steps: int = 60, least_gain: float = 0.0
+    function: Callable[[Array], Array],
+    start: Array | Peak,
+    *,
+    steps: int = 60,
+    least_gain: float = 0.0,
 ) -> Peak:
     """Newton's method on a log density that maps rows of points to heights.
 
     Differences are taken along the axes of the last curvature, so they stay a small share of a
-    standard deviation however narrow or slanted the peak is.
+    standard deviation however narrow or slanted the peak is. From a bare point, the first steps go
+    to finding those axes.
     """
-    point = np.array(start, float)
-    root = 0.1 * np.eye(len(point))
+    if isinstance(start, Peak):
+        point, root, least_steps = start.point, start.root, 0
+    else:
+        point, root, least_steps = np.array(start, float), 0.1 * np.eye(len(start)), 9
     lengths = 4.0 ** -np.arange(6)
     height, one_sided = -np.inf, bool(least_gain) and len(point) > 8
     for step in range(steps):
@@ -59,7 +66,7 @@ def maximise(
         heights = np.nan_to_num(function(trials), nan=-np.inf, neginf=-np.inf)
         if (gain := heights.max() - height) > 0:
             point, height = trials[heights.argmax()], heights.max()
-        if step > 8 and not gain > least_gain:
+        if step >= least_steps and not gain > least_gain:
             break
     return Peak(point, height, root, False)
 

@@ -13,7 +13,8 @@ from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.inference import sampling
 from bayesdiag.inference.graph import Density
 from bayesdiag.inference.grouped import GroupedDensity
-from bayesdiag.inference.importance import Effort, importance_sample, proposal_at_peaks
+from bayesdiag.inference.importance import Effort, importance_sample
+from bayesdiag.inference.peaks import proposal_at_peaks
 from bayesdiag.inference.problem import Grouping, Problem
 from bayesdiag.inference.recursion import evaluated
 from bayesdiag.models.lifetime.model import Regressors, lifetime_model

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdiag.inference.draws import DRAWS, Diagnostics
-from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.mixture import Mixture, SkewedMixture
 from bayesdiag.inference.pareto import smoothed
-from bayesdiag.numerics import Array, Peak, effective_size, maximise, normalised, resample
+from bayesdiag.inference.peaks import proposal_at_peaks
+from bayesdiag.numerics import Array, effective_size, normalised, resample
 
 LogDensity = Callable[[Array], Array]
 MOST_PILOTS, MOST_FINAL_ROUNDS = 10, 3
@@ -92,6 +93,7 @@ class Effort:
     ess: float = GOOD * DRAWS  # the effective sample size to aim for
     pooled_rounds: int = 0  # the most whose draws count together, which suits a costly density
     near: bool = False  # whether the first proposal may need no adapting
+    growth: float = 0.0  # the least share that a pooled round adds to the draws so far
 
     def draw(self, proposal: Mixture, count: int, rng: np.random.Generator) -> Array:
         return proposal.draw(count, rng)
@@ -105,7 +107,10 @@ class Effort:
         return max(self.ess, 850 if like.efficiency > GOOD else 1200)
 
     def refitted(self, sample: Weighted) -> Mixture:
-        weights = sample.tempered(max(20 * sample.proposal.size, 50))
+        size = sample.proposal.size
+        if self.pooled_rounds:
+            return SkewedMixture.covering(sample.points, sample.tempered(max(10 * size, 50)))
+        weights = sample.tempered(max(20 * size, 50))
         return Mixture.fitted(sample.points, weights).with_margin()
 
 
@@ -130,7 +135,8 @@ def importance_sample(
         if not effort.pooled_rounds:
             coming = _next_round(density, rounds, effort)
         elif len(rounds) < effort.pooled_rounds:
-            coming = Round(effort.refitted(sample), effort.draws)
+            draws = max(effort.draws, int(effort.growth * len(sample.points)))
+            coming = Round(effort.refitted(sample), draws)
         else:
             break
     return sample
@@ -184,20 +190,3 @@ def _fitted_closely(sample: Weighted) -> Mixture:
     kept, copies = np.unique(resample(weights, 5000), return_counts=True)
     proposal = Mixture.fitted(sample.points[kept], copies / 5000, most_parts=8, close=True)
     return proposal.with_margin()
-
-
-def proposal_at_peaks(density: LogDensity, starts: Array) -> Mixture | None:
-    """One part for each distinct peak that is climbed from the starts, by its rough mass."""
-    peaks: list[Peak] = []
-    for start in starts:
-        peak = maximise(density, start, steps=40, least_gain=0.02)
-        gaps = [np.linalg.solve(seen.root, peak.point - seen.point) for seen in peaks]
-        if np.isfinite(peak.height) and all(gap @ gap > 1 for gap in gaps):
-            peaks.append(peak)
-    if not peaks:
-        return None
-    roots = np.array([peak.root for peak in peaks])
-    mass = normalised(np.array([peak.height for peak in peaks]) + np.linalg.slogdet(roots)[1])
-    kept = mass > 1e-6
-    centres = np.array([peak.point for peak in peaks])
-    return Mixture(normalised(np.log(mass[kept]) / 2), centres[kept], roots[kept])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -113,6 +113,63 @@ class Mixture:
     def with_margin(self, share: float = 0.1, stretch: float = 2.0) -> Self:
         """Add a wide copy of each part, so that no corner of the target is left unvisited."""
         return self.blended(replace(self, roots=stretch * self.roots), share)
+
+
+class Skew(NamedTuple):
+    """Jones and Pewsey's sinh-arcsinh map of each coordinate, which evens out its two tails."""
+
+    centres: Array
+    widths: Array
+    skews: Array  # the log of the factor by which the upper tail is longer, and the lower shorter
+
+    @classmethod
+    def fitted(cls, points: Array, weights: Array) -> Self:
+        """Under which each coordinate is likeliest as a normal."""
+        centres, tried = weights @ points, np.linspace(-1.2, 1.2, 13)
+        widths = 1.5 * np.sqrt(weights @ (points - centres) ** 2) + 1e-14
+        likelihoods = []
+        for skew in tried:
+            evened, log_slopes = cls(centres, widths, skew).removed(points)
+            variances = weights @ (evened - weights @ evened) ** 2 + 1e-300
+            likelihoods.append(weights @ log_slopes - np.log(variances) / 2)
+        return cls(centres, widths, tried[np.argmax(likelihoods, axis=0)])
+
+    def removed(self, points: Array) -> tuple[Array, Array]:
+        """With the log of the map's slope there."""
+        sinh = (points - self.centres) / self.widths
+        cosh, even, odd = np.sqrt(1 + sinh * sinh), np.cosh(self.skews), np.sinh(self.skews)
+        return sinh * even - cosh * odd, np.log((even - sinh / cosh * odd) / self.widths)
+
+    def applied(self, evened: Array) -> Array:
+        return self.centres + self.widths * np.sinh(np.arcsinh(evened) + self.skews)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SkewedMixture(Mixture):
+    """Its parts lie where the skew is removed.
+
+    Records often bound a parameter on one side, and leave the other to its prior. Among a dozen
+    parameters, symmetric parts then waste twice as many draws.
+    """
+
+    skew: Skew
+
+    @classmethod
+    def covering(cls, points: Array, weights: Array) -> Self:
+        """Fitted to weighted points, with a margin."""
+        kept = weights > weights.max() * 1e-4
+        points, weights = points[kept], weights[kept] / weights[kept].sum()
+        skew = Skew.fitted(points, weights)
+        even = Mixture.fitted(skew.removed(points)[0], weights, freedom=12, close=True)
+        even = even.with_margin(0.1, 1.5)
+        return cls(even.shares, even.centres, even.roots, even.freedom, skew=skew)
+
+    def placed(self, picks: Array, steps: Array) -> Array:
+        return self.skew.applied(super().placed(picks, steps))
+
+    def log_density(self, points: Array) -> Array:
+        evened, log_slopes = self.skew.removed(points)
+        return super().log_density(evened) + log_slopes.sum(axis=1)
 
 
 def student_lattice(

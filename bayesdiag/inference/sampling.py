@@ -9,9 +9,10 @@ import numpy as np
 
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import DRAWS, Diagnostics, Draws
-from bayesdiag.inference.importance import Effort, importance_sample, proposal_at_peaks
+from bayesdiag.inference.importance import Effort, LogDensity, importance_sample
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.moves import moved
+from bayesdiag.inference.peaks import proposal_at_peaks
 from bayesdiag.inference.problem import Grouping, Problem
 from bayesdiag.numerics import Array
 
@@ -41,6 +42,7 @@ class Hints:
     """
 
     start: Array | Mixture | None = None  # points to climb from, or a proposal; else the origin
+    terms: LogDensity | None = None  # the log prior and each row's likelihood, by (term, point)
     near: bool = False  # whether that proposal may need no adapting
     width: int | None = None  # numbers held for each point, if not as many as the data have
     costly: bool = False  # whether a point takes so long that fewer draws must do
@@ -86,7 +88,8 @@ def sample_quickly(density: LogPosterior, seed: int, hints: Hints) -> Draws | No
         return None
 
     if not isinstance(start, Mixture):
-        start = proposal_at_peaks(density, np.zeros((1, density.size)) if start is None else start)
+        starts = np.zeros((1, density.size)) if start is None else start
+        start = proposal_at_peaks(density, starts, hints.terms)
     for effort in _efforts(density, hints):
         if start and (sample := importance_sample(density, start, rng, effort)):
             if sample.sound:
@@ -102,7 +105,7 @@ def _efforts(density: LogPosterior, hints: Hints) -> Iterator[Effort]:
     """To be tried in turn."""
     few = DRAWS // 4
     if hints.costly:
-        yield Effort(max(few, 100 * density.size), few, pooled_rounds=16)
+        yield Effort(max(few // 2, 30 * density.size), few, pooled_rounds=15, growth=0.25)
     if hints.near:
         yield Effort(near=True)
     else:

@@ -47,14 +47,20 @@ class SymptomDensity:
         self.givens, self.rows = spec.givens(series), spec.observations(series)
 
     def __call__(self, points: Array) -> Array:
+        return _finite(self.log_likelihood(points) + self.log_prior(points))
+
+    def terms(self, points: Array) -> Array:
+        """The log prior, and then each reading's log likelihood."""
+        readings = run(self.givens.process(self.values(points)), self.rows, keep=True).results
+        return np.vstack([self.log_prior(points), readings])
+
+    def log_prior(self, points: Array) -> Array:
         if self.carried:
-            return self.log_likelihood(points) + self.carried.log_density(points)
+            return self.carried.log_density(points)
         with np.errstate(all="ignore"):
             values, priors = self.values(points), self.spec.priors
-            log_prior = sum(
-                own.log_density(own.scoring.standardised(values[own.name])) for own in priors
-            )
-        return _finite(self.log_likelihood(points) + log_prior)
+            logs = [own.log_density(own.scoring.standardised(values[own.name])) for own in priors]
+        return np.sum(logs, axis=0)
 
     def log_likelihood(self, points: Array) -> Array:
         def of_batch(batch: Array) -> Array:
@@ -89,7 +95,8 @@ def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
             points, diagnostics = few
             return Draws(density.values(points), diagnostics)
         costly = spec.learns_faults and not earlier and len(series.values) > 100
-        if quick := sample_quickly(density, spec.seed, replace(_hints(spec), costly=costly)):
+        hints = replace(_hints(spec), costly=costly, terms=density.terms if costly else None)
+        if quick := sample_quickly(density, spec.seed, hints):
             return quick
     return draw_posterior(problem(series, spec), "nuts", spec.seed)
 
