@@ -11,6 +11,7 @@ from bayesdiag.errors import DataError, finite, listed, one_of
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.reading import limits
+from bayesdiag.reading.frame import Tabular
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.screening import codes
 from bayesdiag.reading.table import Table
@@ -70,12 +71,17 @@ def read_conditions(
     return values
 
 
-def settled(relations: Relations, records: Mapping[str, Array]) -> dict[str, str]:
+def settled(relations: Relations, records: Tabular | Mapping[str, Array]) -> dict[str, str]:
     """With each relation that the cells were to tell."""
     return {
         name: relation or ("linear" if records[name].dtype.kind == "f" else "category")
         for name, relation in relations.items()
     }
+
+
+def varies(records: Tabular, name: str) -> bool:
+    cells = np.asarray(records[name])
+    return len(set(cells[pd.notna(cells)].tolist())) > 1
 
 
 def in_words(conditions: Mapping[str, str | float]) -> str:
@@ -96,7 +102,7 @@ class Design:
     spreads: Array
 
     @classmethod
-    def of(cls, records: pd.DataFrame, relations: Mapping[str, str]) -> Self:
+    def of(cls, records: Tabular, relations: Mapping[str, str]) -> Self:
         """A row stands for its `count` of units, if it has one."""
         numeric = [name for name in relations if relations[name] != "category"]
         categories = {name: sorted(set(records[name])) for name in relations if name not in numeric}
@@ -107,8 +113,8 @@ class Design:
             name: (float(records[name].min()), float(records[name].max())) for name in numeric
         }
         plain = cls(dict(relations), categories, ranges, np.zeros(1), np.ones(1))
-        terms, is_numeric = plain.terms(records), np.isin(plain.names, numeric)
-        shares = records["count"].to_numpy() if "count" in records else np.ones(len(records))
+        terms, is_numeric = plain.terms(records), [name in numeric for name in plain.names]
+        shares = np.asarray(records["count"]) if "count" in records else np.ones(len(records))
         shares = shares / max(shares.sum(), 1)
         centres = np.where(is_numeric, shares @ terms, 0)
         spreads = np.where(is_numeric, np.sqrt(shares @ (terms - centres) ** 2), 1)
@@ -118,15 +124,15 @@ class Design:
     def names(self) -> list[str]:
         return [name if level is None else f"{name}[{level}]" for name, level in self._terms]
 
-    def terms(self, conditions: pd.DataFrame) -> Array:
+    def terms(self, conditions: Tabular) -> Array:
         """Over (rows, terms)."""
         for name, levels in self.categories.items():
             for label in set(conditions[name]):
                 one_of(name, label, levels)
         columns = [
-            RELATIONS[self.relations[name]][0](conditions[name].to_numpy(float))
+            RELATIONS[self.relations[name]][0](np.asarray(conditions[name], float))
             if level is None
-            else (conditions[name] == level).to_numpy(float)
+            else np.asarray(conditions[name] == level, float)
             for name, level in self._terms
         ]
         return np.reshape(columns, (len(columns), len(conditions))).T - self.centres[: len(columns)]

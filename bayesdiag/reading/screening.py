@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bayesdiag.notices import Notice
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, median
 
 REASONS = {  # and the code of each one's warning
     "missed": "screened_missed",
@@ -28,8 +28,8 @@ _CLEAR = 3  # usual steps
 
 def usual_step(values: Array) -> float:
     """The size of a change from one reading to the next, whatever the odd jump."""
-    steps = np.abs(np.diff(values))
-    return float(max(np.median(steps), steps[steps > 0].min() / 2)) if steps.any() else 0.0
+    steps = np.abs(values[1:] - values[:-1])
+    return float(max(median(steps), steps[steps > 0].min() / 2)) if steps.any() else 0.0
 
 
 def is_code(number: float) -> bool:
@@ -72,7 +72,7 @@ def faults(
 
 def reported(why: Array, where: Callable[[Array], str]) -> Iterator[Notice]:
     """A warning for each reason. `where` names the rows of a mask."""
-    for reason, code in REASONS.items():
+    for reason, code in REASONS.items() if why.any() else ():
         if (these := why == reason).any():
             yield Notice(code, count=int(these.sum()), rows=where(these))
 
@@ -82,7 +82,7 @@ def _off(values: Array, sign: int) -> Array:
     off = np.zeros(len(values), bool)
     if len(values) < 3 or not values.any():
         return off
-    side = np.sign(np.median(values[values != 0]))
+    side = np.sign(median(values[values != 0]))
     sizes = side * values
     highest = np.maximum.accumulate(sizes)
     low = (highest > 0) & (sizes < highest / 4)
@@ -106,6 +106,8 @@ def _off(values: Array, sign: int) -> Array:
 def _stuck(times: Array, values: Array, sign: int, chance: float) -> Array:
     """Repeats of one value that neither the noise nor the trend of the other readings allows."""
     stuck, steps = np.zeros(len(values), bool), np.diff(values)
+    if steps.all():
+        return stuck
     starts = np.flatnonzero(np.r_[True, steps != 0])
     repeats = np.diff(starts, append=len(values)) - 1
     if len(starts) < 3 or repeats.max() < 3:

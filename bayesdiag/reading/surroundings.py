@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.notices import Notice
-from bayesdiag.numerics import Array
-from bayesdiag.reading.covariates import Design, in_words
+from bayesdiag.numerics import Array, median
+from bayesdiag.reading.covariates import Design, in_words, varies
+from bayesdiag.reading.frame import Tabular
 from bayesdiag.text import figure
 
 MOST_REGIMES, LEAST_READINGS = 8, 4  # and in each of them
@@ -26,10 +27,10 @@ class Regimes:
     seen: list[list[float]]  # the combinations
 
     @classmethod
-    def among(cls, records: pd.DataFrame, numeric: list[str]) -> Self | None:
+    def among(cls, records: Tabular, numeric: list[str]) -> Self | None:
         settings, tolerances = {}, {}
         for name in numeric:
-            values = np.sort(records[name].to_numpy(float))
+            values = np.sort(np.asarray(records[name], float))
             tolerance = APART * float(np.ptp(values))
             groups = np.split(values, 1 + np.flatnonzero(np.diff(values) > tolerance))
             if all(len(group) >= LEAST_READINGS and np.ptp(group) < tolerance for group in groups):
@@ -51,16 +52,16 @@ class Regimes:
             for regime in self.seen
         ]
 
-    def of_rows(self, conditions: pd.DataFrame) -> tuple[Array, Array]:
+    def of_rows(self, conditions: Tabular) -> tuple[Array, Array]:
         """Each row's nearest regime, and whether it lies within that."""
-        values = conditions[list(self.settings)].to_numpy(float)
+        values = np.array([conditions[name] for name in self.settings], float).T
         distances = (np.abs(values[:, None] - self.seen) / [*self.tolerances.values()]).max(axis=2)
         return distances.argmin(axis=1), distances.min(axis=1) <= 1
 
-    def _nearest(self, records: pd.DataFrame) -> Array:
+    def _nearest(self, records: Tabular) -> Array:
         return np.column_stack(
             [
-                np.take(own, np.abs(records[name].to_numpy(float)[:, None] - own).argmin(axis=1))
+                np.take(own, np.abs(np.asarray(records[name], float)[:, None] - own).argmin(axis=1))
                 for name, own in self.settings.items()
             ]
         )
@@ -80,21 +81,21 @@ class Surroundings:
 
     @classmethod
     def of(
-        cls, records: pd.DataFrame, relations: Mapping[str, str], stated: Mapping[str, object]
+        cls, records: Tabular, relations: Mapping[str, str], stated: Mapping[str, object]
     ) -> Self:
         """Conditions that never change are left out."""
         for name in stated:
             one_of("A reference condition", name, relations)
-        varying = {name: how for name, how in relations.items() if records[name].nunique() > 1}
+        varying = {name: how for name, how in relations.items() if varies(records, name)}
         whole = Design.of(records, varying)
         regimes = Regimes.among(records, list(whole.ranges))
         others = [name for name in whole.ranges if not (regimes and name in regimes.settings)]
         design = Design.of(records, {name: varying[name] for name in [*whole.categories, *others]})
         given = {name: whole.checked(name, stated[name]) for name in stated if name in varying}
-        usual = {name: records[name].mode().iat[0] for name in whole.categories}
+        usual = {name: pd.Series(records[name]).mode().iat[0] for name in whole.categories}
         usual |= {name: float(records[name].mean()) for name in whole.ranges}
         for name in stated.keys() - given.keys():
-            if stated[name] != records[name].iat[0]:
+            if stated[name] != np.asarray(records[name])[0]:
                 raise DataError(
                     f"{name!r} never changes, so no reading can be brought to {stated[name]!r}."
                 )
@@ -119,7 +120,7 @@ class Surroundings:
         """How many of the terms, from the first, are of regimes and categories."""
         return len(self.names) - len(self.design.ranges)
 
-    def terms(self, conditions: pd.DataFrame) -> Array:
+    def terms(self, conditions: Tabular) -> Array:
         """Over (rows, terms), and 0 at the reference."""
         terms = self.design.terms(conditions)
         if self.regimes:
@@ -127,9 +128,12 @@ class Surroundings:
             terms = np.c_[regime[:, None] == np.arange(1, len(self.regimes.seen)), terms]
         return terms - self.at_reference[: terms.shape[1]]
 
-    def covers(self, conditions: pd.DataFrame) -> Array:
+    def covers(self, conditions: Tabular) -> Array:
         """Which rows are of a regime and of categories that it knows."""
-        known = [conditions[name].isin(levels) for name, levels in self.design.categories.items()]
+        known = [
+            pd.Series(conditions[name]).isin(levels)
+            for name, levels in self.design.categories.items()
+        ]
         known += [self.regimes.of_rows(conditions)[1]] if self.regimes else []
         return np.all([np.ones(len(conditions), bool), *known], axis=0)
 
@@ -147,10 +151,10 @@ class Offsets(NamedTuple):
         It is ridge regression with Cauchy weights, so terms that the changes say nothing of get
         no offset, and an outlier or a jump counts for little. `first` marks where series begin.
         """
-        size = (float(np.nanstd(values)) if np.isfinite(values).any() else 0) or 1.0
-        steps = np.diff(np.c_[terms, times, values], axis=0)[~first[1:]]
+        size = (float(read.std()) if len(read := values[np.isfinite(values)]) else 0) or 1.0
+        steps = np.diff(np.column_stack([terms, times, values]), axis=0)[~first[1:]]
         steps = steps[np.isfinite(steps).all(axis=1)]
-        spreads = np.r_[terms.std(axis=0), np.ptp(times)]
+        spreads = np.append(terms.std(axis=0), np.ptp(times))
         spreads = np.where(spreads > 0, spreads, 1)
         known, changes = steps[:, :-1] / spreads, steps[:, -1] / size
         ridge = np.diag([*np.ones(terms.shape[1]), 0.01])
@@ -161,7 +165,7 @@ class Offsets(NamedTuple):
             found = covariance @ (known.T * weights @ changes) / variance
             left = changes - known @ found
             if free > 1:  # else a perfect fit would pass for a sure one
-                typical = max(1.48 * np.median(np.abs(left)), np.mean(np.abs(left)) / 2, 1e-4)
+                typical = max(1.48 * median(np.abs(left)), np.abs(left).sum() / len(left) / 2, 1e-4)
                 variance = typical**2 * len(changes) / free
                 weights = 1 / (1 + left**2 / (9 * variance))
         units = (size / spreads)[:-1]

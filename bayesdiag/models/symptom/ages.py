@@ -41,7 +41,7 @@ def aged(series: Cleaned, lives: Forecaster | None, age: object) -> Cleaned:
     if lives is None:
         return series
     readings, options, source = series
-    clock, (first, last) = source.clock, readings["time"].iloc[[0, -1]]
+    clock, (first, last) = source.clock, readings["time"][[0, -1]]
     if None not in (clock.unit, lives.clock.unit) and clock.unit != lives.clock.unit:
         raise DataError(
             f"The readings count time in {clock.unit}, and the lifetimes in {lives.clock.unit}. "
@@ -49,7 +49,7 @@ def aged(series: Cleaned, lives: Forecaster | None, age: object) -> Cleaned:
         )
     if age is not None:
         born = last - clock.length("age", age)
-    elif readings["overhaul"].iat[0]:
+    elif readings["overhaul"][0]:
         born = first
     elif clock.origin is None:
         born = 0.0

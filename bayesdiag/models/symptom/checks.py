@@ -1,7 +1,7 @@
 """Reasons to refuse or distrust a symptom fit, in plain sentences."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
@@ -15,7 +15,7 @@ from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.scales import capped, standardised, steadied, trend_of
 from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.notices import Notice
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, median
 from bayesdiag.reading.clock import SECONDS_IN, Clock
 from bayesdiag.text import measured
 
@@ -55,7 +55,8 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
         )
     for rows in series.spells:
         gaps = np.diff(series.times[rows])
-        if gaps.max(initial=0) > max(capped(gaps).max(initial=0), capped(gaps).sum() / 2):
+        usual = capped(gaps)
+        if gaps.max(initial=0) > max(usual.max(initial=0), usual.sum() / 2):
             before, after = map(clock.moment, series.times[rows][gaps.argmax() :][:2])
             yield Notice(
                 "long_gap",
@@ -131,9 +132,9 @@ def of_the_unit(
         # An offset's own error can tilt flat readings.
         if not spec.conditions.surroundings or any(doubts(series.as_taken[rows])):
             yield from doubts(values)
-    if len(values) > FEW_READINGS and not np.ptp(values) and "assumed" not in series.records:
+    if len(values) > FEW_READINGS and not np.ptp(values) and "assumed" not in series.frame:
         yield Notice("never_change")
-    if not options.repeats and np.ptp(last) > abs(limit - np.median(last)) / 3:
+    if not options.repeats and np.ptp(last) > abs(limit - median(last)) / 3:
         yield Notice("last_disagree", low=last.min(), high=(last.max(), options.measure))
     if period := _cycle(times, values):
         daily = abs(period * SECONDS_IN.get(str(clock.unit), 0) / SECONDS_IN["days"] - 1) < 0.1
@@ -149,9 +150,9 @@ def of_a_short_record(
     if not np.ptp(times) or not np.isfinite(wait):
         return
     rate, error = trend_of(times, -left)
-    if (rate + error) * wait > np.median(left[-3:]) > 0:
+    if (rate + error) * wait > median(left[-3:]) > 0:
         is_likely = len(times) > 2 and rate > error * special.stdtrit(len(times) - 2, 0.9)
-        time = float(np.median(left[-3:]) / (rate if is_likely else rate + error))
+        time = float(median(left[-3:]) / (rate if is_likely else rate + error))
         yield Notice(
             "may_be_rising" if is_likely else "rise_not_ruled_out",
             time=(round(time, 1), clock.unit),
@@ -167,17 +168,24 @@ def _cycle(times: Array, values: Array) -> float:
     """The period of a sine that explains much of what a smooth trend leaves, or else 0."""
     if (count := len(np.unique(times))) < 24:
         return 0.0
-    even = np.linspace(-1, 1, count)
+    even, parabolas = _even_times(count)
     levels = np.interp(even, 2 * (times - times[0]) / np.ptp(times) - 1, values)
-    left = levels - np.polyval(np.polyfit(even, levels, 2), even)
+    left = levels - parabolas @ (levels @ parabolas)
     power = np.abs(np.fft.rfft(left, 8 * count)) ** 2
     turns = power.argmax() / 8
     # Diffusion looks like a slow cycle, and noise in few readings like any.
     least = max(0.8 if turns < 4 else 0.3, 16 / count)
     if not (turns > 1.8 and 2 * power.max() > least * count * (left @ left)):
         return 0.0
-    smooth = np.std(left) < 1e-6 * np.ptp(values) or np.median(np.diff(values) == 0)
+    smooth = np.std(left) < 1e-6 * np.ptp(values) or median(np.diff(values) == 0)
     return float(np.ptp(times) / turns) if np.ptp(values) and not smooth else 0.0
+
+
+@lru_cache(256)
+def _even_times(count: int) -> tuple[Array, Array]:
+    """From -1 to 1, with an orthonormal basis of the parabolas over them."""
+    even = np.linspace(-1, 1, count)
+    return even, np.linalg.qr(np.vander(even, 3))[0]
 
 
 def _resets(series: Series, spec: SymptomSpec, rows: slice) -> list[int]:
@@ -187,7 +195,7 @@ def _resets(series: Series, spec: SymptomSpec, rows: slice) -> list[int]:
     scales, values = spec.scales, series.values[rows]
     levels = scales.level(steadied(series.times[rows], values))
     drops, worn = -np.diff(levels), levels[:-1] - levels[0]
-    usual = np.median(np.abs(np.diff(values))) / scales.signal_range
+    usual = median(np.abs(np.diff(values))) / scales.signal_range
     found = (drops > 0.4 * worn) & (np.minimum(worn, 2 * drops) > max(5 * usual, 0.2 * scales.gap))
     found |= (drops > 0.4 * worn) & (worn > max(2.5 * usual, 0.4 * scales.gap))
     return (rows.start + 1 + np.flatnonzero(found)).tolist()

@@ -10,7 +10,7 @@ from bayesdiag.models.symptom.prognosis import Prognosis
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.spec import SymptomSpec
 from bayesdiag.notices import Notice
-from bayesdiag.numerics import Array, last_time
+from bayesdiag.numerics import Array, last_time, median
 from bayesdiag.reading.covariates import in_words
 from bayesdiag.reading.screening import usual_step
 
@@ -50,13 +50,13 @@ def of_the_unit(
     duty, surroundings = spec.conditions.duty, spec.conditions.surroundings
     if not (duty or surroundings):
         return
-    records = series.records.iloc[rows]
+    records = series.frame.part(rows)
     is_inherited = bool(spec.options.earlier and spec.options.earlier.conditions.surroundings)
     for design in filter(
         None, [duty, surroundings.design if surroundings and is_inherited else None]
     ):
         for name, (low, high) in design.ranges.items():
-            last, margin = float(records[name].iat[-1]), MARGIN * (high - low)
+            last, margin = float(records[name][-1]), MARGIN * (high - low)
             if name not in asked and not low - margin <= last <= high + margin:
                 yield from design.beyond_records({name: last})
     if surroundings:
@@ -108,16 +108,19 @@ def _of_adjustment(series: Series, spec: SymptomSpec, rows: slice) -> Iterator[N
     if len(taken) < 2 * LATEST:
         return
     early, offsets, step = slice(2 * len(taken) // 3), taken - level, usual_step(level)
-    start = np.median(level[:LATEST])
+    start = median(level[:LATEST])
     plain = spec.options.constants.plain_level * abs(spec.scales.sign * spec.options.limit - start)
-    numbers = series.records.iloc[rows][[*spec.options.adjust_for]].select_dtypes("number")
-    before = numbers.iloc[:-1]
-    beyond = (numbers.iloc[-1] - before.median()).abs() / (before.max() - before.min() + 1e-300)
-    if abs(offsets[-1]) > 2 * step and (beyond > 1.5).any():
-        column = beyond.idxmax()
-        yield Notice("odd_conditions", column=column, value=float(numbers[column].iat[-1]))
-    change = float(np.median(offsets[-LATEST:]) - offsets[early].max())
-    if change > max(2 * step, plain / 2) and np.median(taken[-LATEST:]) > taken[early].max():
+    columns = {name: series.frame[name][rows] for name in spec.options.adjust_for}
+    beyond = {
+        name: abs(cells[-1] - median(cells[:-1])) / (np.ptp(cells[:-1]) + 1e-300)
+        for name, cells in columns.items()
+        if cells.dtype.kind == "f"
+    }
+    if abs(offsets[-1]) > 2 * step and max(beyond.values(), default=0) > 1.5:
+        column = max(beyond, key=beyond.__getitem__)
+        yield Notice("odd_conditions", column=column, value=float(columns[column][-1]))
+    change = float(median(offsets[-LATEST:]) - offsets[early].max())
+    if change > max(2 * step, plain / 2) and median(taken[-LATEST:]) > taken[early].max():
         code = "large_rise_adjusted_away" if change > plain else "rise_adjusted_away"
         yield Notice(
             code, change=(change, spec.options.measure), columns=[*spec.options.adjust_for]

@@ -14,14 +14,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-import pandas as pd
+import numpy as np
 
 from bayesdiag.inference.draws import escaped
 from bayesdiag.models.symptom.process.conditions import Terms
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.numerics import Array
 from bayesdiag.priors.prior import Prior
-from bayesdiag.reading.covariates import Design
+from bayesdiag.reading.covariates import Design, varies
+from bayesdiag.reading.frame import Tabular
 from bayesdiag.reading.surroundings import Offsets, Surroundings
 
 ROUGHNESS = "roughness_exponent"
@@ -39,9 +40,9 @@ class Conditions:
     surroundings: Surroundings | None = None
     is_rough: bool = True  # whether the wear has diffusion and volatility, as no fixed trend does
 
-    def with_duty(self, records: pd.DataFrame, relations: Mapping[str, str]) -> Self:
+    def with_duty(self, records: Tabular, relations: Mapping[str, str]) -> Self:
         """Unless it has one. Conditions that never change are left out."""
-        varying = {name: how for name, how in relations.items() if records[name].nunique() > 1}
+        varying = {name: how for name, how in relations.items() if varies(records, name)}
         duty = self.duty or (Design.of(records, varying) if varying else None)
         return replace(self, duty=duty)
 
@@ -57,7 +58,7 @@ class Conditions:
             (ROUGHNESS,) * bool(self.duty and self.is_rough),
         )
 
-    def terms(self, records: pd.DataFrame) -> Terms:
+    def terms(self, records: Tabular) -> Terms:
         """A column for each."""
         life = tuple(self.duty.terms(records).T) if self.duty else ()
         if not self.surroundings:
@@ -80,12 +81,10 @@ class Conditions:
 
 
 def offsets_in(series: Series, surroundings: Surroundings) -> Offsets:
-    return Offsets.of(
-        surroundings.terms(series.records), series.times, series.as_taken, series.first
-    )
+    return Offsets.of(surroundings.terms(series.frame), series.times, series.as_taken, series.first)
 
 
-def adjusted(records: pd.DataFrame, surroundings: Surroundings, offsets: Array | None) -> Array:
+def adjusted(records: Tabular, surroundings: Surroundings, offsets: Array | None) -> Array:
     """The readings at reference conditions, by these offsets or else by a first estimate."""
     offsets = offsets_in(Series(records), surroundings).estimates if offsets is None else offsets
-    return records["value"].to_numpy() - surroundings.terms(records) @ offsets
+    return np.asarray(records["value"]) - surroundings.terms(records) @ offsets

@@ -226,7 +226,7 @@ class SymptomFit(WearFit[SymptomPosterior]):
             options = replace(options, limit=one_limit(new))
         export = new._replace(rows=added, source=new.source._replace(clock=clock))
         whole = joined(known, export, options, holds)
-        after = SymptomPosterior.fitted(*cleaned(whole, options, overhauls))
+        after = SymptomPosterior.fitted(*cleaned(*whole, options, overhauls))
         kept = "unit" not in before.where or before.where["unit"] in after.series.present_spells
         return type(self)(replace(after, where=before.where if kept else {}))
 

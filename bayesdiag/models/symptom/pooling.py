@@ -122,7 +122,7 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
     starts = firsts.groupby(pd.Series(kinds)).transform("median").to_numpy()
     limits, signs = np.array(kinds).T
     ways = limits - starts
-    read = np.array([np.ptp(series.readings["time"].to_numpy()) > 0 for series in route])
+    read = np.array([np.ptp(series.readings["time"]) > 0 for series in route])
     short = np.flatnonzero(signs * ways > 0).tolist()  # of their limits
     usable = np.flatnonzero((signs * ways > 0) & read & (is_alike := _of_usual_length(route)))
     if len(usable) < FEW_UNITS:
@@ -164,7 +164,7 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
     drawn = f" drawn at random from {len(route) + others:,}" * bool(others)
     sample = f", through a weighted sample of {len(parts):,}" * (len(parts) < len(usable))
     scaled = ", each scaled to its own limit" * (len(by_kind) > 1)
-    unlike = [route[place].readings["unit"].iat[0] for place in np.flatnonzero(~is_alike).tolist()]
+    unlike = [route[place].readings["unit"][0] for place in np.flatnonzero(~is_alike).tolist()]
     how = drawn + scaled + sample
     note = Notice("pooled", series=len(usable), how=how, risen=int(risen.sum()), way=RISEN)
     return Learnt(
@@ -205,9 +205,7 @@ def _thinned(series: Cleaned) -> pd.DataFrame:
     kept = np.isin(np.arange(count), np.linspace(0, count - 1, MOST_EACH).round())
     overhauls = np.diff(read.overhauls.cumsum()[kept], prepend=0) > 0
     duty = {
-        name: over_stretches(
-            series.readings[name].to_numpy(), read.times, kept, np.arange(count) == 0
-        )[kept]
+        name: over_stretches(series.readings[name], read.times, kept, np.arange(count) == 0)[kept]
         for name in series.options.covariates
     }
     return pd.DataFrame(

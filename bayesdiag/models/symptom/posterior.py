@@ -34,6 +34,7 @@ from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.frame import Frame, Tabular
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
 from bayesdiag.text import measured
@@ -46,7 +47,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     @classmethod
     def fitted(
         cls,
-        readings: pd.DataFrame,
+        readings: Tabular,
         options: Options,
         source: Source,
         *,
@@ -54,8 +55,9 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         brief: int = 0,
     ) -> Self:
         """From readings that are checked and in order. A plan's row needs only `brief` draws."""
+        frame = Frame.of(readings)
         series = Series(
-            readings if brief else with_adjusted(readings, options).reset_index(drop=True)
+            frame if brief else with_adjusted(frame, options).table.reset_index(drop=True)
         )
         checks.refuse_too_few(series, options, readings.index)
         spec = SymptomSpec.of(
@@ -65,7 +67,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         if options.surroundings:
             offsets = np.array([draws[name].mean() for name in spec.conditions.names.reading])
             series = Series(
-                series.records.assign(adjusted=adjusted(readings, options.surroundings, offsets))
+                series.frame.assign(adjusted=adjusted(frame, options.surroundings, offsets))
             )
         if len(series.spells) > 1 and options.trend == "adaptive":
             process = spec.givens(series).process(draws.values)
@@ -75,7 +77,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             least = least_inflation(replace(process, effects=None), spells, limit, rng)
             spec = replace(spec, inflation=max(spec.inflation, least))
         if not brief:
-            source = source.noting(*records.described(readings))
+            source = source.noting(*records.described(frame.table))
         fitted = cls(series.records, spec, draws, source)
         vars(fitted).update(series=series)
         return fitted

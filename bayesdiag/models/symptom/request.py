@@ -27,12 +27,14 @@ from bayesdiag.notices import Notice
 from bayesdiag.priors.statements import Statements, statements
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.covariates import Columns, relations_of
+from bayesdiag.reading.frame import Frame, Tabular
 from bayesdiag.reading.headers import text_of, usual_for
 from bayesdiag.reading.options import Reading, Records, checked_options
 from bayesdiag.reading.strays import repeats_earlier
 from bayesdiag.reading.table import Table
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.fit import Fit
+from bayesdiag.results.posterior import Source
 
 # A number, a column, or a number for each machine, each point or each (machine, point).
 Level = float | str | Mapping[object, float] | None
@@ -165,15 +167,13 @@ class Request:
             rows = rows.assign(**{role: np.repeat(each, [own.stop - own.start for own in series])})
         return ReadingsTable(rows, source, headers)
 
-    def as_new(self, readings: ReadingsTable) -> ReadingsTable:
+    def as_new(self, rows: Tabular, source: Source) -> Source:
         """With a warning if the earlier fit has seen these machines."""
-        if same := sorted(self.earlier_units.intersection(readings.rows["unit"].to_numpy())):
-            said = Notice("known_to_earlier_fit", units=same)
-            return readings._replace(source=readings.source.warning(said))
+        if same := sorted(self.earlier_units.intersection(np.asarray(rows["unit"]))):
+            return source.warning(Notice("known_to_earlier_fit", units=same))
         if self.earlier_readings is not None:
-            twice = repeats_earlier(readings.rows, self.earlier_readings)
-            return readings._replace(source=readings.source.warning(*twice))
-        return readings
+            return source.warning(*repeats_earlier(Frame.of(rows).table, self.earlier_readings))
+        return source
 
     def directed(self, everything: Sequence[ReadingsTable]) -> Options:
         """The options with one direction for all these readings."""
@@ -200,10 +200,11 @@ class Request:
 
     def cleaned(self, records: Records, *, find_repairs: bool = False) -> Cleaned:
         """All the records, for one fit."""
-        readings = self.as_new(self.read(records))
+        rows, source, headers = readings = self.read(records)
+        source = self.as_new(rows, source)
         limit = one_limit(readings)
         options = replace(self.directed([readings]), limit=limit)
-        series = cleaned(readings, options, self.overhauls, find_repairs=find_repairs)
+        series = cleaned(rows, source, headers, options, self.overhauls, find_repairs=find_repairs)
         return aged(series, self.lifetime, self.age)
 
 

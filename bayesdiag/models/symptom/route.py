@@ -31,12 +31,14 @@ from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.reading.clock import Clock
+from bayesdiag.reading.frame import Frame
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.table import Table
 from bayesdiag.results.facade import core_of
 from bayesdiag.results.posterior import Source
 
 TOGETHER = 64  # machines that are read in one go
+_OF_A_SERIES = "unit", "point", "limit", "alert"
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,9 @@ class PointSeries:
     """One point's readings. They are cleaned when first needed, which may be in a worker."""
 
     point: str
-    read: ReadingsTable  # of the machines that were read together
-    rows: slice  # its own, among those
+    rows: Frame
+    source: Source
+    headers: Mapping[str, str]
     request: Request  # with its limit, direction and overhauls
     alert: float
     latest: float  # the time of its last row, even if that was set aside
@@ -53,8 +56,9 @@ class PointSeries:
 
     @cached_property
     def series(self) -> Cleaned:
-        own, asked = self.read._replace(rows=self.read.rows.iloc[self.rows]), self.request
-        series = cleaned(asked.as_new(own), asked.options, asked.overhauls, find_repairs=True)
+        rows, asked = self.rows, self.request
+        read = rows, asked.as_new(rows, self.source), self.headers
+        series = cleaned(*read, asked.options, asked.overhauls, find_repairs=True)
         return aged(series, asked.lifetime, asked.age)
 
     def within(self, fleet: RouteFleet) -> Self:
@@ -128,7 +132,7 @@ class FittedSeries:
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         fleet = core_of(self.fit)
         rows = fleet.series.records.iloc[fleet.series.present_spells[self.name]]
-        return Cleaned(rows, fleet.spec.options, Source(fleet.clock)), {}
+        return Cleaned(Frame.of(rows), fleet.spec.options, Source(fleet.clock)), {}
 
 
 def read(table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Machine]:
@@ -151,16 +155,16 @@ def read(table: Table, places: Mapping[str, Array], **keywords: Any) -> list[Mac
         if isinstance(group, Exception):
             machines[names[0]] = [Unplanned("", reason(group))]
             continue
-        series, times = each_series(group.rows), group.rows["time"].to_numpy()
-        firsts = group.rows[["unit", "point", "limit", "alert"]].iloc[[own.start for own in series]]
-        for own, (unit, point, limit, alert) in zip(series, firsts.to_numpy(object), strict=True):
+        whole = Frame.of(group.rows)
+        for rows in map(whole.part, each_series(whole)):
+            unit, point, limit, alert = (rows[role].item(0) for role in _OF_A_SERIES)
             name, options = unit if len(names) > 1 else names[0], replace(shared, limit=limit)
             if abs(limit - alert) > 0 and not request.options.direction:
                 options = replace(options, direction=NAMES[np.sign(limit - alert)], guessed=False)
             asked = replace(request, options=options, overhauls=overhauls.get(name), levels={})
-            latest = float(np.fmax.reduce(times[own]))
+            latest = float(np.fmax.reduce(rows["time"]))
             machines.setdefault(name, []).append(
-                PointSeries(point, group, own, asked, alert, latest)
+                PointSeries(point, rows, group.source, group.headers, asked, alert, latest)
             )
     return [Machine(name, machines[name]) for name in places]
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesdiag.errors import DataError, finite, positive
 from bayesdiag.models.symptom.constants import Constants
-from bayesdiag.numerics import Array, Namespace, Tensor
+from bayesdiag.numerics import Array, Namespace, Tensor, median
 from bayesdiag.priors.prior import Prior
 
 Spell = tuple[Array, Array]  # times and values, in order
@@ -149,7 +149,7 @@ def steadied(times: Array, values: Array) -> Array:
     inner = np.sort([values[:-2], values[1:-1], values[2:]], axis=0)[1]
     gaps = np.array([times[1] - times[0], times[-1] - times[-2]]) / (times[-2] - times[1])
     before, beyond = 2 * np.ptp(values[1:-1] if len(values) < 6 else inner) * np.maximum(gaps, 1)
-    back = np.sign(inner[0] - np.median(values[2:])) * before
+    back = np.sign(inner[0] - median(values[2:])) * before
     first = sorted([values[0], inner[0], inner[0] + back / 2])[1]
     return np.concatenate(
         [[first], inner, [min(max(values[-1], inner[-1] - beyond), inner[-1] + beyond)]]
@@ -159,7 +159,7 @@ def steadied(times: Array, values: Array) -> Array:
 def side_of(values: Array, clean: Array, limit: float) -> int:
     """The way from the first reading to the limit, unless that reading alone lies across it."""
     side = np.sign(limit - values[0])
-    if len(values) >= 4 and side * (np.median(values[2:]) - values[1]) <= 0:
+    if len(values) >= 4 and side * (median(values[2:]) - values[1]) <= 0:
         side = np.sign(limit - clean[0])
     return int(side)
 

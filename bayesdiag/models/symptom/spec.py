@@ -137,9 +137,7 @@ class SymptomSpec:
             options.surroundings,
             options.trend == "adaptive",
         )
-        conditions = conditions.with_duty(
-            series.records, settled(options.covariates, series.records)
-        )
+        conditions = conditions.with_duty(series.frame, settled(options.covariates, series.frame))
         if earlier:  # effects that it has not learnt are this machine's own
             known = {prior.name for prior in earlier.priors}
             own = conditions.priors(series, known)
@@ -232,11 +230,9 @@ class SymptomSpec:
     def observations(self, series: Series) -> Measurement:
         """The readings as the filter takes them."""
         ages = series.ages(self.age_clock) / self.scales.time_scale
-        elapsed = np.where(series.first, ages, np.diff(ages, prepend=0))
-        weights = (
-            series.records["weight"].to_numpy() if "weight" in series.records else 1 + 0 * ages
-        )
-        levels, terms = self.scales.level(series.as_taken), self.conditions.terms(series.records)
+        elapsed = ages - np.where(series.first, 0, np.concatenate([[0], ages[:-1]]))
+        weights = series.frame.columns.get("weight", 1 + 0 * ages)
+        levels, terms = self.scales.level(series.as_taken), self.conditions.terms(series.frame)
         rows = Measurement(1.0 * series.first, elapsed, levels, weights, conditions=terms)
         if not isinstance(onset := self._lone_onset(series), OnsetBeforeFailure):
             return rows

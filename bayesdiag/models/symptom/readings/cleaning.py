@@ -1,6 +1,6 @@
 """From readings as they were read to the series that is fitted, with a warning for each change."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,13 +12,14 @@ from bayesdiag.errors import DataError, listed
 from bayesdiag.models.symptom.conditions import adjusted
 from bayesdiag.models.symptom.readings import overhauls
 from bayesdiag.models.symptom.readings.conditions import filled, over_stretches
-from bayesdiag.models.symptom.readings.records import ReadingsTable, each_series
+from bayesdiag.models.symptom.readings.records import each_series
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.spec import SIGNS, AsRead, Options
 from bayesdiag.notices import Notice
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, median
 from bayesdiag.reading.column import Rows
 from bayesdiag.reading.covariates import settled
+from bayesdiag.reading.frame import Frame, Tabular
 from bayesdiag.reading.screening import faults, reported, usual_step
 from bayesdiag.reading.surroundings import Surroundings
 from bayesdiag.results.posterior import Source
@@ -31,30 +32,37 @@ JOINT = " / "  # in a series' name, between the machine and the point
 class Cleaned(NamedTuple):
     """The arguments of `SymptomPosterior.fitted`."""
 
-    readings: pd.DataFrame  # unit, time, value, overhaul; any point, assumed, conditions, adjusted
+    readings: Frame  # unit, time, value, overhaul; any point, assumed, conditions, adjusted
     options: Options
     source: Source
 
 
 def cleaned(
-    readings: ReadingsTable, options: Options, given: object = None, *, find_repairs: bool = False
+    readings: Tabular,
+    source: Source,
+    headers: Mapping[str, str],
+    options: Options,
+    given: object = None,
+    *,
+    find_repairs: bool = False,
 ) -> Cleaned:
-    """The rows are in order. `options` has the limit and the direction.
+    """From the fields of a `ReadingsTable`, in order. `options` has the limit and the direction.
 
     `given` is the overhauls that came as times.
     """
-    source, limit, sign = readings.source, options.limit, SIGNS[str(options.direction)]
-    rows = readings.rows
-    if rows["flag"].to_numpy().any():
-        flagged = options.flagged or overhauls.flags_mean(rows, sign, readings.headers["overhauls"])
+    rows, limit, sign = Frame.of(readings), options.limit, SIGNS[str(options.direction)]
+    if rows["flag"].any():
+        flagged = options.flagged or overhauls.flags_mean(rows.table, sign, headers["overhauls"])
         source = source.noting(
             Notice("flagged_as", meaning=overhauls.FLAGGED[flagged], flagged=flagged)
         )
-        rows, options = overhauls.from_flags(rows, flagged), replace(options, flagged=flagged)
-    rows = overhauls.at_times(rows, given, source.clock)
+        rows = Frame.of(overhauls.from_flags(rows.table, flagged))
+        options = replace(options, flagged=flagged)
+    if given is not None:
+        rows = Frame.of(overhauls.at_times(rows.table, given, source.clock))
     where, said = partial(_where, rows), list[str]()
-    times, read, bound = (rows[name].to_numpy() for name in ("time", "value", "bound"))
-    marks, values = rows["overhaul"].to_numpy(copy=True), read.copy()
+    times, read, bound = rows["time"], rows["value"], rows["bound"]
+    marks, values = rows["overhaul"].copy(), read.copy()
     why = np.full(len(rows), "", object)
     kept, series = np.ones(len(rows), bool), each_series(rows)
     for own in series:
@@ -72,12 +80,12 @@ def cleaned(
             good = spell[why[spell] == ""]
             values[good] = _within_bounds(read[good], bound[good], sign)
             if options.repeats:
-                good = _agreeing(rows.iloc[good], good, limit, sign, said.append)
+                good = _agreeing(rows.part(good), good, limit, sign, said.append)
             kept[spell], kept[good] = False, True
             marks[good[:1]] |= marks[spell[0]]
         starts = [values[good[0]] for spell in spells if len(good := spell[kept[spell]])]
         if starts and not (kept[own][-1] and read[own][-1]):
-            said += _ending(rows.iloc[own], kept[own], why[own], sign, source)
+            said += _ending(rows.part(own), kept[own], why[own], sign, source)
         recent = spells[-1][-RECENT:]
         if sign > 0 and len(over := recent[(why[recent] == "code") & (read[recent] >= limit)]):
             over = np.isin(np.arange(len(rows)), over)
@@ -86,16 +94,19 @@ def cleaned(
             kept[spells[-1][0]], values[spells[-1][0]] = True, np.median(starts)
 
     if "awaited" in rows:
-        why[rows["awaited"].to_numpy(bool)] = ""
+        why[rows["awaited"].astype(bool)] = ""
     warnings = [*reported(why, where), *_of_bounds(bound, sign, where), *said]
     if not kept.any():
         raise DataError(f"No reading is left to fit. {' '.join(warnings)}")
     assumed = kept & ((bound != 0) | (values != read))
     aside = (~kept | assumed) & ~np.isnan(times)
-    measure = readings.headers["measure"] or options.measure
-    options = replace(options, set_aside=_rows_as_read(rows, aside, options), measure=measure)
-    options = replace(options, header=" ".join(readings.headers["value"].split()) or options.header)
-    units, points = rows["unit"].to_numpy(object), rows["point"].to_numpy(object)
+    options = replace(
+        options,
+        set_aside=_rows_as_read(rows, aside, options),
+        measure=headers["measure"] or options.measure,
+        header=" ".join(headers["value"].split()) or options.header,
+    )
+    units, points = rows["unit"].astype(object), rows["point"].astype(object)
     columns = {
         "unit": units + JOINT + points if len(series) > len(set(units)) else units,
         "time": times,
@@ -105,28 +116,25 @@ def cleaned(
     columns |= {
         name: cells for name, cells in (("point", points), ("assumed", assumed)) if cells.any()
     }
-    first = np.isin(np.arange(len(rows)), [own.start for own in series])
+    first = np.zeros(len(rows), bool)
+    first[[own.start for own in series]] = True
     for name in options.condition_columns:
         columns[name] = filled(rows, name, series)
-        if (blank := kept & rows[name].isna().to_numpy() & ~np.isnan(read)).any():
+        if (blank := kept & pd.isna(rows[name]) & ~np.isnan(read)).any():
             warnings.append(Notice("conditions_filled", column=name, rows=where(blank)))
         if name not in options.adjust_for:
             if (not kept[-1]) and len(series) == 1 and columns[name][-1] != columns[name][kept][-1]:
                 warnings.append(Notice("duty_since_last_reading", column=name))
             columns[name] = over_stretches(columns[name], times, kept, first)
-    frame = pd.DataFrame(
-        {name: cells[kept] for name, cells in columns.items()}, rows.index[kept], copy=False
-    )
-    # Later readings are then read as these were.
-    duty, moving = (
-        settled(relations, frame) for relations in (options.covariates, options.adjust_for)
-    )
-    options = replace(options, covariates={**duty}, adjust_for={**moving})
+    frame = Frame(columns, rows.index).part(kept)
+    if options.condition_columns:  # later readings are then read as these were
+        duty, moving = (settled(own, frame) for own in (options.covariates, options.adjust_for))
+        options = replace(options, covariates={**duty}, adjust_for={**moving})
     if options.adjust_for:
         options = replace(options, surroundings=_surroundings(frame, options))
         frame = with_adjusted(frame, options)
     if find_repairs and (repaired := _repairs(Series(frame), sign, limit)):
-        frame.iloc[repaired, frame.columns.get_loc("overhaul")] = True
+        frame["overhaul"][repaired] = True
         found = np.isin(np.arange(len(rows)), np.flatnonzero(kept)[repaired])
         moments = ", ".join(
             measured(source.clock.moment(time), source.clock.unit) for time in times[found][:5]
@@ -137,7 +145,7 @@ def cleaned(
     return Cleaned(frame, options, source.warning(*warnings))
 
 
-def with_adjusted(readings: pd.DataFrame, options: Options) -> pd.DataFrame:
+def with_adjusted(readings: Frame, options: Options) -> Frame:
     """By the earlier fit's offsets if it has them, and else by a first estimate."""
     if not options.surroundings:
         return readings
@@ -150,7 +158,7 @@ def as_read(records: pd.DataFrame, options: Options) -> pd.DataFrame:
     rows = records.assign(point=records.get("point", ""), bound=0)
     rows["unit"] = [unit for unit, _ in map(machine_and_point, rows["unit"], rows["point"])]
     kept = ~rows["assumed"].to_numpy() if "assumed" in rows else np.ones(len(rows), bool)
-    whole = [*_rows_as_read(rows, kept, options), *options.set_aside]
+    whole = [*_rows_as_read(Frame.of(rows), kept, options), *options.set_aside]
     plain = pd.DataFrame([row[:-1] for row in whole], columns=AsRead._fields[:-1])
     conditions = pd.DataFrame(
         [row.conditions for row in whole], columns=[*options.condition_columns]
@@ -158,17 +166,18 @@ def as_read(records: pd.DataFrame, options: Options) -> pd.DataFrame:
     return plain.join(conditions).assign(flag=False, column="")
 
 
-def _rows_as_read(rows: pd.DataFrame, chosen: Array, options: Options) -> tuple[AsRead, ...]:
+def _rows_as_read(rows: Frame, chosen: Array, options: Options) -> tuple[AsRead, ...]:
     if not chosen.any():
         return ()
     names, own = [*options.condition_columns], len(AsRead._fields) - 1
-    cells = rows.loc[chosen, [*AsRead._fields[:own], *names]].to_numpy(object).tolist()
+    columns = [rows[name][chosen].tolist() for name in (*AsRead._fields[:own], *names)]
+    cells = zip(*columns, strict=True)
     return tuple(
         AsRead._make([*row[:own], dict(zip(names, row[own:], strict=True))]) for row in cells
     )
 
 
-def _surroundings(readings: pd.DataFrame, options: Options) -> Surroundings:
+def _surroundings(readings: Frame, options: Options) -> Surroundings:
     """An update keeps them, and so does a fleet's new machine. A new regime is added."""
     before, is_inherited = (
         options.surroundings,
@@ -200,8 +209,8 @@ def machine_and_point(name: str, point: str) -> tuple[str, str]:
     return name.removesuffix(JOINT + point), point
 
 
-def _where(rows: pd.DataFrame, marked: Array) -> str:
-    earlier = marked & np.asarray(rows.get("earlier", False), bool)
+def _where(rows: Frame, marked: Array) -> str:
+    earlier = marked & np.asarray(rows.columns.get("earlier", False), bool)
     parts = [Rows("", rows.index, [], []).in_words(marked & ~earlier)] * bool(
         (marked & ~earlier).any()
     )
@@ -217,10 +226,11 @@ def _idle(times: Array, values: Array, limit: float, sign: int) -> Array:
         return idle
     step, slope = usual_step(values[1:]), abs(values[4] - values[1]) / (times[4] - times[1])
     idle[0] = values[0] == 0 and values[1:5].min() > 4 * (slope * (times[1] - times[0]) + step)
-    baseline = np.median(values[:3])
+    baseline = median(values[:3])
     low = (np.abs(values) < baseline / 2) & (baseline - values > 4 * step) & (baseline < limit)
-    runs = np.cumsum(~low)
-    idle[3:] = (low & (np.bincount(runs, low)[runs] <= BRIEF))[3:]
+    if low.any():
+        runs = np.cumsum(~low)
+        idle[3:] = (low & (np.bincount(runs, low)[runs] <= BRIEF))[3:]
     return idle
 
 
@@ -235,6 +245,8 @@ def _run_in(levels: Array, limit: float) -> int:
 
 def _within_bounds(values: Array, bound: Array, sign: int) -> Array:
     """The cautious end of '<5': low before a rise, which steepens it, and high after the last."""
+    if not bound.any():
+        return values
     last = np.flatnonzero(bound == 0).max(initial=-1)
     early = (bound < 0) & (np.arange(len(values)) < last) & (values > 0) & (sign > 0)
     return np.where(early, values / 2, values)
@@ -248,11 +260,11 @@ def _of_bounds(bound: Array, sign: int, where: Callable[[Array], str]) -> Iterat
 
 
 def _agreeing(
-    rows: pd.DataFrame, places: Array, limit: float, sign: int, warn: Callable[[str], None]
+    rows: Frame, places: Array, limit: float, sign: int, warn: Callable[[str], None]
 ) -> Array:
     """The repeats; or each visit's worst, if one column is worse than the others throughout."""
-    levels = (sign * rows["value"]).reset_index(drop=True)
-    times, columns = rows["time"].to_numpy(), rows["column"].to_numpy()
+    levels = pd.Series(sign * rows["value"])
+    times, columns = rows["time"], rows["column"]
     named = columns != ""  # those from before an update have no column
     each = [own.to_numpy() for _, own in levels[named].groupby(columns[named]) if len(own) > 6]
     moves = [np.median(own[-3:]) - np.median(own[:3]) for own in each]
@@ -275,14 +287,12 @@ def _agreeing(
     return places[levels.groupby(times).idxmax().to_numpy()]
 
 
-def _ending(
-    rows: pd.DataFrame, kept: Array, why: Array, sign: int, source: Source
-) -> Iterator[str]:
+def _ending(rows: Frame, kept: Array, why: Array, sign: int, source: Source) -> Iterator[str]:
     """What must be known of one series' last rows."""
     last = int(np.flatnonzero(kept)[-1])
-    times, values = rows["time"].to_numpy(), rows["value"].to_numpy()
-    name, when = rows["unit"].iat[0], measured(source.clock.moment(times[last]), source.clock.unit)
-    if rows["overhaul"].iloc[last + 1 :].any():
+    times, values = rows["time"], rows["value"]
+    name, when = rows["unit"][0], measured(source.clock.moment(times[last]), source.clock.unit)
+    if rows["overhaul"][last + 1 :].any():
         yield Notice("unread_since_overhaul", unit=name)
     elif (times[why != ""] > times[last]).any():
         yield Notice("last_set_aside", unit=name, when=when)

@@ -9,6 +9,7 @@ from scipy import special
 from bayesdiag.errors import DataError
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
+from bayesdiag.reading.frame import Frame
 from bayesdiag.reading.screening import codes
 from bayesdiag.reading.table import Table
 
@@ -16,12 +17,14 @@ CHANCE = 1e-4  # that a column which explains nothing is named, in one test
 _LEAST_READINGS, _LEAST_UNITS, _MOST_COLUMNS = 8, 6, 30
 
 
-def filled(rows: pd.DataFrame, name: str, series: list[slice]) -> Array:
+def filled(rows: Frame, name: str, series: list[slice]) -> Array:
     """A blank number is interpolated in time, and a blank category is the one before."""
-    cells, times = rows[name].to_numpy(copy=True), rows["time"].to_numpy()
+    cells, times = rows[name].copy(), rows["time"]
+    if not pd.isna(cells).any():
+        return cells
     for own in series:
         if not (known := pd.notna(cells[own]) & ~np.isnan(times[own])).any():
-            raise DataError(f"{name!r} has no value for {rows['unit'].iat[own.start]!r}.")
+            raise DataError(f"{name!r} has no value for {rows['unit'][own.start]!r}.")
         if cells.dtype.kind == "f":
             between = np.interp(times[own], times[own][known], cells[own][known])
         else:

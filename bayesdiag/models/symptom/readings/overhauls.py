@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.models.symptom.readings.records import each_series, in_order
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, median
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.headers import text_of
 from bayesdiag.reading.screening import codes, usual_step
@@ -17,8 +17,6 @@ FLAGGED = {"after": "the first one after", "before": "the last one before"}
 
 def at_times(rows: pd.DataFrame, overhauls: object, clock: Clock) -> pd.DataFrame:
     """Mark each point's first reading at or after each overhaul. The rows are in order."""
-    if overhauls is None:
-        return rows
     units = set(rows["unit"])
     if not isinstance(overhauls, Mapping):
         if len(units) > 1:
@@ -82,7 +80,7 @@ def unmarked(times: Array, levels: Array, limit: float) -> list[int]:
         return []
     levels = np.bincount(which, levels) / np.bincount(which)
     high, low = np.minimum(levels[:-3], levels[1:-2]), np.maximum(levels[2:-1], levels[3:])
-    start = np.median(levels[:3]) if len(levels) > 8 else levels[0]
+    start = median(levels[:3]) if len(levels) > 8 else levels[0]
     least = max(4 * usual_step(levels), 0.2 * abs(limit - start))
     fall = levels[1:-2] - levels[2:-1]
     found = (fall > np.maximum(0.6 * (levels[1:-2] - start), least)) & (high - low > fall / 3)

@@ -15,6 +15,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.reading import dates, meanings, status, wide
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.covariates import Relations, read_conditions
+from bayesdiag.reading.frame import Tabular
 from bayesdiag.reading.headers import called, plain, text_of
 from bayesdiag.reading.logs import odd_machines
 from bayesdiag.reading.options import Reading, Records
@@ -156,11 +157,11 @@ def in_order(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.iloc[np.lexsort([*keys, *(rows[name].to_numpy(str) for name in ("point", "unit"))])]
 
 
-def each_series(rows: pd.DataFrame) -> list[slice]:
+def each_series(rows: Tabular) -> list[slice]:
     """The rows of each unit's each point, once they are in order."""
-    unit, point = rows["unit"].to_numpy(), rows["point"].to_numpy()
-    starts = np.flatnonzero(np.r_[True, (unit[1:] != unit[:-1]) | (point[1:] != point[:-1])])
-    return list(map(slice, starts.tolist(), [*starts[1:].tolist(), len(rows)]))
+    unit, point = np.asarray(rows["unit"]), np.asarray(rows["point"])
+    ends = (1 + np.flatnonzero((unit[1:] != unit[:-1]) | (point[1:] != point[:-1]))).tolist()
+    return list(map(slice, [0, *ends], [*ends, len(rows)]))
 
 
 def described(readings: pd.DataFrame) -> list[Notice]:

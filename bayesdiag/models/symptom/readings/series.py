@@ -1,45 +1,33 @@
 """Checked readings as spells: one unit's readings between overhauls. Several make a fleet."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bayesdiag.numerics import Array
+from bayesdiag.reading.frame import Frame, Tabular
 
 AgeClock = tuple[float, float]  # when the units' clocks all start, and the oldest age seen
 
 
-@dataclass(frozen=True)
 class Series:
-    records: pd.DataFrame  # unit, time, value and overhaul, in that order
+    def __init__(self, rows: Tabular) -> None:
+        """They have a unit, time, value and overhaul, and are in that order."""
+        self.frame = frame = Frame.of(rows)
+        self.units, self.times, self.as_taken = frame["unit"], frame["time"], frame["value"]
+        self.overhauls = frame["overhaul"].astype(bool)
+        # At reference conditions, if the readings are adjusted.
+        self.values = frame.columns.get("adjusted", self.as_taken)
 
-    @cached_property
-    def times(self) -> Array:
-        return self.records["time"].to_numpy()
-
-    @cached_property
-    def values(self) -> Array:
-        """At reference conditions, if the readings are adjusted."""
-        return self.records["adjusted"].to_numpy() if "adjusted" in self.records else self.as_taken
-
-    @cached_property
-    def as_taken(self) -> Array:
-        return self.records["value"].to_numpy()
-
-    @cached_property
-    def units(self) -> Array:
-        return self.records["unit"].to_numpy()
-
-    @cached_property
-    def overhauls(self) -> Array:
-        return self.records["overhaul"].to_numpy(bool)
+    @property
+    def records(self) -> pd.DataFrame:
+        return self.frame.table
 
     @cached_property
     def first(self) -> Array:
         """Which rows begin a spell."""
-        return np.append(True, self.units[1:] != self.units[:-1]) | self.overhauls
+        return np.concatenate([[True], self.units[1:] != self.units[:-1]]) | self.overhauls
 
     @cached_property
     def spells(self) -> list[slice]:
