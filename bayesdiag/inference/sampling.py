@@ -20,7 +20,7 @@ METHODS = ("auto", "nuts")
 MOST_QUICK_PARAMETERS = 64
 MOST_TEMPERED_PARAMETERS = 24
 MOST_JOINT_PARAMETERS = 12  # with more, groups' effects are integrated out
-MANY_ROWS = 1500  # past this a posterior is narrow and near normal, and fewer draws will do
+MANY_ROWS = 1500  # past this a point is costly, whatever the hints say
 
 
 class LogPosterior(Protocol):
@@ -104,9 +104,9 @@ def sample_quickly(density: LogPosterior, seed: int, hints: Hints) -> Draws | No
 def _efforts(density: LogPosterior, hints: Hints) -> Iterator[Effort]:
     """To be tried in turn."""
     few = DRAWS // 4
-    if hints.costly:
+    if costly := hints.costly or density.width > MANY_ROWS:
         yield Effort(max(few // 2, 30 * density.size), few, pooled_rounds=15, growth=0.25)
     if hints.near:
         yield Effort(near=True)
     else:
-        yield Effort(few, 850) if hints.costly or density.width > MANY_ROWS else Effort()
+        yield Effort(few, 850) if costly else Effort()

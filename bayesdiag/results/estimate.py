@@ -145,16 +145,18 @@ def estimate(
     dims = [dim for dim, labels in coords.items() if np.ndim(labels)]
     shape = [len(coords[dim]) for dim in dims]
 
+    def over(axes: list[str], numbers: Array) -> xr.DataArray:
+        # xarray's usual check of an array imports Dask, which takes longer than most fits.
+        return xr.DataArray(xr.Variable(axes, numbers, fastpath=True), coords, axes, name)
+
     def labelled(whole: Summary) -> xr.DataArray:
-        return xr.DataArray(np.reshape(whole, shape).astype(float), coords, dims, name)
+        return over(dims, np.reshape(whole, shape).astype(float))
 
     mean = None
     if weights is not None:
         mean = labelled(np.average(values[weights > 0], axis=0, weights=weights[weights > 0]))
         values = values[resample(weights)]
-    # xarray's usual checks of an array import Dask and Pint, which takes longer than most fits.
-    plain = xr.Variable([*SAMPLE, *dims], values.reshape(chains, -1, *shape), fastpath=True)
-    draws = xr.DataArray(plain, coords, plain.dims, name)
+    draws = over([*SAMPLE, *dims], values.reshape(chains, -1, *shape))
     classic = _known(None if classic is None else labelled(classic))
     return Estimate(
         draws, classic, tuple(warnings), classic_method=classic_method, _weighted_mean=mean
@@ -177,4 +179,4 @@ def _plain(summary: xr.DataArray) -> Summary:
 
 
 def _known(classic: xr.DataArray | None) -> Summary:
-    return None if classic is None or bool(np.isnan(classic.to_numpy()).all()) else _plain(classic)
+    return None if classic is None or bool(np.isnan(np.asarray(classic)).all()) else _plain(classic)

@@ -15,7 +15,7 @@ from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import Draws, qualified, side_by_side
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
 from bayesdiag.inference.problem import Model, Problem, joined
-from bayesdiag.inference.sampling import MANY_ROWS, Hints, draw_posterior, seed_for
+from bayesdiag.inference.sampling import Hints, draw_posterior, seed_for
 from bayesdiag.models.history import checks
 from bayesdiag.models.history.mode import FailureMode, PeriodForecast
 from bayesdiag.models.history.records import COST, END, FAILURE, START
@@ -255,7 +255,7 @@ def sample(seen: Mapping[str, JobIntervals], spec: HistorySpec, method: str) -> 
     parts = {}
     for mode in track(seen, "Fitting the modes", len(seen)):
         width = len(seen[mode].length) * (len(START_AGES) if spec.priors[mode].start_age else 1)
-        hints = Hints(width=width, costly=len(seen) > MANY_MODES or width > MANY_ROWS)
+        hints = Hints(width=width, costly=len(seen) > MANY_MODES)
         problem, seed = _problem(seen[mode], spec, mode), seed_for(spec.seed, mode)
         parts[spec.part(mode)] = draw_posterior(problem, method, seed, hints)
     return side_by_side(parts)
