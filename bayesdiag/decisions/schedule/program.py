@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy  # which loads its slow `optimize` only once a schedule is solved
+from scipy import sparse
 
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
@@ -247,20 +248,20 @@ class Program:
         gap = 1 - bound / cost if cost - bound > _SLACK * cost else 0.0
         return Booking(choices, float(gap), is_finished)
 
-    def _split(self, bounds: Array) -> optimize.OptimizeResult:
+    def _split(self, bounds: Array) -> "scipy.optimize.OptimizeResult":
         matrix, low, high = self._rows
         equal = low > 0
         rows = matrix[~equal], high[~equal], matrix[equal], high[equal]
-        return optimize.linprog(self._objective, *rows, bounds)
+        return scipy.optimize.linprog(self._objective, *rows, bounds)
 
     def _solved(
         self, objective: Array, rows: Rows, bounds: Array, options: dict[str, float]
-    ) -> optimize.OptimizeResult:
+    ) -> "scipy.optimize.OptimizeResult":
         """Any variables after the usual ones are amounts."""
-        return optimize.milp(
+        return scipy.optimize.milp(
             objective,
-            constraints=optimize.LinearConstraint(*rows),
+            constraints=scipy.optimize.LinearConstraint(*rows),
             integrality=np.arange(len(objective)) < len(self._objective),
-            bounds=optimize.Bounds(*bounds.T),
+            bounds=scipy.optimize.Bounds(*bounds.T),
             options=options,
         )

@@ -10,7 +10,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import ndimage, special
+import scipy  # which loads its slow `ndimage` only when that is used
+from scipy import special
 
 from bayesdiag.decisions.policy.monitor import HORIZON
 from bayesdiag.distributions.life import LifeDistribution
@@ -44,7 +45,9 @@ class RemainingLife:
         if found.any():
             rows = np.interp(unseen[found], self._unseen, np.arange(_UNSEEN)) + 1
             columns = np.interp(ages[found], nodes, np.arange(len(nodes)))
-            lives[found] = ndimage.map_coordinates(table, [rows, columns], order=1, mode="nearest")
+            lives[found] = scipy.ndimage.map_coordinates(
+                table, [rows, columns], order=1, mode="nearest"
+            )
         return lives
 
     @cached_property

@@ -14,7 +14,6 @@ import jinja2
 import bayesdiag
 from bayesdiag.notices import with_code
 from bayesdiag.presentation.report.blocks import Drawing
-from bayesdiag.presentation.report.plotting import PHONE, image, plot_of, plots_of
 from bayesdiag.presentation.report.trends import trend
 from bayesdiag.presentation.wording.answers import described
 from bayesdiag.presentation.wording.briefing import Briefing, Shown, briefing
@@ -44,7 +43,7 @@ def write(
     python = f"Python {platform.python_version()}"
     page = pages.get_template("page.html").render(
         said=said,
-        images=[(wide, image(shown, PHONE)) for shown in said.pictures if (wide := image(shown))],
+        images=[pair for shown in said.pictures if (pair := _wide_and_narrow(shown))],
         beside=[row for answer in said.answers for row in answer.beside],
         fits=[_described(name, fit, said) for name, fit in said.fits.items()],
         trend=trend,
@@ -59,6 +58,13 @@ def write(
         draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
 
 
+def _wide_and_narrow(shown: Shown) -> tuple[object, object] | None:
+    # Matplotlib is slow to import, and a fleet's page does without it.
+    from bayesdiag.presentation.report.plotting import PHONE, image
+
+    return (wide, image(shown, PHONE)) if (wide := image(shown)) else None
+
+
 def _whole_dates(escaped: str) -> str:
     """A browser would break a date at its hyphens."""
     return re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", str(escaped))
@@ -70,6 +76,8 @@ def _brief(given: object) -> str:
 
 
 def _described(name: str, fit: AnyFit, whole: Briefing) -> dict[str, object]:
+    from bayesdiag.presentation.report.plotting import image, plot_of, plots_of
+
     above = {plot_of(shown) for shown in whole.pictures if shown.subject is fit}
     others = [kind for kind in plots_of(fit) if kind not in above]
     images = [image(Shown(fit, kind, {"due": False})) for kind in others]
