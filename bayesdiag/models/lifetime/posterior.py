@@ -18,10 +18,11 @@ from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.maximum_likelihood import Interval
 from bayesdiag.inference.pointwise import LEFT_OUT, Pointwise
 from bayesdiag.inference.problem import Grouping, Model, Problem
-from bayesdiag.inference.sampling import Hints, draw_posterior
+from bayesdiag.inference.sampling import METHODS, Hints, draw_posterior, sample_quickly
 from bayesdiag.models.lifetime import checks
 from bayesdiag.models.lifetime.classic_fit import ClassicLifetime, LifeLikelihood
 from bayesdiag.models.lifetime.rival import Rival
+from bayesdiag.models.lifetime.sampling import LifeDensity
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, Tensor, even_normals
@@ -328,6 +329,11 @@ def sample(records: pd.DataFrame, spec: LifetimeSpec, method: str) -> Draws:
     lives, rows = LifeData.of(records), np.arange(len(records))
     if not (spec.covariates or spec.groups):
         lives, rows = lives.condensed(), rows[:0]
+        if one_of("method", method, METHODS) == "auto":
+            density = LifeDensity(family_named(spec.family), spec.prior.duration, lives)
+            if quick := sample_quickly(density, spec.seed, Hints()):
+                return quick
+            method = "nuts"
     grouping = Grouping("group_effect", {"life": _groups(records, spec)}) if spec.groups else None
     problem = _problem(records, spec, lives, rows)
     return draw_posterior(problem, method, spec.seed, Hints(grouping=grouping))
