@@ -15,9 +15,9 @@ import bayesdiag as bd
 from bayesdiag import progress
 from bayesdiag.inference import moves, sampling
 from bayesdiag.inference.draws import Diagnostics
-from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.mixture import Mixture, SkewedMixture
 from bayesdiag.inference.pareto import smoothed
-from bayesdiag.numerics import last_time, maximise, resample
+from bayesdiag.numerics import effective_size, last_time, maximise, resample
 
 SHARES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
@@ -117,6 +117,15 @@ def test_a_mixtures_draws_follow_its_density():
     points = mixture.draw(20_000, np.random.default_rng(1))
     ratios = np.exp(stats.multivariate_normal([1, 1]).logpdf(points) - mixture.log_density(points))
     assert ratios.mean() == pytest.approx(1, abs=0.01)
+
+
+def test_a_skewed_mixture_follows_its_density_and_wastes_few_draws():
+    law, rng = stats.gumbel_l(), np.random.default_rng(1)
+    mixture = SkewedMixture.covering(law.rvs((2000, 8), rng), np.full(2000, 1 / 2000))
+    points = mixture.draw(5000, rng)
+    ratios = np.exp(law.logpdf(points).sum(axis=1) - mixture.log_density(points))
+    assert ratios.mean() == pytest.approx(1, abs=0.03)
+    assert effective_size(ratios) > 0.6 * 5000
 
 
 def test_a_narrow_slanted_peak_is_found_and_a_slope_is_not_one():

@@ -9,20 +9,23 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayesdiag as bd
+from bayesdiag.distributions.families import FAMILIES, family_named
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.inference import sampling
 from bayesdiag.inference.graph import Density
 from bayesdiag.inference.grouped import GroupedDensity
 from bayesdiag.inference.importance import Effort, importance_sample
-from bayesdiag.inference.peaks import proposal_at_peaks
+from bayesdiag.inference.peaks import proposal_at_peaks, rough_peaks
 from bayesdiag.inference.problem import Grouping, Problem
 from bayesdiag.inference.recursion import evaluated
 from bayesdiag.models.lifetime.model import Regressors, lifetime_model
+from bayesdiag.models.lifetime.sampling import LifeDensity
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.models.symptom import route
 from bayesdiag.models.symptom.sampling import SymptomDensity, problem
 from bayesdiag.models.symptom.scales import standardised, unstandardised
 from bayesdiag.numerics import in_step, last_safe_time
+from bayesdiag.priors.statements import statements
 from bayesdiag.results.facade import core_of
 from benchmarks import routes
 
@@ -63,6 +66,52 @@ def test_the_symptom_density_is_the_pymc_models(case, fleet):
     found = SymptomDensity(own.series, own.spec)(points)
     assert np.ptp(found) > 1
     assert np.ptp(found - Density(problem(own.series, own.spec), 1)(graphs)) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("family", "stated"),
+    [
+        ("weibull", {"b10": (1, 4), "shape": pm.Gamma.dist(3, 1)}),
+        *(pytest.param(name, {}, marks=pytest.mark.slow) for name in FAMILIES),
+    ],
+)
+def test_the_density_of_plain_lives_is_the_pymc_models(family, stated):
+    records = pd.DataFrame(
+        {
+            "lower": [2.0, 3, 4, 0, 6],
+            "upper": [2.0, 5, np.inf, 3, 6],
+            "entry": [0.0, 1, 2, 0, 3],
+            "count": [1.0, 2, 3, 1, 2],
+        }
+    )
+    prior, lives = (
+        LifetimeSpec.of(records, family, {}, "none", statements(stated, "lifetime"), 1).prior,
+        LifeData.of(records),
+    )
+    none = Regressors((), np.empty((0, 0)), (), np.empty(0, int), np.empty(0, int))
+    plain = Density(Problem(lifetime_model, (family, prior, lives.seen(), none)))
+    quick = LifeDensity(family_named(family), prior.duration, lives)
+    points = np.random.default_rng(1).normal(0, 0.4, (30, plain.size))
+    assert np.ptp(quick(points)) > 1
+    assert np.ptp(quick(points) - plain(points)) < 1e-6
+    found, expected = (density.draws(points, None) for density in (quick, plain))
+    assert [*found.dims.items()] == [*expected.dims.items()]
+    np.testing.assert_allclose([*found.values.values()], [*expected.values.values()])
+
+
+def test_rough_climbs_reach_a_regressions_peak_from_afar():
+    rng = np.random.default_rng(1)
+    design = rng.normal(size=(400, 5)) * [30, 10, 1, 0.1, 0.01]
+    seen = design @ rng.normal(size=5) + rng.normal(size=400)
+
+    def terms(points):
+        return -0.5 * np.vstack([(points**2).sum(axis=1), (seen[:, None] - design @ points.T) ** 2])
+
+    precision = design.T @ design + np.eye(5)
+    for peak in rough_peaks(terms, np.array([np.zeros(5), np.full(5, 2)])):
+        gap = peak.point - np.linalg.solve(precision, design.T @ seen)
+        assert gap @ precision @ gap < 0.1
+        assert np.diag(peak.covariance) == pytest.approx(np.diag(np.linalg.inv(precision)), rel=0.3)
 
 
 def test_a_plans_few_draws_give_the_full_fits_wait_whatever_the_seed(fleet):

@@ -10,8 +10,10 @@ from bayesdiag.numerics import Array, Peak, maximise, normalised
 OfPoints = Callable[[Array], Array]
 LOOSE = 0.1  # a posterior sd, in prior sds, above which the records leave a parameter open
 LEAST_GAIN = 0.1  # of log density in a step, for a rough climb to go on
-# Far from a peak the slopes' scatter overstates the curvature, so long moves are tried too.
-_LENGTHS = np.array([8, 4, 2, 1.4, 1, 0.5, 0.2, 0.03])
+# Far from a peak the slopes' scatter overstates the curvature, and at a bend it understates it.
+# So a step tries these multiples of it, and of the prior's curvature, which is about 1.
+_OF_ROWS = np.array([[0.004, 0.04, 0.2, 0.5, 1, 2, 5, 30]]).T
+_OF_PRIOR = np.maximum(_OF_ROWS, 1)
 
 
 def proposal_at_peaks(
@@ -72,10 +74,11 @@ def rough_peaks(terms: OfPoints, starts: Array) -> list[Peak]:
             slopes = np.nan_to_num((nearby[..., 1:] - nearby[..., :1]) / step).clip(-1e100, 1e100)
             scatter = slopes[:, 1:] - slopes[:, 1:].mean(axis=1, keepdims=True)
             sharpness, axes = np.linalg.eigh(scatter.mT @ scatter)
-            # The prior's own curvature is about 1.
-            roots[climbing] = root = axes / np.sqrt(1 + np.abs(sharpness))[:, None] @ axes.mT
-            move = slopes.sum(axis=1, keepdims=True) @ root @ root
-            moves = _LENGTHS[:, None] * move / np.abs(move).max(axis=2, keepdims=True).clip(1)
+            sharpness = np.abs(sharpness)[:, None]
+            roots[climbing] = axes / np.sqrt(1 + sharpness) @ axes.mT
+            along = slopes.sum(axis=1, keepdims=True) @ axes
+            moves = along / (_OF_PRIOR + _OF_ROWS * sharpness) @ axes.mT
+            moves /= (np.abs(moves).max(axis=2, keepdims=True) / 2).clip(1)
             here = np.fmax(nearby[..., 0].sum(axis=1), -np.inf)
             there = np.fmax(after(moves).sum(axis=1), -np.inf)
             gains, best = there.max(axis=1) - here, moves[range(len(moves)), there.argmax(axis=1)]
