@@ -1,17 +1,13 @@
-"""Every script and code block that a reader may copy runs."""
+"""Every script and code block that a reader may copy runs, and prints what its page shows."""
 
 import re
 import runpy
-import shlex
 import sys
-from pathlib import Path
 
 import pytest
 
-from bayesdiag.cli.main import main
+from docs.answers import EXAMPLE, PAGES, ROOT, agrees, answers
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMPILES = [pytest.mark.slow, pytest.mark.nuts]
 PRINTS = {
     "models/lifetime/reproduce.py": [
@@ -67,28 +63,37 @@ def test_scripts(script, capsys):
     [
         pytest.param(page, marks=[pytest.mark.slow] * (page.stem != "README"))
         for page in PAGES
-        if "```" in page.read_text(encoding="utf-8")
+        if EXAMPLE.search(page.read_text(encoding="utf-8"))
     ],
     ids=name,
 )
 def test_code_blocks(page):
-    """Python runs in one namespace, TOML becomes study.toml, and our commands must succeed."""
-    namespace = {}
-    for language, block in re.findall(
-        r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
-    ):
-        if language == "python":
-            exec(compile(block, name(page), "exec"), namespace)
-        elif language == "toml":
-            Path("study.toml").write_text(block, encoding="utf-8")
-        elif language == "sh":
-            for line in re.findall(r"^bayesdiag (.*)", block.replace("\\\n", ""), re.M):
-                in_checkout = line.replace(" bayesdiag/", f" {shlex.quote(str(ROOT))}/bayesdiag/")
-                assert main(shlex.split(in_checkout, comments=True)) == 0
-    if page.stem == "tutorial":
-        assert namespace["policy"].compare()["cost_rate"].idxmin() == "this policy"
-        shown = {at.name for at in page.with_name("pictures").glob("*.png")} - {"plan.png"}
-        assert {at.name for at in Path().glob("*.png")} == shown
+    for answer in answers(page):
+        if (shown := answer.example["shown"]) is not None:
+            assert agrees(shown, answer.printed), f"Run `make answers`. It prints\n{answer.printed}"
+        assert answer.figure or not answer.picture
+
+
+@pytest.mark.parametrize(
+    ("printed", "is_same"),
+    [
+        ("Wait 1,150 days, until Sun 2027-03-07:\n    the risk is 0.04.", True),
+        ("Wait 1,500 days, until Sat 2027-03-06: the risk is 0.05.", False),
+        ("Wait 1,100 days, until Sat 2027-04-03: the risk is 0.05.", False),
+        ("Wait 1,100 days, until Sat 2027-03-06: the risk is -0.05.", False),
+        ("Wait 1,100 hours, until Sat 2027-03-06: the risk is 0.05.", False),
+        ("Wait 1,100 days, until Sat 2027-03-06.", False),
+    ],
+)
+def test_a_printed_answer_may_differ_only_by_monte_carlo_error(printed, is_same):
+    assert agrees("Wait 1,100 days, until Sat 2027-03-06: the risk is 0.05.", printed) == is_same
+
+
+def test_every_guide_shows_an_answer_and_a_picture():
+    for page in ROOT.glob("docs/guide/*.md"):
+        examples = [*EXAMPLE.finditer(page.read_text(encoding="utf-8"))]
+        assert any(example["shown"] for example in examples), page
+        assert any(example["picture"] for example in examples), page
 
 
 @pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("models/*/*.md"))], ids=name)

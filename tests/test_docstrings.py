@@ -8,7 +8,7 @@ from importlib import import_module
 import pytest
 
 import bayesdiag as bd
-from tests.test_public_names import MODELS, DamageTrace, OwnModel, Replacement
+from tests.test_public_names import HERE, MODELS, DamageTrace, OwnModel, Replacement
 
 MODULES = [bd, *(import_module(f"bayesdiag.{model}.classic") for model in MODELS)]
 PUBLIC = dict.fromkeys(getattr(module, name) for module in MODULES for name in module.__all__)
@@ -47,6 +47,13 @@ def test_every_class_describes_its_members():
                 assert member.__doc__, (kind, name)
                 if inspect.isfunction(member):
                     assert listed("Parameters", member) == parameters(member), member
+
+
+def test_the_reference_has_every_function_and_class():
+    pages = (HERE.parent / "docs/reference").glob("*.rst")
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    entries = set(re.findall(r"^\.\. auto\w+:: .*?(\w+)$", text, re.M))
+    assert {*bd.__all__, "OwnModel", "DamageTrace", "Replacement"} <= entries
 
 
 @pytest.mark.slow
