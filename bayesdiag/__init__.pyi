@@ -1,3 +1,4 @@
+from .checking.review import Review as Review
 from .data.examples import example as example
 from .decisions.belief import Belief as Belief
 from .decisions.decision import Decision as Decision

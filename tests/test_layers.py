@@ -26,6 +26,7 @@ LAYERS = [
     "results distributions",
     "decisions",
     "decisions.policy decisions.schedule decisions.system",
+    "checking",
     " ".join(MODELS - BUILT_ON_OTHERS),
     " ".join(BUILT_ON_OTHERS),
     "models.kinds",
@@ -37,7 +38,7 @@ LAYERS = [
     "__main__",
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-USUAL_FILES = "spec model posterior fit description plots"
+USUAL_FILES = "spec model posterior fit description plots criticism"
 
 
 def imports():

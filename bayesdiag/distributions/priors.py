@@ -1,11 +1,11 @@
 """Priors on a duration: one on a figure of its length, and one on its scatter."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesdiag.distributions.families import Family, Lognormal, TruncatedNormal
+from bayesdiag.distributions.families import Family, Lognormal, TruncatedNormal, Weibull
 from bayesdiag.distributions.life import namespace_of
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.errors import DataError, listed, positive
@@ -135,6 +135,11 @@ def duration_prior(
     else:
         scatter = Prior.lognormal(family.scatter_name, *family.usual_scatter)
     return DurationPrior(_life_prior(family, name, stated, lives, few_failed), scatter)
+
+
+def suits_any_family(stated: Iterable[str]) -> bool:
+    """Whether priors of these names mean the same whatever the family."""
+    return all(_is_of_life(family, name) for name in stated for family in (Weibull, Lognormal))
 
 
 def _life_prior(

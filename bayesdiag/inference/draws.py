@@ -75,12 +75,16 @@ class Draws:
         return replace(self, values={**kept, **added}, dims={**self.dims, **dims})
 
     def thinned(self, count: int) -> "Draws":
-        """About so many, evenly spaced in each chain."""
+        return self.taken(self.spaced(count))
+
+    def spaced(self, count: int) -> Array:
+        """The places of about so many draws, evenly spaced in each chain."""
         each = len(self) // self.chains
         kept = np.unique(np.linspace(0, each - 1, max(count // self.chains, 1)).astype(int))
-        rows = np.add.outer(each * np.arange(self.chains), kept).ravel()
-        values = {name: draws[rows] for name, draws in self.values.items()}
-        return replace(self, values=values)
+        return np.add.outer(each * np.arange(self.chains), kept).ravel()
+
+    def taken(self, rows: Array) -> "Draws":
+        return replace(self, values={name: draws[rows] for name, draws in self.values.items()})
 
     def to_dataset(self) -> xr.Dataset:
         shape = self.chains, len(self) // self.chains

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from bayesdiag.checking.critic import Critic
 from bayesdiag.decisions.route import Route
 from bayesdiag.results.description import Describer
 from bayesdiag.results.facade import core_of
@@ -41,6 +42,10 @@ class Kind(NamedTuple):
         return self._member("description", "")
 
     @property
+    def critic_class(self) -> type[Critic[Posterior[Specification]]]:
+        return self._member("criticism", f"{self.name.title()}Critic")
+
+    @property
     def plots(self) -> Mapping[str, Callable[..., None]]:
         return self._member("plots", "PLOTS")
 
@@ -71,3 +76,9 @@ KINDS = {
 
 def kind_of(fit: AnyFit) -> Kind:
     return KINDS[core_of(fit).kind]
+
+
+def check(fit: AnyFit, question: Callable[[AnyFit], object] | None) -> object:
+    from bayesdiag.checking.review import review  # it brings in every kind of answer
+
+    return review(fit, kind_of(fit).critic_class, question)

@@ -1,8 +1,9 @@
 """What every fit is and can do."""
 
 import logging
+from collections.abc import Callable
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, Self, TypeVar
 
 import pandas as pd
 
@@ -108,6 +109,35 @@ class Fit(Facade[Fitted]):
         rows |= {alias: rows[name] for alias, name in self._core.aliases.items() if name in rows}
         columns = ["median", "low", "high", "classic", "classic_low", "classic_high"]
         return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
+
+    def check(self, question: Callable[[Self], object] | None = None) -> Any:
+        """Test the model against its records, and find what an answer rests on.
+
+        The answer is worked out again under other reasonable priors, under each family that fits
+        about as well, and without the records that have most influence on it.
+
+        Parameters
+        ----------
+        question : callable, optional
+            A function that takes a fit and returns a number, a date, an Estimate, an inspection
+            plan, a replacement, a belief, a decision, or a dict of those. It is called some twenty
+            times, and must use the fit that it is given. By default it is the model's usual
+            answer, such as B10 or the next inspection.
+
+        Returns
+        -------
+        Review
+            With a `table`, `warnings`, `plot()` and `report(path)`.
+
+        Examples
+        --------
+        >>> import bayesdiag as bd
+        >>> life = bd.fit_lifetime(bd.example("ball_bearings"), family="weibull", seed=1)
+        >>> review = life.check(lambda fit: fit.next_inspection(age=30).wait)
+        >>> review.table.loc["failures by age", "status"]
+        'passed'
+        """
+        return upward.check(self, question)
 
     def summary(self) -> Text:
         """Give the records, the estimates, the priors and the warnings, ready to print."""

@@ -29,5 +29,9 @@ def report(subject: object, path: Path, **question: object) -> None:
     resolve_name("bayesdiag.presentation.report.page:write")(subject, path, **question)
 
 
+def check(fit: object, question: object) -> Any:
+    return resolve_name("bayesdiag.models.kinds:check")(fit, question)
+
+
 def save(fit: object, path: Path) -> None:
     resolve_name("bayesdiag.storage.netcdf:save")(fit, path)

@@ -15,6 +15,8 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayesdiag.checking import plots as review_plots
+from bayesdiag.checking.review import Review
 from bayesdiag.decisions import plots
 from bayesdiag.decisions.policy import plots as policy_plots
 from bayesdiag.decisions.policy.policy import Policy
@@ -42,6 +44,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # not allowe
 def plots_of(subject: object) -> Mapping[str, Callable[..., None]]:
     if isinstance(subject, System):
         return system_plots.PLOTS
+    if isinstance(subject, Review):
+        return review_plots.PLOTS
     if isinstance(subject, Policy):
         return policy_plots.PLOTS
     return kind_of(subject).plots if isinstance(subject, Fit) else plots.PLOTS
@@ -49,12 +53,27 @@ def plots_of(subject: object) -> Mapping[str, Callable[..., None]]:
 
 def plot(subject: object, kind: str | None, ax: Axes, options: Mapping[str, object]) -> Axes:
     """As the analyst asks for it. Axes have no `warnings`, so here they are Python's own."""
+    if isinstance(subject, Review) and kind is None and ax is None:
+        return _panels(subject)
     ax = draw(subject, kind, ax, options)
     marks = {name: name in options for name in ("reliability", "classic", "due")}
     if any(marks.values()) and isinstance(subject, Fit) and not described(subject).leads:
         for said in no_effect("on the plot of a whole fleet", **marks):
             warnings.warn(said, stacklevel=4)
     return ax
+
+
+def _panels(review: Review) -> Axes:
+    from matplotlib import pyplot
+
+    if not (heights := review_plots.panels(review)):
+        raise DataError("This review has no records to draw, and no figure that moves.")
+    size, ratios = (SIZE[0], sum(heights.values())), list(heights.values())
+    sheet = pyplot.figure(figsize=size, layout="constrained")
+    axes = sheet.subplots(len(heights), squeeze=False, height_ratios=ratios)[:, 0]
+    for kind, ax in zip(heights, axes, strict=True):
+        draw(review, kind, ax, {})
+    return axes[0]
 
 
 def draw(subject: object, kind: str | None, ax: Axes, options: Mapping[str, object]) -> Axes:

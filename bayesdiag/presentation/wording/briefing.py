@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayesdiag
+from bayesdiag.checking.review import Review
 from bayesdiag.decisions.belief import Belief, belief_in_task
 from bayesdiag.decisions.decision import Costs, decide
 from bayesdiag.decisions.fleet.plan import FleetPlan, plan_fleet
@@ -26,6 +27,7 @@ from bayesdiag.presentation.wording.answers import described, findings_of, plan_
 from bayesdiag.presentation.wording.calendar import Calendar
 from bayesdiag.presentation.wording.changes import of_changes
 from bayesdiag.presentation.wording.grades_policy import ASSUMPTIONS, of_grades_policy
+from bayesdiag.presentation.wording.reviews import of_review
 from bayesdiag.presentation.wording.systems import Sketch, of_system
 from bayesdiag.presentation.wording.worklist import WorkList
 from bayesdiag.results.description import Finding
@@ -103,13 +105,15 @@ class Briefing:
 
 
 def briefing(
-    subject: Briefing | Assessment | FleetPlan | Schedule | Policy | System | AnyFit,
+    subject: Briefing | Assessment | FleetPlan | Schedule | Policy | System | Review | AnyFit,
     **question: Any,
 ) -> Briefing:
     if isinstance(subject, Briefing):
         return subject
     if isinstance(subject, System):
         return _of_system(subject, **question)
+    if isinstance(subject, Review):
+        return _of_review(subject, **question)
     said = _of_any(subject, **question)
     clocks = [core_of(fit).clock for fit in said.fits.values()]
     clocks += [entry.whole.clock for entry in said.work.planned[:1]] if said.work else []
@@ -137,6 +141,19 @@ def _of_any(
     if isinstance(subject, Policy):
         return _of_policy(subject, **question)
     return _of_fit(subject, **question)
+
+
+def _of_review(review: Review, *, file: str = "") -> Briefing:
+    fit = core_of(review).fit
+    return Briefing(
+        f"Checks of {file or 'the fit'}",
+        [of_review(review)],
+        review.warnings,
+        core_of(fit).spec.seed,
+        {"": fit},
+        {"Notes": review.notes},
+        [Shown(review, "records"), Shown(review, "answer")],
+    )
 
 
 def _of_fleet(plan: FleetPlan, *, since: Any = None) -> Briefing:

@@ -5,6 +5,7 @@ from itertools import groupby
 
 import pandas as pd
 
+from bayesdiag.checking.review import Review
 from bayesdiag.decisions.belief import Belief
 from bayesdiag.decisions.decision import Decision
 from bayesdiag.decisions.fleet.plan import FleetPlan
@@ -53,6 +54,8 @@ def _worded(value: object) -> str:
     match value:
         case Assessment() | FleetPlan() | Schedule():
             return as_text(briefing(value))
+        case Review():
+            return as_text(replace(briefing(value), fits={}))
         case Fit():
             (lead, warnings), posterior = lead_of(value), core_of(value)
             parameters = [f"  {_estimate(each)}" for each in posterior.parameters().values()]
@@ -132,6 +135,8 @@ def as_text(said: Briefing) -> Text:
         said = _with_machines(said, said.work)
     if said.calendar is not None:
         said = replace(said, answers=[said.calendar.listed(said.answers[0]), *said.answers[1:]])
+    if said.answers and said.answers[0].key == "check":
+        said = replace(said, answers=[_as_list(said.answers[0]), *said.answers[1:]])
     blocks = [
         _changes(said.changes) if said.changes else [],
         _lines(said.answers[0], said.title) if said.answers else [said.title],
@@ -167,6 +172,16 @@ def _with_machines(said: Briefing, work: WorkList) -> Briefing:
     unplanned = [f"{entry.name}: {entry.why}" for entry in work.groups[UNPLANNED][:SHOWN]]
     notes = {opening(UNPLANNED): unplanned, "Notes": work.plan.notes}
     return replace(said, answers=[lead, *rest], warnings=warnings, notes=notes)
+
+
+def _as_list(checks: Finding) -> Finding:
+    """Their findings are too long for a table's cells."""
+    assert checks.table is not None
+    lines = [
+        f"{name}: {result}{f' (p = {p_value})' * bool(p_value)}. {finding}"
+        for name, result, p_value, finding in checks.table.itertuples()
+    ]
+    return checks._replace(details=[*checks.details, *lines], table=None)
 
 
 def _changes(found: Finding) -> list[str]:

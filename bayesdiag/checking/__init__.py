@@ -1,0 +1,1 @@
+"""Whether a model reproduces its records, and what an answer rests on."""

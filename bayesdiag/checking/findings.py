@@ -1,0 +1,243 @@
+"""The checks' results as rows, and the rules by which one of them warns.
+
+docs/guide/checking.md gives the reasons for these numbers.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesdiag.checking.answers import Answer
+from bayesdiag.checking.critic import (
+    NOT_APPLICABLE,
+    NOT_DONE,
+    NOTE,
+    PASSED,
+    WARNING,
+    AnyPosterior,
+    Change,
+    Critic,
+    Misfit,
+    Skipped,
+)
+from bayesdiag.checking.sensitivity import FAILURES, Inquiry, Move, predictive_scores
+from bayesdiag.notices import Notice, with_code
+from bayesdiag.numerics import Array
+from bayesdiag.priors.prior import Z_90
+from bayesdiag.results.estimate import UnknownName
+
+FALSE_ALARM = 0.05  # shared among all the tests of one fit
+ABOUT_AS_WELL, MUCH_BETTER = 2.0, 4.0  # of log predictive density
+CLEARLY = 0.005  # the chance of a rival's lead, if it predicts no better
+PRIOR_SDS, PRIOR_SHARE = 0.5, 0.05  # a move that is both is too much
+OUTSIDE_SDS, OUTSIDE_SHARE = Z_90, 0.1  # the same for a family or a record
+NOTABLE_SHARE, DOUBLED = 0.25, 1.0
+PRIOR, FAMILY, RECORD = "another prior", "another family", "most influential record"
+OWN, BETTER = "the fit's own tests", "a better family"
+ALWAYS_CONTRADICTIONS = "sampler_not_converged", "prior_conflict"
+
+
+class Row(NamedTuple):
+    check: str
+    status: str
+    finding: str
+    p_value: float = np.nan
+    change: str = ""  # the one that moves the answer most
+    answer: Answer | None = None  # under that change
+    figure: int = 0  # the one that moves most
+    sds: float = np.nan
+    warnings: tuple[str, ...] = ()  # if they are not just the finding
+
+
+def skipped(check: str, why: str, status: str = NOT_APPLICABLE) -> Row:
+    code = "check_not_applicable" if status == NOT_APPLICABLE else "check_not_done"
+    return Row(check, status, Notice(code, why=why))
+
+
+def of_records(critic: Critic[AnyPosterior]) -> Iterator[Row]:
+    results = list(critic.misfits())
+    level = FALSE_ALARM / max(sum(isinstance(result, Misfit) for result in results), 1)
+    for result in results:
+        if isinstance(result, Skipped):
+            yield skipped(*result)
+        elif np.isnan(result.p_value):
+            yield skipped(result.check, Notice("check_overflow"), NOT_DONE)
+        elif result.p_value < level:
+            said = Notice("check_misfit", **result._asdict())
+            yield Row(result.check, WARNING, said, result.p_value)
+        else:
+            yield Row(result.check, PASSED, Notice("check_agrees"), result.p_value)
+
+
+def of_own_tests(critic: Critic[AnyPosterior]) -> Row:
+    own = critic.posterior.warnings
+    if failed := with_code(own, *ALWAYS_CONTRADICTIONS, *critic.contradictions):
+        return Row(OWN, WARNING, " ".join(failed), warnings=failed)
+    if own:
+        return Row(OWN, NOTE, Notice("check_own_warnings", count=len(own)))
+    return Row(OWN, PASSED, Notice("check_no_own_warnings"))
+
+
+class Trial(NamedTuple):
+    label: str
+    answer: Answer
+    move: Move
+
+
+@dataclass(frozen=True)
+class Judge:
+    inquiry: Inquiry
+    critic_of: Callable[[AnyPosterior], Critic[AnyPosterior]]
+    is_asked: bool  # by the analyst
+
+    def rows(self) -> Iterator[Row]:
+        yield from self._of_families()
+        yield self._guarded(PRIOR, self._of_priors)
+        yield self._guarded(RECORD, self._of_omissions)
+
+    def _guarded(self, check: str, work: Callable[[], Row]) -> Row:
+        try:
+            return work()
+        except FAILURES as error:
+            return skipped(check, str(error), NOT_DONE)
+
+    def _of_priors(self) -> Row:
+        return self._of_changes(PRIOR, self.inquiry.other_priors)
+
+    def _of_omissions(self) -> Row:
+        if not (changes := self.inquiry.omissions):
+            return skipped(RECORD, str(self.inquiry.points))
+        return self._of_changes(RECORD, changes)
+
+    def _of_changes(self, check: str, changes: Sequence[Change]) -> Row:
+        def trial(change: Change) -> Trial:
+            answer = self.inquiry.under(change)
+            return Trial(change.label, answer, self.inquiry.moved(answer, with_band=check == PRIOR))
+
+        return self._worst(check, {own.label: partial(trial, own) for own in changes})
+
+    def _of_families(self) -> Iterator[Row]:
+        if isinstance(rivals := self.inquiry.critic.rivals(), Skipped):
+            yield skipped(FAMILY, rivals.why, rivals.status)
+            return
+        fits, leads, failed = {}, {}, []
+        for rival in rivals:
+            try:
+                assert rival.refit
+                fits[rival.label] = critic = self.critic_of(rival.refit())
+                leads[rival.label] = self._lead_of(critic)
+            except FAILURES as error:
+                failed.append(Notice("check_failed", change=rival.label, error=str(error)))
+        if leads:
+            best = max(leads, key=leads.__getitem__)
+            lead, p_value = leads[best]
+            if lead > MUCH_BETTER and p_value < CLEARLY:
+                yield Row(BETTER, WARNING, Notice("check_better", change=best, lead=lead), p_value)
+        as_good = {name: fits[name] for name in leads if leads[name][0] > -ABOUT_AS_WELL}
+        if not as_good and not failed:
+            yield Row(FAMILY, PASSED, Notice("check_no_rival", tried=list(leads)))
+        elif self._is_of_family([fits[name] for name in leads]):
+            yield skipped(FAMILY, Notice("check_own_parameter"))
+        else:
+            trials = {name: partial(self._of_rival, name, own) for name, own in as_good.items()}
+            yield self._worst(FAMILY, trials, failed)
+
+    def _lead_of(self, rival: Critic[AnyPosterior]) -> tuple[float, float]:
+        """In log predictive density, with its p-value by Vuong's test."""
+        (own, count), (other, _) = predictive_scores([self.inquiry.critic, rival])
+        gaps = other - own
+        if not np.isfinite(lead := float(count @ gaps)):
+            raise ArithmeticError(Notice("check_overflow"))
+        error = np.sqrt(count @ (gaps - lead / count.sum()) ** 2) if len(gaps) > 1 else 0.0
+        return lead, float(special.ndtr(-lead / max(error, np.sqrt(2 * abs(lead)), 1e-9)))
+
+    def _is_of_family(self, rivals: Sequence[Critic[AnyPosterior]]) -> bool:
+        """Whether the question names a parameter, which means something else in another family."""
+        for rival in rivals if self.is_asked else ():
+            try:
+                self.inquiry.ask(rival.posterior)
+            except UnknownName:
+                return True
+            except FAILURES:
+                continue
+        return False
+
+    def _of_rival(self, label: str, rival: Critic[AnyPosterior]) -> Trial:
+        answer = self.inquiry.of(rival.posterior)
+        move = self.inquiry.moved(answer, with_band=False)
+        if (move.sds > OUTSIDE_SDS).any():  # a wider family leaves more room
+            theirs = replace(self.inquiry, critic=rival, answer=answer)
+            move = self.inquiry.moved(answer, with_band=False, rival=theirs)
+        return Trial(label, answer, move)
+
+    def _worst(
+        self, check: str, trials: dict[str, Callable[[], Trial]], failed: Sequence[str] = ()
+    ) -> Row:
+        rows, failed = [], list(failed)
+        for label, trial in trials.items():
+            try:
+                rows.append(self._row(check, trial()))
+            except FAILURES as error:
+                failed.append(Notice("check_failed", change=label, error=str(error)))
+        rank = [PASSED, NOTE, WARNING].index
+        worst = max(
+            rows,
+            key=lambda row: (rank(row.status), self._is_other_choice(row), np.nan_to_num(row.sds)),
+            default=None,
+        )
+        if worst is None or (failed and worst.status != WARNING):
+            return skipped(check, failed[0] if failed else "there is none to try.", NOT_DONE)
+        return worst
+
+    def _is_other_choice(self, row: Row) -> bool:
+        return row.answer is not None and row.answer.choice != self.inquiry.answer.choice
+
+    def _row(self, check: str, trial: Trial) -> Row:
+        (label, other, move), own = trial, self.inquiry.answer
+        under = f"{'Without' if check == RECORD else 'Under'} {label}"
+        remedy = Notice(
+            {PRIOR: "check_remedy_prior", FAMILY: "check_remedy_family"}.get(
+                check, "check_remedy_record"
+            )
+        )
+        is_judged = np.array([figure.is_judged for figure in own.figures], bool)
+        grades = self._grades(check, move) * is_judged
+        place = int(np.lexsort([move.sds, is_judged, grades])[-1]) if own.figures else 0
+        sds = float(move.sds[place]) if own.figures else np.nan
+        row = Row(check, PASSED, "", change=label, answer=other, figure=place, sds=sds)
+        rests_on = {PRIOR: "the prior", FAMILY: "the family", RECORD: "one record"}[check]
+        if other.choice != own.choice:
+            values = {"under": under, "own": own.choice, "other": other.choice, "remedy": remedy}
+            said = Notice("check_choice_changes", rests_on=rests_on, **values)
+            return row._replace(status=WARNING, finding=said)
+        if not is_judged.any():
+            return row._replace(
+                finding=Notice("check_choice_stays", under=under, choice=own.choice)
+            )
+        name, before, after = (
+            own.figures[place].name,
+            own.figures[place].shown,
+            other.figures[place].shown,
+        )
+        moves = Notice("check_moves", under=under, name=name, own=before, other=after)
+        if grades[place] == 2:
+            said = Notice("check_rests_on", rests_on=rests_on, moves=moves, remedy=remedy)
+            return row._replace(status=WARNING, finding=said)
+        if grades[place] == 1:
+            return row._replace(status=NOTE, finding=Notice("check_within", moves=moves))
+        return row._replace(finding=moves)
+
+    def _grades(self, check: str, move: Move) -> Array:
+        """For each figure: 2 for a warning, 1 for a note, or 0."""
+        sds, share = (PRIOR_SDS, PRIOR_SHARE) if check == PRIOR else (OUTSIDE_SDS, OUTSIDE_SHARE)
+        # A figure that counts from far back, as a clock reading does, moves by a small share.
+        is_far = (move.sds > sds) & (move.share > share)
+        is_far |= (move.sds > 2 * OUTSIDE_SDS) & (move.share > share / 100)
+        if self.is_asked:  # no band warns its reader of so much
+            is_bare = np.array([own.band is None for own in self.inquiry.answer.figures], bool)
+            is_far |= (move.share > DOUBLED) & (is_bare | (move.sds > 1))
+        return np.where(is_far | move.is_unbounded, 2, 1 * (move.share > NOTABLE_SHARE))
