@@ -13,6 +13,7 @@ from bayesdiag.inference.draws import Draws
 from bayesdiag.numerics import Array
 from bayesdiag.priors.prior import Prior
 from bayesdiag.results.posterior import Posterior, Specification
+from bayesdiag.text import rounded
 
 AnyPosterior = Posterior[Specification]
 Fitted = TypeVar("Fitted", bound=AnyPosterior)
@@ -72,6 +73,7 @@ class Picture(NamedTuple):
     estimator: str
     curves: Sequence[Curve]
     steps: bool = True
+    is_log: bool = False  # in x
 
 
 @dataclass(frozen=True)
@@ -114,10 +116,8 @@ class Critic(ABC, Generic[Fitted]):
         """Each prior moved by its sd either way, all power-scaled, and stated ones made vague."""
         priors = list(self.priors())
         for name, prior, draws in priors:
-            for way, sds in (("lower", -1), ("higher", 1)):
-                other = _normal(prior, sds)
-                low, high = other.interval
-                label = f"a {way} prior on {name} (90% between {low:.3g} and {high:.3g})"
+            for sds in (-1, 1):
+                label, other = moved_prior(name, prior, sds)
                 yield self._with_priors(label, [(prior, other, draws)])
         for way, power in POWERS.items() if priors else ():
             scaled = [(own, _normal(own, 0, power**-0.5), draws) for _, own, draws in priors]
@@ -179,7 +179,15 @@ class Critic(ABC, Generic[Fitted]):
                 for old, new, draws in swaps
             )
         spec = partial(_swapped, self.posterior.spec, {id(old): new for old, new, _ in swaps})
-        return Change(label, np.array(logs), lambda: self.refitted(self.posterior.records, spec()))
+        logs = np.reshape(logs, (len(self.posterior.draws), -1)).sum(axis=1)
+        return Change(label, logs, lambda: self.refitted(self.posterior.records, spec()))
+
+
+def moved_prior(name: str, prior: Prior, sds: float) -> tuple[str, Prior]:
+    """With its label."""
+    other, way = _normal(prior, sds), "higher" if sds > 0 else "lower"
+    low, high = map(rounded, other.interval)
+    return f"a {way} prior on {name} (90% between {low} and {high})", other
 
 
 def power_scaled(log_prior: Array, power: float) -> Iterator[Change]:

@@ -110,7 +110,8 @@ class Judge:
 
     def _of_omissions(self) -> Row:
         if not (changes := self.inquiry.omissions):
-            return skipped(RECORD, str(self.inquiry.points))
+            points = self.inquiry.points
+            return skipped(RECORD, points if isinstance(points, str) else "there is only one.")
         return self._of_changes(RECORD, changes)
 
     def _of_changes(self, check: str, changes: Sequence[Change]) -> Row:

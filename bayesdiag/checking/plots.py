@@ -33,6 +33,9 @@ def records(review: Review, ax: Axes) -> None:
         style = {"drawstyle": "steps-post"} if step else {"marker": "o", "linestyle": "", "ms": 4}
         label = named(name) if len(curves) > 1 else picture.estimator
         ax.plot(x, recorded, color=colour if len(curves) > 1 else RECORDS, label=label, **style)
+    if picture.is_log:
+        ax.set_xscale("log")
+        plain_log_axis(ax.xaxis)
     shown = f", {len(curves)} of {len(picture.curves)}" * (len(curves) < len(picture.curves))
     ax.set(title=picture.title + shown, xlabel=picture.x_label, ylabel=picture.y_label)
 

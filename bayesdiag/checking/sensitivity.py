@@ -69,7 +69,7 @@ class Inquiry:
         """Of the points, those that look most influential."""
         if own := list(self.critic.omissions()):
             return own
-        if isinstance(points := self.points, str):
+        if isinstance(points := self.points, str) or points.size == np.sum(points.count) == 1:
             return []
         is_whole = len(self.table) == len(self.critic.posterior.draws)
         return [

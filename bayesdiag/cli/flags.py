@@ -316,7 +316,8 @@ _UPDATE = {
     "update": _flag("a saved fit to add these records to; they may overlap its own", "FILE.nc"),
     "holds": _flag("with --update, whether the file has all the records or only new ones", "WHICH"),
 }
-_ONE_FIT = FITTING | SAVING | _UPDATE
+_CHECK = {"check": _switch("test the model against its records, and find what the answer rests on")}
+_ONE_FIT = FITTING | SAVING | _UPDATE | _CHECK
 _GRADES_POLICY = {name: flag for name, flag in POLICY.items() if name.endswith(("cost", "wait"))}
 _SERIES = _columns("time", "unit")
 _GROUPED = _SERIES | _columns("group")

@@ -12,6 +12,7 @@ from scipy import special
 
 from bayesdiag.errors import DataError
 from bayesdiag.inference.arrays import ARRAYS
+from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model, Problem
 from bayesdiag.inference.sampling import Hints, draw_posterior
@@ -40,8 +41,7 @@ class ConditionPosterior(Posterior[ConditionSpec]):
     ) -> Self:
         terms = Terms.of(readings := checked(readings))
         spec = ConditionSpec.of(terms, statements(prior, "condition"), seed)
-        hints = Hints(_starts(_in_fine_steps(spec.prior), terms.rise))
-        draws = draw_posterior(_problem(terms, spec), method, seed, hints)
+        draws = sample(terms, spec, method)
         return cls(
             readings, spec, draws, source.noting(Notice("condition_readings", count=len(readings)))
         )
@@ -94,6 +94,11 @@ class ConditionPosterior(Posterior[ConditionSpec]):
             yield Notice("condition_no_surroundings")
         if np.median(self.draws["share"]) > 0.25:
             yield Notice("condition_many_damages")
+
+
+def sample(terms: Terms, spec: ConditionSpec, method: str) -> Draws:
+    hints = Hints(_starts(_in_fine_steps(spec.prior), terms.rise))
+    return draw_posterior(_problem(terms, spec), method, spec.seed, hints)
 
 
 def _starts(prior: ConditionPrior, rise: Array) -> Array:

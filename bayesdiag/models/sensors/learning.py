@@ -1,7 +1,6 @@
 """Learn from a fleet's history all that its next unit needs."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,10 +65,7 @@ def learn(
 
     known = FleetLives.of(mode_of, unseen, typical)
     draws = draw_posterior(fleet_problem(known, units, typical), method, seed)
-    centres = np.log(draws["median_life"] / typical)
-    width = np.sqrt(np.median(draws["life_spread"], axis=0) ** 2 + centres.var(axis=0))
-    prior = UnitPrior.of(modes, draws["share"].mean(axis=0), centres.mean(axis=0), width)
-    return replace(fleet, prior=prior), known, draws
+    return fleet.taught(draws), known, draws
 
 
 def _likely(

@@ -1,11 +1,12 @@
 """What a many-sensor fit was asked for, and what was learnt from the fleet before sampling."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from bayesdiag.distributions.families import Lognormal
+from bayesdiag.inference.draws import Draws
 from bayesdiag.models.sensors.health_index import Averaging, HealthIndex, Indexed, Pooled
 from bayesdiag.models.sensors.paths import Evidence
 from bayesdiag.models.sensors.priors import Unit, UnitPrior
@@ -47,6 +48,13 @@ class Fleet:
     @property
     def classic_life(self) -> Lognormal:
         return Lognormal(self.typical_life * np.exp(self.classic[0]), 1 / self.classic[1])
+
+    def taught(self, draws: Draws) -> Self:
+        """With the modes' shares and lives that these draws of `fleet_model` give."""
+        centres = np.log(draws["median_life"] / self.typical_life)
+        width = np.sqrt(np.median(draws["life_spread"], axis=0) ** 2 + centres.var(axis=0))
+        lives = {"life_centre": centres.mean(axis=0), "life_width": width}
+        return replace(self, prior=replace(self.prior, share=draws["share"].mean(axis=0), **lives))
 
     def indices(self, history: UnitRecord) -> Indexed:
         return self.health.read(

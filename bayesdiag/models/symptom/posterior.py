@@ -294,6 +294,10 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         """One machine's fixed trend has a start and a rate, which the sampler integrates out."""
         return not self.spec.fleet and self.spec.options.trend != "adaptive"
 
+    @property
+    def unscored(self) -> int:
+        return self.spec.unscored(self.series)
+
     def build_model(self) -> Model:
         flat = {name: PARAMETERS[name]._replace(sd=FLAT) for name in ("start", "wear_rate")}
         further = [default_prior(name, flat[name], self.spec.scales) for name in flat]

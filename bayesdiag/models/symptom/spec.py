@@ -201,6 +201,12 @@ class SymptomSpec:
     def records_compared(self, series: Series) -> int:
         return self.options.earlier.spells if self.options.earlier else len(series.spells)
 
+    def unscored(self, series: Series) -> int:
+        """How many first readings only set a lone machine's level and rate, under a flat prior."""
+        if self.fleet or self.options.earlier:
+            return 0
+        return min(int(np.sum(series.times == series.times[0])) + 1, len(series.times))
+
     def givens(self, series: Series) -> Givens:
         options, known, size = self.options, self.options.constants, self.scales.signal_range
         spreads = known.lone_start_spread, known.lone_wear_rate

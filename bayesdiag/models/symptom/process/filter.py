@@ -121,8 +121,8 @@ class WearProcess:
         )
         return Update(state, np.log(either), anomaly, jumped)
 
-    def draw_reading(self, state: Filtered, row: Measurement, rng: np.random.Generator) -> Array:
-        """From the distribution whose density `update` gives."""
+    def emissions(self, state: Filtered, row: Measurement) -> tuple[Emission, Emission]:
+        """The distributions whose densities `update` joins: without a fault, and with one."""
         level, stretch = self.wear.level_at(state.wear.level, state.age)
         variance = state.wear.level_variance * stretch**2 + self.noise_at(row)
         odd = self.anomalies
@@ -130,9 +130,15 @@ class WearProcess:
             level, variance, *((odd.probability(row.first), odd.scale) if odd else (0, 0))
         )
         if not self.faults:
-            return emission.draw(rng)
-        if_faulty = self.faults.growth.emission(state.fault, self.noise_at(row)).draw(rng)
-        return np.where(rng.random(len(level)) < state.faulty, if_faulty, emission.draw(rng))
+            return emission, emission
+        return emission, self.faults.growth.emission(state.fault, self.noise_at(row))
+
+    def draw_reading(self, state: Filtered, row: Measurement, rng: np.random.Generator) -> Array:
+        healthy, faulty = self.emissions(state, row)
+        if not self.faults:
+            return healthy.draw(rng)
+        if_faulty = faulty.draw(rng)
+        return np.where(rng.random(len(if_faulty)) < state.faulty, if_faulty, healthy.draw(rng))
 
     def _with_new_faults(self, faults: Faults, state: Filtered, row: Measurement) -> Filtered:
         """Those that begin in this step, taken at its middle, are merged with the older ones.
