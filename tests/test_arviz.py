@@ -98,16 +98,15 @@ def test_a_spell_is_scored_with_its_next_state(laws):
     assert predicted(rig, "up::next_state").mean() == pytest.approx(chance[:, 1].mean(), abs=0.06)
 
 
-def test_a_line_is_forecast_one_step_ahead_and_replicated_near_its_readings():
+def test_a_line_is_forecast_one_step_ahead_and_simulated_so():
     readings = symptom.records()
     line = bd.fit_symptom(readings, limit=7.1, trend="linear", prior={"noise": (0.1, 0.3)}, seed=1)
     design, values = np.c_[np.ones(5), readings["time"]], readings["value"].to_numpy()
     forecast = design[4] @ np.linalg.lstsq(design[:4], values[:4])[0]
     leverage = design[4] @ np.linalg.inv(design[:4].T @ design[:4]) @ design[4]
     exact = stats.norm(forecast, line["noise"].draws[0] * np.sqrt(1 + leverage)).logpdf(values[4])
-    np.testing.assert_allclose(table(line)[0, :, 4], exact, atol=0.01)
-    fitted = design @ np.linalg.lstsq(design, values)[0]
-    np.testing.assert_allclose(predicted(line, "reading").mean(axis=0), fitted, atol=0.05)
+    np.testing.assert_allclose(table(line).sel(row=4)[0], exact, atol=0.01)
+    assert predicted(line, "reading")[:, -1].mean() == pytest.approx(forecast, abs=0.05)
 
 
 def test_a_symptom_fleet_is_scored_machine_by_machine_and_a_new_machine_by_reading():

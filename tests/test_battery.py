@@ -159,28 +159,19 @@ def test_the_pointwise_log_likelihood_adds_up_to_the_models(case):
     assert ("not leave-one-out" in table.attrs["pointwise_unit"]) == case.one_series
     with warnings.catch_warnings(action="ignore"):  # so few records give some high Pareto k
         assert np.isfinite(arviz.loo(fit.idata, pointwise=True).pareto_k).any()
-    if case.name != "symptom_line":  # whose start and wear_rate are integrated out of the forecasts
-        few = fit.to_idata(draws=5)
-        own = pm.compute_log_likelihood(
-            few.copy(),
-            model=fit.model,
-            extend_inferencedata=False,
-            progressbar=False,
-            compile_kwargs={"mode": "FAST_COMPILE"},
-        )
-        expected, found = (
-            sum(at.to_numpy().reshape(5, -1).sum(axis=1) for at in group.data_vars.values())
-            for group in (own, few["log_likelihood"])
-        )
-        # A multinomial has a constant that its cases do not.
-        np.testing.assert_allclose(
-            *(
-                (np.diff(found), np.diff(expected))
-                if case.name == "diagnosis"
-                else (found, expected)
-            ),
-            rtol=1e-6,
-        )
+    few = fit.to_idata(draws=5)
+    options = {"extend_inferencedata": False, "progressbar": False, "model": fit.model}
+    own = pm.compute_log_likelihood(few.copy(), compile_kwargs={"mode": "FAST_COMPILE"}, **options)
+    own = own.drop_vars("first_readings", errors="ignore")
+    expected, found = (
+        sum(at.to_numpy().reshape(5, -1).sum(axis=1) for at in group.data_vars.values())
+        for group in (own, few["log_likelihood"])
+    )
+    if case.name == "diagnosis":  # a multinomial has a constant that its cases do not
+        expected, found = np.diff(expected), np.diff(found)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+    if table.name in own and case.name != "sensors":
+        np.testing.assert_allclose(few["log_likelihood"][table.name], own[table.name], rtol=1e-6)
 
 
 @pytest.mark.slow

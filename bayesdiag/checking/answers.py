@@ -13,6 +13,7 @@ import xarray as xr
 from bayesdiag.decisions.belief import Belief
 from bayesdiag.decisions.decision import Decision
 from bayesdiag.decisions.inspection import InspectionPlan
+from bayesdiag.decisions.policy.by_grade import GradesPolicy
 from bayesdiag.decisions.policy.policy import Advice, Policy
 from bayesdiag.decisions.replacement import Replacement
 from bayesdiag.errors import DataError
@@ -68,8 +69,8 @@ class Answer:
 
     @property
     def shown(self) -> str:
-        said = [f"{own.name}: {own.shown}" for own in self.figures if own.is_judged]
-        said = [*filter(None, [self.choice]), *said]
+        said = [f"{own.name} is {own.shown}" for own in self.figures if own.is_judged]
+        said = [f"the choice is {self.choice!r}"] * bool(self.choice) + said
         return "; ".join(said[:3]) + f"; and {len(said) - 3} more" * (len(said) > 3)
 
 
@@ -114,7 +115,7 @@ def _parts(name: str, given: object, clock: Clock, now: float) -> Iterator[Figur
         case Belief():
             for state in given.states:
                 yield from within(f"the chance of {state}", given[state].mean)
-        case Policy():
+        case Policy() | GradesPolicy():
             yield from within("the cost rate", given.cost_rate)
         case Mapping() | pd.Series() | pd.DataFrame():
             for label, part in given.items():
@@ -127,7 +128,8 @@ def _parts(name: str, given: object, clock: Clock, now: float) -> Iterator[Figur
         case _:
             raise DataError(
                 "The question must return a number, a date, an Estimate, an inspection plan, a "
-                f"replacement, a belief, a decision, or a dict of those; not {type(given).__name__}."
+                "replacement, a belief, a decision, or a dict of those; not "
+                f"{type(given).__name__}."
             )
 
 

@@ -54,7 +54,7 @@ class Points(NamedTuple):
     table: Callable[[Draws], Array]  # of log likelihoods, over (draws, points)
     label: Callable[[int], str]
     without: Callable[[int], AnyPosterior] | None
-    count: Array | float = 1.0  # of the units that each stands for
+    units: Array | float = 1.0  # that each stands for
 
 
 class Curve(NamedTuple):

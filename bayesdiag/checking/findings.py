@@ -3,7 +3,7 @@
 docs/guide/checking.md gives the reasons for these numbers.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -176,7 +176,7 @@ class Judge:
         return Trial(label, answer, move)
 
     def _worst(
-        self, check: str, trials: dict[str, Callable[[], Trial]], failed: Sequence[str] = ()
+        self, check: str, trials: Mapping[str, Callable[[], Trial]], failed: Sequence[str] = ()
     ) -> Row:
         rows, failed = [], list(failed)
         for label, trial in trials.items():
@@ -238,7 +238,9 @@ class Judge:
         # A figure that counts from far back, as a clock reading does, moves by a small share.
         is_far = (move.sds > sds) & (move.share > share)
         is_far |= (move.sds > 2 * OUTSIDE_SDS) & (move.share > share / 100)
+        is_bare = np.array([own.band is None for own in self.inquiry.answer.figures], bool)
+        if check == PRIOR:  # it has no band, whose ends would move about twice as far
+            is_far |= is_bare & (move.sds > sds * 0.6) & (move.share > NOTABLE_SHARE)
         if self.is_asked:  # no band warns its reader of so much
-            is_bare = np.array([own.band is None for own in self.inquiry.answer.figures], bool)
             is_far |= (move.share > DOUBLED) & (is_bare | (move.sds > 1))
         return np.where(is_far | move.is_unbounded, 2, 1 * (move.share > NOTABLE_SHARE))

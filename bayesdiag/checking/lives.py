@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -51,7 +52,7 @@ class FittedLives:
         edges = np.union1d(marks, np.linspace(0, ages.max(), CURVE_POINTS // 2))
         seen, expected = self.in_bands(edges)
         with np.errstate(all="ignore"):
-            rises = np.diff([self.hazard(edge * self.stretch).mean(1) for edge in edges], axis=0).T
+            rises = np.diff([self._at(edge).mean(axis=1) for edge in edges], axis=0).T
             at_risk = np.nan_to_num(np.nanmedian(expected / rises, axis=0))
             each = np.where(at_risk > 1e-6, 1 / np.maximum(at_risk, 1), 0)
         simulated = self.rng.poisson(np.nan_to_num(expected).clip(0, 1e15))
@@ -60,10 +61,13 @@ class FittedLives:
             recorded = self._kaplan_meier(edges[1:])
         return Curve(name, edges[1:], recorded, -np.expm1(-(simulated * each).cumsum(axis=1)))
 
+    def _at(self, age: float) -> Array:
+        return self.hazard(np.atleast_1d(age * self.stretch))
+
     def _kaplan_meier(self, asked: Array) -> Array:
         lives, stretch = self.lives, self.stretch
         scaled = LifeData(
-            *(ages / stretch for ages in (lives.lower, lives.upper, lives.entry)), lives.count
+            lives.lower / stretch, lives.upper / stretch, lives.entry / stretch, lives.count
         )
         ages, watched = scaled.at_risk()
         failed = np.bincount(np.searchsorted(ages, scaled.last_seen), lives.count * lives.ended)
@@ -79,9 +83,8 @@ class FittedLives:
             upper = self.hazard(lives.last_seen)[:, between] if len(between) else lower[:, :0]
             left = np.broadcast_to(lives.count[between].astype(int), upper.shape)
             passed, reached = entry, lower[:, between]
-            for low, high in zip(edges, edges[1:], strict=False):
-                age = np.atleast_1d(high * self.stretch)
-                edge = self.hazard(age) if np.isfinite(high) else np.inf + 0 * entry[:, :1]
+            for low, high in pairwise(edges):
+                edge = self._at(high) if np.isfinite(high) else np.inf + 0 * entry[:, :1]
                 spent = np.clip(edge, entry, lower)
                 expected, passed = (spent - passed) * lives.count, spent
                 ages = lives.lower / self.stretch

@@ -7,6 +7,7 @@ Whatever was not seen, such as a failure's time between two checks, is drawn ane
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class Cell(NamedTuple):
     said: str
 
 
-def tested(check: str, cells: Iterable[Cell], remedy: str) -> Misfit | Skipped:
+def misfit_of(check: str, cells: Iterable[Cell], remedy: str) -> Misfit | Skipped:
     if not (cells := list(cells)):
         return Skipped(check, Notice("check_too_few"), NOT_DONE)
     residuals = np.column_stack([cell.residual for cell in cells])
@@ -107,7 +108,7 @@ def band_edges(times: Array, events: Array, most: int = MOST_BANDS) -> Array:
 
 def band_names(noun: str, edges: Array, whose: str = "") -> list[str]:
     cuts = [rounded(edge, 3) for edge in edges[1:-1]]
-    inner = [f"from {low} to {high}" for low, high in zip(cuts, cuts[1:], strict=False)]
+    inner = [f"from {low} to {high}" for low, high in pairwise(cuts)]
     spans = [f"up to {cuts[0]}", *inner, f"past {cuts[-1]}"] if cuts else ["on record"]
     return [f"{noun} {span}{whose}" for span in spans]
 
@@ -174,8 +175,8 @@ def of_forecasts(errors: Array, spell: Array, remedy: str) -> Iterator[Misfit | 
                 said = Notice("check_spread", part=part, ratio=float(np.sqrt(ratio.mean())))
                 # Wilson and Hilferty's cube root makes a chi-squared normal.
                 spread.append(Cell((np.cbrt(ratio) - 1 + variance) / np.sqrt(variance), said))
-    yield tested("forecasts one step ahead", [*bias, *runs], remedy)
-    yield tested("width of the forecasts", spread, Notice("check_remedy_spread"))
+    yield misfit_of("forecasts one step ahead", [*bias, *runs], remedy)
+    yield misfit_of("width of the forecasts", spread, Notice("check_remedy_spread"))
 
 
 def forecast_picture(times: Array, errors: Array, label: str, rng: np.random.Generator) -> Picture:

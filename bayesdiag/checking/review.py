@@ -23,13 +23,13 @@ from bayesdiag.results.upward import Axes, Path
 @dataclass(frozen=True)
 class Findings:
     fit: AnyFit
-    critic: Critic[AnyPosterior]
+    critic_of: Callable[[AnyPosterior], Critic[AnyPosterior]]
     answer: Answer | None
     rows: tuple[Row, ...]
 
     @cached_property
     def picture(self) -> Picture | None:
-        return self.critic.picture()
+        return self.critic_of(core_of(self.fit)).picture()
 
 
 class Review(Facade[Findings]):
@@ -152,7 +152,7 @@ def review(
         judge = Judge(Inquiry(critic, ask, answer), critic_of, is_asked=question is not None)
         of_answer = list(judge.rows())
     rows = *findings.of_records(critic), findings.of_own_tests(critic), *of_answer
-    return Review(Findings(fit, critic, answer, rows))
+    return Review(Findings(fit, critic_of, answer, rows))
 
 
 def _checked(question: Callable[[Any], object]) -> Callable[[Any], object]:

@@ -69,7 +69,7 @@ class Inquiry:
         """Of the points, those that look most influential."""
         if own := list(self.critic.omissions()):
             return own
-        if isinstance(points := self.points, str) or points.size == np.sum(points.count) == 1:
+        if isinstance(points := self.points, str) or points.size == np.sum(points.units) == 1:
             return []
         is_whole = len(self.table) == len(self.critic.posterior.draws)
         return [
@@ -111,7 +111,7 @@ class Inquiry:
         """A question that fits again, as `update` does, takes no notice of reweighed draws."""
         values = self.answer.values
         may_stay = np.isinf(values) | (values == np.round(values))
-        return bool(may_stay.all() or (self._tilted != values).any())
+        return bool(may_stay.all() or (self.tilted != values).any())
 
     def moved(self, other: Answer, *, with_band: bool, rival: "Inquiry | None" = None) -> Move:
         """A `rival`'s own uncertainty counts where it is the larger."""
@@ -120,10 +120,10 @@ class Inquiry:
         with np.errstate(invalid="ignore"):  # a count's last step may be rounding
             values = np.where(is_whole, values + np.nan_to_num(own - values).clip(-1, 1), values)
         inquiries = [self, *filter(None, [rival])]
-        scale = _Scale.of(np.concatenate([[own, values], *(one._tilted for one in inquiries)]))
+        scale = _Scale.of(np.concatenate([[own, values], *(one.tilted for one in inquiries)]))
         gaps = np.abs(scale(values) - scale(own))
         gap = gaps.max(axis=1) if with_band else gaps[:, 0]
-        spread = np.max([one._spread(scale) for one in inquiries], axis=0)
+        spread = np.max([one.spread(scale) for one in inquiries], axis=0)
         sds = gap / np.maximum(spread, 1e-12)
         size = np.maximum(np.abs(scale(own)).max(axis=1), 1e-300)
         share = np.where(scale.is_linear, gap / size, np.expm1(np.minimum(gap, 50)))
@@ -135,7 +135,7 @@ class Inquiry:
     def _is_adrift(self, figure: Figure) -> bool:
         return figure.date is not None and not self.critic.posterior.clock.origin
 
-    def _spread(self, scale: "_Scale") -> Array:
+    def spread(self, scale: "_Scale") -> Array:
         """Each figure's posterior sd: by its band, or else by how it follows the tilts."""
         ends = scale(self.answer.values)
         is_banded = np.array([figure.band is not None for figure in self.answer.figures], bool)
@@ -144,21 +144,21 @@ class Inquiry:
 
     def _slopes(self, scale: "_Scale") -> Array:
         """Over (directions, figures, 3), for one posterior sd along each direction."""
-        moves = scale(self._tilted) - scale(self.answer.values)
+        moves = scale(self.tilted) - scale(self.answer.values)
         shifts = self._tilts.T @ self._directions
         return np.tensordot(np.linalg.pinv(shifts), moves, 1) if moves.size else moves
 
     def _largest(self, log_weights: Array) -> list[int]:
         """The columns that should move the answer most, each way, and the most uneven one."""
         uneven = np.argsort(-log_weights.var(axis=0), kind="stable")
-        if not self._tilted.size or not (self._tilted != self.answer.values).any():
+        if not self.tilted.size or not (self.tilted != self.answer.values).any():
             return uneven[: 3 * TRIED].tolist()
         directions = self._directions[self.critic.posterior.draws.spaced(len(log_weights))]
         weights = special.softmax(log_weights, axis=0)
-        scale = _Scale.of(np.concatenate([[self.answer.values], self._tilted]))
+        scale = _Scale.of(np.concatenate([[self.answer.values], self.tilted]))
         shifts = weights.T @ (directions - directions.mean(axis=0))
         moves = np.tensordot(shifts, self._slopes(scale), 1)
-        moves = (moves / np.maximum(self._spread(scale), 1e-12)[:, None]).reshape(len(shifts), -1)
+        moves = (moves / np.maximum(self.spread(scale), 1e-12)[:, None]).reshape(len(shifts), -1)
         most = np.argsort(-np.abs(moves).max(axis=1), kind="stable")[:TRIED]
         lead = moves[:, np.abs(moves[most[0]]).argmax()]
         return list(dict.fromkeys(map(int, [*most, lead.argmin(), lead.argmax(), uneven[0]])))
@@ -191,7 +191,7 @@ class Inquiry:
         return ranks / ranks.sum(axis=0)
 
     @cached_property
-    def _tilted(self) -> Array:
+    def tilted(self) -> Array:
         """The answer's values under each tilt."""
         if not self.answer.figures:
             return np.empty((0, 0, 3))
@@ -217,7 +217,7 @@ def predictive_scores(critics: Iterable[Critic[AnyPosterior]]) -> Sequence[tuple
         with np.errstate(all="ignore"):
             table = points.table(critic.posterior.draws.thinned(count)).clip(-1e6)
         score = special.logsumexp(table, axis=0, b=1 / len(table)) - table.var(axis=0)
-        scores.append((score, np.broadcast_to(points.count, points.size)))
+        scores.append((score, np.broadcast_to(points.units, points.size)))
     return scores
 
 
@@ -232,8 +232,8 @@ class _Scale(NamedTuple):
     @classmethod
     def of(cls, values: Array) -> "_Scale":
         """From all the values that are to be compared, over (answers, figures, 3)."""
-        is_linear = (values < 0).any(axis=(0, 2))
-        is_share = (values <= 1).all(axis=(0, 2)) & ~is_linear
+        is_linear = np.asarray((values < 0).any(axis=(0, 2)))
+        is_share = np.asarray((values <= 1).all(axis=(0, 2))) & ~is_linear
         sizes = np.abs(cls(is_share, is_linear, values, values).odds(values))
         is_plain = np.isfinite(sizes) & (sizes > 0)
         most = np.max(sizes, (0, 2), where=is_plain, initial=1e-300)

@@ -10,11 +10,14 @@ from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import bayesdiag as bd
 from bayesdiag.cli.flags import COUNTING, POLICIES, READING, SCHEDULE, WARRANTY, parser
 from bayesdiag.errors import DataError
+
+if TYPE_CHECKING:
+    from bayesdiag.presentation.wording.briefing import Briefing
 
 Result = TypeVar("Result")
 _QUESTION = ("reliability", "task", "costs", "age", "in_data")
@@ -66,7 +69,7 @@ def _printing_to_stderr() -> Iterator[None]:
 
 def _run(given: dict[str, Any], command_line: str) -> str:
     from bayesdiag.notices import no_effect
-    from bayesdiag.presentation.wording.briefing import briefing
+    from bayesdiag.presentation.wording.briefing import briefing, with_review
     from bayesdiag.presentation.wording.printing import as_text
 
     options = {name: _keyword(name, value) for name, value in given.items()}
@@ -124,6 +127,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
         asked = [name for name in _QUESTION if name in options and name not in fitted_with]
         asked += [name for name in COUNTING if name in options and command == "lifetime"]
         question = {name: options.pop(name) for name in asked}
+        is_checked = options.pop("check", False)
         where, name = options.pop("at", None), Path(options.get("records", "")).name
         if command == "grades" and "limit" in options:
             where = {"limit": options.pop("limit"), **(where or {})}
@@ -140,7 +144,7 @@ def _run(given: dict[str, Any], command_line: str) -> str:
             raise DataError("--holds goes with --update.")
         else:
             fit = getattr(bd, f"fit_{command}")(**options)
-        subject = _checked_call(fit.at, where) if where else fit
+        subject = placed = _checked_call(fit.at, where) if where else fit
         if command == "lifetime" and set(keywords) == {"planned_cost", "failure_cost"}:
             question["replacement"] = keywords
         elif keywords:
@@ -148,6 +152,8 @@ def _run(given: dict[str, Any], command_line: str) -> str:
                 raise DataError(f"A policy is for all machines. Leave {next(iter(question))}= out.")
             subject = _policy(subject, keywords)
         said = briefing(subject, file=name, **question)
+        if is_checked:
+            said = with_review(said, placed.check(_question(said, keywords, question)))
         if "save" in outputs:
             fit.save(outputs["save"])
     ignored = no_effect(
@@ -165,6 +171,27 @@ def _run(given: dict[str, Any], command_line: str) -> str:
     if "csv" in outputs:
         bd.save_table(said.table(), outputs["csv"])
     return said.json() if as_json else as_text(said)
+
+
+def _question(
+    said: "Briefing", policy: dict[str, Any], asked: dict[str, Any]
+) -> Callable[[Any], object] | None:
+    """For --check: the answer that leads, or None for the model's usual one."""
+    when = {name: asked[name] for name in ("age", "in_data") if name in asked}
+    among = {name: asked[name] for name in ("units", "renewed") if name in asked}
+    among.setdefault("renewed", "service_level" in asked)
+    keys = [answer.key for answer in said.answers]
+    if said.policy is not None:
+        return lambda fit: _policy(fit, policy).cost_rate
+    if "period" in asked:
+        return lambda fit: fit.failures(asked["period"], **among)
+    if "replacement" in asked:
+        return lambda fit: fit.replacement(**asked["replacement"])
+    if "decision" in keys:
+        return lambda fit: bd.decide(fit, asked["costs"], task=asked["task"], **when)
+    if "inspection" in keys:
+        return lambda fit: fit.next_inspection(asked.get("reliability", 0.95), **when)
+    return None
 
 
 def _policy_keywords(options: dict[str, Any], but: str = "") -> dict[str, Any]:

@@ -18,7 +18,8 @@ from bayesdiag.inference.recursion import Recursion, run
 from bayesdiag.inference.trees import flattened, rebuilt
 from bayesdiag.numerics import Array, Tensor
 
-Totals = Callable[[Array, Array], Array]  # of parameters over (names, draws), and a table
+# Over (rows, draws), of parameters over (names, draws) and a table.
+Terms = Callable[[Array, Array], Array]
 
 
 class _OverRows(Op):
@@ -29,78 +30,83 @@ class _OverRows(Op):
     def __init__(self, recursion: Hashable, row: Hashable) -> None:
         self.recursion, self.row = recursion, row  # their structures
 
-    def totals(self, parameters: Array, table: Array) -> Array:
-        return run(rebuilt(self.recursion, iter(parameters)), rebuilt(self.row, iter(table))).total
+    def terms(self, parameters: Array, table: Array) -> Array:
+        recursion, rows = rebuilt(self.recursion, iter(parameters)), rebuilt(self.row, iter(table))
+        return run(recursion, rows, keep=True).results
 
-    def totals_for_numba(self) -> Totals:
+    def terms_for_numba(self) -> Terms:
         import numba
 
         kernel = compiled(self.recursion, self.row)
         assert kernel, "numba runs only where LLVM does"
         call, states = kernel.run, kernel.states
 
-        def totals(parameters: Array, table: Array) -> Array:
-            draws = parameters.shape[1]
+        def terms(parameters: Array, table: Array) -> Array:
+            draws, rows = parameters.shape[1], table.shape[1]
             padded = -(-draws // WIDTH) * WIDTH
             # One block holds all that the kernel touches, and stays alive until it is read.
-            block = np.ones((len(parameters) + states + 2) * padded + table.size)
-            given, table_at = len(parameters) * padded, len(block) - table.size
+            ends_at = len(parameters) * padded
+            terms_at = ends_at + (states + 1) * padded
+            table_at = terms_at + rows * padded
+            block = np.ones(table_at + table.size)
             for name in range(len(parameters)):
                 for draw in range(draws):
                     block[name * padded + draw] = parameters[name, draw]
             for index, cell in enumerate(table.flat):
                 block[table_at + index] = cell
-            inputs = block.ctypes, padded, block[table_at:].ctypes, table.shape[1]
-            call(*inputs, block[given:].ctypes, block[table_at - padded :].ctypes, 0)
-            return block[given + states * padded :][:draws]
+            inputs = block.ctypes, padded, block[table_at:].ctypes, rows
+            call(*inputs, block[ends_at:].ctypes, block[terms_at:].ctypes, padded)
+            return block[terms_at:table_at].reshape(rows, padded)[:, :draws]
 
-        return numba.njit(totals)
+        return numba.njit(terms)
 
 
 class _Slopes(_OverRows):
-    """By central differences. Any fixed rule leaves NUTS exact, and a close one efficient."""
+    """Of a weighted sum of the terms, by central differences.
 
-    def make_node(self, parameters: Tensor, table: Tensor) -> Apply:
-        return Apply(self, [parameters, table], [parameters.type()])
+    Any fixed rule leaves NUTS exact, and a close one efficient.
+    """
+
+    def make_node(self, parameters: Tensor, table: Tensor, weights: Tensor) -> Apply:
+        return Apply(self, [parameters, table, weights], [parameters.type()])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
-        outputs[0][0] = self.through(self.totals)(*inputs)
+        outputs[0][0] = self.through(self.terms)(*inputs)
 
     @staticmethod
-    def through(totals: Totals) -> Totals:
-        def slopes(point: Array, table: Array) -> Array:
-            moved, gradient = np.empty((len(point), 2 * len(point))), np.empty(len(point))
+    def through(terms: Terms) -> Callable[[Array, Array, Array], Array]:
+        def slopes(point: Array, table: Array, weights: Array) -> Array:
+            moved, gradient = np.empty((len(point), 2 * len(point))), np.zeros(len(point))
             for index, value in enumerate(point):
                 moved[index] = value
                 moved[index, 2 * index] += 1e-5 * abs(value) + 1e-9
                 moved[index, 2 * index + 1] -= 1e-5 * abs(value) + 1e-9
-            found = totals(moved, table)
+            found = terms(moved, table)
             for index in range(len(point)):
-                step = moved[index, 2 * index] - moved[index, 2 * index + 1]
-                gradient[index] = (found[2 * index] - found[2 * index + 1]) / step
+                rise = (weights * (found[:, 2 * index] - found[:, 2 * index + 1])).sum()
+                gradient[index] = rise / (moved[index, 2 * index] - moved[index, 2 * index + 1])
             return gradient
 
         return slopes
 
 
-class _Total(_OverRows):
+class _Terms(_OverRows):
     def make_node(self, parameters: Tensor, table: Tensor) -> Apply:
-        total = pt.tensor(dtype="float64", shape=parameters.type.shape[:-1])
-        return Apply(self, [parameters, table], [total])
+        terms = pt.tensor(dtype="float64", shape=(*parameters.type.shape[:-1], table.type.shape[1]))
+        return Apply(self, [parameters, table], [terms])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
         parameters, table = inputs
-        found = self.totals(parameters.reshape(-1, parameters.shape[-1]).T, table)
-        outputs[0][0] = found.reshape(parameters.shape[:-1])
+        found = self.terms(parameters.reshape(-1, parameters.shape[-1]).T, table)
+        outputs[0][0] = np.ascontiguousarray(found.T).reshape(*parameters.shape[:-1], -1)
 
     @staticmethod
-    def through(totals: Totals) -> Totals:
-        return lambda point, table: np.array(totals(point[:, None], table)[0])
+    def through(terms: Terms) -> Terms:
+        return lambda point, table: terms(point[:, None], table)[:, 0].copy()
 
     def pullback(self, inputs: list[Tensor], _: object, slopes: list[Tensor]) -> list[Tensor]:
         _register_with_numba()
-        gradient = _Slopes(self.recursion, self.row)(*inputs)
-        return [slopes[0] * gradient, pt.zeros_like(inputs[1])]
+        return [_Slopes(self.recursion, self.row)(*inputs, slopes[0]), pt.zeros_like(inputs[1])]
 
     L_op = pullback  # its name in PyTensor 2
 
@@ -112,12 +118,13 @@ def as_vector(recursion: Recursion) -> tuple[Tensor, Hashable]:
 
 
 def recursion_logp(vector: Tensor, structure: Hashable, rows: tuple[Tensor, ...]) -> Tensor:
+    """Of each row."""
     columns, row = flattened(rows)
-    return _Total(structure, row)(vector, pt.stack(columns))
+    return _Terms(structure, row)(vector, pt.stack(columns))
 
 
-@_vectorize_node.register(_Total)
-def _for_many_draws(op: _Total, _: Apply, *inputs: Tensor) -> Apply:
+@_vectorize_node.register(_Terms)
+def _for_many_draws(op: _Terms, _: Apply, *inputs: Tensor) -> Apply:
     return op.make_node(*inputs)
 
 
@@ -127,5 +134,5 @@ def _register_with_numba() -> None:
     import numba
     from pytensor.link.numba.dispatch import numba_funcify
 
-    for kind in (_Total, _Slopes):
-        numba_funcify.register(kind, lambda op, **_: numba.njit(op.through(op.totals_for_numba())))
+    for kind in (_Terms, _Slopes):
+        numba_funcify.register(kind, lambda op, **_: numba.njit(op.through(op.terms_for_numba())))

@@ -10,8 +10,9 @@ import pandas as pd
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.compat import InferenceData
 from bayesdiag.inference.draws import Diagnostics, Draws
-from bayesdiag.inference.pointwise import Pointwise, for_arviz
+from bayesdiag.inference.pointwise import Pointwise, for_arviz, for_loo_pit
 from bayesdiag.inference.problem import Model
+from bayesdiag.reading import limits
 from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, UnknownName
 from bayesdiag.results.facade import Facade
@@ -57,7 +58,7 @@ class Fit(Facade[Fitted]):
 
     @cached_property
     def idata(self) -> InferenceData:
-        """The draws, the observed data and the pointwise log likelihood, for ArviZ and PyMC.
+        """The draws, the observed data, the log prior and the pointwise log likelihood.
 
         They are worked out on first use. If there can be no log likelihood, a log message and the
         posterior's attribute `no_log_likelihood` say why.
@@ -67,7 +68,7 @@ class Fit(Facade[Fitted]):
             logging.getLogger("bayesdiag").warning(pointwise)
         return for_arviz(self.model, draws, pointwise)
 
-    def to_idata(self, draws: int | None = None) -> InferenceData:
+    def to_idata(self, draws: int | None = None, *, by_value: bool = False) -> InferenceData:
         """Make a new `idata`. It raises `DataError` if there can be no log likelihood.
 
         Parameters
@@ -75,13 +76,24 @@ class Fit(Facade[Fitted]):
         draws : int, optional
             How many draws to keep, for records whose log likelihood would be too large. By default
             all are kept.
+        by_value : bool, default False
+            Give each observed value its own log likelihood, as `pm.compute_log_likelihood` does,
+            and add posterior predictions. `az.loo_pit` needs both.
         """
         if draws is not None and (not isinstance(draws, int) or draws < 1):
             raise DataError(f"draws must be a whole number from 1 up, not {draws!r}.")
         kept = self._core.model_draws.thinned(draws or len(self._core.draws))
         if isinstance(pointwise := self._pointwise(kept), str):
             raise DataError(pointwise)
-        return for_arviz(self.model, kept, pointwise)
+        if not by_value:
+            return for_arviz(self.model, kept, pointwise)
+        if why := self._core.values_are_joint:
+            raise DataError(f"This fit has no log likelihood for each observed value: {why}")
+        values = sum(self.model.rvs_to_values[own].data.size for own in self.model.observed_RVs)
+        limits.check(
+            "Draws times values", values * len(kept), MOST_POINTWISE, "Ask for fewer draws"
+        )
+        return for_loo_pit(self.model, kept, self._core.predictions(kept))
 
     def compare(self, prob: float = 0.90) -> pd.DataFrame:
         """Tabulate the posterior's medians and bands beside the classic estimates and intervals.

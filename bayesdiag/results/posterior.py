@@ -88,6 +88,7 @@ class Posterior(ABC, Generic[Spec]):
 
     kind: ClassVar[str]  # its folder, and its name in `kinds.KINDS` and in saved files
     aliases: ClassVar[Mapping[str, str]] = {}  # other names of its parameters, never printed
+    values_are_joint: ClassVar[str] = ""  # why its observed values have no likelihood each, if so
 
     @abstractmethod
     def build_model(self) -> Model:
@@ -124,6 +125,10 @@ class Posterior(ABC, Generic[Spec]):
         return Pointwise(
             name, dim, labels, meaning, lambda draws: summed(self.model, draws, points, len(labels))
         )
+
+    def predictions(self, draws: Draws) -> dict[str, Array]:
+        """Observed values anew, if PyMC's are not drawn from their likelihood's terms."""
+        return {}
 
     @property
     def model_draws(self) -> Draws:

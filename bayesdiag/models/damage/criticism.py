@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.checking.critic import NOT_DONE, Change, Critic, Misfit, Picture, Points, Skipped
-from bayesdiag.checking.residuals import Cell, Exposure, band_edges, band_names, by_label, tested
+from bayesdiag.checking.residuals import Cell, Exposure, band_edges, band_names, by_label, misfit_of
 from bayesdiag.inference.draws import Draws
 from bayesdiag.models.damage.fit import DamageFit
 from bayesdiag.models.damage.history import History
@@ -39,15 +39,15 @@ class DamageCritic(Critic[DamagePosterior]):
                 by_time += by_label(noun, bands, own.events, own.expected)
             rounds = "in the round to " + rows["end"].map(figure) + " " + units
             by_round += by_label(noun, rounds.to_numpy(), own.events, own.expected)
-        yield tested("damages over time", by_time, Notice("check_remedy_flux"))
+        yield misfit_of("damages over time", by_time, Notice("check_remedy_flux"))
         if self.posterior.spec.units or self.posterior.records["unit"].nunique() < 2:
             yield Skipped(MACHINES, "the fit does not give several machines one rate.")
         else:
-            yield tested(MACHINES, by_unit, Notice("check_remedy_machines"))
+            yield misfit_of(MACHINES, by_unit, Notice("check_remedy_machines"))
         if all(history.counted.empty for history in self.posterior.histories.values()):
             yield Skipped(ROUNDS, "the damages were timed, and not counted in rounds.")
         else:
-            yield tested(ROUNDS, by_round, Notice("check_remedy_rounds"))
+            yield misfit_of(ROUNDS, by_round, Notice("check_remedy_rounds"))
 
     def picture(self) -> Picture:
         curves = [

@@ -17,7 +17,7 @@ from bayesdiag.checking.critic import (
     Points,
     Skipped,
 )
-from bayesdiag.checking.residuals import Cell, counts, tested
+from bayesdiag.checking.residuals import Cell, counts, misfit_of
 from bayesdiag.inference.draws import Draws, qualified
 from bayesdiag.models.diagnosis.fit import DiagnosisFit
 from bayesdiag.models.diagnosis.posterior import DiagnosisPosterior
@@ -39,7 +39,7 @@ class DiagnosisCritic(Critic[DiagnosisPosterior]):
             readings = self.posterior.tests[test].readings
             places = [f"read as {reading!r}" + f" by {test!r}" * bool(test) for reading in readings]
             cells += counts(f"cases of {state!r}", places, seen, seen.sum() * chances)
-        yield tested(CASES, cells, Notice("check_remedy_cases"))
+        yield misfit_of(CASES, cells, Notice("check_remedy_cases"))
 
     def picture(self) -> Picture:
         names, recorded, simulated = list[str](), [], []

@@ -26,6 +26,7 @@ from bayesdiag.results.posterior import Posterior, Source
 
 class DiagnosisPosterior(Posterior[DiagnosisSpec]):
     kind = "diagnosis"
+    values_are_joint = "a state's counts are one multinomial."
 
     @classmethod
     def fitted(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.checking.critic import Change, Critic, Curve, Misfit, Picture, Points, Skipped
-from bayesdiag.checking.residuals import by_label, tested
+from bayesdiag.checking.residuals import by_label, misfit_of
 from bayesdiag.inference.draws import Draws
 from bayesdiag.models.grades import sampling
 from bayesdiag.models.grades.fit import GradesFit
@@ -44,7 +44,7 @@ class GradesCritic(Critic[GradesPosterior]):
         chance = (chances * (places[: chances.shape[2]] > before[:, None])).sum(axis=2)
         seen = 1.0 * (panel.grade[rows] > before)
         stays = panel.is_step[rows - 1] & (before == panel.grade[rows - 2])
-        cuts = np.quantile(self._ages, [1 / 3, 2 / 3]) if len(rows) else []
+        cuts = np.quantile(self._ages, [1 / 3, 2 / 3]) if len(rows) else self._ages
         splits = {
             "changes over time": np.take(THIRDS, np.searchsorted(cuts, self._ages)),
             "changes and the past": np.where(stays, "that had held", "that was new"),
@@ -54,7 +54,7 @@ class GradesCritic(Critic[GradesPosterior]):
                 f"from {order[grade]!r} {part}" for grade, part in zip(before, parts, strict=True)
             ]
             cells = by_label("worsenings", np.array(labels), seen, chance, chance * (1 - chance))
-            yield tested(check, cells, Notice("check_remedy_grades"))
+            yield misfit_of(check, cells, Notice("check_remedy_grades"))
 
     def picture(self) -> Picture:
         """The prevalence of each grade, as forecast from each unit's first visit."""

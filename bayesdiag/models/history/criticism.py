@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdiag.checking.critic import NOT_DONE, Change, Critic, Misfit, Picture, Points, Skipped
-from bayesdiag.checking.residuals import Exposure, by_label, tested
+from bayesdiag.checking.residuals import Cell, Exposure, by_label, misfit_of
 from bayesdiag.distributions.families import family_named
 from bayesdiag.inference.draws import Draws
 from bayesdiag.models.history.fit import HistoryFit
@@ -26,6 +26,7 @@ from bayesdiag.models.history.virtual_age import (
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, in_batches
 from bayesdiag.priors.prior import Prior
+from bayesdiag.priors.statements import Statements
 
 MACHINES = "machines alike"
 
@@ -34,7 +35,7 @@ class HistoryCritic(Critic[HistoryPosterior]):
     contradictions = ("history_trend", "history_clusters", "history_machines_differ")
 
     def misfits(self) -> Iterator[Misfit | Skipped]:
-        since_job, since_start, by_machine = [], [], []
+        since_job, since_start, by_machine = list[Cell](), list[Cell](), list[Cell]()
         for mode in self.few.modes:
             noun = "failures" + f" of {mode.name!r}" * (mode.name != ANY_MODE)
             own = self._exposures[mode.name]
@@ -43,12 +44,12 @@ class HistoryCritic(Critic[HistoryPosterior]):
             if mode.prior.machine_spread is None:
                 units = np.array([f"on {unit!r}" for unit in self.posterior.units])
                 by_machine += by_label(noun, units[mode.seen.machine], own.events, own.expected)
-        yield tested("failures since the last job", since_job, Notice("check_remedy_jobs"))
-        yield tested("failures over time", since_start, Notice("check_remedy_period"))
+        yield misfit_of("failures since the last job", since_job, Notice("check_remedy_jobs"))
+        yield misfit_of("failures over time", since_start, Notice("check_remedy_period"))
         if len(self.posterior.units) < 2 or all(own.prior.machine_spread for own in self.few.modes):
             yield Skipped(MACHINES, "the fit does not give several machines one rate.")
         else:
-            yield tested(MACHINES, by_machine, Notice("check_remedy_machines"))
+            yield misfit_of(MACHINES, by_machine, Notice("check_remedy_machines"))
 
     def picture(self) -> Picture:
         curves = [
@@ -97,8 +98,8 @@ class HistoryCritic(Critic[HistoryPosterior]):
     def _as_family(self, name: str) -> HistoryPosterior:
         priors, family = {}, family_named(name)
         for mode in self.posterior.all_modes.values():
-            fixed = isinstance(effect := mode.prior.repair_effect, float)
-            stated = {"repair_effect": effect} if fixed else {}
+            effect = mode.prior.repair_effect
+            stated: Statements = {"repair_effect": effect} if isinstance(effect, float) else {}
             duration = ModePrior.of(family, mode.seen, stated, pooled=False).duration
             priors[mode.name] = replace(mode.prior, duration=duration)
         spec = replace(self.posterior.spec, family=name, priors=priors)

@@ -35,6 +35,7 @@ MANY_MODES = 10  # with more, each makes do with fewer independent draws
 
 class HistoryPosterior(Posterior[HistorySpec]):
     kind = "history"
+    values_are_joint = "a machine's intervals share its frailty and its first age."
 
     @property
     def family(self) -> type[Family]:

@@ -10,7 +10,7 @@ from scipy import special
 
 from bayesdiag.checking.critic import NOT_DONE, Change, Critic, Misfit, Picture, Points, Skipped
 from bayesdiag.checking.lives import FittedLives
-from bayesdiag.checking.residuals import FEWEST, by_label, tested
+from bayesdiag.checking.residuals import FEWEST, by_label, misfit_of
 from bayesdiag.distributions.composite import CauseSpecific, FirstOf
 from bayesdiag.distributions.families import FAMILIES
 from bayesdiag.distributions.life import LifeDistribution
@@ -52,7 +52,7 @@ class LifetimeCritic(Critic[LifetimePosterior]):
             for name, lives in self._parts.items()
             for cell in lives.cells("failures", time, f" for {name!r}" * bool(name))
         )
-        yield tested(AGES, cells, Notice("check_remedy_ages"))
+        yield misfit_of(AGES, cells, Notice("check_remedy_ages"))
         yield from (self._groups_alike(), self._common_shape(), self._relation())
 
     def picture(self) -> Picture:
@@ -234,7 +234,7 @@ class LifetimeCritic(Critic[LifetimePosterior]):
             return Skipped(GROUPS, "the fit does not give several groups one life.")
         labels = ("in the group " + records["group"].map(repr)).to_numpy()
         cells = by_label("failures", labels, *self._fitted(records).by_row())
-        return tested(GROUPS, cells, Notice("check_remedy_groups"))
+        return misfit_of(GROUPS, cells, Notice("check_remedy_groups"))
 
     @cached_property
     def _conditions(self) -> pd.Series:
@@ -258,7 +258,7 @@ class LifetimeCritic(Critic[LifetimePosterior]):
         failed = records["count"] * np.isfinite(records["upper"])
         if posterior.spec.covariates and (failed.groupby(cells).sum() >= FEWEST).sum() < 2:
             # Each unit has its own conditions, which are taken out at their fitted effect.
-            stretch = self._fitted(records).stretch
+            stretch = np.exp(self._log_stretch(self.few.draws, records).mean(axis=0))
             times = {name: records[name] / stretch for name in ("lower", "upper", "entry")}
             is_harsh = stretch < np.median(stretch[failed > 0] if failed.any() else stretch)
             cells = pd.Series(np.where(is_harsh, "harsher conditions", "milder conditions"))

@@ -18,7 +18,7 @@ from bayesdiag.checking.critic import (
     power_scaled,
 )
 from bayesdiag.checking.lives import FittedLives
-from bayesdiag.checking.residuals import forecast_picture, of_forecasts, tested
+from bayesdiag.checking.residuals import forecast_picture, misfit_of, of_forecasts
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.sampling import draw_posterior
@@ -31,6 +31,7 @@ from bayesdiag.models.sensors.spec import SensorsSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.priors.prior import Prior
+from bayesdiag.results.estimate import flat
 
 FLEET_POWER = 1.5
 
@@ -41,7 +42,7 @@ class SensorsCritic(Critic[SensorsPosterior]):
     def misfits(self) -> Iterator[Misfit | Skipped]:
         if self.posterior.is_fleet:
             cells = self._lives.cells("failures", "at ages")
-            yield tested("failures by age", cells, Notice("check_remedy_fleet"))
+            yield misfit_of("failures by age", cells, Notice("check_remedy_fleet"))
             why = "a fleet's paths are learnt in steps. Check the fit of a running unit."
             yield Skipped("forecasts one step ahead", why, NOT_DONE)
             return
@@ -60,8 +61,7 @@ class SensorsCritic(Critic[SensorsPosterior]):
     def usual_question(self, fit: SensorsFit) -> Mapping[str, object]:
         if not self.posterior.is_fleet:
             return {"the wait": fit.next_inspection()}
-        logs = np.log(fit["median_life"].draws) * fit["share"].draws
-        typical = np.exp(logs.sum("mode").to_numpy().ravel())
+        typical = (flat(fit["median_life"]) ** flat(fit["share"])).prod(axis=1)
         return {"the typical life": self.posterior.estimate("life", typical)}
 
     def on_draws(self, draws: Draws) -> SensorsPosterior:

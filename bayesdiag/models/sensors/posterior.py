@@ -47,6 +47,7 @@ from bayesdiag.results.posterior import Compared, Source
 
 class SensorsPosterior(WearPosterior[SensorsSpec]):
     kind = "sensors"
+    values_are_joint = "a unit's health indices share its start, its end and its mode."
 
     @classmethod
     def of_fleet(

@@ -19,7 +19,7 @@ from bayesdiag.checking.critic import (
     Skipped,
 )
 from bayesdiag.checking.lives import FittedLives
-from bayesdiag.checking.residuals import Cell, by_label, tested
+from bayesdiag.checking.residuals import Cell, by_label, misfit_of
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.inference.draws import Draws
 from bayesdiag.models.sojourn import sampling
@@ -45,15 +45,15 @@ class SojournCritic(Critic[SojournPosterior]):
             halves = np.where(rows["is_late"], "late in the log", "early in the log")
             by_half += by_label(noun, halves, *lives.by_row())
             by_unit += by_label(noun, ("on " + rows["unit"].map(repr)).to_numpy(), *lives.by_row())
-        yield tested("spells by length", by_length, Notice("check_remedy_spells"))
-        yield tested("spells over time", by_half, Notice("check_remedy_period"))
+        yield misfit_of("spells by length", by_length, Notice("check_remedy_spells"))
+        yield misfit_of("spells over time", by_half, Notice("check_remedy_period"))
         priors = self.posterior.spec.priors.values()
         if any(len(prior.exits) > len(prior.durations) for prior in priors):
-            yield tested(EXITS, by_exit, Notice("check_remedy_exits"))
+            yield misfit_of(EXITS, by_exit, Notice("check_remedy_exits"))
         else:
             yield Skipped(EXITS, "no state gives several next states one distribution.")
         if len(self.posterior.units) > 1:
-            yield tested(UNITS, by_unit, Notice("check_remedy_units"))
+            yield misfit_of(UNITS, by_unit, Notice("check_remedy_units"))
         else:
             yield Skipped(UNITS, "the log is of one unit.")
 

@@ -9,6 +9,7 @@ from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.recursion import by_position
 from bayesdiag.inference.recursion_op import as_vector, recursion_logp
 from bayesdiag.inference.trees import mapped, rebuilt, taken
+from bayesdiag.models.symptom.one_step import redrawn
 from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
 from bayesdiag.models.symptom.scales import Scales, standardised, unstandardised
 from bayesdiag.numerics import Array, Tensor
@@ -16,40 +17,50 @@ from bayesdiag.priors.prior import Prior
 
 
 def SymptomSeries(
-    name: str, process: WearProcess, scales: Scales, rows: Measurement, dims: str
+    name: str,
+    process: WearProcess,
+    scales: Scales,
+    rows: Measurement,
+    dims: str,
+    first: Tensor | None = None,
 ) -> Tensor:
     """Each reading has the filter's forecast of it from those before.
 
-    The rows' readings are in the records' unit. Simulation gives new machines, read at these ages.
+    The rows' readings are in the records' unit; any `first` ones are another such variable's.
+    Simulation gives new machines, read at these ages. One machine's fixed trend has a flat prior,
+    so there it gives each reading from its forecast.
     """
     vector, structure = as_vector(process)
+    given = 0 if first is None else len(pm.modelcontext(None).coords["first_row"])
 
-    def logp(values: Tensor, vector: Tensor, elapsed: Tensor) -> Tensor:
-        unit_free = rows._replace(elapsed=elapsed, reading=scales.level(values))
-        return recursion_logp(vector, structure, unit_free) - values.size * pt.log(
-            scales.signal_range
-        )
+    def logp(values: Tensor, vector: Tensor, *_: Tensor) -> Tensor:
+        levels = scales.level(pt.concatenate([rows.reading[:given], values]))
+        terms = recursion_logp(vector.ravel(), structure, rows._replace(reading=levels))
+        return terms[given:] - np.log(scales.signal_range)
 
-    def random(vector: Array, _: Array, rng: np.random.Generator, size: object) -> Array:
-        drawn, levels = rebuilt(structure, iter(vector)), np.empty(len(rows.first))
+    def random(vector: Array, *first: Array, rng: np.random.Generator, size: object) -> Array:
+        drawn, levels = rebuilt(structure, iter(vector.ravel())), np.empty(len(rows.first))
+        if first and not process.anomalies:
+            return redrawn(drawn, scales, rows, rng)[0, given:]
+        levels[:given] = scales.level(np.ravel(first))
         state = mapped(lambda number: np.full(int(rows.first.sum()), number), drawn.start())
         for places in by_position(rows.first):
             row = drawn.at_reference(taken(rows._replace(reading=0.0), places))
             state = drawn.predict(taken(state, slice(len(places))), row)
-            reading = drawn.draw_reading(state, row, rng)
-            levels[places] = reading - row.reading  # back under its own conditions
-            state = drawn.update(state, row._replace(reading=reading)).state
-        return scales.value(levels)
+            if places[0] >= given:  # back under its own conditions
+                levels[places] = drawn.draw_reading(state, row, rng) - row.reading
+            state = drawn.update(state, row._replace(reading=levels[places] + row.reading)).state
+        return scales.value(levels[given:])
 
-    pm.modelcontext(None).add_coord(dims, length=rows.elapsed.shape[0])
+    pm.modelcontext(None).add_coord(dims, range(given, len(rows.first)))
     return pm.CustomDist(
         name,
         vector,
-        rows.elapsed,
+        *([] if first is None else [first]),
         logp=logp,
         random=random,
-        signature="(p),(n)->(n)",
-        observed=rows.reading,
+        signature="(p)->()" if first is None else "(p),(k)->()",
+        observed=rows.reading[given:],
         dims=dims,
         class_name="SymptomSeries",
     )

@@ -28,6 +28,7 @@ import numpy as np
 
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.problem import Model
+from bayesdiag.inference.trees import taken
 from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.models.symptom.process.conditions import Terms
 from bayesdiag.models.symptom.process.fault import Fault
@@ -216,8 +217,13 @@ class Givens:
 
 
 def symptom_model(
-    priors: tuple[Prior, ...], earlier: Mixture | None, givens: Givens, rows: Measurement
+    priors: tuple[Prior, ...],
+    earlier: Mixture | None,
+    givens: Givens,
+    rows: Measurement,
+    unscored: int,
 ) -> Model:
+    """The `unscored` first readings set a level and a rate, so tell nothing of the trend."""
     import pymc as pm  # slow to import, and a fit by the quick way does without it
 
     from bayesdiag.models.symptom.distributions import EarlierFit, SymptomSeries
@@ -230,7 +236,11 @@ def symptom_model(
         for alias, name in ALIASES.items():
             if name in parameters:
                 pm.Deterministic(alias, parameters[name])
-        SymptomSeries("reading", givens.process(parameters), givens.scales, rows, dims="row")
+        process, scales, first = givens.process(parameters), givens.scales, None
+        if 0 < unscored < len(rows.first):
+            early = taken(rows, slice(unscored))
+            first = SymptomSeries("first_readings", process, scales, early, "first_row")
+        SymptomSeries("reading", process, scales, rows, "row", first)
     return model
 
 

@@ -9,6 +9,7 @@ from scipy import special
 from bayesdiag.inference.recursion import run
 from bayesdiag.models.symptom.process.beliefs import Emission
 from bayesdiag.models.symptom.process.filter import Filtered, Measurement, WearProcess
+from bayesdiag.models.symptom.scales import Scales
 from bayesdiag.numerics import Array, Tensor
 
 
@@ -31,10 +32,16 @@ class OneStep(NamedTuple):
         share = healthy + self.fault_probability * (faulty - healthy)
         return special.ndtri(share.clip(1e-12, 1 - 1e-12))
 
-    def drawn(self, rng: np.random.Generator) -> Array:
-        """New readings, less the recorded ones."""
-        is_faulty = rng.random(self.reading.shape) < self.fault_probability
-        return np.where(is_faulty, self.faulty.draw(rng), self.healthy.draw(rng)) - self.reading
+
+def redrawn(
+    process: WearProcess, scales: Scales, rows: Measurement, rng: np.random.Generator
+) -> Array:
+    """Each reading from its forecast, over (draws, rows). Readings are in the records' unit."""
+    levels = scales.level(rows.reading)
+    ahead = OneStep.of(process, rows._replace(reading=levels))
+    is_faulty = rng.random(ahead.reading.shape) < ahead.fault_probability
+    drawn = np.where(is_faulty, ahead.faulty.draw(rng), ahead.healthy.draw(rng))
+    return scales.value(levels + (drawn - ahead.reading).T)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ from bayesdiag.models.symptom import checks, condition_checks, sampling
 from bayesdiag.models.symptom.classic_fit import ClassicFit
 from bayesdiag.models.symptom.conditions import adjusted
 from bayesdiag.models.symptom.inflation import least_inflation
-from bayesdiag.models.symptom.model import ALIASES, FLAT, PARAMETERS, default_prior
+from bayesdiag.models.symptom.model import ALIASES
+from bayesdiag.models.symptom.one_step import redrawn
 from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
 from bayesdiag.models.symptom.prognosis import Prognosis, at_centre, duty_variance
 from bayesdiag.models.symptom.readings import records
@@ -299,10 +300,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         return self.spec.unscored(self.series)
 
     def build_model(self) -> Model:
-        flat = {name: PARAMETERS[name]._replace(sd=FLAT) for name in ("start", "wear_rate")}
-        further = [default_prior(name, flat[name], self.spec.scales) for name in flat]
-        priors = (*self.spec.priors, *further * self._is_one_curve)
-        return sampling.problem(self.series, replace(self.spec, priors=priors)).model()
+        return sampling.problem(self.series, self.spec).model()
 
     @property
     def model_draws(self) -> Draws:
@@ -313,25 +311,39 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         curve = {"start": start, "wear_rate": rate * scales.signal_range}
         return self.draws.changed(sampling.with_aliases(curve))
 
-    def pointwise(self) -> Pointwise:
+    def _process_of(self, draws: Draws) -> WearProcess:
+        """A curve's start and rate are in `model_draws`, but stay integrated out."""
+        own = {prior.name: draws.values[prior.name] for prior in self.spec.priors}
+        return self.spec.givens(self.series).process(own)
+
+    def predictions(self, draws: Draws) -> dict[str, Array]:
+        rows = self.observations._replace(reading=self.series.as_taken)
+        process = self._process_of(draws)
+        drawn = redrawn(process, self.spec.scales, rows, self.rng("predictions"))
+        if 0 < self.unscored < len(self.records):
+            return {"reading": drawn[:, self.unscored :]}
+        return {"reading": drawn}
+
+    def pointwise(self) -> Pointwise | str:
+        if self.unscored == len(self.records):
+            return "its readings only set the level and the rate, so none is forecast."
         point, units = pd.factorize(self.records["unit"])
         point = point if len(units) > 1 else np.arange(len(point))
 
         def table(draws: Draws) -> Array:
-            process = self.spec.givens(self.series).process(draws.values)
+            process = self._process_of(draws)
             found = np.zeros((point.max() + 1, len(draws)))
             for rows in self.series.spells:
                 logs = run(process, taken(self.observations, rows), keep=True).results
                 np.add.at(found, point[rows], logs - np.log(self.spec.scales.signal_range))
-            return found.T
+            return found[self.unscored :].T
 
         if len(units) > 1:
             return Pointwise(
                 "readings", "machine", list(units), LEFT_OUT.format("One whole machine"), table
             )
-        return Pointwise(
-            "reading", "row", range(len(point)), ONE_STEP_AHEAD.format("One reading"), table
-        )
+        rows = range(self.unscored, len(point))
+        return Pointwise("reading", "row", rows, ONE_STEP_AHEAD.format("One reading"), table)
 
     def parameters(self) -> Mapping[str, Estimate]:
         found = {}

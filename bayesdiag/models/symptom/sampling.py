@@ -103,7 +103,8 @@ def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
 
 def problem(series: Series, spec: SymptomSpec) -> Problem:
     rows = spec.observations(series)._replace(reading=series.as_taken)
-    return Problem(partial(symptom_model, spec.priors, spec.carried, spec.givens(series), rows), ())
+    given = spec.givens(series), rows, spec.unscored(series)
+    return Problem(partial(symptom_model, spec.priors, spec.carried, *given), ())
 
 
 def with_aliases(values: Mapping[str, Array]) -> dict[str, Array]:

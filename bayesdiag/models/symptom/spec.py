@@ -210,10 +210,8 @@ class SymptomSpec:
     def givens(self, series: Series) -> Givens:
         options, known, size = self.options, self.options.constants, self.scales.signal_range
         spreads = known.lone_start_spread, known.lone_wear_rate
-        if options.trend != "adaptive":  # a curve's start and rate are parameters, or left flat
-            spreads = (
-                (0, 0) if any(prior.name == "start" for prior in self.priors) else (FLAT, FLAT)
-            )
+        if options.trend != "adaptive":  # one machine's curve has a flat start and rate
+            spreads = FLAT, FLAT
         fixed = {
             "start": self.scales.baseline,
             "start_spread": spreads[0] * size,

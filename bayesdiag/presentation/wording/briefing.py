@@ -156,6 +156,17 @@ def _of_review(review: Review, *, file: str = "") -> Briefing:
     )
 
 
+def with_review(said: Briefing, review: Review) -> Briefing:
+    """With the checks after the first answer, and their warnings among its own."""
+    checks = _of_review(review)
+    return replace(
+        said,
+        answers=[*said.answers[:1], *checks.answers, *said.answers[1:]],
+        warnings=tuple(dict.fromkeys((*review.warnings, *said.warnings, *review.notes))),
+        pictures=[*said.pictures, *checks.pictures],
+    )
+
+
 def _of_fleet(plan: FleetPlan, *, since: Any = None) -> Briefing:
     work, notes = WorkList(plan), {"Notes": plan.notes}
     said = Briefing(work.title, work.findings(), work.warnings, plan.seed, {}, notes, work=work)

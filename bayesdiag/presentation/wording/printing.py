@@ -135,8 +135,8 @@ def as_text(said: Briefing) -> Text:
         said = _with_machines(said, said.work)
     if said.calendar is not None:
         said = replace(said, answers=[said.calendar.listed(said.answers[0]), *said.answers[1:]])
-    if said.answers and said.answers[0].key == "check":
-        said = replace(said, answers=[_as_list(said.answers[0]), *said.answers[1:]])
+    listed = [_as_list(found) if found.key == "check" else found for found in said.answers]
+    said = replace(said, answers=listed)
     blocks = [
         _changes(said.changes) if said.changes else [],
         _lines(said.answers[0], said.title) if said.answers else [said.title],

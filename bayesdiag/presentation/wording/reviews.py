@@ -33,6 +33,6 @@ def of_review(review: Review) -> Finding:
         },
         pd.Index([opening(row.check) for row in rows], name="Check"),
     )
-    details = [f"The answer that was checked is {found.answer.shown}."] if found.answer else []
+    details = [f"As fitted, {found.answer.shown}."] if found.answer else []
     figures = {"rows": review.table.reset_index().to_dict("records")}
     return Finding("check", headline, details, figures, table)
