@@ -27,15 +27,14 @@ from bayesdiag.checking.critic import (
 from bayesdiag.checking.sensitivity import FAILURES, Inquiry, Move, predictive_scores
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
-from bayesdiag.priors.prior import Z_90
 from bayesdiag.results.estimate import UnknownName
 
 FALSE_ALARM = 0.05  # shared among all the tests of one fit
 ABOUT_AS_WELL, MUCH_BETTER = 2.0, 4.0  # of log predictive density
 CLEARLY = 0.005  # the chance of a rival's lead, if it predicts no better
-PRIOR_SDS, PRIOR_SHARE = 0.5, 0.05  # a move that is both is too much
-OUTSIDE_SDS, OUTSIDE_SHARE = Z_90, 0.1  # the same for a family or a record
-NOTABLE_SHARE, DOUBLED = 0.25, 1.0
+BEHIND = 1.0  # the same, from which a rival must do more than leave the answer's band
+PRIOR_SDS, BARE_PRIOR_SDS, OUTSIDE_SDS = 0.5, 0.3, 2.0  # moves that are too far
+LEAST_SHARE, NOTABLE_SHARE, DOUBLED, TRIPLED = 0.1, 0.25, 1.0, 2.0  # of the answer
 PRIOR, FAMILY, RECORD = "another prior", "another family", "most influential record"
 OWN, BETTER = "the fit's own tests", "a better family"
 ALWAYS_CONTRADICTIONS = "sampler_not_converged", "prior_conflict"
@@ -86,6 +85,7 @@ class Trial(NamedTuple):
     label: str
     answer: Answer
     move: Move
+    is_behind: bool = False  # whether it is of a rival that predicts somewhat worse
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,10 @@ class Judge:
         elif self._is_of_family([fits[name] for name in leads]):
             yield skipped(FAMILY, Notice("check_own_parameter"))
         else:
-            trials = {name: partial(self._of_rival, name, own) for name, own in as_good.items()}
+            trials = {
+                name: partial(self._of_rival, name, own, leads[name][0])
+                for name, own in as_good.items()
+            }
             yield self._worst(FAMILY, trials, failed)
 
     def _lead_of(self, rival: Critic[AnyPosterior]) -> tuple[float, float]:
@@ -167,13 +170,13 @@ class Judge:
                 continue
         return False
 
-    def _of_rival(self, label: str, rival: Critic[AnyPosterior]) -> Trial:
+    def _of_rival(self, label: str, rival: Critic[AnyPosterior], lead: float) -> Trial:
         answer = self.inquiry.of(rival.posterior)
         move = self.inquiry.moved(answer, with_band=False)
         if (move.sds > OUTSIDE_SDS).any():  # a wider family leaves more room
             theirs = replace(self.inquiry, critic=rival, answer=answer)
             move = self.inquiry.moved(answer, with_band=False, rival=theirs)
-        return Trial(label, answer, move)
+        return Trial(label, answer, move, lead < -BEHIND)
 
     def _worst(
         self, check: str, trials: Mapping[str, Callable[[], Trial]], failed: Sequence[str] = ()
@@ -198,7 +201,7 @@ class Judge:
         return row.answer is not None and row.answer.choice != self.inquiry.answer.choice
 
     def _row(self, check: str, trial: Trial) -> Row:
-        (label, other, move), own = trial, self.inquiry.answer
+        (label, other, move, _), own = trial, self.inquiry.answer
         under = f"{'Without' if check == RECORD else 'Under'} {label}"
         remedy = Notice(
             {PRIOR: "check_remedy_prior", FAMILY: "check_remedy_family"}.get(
@@ -206,7 +209,7 @@ class Judge:
             )
         )
         is_judged = np.array([figure.is_judged for figure in own.figures], bool)
-        grades = self._grades(check, move) * is_judged
+        grades = self._grades(check, trial) * is_judged
         place = int(np.lexsort([move.sds, is_judged, grades])[-1]) if own.figures else 0
         sds = float(move.sds[place]) if own.figures else np.nan
         row = Row(check, PASSED, "", change=label, answer=other, figure=place, sds=sds)
@@ -229,18 +232,22 @@ class Judge:
             said = Notice("check_rests_on", rests_on=rests_on, moves=moves, remedy=remedy)
             return row._replace(status=WARNING, finding=said)
         if grades[place] == 1:
-            return row._replace(status=NOTE, finding=Notice("check_within", moves=moves))
+            code = "check_within" if sds < OUTSIDE_SDS else "check_behind"
+            return row._replace(status=NOTE, finding=Notice(code, moves=moves))
         return row._replace(finding=moves)
 
-    def _grades(self, check: str, move: Move) -> Array:
+    def _grades(self, check: str, trial: Trial) -> Array:
         """For each figure: 2 for a warning, 1 for a note, or 0."""
-        sds, share = (PRIOR_SDS, PRIOR_SHARE) if check == PRIOR else (OUTSIDE_SDS, OUTSIDE_SHARE)
-        # A figure that counts from far back, as a clock reading does, moves by a small share.
-        is_far = (move.sds > sds) & (move.share > share)
-        is_far |= (move.sds > 2 * OUTSIDE_SDS) & (move.share > share / 100)
+        sds, share, is_unbounded, is_cautious = trial.move
         is_bare = np.array([own.band is None for own in self.inquiry.answer.figures], bool)
-        if check == PRIOR:  # it has no band, whose ends would move about twice as far
-            is_far |= is_bare & (move.sds > sds * 0.6) & (move.share > NOTABLE_SHARE)
-        if self.is_asked:  # no band warns its reader of so much
-            is_far |= (move.share > DOUBLED) & (is_bare | (move.sds > 1))
-        return np.where(is_far | move.is_unbounded, 2, 1 * (move.share > NOTABLE_SHARE))
+        if check == PRIOR:
+            is_far = (sds > PRIOR_SDS) & (share > LEAST_SHARE)
+            # A band's ends would move about twice as far as a bare figure does.
+            is_far |= is_bare & (sds > BARE_PRIOR_SDS) & (share > NOTABLE_SHARE)
+        else:
+            is_far = (sds > OUTSIDE_SDS) & (share > LEAST_SHARE) & (not trial.is_behind)
+        if self.is_asked:  # no band tells a bare figure's reader of such a move
+            is_large = share > np.where(is_cautious, DOUBLED, TRIPLED)
+            is_far |= is_large & (is_bare | (sds > 1))
+        is_notable = (share > NOTABLE_SHARE) | ((sds > OUTSIDE_SDS) & (share > LEAST_SHARE))
+        return np.where(is_far | is_unbounded, 2, 1 * is_notable)

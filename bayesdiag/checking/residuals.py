@@ -154,21 +154,18 @@ def of_forecasts(errors: Array, spell: Array, remedy: str) -> Iterator[Misfit | 
     progress = (position.cumcount() / position.transform("size")).to_numpy()
     bias, runs, spread = list[Cell](), list[Cell](), list[Cell]()
     if len(spell) >= FEWEST_READINGS:
+        centred = errors.copy()
         for place, part in enumerate(("first", "middle", "last")):
-            if (own := errors[:, (3 * progress).astype(int) == place]).size:
+            if (own := errors[:, rows := (3 * progress).astype(int) == place]).size:
+                centred[:, rows] -= own.mean(axis=1, keepdims=True)
                 said = Notice("check_bias", part=part, sds=float(own.mean()))
                 bias.append(Cell(own.sum(axis=1) / np.sqrt(own.shape[1]), said))
-        for lags in ([1], [2, 3, 4]):
-            pairs = np.hstack(
-                [
-                    (errors[:, lag:] * errors[:, :-lag])[:, spell[lag:] == spell[:-lag]]
-                    for lag in lags
-                ]
-            )
-            if pairs.shape[1] >= FEWEST_READINGS - 1:
-                variance = (errors**2).mean(axis=1)
-                said = Notice("check_runs", correlation=float(pairs.mean() / variance.mean()))
-                runs.append(Cell(pairs.sum(axis=1) / variance / np.sqrt(pairs.shape[1]), said))
+        # Each third's mean is taken out, so that a bias does not count twice.
+        pairs = (centred[:, 1:] * centred[:, :-1])[:, spell[1:] == spell[:-1]]
+        if (count := pairs.shape[1]) >= FEWEST_READINGS - 1:
+            correlation = pairs.mean(axis=1) / (centred**2).mean(axis=1)
+            said = Notice("check_runs", correlation=float(correlation.mean()))
+            runs.append(Cell((correlation + 3 / len(spell)) * np.sqrt(count), said))
         for place, part in enumerate(("first", "second")):
             if (own := errors[:, (2 * progress).astype(int) == place]).size:
                 ratio, variance = (own**2).mean(axis=1), 2 / 9 / own.shape[1]

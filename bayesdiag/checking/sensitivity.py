@@ -27,6 +27,7 @@ MOST_CELLS = 10_000_000  # draws times points
 LEAST_EFFICIENCY = 0.2  # the weights' effective sample size, over the number of draws
 TRIED = 2  # of the changes that look largest; with no figure to go by, three times as many
 OFF_SCALE = 3.0  # the factor by which 0 and infinity lie beyond the other values
+ON_THE_CLOCK = 0.2  # the most that a move counts for, in what only may be a clock reading
 FAILURES = (ValueError, ArithmeticError, RuntimeError, KeyError)
 
 
@@ -36,6 +37,7 @@ class Move(NamedTuple):
     sds: Array  # in its own posterior sds
     share: Array  # of its size; a factor of 2 either way is 1
     is_unbounded: Array  # whether it turns infinite, or stops being so
+    is_cautious: Array  # whether it may be the side to fear: a shorter time, or any risk or count
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,11 @@ class Inquiry:
         # A date on a calendar that the fit does not know has no size of its own.
         is_adrift = [self._is_adrift(figure) for figure in self.answer.figures]
         share = np.where(is_adrift, sds / 4, share)
-        return Move(sds, share, np.isinf(own[:, 0]) != np.isinf(values[:, 0]))
+        with np.errstate(all="ignore"):  # a clock reading, such as a due time, counts from now
+            ahead = np.abs(values[:, 0] - own[:, 0]) / (own[:, 0] - self.critic.now)
+        share = np.fmax(share, np.minimum(ahead, ON_THE_CLOCK) * (sds > 2))
+        is_cautious = (values[:, 0] < own[:, 0]) | scale.is_share | is_whole[:, 0]
+        return Move(sds, share, np.isinf(own[:, 0]) != np.isinf(values[:, 0]), is_cautious)
 
     def _is_adrift(self, figure: Figure) -> bool:
         return figure.date is not None and not self.critic.posterior.clock.origin
@@ -140,7 +146,8 @@ class Inquiry:
         ends = scale(self.answer.values)
         is_banded = np.array([figure.band is not None for figure in self.answer.figures], bool)
         by_tilts = np.linalg.norm(self._slopes(scale)[..., 0], axis=0)
-        return np.where(is_banded, (ends[:, 2] - ends[:, 1]) / (2 * Z_90), by_tilts)
+        by_band = (ends[:, 2] - ends[:, 1]) / (2 * Z_90)
+        return np.where(is_banded, by_band, by_tilts)
 
     def _slopes(self, scale: "_Scale") -> Array:
         """Over (directions, figures, 3), for one posterior sd along each direction."""

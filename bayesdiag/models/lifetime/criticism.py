@@ -12,7 +12,6 @@ from bayesdiag.checking.critic import NOT_DONE, Change, Critic, Misfit, Picture,
 from bayesdiag.checking.lives import FittedLives
 from bayesdiag.checking.residuals import FEWEST, by_label, misfit_of
 from bayesdiag.distributions.composite import CauseSpecific, FirstOf
-from bayesdiag.distributions.families import FAMILIES
 from bayesdiag.distributions.life import LifeDistribution
 from bayesdiag.distributions.life_data import LifeData
 from bayesdiag.distributions.priors import suits_any_family
@@ -117,11 +116,11 @@ class LifetimeCritic(Critic[LifetimePosterior]):
         stated = {name for own in (spec.stated, *spec.stated_by_mode.values()) for name in own}
         if not suits_any_family(stated - {*self.posterior.design.names, "share", "ratio"}):
             return Skipped("", Notice("check_stated_family"), NOT_DONE)
-        names = ["weibull", "lognormal"] if spec.mixture or spec.modes else FAMILIES
+        names = ["weibull", "lognormal", *["gamma"] * (not (spec.mixture or spec.modes))]
         return [
             Change(f"family={name!r}", None, partial(self._as_family, name))
             for name in names
-            if name != spec.family and FAMILIES[name].shapes
+            if name != spec.family
         ]
 
     def points(self) -> Points:

@@ -37,16 +37,14 @@ EXITS, UNITS = "length and next state", "units alike"
 
 class SojournCritic(Critic[SojournPosterior]):
     def misfits(self) -> Iterator[Misfit | Skipped]:
-        by_length, by_exit, by_half, by_unit = (list[Cell]() for _ in range(4))
+        by_length, by_exit, by_unit = list[Cell](), list[Cell](), list[Cell]()
         for state, rows in self._spells.items():
             lives, noun = self._fitted(state), f"ends of {state!r}"
             by_length += lives.cells(noun, "at lengths")
             by_exit += self._by_exit(state)
-            halves = np.where(rows["is_late"], "late in the log", "early in the log")
-            by_half += by_label(noun, halves, *lives.by_row())
             by_unit += by_label(noun, ("on " + rows["unit"].map(repr)).to_numpy(), *lives.by_row())
         yield misfit_of("spells by length", by_length, Notice("check_remedy_spells"))
-        yield misfit_of("spells over time", by_half, Notice("check_remedy_period"))
+        yield Skipped("spells over time", "the fit does not keep the order of the spells.")
         priors = self.posterior.spec.priors.values()
         if any(len(prior.exits) > len(prior.durations) for prior in priors):
             yield misfit_of(EXITS, by_exit, Notice("check_remedy_exits"))
@@ -131,8 +129,6 @@ class SojournCritic(Critic[SojournPosterior]):
         """Each state's, if it has any."""
         log = self.posterior.records
         log = log.assign(count=1.0, unit=log.get("unit", ""))
-        of_unit = log.groupby("unit")["duration"]
-        log["is_late"] = of_unit.cumcount() >= of_unit.transform("size") / 2
         log = log[(log["duration"] > 0) | (log["next_state"] != "")]
         priors = self.posterior.spec.priors
         return {str(state): rows for state, rows in log.groupby("state") if state in priors}

@@ -60,13 +60,17 @@ class SymptomCritic(Critic[SymptomPosterior]):
         return forecast_picture(ages, self._errors, self.axis("Time on record"), self.rng)
 
     def usual_question(self, fit: SymptomFit) -> Mapping[str, object]:
-        """Of a fleet, the wait of the unit that was last read furthest from the limit."""
-        if self.posterior.has_unit or self.posterior.is_new:
-            return {"the wait": fit.next_inspection()}
-        series, sign = self.posterior.series, self.posterior.spec.scales.sign
-        spells = series.present_spells
-        unit = min(spells, key=lambda unit: sign * series.values[spells[unit]][-1])
-        return {f"the wait of {unit!r}": fit.at(unit=unit).next_inspection()}
+        """Of a fleet, it is about the unit that was last read furthest from the limit."""
+        posterior, whose = self.posterior, ""
+        if not (posterior.has_unit or posterior.is_new):
+            series, sign = posterior.series, posterior.spec.scales.sign
+            spells = series.present_spells
+            unit = min(spells, key=lambda unit: sign * series.values[spells[unit]][-1])
+            fit, whose = fit.at(unit=unit), f" of {unit!r}"
+        if posterior.spec.options.trend == "adaptive":
+            return {f"the wait{whose}": fit.next_inspection()}
+        # A curve's uncertainty is integrated out of the draws, so only a band shows it.
+        return {f"the remaining life{whose}": fit.remaining_life()}
 
     @property
     def now(self) -> float:

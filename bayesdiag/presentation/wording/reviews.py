@@ -20,6 +20,8 @@ def of_review(review: Review) -> Finding:
     if count[WARNING]:
         verb = "gives" if count[WARNING] == 1 else "give"
         headline = f"{count[WARNING]} of {counted(made, 'check')} {verb} a warning."
+    if count[NOTE]:
+        headline += f" {count[NOTE]} {'has' if count[NOTE] == 1 else 'have'} a note."
     if count[NOT_DONE]:
         headline += f" {count[NOT_DONE]} more could not be done."
     rows = sorted(found.rows, key=lambda row: row.status == NOT_APPLICABLE)
