@@ -154,8 +154,12 @@ class SurvivalSteps(NamedTuple):
     ----------
     time : numpy.ndarray
         The failure times.
-    reliability, low, high : numpy.ndarray
-        The estimate just after each, and its confidence limits.
+    reliability : numpy.ndarray
+        The estimate just after each.
+    low : numpy.ndarray
+        Its lower confidence limit.
+    high : numpy.ndarray
+        Its upper confidence limit.
     """
 
     time: Array
