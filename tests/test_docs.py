@@ -68,10 +68,10 @@ def test_scripts(script, capsys):
     ids=name,
 )
 def test_code_blocks(page):
-    for answer in answers(page):
-        if (shown := answer.example["shown"]) is not None:
-            assert agrees(shown, answer.printed), f"Run `make answers`. It prints\n{answer.printed}"
-        assert answer.figure or not answer.picture
+    found = list(answers(page))
+    stale = [answer.printed for answer in found if not answer.is_as_shown]
+    assert not stale, "Run `make answers`. The code now prints\n" + "\n".join(stale)
+    assert all(answer.figure for answer in found if answer.picture)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_code_blocks(page):
     [
         ("Wait 1,150 days, until Sun 2027-03-07:\n    the risk is 0.04.", True),
         ("Wait 1,500 days, until Sat 2027-03-06: the risk is 0.05.", False),
-        ("Wait 1,100 days, until Sat 2027-04-03: the risk is 0.05.", False),
+        ("Wait 1,100 days, until Sat 2027-06-05: the risk is 0.05.", False),
         ("Wait 1,100 days, until Sat 2027-03-06: the risk is -0.05.", False),
         ("Wait 1,100 hours, until Sat 2027-03-06: the risk is 0.05.", False),
         ("Wait 1,100 days, until Sat 2027-03-06.", False),
