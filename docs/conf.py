@@ -6,7 +6,7 @@ from pathlib import Path
 import bayesdiag
 
 CONTENTS = {
-    "Start here": ["docs/tutorial", "docs/glossary", "docs/other-tools"],
+    "Start here": ["docs/tutorial", "docs/guide/checking", "docs/glossary", "docs/other-tools"],
     "Guides by kind of record": [
         "docs/guide/failure-times",
         "docs/guide/field-data",

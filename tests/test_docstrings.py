@@ -14,6 +14,10 @@ MODULES = [bd, *(import_module(f"bayesdiag.{model}.classic") for model in MODELS
 PUBLIC = dict.fromkeys(getattr(module, name) for module in MODULES for name in module.__all__)
 FUNCTIONS = [found for found in PUBLIC if not inspect.isclass(found)]
 CLASSES = [*filter(inspect.isclass, PUBLIC), OwnModel, DamageTrace, Replacement]
+METHODS = [
+    member for kind in CLASSES for member in vars(kind).values() if inspect.isfunction(member)
+]
+WITH_EXAMPLES = [found for found in (*FUNCTIONS, *METHODS) if ">>>" in (found.__doc__ or "")]
 
 
 def listed(section, documented):
@@ -57,7 +61,7 @@ def test_the_reference_has_every_function_and_class():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__name__)
+@pytest.mark.parametrize("function", WITH_EXAMPLES, ids=lambda function: function.__name__)
 def test_the_example_prints_what_it_shows(function, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     parsed = doctest.DocTestParser().get_doctest(function.__doc__, {}, function.__name__, None, 0)
