@@ -1,5 +1,7 @@
 """Each short cut against the long way that it stands in for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -22,7 +24,7 @@ from bayesdiag.models.lifetime.model import Regressors, lifetime_model
 from bayesdiag.models.lifetime.sampling import LifeDensity
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.models.symptom import route
-from bayesdiag.models.symptom.sampling import SymptomDensity, problem
+from bayesdiag.models.symptom.sampling import SymptomDensity, as_steady_prior, problem
 from bayesdiag.models.symptom.scales import standardised, unstandardised
 from bayesdiag.numerics import in_step, last_safe_time
 from bayesdiag.priors.statements import statements
@@ -112,6 +114,20 @@ def test_rough_climbs_reach_a_regressions_peak_from_afar():
         gap = peak.point - np.linalg.solve(precision, design.T @ seen)
         assert gap @ precision @ gap < 0.1
         assert np.diag(peak.covariance) == pytest.approx(np.diag(np.linalg.inv(precision)), rel=0.3)
+
+
+@pytest.mark.slow
+def test_a_routes_prior_is_its_fleets_with_less_chance_in_it(fleet):
+    own = core_of(fleet)
+    plain = own.as_earlier.posterior
+    specs = (replace(own.spec, options=replace(own.spec.options, seed=seed)) for seed in range(4))
+    steady = [as_steady_prior(own.series, spec, own.draws) for spec in specs]
+    centres = np.array([prior.centres[0] for prior in steady])
+    sds = np.linalg.norm(plain.roots[0], axis=1)
+    assert (abs(centres - plain.centres[0]) < 0.15 * sds).all()
+    assert np.linalg.norm(steady[0].roots[0], axis=1) == pytest.approx(sds, rel=0.12)
+    # The fit's own 1,000 effective draws would give 0.03.
+    assert np.sqrt((centres.var(axis=0, ddof=1) / sds**2).mean()) < 0.02
 
 
 def test_a_plans_few_draws_give_the_full_fits_wait_whatever_the_seed(fleet):

@@ -16,6 +16,7 @@ from bayesdiag.models.symptom.posterior import SymptomPosterior
 from bayesdiag.models.symptom.readings.cleaning import Cleaned
 from bayesdiag.models.symptom.readings.conditions import over_stretches
 from bayesdiag.models.symptom.readings.series import Series
+from bayesdiag.models.symptom.sampling import as_steady_prior
 from bayesdiag.models.symptom.scales import capped, steadied
 from bayesdiag.models.symptom.spec import SIGNS, Earlier, Options
 from bayesdiag.notices import Notice
@@ -159,6 +160,9 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
     except DataError as error:
         return Learnt(notes=(Notice("cannot_pool", error=str(error)),))
 
+    earlier = fleet.as_earlier
+    if steady := as_steady_prior(fleet.series, fleet.spec, fleet.draws):
+        earlier = replace(earlier, posterior=steady)
     noise = _noise_power([route[place] for place in short], ways[short])
     by_kind = dict(zip(kinds, starts.tolist(), strict=True))
     drawn = f" drawn at random from {len(route) + others:,}" * bool(others)
@@ -168,7 +172,7 @@ def pooled(route: Sequence[Cleaned], others: int, seed: int) -> Learnt:
     how = drawn + scaled + sample
     note = Notice("pooled", series=len(usable), how=how, risen=int(risen.sum()), way=RISEN)
     return Learnt(
-        RouteFleet(fleet.as_earlier, fleet.spec.options, by_kind, kinds[lead], noise),
+        RouteFleet(earlier, fleet.spec.options, by_kind, kinds[lead], noise),
         (note, *[Notice("too_long_to_pool", units=unlike)] * bool(unlike)),
         (
             *fleet.draws.diagnostics.warnings,

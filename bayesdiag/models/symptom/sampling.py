@@ -8,11 +8,12 @@ import numpy as np
 
 from bayesdiag.errors import one_of
 from bayesdiag.inference.draws import Diagnostics, Draws
-from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.importance import Effort, importance_sample
+from bayesdiag.inference.mixture import Mixture, SkewedMixture
 from bayesdiag.inference.problem import Problem
 from bayesdiag.inference.recursion import run
 from bayesdiag.inference.reweighing import reweighed
-from bayesdiag.inference.sampling import METHODS, Hints, draw_posterior, sample_quickly
+from bayesdiag.inference.sampling import METHODS, Hints, draw_posterior, sample_quickly, seed_for
 from bayesdiag.models.symptom.model import ALIASES, symptom_model
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.scales import standardised, unstandardised
@@ -31,6 +32,7 @@ HEALTHY = {
     "wear_rate_spread": -2.0,
     "onset_scale": -0.5,
 }
+STEADY_ESS = 4500  # with which a route's prior moves its waits by 1 to 1.5% between seeds
 
 
 class SymptomDensity:
@@ -113,11 +115,34 @@ def with_aliases(values: Mapping[str, Array]) -> dict[str, Array]:
 
 def as_prior(spec: SymptomSpec, draws: Draws) -> Mixture:
     """The posterior of the standardised parameters, for a new machine."""
-    known, points = spec.options.constants, np.column_stack(standardised(draws.values, spec.priors))
+    return _summary(spec, *_distinct(spec, draws), most_parts=2)
+
+
+def as_steady_prior(series: Series, spec: SymptomSpec, draws: Draws) -> Mixture | None:
+    """The same from further draws, for a fleet that every plan fits afresh. None if those fail.
+
+    A healthy machine's wait hangs on the tail of the ageing, which needs many draws to settle. A
+    second part would settle more slowly still.
+    """
+    rng = np.random.default_rng(seed_for(spec.seed, "steady"))
+    proposal = SkewedMixture.covering(*_distinct(spec, draws))
+    effort = Effort(2000, STEADY_ESS, pooled_rounds=7)
+    found = importance_sample(SymptomDensity(series, spec), proposal, rng, effort)
+    if found and found.sound and found.ess > draws.diagnostics.ess:
+        return _summary(spec, found.points, found.weights, most_parts=1)
+    return None
+
+
+def _distinct(spec: SymptomSpec, draws: Draws) -> tuple[Array, Array]:
+    """The standardised draws without their copies, and the weight of each."""
+    points = np.column_stack(standardised(draws.values, spec.priors))
     points, copies = np.unique(points, axis=0, return_counts=True)
-    mixture = Mixture.fitted(
-        points, copies / len(draws), most_parts=2, freedom=known.carried_freedom
-    )
+    return points, copies / len(draws)
+
+
+def _summary(spec: SymptomSpec, points: Array, weights: Array, most_parts: int) -> Mixture:
+    known = spec.options.constants
+    mixture = Mixture.fitted(points, weights, most_parts=most_parts, freedom=known.carried_freedom)
     # However well the fleet is known, a new machine may be somewhat rougher or smoother.
     own = [
         known.own_roughness
