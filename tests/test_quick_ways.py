@@ -13,7 +13,7 @@ from scipy import special, stats
 import bayesdiag as bd
 from bayesdiag.distributions.families import FAMILIES, family_named
 from bayesdiag.distributions.life_data import LifeData
-from bayesdiag.inference import sampling
+from bayesdiag.inference import moves, sampling
 from bayesdiag.inference.graph import Density
 from bayesdiag.inference.grouped import GroupedDensity
 from bayesdiag.inference.importance import Effort, importance_sample
@@ -24,7 +24,7 @@ from bayesdiag.models.lifetime.model import Regressors, lifetime_model
 from bayesdiag.models.lifetime.sampling import LifeDensity
 from bayesdiag.models.lifetime.spec import LifetimeSpec
 from bayesdiag.models.symptom import route
-from bayesdiag.models.symptom.sampling import SymptomDensity, as_steady_prior, problem
+from bayesdiag.models.symptom.sampling import SymptomDensity, as_prior, as_steady_prior, problem
 from bayesdiag.models.symptom.scales import standardised, unstandardised
 from bayesdiag.numerics import in_step, last_safe_time
 from bayesdiag.priors.statements import statements
@@ -117,9 +117,11 @@ def test_rough_climbs_reach_a_regressions_peak_from_afar():
 
 
 @pytest.mark.slow
-def test_a_routes_prior_is_its_fleets_with_less_chance_in_it(fleet):
+def test_a_routes_prior_is_that_of_metropolis_moves_and_varies_little(fleet):
     own = core_of(fleet)
-    plain = own.as_earlier.posterior
+    density = SymptomDensity(own.series, own.spec)
+    points, diagnostics = moves.moved(density, own.as_earlier.posterior, np.random.default_rng(1))
+    plain = as_prior(own.spec, density.draws(points[:: moves.KEPT], diagnostics))
     specs = (replace(own.spec, options=replace(own.spec.options, seed=seed)) for seed in range(4))
     steady = [as_steady_prior(own.series, spec, own.draws) for spec in specs]
     centres = np.array([prior.centres[0] for prior in steady])
