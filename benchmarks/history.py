@@ -1,6 +1,6 @@
 """Work orders: forecasts of real excavators, and answers on simulated plants with a known truth.
 
-usage: python -m benchmarks.history excavators | advice [PLANTS] | waits [PLANTS]
+usage: python -m benchmarks.history excavators | advice [PLANTS] | waits [PLANTS] | speed [COPIES]
 
 "excavators" needs BAYESDIAG_DATA. It holds back each machine's last 365 days, fits the rest with
 the defaults, and forecasts the failures of each machine and mode. The constant rate is that
@@ -8,11 +8,16 @@ machine's own for that mode, with Poisson scatter. Lower errors and CRPS are bet
 
 "advice" and "waits" give dated logs to the default fit. A plant's excess cost is that of the advice
 over that of the best policy, under the truth. A 95% wait should be missed 5% of the time.
+
+"speed" gives the CPU time to fit and print the example's orders, and ten copies of them as 300
+machines. Each prepares its own graph, and neither counts the import of PyMC.
 """
 
 import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from time import process_time
 
 import numpy as np
 import pandas as pd
@@ -123,7 +128,35 @@ def waits(plants=30):
     print(pd.DataFrame(rows).T.round(1))
 
 
-if __name__ == "__main__":
-    {"excavators": excavators, "advice": advice, "waits": waits}[sys.argv[1]](
-        *map(int, sys.argv[2:])
+def seconds_for(copies):
+    import pymc  # noqa: F401
+
+    one = bd.example("pump_orders")
+    names = one[["Equipment", "Order"]].astype(str)
+    log = pd.concat([one.assign(**(names + f"-{copy}")) for copy in range(copies)])
+    start = process_time()
+    past = bd.fit_history(
+        log.reset_index(drop=True),
+        unit="Equipment",
+        time="Notif.date",
+        mode="Damage Code",
+        kind="Order Type",
+        planned={"PM02": "BRG"},
+        cost="Total act.costs",
+        start=BEGAN,
+        end="2026-12-01",
+        seed=1,
     )
+    str(past)
+    return process_time() - start
+
+
+def speed(copies=10):
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
+        one, many = fresh.map(seconds_for, (1, copies))
+    print(f"one copy: {one:.1f} s; {copies}: {many:.1f} s, or {many / one:.1f} times that")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (excavators, advice, waits, speed)}
+    parts[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -1,6 +1,6 @@
 """Speed, as ratios from one run, with a new data set for each fit. Run it on an idle machine.
 
-usage: python benchmarks/speed.py [weibull|groups|start|sojourn|signals ...]
+usage: python benchmarks/speed.py [weibull|groups|start|readme|sojourn|signals ...]
 
 It needs the extra `benchmarks`, BAYESDIAG_DATA, and compiled bytecode.
 """
@@ -84,21 +84,9 @@ def groups():
         print(f"{count} groups: {seconds:.1f} s, by {fit.diagnostics.method}")
 
 
-def start():
+def beside_the_import(scripts):
     """Whole processes with empty compile caches, each the quickest of five."""
-    scripts = {
-        "import pymc": ["-c", "import pymc"],
-        "one default fit and plan": [
-            "-c",
-            "import bayesdiag as bd; "
-            "print(bd.fit_lifetime(bd.example('ball_bearings')).next_inspection())",
-        ],
-        "a classic function": [
-            "-c",
-            "from bayesdiag.lifetime import classic; classic.exact_inspection_time(1000, 150, 0.9)",
-        ],
-        "--help": ["-m", "bayesdiag", "--help"],
-    }
+    scripts = {"import pymc": ["-c", "import pymc"], **scripts}
 
     def run(arguments):
         with tempfile.TemporaryDirectory() as cache:
@@ -115,6 +103,32 @@ def start():
     )
     for name, own in zip(scripts, seconds, strict=True):
         print(f"{name}: {own:.2f} s, {own / seconds[0]:.2f} times the import")
+
+
+def start():
+    beside_the_import(
+        {
+            "one default fit and plan": [
+                "-c",
+                "import bayesdiag as bd; "
+                "print(bd.fit_lifetime(bd.example('ball_bearings')).next_inspection())",
+            ],
+            "a classic function": [
+                "-c",
+                "from bayesdiag.lifetime import classic; "
+                "classic.exact_inspection_time(1000, 150, 0.9)",
+            ],
+            "--help": ["-m", "bayesdiag", "--help"],
+        }
+    )
+
+
+def readme():
+    route = Path(bd.__file__).parent / "data/tables/vibration_route.csv"
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["--limit", "Danger", "--alert", "Alert", "--report", Path(folder) / "plan.html"]
+        command = ["-m", "bayesdiag", "fleet", route, *flags]
+        beside_the_import({"the README's first command": command})
 
 
 def sojourn():
@@ -169,7 +183,7 @@ def signals():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (weibull, groups, start, sojourn, signals)}
+    parts = {part.__name__: part for part in (weibull, groups, start, readme, sojourn, signals)}
     if len(sys.argv) == 2:
         parts[sys.argv[1]]()
     else:  # each in a process of its own, so that peak memory means something

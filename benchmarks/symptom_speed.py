@@ -1,9 +1,11 @@
 """CPU time and memory of symptom fits, on simulated readings.
 
-usage: symptom_speed.py          one machine at 100, 1,000 and 10,000 readings, and with a fleet
-       symptom_speed.py nuts     100 readings, against pm.sample on the same model
-       symptom_speed.py peer     a fleet's fit and its plan, beside surpyval's quadratic paths
-       symptom_speed.py seeds    how much the waits of a plan vary between seeds
+usage: python -m benchmarks.symptom_speed [nuts|peer|seeds]
+
+(none)   one machine at 100, 1,000 and 10,000 readings, and with a fleet
+nuts     100 readings, against pm.sample on the same model
+peer     a fleet's fit and its plan, beside surpyval's quadratic paths
+seeds    how much the waits of a plan vary between seeds
 """
 
 import resource
@@ -12,9 +14,9 @@ import time
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 
 import bayesdiag as bd
+from benchmarks import fleets, routes
 
 
 def readings(count, seed):
@@ -53,10 +55,12 @@ def scaling():
 
 
 def planned_fleet(units):
-    return bd.fit_symptom(pd.concat(readings(20, at) for at in range(units)), limit=4, seed=1)
+    return bd.fit_symptom(pd.concat(readings(20, seed) for seed in range(units)), limit=4, seed=1)
 
 
 def against_nuts():
+    import pymc as pm
+
     fit, ours = timed(lambda: planned(readings(100, 1)))
     _, theirs = timed(
         lambda: pm.sample(
@@ -75,46 +79,60 @@ def against_nuts():
 def history_and_running():
     """Twenty whole records, and 200 machines at their 24th reading."""
     whole = [readings(40, seed) for seed in range(220)]
-    return pd.concat(whole[:20]), pd.concat(at[:24] for at in whole[20:])
+    return pd.concat(whole[:20]), pd.concat(own[:24] for own in whole[20:])
 
 
 def against_peer():
+    """Twenty records of steady wear, and 200 machines at their 24th reading or their last."""
     from surpyval.degradation import DegradationAnalysis
 
-    history, running = history_and_running()
+    limit, history = fleets.SIMULATED_LIMIT, fleets.simulated(fleets.steady_wear, 20, 0)
+    running = fleets.simulated(fleets.steady_wear, 200, 1).groupby("unit").head(24)
+    columns = [history[name].to_numpy() for name in ("time", "value", "unit")]
     paths = [own[["time", "value"]].to_numpy().T for _, own in running.groupby("unit")]
 
+    def fitted():
+        fit = bd.fit_symptom(history, limit=limit, seed=1)
+        return fit, fit["noise"].median
+
     def one_run():
-        ours, our_fit = timed(lambda: bd.fit_symptom(history, limit=1.5, seed=1))
+        (ours, _), our_fit = timed(fitted)
         peer, peer_fit = timed(
-            lambda: DegradationAnalysis.fit(
-                *(history[at].to_numpy() for at in ("time", "value", "unit")),
-                threshold=1.5,
-                path="quadratic",
-            )
+            lambda: DegradationAnalysis.fit(*columns, threshold=limit, path="quadratic")
         )
-        _, our_plan = timed(lambda: bd.plan_fleet(running, model=ours, stop=0.1, seed=1))
-        _, peer_plan = timed(lambda: [peer.predict_rul(*at).rul_interval for at in paths])
+        _, our_plan = timed(lambda: bd.plan_fleet(running, model=ours, stop=30, seed=1).table)
+        _, peer_plan = timed(lambda: [peer.predict_rul(*path).rul_interval for path in paths])
         return (our_fit, peer_fit), (our_plan, peer_plan)
 
-    medians = np.median([one_run() for _ in range(5)], axis=0)
-    for name, (ours, peer) in zip(("fit of 20", "plan of 200"), medians, strict=True):
-        print(f"{name}: {ours:.2f} s against {peer:.3f} s, {ours / peer:.1f} times its time")
+    bd.fit_symptom(running.head(24), limit=limit, seed=1)  # so that imports are not timed
+    first, *later = (one_run() for _ in range(6))
+    runs = {"first, with compiling": first, "median of five more": np.median(later, axis=0)}
+    for run, seconds in runs.items():
+        for name, (ours, peer) in zip(("fit of 20", "plan of 200"), seconds, strict=True):
+            print(
+                f"{name}, {run}: {ours:.2f} s against {peer:.3f} s; its over ours {peer / ours:.3f}"
+            )
 
 
 def between_seeds():
+    """Of each positive and finite wait in ten plans, its sd and its range over its mean."""
     history, running = history_and_running()
+    simulated, _ = routes.route(routes.KINDS["usual"], 30, np.random.default_rng(28))
     cases = {
         "with a fleet's fit": (running, {"model": bd.fit_symptom(history, limit=1.5, seed=1)}),
-        "a pooled route": (bd.example("vibration_route"), {"limit": "Danger"}),
+        "the example route": (bd.example("vibration_route"), {"limit": "Danger"}),
+        "a simulated route": (simulated, {"limit": routes.LIMIT}),
     }
     for name, (records, options) in cases.items():
         plans = (bd.plan_fleet(records, seed=seed, **options) for seed in range(10))
         waits = pd.DataFrame([plan.table["wait"] for plan in plans])
-        errors = (waits.std() / waits.mean()).dropna()
+        waits = waits.loc[:, ((waits > 0) & (waits < np.inf)).all()]
+        sds, ranges = waits.std() / waits.mean(), (waits.max() - waits.min()) / waits.mean()
         print(
-            f"{name}: median {errors.median():.1%}, worst {errors.max():.1%}; "
-            f"{(errors < 0.03).sum()} of {len(errors)} under 3%"
+            f"{name}: sd, median {sds.median():.1%} and worst {sds.max():.1%}, with "
+            f"{(sds < 0.03).sum()} of {len(sds)} under 3%; "
+            f"range, median {ranges.median():.1%} and worst {ranges.max():.1%}",
+            flush=True,
         )
 
 
