@@ -1,24 +1,20 @@
 """How often `fit.check()` warns of a model that is right, and of one that is wrong.
 
-    python benchmarks/checks.py [right|wrong] [--share 0.25] [--seed 29]
+    python -m benchmarks.checks [right|wrong] [--share 0.25] [--seed 29]
 
 All records are simulated. The pass rule is that at most one call in ten on the right models raises
 any warning. It takes about ten minutes on one core.
 """
 
 import argparse
-import sys
 import time
 from collections import Counter
-from functools import partial
-from pathlib import Path
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 import bayesdiag as bd
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.grades.visits import GRADES, visits
 from tests.history.plants import orders
 from tests.sensors.fleets import SENSORS, fleet, running
@@ -86,11 +82,23 @@ def readings(rng, seed, trend="adaptive", bend=0.0):
     return bd.fit_symptom(records, limit=7 + bend, trend=trend, seed=seed)
 
 
-def sensors(rng, seed, taught=[]):  # noqa: B006
-    if not taught:
-        taught.append(bd.fit_symptom(fleet(40, 1), value=SENSORS, limit="failure", seed=1))
+def route(rng, seed):
+    """Eight units that wear at their own rates."""
+    ages = np.arange(15.0)
+    wear = rng.normal(0.3, 0.05, (8, 1)) * ages + rng.normal(0, 0.08, (8, 15)).cumsum(axis=1)
+    values = 2 + wear + rng.normal(0, 0.1, wear.shape)
+    records = {"unit": np.arange(8).repeat(15), "time": np.tile(ages, 8), "value": values.ravel()}
+    return bd.fit_symptom(records, limit=7, seed=seed)
+
+
+@cache
+def taught():
+    return bd.fit_symptom(fleet(40, 1), value=SENSORS, limit="failure", seed=1)
+
+
+def sensors(rng, seed):
     rows, _ = next(running(fleet(1, seed), [rng.uniform(0.5, 0.9)]))
-    return bd.fit_symptom(rows[["time", *SENSORS]], prior=taught[0], seed=seed)
+    return bd.fit_symptom(rows[["time", *SENSORS]], prior=taught(), seed=seed)
 
 
 def damages(rng, seed, burst=0):
@@ -142,6 +150,7 @@ STUDIES = {
         "limited population": (partial(plateau, mixture="limited"), 12, None),
         "readings": (readings, 24, None),
         "readings on a line": (partial(readings, trend="linear"), 20, None),
+        "a fleet of readings": (route, 12, None),
         "sensors": (sensors, 20, None),
         "damages": (damages, 24, None),
         "exceedances": (exceedances, 20, None),

@@ -32,6 +32,7 @@ class Figure(NamedTuple):
     date: pd.Timestamp | None = None  # if `value` is the time until that
     is_whole: bool = False
     is_judged: bool = True  # or else it only tells which changes come nearest to another choice
+    draws: Array = np.empty(0)
 
     @property
     def shown(self) -> str:
@@ -136,6 +137,7 @@ def _parts(name: str, given: object, clock: Clock, now: float) -> Iterator[Figur
 def _of_estimate(name: str, given: Estimate) -> Iterator[Figure]:
     draws, labels = flat(given), given.to_frame()[["median", "low", "high"]]
     is_whole = bool((draws == np.round(draws)).all())
-    for label, (median, low, high) in zip(labels.index, labels.to_numpy(), strict=True):
+    columns = draws.reshape(len(draws), -1).T
+    for (label, median, low, high), column in zip(labels.itertuples(), columns, strict=True):
         own = f"{name} [{label}]" if draws.ndim > 1 else name
-        yield Figure(own, float(median), (float(low), float(high)), is_whole=is_whole)
+        yield Figure(own, float(median), (float(low), float(high)), None, is_whole, draws=column)

@@ -52,7 +52,7 @@ class Points(NamedTuple):
 
     size: int
     table: Callable[[Draws], Array]  # of log likelihoods, over (draws, points)
-    label: Callable[[int], str]
+    label: Callable[[int], str] | None  # None if they serve only to compare families
     without: Callable[[int], AnyPosterior] | None
     units: Array | float = 1.0  # that each stands for
 
@@ -73,7 +73,6 @@ class Picture(NamedTuple):
     estimator: str
     curves: Sequence[Curve]
     steps: bool = True
-    is_log: bool = False  # in x
 
 
 @dataclass(frozen=True)
@@ -109,16 +108,20 @@ class Critic(ABC, Generic[Fitted]):
         """Or a sentence on why there are none."""
 
     def omissions(self) -> Sequence[Change]:
-        """Records to leave out in place of `points`, where no weights can do that."""
+        """Records to leave out beside `points`, where no weights can do that."""
         return ()
 
-    def other_priors(self) -> Iterator[Change]:
-        """Each prior moved by its sd either way, all power-scaled, and stated ones made vague."""
-        priors = list(self.priors())
-        for name, prior, draws in priors:
+    def moved_priors(self) -> Iterator[Change]:
+        """Each by its sd, either way."""
+        for name, prior, draws in self.priors():
             for sds in (-1, 1):
                 label, other = moved_prior(name, prior, sds)
                 yield self._with_priors(label, [(prior, other, draws)])
+
+    def other_priors(self) -> Iterator[Change]:
+        """Each prior moved, all power-scaled, and the stated ones made vague."""
+        yield from self.moved_priors()
+        priors = list(self.priors())
         for way, power in POWERS.items() if priors else ():
             scaled = [(own, _normal(own, 0, power**-0.5), draws) for _, own, draws in priors]
             yield self._with_priors(f"{way} priors (raised to the power {power:g})", scaled)
@@ -188,13 +191,6 @@ def moved_prior(name: str, prior: Prior, sds: float) -> tuple[str, Prior]:
     other, way = _normal(prior, sds), "higher" if sds > 0 else "lower"
     low, high = map(rounded, other.interval)
     return f"a {way} prior on {name} (90% between {low} and {high})", other
-
-
-def power_scaled(log_prior: Array, power: float) -> Iterator[Change]:
-    """For a prior that an earlier fit gave, and that only weights can change."""
-    for way, raised in (("wider", 1 / power), ("narrower", power)):
-        label = f"a {way} prior from the fleet (raised to the power {raised:.2g})"
-        yield Change(label, (raised - 1) * log_prior, None)
 
 
 def _normal(prior: Prior, sds: float, widening: float = 1.0) -> Prior:

@@ -37,6 +37,11 @@ PRIOR_SDS, BARE_PRIOR_SDS, OUTSIDE_SDS = 0.5, 0.3, 2.0  # moves that are too far
 LEAST_SHARE, NOTABLE_SHARE, DOUBLED, TRIPLED = 0.1, 0.25, 1.0, 2.0  # of the answer
 PRIOR, FAMILY, RECORD = "another prior", "another family", "most influential record"
 OWN, BETTER = "the fit's own tests", "a better family"
+RESTS_ON = {
+    PRIOR: ("the prior", "check_remedy_prior"),
+    FAMILY: ("the family", "check_remedy_family"),
+    RECORD: ("one record", "check_remedy_record"),
+}
 ALWAYS_CONTRADICTIONS = "sampler_not_converged", "prior_conflict"
 
 
@@ -49,6 +54,7 @@ class Row(NamedTuple):
     answer: Answer | None = None  # under that change
     figure: int = 0  # the one that moves most
     sds: float = np.nan
+    is_cautious: bool = False
     warnings: tuple[str, ...] = ()  # if they are not just the finding
 
 
@@ -77,7 +83,7 @@ def of_own_tests(critic: Critic[AnyPosterior]) -> Row:
     if failed := with_code(own, *ALWAYS_CONTRADICTIONS, *critic.contradictions):
         return Row(OWN, WARNING, " ".join(failed), warnings=failed)
     if own:
-        return Row(OWN, NOTE, Notice("check_own_warnings", count=len(own)))
+        return Row(OWN, NOTE, Notice("check_own_warnings", warnings=" ".join(own)))
     return Row(OWN, PASSED, Notice("check_no_own_warnings"))
 
 
@@ -85,14 +91,13 @@ class Trial(NamedTuple):
     label: str
     answer: Answer
     move: Move
-    is_behind: bool = False  # whether it is of a rival that predicts somewhat worse
+    lead: float = 0.0  # a rival's, in log predictive density
 
 
 @dataclass(frozen=True)
 class Judge:
     inquiry: Inquiry
     critic_of: Callable[[AnyPosterior], Critic[AnyPosterior]]
-    is_asked: bool  # by the analyst
 
     def rows(self) -> Iterator[Row]:
         yield from self._of_families()
@@ -119,7 +124,14 @@ class Judge:
             answer = self.inquiry.under(change)
             return Trial(change.label, answer, self.inquiry.moved(answer, with_band=check == PRIOR))
 
-        return self._worst(check, {own.label: partial(trial, own) for own in changes})
+        row = self._worst(check, {own.label: partial(trial, own) for own in changes})
+        if row.status in (WARNING, NOT_DONE):
+            return row
+        if not self.inquiry.follows_draws and not row.sds:
+            return skipped(check, Notice("check_unreached"), NOT_DONE)
+        if not self.inquiry.is_thorough:
+            return row._replace(status=NOTE, finding=Notice("check_partial", finding=row.finding))
+        return row
 
     def _of_families(self) -> Iterator[Row]:
         if isinstance(rivals := self.inquiry.critic.rivals(), Skipped):
@@ -161,7 +173,7 @@ class Judge:
 
     def _is_of_family(self, rivals: Sequence[Critic[AnyPosterior]]) -> bool:
         """Whether the question names a parameter, which means something else in another family."""
-        for rival in rivals if self.is_asked else ():
+        for rival in rivals if self.inquiry.is_asked else ():
             try:
                 self.inquiry.ask(rival.posterior)
             except UnknownName:
@@ -176,7 +188,7 @@ class Judge:
         if (move.sds > OUTSIDE_SDS).any():  # a wider family leaves more room
             theirs = replace(self.inquiry, critic=rival, answer=answer)
             move = self.inquiry.moved(answer, with_band=False, rival=theirs)
-        return Trial(label, answer, move, lead < -BEHIND)
+        return Trial(label, answer, move, lead)
 
     def _worst(
         self, check: str, trials: Mapping[str, Callable[[], Trial]], failed: Sequence[str] = ()
@@ -187,33 +199,26 @@ class Judge:
                 rows.append(self._row(check, trial()))
             except FAILURES as error:
                 failed.append(Notice("check_failed", change=label, error=str(error)))
-        rank = [PASSED, NOTE, WARNING].index
-        worst = max(
-            rows,
-            key=lambda row: (rank(row.status), self._is_other_choice(row), np.nan_to_num(row.sds)),
-            default=None,
-        )
+        worst = max(rows, key=self._gravity, default=None)
         if worst is None or (failed and worst.status != WARNING):
             return skipped(check, failed[0] if failed else "there is none to try.", NOT_DONE)
         return worst
 
-    def _is_other_choice(self, row: Row) -> bool:
-        return row.answer is not None and row.answer.choice != self.inquiry.answer.choice
+    def _gravity(self, row: Row) -> tuple[float, ...]:
+        is_other = row.answer is not None and row.answer.choice != self.inquiry.answer.choice
+        rank = [PASSED, NOTE, WARNING].index(row.status)
+        return rank, is_other, row.is_cautious, np.nan_to_num(row.sds)
 
     def _row(self, check: str, trial: Trial) -> Row:
-        (label, other, move, _), own = trial, self.inquiry.answer
+        (label, other, move, lead), own = trial, self.inquiry.answer
         under = f"{'Without' if check == RECORD else 'Under'} {label}"
-        remedy = Notice(
-            {PRIOR: "check_remedy_prior", FAMILY: "check_remedy_family"}.get(
-                check, "check_remedy_record"
-            )
-        )
+        rests_on, advice = RESTS_ON[check]
+        remedy = Notice("check_remedy_better" if lead > ABOUT_AS_WELL else advice)
         is_judged = np.array([figure.is_judged for figure in own.figures], bool)
         grades = self._grades(check, trial) * is_judged
         place = int(np.lexsort([move.sds, is_judged, grades])[-1]) if own.figures else 0
         sds = float(move.sds[place]) if own.figures else np.nan
         row = Row(check, PASSED, "", change=label, answer=other, figure=place, sds=sds)
-        rests_on = {PRIOR: "the prior", FAMILY: "the family", RECORD: "one record"}[check]
         if other.choice != own.choice:
             values = {"under": under, "own": own.choice, "other": other.choice, "remedy": remedy}
             said = Notice("check_choice_changes", rests_on=rests_on, **values)
@@ -230,7 +235,7 @@ class Judge:
         moves = Notice("check_moves", under=under, name=name, own=before, other=after)
         if grades[place] == 2:
             said = Notice("check_rests_on", rests_on=rests_on, moves=moves, remedy=remedy)
-            return row._replace(status=WARNING, finding=said)
+            return row._replace(status=WARNING, finding=said, is_cautious=move.is_cautious[place])
         if grades[place] == 1:
             code = "check_within" if sds < OUTSIDE_SDS else "check_behind"
             return row._replace(status=NOTE, finding=Notice(code, moves=moves))
@@ -245,8 +250,8 @@ class Judge:
             # A band's ends would move about twice as far as a bare figure does.
             is_far |= is_bare & (sds > BARE_PRIOR_SDS) & (share > NOTABLE_SHARE)
         else:
-            is_far = (sds > OUTSIDE_SDS) & (share > LEAST_SHARE) & (not trial.is_behind)
-        if self.is_asked:  # no band tells a bare figure's reader of such a move
+            is_far = (sds > OUTSIDE_SDS) & (share > LEAST_SHARE) & (trial.lead > -BEHIND)
+        if self.inquiry.is_asked:  # no band tells a bare figure's reader of such a move
             is_large = share > np.where(is_cautious, DOUBLED, TRIPLED)
             is_far |= is_large & (is_bare | (sds > 1))
         is_notable = (share > NOTABLE_SHARE) | ((sds > OUTSIDE_SDS) & (share > LEAST_SHARE))

@@ -44,22 +44,28 @@ class FittedLives:
     def curve(self, name: str) -> Curve:
         """The share that has failed, by the product-limit estimate.
 
-        Simulated failures come from the units that were at risk, so are censored as the real ones.
+        The simulated units enter and leave observation at the ages at which the real ones did.
         """
         lives = self.lives
         ages = lives.last_seen / self.stretch
         marks = np.quantile(ages[lives.ended], np.linspace(0, 1, CURVE_POINTS), method="lower")
-        edges = np.union1d(marks, np.linspace(0, ages.max(), CURVE_POINTS // 2))
+        grids = (space(marks[0] / 2, ages.max(), 20) for space in (np.linspace, np.geomspace))
+        edges = np.unique(np.concatenate([[0], marks, *grids]))
         seen, expected = self.in_bands(edges)
         with np.errstate(all="ignore"):
             rises = np.diff([self._at(edge).mean(axis=1) for edge in edges], axis=0).T
-            at_risk = np.nan_to_num(np.nanmedian(expected / rises, axis=0))
-            each = np.where(at_risk > 1e-6, 1 / np.maximum(at_risk, 1), 0)
-        simulated = self.rng.poisson(np.nan_to_num(expected).clip(0, 1e15))
-        recorded = -np.expm1(-(seen.mean(axis=0) * each).cumsum())
+            at_risk = np.median(np.nan_to_num(expected / rises, posinf=0), axis=0)
+        lasted = np.exp(-(seen.mean(axis=0) / np.maximum(at_risk, 1e-9)).cumsum())
         if "between" not in lives.kinds:
-            recorded = self._kaplan_meier(edges[1:])
-        return Curve(name, edges[1:], recorded, -np.expm1(-(simulated * each).cumsum(axis=1)))
+            lasted = self._kaplan_meier(edges[1:])
+        # So many would be watched in each band, had none failed.
+        watched = at_risk / np.maximum(np.r_[1, lasted[:-1]], 1e-9)
+        simulated = [np.ones(len(rises))]
+        for units, rise in zip(watched, np.nan_to_num(rises, nan=np.inf).T, strict=True):
+            left = np.ceil(units * simulated[-1] - 1e-6).astype(int)
+            failed = self.rng.binomial(left, -np.expm1(-rise.clip(0)))
+            simulated.append(simulated[-1] * (1 - failed / np.maximum(left, 1)))
+        return Curve(name, edges[1:], 1 - lasted, 1 - np.transpose(simulated[1:]))
 
     def _at(self, age: float) -> Array:
         return self.hazard(np.atleast_1d(age * self.stretch))
@@ -72,7 +78,7 @@ class FittedLives:
         ages, watched = scaled.at_risk()
         failed = np.bincount(np.searchsorted(ages, scaled.last_seen), lives.count * lives.ended)
         shares = np.r_[0, failed[1:] / np.maximum(watched[:-1], np.maximum(failed[1:], 1e-9))]
-        return 1 - np.cumprod(1 - shares)[np.searchsorted(ages, asked, "right") - 1]
+        return np.cumprod(1 - shares)[np.searchsorted(ages, asked, "right") - 1]
 
     def _in_bands(self, edges: Array) -> Iterator[tuple[Array, Array]]:
         """Failures between two checks are shared among the bands as each draw would have them."""

@@ -13,6 +13,8 @@ from bayesdiag.results.facade import core_of
 from bayesdiag.results.upward import Axes
 from bayesdiag.text import opening
 
+WIDE = 100  # the factor from which times are drawn on a log scale
+
 
 def panels(review: Review) -> dict[str, float]:
     """Those that have something to show, with their heights in inches."""
@@ -30,10 +32,14 @@ def records(review: Review, ax: Axes) -> None:
         low, high = np.quantile(simulated, [0.05, 0.95], axis=0)
         band = "90% of the model's simulations" * (colour == POSTERIOR)
         ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, step=step, label=band)
+        if picture.steps:
+            mean = "Their mean" * (colour == POSTERIOR)
+            ax.plot(x, simulated.mean(axis=0), "--", color=colour, linewidth=1, label=mean)
         style = {"drawstyle": "steps-post"} if step else {"marker": "o", "linestyle": "", "ms": 4}
         label = named(name) if len(curves) > 1 else picture.estimator
         ax.plot(x, recorded, color=colour if len(curves) > 1 else RECORDS, label=label, **style)
-    if picture.is_log:
+    ends = [end for curve in curves for end in curve.x[[0, -1]]]
+    if picture.steps and 0 < WIDE * min(ends) < max(ends):
         ax.set_xscale("log")
         plain_log_axis(ax.xaxis)
     shown = f", {len(curves)} of {len(picture.curves)}" * (len(curves) < len(picture.curves))

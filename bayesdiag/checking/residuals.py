@@ -23,6 +23,7 @@ LEFT_FREE = 0.2  # the least share of a contrast's variance that fitting must le
 FEWEST = 3  # events in a cell, for its residual to be near normal
 MOST_BANDS, MOST_CELLS = 8, 40
 FEWEST_READINGS = 8
+HARMLESS = 0.8  # errors that are so much smaller than expected only leave room for outliers
 CURVE_POINTS, MOST_CURVES = 40, 6
 Cumulative = Callable[[Array], Array]  # from a time for each row to (draws, rows)
 
@@ -65,7 +66,7 @@ def counts(
         else:
             residuals = (seen - expected) / np.sqrt(variance)
     for place, where in enumerate(places):
-        found, due = seen[:, place].mean(), np.nanmedian(expected[:, place])
+        found, due = seen[:, place].mean(), np.median(np.nan_to_num(expected[:, place]))
         said = Notice("check_count", where=where, noun=noun, seen=float(found), expected=float(due))
         yield Cell(residuals[:, place], said)
 
@@ -81,7 +82,7 @@ def by_label(
     adding = sparse.csr_array((np.ones(len(codes)), (rows, codes)), (len(codes), len(names)))
     seen, expected = np.atleast_2d(seen) @ adding, expected @ adding
     spread = expected if variance is None else variance @ adding
-    size = np.nan_to_num(np.nanmedian(spread, axis=0))
+    size = np.median(np.nan_to_num(spread), axis=0)
     # Few events against next to none are the plainest misfit of all.
     size = np.where(special.pdtrc(seen.mean(axis=0) - 1, np.median(expected, 0)) < 1e-5, 1e9, size)
     kept = np.sort([cell for cell in np.argsort(-size)[:MOST_CELLS] if size[cell] >= FEWEST])
@@ -170,6 +171,7 @@ def of_forecasts(errors: Array, spell: Array, remedy: str) -> Iterator[Misfit | 
             if (own := errors[:, (2 * progress).astype(int) == place]).size:
                 ratio, variance = (own**2).mean(axis=1), 2 / 9 / own.shape[1]
                 said = Notice("check_spread", part=part, ratio=float(np.sqrt(ratio.mean())))
+                ratio = np.maximum(ratio, np.minimum(ratio / HARMLESS**2, 1))
                 # Wilson and Hilferty's cube root makes a chi-squared normal.
                 spread.append(Cell((np.cbrt(ratio) - 1 + variance) / np.sqrt(variance), said))
     yield misfit_of("forecasts one step ahead", [*bias, *runs], remedy)

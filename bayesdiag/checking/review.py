@@ -1,6 +1,7 @@
 """What `fit.check()` does, and what it returns."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from bayesdiag.checking.critic import NOT_DONE, WARNING, AnyPosterior, Critic, P
 from bayesdiag.checking.findings import Judge, Row
 from bayesdiag.checking.sensitivity import FAILURES, Inquiry
 from bayesdiag.errors import DataError
+from bayesdiag.notices import Notice
 from bayesdiag.results import upward
 from bayesdiag.results.facade import Facade, core_of
 from bayesdiag.results.fit import AnyFit
@@ -133,37 +135,42 @@ def review(
 ) -> Review:
     posterior = core_of(fit)
     critic = critic_of(posterior)
-    asked = critic.usual_question if question is None else _checked(question)
+    if not (question is None or callable(question)):
+        raise DataError(
+            "The question is a function of a fit, as in check(lambda fit: fit.quantile(0.1))."
+        )
+    asked = question or critic.usual_question
 
     def ask(other: AnyPosterior) -> Answer:
         if other is not posterior:  # its warnings are slow to work out, and nobody reads them
             vars(other).setdefault("warnings", ())
         return Answer.of(asked(type(fit)(other)), posterior.clock, critic.now)
 
-    answer = None
+    answer, fault = None, ""
     try:
         answer = ask(posterior)
     except FAILURES as error:
-        if question is not None:
+        if question:
             raise
+        fault = str(error)
+    if answer:
+        inquiry = Inquiry(critic, ask, answer, is_asked=bool(question))
+        fault = _fault_of(question, inquiry) if question else ""
+    if fault:
         checks = findings.FAMILY, findings.PRIOR, findings.RECORD
-        of_answer = [findings.skipped(check, str(error), NOT_DONE) for check in checks]
+        of_answer = [findings.skipped(check, fault, NOT_DONE) for check in checks]
     else:
-        judge = Judge(Inquiry(critic, ask, answer), critic_of, is_asked=question is not None)
-        of_answer = list(judge.rows())
+        of_answer = list(Judge(inquiry, critic_of).rows())
     rows = *findings.of_records(critic), findings.of_own_tests(critic), *of_answer
     return Review(Findings(fit, critic_of, answer, rows))
 
 
-def _checked(question: Callable[[Any], object]) -> Callable[[Any], object]:
-    example = "as in check(lambda fit: fit.next_inspection().wait)"
-    if not callable(question):
-        raise DataError(f"The question is a function of a fit, {example}.")
-    try:
-        question(None)
-    except Exception:  # as it should, with no fit to ask
-        return question
-    raise DataError(
-        "The question does not use the fit that it is given, so its answer could never move. Ask "
-        f"that one, {example}."
-    )
+def _fault_of(question: Callable[[Any], object], inquiry: Inquiry) -> str:
+    """Why its answer's moves would mean nothing, if so."""
+    if not np.array_equal(inquiry.ask(inquiry.critic.posterior).values, inquiry.answer.values):
+        return Notice("check_unrepeatable")
+    with suppress(Exception):  # as there should be, with no fit to ask
+        if not inquiry.has_moved:
+            question(object())
+            return Notice("check_fit_unused")
+    return ""

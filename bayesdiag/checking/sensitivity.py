@@ -21,7 +21,11 @@ from bayesdiag.inference.pareto import smoothed
 from bayesdiag.numerics import Array, effective_size, resample
 from bayesdiag.priors.prior import Z_90
 
-MOST_TILTS, EXPLAINED = 12, 0.97  # the share of the changes' variance that the tilts should span
+MOST_TILTS = 40
+EXPLAINED, THOROUGH = (
+    0.97,
+    0.8,
+)  # shares of the changes' variance that the tilts should, and must, span
 SCREENING_DRAWS = 500
 MOST_CELLS = 10_000_000  # draws times points
 LEAST_EFFICIENCY = 0.2  # the weights' effective sample size, over the number of draws
@@ -45,6 +49,7 @@ class Inquiry:
     critic: Critic[AnyPosterior]
     ask: Callable[[AnyPosterior], Answer]
     answer: Answer
+    is_asked: bool  # by the analyst
 
     @cached_property
     def priors(self) -> list[Change]:
@@ -69,12 +74,11 @@ class Inquiry:
     @cached_property
     def omissions(self) -> list[Change]:
         """Of the points, those that look most influential."""
-        if own := list(self.critic.omissions()):
+        own, points = list(self.critic.omissions()), self.points
+        if isinstance(points, str) or not points.label or np.sum(points.units) == points.size == 1:
             return own
-        if isinstance(points := self.points, str) or points.size == np.sum(points.units) == 1:
-            return []
         is_whole = len(self.table) == len(self.critic.posterior.draws)
-        return [
+        return own + [
             Change(
                 points.label(point),
                 -self.table[:, point] if is_whole else None,
@@ -113,7 +117,16 @@ class Inquiry:
         """A question that fits again, as `update` does, takes no notice of reweighed draws."""
         values = self.answer.values
         may_stay = np.isinf(values) | (values == np.round(values))
-        return bool(may_stay.all() or (self.tilted != values).any())
+        return bool(may_stay.all()) or self.has_moved
+
+    @property
+    def has_moved(self) -> bool:
+        return bool((self.tilted != self.answer.values).any())
+
+    @property
+    def is_thorough(self) -> bool:
+        """Whether the tilts go every way that matters."""
+        return self._basis[1] > THOROUGH
 
     def moved(self, other: Answer, *, with_band: bool, rival: "Inquiry | None" = None) -> Move:
         """A `rival`'s own uncertainty counts where it is the larger."""
@@ -158,7 +171,7 @@ class Inquiry:
     def _largest(self, log_weights: Array) -> list[int]:
         """The columns that should move the answer most, each way, and the most uneven one."""
         uneven = np.argsort(-log_weights.var(axis=0), kind="stable")
-        if not self.tilted.size or not (self.tilted != self.answer.values).any():
+        if not self.has_moved:
             return uneven[: 3 * TRIED].tolist()
         directions = self._directions[self.critic.posterior.draws.spaced(len(log_weights))]
         weights = special.softmax(log_weights, axis=0)
@@ -175,21 +188,40 @@ class Inquiry:
         columns = [_finite(own.log_weights) for own in self.priors if own.log_weights is not None]
         return np.reshape(columns, (-1, len(self.critic.posterior.draws))).T
 
-    @cached_property
+    @property
     def _directions(self) -> Array:
-        """Over (draws, directions): the principal components of parameters and log weights."""
-        draws = self.critic.posterior.draws
-        values = np.hstack([own.reshape(len(draws), -1) for own in draws.values.values()])
-        blocks = [_normal_scores(values), _standardised(self._prior_table)]
-        if len(self.table) == len(draws) and self.table.size:
-            centred = self.table - self.table.mean(axis=0)
-            size = centred.var(axis=0)
-            blocks.append(centred[:, np.argsort(-size)[:200]] / np.sqrt(max(size.max(), 0.1)))
+        return self._basis[0]
+
+    @cached_property
+    def _basis(self) -> tuple[Array, float]:
+        """Principal components over (draws, directions), and the share of variance that they span.
+
+        They are the answer's own if it has a value for each draw, and else those of the parameters
+        and the log weights.
+        """
+        draws, own = self.critic.posterior.draws, [figure.draws for figure in self.answer.figures]
+        if own and all(len(each) == len(draws) for each in own) and self._keeps_order:
+            blocks = [_normal_scores(np.transpose(own))]
+        else:
+            values = np.hstack([each.reshape(len(draws), -1) for each in draws.values.values()])
+            blocks = [_normal_scores(values), _standardised(self._prior_table)]
+            if len(self.table) == len(draws) and self.table.size:
+                size = self.table.var(axis=0)
+                largest = _standardised(self.table[:, order := np.argsort(-size)[:MOST_TILTS]])
+                blocks.append(largest * np.sqrt(size[order] / max(size.max(), 0.1)) / 2)
         columns = np.hstack(blocks)
         sizes, axes = np.linalg.eigh(columns.T @ columns)
-        sizes, axes = sizes[::-1].clip(0), axes[:, ::-1]
-        count = np.searchsorted(sizes.cumsum(), EXPLAINED * sizes.sum()) + 1
-        return _standardised(columns @ axes[:, : min(count, MOST_TILTS)])
+        spanned = (sizes[::-1].clip(0) + 1e-12).cumsum() / (sizes.clip(0) + 1e-12).sum()
+        count = min(int(np.searchsorted(spanned, EXPLAINED)) + 1, MOST_TILTS)
+        return _standardised(columns @ axes[:, : -count - 1 : -1]), float(spanned[count - 1])
+
+    @property
+    def _keeps_order(self) -> bool:
+        """Whether the answer's draws are a function of the fit's, one for one."""
+        draws = self.critic.posterior.draws
+        turned = self.ask(self.critic.on_draws(draws.taken(np.arange(len(draws))[::-1])))
+        pairs = zip(self.answer.figures, turned.figures, strict=True)
+        return all(np.allclose(own.draws[::-1], other.draws, atol=0) for own, other in pairs)
 
     @cached_property
     def _tilts(self) -> Array:

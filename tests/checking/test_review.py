@@ -131,14 +131,16 @@ def test_an_answer_may_be_infinite_or_a_date():
     assert not never.warnings + due.warnings
 
 
-def test_a_question_that_could_never_move_is_refused():
-    life = weibull(*LIVES)
+def test_an_answer_that_could_never_move_does_not_pass():
+    life, rng = weibull(*LIVES), np.random.default_rng(1)
     for question in (
-        3.0,
         lambda fit: life.quantile(0.1),
-        lambda fit: fit.model,
-        lambda fit: fit["shape"].median * np.nan,
+        lambda fit: np.inf,
+        lambda fit: fit.quantile(0.1).classic,
+        lambda fit: fit.quantile(0.1).median + rng.random(),
     ):
+        assert life.check(question).table.loc[PRIOR, "status"] == "not done"
+    for question in (3.0, lambda fit: fit.records.empty or None, lambda fit: np.nan):
         with pytest.raises(bd.DataError, match="question"):
             life.check(question)
 

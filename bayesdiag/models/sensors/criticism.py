@@ -15,7 +15,6 @@ from bayesdiag.checking.critic import (
     Misfit,
     Picture,
     Skipped,
-    power_scaled,
 )
 from bayesdiag.checking.lives import FittedLives
 from bayesdiag.checking.residuals import forecast_picture, misfit_of, of_forecasts
@@ -33,7 +32,7 @@ from bayesdiag.numerics import Array
 from bayesdiag.priors.prior import Prior
 from bayesdiag.results.estimate import flat
 
-FLEET_POWER = 1.5
+FLEET_POWERS = {"wider": 0.8, "narrower": 1.25}  # only weights can change that prior
 
 
 class SensorsCritic(Critic[SensorsPosterior]):
@@ -83,7 +82,10 @@ class SensorsCritic(Critic[SensorsPosterior]):
         yield from super().other_priors()
         if not (posterior := self.posterior).is_fleet:
             by_mode = posterior.fleet.unit(posterior.history).log_prior(np, posterior.points)
-            yield from power_scaled(special.logsumexp(by_mode, axis=1), FLEET_POWER)
+            log_prior = special.logsumexp(by_mode, axis=1)
+            for way, power in FLEET_POWERS.items():
+                label = f"a {way} prior from the fleet (raised to the power {power:g})"
+                yield Change(label, (power - 1) * log_prior, None)
 
     def rivals(self) -> Skipped:
         return Skipped("", "the curve of wear is chosen in fitting, and lives are lognormal.")

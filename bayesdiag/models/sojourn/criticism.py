@@ -59,7 +59,7 @@ class SojournCritic(Critic[SojournPosterior]):
         fitted = {state: self._fitted(state) for state in self._spells}
         curves = [own.curve(state) for state, own in fitted.items() if own.lives.endings]
         title, x_label = "The spells beside the model", self.axis("Length of a spell")
-        return Picture(title, x_label, "Share ended", "Kaplan-Meier", curves, is_log=True)
+        return Picture(title, x_label, "Share ended", "Kaplan-Meier", curves)
 
     def usual_question(self, fit: SojournFit) -> Mapping[str, object]:
         if self.posterior.spec.rules.up and self.posterior.cycles(None):
@@ -91,6 +91,8 @@ class SojournCritic(Critic[SojournPosterior]):
 
     def rivals(self) -> Sequence[Change] | Skipped:
         spec, records = self.posterior.spec, self.posterior.records
+        if not self._spells:
+            return Skipped("", "there is no log to compare families on.")
         if spec.rules.stated.shape or spec.rules.stated.sigma:
             return Skipped("", Notice("check_stated_family"), NOT_DONE)
 

@@ -15,7 +15,6 @@ from bayesdiag.checking.critic import (
     Points,
     Skipped,
     moved_prior,
-    power_scaled,
 )
 from bayesdiag.checking.residuals import forecast_picture, of_forecasts
 from bayesdiag.inference.trees import taken
@@ -26,14 +25,12 @@ from bayesdiag.models.symptom.model import TRENDS
 from bayesdiag.models.symptom.one_step import OneStep
 from bayesdiag.models.symptom.posterior import SymptomPosterior
 from bayesdiag.models.symptom.readings.series import Series
-from bayesdiag.models.symptom.scales import standardised
 from bayesdiag.models.symptom.spec import SymptomSpec
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array
 from bayesdiag.priors.prior import Prior
 from bayesdiag.text import measured
 
-FLEET_POWER = 1.25  # weights fail at more, with so many parameters
 ODDEST = 2  # readings that are left out in turn, beside the last
 VALUES = ["value", "adjusted"]
 
@@ -81,22 +78,29 @@ class SymptomCritic(Critic[SymptomPosterior]):
         return self.with_fit(records, spec, sampling.sample(Series(records), spec))
 
     def priors(self) -> Iterator[tuple[str, Prior, Array]]:
-        if not self.posterior.spec.options.earlier:
-            for prior in self.posterior.spec.priors:
-                yield prior.name, prior, self.posterior.draws[prior.name]
+        for prior in self.posterior.spec.priors:
+            yield prior.name, prior, self.posterior.draws[prior.name]
 
     def other_priors(self) -> Iterator[Change]:
-        """A lone machine's faults have no parameter that it learns, so no weights reach them."""
-        yield from super().other_priors()
         spec, records = self.posterior.spec, self.posterior.records
-        if spec.carried:
-            points = np.column_stack(standardised(self.posterior.draws.values, spec.priors))
-            yield from power_scaled(spec.carried.log_density(points), FLEET_POWER)
-        for sds in (-0.5, 0.5) if spec.pf_interval else ():
-            assert spec.pf_interval
-            label, other = moved_prior("pf_interval", spec.pf_interval, sds)
-            refit = partial(self.refitted, records, replace(spec, pf_interval=other))
-            yield Change(label, None, refit)
+        if spec.options.earlier:  # its priors live on in its posterior, where weights reach them
+            yield from (own._replace(refit=None) for own in self.moved_priors())
+            return
+        yield from super().other_priors()
+        if not (interval := spec.pf_interval):
+            return
+        # A lone machine's faults have no parameter that it learns, so no weights reach them.
+        others = {}
+        for sds in (-0.5, 0.5):
+            label, other = moved_prior("pf_interval", interval, sds)
+            others[label] = replace(spec, pf_interval=other)
+        if not spec.options.lifetimes:
+            known = spec.options.constants
+            known = replace(known, lone_onset_scale=known.lone_onset_scale / 2)
+            options = replace(spec.options, constants=known)
+            others["a prior in which faults begin twice as often"] = replace(spec, options=options)
+        for label, changed in others.items():
+            yield Change(label, None, partial(self.refitted, records, changed))
 
     def rivals(self) -> Sequence[Change] | Skipped:
         options, series = self.posterior.spec.options, self.posterior.series
@@ -118,7 +122,10 @@ class SymptomCritic(Critic[SymptomPosterior]):
         def without(unit: str) -> pd.DataFrame:
             return records.assign(weight=records.get("weight", 1.0) * (records["unit"] != unit))
 
-        return self.pointwise(lambda unit: f"what the unit {unit!r} teaches the fleet", without)
+        found = self.pointwise(lambda unit: f"what the unit {unit!r} teaches the fleet", without)
+        if isinstance(found, str) or len(self.posterior.series.present_spells) > 1:
+            return found
+        return found._replace(label=None)
 
     def omissions(self) -> Sequence[Change]:
         """One machine's readings set its present state too, so each takes a new fit."""

@@ -151,7 +151,7 @@ def _of_review(review: Review, *, file: str = "") -> Briefing:
         review.warnings,
         core_of(fit).spec.seed,
         {"": fit},
-        {"Notes": review.notes},
+        {},
         [Shown(review, "records"), Shown(review, "answer")],
     )
 

@@ -178,7 +178,7 @@ def _as_list(checks: Finding) -> Finding:
     """Their findings are too long for a table's cells."""
     assert checks.table is not None
     lines = [
-        f"{name}: {result}{f' (p = {p_value})' * bool(p_value)}. {finding}"
+        f"{name}: {result}{f' (p = {p_value})' * bool(p_value)}. {finding}".replace("= <", "< ")
         for name, result, p_value, finding in checks.table.itertuples()
     ]
     return checks._replace(details=[*checks.details, *lines], table=None)

@@ -28,7 +28,7 @@ def of_review(review: Review) -> Finding:
     table = pd.DataFrame(
         {
             "Result": [row.status for row in rows],
-            "p": ["" if pd.isna(row.p_value) else rounded(row.p_value) for row in rows],
+            "p": ["" if pd.isna(row.p_value) else _p_value(row.p_value) for row in rows],
             "Finding": [
                 "See the warnings." if row.status == WARNING else row.finding for row in rows
             ],
@@ -36,5 +36,10 @@ def of_review(review: Review) -> Finding:
         pd.Index([opening(row.check) for row in rows], name="Check"),
     )
     details = [f"As fitted, {found.answer.shown}."] if found.answer else []
+    details += [note for note in review.notes if note not in found.fit.warnings]
     figures = {"rows": review.table.reset_index().to_dict("records")}
     return Finding("check", headline, details, figures, table)
+
+
+def _p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else rounded(value)
