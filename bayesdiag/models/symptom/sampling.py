@@ -32,6 +32,7 @@ HEALTHY = {
     "wear_rate_spread": -2.0,
     "onset_scale": -0.5,
 }
+MOST_TERMS = 200_000  # readings; climbing by their own slopes takes 1.5 kB for each
 STEADY_ESS = 4500  # with which a route's prior moves its waits by 1 to 1.5% between seeds
 
 
@@ -97,7 +98,8 @@ def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
             points, diagnostics = few
             return Draws(density.values(points), diagnostics)
         costly = spec.learns_faults and not earlier and len(series.values) > 100
-        hints = replace(_hints(spec), costly=costly, terms=density.terms if costly else None)
+        terms = density.terms if costly and len(series.values) <= MOST_TERMS else None
+        hints = replace(_hints(spec), costly=costly, terms=terms)
         if quick := sample_quickly(density, spec.seed, hints):
             return quick
     return draw_posterior(problem(series, spec), "nuts", spec.seed)
