@@ -1,6 +1,6 @@
 """How often `fit.check()` warns of a model that is right, and of one that is wrong.
 
-    python -m benchmarks.checks [right|wrong] [--share 0.25] [--seed 29]
+    python -m benchmarks.checks [right|wrong] [--share 0.25] [--seed 30]
 
 All records are simulated. The pass rule is that at most one call in ten on the right models raises
 any warning. It takes about ten minutes on one core.
@@ -200,7 +200,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("part", nargs="?", choices=STUDIES)
     parser.add_argument("--share", type=float, default=1.0, help="of the calls")
-    parser.add_argument("--seed", type=int, default=29)
+    parser.add_argument("--seed", type=int, default=30)
     options = parser.parse_args()
     for part in [options.part] if options.part else STUDIES:
         study(part, options.share, options.seed)

@@ -33,6 +33,7 @@ class Figure(NamedTuple):
     is_whole: bool = False
     is_judged: bool = True  # or else it only tells which changes come nearest to another choice
     draws: Array = np.empty(0)
+    is_time: bool = False  # if that is known, so that it cannot pass for a probability
 
     @property
     def shown(self) -> str:
@@ -61,6 +62,10 @@ class Answer:
         each = given.values() if isinstance(given, Mapping) else [given]
         said = [warning for part in each for warning in getattr(part, "warnings", ())]
         return cls(figures, choice, tuple(dict.fromkeys(said)))
+
+    @property
+    def may_be_shares(self) -> Array:
+        return np.array([not (own.is_time or (own.draws > 1).any()) for own in self.figures], bool)
 
     @property
     def values(self) -> Array:
@@ -95,17 +100,17 @@ def _parts(name: str, given: object, clock: Clock, now: float) -> Iterator[Figur
         case dt.date() | np.datetime64() if not pd.isna(given):
             date = pd.Timestamp(given)
             time = clock.time("The date", date) - now if clock.origin else date.timestamp()
-            yield Figure(name or "the answer", time, date=date)
+            yield Figure(name or "the answer", time, date=date, is_time=True)
         case Estimate():
             yield from _of_estimate(name or str(given.draws.name), given)
         case InspectionPlan():
-            yield Figure(name or "the wait", given.wait)
+            yield Figure(name or "the wait", given.wait, is_time=True)
         case Advice():
             yield given.action
-            yield Figure(name or "the wait", given.wait)
+            yield Figure(name or "the wait", given.wait, is_time=True)
         case Replacement():
             yield "run to failure" if given.run_to_failure else "replace at a fixed age"
-            yield Figure(name or "the age", given.age)
+            yield Figure(name or "the age", given.age, is_time=True)
             yield Figure("the saving", given.saving.mean, is_judged=False)
         case Decision():
             yield given.best

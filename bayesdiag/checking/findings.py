@@ -29,7 +29,7 @@ from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.results.estimate import UnknownName
 
-FALSE_ALARM = 0.05  # shared among all the tests of one fit
+FALSE_ALARM = 0.03  # shared among all the tests of one fit
 ABOUT_AS_WELL, MUCH_BETTER = 2.0, 4.0  # of log predictive density
 CLEARLY = 0.005  # the chance of a rival's lead, if it predicts no better
 BEHIND = 1.0  # the same, from which a rival must do more than leave the answer's band

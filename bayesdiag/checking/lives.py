@@ -65,18 +65,28 @@ class FittedLives:
             left = np.ceil(units * simulated[-1] - 1e-6).astype(int)
             failed = self.rng.binomial(left, -np.expm1(-rise.clip(0)))
             simulated.append(simulated[-1] * (1 - failed / np.maximum(left, 1)))
-        return Curve(name, edges[1:], 1 - lasted, 1 - np.transpose(simulated[1:]))
+        failed = 1 - np.transpose(simulated[1:])
+        if not lives.suit_turnbull:
+            return Curve(name, edges[1:], 1 - lasted, failed)
+        checks, lasted = self._scaled.turnbull()
+        at_checks = failed[:, np.searchsorted(edges, marks := np.unique(marks)) - 1]
+        return Curve(name, marks, 1 - lasted[np.searchsorted(checks, marks)], at_checks)
+
+    @property
+    def _scaled(self) -> LifeData:
+        lives = self.lives
+        lower, upper, entry = (
+            own / self.stretch for own in (lives.lower, lives.upper, lives.entry)
+        )
+        return LifeData(lower, upper, entry, lives.count)
 
     def _at(self, age: float) -> Array:
         return self.hazard(np.atleast_1d(age * self.stretch))
 
     def _kaplan_meier(self, asked: Array) -> Array:
-        lives, stretch = self.lives, self.stretch
-        scaled = LifeData(
-            lives.lower / stretch, lives.upper / stretch, lives.entry / stretch, lives.count
-        )
-        ages, watched = scaled.at_risk()
-        failed = np.bincount(np.searchsorted(ages, scaled.last_seen), lives.count * lives.ended)
+        lives = self._scaled
+        ages, watched = lives.at_risk()
+        failed = np.bincount(np.searchsorted(ages, lives.last_seen), lives.count * lives.ended)
         shares = np.r_[0, failed[1:] / np.maximum(watched[:-1], np.maximum(failed[1:], 1e-9))]
         return np.cumprod(1 - shares)[np.searchsorted(ages, asked, "right") - 1]
 

@@ -31,7 +31,11 @@ def records(review: Review, ax: Axes) -> None:
     for (name, x, recorded, simulated), colour in zip(curves, cycle(SERIES)):
         low, high = np.quantile(simulated, [0.05, 0.95], axis=0)
         band = "90% of the model's simulations" * (colour == POSTERIOR)
-        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, step=step, label=band)
+        if x.dtype.kind == "U":
+            ax.vlines(x, low, high, color=colour, alpha=0.2, linewidth=12, label=band)
+            ax.tick_params("x", labelrotation=90 * (len(x) > 5))
+        else:
+            ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0, step=step, label=band)
         if picture.steps:
             mean = "Their mean" * (colour == POSTERIOR)
             ax.plot(x, simulated.mean(axis=0), "--", color=colour, linewidth=1, label=mean)

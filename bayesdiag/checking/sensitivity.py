@@ -135,7 +135,9 @@ class Inquiry:
         with np.errstate(invalid="ignore"):  # a count's last step may be rounding
             values = np.where(is_whole, values + np.nan_to_num(own - values).clip(-1, 1), values)
         inquiries = [self, *filter(None, [rival])]
-        scale = _Scale.of(np.concatenate([[own, values], *(one.tilted for one in inquiries)]))
+        scale = _Scale.of(
+            self.answer, np.concatenate([[own, values], *(one.tilted for one in inquiries)])
+        )
         gaps = np.abs(scale(values) - scale(own))
         gap = gaps.max(axis=1) if with_band else gaps[:, 0]
         spread = np.max([one.spread(scale) for one in inquiries], axis=0)
@@ -175,7 +177,7 @@ class Inquiry:
             return uneven[: 3 * TRIED].tolist()
         directions = self._directions[self.critic.posterior.draws.spaced(len(log_weights))]
         weights = special.softmax(log_weights, axis=0)
-        scale = _Scale.of(np.concatenate([[self.answer.values], self.tilted]))
+        scale = _Scale.of(self.answer, np.concatenate([[self.answer.values], self.tilted]))
         shifts = weights.T @ (directions - directions.mean(axis=0))
         moves = np.tensordot(shifts, self._slopes(scale), 1)
         moves = (moves / np.maximum(self.spread(scale), 1e-12)[:, None]).reshape(len(shifts), -1)
@@ -269,10 +271,10 @@ class _Scale(NamedTuple):
     most: Array
 
     @classmethod
-    def of(cls, values: Array) -> "_Scale":
+    def of(cls, answer: Answer, values: Array) -> "_Scale":
         """From all the values that are to be compared, over (answers, figures, 3)."""
         is_linear = np.asarray((values < 0).any(axis=(0, 2)))
-        is_share = np.asarray((values <= 1).all(axis=(0, 2))) & ~is_linear
+        is_share = np.asarray((values <= 1).all(axis=(0, 2))) & ~is_linear & answer.may_be_shares
         sizes = np.abs(cls(is_share, is_linear, values, values).odds(values))
         is_plain = np.isfinite(sizes) & (sizes > 0)
         most = np.max(sizes, (0, 2), where=is_plain, initial=1e-300)

@@ -136,6 +136,20 @@ class LifeData:
         """All the time under observation, taking an unseen end at the middle of its interval."""
         return float(self.count @ ((self.lower + self.last_seen) / 2 - self.entry))
 
+    @property
+    def suit_turnbull(self) -> bool:
+        return "between" in self.kinds and not self.entry.any() and len(self.count) <= 2000
+
+    def turnbull(self) -> tuple[Array, Array]:
+        """Kaplan–Meier's counterpart for failures between checks, shared out until that settles."""
+        ends = np.unique(np.r_[self.upper, np.inf])
+        upper, lower = self.upper[:, None], self.lower[:, None]
+        possible = ((lower < ends) & (ends <= upper) | (ends == upper)).astype(float)
+        shares = np.full(len(ends), 1 / len(ends))
+        for _ in range(300):
+            shares *= (self.count / (possible @ shares)) @ possible / self.count.sum()
+        return ends[:-1], 1 - np.cumsum(shares)[:-1]
+
     def at_risk(self) -> tuple[Array, Array]:
         """The ages at which the number under observation changes, from 0, and it from each on."""
         ages, place = np.unique(np.r_[0, self.entry, self.last_seen], return_inverse=True)

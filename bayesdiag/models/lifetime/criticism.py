@@ -60,7 +60,8 @@ class LifetimeCritic(Critic[LifetimePosterior]):
             each = self.posterior.records.groupby(self._conditions)
             parts = {str(name): self._fitted(rows, scaled=False) for name, rows in each}
         age = "Age" + " at average conditions" * (self._is_regression and len(parts) == 1)
-        estimator = "Life table" if "between" in self.posterior.lives.kinds else "Kaplan-Meier"
+        estimator = "Turnbull" if self.posterior.lives.suit_turnbull else "Life table"
+        estimator = estimator if "between" in self.posterior.lives.kinds else "Kaplan-Meier"
         curves = [lives.curve(name) for name, lives in parts.items() if lives.lives.endings]
         title = "The records beside the model"
         return Picture(title, self.axis(age), "Share failed", estimator, curves)

@@ -160,21 +160,9 @@ def _from_records(
     if lives is None or not lives.endings:
         return None
     if "between" in lives.kinds:
-        is_feasible = not lives.entry.any() and len(lives.count) <= 2000
-        return ("Turnbull", *_turnbull(lives)) if is_feasible else None
+        return ("Turnbull", *lives.turnbull()) if lives.suit_turnbull else None
     steps = kaplan_meier(lives.lower, lives.ended, count=lives.count, entry=lives.entry)
     return "Kaplan–Meier", steps.time, steps.reliability
-
-
-def _turnbull(lives: LifeData) -> tuple[Array, Array]:
-    """Kaplan–Meier's counterpart for failures between checks: share each out until that settles."""
-    ends = np.unique(np.r_[lives.upper, np.inf])
-    upper, lower = lives.upper[:, None], lives.lower[:, None]
-    possible = ((lower < ends) & (ends <= upper) | (ends == upper)).astype(float)
-    shares = np.full(len(ends), 1 / len(ends))
-    for _ in range(300):
-        shares *= (lives.count / (possible @ shares)) @ possible / lives.count.sum()
-    return ends[:-1], 1 - np.cumsum(shares)[:-1]
 
 
 PLOTS = {
