@@ -23,6 +23,7 @@ from tests.cases import all_cases, fitted
 from tests.grades.visits import GRADES, visits
 
 PRIOR, FAMILY, RECORD = "another prior", "another family", "most influential record"
+ARVIZ_OWN = pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")
 LIVES = 1000 * np.random.default_rng(1).weibull(2, 40)
 
 
@@ -154,6 +155,7 @@ def test_the_command_line_checks_the_answer_that_it_gives(tmp_path, capsys):
     assert row["finding"] in said["warnings"]
 
 
+@ARVIZ_OWN
 def test_the_log_prior_is_that_of_scipy_and_arviz_can_scale_it():
     life = weibull(800, 1000, 1300)
     idata = life.to_idata(400)
@@ -163,6 +165,7 @@ def test_the_log_prior_is_that_of_scipy_and_arviz_can_scale_it():
         assert arviz.psense_summary(idata).loc["shape", "prior"] > 0.05
 
 
+@ARVIZ_OWN
 def test_a_lines_loo_pit_is_that_of_least_squares_and_its_first_readings_are_not_scored():
     time = np.arange(12.0)
     values = 1 + 0.1 * time + np.random.default_rng(1).normal(0, 0.1, 12)
