@@ -1,6 +1,6 @@
 """How often `fit.check()` warns of a model that is right, and of one that is wrong.
 
-    python -m benchmarks.checks [right|wrong] [--share 0.25] [--seed 30]
+    python -m benchmarks.checks [right|wrong] [--share 0.25] [--seed 30] [--only ROW ...]
 
 All records are simulated. The pass rule is that at most one call in ten on the right models raises
 any warning. It takes about ten minutes on one core.
@@ -173,9 +173,11 @@ STUDIES = {
 }
 
 
-def study(part, share, first_seed):
+def study(part, share, first_seed, only=None):
     warned = calls = 0
     for place, (name, (make, count, question)) in enumerate(STUDIES[part].items()):
+        if only and name not in only:
+            continue
         tables, seconds = [], []
         for run in range(max(round(count * share), 1)):
             rng = np.random.default_rng([first_seed, place, run, part == "right"])
@@ -201,6 +203,7 @@ if __name__ == "__main__":
     parser.add_argument("part", nargs="?", choices=STUDIES)
     parser.add_argument("--share", type=float, default=1.0, help="of the calls")
     parser.add_argument("--seed", type=int, default=30)
+    parser.add_argument("--only", nargs="+", metavar="ROW", help="with a part, its rows to run")
     options = parser.parse_args()
     for part in [options.part] if options.part else STUDIES:
-        study(part, options.share, options.seed)
+        study(part, options.share, options.seed, options.only)

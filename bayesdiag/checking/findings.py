@@ -100,24 +100,22 @@ class Judge:
     critic_of: Callable[[AnyPosterior], Critic[AnyPosterior]]
 
     def rows(self) -> Iterator[Row]:
-        yield from self._of_families()
-        yield self._guarded(PRIOR, self._of_priors)
-        yield self._guarded(RECORD, self._of_omissions)
+        checks = {FAMILY: self._of_families, PRIOR: self._of_priors, RECORD: self._of_omissions}
+        for check, rows in checks.items():
+            try:
+                yield from rows()
+            except FAILURES as error:
+                yield skipped(check, str(error), NOT_DONE)
 
-    def _guarded(self, check: str, work: Callable[[], Row]) -> Row:
-        try:
-            return work()
-        except FAILURES as error:
-            return skipped(check, str(error), NOT_DONE)
+    def _of_priors(self) -> Iterator[Row]:
+        yield self._of_changes(PRIOR, self.inquiry.other_priors)
 
-    def _of_priors(self) -> Row:
-        return self._of_changes(PRIOR, self.inquiry.other_priors)
-
-    def _of_omissions(self) -> Row:
-        if not (changes := self.inquiry.omissions):
+    def _of_omissions(self) -> Iterator[Row]:
+        if changes := self.inquiry.omissions:
+            yield self._of_changes(RECORD, changes)
+        else:
             points = self.inquiry.points
-            return skipped(RECORD, points if isinstance(points, str) else "there is only one.")
-        return self._of_changes(RECORD, changes)
+            yield skipped(RECORD, points if isinstance(points, str) else "there is only one.")
 
     def _of_changes(self, check: str, changes: Sequence[Change]) -> Row:
         def trial(change: Change) -> Trial:
@@ -246,8 +244,7 @@ class Judge:
         sds, share, is_unbounded, is_cautious = trial.move
         is_bare = np.array([own.band is None for own in self.inquiry.answer.figures], bool)
         if check == PRIOR:
-            is_far = (sds > PRIOR_SDS) & (share > LEAST_SHARE)
-            # A band's ends would move about twice as far as a bare figure does.
+            is_far = (sds > np.where(is_bare, 1, PRIOR_SDS)) & (share > LEAST_SHARE)
             is_far |= is_bare & (sds > BARE_PRIOR_SDS) & (share > NOTABLE_SHARE)
         else:
             is_far = (sds > OUTSIDE_SDS) & (share > LEAST_SHARE) & (trial.lead > -BEHIND)
