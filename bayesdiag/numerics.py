@@ -195,17 +195,24 @@ def resample(weights: Array, size: int | None = None) -> Array:
     return np.sort(order[np.searchsorted(total, (np.arange(size) + 0.5) / size * total[-1])])
 
 
+def stream(seed: int, purpose: str) -> np.random.Generator:
+    """The same numbers every time for one purpose, and unrelated ones for another."""
+    entropy = [seed, *purpose.encode()]  # NumPy reads an array several times as fast as a list
+    return np.random.default_rng(np.array(entropy, np.uint32) if 0 <= seed < 2**32 else entropy)
+
+
 def even_uniforms(rng: np.random.Generator, size: int) -> Array:
     """One uniform from each of `size` equal slices of (0, 1), in random order."""
     return (rng.permutation(size) + 0.5) / size
 
 
 def even_normals(rng: np.random.Generator, size: int) -> Array:
-    return _normal_quantiles(size)[rng.permutation(size)]
+    return normal_quantiles(size)[rng.permutation(size)]
 
 
 @cache
-def _normal_quantiles(size: int) -> Array:
+def normal_quantiles(size: int) -> Array:
+    """At the middle of each of `size` equal slices of probability."""
     from scipy import special  # slow to import, and the classic functions do without it
 
     return special.ndtri((np.arange(size) + 0.5) / size)

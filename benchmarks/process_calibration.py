@@ -14,7 +14,7 @@ from bayesdiag.inference.trees import mapped, taken
 from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.models.symptom.model import Givens
 from bayesdiag.models.symptom.process.filter import Measurement
-from bayesdiag.models.symptom.process.forecast import FaultForecast, WearForecast
+from bayesdiag.models.symptom.process.forecast import FaultForecast, Variates, WearForecast
 from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.process.onset import LomaxOnset
 from bayesdiag.models.symptom.process.simulation import Scenario, SimulatedPaths
@@ -57,8 +57,10 @@ def late_shares(kind, count, seed, believed=lambda process: process):
             return np.repeat(np.broadcast_to(number, running.shape), DRAWS)
 
         process, review = mapped(by_draw, (process, review))
-        course = WearForecast(process, review, LIMIT, 0.0, lambda _: rng)
-        course = FaultForecast(course, process.faults) if process.faults else course
+        variates = Variates.shuffled(lambda _: rng, len(running) * DRAWS)
+        course = WearForecast.of(process, review, LIMIT, 0.0, variates)
+        if process.faults:
+            course = FaultForecast.of(course, process.faults, review, 0.0, variates)
         left = np.minimum(paths.ends[running], HORIZON) - now
         waits = np.array([by_draw(1e-9), by_draw(left)])
         alive, lasts = course.reliability(waits).reshape(2, -1, DRAWS).mean(axis=2)

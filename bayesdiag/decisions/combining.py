@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdiag.decisions.belief import Chances, shuffled
-from bayesdiag.decisions.forecast import Forecast, method_of
+from bayesdiag.decisions.forecast import Forecast, log_reliabilities, method_of
 from bayesdiag.decisions.sharing import matched, repeated
 from bayesdiag.decisions.survival import Survival
 from bayesdiag.notices import Notice
@@ -22,9 +22,13 @@ class Part(NamedTuple):
     order: Array | None = None  # of its draws; parts of one fit must have the same
 
     def log_reliability(self, waits: Array) -> Array:
+        return self.ordered(self.forecast.log_reliability(self.own_waits(waits)))
+
+    def own_waits(self, waits: Array) -> Array:
+        """Those of the whole, as its forecast takes them."""
         if self.order is not None and len(waits) > 1:
             waits = waits[np.argsort(self.order)]
-        return self.ordered(self.forecast.log_reliability(waits + self.lag))
+        return waits + self.lag
 
     def ordered(self, by_draw: Array) -> Array:
         return by_draw if self.order is None else by_draw[self.order]
@@ -32,20 +36,38 @@ class Part(NamedTuple):
 
 def system(parts: Sequence[Part], now: float) -> Survival:
     """The survival of parts in series, on the first part's time scale."""
+    return systems([parts], [now])
 
-    def log_reliability(waits: Array) -> Array:
-        each = [part.log_reliability(waits) for part in parts]
-        return np.sum([repeated(logs, max(map(len, each))) for logs in each], axis=0)
 
-    forecasts = [part.forecast for part in parts]
-    weights = [part.ordered(own) for part in parts if (own := part.forecast.weights) is not None]
-    return Survival.of_one(
-        log_reliability,
-        now,
-        forecasts[0].time_scale,
-        horizon=min(forecast.horizon for forecast in forecasts),
-        coarse=all(forecast.survival.coarse[forecast.machine] for forecast in forecasts),
-        weights=np.prod(weights, axis=0) if weights else None,
+def systems(wholes: Sequence[Sequence[Part]], nows: Sequence[float]) -> Survival:
+    """A batch of them. All have equally many draws, and weights or none."""
+
+    def log(machines: Array, waits: Array) -> Array:
+        asked = [
+            (part, own)
+            for place, own in zip(machines, waits, strict=True)
+            for part in wholes[place]
+        ]
+        logs = iter(
+            log_reliabilities(
+                [part.forecast for part, _ in asked], [part.own_waits(own) for part, own in asked]
+            )
+        )
+        each = [[part.ordered(next(logs)) for part in wholes[place]] for place in machines]
+        return np.array([sum(repeated(one, max(map(len, own))) for one in own) for own in each])
+
+    points = [[part.forecast for part in parts] for parts in wholes]
+    weights = [
+        [part.ordered(own) for part in parts if (own := part.forecast.weights) is not None]
+        for parts in wholes
+    ]
+    return Survival(
+        log,
+        np.array(nows),
+        np.array([own[0].time_scale for own in points]),
+        np.array([min(point.horizon for point in own) for own in points]),
+        np.array([all(point.survival.coarse[point.machine] for point in own) for own in points]),
+        np.array([np.prod(own, axis=0) for own in weights]) if weights[0] else None,
     )
 
 
@@ -53,9 +75,14 @@ def in_fleet_order(forecast: Forecast, wait: float) -> Array | None:
     """The order of a machine's draws beside those of others with the same fit as their prior."""
     if not forecast.inherited:
         return None
-    ahead = np.array([[wait if 0 < wait < np.inf else forecast.time_scale]])
     with np.errstate(all="ignore"):
-        return matched(forecast.inherited, np.expm1(forecast.log_reliability(ahead)[:, 0]))
+        logs = forecast.log_reliability(np.array([[telling_time(forecast, wait)]]))
+    return matched(forecast.inherited, np.expm1(logs[:, 0]))
+
+
+def telling_time(forecast: Forecast, wait: float) -> float:
+    """At which its draws differ in their risks."""
+    return wait if 0 < wait < np.inf else forecast.time_scale
 
 
 def with_mode(one: Forecast, other: Forecast, name: str) -> Forecast:

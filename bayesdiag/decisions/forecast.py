@@ -1,6 +1,7 @@
 """The one thing that planning needs from a fit: R(t | now), draw by draw."""
 
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -90,9 +91,10 @@ class Forecast:
     inherited: Mapping[str, Array] = field(default_factory=dict)  # see `Posterior.inherited`
     borrowed: float | None = None  # a prior that has no draws to share, known by its typical life
     # For a schedule, where the model knows them. The log survival just after a service, as in
-    # `log_reliability`; and a batch of one that leaves out the faults which are yet to begin.
+    # `log_reliability`; and a like batch that leaves out the faults which are yet to begin.
     renewed: Callable[[Array], Array] | None = None
     without_new_faults: Survival | None = None
+    is_costly: bool = False  # whether it would take a full fit to make it again
 
     @cached_property
     def now(self) -> float:
@@ -134,11 +136,15 @@ class Forecast:
 
     def log_reliability(self, waits: Array) -> Array:
         """Over (draws, waits), from waits over (1 or draws, waits)."""
+        known = self.survival.memos[self.machine].logs
+        if waits.size == 1 and (wait := waits.item()) in known:
+            return known[wait].copy()
         return self.survival.log(np.array([self.machine]), waits[None])[0]
 
     def reliability(self, waits: ArrayLike) -> Array:
         """Over (draws, waits)."""
-        return self.survival.reliability([self.machine], np.reshape(waits, (1, 1, -1)))[0]
+        with np.errstate(all="ignore"):
+            return np.exp(np.minimum(self.log_reliability(np.reshape(waits, (1, -1))), 0))
 
     def predictive(self, waits: ArrayLike) -> Array:
         """The reliability with all uncertainty included."""
@@ -146,11 +152,11 @@ class Forecast:
 
     def wait(self, reliability: float) -> float:
         """The longest wait whose predictive reliability is at least this."""
-        return self.survival.waits(reliability)[self.machine]
+        return self.survival.wait(self.machine, reliability)
 
     def band(self, reliability: float) -> tuple[float, float]:
         """The central 90% of `waits`."""
-        low, high = (self.survival.waits(reliability, end)[self.machine] for end in (LOW, HIGH))
+        low, high = (self.survival.wait(self.machine, reliability, end) for end in (LOW, HIGH))
         return low, high
 
     def waits(self, reliability: float | Array) -> Array:
@@ -162,6 +168,29 @@ class Forecast:
                 return self.log_reliability(waits.reshape(-1, 1))[:, 0] >= level
 
         return last_time(holds, *self.survival.ends(self.machine))
+
+
+def log_reliabilities(forecasts: Sequence[Forecast], waits: Sequence[Array]) -> list[Array]:
+    """Each one's `log_reliability` at its own waits, with one call of the model for each batch."""
+    batches, found = defaultdict(list), dict[int, Array]()
+    for place, forecast in enumerate(forecasts):
+        batches[forecast.survival, waits[place].shape].append(place)
+    for (survival, _), places in batches.items():
+        machines = np.array([forecasts[place].machine for place in places])
+        logs = survival.log(machines, np.array([waits[place] for place in places]))
+        found |= dict(zip(places, logs, strict=True))
+    return [found[place] for place in range(len(forecasts))]
+
+
+def work_out_together(asked: Iterable[tuple[Forecast, float]]) -> None:
+    """The reliabilities at these waits, for forecasts that will then be asked one by one."""
+    batched = {
+        (one.survival, one.machine, wait): one for one, wait in asked if len(one.survival.now) > 1
+    }
+    with np.errstate(all="ignore"):
+        logs = log_reliabilities([*batched.values()], [np.array([[wait]]) for *_, wait in batched])
+    for (survival, machine, wait), by_draw in zip(batched, logs, strict=True):
+        survival.memos[machine].logs[wait] = by_draw
 
 
 def method_of(way: str) -> str:

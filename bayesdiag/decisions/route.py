@@ -1,13 +1,17 @@
 """What a model's module `route` tells the fleet layer: machines, and the points on each."""
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.errors import DataError
 from bayesdiag.numerics import Array
 from bayesdiag.reading.table import Table
+
+PointForecast = tuple[Forecast, Mapping[str, object]]  # with any further columns for its row
+Result = TypeVar("Result")
 
 
 class Point(Protocol):
@@ -21,11 +25,27 @@ class Point(Protocol):
     def latest(self) -> float:
         """The time of its last row, which may be later than its forecast's `now`."""
 
-    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
-        """Its forecast, and any further columns for its row of the plan."""
+    @classmethod
+    def forecasts(
+        cls, points: Sequence[Any], seeds: Sequence[int], reliability: float
+    ) -> Sequence[PointForecast | str]:
+        """For points of this class, each one's forecast or its error. None depends on another."""
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         """The arguments with which a policy advises on it."""
+
+
+class OneByOne(ABC):
+    """For points that gain nothing from being forecast together."""
+
+    @abstractmethod
+    def forecast(self, seed: int) -> PointForecast: ...
+
+    @classmethod
+    def forecasts(
+        cls, points: Sequence[Self], seeds: Sequence[int], reliability: float
+    ) -> list[PointForecast | str]:
+        return [tried(point.forecast, seed) for point, seed in zip(points, seeds, strict=True)]
 
 
 class Machine(NamedTuple):
@@ -51,18 +71,26 @@ class Route(Protocol):
 
 
 @dataclass(frozen=True)
-class Unplanned:
+class Unplanned(OneByOne):
     """A point whose rows could not be read."""
 
     point: str
     error: str
     latest: float = float("-inf")
 
-    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
+    def forecast(self, seed: int) -> PointForecast:
         raise DataError(self.error)
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         raise DataError(self.error)
+
+
+def tried(work: Callable[..., Result], *arguments: object) -> Result | str:
+    """The result, or what went wrong. Whatever that is, it must not cost others their plan."""
+    try:
+        return work(*arguments)
+    except Exception as error:
+        return reason(error)
 
 
 def reason(error: Exception) -> str:

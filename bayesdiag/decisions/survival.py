@@ -30,6 +30,7 @@ class _Memo:
 
     reliabilities: dict[float, Array] = field(default_factory=dict)  # by draw, at each time tried
     waits: dict[tuple[float, Statistic], float] = field(default_factory=dict)
+    logs: dict[float, Array] = field(default_factory=dict)  # at times that will be asked for
 
 
 @dataclass(eq=False)
@@ -131,20 +132,22 @@ class Survival:
             self.memos[machine].waits[key] = wait
         return [memo.waits[key] for memo in self.memos]
 
-    def errors(self, reliability: float) -> list[float]:
-        """The sd that a single draw gives the log of each machine's wait."""
+    def wait(self, machine: int, reliability: float, statistic: Statistic = MEAN) -> float:
+        """One machine's. The others' are found with it."""
+        if (key := (reliability, statistic)) not in self.memos[machine].waits:
+            self.waits(reliability, statistic)
+        return self.memos[machine].waits[key]
 
-        def error(wait: float, tried: dict[float, Array]) -> float:
-            # The search has left a time on either side.
-            after = min((time for time in tried if time > wait), default=max(tried))
-            before = max(time for time in tried if time < after)
-            fall = max((tried[before] - tried[after]).mean(), 1e-12)
-            return float(tried[after].std() * np.log(after / before) / fall)
-
-        return [
-            error(wait, memo.reliabilities) if 0 < wait < np.inf else 0.0
-            for wait, memo in zip(self.waits(reliability), self.memos, strict=True)
-        ]
+    def error(self, machine: int, reliability: float) -> float:
+        """The sd that a single draw gives the log of a machine's wait."""
+        if not 0 < (wait := self.wait(machine, reliability)) < np.inf:
+            return 0.0
+        # The search has left a time on either side.
+        tried = self.memos[machine].reliabilities
+        after = min((time for time in tried if time > wait), default=max(tried))
+        before = max(time for time in tried if time < after)
+        fall = max((tried[before] - tried[after]).mean(), 1e-12)
+        return float(tried[after].std() * np.log(after / before) / fall)
 
     def ends(self, machine: int) -> tuple[float, float]:
         """The shortest and the longest wait that are tried."""

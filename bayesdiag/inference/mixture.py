@@ -181,6 +181,12 @@ def student_lattice(
 
 
 @cache
+def lattice_ranks(count: int, size: int) -> Array:
+    """So many orders of the numbers below `count`, whose combinations are evenly spread."""
+    return _lattice(count, size, np.random.default_rng(0)).argsort(axis=0).argsort(axis=0).T
+
+
+@cache
 def _chi_squared(freedom: float) -> tuple[Array, Array]:
     """Its quantiles against the normal's, as a table, since working them out is slow."""
     normal = np.linspace(-7.1, 7.1, 2000)

@@ -1,6 +1,6 @@
 """A state that is carried from row to row, as a Kalman filter's is, for many draws at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from bayesdiag.inference.kernel import compiled
 from bayesdiag.inference.lanes import WIDTH
-from bayesdiag.inference.trees import flattened, mapped, rebuilt, taken
+from bayesdiag.inference.trees import flattened, mapped, of_machines, rebuilt, taken
 from bayesdiag.numerics import Array
 
 Result = TypeVar("Result")
+Rows = tuple[Any, ...]
 
 
 class Recursion(Protocol):
@@ -36,32 +37,58 @@ class Run(NamedTuple):
     results: Any  # of each row if those are kept, else of the last
 
 
-def run(recursion: Recursion, rows: tuple[Any, ...], *, keep: bool = False) -> Run:
-    """`rows` is like one row, with a column in place of each number."""
-    (given, structure), (columns, row) = flattened(recursion), flattened(rows)
-    table = np.ascontiguousarray(columns, float)
-    draws, count = max(getattr(number, "size", 1) for number in given), table.shape[1]
-    if not (draws and count):  # the loop would read past the arrays' ends
-        raise ValueError("A recursion needs a row and a draw.")
-    if not (kernel := compiled(structure, row)):
-        return _run_in_numpy(recursion, rows, draws, keep)
+def run(recursion: Recursion, rows: Rows | Sequence[Rows], *, keep: bool = False) -> Run:
+    """`rows` is like one row, with a column in place of each number.
+
+    The recursion's numbers may be over (machine, draw). A list then has each machine's own rows,
+    whose kept results follow one another.
+    """
+    given, structure = flattened(recursion)
+    shape = np.broadcast_shapes((1,), *{getattr(number, "shape", ()) for number in given})
+    machines, draws = shape[0] if shape[1:] else 1, shape[-1]
+    each = [flattened(own) for own in (rows if isinstance(rows, list) else [rows])]
+    tables = [np.ascontiguousarray(columns, float) for columns, _ in each]
+    tables *= 1 if isinstance(rows, list) else machines
+    counts = [table.shape[1] for table in tables]
+    if not (draws and all(counts)) or len(tables) != machines:  # the loop would read past the ends
+        raise ValueError("A recursion needs a row and a draw for each machine.")
+    if not (kernel := compiled(structure, each[0][1])):
+        return _each_in_numpy(recursion, rows, shape, keep)
     padded = -(-draws // WIDTH) * WIDTH
-    numbers = np.empty((len(given), padded))
-    numbers[:, draws:] = 1
+    numbers = np.empty((machines, len(given), padded))
+    numbers[..., draws:] = 1
     for index, number in enumerate(given):
-        numbers[index, :draws] = number
-    ends = np.empty((kernel.states + kernel.results, padded))
-    results = np.empty((count if keep else 1, kernel.results, padded))
-    inputs = numbers.ctypes.data, padded, table.ctypes.data, count
-    kernel.run(*inputs, ends.ctypes.data, results.ctypes.data, results[0].size * keep)
-    state, total = rebuilt(kernel.outputs, iter(ends[:, :draws]))
-    each = iter([*ends[: kernel.states], *results[..., :draws].swapaxes(0, 1)])
-    return Run(total, state, rebuilt(kernel.outputs, each)[1])
+        numbers[:, index, :draws] = number
+    ends = np.empty((machines, kernel.states + kernel.results, padded))
+    starts = np.cumsum([0, *counts]) if keep else np.arange(machines + 1)
+    results = np.empty((starts[-1], kernel.results, padded))
+    for machine, table in enumerate(tables):
+        inputs = numbers[machine].ctypes.data, padded, table.ctypes.data, table.shape[1]
+        outputs = ends[machine].ctypes.data, results[starts[machine]].ctypes.data
+        kernel.run(*inputs, *outputs, results[0].size * keep)
+    last = ends[..., :draws].swapaxes(0, 1).reshape(-1, *shape)
+    kept = results[..., :draws].swapaxes(0, 1)
+    if shape[1:] and not isinstance(rows, list):
+        kept = kept.reshape(kernel.results, machines, -1, draws).swapaxes(1, 2)
+    state, total = rebuilt(kernel.outputs, iter(last))
+    return Run(total, state, rebuilt(kernel.outputs, iter([*last[: kernel.states], *kept]))[1])
 
 
-def _run_in_numpy(recursion: Recursion, rows: tuple[Any, ...], draws: int, keep: bool) -> Run:
+def _each_in_numpy(
+    recursion: Recursion, rows: Rows | Sequence[Rows], shape: tuple[int, ...], keep: bool
+) -> Run:
+    if isinstance(rows, tuple):
+        return _run_in_numpy(recursion, rows, shape, keep)
+    runs = [
+        _run_in_numpy(of_machines(recursion, machine), own, shape[-1:], keep)
+        for machine, own in enumerate(rows)
+    ]
+    return mapped(lambda *each: np.vstack(each), *runs)
+
+
+def _run_in_numpy(recursion: Recursion, rows: Rows, shape: tuple[int, ...], keep: bool) -> Run:
     def filled(tree: Result) -> Result:
-        return mapped(lambda number: number + np.zeros(draws), tree)
+        return mapped(lambda number: number + np.zeros(shape), tree)
 
     state, total, results = None, None, list[Any]()
     with np.errstate(all="ignore"):
@@ -73,7 +100,7 @@ def _run_in_numpy(recursion: Recursion, rows: tuple[Any, ...], draws: int, keep:
     return Run(filled(total), filled(state), mapped(lambda *each: np.array(each), *results))
 
 
-def last_state(recursion: Recursion, rows: tuple[Any, ...]) -> Any:
+def last_state(recursion: Recursion, rows: Rows) -> Any:
     """That of `run`. Resampled draws lie beside their copies, which need no run of their own."""
     drawn = np.array([number for number in flattened(recursion)[0] if np.ndim(number)])
     new = np.append(True, (drawn[:, 1:] != drawn[:, :-1]).any(axis=0))

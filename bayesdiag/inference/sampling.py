@@ -14,7 +14,7 @@ from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.moves import moved
 from bayesdiag.inference.peaks import proposal_at_peaks
 from bayesdiag.inference.problem import Grouping, Problem
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, stream
 
 METHODS = ("auto", "nuts")
 MOST_QUICK_PARAMETERS = 64
@@ -60,7 +60,7 @@ def settled_seed(seed: object) -> int:
 
 def seed_for(seed: int, name: str) -> int:
     """A seed for one named part of a job, whatever the other parts are."""
-    return int(np.random.default_rng([seed, *name.encode()]).integers(2**31))
+    return int(stream(seed, name).integers(2**31))
 
 
 def draw_posterior(problem: Problem, method: str, seed: int, hints: Hints | None = None) -> Draws:

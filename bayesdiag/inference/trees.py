@@ -1,6 +1,6 @@
 """Numbers that are nested in dataclasses and tuples, as a flat list and back."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
 from types import FunctionType, NoneType
@@ -60,8 +60,22 @@ def mapped(change: Callable[..., Tensor], tree: Tree, *others: Tree) -> Tree:
 
 
 def taken(tree: Tree, index: Array | slice) -> Tree:
-    """Some entries of each array, beside the plain numbers."""
-    return mapped(lambda number: number[index] if np.ndim(number) else number, tree)
+    """Some entries on each array's last axis, beside the plain numbers."""
+    return mapped(lambda number: number[..., index] if np.ndim(number) else number, tree)
+
+
+def of_machines(tree: Tree, places: Array | slice | int) -> Tree:
+    """Of arrays that end in the axes (machine, draw). Smaller ones belong to all."""
+    return mapped(
+        lambda number: number[..., places, :] if getattr(number, "ndim", 0) > 1 else number, tree
+    )
+
+
+def stacked(trees: Sequence[Tree]) -> Tree:
+    """Machines' trees of plain numbers as one, with a column where they differ."""
+    if all(tree == trees[0] for tree in trees):
+        return trees[0]
+    return mapped(lambda *each: np.array(each)[:, None] if len(set(each)) > 1 else each[0], *trees)
 
 
 @cache

@@ -13,7 +13,7 @@ from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import Pointwise, summed
 from bayesdiag.inference.problem import Model
 from bayesdiag.notices import Notice, with_code
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, stream
 from bayesdiag.reading import limits
 from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.export import Export
@@ -168,8 +168,7 @@ class Posterior(ABC, Generic[Spec]):
         return replace(self, where={**self.where, **where})
 
     def rng(self, purpose: str) -> np.random.Generator:
-        """The same numbers every time for one purpose, and unrelated ones for another."""
-        return np.random.default_rng([self.spec.seed, *purpose.encode()])
+        return stream(self.spec.seed, purpose)
 
     def estimate(self, name: str, values: Array, **details: Any) -> Estimate:
         return estimate(name, values, chains=self.draws.chains, **details)

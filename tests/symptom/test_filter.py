@@ -12,7 +12,7 @@ from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.models.symptom.model import Givens
 from bayesdiag.models.symptom.process.beliefs import Gaussian
 from bayesdiag.models.symptom.process.filter import Filtered, Measurement
-from bayesdiag.models.symptom.process.forecast import WearForecast
+from bayesdiag.models.symptom.process.forecast import Variates, WearForecast
 from bayesdiag.models.symptom.process.hindsight import Review
 from bayesdiag.models.symptom.scales import Scales
 
@@ -81,7 +81,9 @@ def test_wear_and_level_are_one_to_one(feedback, bend, level):
 def future(known, rate):
     state = Gaussian(0.4, rate)
     review = Review(Filtered(0.5, known.wear.clock(0.5), state), state, anomaly=np.zeros(1))
-    return WearForecast(known, review, 1.0, 0.0, lambda _: np.random.default_rng(1))
+    return WearForecast.of(
+        known, review, 1.0, 0.0, Variates.shuffled(lambda _: np.random.default_rng(1), 1)
+    )
 
 
 def test_a_wiener_process_gives_the_inverse_gaussian():

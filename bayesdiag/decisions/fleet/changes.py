@@ -236,13 +236,13 @@ class _Pair:
     @cached_property
     def is_nearest_yet(self) -> bool:
         """Whether it is of concern, and reads nearer its limit than ever before."""
-        picture, clock = self.plan.riskiest.picture, self.plan.riskiest.clock
-        if self.new.status == ROUTINE or not (picture and self.is_read_again):
+        detail = self.plan.riskiest
+        if self.new.status == ROUTINE or not self.is_read_again:
             return False
-        is_old = picture.times + since_epoch(clock, 0) <= self.old.last_read + self.slack
+        is_old = detail.times + since_epoch(detail.clock, 0) <= self.old.last_read + self.slack
         if not is_old.any():
             return False
-        worn = picture.values * (-1 if self.plan.riskiest.setting.direction == "falling" else 1)
+        worn = detail.values * (-1 if detail.setting.direction == "falling" else 1)
         return bool(worn[-1] > worn[is_old].max())
 
     def missing(self) -> Iterator[Notice]:

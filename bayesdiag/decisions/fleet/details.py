@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesdiag.decisions.forecast import Forecast, Setting
+from bayesdiag.decisions.forecast import Forecast, Setting, SymptomRecord
 from bayesdiag.numerics import Array
 from bayesdiag.reading.clock import SECONDS_IN, Clock
 
@@ -32,8 +32,11 @@ class Detail(NamedTuple):
     now: float
     round: float  # the usual time between its readings
     risk: float  # until so long after the present
-    picture: Picture | None = None
-    recent: Sequence[float] = ()  # the times of its last few visits
+    wait: float
+    times: Array  # of its readings, or of as many as are drawn
+    values: Array
+    recent: Sequence[float]  # the times of its last few visits
+    picture: Picture | None = None  # if its forecast is too costly to make again for a page
 
 
 class MachinePlan(NamedTuple):
@@ -71,8 +74,18 @@ class MachinePlan(NamedTuple):
         return row | {"time_unit": detail.clock.unit or ""}
 
     @property
+    def point(self) -> str:
+        """The riskiest."""
+        return _point(self.row)
+
+    @property
     def riskiest(self) -> Detail:
-        return self.details[_point(self.row)]
+        return self.details[self.point]
+
+    @property
+    def round(self) -> float:
+        """The shortest of its points'."""
+        return min(detail.round for detail in self.details.values())
 
     @property
     def whole(self) -> Detail:
@@ -83,20 +96,19 @@ def _point(row: Row) -> str:
     return row.get("point", "")
 
 
-def detail_of(forecast: Forecast, wait: float, ahead: float, now: float | None) -> Detail:
-    unread = 0.0 if now is None else max(now - forecast.now, 0.0)
-    risk = float(1 - forecast.predictive(unread + ahead)[0])
-    return Detail(forecast.setting(wait), forecast.clock, forecast.now, ahead, risk)
-
-
-def pictured(forecast: Forecast, wait: float, reliability: float, now: float | None) -> Detail:
-    """A point's detail, over its own usual round."""
-    picture = _picture(forecast, wait, ahead := _usual_round(forecast), reliability)
+def detail_of(forecast: Forecast, wait: float, usual: float, now: float | None) -> Detail:
+    risk = float(1 - forecast.predictive(next_round(forecast, usual, now))[0])
     recent = np.unique(forecast.readings.times)[-RECENT:].tolist() if forecast.readings else ()
-    return detail_of(forecast, wait, ahead, now)._replace(picture=picture, recent=recent)
+    placed = forecast.setting(wait), forecast.clock, forecast.now
+    return Detail(*placed, usual, risk, wait, *_thinned(forecast.readings), recent)
 
 
-def _usual_round(forecast: Forecast) -> float:
+def next_round(forecast: Forecast, usual: float, now: float | None) -> float:
+    """From the forecast's start to a usual round after the present."""
+    return usual + (0.0 if now is None else max(now - forecast.now, 0.0))
+
+
+def usual_round(forecast: Forecast) -> float:
     """The time between its readings as a round figure, on a calendar from a week to a year."""
     clock, step = forecast.clock, forecast.step
     days = SECONDS_IN.get(str(clock.unit), 0) / SECONDS_IN["days"]
@@ -105,20 +117,26 @@ def _usual_round(forecast: Forecast) -> float:
     return float(f"{step:.2g}" if step else f"{forecast.time_scale / 50:.1g}")
 
 
-def _picture(forecast: Forecast, wait: float, usual: float, reliability: float) -> Picture:
-    record = forecast.readings
+def picture_of(forecast: Forecast, detail: Detail, reliability: float) -> Picture:
+    record, wait, usual = forecast.readings, detail.wait, detail.round
     length = (np.ptp(record.times) if record else 0) or forecast.time_scale
     waits = _SHARES * max(min(1.3 * wait, 3 * length), min(3 * usual, length), length / 10)
     if not record:
         each = forecast.reliability(waits)
         low, high = np.quantile(each[:: len(each) // 250 or 1], [0.05, 0.95], axis=0)
         band = 1 - np.array([high, np.average(each, 0, forecast.weights), low])
-        return Picture(np.empty(0), np.empty(0), forecast.now + waits, band, 1 - reliability)
+        return Picture(detail.times, detail.values, forecast.now + waits, band, 1 - reliability)
+    band = record.ahead(waits)
+    return Picture(detail.times, detail.values, forecast.now + waits, band, record.limit)
+
+
+def _thinned(record: SymptomRecord | None) -> tuple[Array, Array]:
+    if not record:
+        return np.empty(0), np.empty(0)
     kept = np.arange(len(record.times))
     if len(kept) > MOST_DRAWN:  # each stretch's reading that is nearest the limit, and the last
         sign = np.sign(record.limit - np.median(record.values))
         parts = np.array_split(kept[:-1], MOST_DRAWN - 1)
         nearest = [part[np.argmax(sign * record.values[part])] for part in parts]
         kept = np.array([*nearest, kept[-1]])
-    times, values = record.times[kept], record.values[kept]
-    return Picture(times, values, forecast.now + waits, record.ahead(waits), record.limit)
+    return record.times[kept], record.values[kept]

@@ -1,41 +1,44 @@
 """The work for one batch of machines, which may run in another process."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from threading import Lock
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayesdiag.decisions.belief import belief_in_task
 from bayesdiag.decisions.caps import Cap, cap_on
-from bayesdiag.decisions.combining import Part, in_fleet_order, system
+from bayesdiag.decisions.combining import Part, in_fleet_order, systems, telling_time
 from bayesdiag.decisions.decision import Costs, cheapest
-from bayesdiag.decisions.fleet.details import MachinePlan, Row, detail_of, pictured
+from bayesdiag.decisions.fleet.details import (
+    MachinePlan,
+    Row,
+    detail_of,
+    next_round,
+    picture_of,
+    usual_round,
+)
 from bayesdiag.decisions.fleet.present import Now, is_date
-from bayesdiag.decisions.forecast import Forecast, Population
+from bayesdiag.decisions.forecast import Forecast, work_out_together
 from bayesdiag.decisions.policy.advice import Order
 from bayesdiag.decisions.policy.policy import Policy
-from bayesdiag.decisions.route import Machine, Point, reason
+from bayesdiag.decisions.route import Machine, Point, PointForecast, reason
 from bayesdiag.decisions.sharing import matched, repeated
 from bayesdiag.decisions.survival import search_together
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import DRAWS
 from bayesdiag.inference.sampling import seed_for
-from bayesdiag.models.kinds import Kind
 from bayesdiag.notices import Notice, labelled, with_code
 from bayesdiag.numerics import Array, band_of, resample
-from bayesdiag.reading import unused
-from bayesdiag.reading.table import Table
-from bayesdiag.results.facade import core_of
-from bayesdiag.results.fit import Fit
-from bayesdiag.results.posterior import Source
 
 MOST_DAMAGES = 1e15  # as good as endless, and a Poisson count can still be drawn
-PointForecast = tuple[Forecast, Mapping[str, object]]  # a point's forecast, and its own columns
+BATCH = 32  # machines; fixed, so that sums run in one order however the work is spread
+Planned = list[tuple[Row, Forecast]]  # a machine's points that have a plan
 
 
 class Outcome(NamedTuple):
@@ -60,67 +63,103 @@ class Job:
         outcome = Outcome([], {}, np.zeros(DRAWS), np.zeros(DRAWS))
         # Threads only slow such small arrays, and could change the order of sums.
         with _ONE_THREAD.held(), _heap_held():
-            forecasts = [list(self.forecasts(machine)) for machine in machines]
-            sound = [found[0] for own in forecasts for found in own if not isinstance(found, str)]
-            with suppress(Exception):  # the point that is to blame will meet it again, by itself
-                search_together((forecast.survival for forecast in sound), self.reliability)
-            for machine, own in zip(machines, forecasts, strict=True):
-                outcome.machines.append(self._plan(machine, own, outcome))
-        return outcome
+            forecasts = self.forecasts(machines)
+            plans = [*map(self._timed, machines, forecasts)]
+            self._work_out(
+                (found[0], plan)
+                for plan, own in zip(plans, forecasts, strict=True)
+                for found in own
+                if not isinstance(found, str)
+            )
+            planned = [*map(self._plan_points, plans, machines, forecasts)]
+            wholes = {}
+            with suppress(Exception):  # the machine that is to blame will meet it again, by itself
+                wholes = _wholes(planned)
+            self._work_out((whole, plans[place]) for place, whole in wholes.items())
+            for place, (plan, own) in enumerate(zip(plans, planned, strict=True)):
+                outcome.notes.update({note: None for _, point in own for note in point.notes})
+                plan.row.update(self._plan_whole(plan, own, wholes.get(place), outcome))
+        return outcome._replace(machines=plans)
 
-    def forecasts(self, machine: Machine) -> Iterator[PointForecast | str]:
+    def forecasts(self, machines: Sequence[Machine]) -> list[list[PointForecast | str]]:
         """Each point's, or its error. Its seed comes from its name and its machine's alone."""
-        for point in machine.points:
-            seed = seed_for(self.seed, machine.name + point.point)
-            try:
-                yield point.forecast(seed, self.reliability)
-            except Exception as error:  # whatever it is, it must not cost the others their plan
-                yield reason(error)
+        points, seeds = defaultdict(list), defaultdict(list)
+        for name, own in machines:
+            for point in own:
+                points[type(point)].append(point)
+                seeds[type(point)].append(seed_for(self.seed, name + point.point))
+        found = {
+            kind: iter(kind.forecasts(points[kind], seeds[kind], self.reliability))
+            for kind in points
+        }
+        return [[next(found[type(point)]) for point in own] for _, own in machines]
 
-    def _plan(
-        self, machine: Machine, forecasts: list[PointForecast | str], outcome: Outcome
-    ) -> MachinePlan:
-        """Its notes and its failures are added to the outcome."""
-        blank: Row = {"unit": machine.name, "warnings": (), "error": ""}
-        plan, planned = self._timed(MachinePlan(dict(blank), [], {}), machine, forecasts), []
-        latest = plan.present
+    def _work_out(self, forecasts: Iterable[tuple[Forecast, MachinePlan]]) -> None:
+        """All the numbers that their rows will ask for, with few calls of the model."""
+        with suppress(Exception):  # the point that is to blame will meet it again, by itself
+            forecasts = list(forecasts)
+            search_together((forecast.survival for forecast, _ in forecasts), self.reliability)
+            work_out_together(
+                (forecast, time)
+                for forecast, plan in forecasts
+                for time in self._times(forecast, plan)
+            )
+
+    def _times(self, forecast: Forecast, plan: MachinePlan) -> Iterator[float]:
+        """At which its row has a risk."""
+        yield next_round(forecast, plan.round if plan.details else usual_round(forecast), plan.now)
+        for name, given in (("stop", self.stop), ("period", self.period)):
+            if given is not None:
+                with suppress(DataError):
+                    yield _ahead(forecast, plan.present, name, given)
+
+    def _plan_points(
+        self, plan: MachinePlan, machine: Machine, forecasts: list[PointForecast | str]
+    ) -> Planned:
+        """Their rows and details are added to the plan."""
+        planned = []
         for point, found in zip(machine.points, forecasts, strict=True):
-            row: Row = blank | ({"point": point.point} if point.point else {})
+            row: Row = plan.row | ({"point": point.point} if point.point else {})
             plan.points.append(row)
             try:
                 if isinstance(found, str):
                     raise DataError(found)
                 forecast, figures = found
-                row |= self._row(forecast, latest) | dict(figures)
+                row |= self._row(forecast, plan.present) | dict(figures)
                 if self.policy:
                     row |= self._advice(self.policy, point, forecast, row)
-                detail = pictured(forecast, row["wait"], self.reliability, plan.now)
+                detail = detail_of(forecast, row["wait"], usual_round(forecast), plan.now)
+                if forecast.is_costly:
+                    detail = detail._replace(picture=picture_of(forecast, detail, self.reliability))
                 plan.details[point.point] = detail
                 planned.append((row, forecast))
-                outcome.notes.update(dict.fromkeys(forecast.notes))
             except Exception as error:
                 row["error"] = reason(error)
+        return planned
+
+    def _plan_whole(
+        self, plan: MachinePlan, planned: Planned, whole: Forecast | None, outcome: Outcome
+    ) -> Row:
+        """`whole` joins its points, if it has several. Its failures are added to the outcome."""
         try:
             if not planned:
                 raise DataError(plan.points[0]["error"])
-            row, whole = planned[0][0], _whole(planned)
+            row, whole = planned[0][0], whole or _wholes([planned]).get(0, planned[0][1])
             if len(plan.points) > 1:
-                row = self._joined(plan.points, planned, whole, latest)
-                ahead = min(detail.round for detail in plan.details.values())
-                plan.details[None] = detail_of(whole, row["wait"], ahead, plan.now)
+                row = self._joined(plan.points, planned, whole, plan.present)
+                plan.details[None] = detail_of(whole, row["wait"], plan.round, plan.now)
             if self.period is not None:
-                expected, counted = self._failures(whole, latest, machine.name, row.get("count", 1))
+                name, count = plan.row["unit"], row.get("count", 1)
+                expected, counted = self._failures(whole, plan.present, name, count)
                 outcome.expected[:] += expected
                 outcome.counted[:] += counted
         except Exception as error:
-            row = {"error": reason(error)}
-        plan.row.update(row)
-        return plan
+            return {"error": reason(error)}
+        return row
 
-    def _timed(
-        self, plan: MachinePlan, machine: Machine, forecasts: list[PointForecast | str]
-    ) -> MachinePlan:
+    def _timed(self, machine: Machine, forecasts: list[PointForecast | str]) -> MachinePlan:
         """A `now` that does not suit the records is no one machine's error."""
+        plan = MachinePlan({"unit": machine.name, "warnings": (), "error": ""}, [], {})
         if not (sound := [found[0] for found in forecasts if not isinstance(found, str)]):
             return plan
         last = max(*(point.latest for point in machine.points), *(point.now for point in sound))
@@ -164,9 +203,7 @@ class Job:
         wait = min(wait, cap.wait)
         return row | {"wait": wait, "due": forecast.clock.moment(forecast.now + wait)}
 
-    def _joined(
-        self, rows: list[Row], planned: list[tuple[Row, Forecast]], whole: Forecast, latest: float
-    ) -> Row:
+    def _joined(self, rows: list[Row], planned: Planned, whole: Forecast, latest: float) -> Row:
         """The machine's own wait and risk, beside the readings of its riskiest point."""
         dues = [
             point.now + (row["wait"] if self.policy else uncapped(row)) for row, point in planned
@@ -213,27 +250,39 @@ class Job:
             # Each draw keeps its rank, so that machines which share a fit stay in step.
             hazard[np.argsort(hazard, kind="stable")] = np.sort(hazard[resample(forecast.weights)])
         expected = hazard if forecast.recurrent else -np.expm1(-hazard)
-        hazard = repeated(hazard[matched(forecast.inherited, expected)])
+        expected = repeated(expected[matched(forecast.inherited, expected)])
         rng = np.random.default_rng([seed_for(self.seed, name), 1])
         if forecast.recurrent:
-            return count * hazard, rng.poisson(count * hazard)
-        risks = -np.expm1(-hazard)
-        return count * risks, rng.binomial(count, risks) if count != 1 else rng.random(
-            DRAWS
-        ) < risks
+            return count * expected, rng.poisson(count * expected)
+        counted = rng.binomial(count, expected) if count != 1 else rng.random(DRAWS) < expected
+        return count * expected, counted
 
 
 def uncapped(row: Row) -> float:
     return row["uncapped_wait" if "capped" in row else "wait"]
 
 
-def _whole(planned: list[tuple[Row, Forecast]]) -> Forecast:
-    """A machine fails when any point does. One that was last read earlier has further to go."""
-    if len(points := [point for _, point in planned]) == 1:
-        return points[0]
-    now = max(point.now for point in points)
-    parts = [Part(own, now - own.now, in_fleet_order(own, row["wait"])) for row, own in planned]
-    return Forecast(system(parts, now), points[0].clock)
+def _wholes(planned: Sequence[Planned]) -> dict[int, Forecast]:
+    """Of the machines with several points, by their places.
+
+    A machine fails when any point does. One that was last read earlier has further to go.
+    """
+    several = {place: own for place, own in enumerate(planned) if len(own) > 1}
+    work_out_together(
+        (point, telling_time(point, row["wait"])) for own in several.values() for row, point in own
+    )
+    alike, wholes = defaultdict[int, dict[int, list[Part]]](dict), {}
+    nows = {place: max(point.now for _, point in own) for place, own in several.items()}
+    for place, own in several.items():
+        alike[max(point.survival.draws for _, point in own)][place] = [
+            Part(point, nows[place] - point.now, in_fleet_order(point, row["wait"]))
+            for row, point in own
+        ]
+    for batch in alike.values():
+        survival = systems([*batch.values()], [nows[place] for place in batch])
+        for index, (place, parts) in enumerate(batch.items()):
+            wholes[place] = Forecast(survival, parts[0].forecast.clock, index)
+    return wholes
 
 
 def point_warnings(rows: list[Row]) -> Iterator[tuple[str, str]]:
@@ -291,55 +340,3 @@ def _ahead(forecast: Forecast, latest: float, name: str, given: object) -> float
             raise DataError(f"The {name}, {given}, is before this machine's last record.")
         return ahead
     return forecast.clock.length(name, given) + max(latest - forecast.now, 0)
-
-
-def _count_of(row: Table, given: object) -> Row:
-    """How many alike units a row stands for, if a column says."""
-    if column := row.find("count", given):
-        return {"count": int(row.counts(column)[0])}
-    unused.refuse_unused(row, unused.COUNT, "Pass count={}")
-    return {}
-
-
-@runtime_checkable
-class Ranked(Protocol):
-    """A posterior that holds all its machines, and says how one stands among the rest."""
-
-    def forecast(self) -> Forecast: ...
-
-    def standing(self) -> Mapping[str, object]: ...
-
-
-@dataclass(frozen=True)
-class WholeMachine:
-    """The one point of a machine whose model knows of no others."""
-
-    kind: Kind
-    fit: Any  # None, or the machine's prior, or the fit that holds it
-    options: Mapping[str, object]
-    name: str
-    rows: Table | None  # unless the fit holds them
-    point: str = ""
-    latest: float = -np.inf
-
-    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
-        fit, rows = self.fit, self._unread()
-        if rows is None:
-            posterior = core_of(fit.at(unit=self.name))
-            if isinstance(posterior, Ranked):
-                return posterior.forecast(), posterior.standing()
-            return replace(posterior.forecast(), notes=posterior.source.unused), {}
-        if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
-            forecast = posterior.forecast_of_row(rows, self.options)
-            rows.find("unit", self.options.get("unit"))
-            figures = _count_of(rows, self.options.get("count"))
-            return replace(forecast, notes=Source.of(rows).unused), figures
-        own: Any = core_of(self.kind.fitter(rows, prior=fit, seed=seed, **self.options))
-        return replace(own.forecast(), notes=own.source.unused), {}
-
-    def readings(self) -> tuple[object, Mapping[str, Any]]:
-        return self._unread(), self.options
-
-    def _unread(self) -> Table | None:
-        """Reading a table marks its columns as used, and these rows are read more than once."""
-        return self.rows and self.rows.part(np.arange(len(self.rows)))

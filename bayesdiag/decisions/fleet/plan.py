@@ -14,10 +14,11 @@ from bayesdiag.decisions.fleet.changes import Comparison
 from bayesdiag.decisions.fleet.details import MachinePlan, Row
 from bayesdiag.decisions.fleet.earlier import Snapshot
 from bayesdiag.decisions.fleet.executors import spread
-from bayesdiag.decisions.fleet.machines import Job, Ranked, WholeMachine
+from bayesdiag.decisions.fleet.machines import BATCH, Job
 from bayesdiag.decisions.fleet.present import Now, Present, is_date
-from bayesdiag.decisions.fleet.scheduling import Sources
+from bayesdiag.decisions.fleet.sources import Sources
 from bayesdiag.decisions.fleet.status import Standing
+from bayesdiag.decisions.fleet.whole_machine import Ranked, WholeMachine
 from bayesdiag.decisions.forecast import Population
 from bayesdiag.decisions.policy.by_grade import GradesPolicy
 from bayesdiag.decisions.policy.policy import Policy
@@ -41,7 +42,6 @@ from bayesdiag.results.estimate import Estimate, estimate
 from bayesdiag.results.facade import Facade, core_of
 from bayesdiag.results.fit import AnyFit, Fit
 
-BATCH = 32  # machines; fixed, so that sums run in one order however the work is spread
 LONE = "machine"  # the name of the one machine in records that name only points
 
 
@@ -158,6 +158,7 @@ class FleetPlan(Facade[Background]):
             raise DataError("Only a plan that plan_fleet made can be scheduled.")
         fleet = PlannedFleet(
             [sources.asset(core.standings[name]) for name in sources.machines],
+            sources.forecasts,
             core.today,
             core.now.is_given,
             sources.is_read,
@@ -347,7 +348,11 @@ def plan_fleet(
     mean, number = (None, None) if period is None else counts
     by_name = {machine.name: machine for machine in kept}
     sources = Sources(
-        job, {name: by_name[name] for name in table.index}, listing, kind.source != "lifetime"
+        job,
+        {name: by_name[name] for name in table.index},
+        {plan.row["unit"]: plan for plan in plans},
+        listing,
+        kind.source != "lifetime",
     )
     background = Background(
         reliability, stop, period, present.today, standings, when, present.records_end, sources

@@ -1,6 +1,6 @@
 """What a schedule needs of a fleet's plan."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -29,11 +29,12 @@ class Asset(NamedTuple):
     warnings: tuple[str, ...]
     clock: Clock | None
     present: float  # on that clock; the stops count from it
-    forecasts: Callable[[], dict[str, Forecast]]  # by point, made again as the plan made them
 
 
 class PlannedFleet(NamedTuple):
     assets: Sequence[Asset]
+    # For some machines' names, their forecasts by point, made again as the plan made them.
+    forecasts: Callable[[Sequence[str]], Iterator[dict[str, Forecast]]]
     today: pd.Timestamp | None
     has_now: bool
     is_read: bool  # whether a new reading could change a forecast

@@ -64,8 +64,9 @@ class Curves(NamedTuple):
 Renewals = dict[tuple[object, float, float], Course]  # machines of one kind share theirs
 
 
-def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
-    points = [*(named := asset.forecasts()).values()]
+def curves_of(asset: Asset, named: dict[str, Forecast], stops: Stops, renewals: Renewals) -> Curves:
+    """`named` has the forecasts of its points."""
+    points = [*named.values()]
     recurrent, scale = points[0].recurrent, max(points[0].time_scale, stops.until)
     ends, steps = np.r_[0, stops.ends], stops.until * _STEPS
     steps = steps[np.abs(steps - ends[:, None]).min(axis=0) > steps[1] / 2]
@@ -103,7 +104,7 @@ def curves_of(asset: Asset, stops: Stops, renewals: Renewals) -> Curves:
 def _present_wear(part: Part) -> Part:
     if (survival := part.forecast.without_new_faults) is None:
         return part
-    return part._replace(forecast=replace(part.forecast, survival=survival, machine=0))
+    return part._replace(forecast=replace(part.forecast, survival=survival))
 
 
 def _joined(parts: list[Part], times: Array) -> tuple[Array, Array]:

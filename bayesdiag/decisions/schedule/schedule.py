@@ -116,8 +116,9 @@ def _tabulated(fleet: PlannedFleet, stops: Stops, known: Tabulated) -> dict[int,
     if (curves := known.get(key := tuple(stops.ends))) is None:
         renewals: Renewals = {}
         planned = [(place, asset) for place, asset in enumerate(fleet.assets) if not asset.error]
+        forecasts = fleet.forecasts([asset.name for _, asset in planned])
         curves = {
-            place: curves_of(asset, stops, renewals)
+            place: curves_of(asset, next(forecasts), stops, renewals)
             for place, asset in track(planned, "Forecasting to the stops", len(planned))
         }
         known.clear()

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesdiag.decisions.forecast import Forecast
-from bayesdiag.decisions.route import Machine
+from bayesdiag.decisions.route import Machine, OneByOne, PointForecast
 from bayesdiag.decisions.survival import Survival
 from bayesdiag.errors import DataError
 from bayesdiag.models.grades.fit import GradesFit
@@ -86,14 +85,14 @@ class Histories:
 
 
 @dataclass(frozen=True)
-class GradedUnit:
+class GradedUnit(OneByOne):
     fleet: Histories
     row: int
     history: int
     point: str = ""
     latest: float = -np.inf
 
-    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
+    def forecast(self, seed: int) -> PointForecast:
         posterior = self.fleet.posterior
         found = posterior.forecast_of(
             self.row, posterior.limit(), *self.fleet.survivals(self.history)

@@ -14,6 +14,7 @@ from bayesdiag.models.symptom.readings.cleaning import RECENT
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.scales import capped, standardised, steadied, trend_of
 from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
+from bayesdiag.models.symptom.subject import Subject
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, median
 from bayesdiag.reading.clock import SECONDS_IN, Clock
@@ -102,13 +103,12 @@ def of_onset(spec: SymptomSpec, fault_probability: float) -> Iterator[Notice]:
         yield Notice("growth_on_prior")
 
 
-def of_the_unit(
-    series: Series, spec: SymptomSpec, rows: slice, anomalies: Array, clock: Clock
-) -> Iterator[Notice]:
+def of_the_unit(subject: Subject, anomalies: Array, clock: Clock) -> Iterator[Notice]:
+    series, spec, rows = subject.series, subject.spec, subject.rows
     times, values, options = series.times[rows], series.values[rows], spec.options
     limit, sign, last = options.limit, spec.scales.sign, values[times == times[-1]]
     shown = limit, options.measure
-    if is_past(values, spec):
+    if subject.is_past:
         yield Notice("past_limit", limit=shown)
         return
     recent = times >= np.unique(times)[-RECENT:][0]
@@ -142,7 +142,18 @@ def of_the_unit(
         yield Notice("daily_cycle" if daily else "cycle", period=(period, clock.unit), worst=worst)
 
 
-def of_a_short_record(
+def of_a_wait(subject: Subject, wait: float, clock: Clock, *, faults: bool) -> Iterator[Notice]:
+    series, spec, scales = subject.series, subject.spec, subject.spec.scales
+    seen = scales.time_scale / scales.stretch if spec.fleet else np.ptp(series.times)
+    # Under a light duty, the same wear takes longer.
+    if wait * subject.usual_speed > 2 * seen and not spec.options.lifetimes:
+        code = "far_ahead" if faults else "far_ahead_without_faults"
+        yield Notice(code, length=(seen, clock.unit))
+    if scales.stretch > 1 and subject.observations:
+        yield from _of_a_short_record(series, spec, subject.rows, wait, clock)
+
+
+def _of_a_short_record(
     series: Series, spec: SymptomSpec, rows: slice, wait: float, clock: Clock
 ) -> Iterator[Notice]:
     """A statement has set the scale of time, so a slow rise is put down to chance."""
@@ -157,11 +168,6 @@ def of_a_short_record(
             "may_be_rising" if is_likely else "rise_not_ruled_out",
             time=(round(time, 1), clock.unit),
         )
-
-
-def is_past(values: Array, spec: SymptomSpec) -> bool:
-    """One reading beyond the limit may be an outlier; two in a row are believed."""
-    return bool((spec.scales.sign * (values[-2:] - spec.options.limit) >= 0).all())
 
 
 def _cycle(times: Array, values: Array) -> float:

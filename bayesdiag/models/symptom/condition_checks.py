@@ -9,6 +9,7 @@ from bayesdiag.inference.draws import Draws
 from bayesdiag.models.symptom.prognosis import Prognosis
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.spec import SymptomSpec
+from bayesdiag.models.symptom.subject import Subject
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, last_time, median
 from bayesdiag.reading.covariates import in_words
@@ -18,9 +19,9 @@ MARGIN = 0.05  # of a condition's range on record, by which a machine's own may 
 LATEST = 3  # readings
 
 
-def supposed(prognosis: Prognosis) -> Iterator[Notice]:
+def supposed(subject: Subject) -> Iterator[Notice]:
     """Notes for every plan to repeat."""
-    conditions, asked = prognosis.spec.conditions, prognosis.asked
+    conditions, asked = subject.spec.conditions, subject.asked
     if asked:
         yield Notice("duty_asked", duty=in_words(asked))
     if conditions.duty and (
@@ -67,8 +68,9 @@ def of_the_unit(
 
 def of_duty(prognosis: Prognosis) -> Iterator[Notice]:
     """A machine that has lately idled may well go back to work."""
-    recent, design = prognosis.recent_duty, prognosis.spec.conditions.duty
-    if not (recent and design) or design.relations.keys() <= prognosis.asked.keys():
+    subject = prognosis.subject
+    recent, design = subject.recent_duty, subject.spec.conditions.duty
+    if not (recent and design) or design.relations.keys() <= subject.asked.keys():
         return
     if (times := float(np.exp(recent.working - recent.weights @ recent.log_speed))) > 2:
         probability = prognosis.fault_probability
@@ -76,15 +78,14 @@ def of_duty(prognosis: Prognosis) -> Iterator[Notice]:
         yield Notice("worn_under_light_duty" if is_worn else "light_duty", times=times)
 
 
-def of_trip_level(
-    series: Series, prognosis: Prognosis, wait: float, unit: str | None
-) -> Iterator[Notice]:
+def of_trip_level(prognosis: Prognosis, wait: float, unit: str | None) -> Iterator[Notice]:
     """A trip level is absolute, so adverse conditions bring it nearer."""
-    spec = prognosis.spec
-    offset = float(np.max(spec.scales.sign * (series.as_taken - series.values)))
-    if offset <= 0 or not 0 < wait < np.inf:
+    subject, spec = prognosis.subject, prognosis.subject.spec
+    if not (spec.conditions.surroundings and subject.observations and 0 < wait < np.inf):
         return
-    nearer = prognosis.with_limit(spec.options.limit - spec.scales.sign * offset)
+    if (offset := subject.adverse_offset) <= 0:
+        return
+    nearer = Prognosis(prognosis.batch.under_adverse_conditions, prognosis.place)
 
     def risk(one: Prognosis, time: Array | float) -> float:
         return float(1 - np.exp(one.log_reliability(np.reshape(time, (1, 1)))).mean())

@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesdiag.inference.draws import escaped
+from bayesdiag.inference.draws import Draws, escaped
 from bayesdiag.models.symptom.process.conditions import Terms
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.numerics import Array
@@ -82,6 +82,15 @@ class Conditions:
 
 def offsets_in(series: Series, surroundings: Surroundings) -> Offsets:
     return Offsets.of(surroundings.terms(series.frame), series.times, series.as_taken, series.first)
+
+
+def at_posterior(series: Series, conditions: Conditions, draws: Draws) -> Series:
+    """With its readings adjusted by the offsets' posterior means."""
+    if not conditions.surroundings:
+        return series
+    offsets = np.array([draws.values[name].mean() for name in conditions.names.reading])
+    values = adjusted(series.frame, conditions.surroundings, offsets)
+    return Series(series.frame.assign(adjusted=values))
 
 
 def adjusted(records: Tabular, surroundings: Surroundings, offsets: Array | None) -> Array:

@@ -10,7 +10,7 @@ from bayesdiag.inference.recursion import by_position
 from bayesdiag.inference.recursion_op import as_vector, recursion_logp
 from bayesdiag.inference.trees import mapped, rebuilt, taken
 from bayesdiag.models.symptom.one_step import redrawn
-from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
+from bayesdiag.models.symptom.process.filter import Measurement, WearProcess, at_reference
 from bayesdiag.models.symptom.scales import Scales, standardised, unstandardised
 from bayesdiag.numerics import Array, Tensor
 from bayesdiag.priors.prior import Prior
@@ -45,7 +45,7 @@ def SymptomSeries(
         levels[:given] = scales.level(np.ravel(first))
         state = mapped(lambda number: np.full(int(rows.first.sum()), number), drawn.start())
         for places in by_position(rows.first):
-            row = drawn.at_reference(taken(rows._replace(reading=0.0), places))
+            row = at_reference(drawn.effects, taken(rows._replace(reading=0.0), places))
             state = drawn.predict(taken(state, slice(len(places))), row)
             if places[0] >= given:  # back under its own conditions
                 levels[places] = drawn.draw_reading(state, row, rng) - row.reading

@@ -12,9 +12,12 @@ import numpy as np
 from bayesdiag.inference.recursion import last_state
 from bayesdiag.inference.trees import taken
 from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
-from bayesdiag.models.symptom.process.forecast import WearForecast
+from bayesdiag.models.symptom.process.forecast import Variates, WearForecast
 from bayesdiag.models.symptom.process.hindsight import Hindsight
+from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.scales import steadied
+from bayesdiag.models.symptom.spec import SymptomSpec
+from bayesdiag.models.symptom.subject import at_centre
 from bayesdiag.numerics import Array, even_normals
 
 LOG_SDS = np.array([0, 0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75, 1.0])
@@ -22,6 +25,17 @@ LOG_SDS = np.array([0, 0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75, 1.0])
 CUTS = np.linspace(0.3, 0.9, 7)
 RISK = 0.05
 MOST_SPELLS = 30
+
+
+def with_inflation(spec: SymptomSpec, series: Series, process: WearProcess) -> SymptomSpec:
+    """With that which its own spells call for, if that is more."""
+    if len(series.spells) < 2 or spec.options.trend != "adaptive":
+        return spec
+    rows = at_centre(process.effects, spec.observations(series))
+    spells = [taken(rows, own) for own in series.spells]
+    limit, rng = spec.scales.level(spec.options.limit), np.random.default_rng(spec.seed)
+    least = least_inflation(replace(process, effects=None), spells, limit, rng)
+    return replace(spec, inflation=max(spec.inflation, least))
 
 
 def least_inflation(
@@ -33,6 +47,7 @@ def least_inflation(
     if not worn:
         return 0.0
     factors = np.exp(np.outer(LOG_SDS, even_normals(rng, len(process.noise_variance))))
+    variates = Variates.shuffled(lambda _: rng, factors.shape[1])
     gradual = Hindsight(replace(process, faults=None))
     tried, late = np.zeros(len(CUTS)), np.zeros((len(LOG_SDS), len(CUTS)))
     for place in rng.permutation(len(worn))[:MOST_SPELLS]:
@@ -41,8 +56,8 @@ def least_inflation(
         for cut, seen in enumerate(np.searchsorted(ages, ages[0] + CUTS * (end - ages[0]))):
             if seen >= 3:
                 review = last_state(gradual, taken(rows, slice(seen)))
-                ahead = WearForecast(process, review, goal, 0.0, lambda _: rng)
                 with np.errstate(all="ignore"):
+                    ahead = WearForecast.of(process, review, goal, 0.0, variates)
                     lasts = ahead.reliability((end - ages[seen - 1]) * factors)
                 tried[cut] += 1
                 late[:, cut] += lasts.mean(axis=1) > 1 - RISK

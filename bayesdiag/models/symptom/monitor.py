@@ -22,21 +22,20 @@ from bayesdiag.decisions.policy.spec import PolicySpec
 from bayesdiag.decisions.policy.trials import RecordedLives
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.recursion import evaluated, run
-from bayesdiag.inference.reweighing import FEW_DRAWS
 from bayesdiag.inference.trees import flattened, rebuilt, taken
-from bayesdiag.models.symptom import classic, condition_checks
+from bayesdiag.models.symptom import brief, classic, condition_checks
 from bayesdiag.models.symptom.backtest import time_at_limit
 from bayesdiag.models.symptom.posterior import SymptomPosterior
 from bayesdiag.models.symptom.process.filter import Filtered, Measurement, WearProcess
 from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.process.horizons import RoughWait
 from bayesdiag.models.symptom.process.simulation import Scenario, SimulatedPaths
-from bayesdiag.models.symptom.prognosis import Prognosis, at_centre
 from bayesdiag.models.symptom.readings.cleaning import Cleaned
 from bayesdiag.models.symptom.readings.records import named
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.request import Request
 from bayesdiag.models.symptom.scales import standardised, unstandardised
+from bayesdiag.models.symptom.subject import Subject, at_centre
 from bayesdiag.notices import Notice, with_code
 from bayesdiag.numerics import Array
 from bayesdiag.reading.covariates import in_words
@@ -153,10 +152,11 @@ class SymptomMonitor(Monitor):
         own, dated = series.spells[-1], source.clock.origin is not None
         ages, signals = (column[own] for column in self.as_lived(series, dated=dated))
         as_new = replace(asked, earlier=self.fleet.as_earlier, seed=0)
-        forecast = SymptomPosterior.fitted(rows, as_new, source, brief=FEW_DRAWS).forecast()
+        own_fit = Cleaned(rows, as_new, source)
+        machine = brief.fitted([own_fit], {})[0] or SymptomPosterior.fitted(*own_fit).machine
         warnings = (
             *source.warnings,
-            *with_code(forecast.warnings(0.0), *IN_DOUBT),
+            *with_code(machine.doubts(0.0), *IN_DOUBT),
             *condition_checks.of_the_unit(series, replace(spec, options=asked), own, {}),
         )
         if ages[-1] > (oldest := self.longest_record):
@@ -173,7 +173,7 @@ class SymptomMonitor(Monitor):
             named(series.units[0]),
             1.0 if speeds is None else float(np.median(speeds)),
             speeds,
-            forecast,
+            machine.forecast(),
         )
 
     def for_machines(self, posterior: Posterior[Any]) -> Posterior[Any]:
@@ -190,7 +190,7 @@ class SymptomMonitor(Monitor):
     def as_lived(self, series: Series, *, dated: bool = False) -> tuple[Array, Array]:
         """Each row's age and signal, as they would have been under the policy's conditions."""
         spec = replace(self.fleet.spec, age_clock=None) if dated else self.fleet.spec
-        rows = at_centre(self.fleet.process, spec.observations(series))
+        rows = at_centre(self.fleet.process.effects, spec.observations(series))
         ages = np.concatenate([np.cumsum(rows.elapsed[own]) for own in series.spells])
         return ages * self._time_scale, rows.reading / self.limit
 
@@ -219,7 +219,7 @@ class SymptomMonitor(Monitor):
     @cached_property
     def _time_scales(self) -> Array:
         """By draw, under the conditions that `at` gave, or else the records' mean."""
-        speeds = self.fleet.prognosis.speeds if self.fleet.asked else 1.0
+        speeds = self.fleet.subject.speeds if self.fleet.asked else 1.0
         return self.fleet.spec.scales.time_scale / (speeds * np.ones(len(self.fleet.draws)))
 
     @cached_property
@@ -233,7 +233,7 @@ class SymptomMonitor(Monitor):
             return None
         spec = replace(spec, options=replace(spec.options, earlier=self.fleet.as_earlier))
         rows = taken(self.fleet.spec.observations(series), own)
-        speeds = Prognosis(spec, process, rows, series.records.iloc[own], {}, self.fleet.rng).speeds
+        speeds = Subject(spec, series, own, rows, process.effects, {}, self.fleet.rng).speeds
         return speeds * self._time_scale / spec.scales.time_scale
 
     def _filtered(self, state: Array) -> Filtered:
@@ -242,7 +242,7 @@ class SymptomMonitor(Monitor):
     @cached_property
     def _jump_rates(self) -> tuple[float, float]:
         """Without a fault and with one, as the fleet's records show them."""
-        rows = at_centre(self.fleet.process, self.fleet.observations)
+        rows = at_centre(self.fleet.process.effects, self.fleet.observations)
         seen = run(Hindsight(self.centre), rows, keep=True).results
         faulty = float(rows.elapsed @ seen.faulty[:, 0])
         exposures = np.array([rows.elapsed.sum() - faulty, faulty]) + rows.elapsed.mean() + 1e-300

@@ -63,8 +63,8 @@ def forecast(
         ax.plot(*ringed, "o", mec=ALARM, mfc="none", ms=9, label="Out of line")
     for place, time in enumerate(series.times[own & fit.records["overhaul"].to_numpy(bool)]):
         ax.axvline(time, color="#999999", linestyle=":", label=None if place else "Overhaul")
-    state, probability = prognosis.review.state, prognosis.fault_probability
-    if probability is not None and probability.mean() > 0.5 and state.faulty.mean() > 0.2:
+    probability = prognosis.fault_probability
+    if probability is not None and probability.mean() > 0.5 and prognosis.faulty > 0.2:
         onset = np.interp(0, prognosis.since_onset, series.times[rows])
         label = "Likely onset of a fault"
         ax.axvline(onset, color=ALARM, linestyle="-.", linewidth=1, label=label)
@@ -164,7 +164,7 @@ def reliability(fit: SymptomFit, ax: Axes) -> None:
 
 def _waits(fits: list[SymptomFit]) -> Array:
     first = core_of(fits[0])
-    scale = first.spec.scales.time_scale / np.median(first.prognosis.speeds)
+    scale = first.spec.scales.time_scale / first.subject.usual_speed
     return np.linspace(
         0, min(max(core_of(fit).forecast().wait(0.1) for fit in fits), 5 * scale) or scale, 120
     )

@@ -1,6 +1,6 @@
 """What a symptom fit works out from its draws."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -9,36 +9,34 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from bayesdiag.decisions.forecast import Forecast, SymptomRecord
+from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.decisions.policy.wear_fit import WearPosterior
-from bayesdiag.decisions.survival import Survival
 from bayesdiag.errors import DataError, listed
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.pointwise import LEFT_OUT, ONE_STEP_AHEAD, Pointwise
 from bayesdiag.inference.problem import Model
 from bayesdiag.inference.recursion import run
-from bayesdiag.inference.reweighing import Brief
-from bayesdiag.inference.trees import taken
+from bayesdiag.inference.trees import of_machines, taken
 from bayesdiag.models.symptom import checks, condition_checks, sampling
 from bayesdiag.models.symptom.classic_fit import ClassicFit
-from bayesdiag.models.symptom.conditions import adjusted
-from bayesdiag.models.symptom.inflation import least_inflation
+from bayesdiag.models.symptom.conditions import at_posterior
+from bayesdiag.models.symptom.inflation import with_inflation
+from bayesdiag.models.symptom.machine import MachineFit
 from bayesdiag.models.symptom.model import ALIASES
 from bayesdiag.models.symptom.one_step import redrawn
 from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
-from bayesdiag.models.symptom.prognosis import Prognosis, at_centre, duty_variance
+from bayesdiag.models.symptom.prognosis import Prognosis
 from bayesdiag.models.symptom.readings import records
 from bayesdiag.models.symptom.readings.cleaning import with_adjusted
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.scales import standardised
 from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
-from bayesdiag.notices import Notice, with_code
+from bayesdiag.models.symptom.subject import Subject, duty_variance
+from bayesdiag.notices import with_code
 from bayesdiag.numerics import Array
-from bayesdiag.reading.clock import Clock
 from bayesdiag.reading.frame import Frame, Tabular
 from bayesdiag.results.estimate import Estimate
 from bayesdiag.results.posterior import Compared, Source
-from bayesdiag.text import measured
 
 
 class SymptomPosterior(WearPosterior[SymptomSpec]):
@@ -53,32 +51,18 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         source: Source,
         *,
         as_fleet: bool = False,
-        brief: int = 0,
     ) -> Self:
-        """From readings that are checked and in order. A plan's row needs only `brief` draws."""
+        """From readings that are checked and in order."""
         frame = Frame.of(readings)
-        series = Series(
-            frame if brief else with_adjusted(frame, options).table.reset_index(drop=True)
-        )
-        checks.refuse_too_few(series, options, readings.index)
+        series = Series(with_adjusted(frame, options).table.reset_index(drop=True))
+        checks.refuse_too_few(series, options, frame.index)
         spec = SymptomSpec.of(
             series, options, dated=source.clock.origin is not None, as_fleet=as_fleet
         )
-        draws = sampling.sample(series, spec, brief=brief)
-        if options.surroundings:
-            offsets = np.array([draws[name].mean() for name in spec.conditions.names.reading])
-            series = Series(
-                series.frame.assign(adjusted=adjusted(frame, options.surroundings, offsets))
-            )
-        if len(series.spells) > 1 and options.trend == "adaptive":
-            process = spec.givens(series).process(draws.values)
-            rows = at_centre(process, spec.observations(series))
-            spells = [taken(rows, own) for own in series.spells]
-            limit, rng = spec.scales.level(options.limit), np.random.default_rng(spec.seed)
-            least = least_inflation(replace(process, effects=None), spells, limit, rng)
-            spec = replace(spec, inflation=max(spec.inflation, least))
-        if not brief:
-            source = source.noting(*records.described(frame.table))
+        draws = sampling.sample(series, spec)
+        series = at_posterior(series, spec.conditions, draws)
+        spec = with_inflation(spec, series, spec.givens(series).process(draws.values))
+        source = source.noting(*records.described(frame.table))
         fitted = cls(series.records, spec, draws, source)
         vars(fitted).update(series=series)
         return fitted
@@ -103,7 +87,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
             return self.fitted(self.records, options, self.source, as_fleet=True).as_earlier
         spec, before, spells = self.spec, self.spec.options.earlier, self.series.spells
         each = [taken(self.observations, rows) for rows in spells]
-        varied = duty_variance(self.process, each, spec.options.constants.duty_parts)
+        varied = duty_variance(self.process.effects, each, spec.options.constants.duty_parts)
         return Earlier(
             spec.scales,
             spec.priors,
@@ -118,8 +102,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     @property
     def inherited(self) -> dict[str, Array]:
-        earlier = self.spec.options.earlier
-        return {own.name: self.draws.values[own.name] for own in earlier.priors} if earlier else {}
+        return self.spec.inherited(self.draws)
 
     @property
     def fleet_prior(self) -> Array | None:
@@ -187,108 +170,43 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
         return 0.0 if self.is_new else float(self.series.times[self.rows][-1])
 
     @cached_property
-    def prognosis(self) -> Prognosis:
+    def subject(self) -> Subject:
         rows = slice(0) if self.is_new else self.rows
         own = None if self.is_new else taken(self.observations, rows)
-        records = self.records.iloc[rows] if self.spec.conditions.duty else self.records
-        return Prognosis(self.spec, self.process, own, records, self.asked, self.rng)
+        return Subject(
+            self.spec, self.series, rows, own, self.process.effects, self.asked, self.rng
+        )
+
+    @cached_property
+    def prognosis(self) -> Prognosis:
+        return Prognosis.alone(self.subject, self.process)
+
+    @cached_property
+    def machine(self) -> MachineFit:
+        diagnostics = self.draws.diagnostics
+        general = (*diagnostics.warnings, *self.source.warnings, *self.shared_cautions)
+        return MachineFit(self.prognosis, self.source, general, self.inherited, diagnostics.ess)
 
     @property
     def median_life(self) -> float | None:
         lifetimes = self.spec.options.lifetimes
         return lifetimes.median if lifetimes else None
 
-    @cached_property
+    @property
     def classic(self) -> ClassicFit:
-        series, rows = self.series, self.rows
-        from_new = not (self.clock.origin or series.overhauls[rows.start])
-        return ClassicFit(
-            series.times[rows],
-            series.values[rows],
-            self.spec.options.limit,
-            self.spec.scales.sign,
-            from_new,
-            series.as_taken[rows],
-        )
+        return self.machine.classic
 
     def doubts(self, wait: float) -> tuple[str, ...]:
-        spec, said = self.spec, list[str]()
-        seen = (
-            spec.scales.time_scale / spec.scales.stretch
-            if spec.fleet
-            else np.ptp(self.series.times)
-        )
-        # Under a light duty, the same wear takes longer.
-        if wait * np.median(self.prognosis.speeds) > 2 * seen and not spec.options.lifetimes:
-            code = "far_ahead" if self.process.faults else "far_ahead_without_faults"
-            said.append(Notice(code, length=(seen, self.clock.unit)))
-        if spec.scales.stretch > 1 and self.has_unit:
-            said += checks.of_a_short_record(self.series, spec, self.rows, wait, self.clock)
-        if spec.conditions.surroundings and not self.is_new:
-            said += condition_checks.of_trip_level(
-                self.series, self.prognosis, wait, self.clock.unit
-            )
-        return (*self.warnings, *said)
+        return self.machine.doubts(wait)
 
     def forecast(self) -> Forecast:
-        spec, prognosis, scale = self.spec, self.prognosis, self.spec.scales.time_scale
-        is_adaptive, horizon = (
-            spec.options.trend == "adaptive",
-            spec.options.constants.horizon * scale,
-        )
-        notes = (*self.source.unused, *condition_checks.supposed(prognosis))
-        if self.is_new:
-            survival = Survival.of_one(prognosis.of_population, 0.0, scale, horizon=horizon)
-            limit = measured(spec.options.limit, spec.options.measure)
-            event = f"a new unit's {spec.scales.direction} to {limit}"
-            return Forecast(
-                survival, Clock(self.clock.unit), event=event, warnings=self.doubts, notes=notes
-            )
-        series, rows, probability = self.series, self.rows, prognosis.fault_probability
-
-        def survival_by(log: Callable[[Array], Array]) -> Survival:
-            return Survival.of_one(
-                lambda waits: log(waits) + (-np.inf if self._is_past else 0),
-                self.now,
-                scale,
-                horizon=horizon,
-                coarse=isinstance(self.draws.diagnostics, Brief) and is_adaptive,
-            )
-
-        return Forecast(
-            survival_by(prognosis.log_reliability),
-            without_new_faults=survival_by(prognosis.log_without_new_faults),
-            clock=self.clock,
-            classic_waits=self.classic.waits,
-            classic_reliability=self.classic.reliability,
-            warnings=self.doubts,
-            notes=notes,
-            deterministic=not is_adaptive,
-            inherited=self.inherited,
-            borrowed=self.median_life,
-            name=records.named(series.units[rows.start]),
-            readings=SymptomRecord(
-                series.times[rows],
-                series.values[rows],
-                spec.options.limit,
-                spec.scales.direction,
-                spec.options.measure,
-                np.nan if probability is None else float(probability.mean()),
-                prognosis.level_band,
-                self.classic.last,
-                spec.options.header,
-            ),
-        )
+        return self.machine.forecast()
 
     def remaining_life(self) -> Estimate:
-        lives = np.where(self._is_past, 0.0, self.prognosis.lives())
+        lives = self.prognosis.lives()
         doubts = self.doubts(np.quantile(lives, 0.5, method="inverted_cdf"))
         classic = None if self.is_new else self.classic.remaining_life()
         return self.estimate("remaining life", lives, classic=classic, warnings=doubts)
-
-    @cached_property
-    def _is_past(self) -> bool:
-        return not self.is_new and checks.is_past(self.series.values[self.rows], self.spec)
 
     @property
     def _is_one_curve(self) -> bool:
@@ -306,8 +224,9 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     def model_draws(self) -> Draws:
         if not self._is_one_curve:
             return self.draws
-        (wear, rate, *_), scales = self.prognosis.wear.present, self.spec.scales
-        start = scales.value(wear - rate * self.prognosis.review.state.clock)
+        course, scales = of_machines(self.prognosis.wear, 0), self.spec.scales
+        wear, rate, *_ = course.present
+        start = scales.value(wear - rate * course.clock)
         curve = {"start": start, "wear_rate": rate * scales.signal_range}
         return self.draws.changed(sampling.with_aliases(curve))
 
@@ -386,15 +305,5 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
 
     def cautions(self) -> Iterator[str]:
         yield from self.shared_cautions
-        if self.spec.conditions.duty:
-            yield from self.spec.conditions.duty.beyond_records(self.asked)
-        if self.has_unit:
-            given, probability = (
-                (self.series, self.spec, self.rows),
-                self.prognosis.fault_probability,
-            )
-            yield from checks.of_the_unit(*given, self.prognosis.anomalies, self.clock)
-            yield from condition_checks.of_the_unit(*given, self.asked)
-            yield from condition_checks.of_duty(self.prognosis)
-            if probability is not None and not self._is_past:
-                yield from checks.of_onset(self.spec, probability.mean())
+        if self.has_unit or self.is_new:
+            yield from self.machine.cautions

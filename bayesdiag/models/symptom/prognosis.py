@@ -1,139 +1,211 @@
-"""One machine's future in the records' units: from its readings on, or from new."""
+"""Machines' futures in the records' units, worked out together. One alone is a batch of one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
+from bayesdiag.decisions.survival import Survival
 from bayesdiag.inference.recursion import last_state, run
-from bayesdiag.inference.trees import mapped, taken
-from bayesdiag.models.symptom.process.conditions import RecentDuty
-from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
-from bayesdiag.models.symptom.process.forecast import FaultForecast, Streams, WearForecast
+from bayesdiag.inference.trees import mapped, of_machines, taken
+from bayesdiag.models.symptom.process.filter import WearProcess
+from bayesdiag.models.symptom.process.forecast import FaultForecast, Variates, WearForecast
 from bayesdiag.models.symptom.process.hindsight import Hindsight, Review
-from bayesdiag.models.symptom.spec import SymptomSpec
+from bayesdiag.models.symptom.subject import Subject
 from bayesdiag.numerics import Array, Tensor, even_normals, even_uniforms, last_time
 
 _DRAWS, _UNITS = 250, 256  # for a new unit: draws of the parameters, and units for each
 _QUANTILES = special.ndtr(np.linspace(-3.3, 3.3, 45))
+_THINNED = 16  # anomalies are judged from one draw in so many
+
+
+class _Timed(NamedTuple):
+    """A course, with the factor that takes a wait to its unit-free time."""
+
+    course: WearForecast | FaultForecast
+    factor: Array
+    is_past: Array
+
+    def unit_free(self, waits: Array) -> Array:
+        """From (machine, 1 or draw, time) to the course's (time, machine, draw)."""
+        return waits.transpose(2, 0, 1) * self.factor
+
+
+@dataclass(frozen=True)
+class Prognoses:
+    """Of machines whose processes have the same parts. Arrays are over (machine, draw)."""
+
+    subjects: Sequence[Subject]
+    process: WearProcess
+    review: Review
+    variates: Variates
+    coarse: bool = False  # whether the draws are few
+    nearer: Tensor = 0.0  # by how much the limit is moved, in the readings' units
+
+    @cached_property
+    def survival(self) -> Survival:
+        return self._survival(new_faults=True)
+
+    @cached_property
+    def without_new_faults(self) -> Survival:
+        return self._survival(new_faults=False)
+
+    @cached_property
+    def under_adverse_conditions(self) -> Self:
+        """A trip level is absolute, so they bring it nearer."""
+        return replace(self, nearer=self._column(lambda one: one.adverse_offset))
+
+    @cached_property
+    def fault_probability(self) -> Array | None:
+        if not isinstance(course := self._timed.course, FaultForecast):
+            return None
+        with np.errstate(all="ignore"):
+            return course.fault_probability(self._column(lambda one: one.baseline))
+
+    @cached_property
+    def anomalies(self) -> list[Array]:
+        """For each machine's each reading, the probability of an outlier or a jump."""
+        records = [one.observations for one in self.subjects if one.observations]
+        few = Hindsight(taken(self.process, slice(None, None, _THINNED)))
+        found = run(few, records, keep=True).results.anomaly.mean(axis=1)
+        return np.split(found, np.cumsum([len(rows.first) for rows in records[:-1]], dtype=int))
+
+    @cached_property
+    def onsets(self) -> Array:
+        """How long before each machine's last reading a fault began, if one did."""
+        state = self.review.state
+        return np.average(state.age - state.onset_age, axis=1, weights=state.faulty + 1e-300)
+
+    def timed(self, machines: Sequence[int]) -> _Timed:
+        """Of some of them. A lone one is often asked again, and its arrays are only views."""
+        if len(machines) > 1:
+            is_all = np.array_equal(machines, range(len(self.subjects)))
+            return self._timed if is_all else of_machines(self._timed, np.array(machines))
+        if (place := int(machines[0])) not in self._each:
+            self._each[place] = of_machines(self._timed, slice(place, place + 1))
+        return self._each[place]
+
+    @cached_property
+    def _each(self) -> dict[int, _Timed]:
+        return {}
+
+    @cached_property
+    def _timed(self) -> _Timed:
+        spec, review, variates = self.subjects[0].spec, self.review, self.variates
+        speeds = np.array([np.atleast_1d(one.speeds) for one in self.subjects])
+        limit = self._column(lambda one: one.spec.scales.level(one.spec.options.limit))
+        limit = limit - self.nearer / self._column(lambda one: one.spec.scales.signal_range)
+        inflation = self._column(lambda one: one.spec.inflation)
+        course: WearForecast | FaultForecast
+        with np.errstate(all="ignore"):
+            course = WearForecast.of(self.process.under(speeds), review, limit, inflation, variates)
+            if faults := self.process.faults:
+                quantile = spec.pf_intervals if spec.pf_interval else None
+                course = FaultForecast.of(course, faults, review, inflation, variates, quantile)
+        scale = self._column(lambda one: one.spec.scales.time_scale)
+        return _Timed(course, speeds / scale, self._column(lambda one: one.is_past))
+
+    def _survival(self, *, new_faults: bool) -> Survival:
+        scale = self._column(lambda one: one.spec.scales.time_scale)[:, 0]
+        options = self.subjects[0].spec.options
+        return Survival(
+            partial(self._log, new_faults=new_faults),
+            np.array([one.now for one in self.subjects]),
+            scale,
+            options.constants.horizon * scale,
+            np.full(len(scale), self.coarse and options.trend == "adaptive"),
+        )
+
+    def _log(self, machines: Array, waits: Array, *, new_faults: bool) -> Array:
+        course, _, is_past = timed = self.timed(machines.tolist())
+        reliability = course.reliability if new_faults else course.without_new_faults
+        with np.errstate(all="ignore"):
+            return np.log(reliability(timed.unit_free(waits)) * ~is_past).transpose(1, 2, 0)
+
+    def _column(self, number: Callable[[Subject], object]) -> Array:
+        return np.array([[number(one)] for one in self.subjects])
 
 
 @dataclass(frozen=True)
 class Prognosis:
-    """Waits are over (1 or draws, waits), and results over (draws, waits)."""
+    """One machine of a batch. Waits are over (1 or draws, waits), and results (draws, waits)."""
 
-    spec: SymptomSpec
-    process: WearProcess
-    rows: Measurement | None  # since its last overhaul; None for a new unit
-    records: pd.DataFrame  # of those rows, with their conditions
-    asked: Mapping[str, str | float]  # the conditions that are to hold from now on instead
-    rng: Streams
+    batch: Prognoses
+    place: int
+
+    @classmethod
+    def alone(cls, subject: Subject, process: WearProcess) -> Self:
+        draws, hindsight = len(process.noise_variance), Hindsight(process)
+        if subject.observations:
+            review = last_state(hindsight, subject.observations)
+        else:
+            review = mapped(lambda number: number + np.zeros(draws), hindsight.start())
+        drawn = process, review, Variates.shuffled(subject.rng, draws)
+        lifted = mapped(lambda number: number[None] if np.ndim(number) else number, drawn)
+        return cls(Prognoses([subject], *lifted), 0)
+
+    @property
+    def subject(self) -> Subject:
+        return self.batch.subjects[self.place]
+
+    @property
+    def draws(self) -> int:
+        return self.batch.review.anomaly.shape[1]
 
     def log_reliability(self, waits: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.log(self._course.reliability(self._unit_free(waits))).T
-
-    def log_without_new_faults(self, waits: Array) -> Array:
-        if not isinstance(course := self._course, FaultForecast):
-            return self.log_reliability(waits)
-        with np.errstate(all="ignore"):
-            return np.log(course.without_new_faults(self._unit_free(waits))).T
+        return self.batch.survival.log(np.array([self.place]), waits[None])[0]
 
     def levels(self, waits: Array, variates: Tensor = 0.0) -> Array:
         """At reference conditions, with each draw's diffusion at this standard normal variate."""
+        timed = self.batch.timed([self.place])
         with np.errstate(all="ignore"):
-            return self.spec.scales.value(self._course.levels(self._unit_free(waits), variates).T)
+            levels = timed.course.levels(timed.unit_free(waits[None]), variates)
+        return self.subject.spec.scales.value(levels[:, 0].T)
 
     def level_band(self, waits: Array) -> Array:
         """The 5, 50 and 95% points, over (3, waits)."""
-        draws = len(self.review.anomaly)
-        levels = self.levels(waits[None], even_normals(self.rng("forecast"), draws))
-        ranks = (np.array([0.05, 0.5, 0.95]) * draws).astype(int)
-        return np.sort(levels, axis=0)[:: self.spec.scales.sign][ranks]
+        levels = self.levels(waits[None], even_normals(self.subject.rng("forecast"), self.draws))
+        ranks = (np.array([0.05, 0.5, 0.95]) * self.draws).astype(int)
+        return np.sort(levels, axis=0)[:: self.subject.spec.scales.sign][ranks]
 
     def lives(self) -> Array:
         """A remaining life for each draw."""
-        chances = np.log(even_uniforms(self.rng("remaining life"), len(self.review.anomaly)))
-        scale, horizon = self.spec.scales.time_scale, self.spec.options.constants.horizon
+        chances = np.log(even_uniforms(self.subject.rng("remaining life"), self.draws))
         return last_time(
             lambda waits: self.log_reliability(waits.reshape(-1, 1))[:, 0] >= chances,
-            1e-12 * scale,
-            horizon * scale,
+            *self.batch.survival.ends(self.place),
         )
 
-    def with_limit(self, limit: float) -> "Prognosis":
-        changed = replace(
-            self, spec=replace(self.spec, options=replace(self.spec.options, limit=limit))
-        )
-        vars(changed).update(review=self.review, speeds=self.speeds)
-        return changed
-
-    @cached_property
-    def review(self) -> Review:
-        if self.rows:
-            return last_state(Hindsight(self.process), self.rows)
-        zeros = np.zeros(len(self.process.noise_variance))
-        return mapped(lambda number: number + zeros, Hindsight(self.process).start())
-
-    @cached_property
+    @property
     def wear(self) -> WearForecast:
-        limit = self.spec.scales.level(self.spec.options.limit)
-        return WearForecast(
-            self.process.under(self.speeds), self.review, limit, self.spec.inflation, self.rng
-        )
+        """Over (1, draw)."""
+        course = self.batch.timed([self.place]).course
+        return course.wear if isinstance(course, FaultForecast) else course
 
-    @cached_property
+    @property
     def fault_probability(self) -> Array | None:
-        """By draw. A machine that has long run rougher than its fleet is not worn for that."""
-        if not isinstance(course := self._course, FaultForecast):
-            return None
-        levels = at_centre(self.process, self.rows).reading if self.rows else np.empty(0)
-        is_settled = len(levels) >= self.spec.options.constants.settled_readings
-        with np.errstate(all="ignore"):
-            return course.fault_probability(max(sorted(levels[:3])[1], 0.0) if is_settled else 0.0)
+        """By draw: that of a fault, or of wear that is well under way."""
+        each = self.batch.fault_probability
+        return None if each is None else each[self.place]
 
-    @cached_property
+    @property
+    def faulty(self) -> float:
+        """The probability of a fault alone."""
+        return float(self.batch.review.state.faulty[self.place].mean())
+
+    @property
     def since_onset(self) -> Array:
         """How far each reading came after a fault's likely onset, in reference time."""
-        assert self.rows
-        state, ages = self.review.state, np.cumsum(at_centre(self.process, self.rows).elapsed)
-        return (
-            ages - ages[-1] + np.average(state.age - state.onset_age, weights=state.faulty + 1e-300)
-        )
+        ages = np.cumsum(self.subject.at_centre.elapsed)
+        return ages - ages[-1] + self.batch.onsets[self.place]
 
     @property
     def anomalies(self) -> Array:
         """For each reading, the probability of an outlier or a jump that is no sign of a fault."""
-        assert self.rows
-        few = Hindsight(taken(self.process, slice(None, None, 16)))
-        anomalies = run(few, self.rows, keep=True).results.anomaly.mean(axis=1)
-        return anomalies * (1 - (self.since_onset > 0) * self.review.state.faulty.mean())
-
-    @cached_property
-    def recent_duty(self) -> RecentDuty | None:
-        if not (design := self.spec.conditions.duty):
-            return None
-        earlier, effects = self.spec.options.earlier, self._effects.mean(axis=0)
-        varies = design.relations.keys() - self.asked.keys()
-        usual = earlier.duty_variance if earlier and varies else 0.0
-        parts = self.spec.options.constants.duty_parts
-        if not self.rows:
-            return RecentDuty.of(design.terms_at(self.asked)[None], np.ones(1), effects, 0.0, parts)
-        terms = design.terms(self.records.assign(**self.asked))
-        return RecentDuty.of(terms, self.rows.elapsed, effects, usual, parts)
-
-    @cached_property
-    def speeds(self) -> Tensor:
-        """Of the time ahead against that at reference conditions, by draw."""
-        if not (recent := self.recent_duty):
-            return 1.0
-        effects, design = self._effects.mean(axis=0), self.spec.conditions.duty
-        assert design
-        heaviest = np.max(-design.extremes * effects, axis=0).sum()
-        return recent.speeds(self._effects - effects, heaviest, self.rng("duty"))
+        return self.batch.anomalies[self.place] * (1 - (self.since_onset > 0) * self.faulty)
 
     @cached_property
     def of_population(self) -> Callable[[Array], Array]:
@@ -141,14 +213,13 @@ class Prognosis:
 
         Its band then has what the records leave unknown, and not the scatter between units.
         """
-        draws, scale = len(self.review.anomaly), self.spec.scales.time_scale
-        chosen = np.linspace(0, draws - 1, _DRAWS).astype(int)
-        many = replace(self, process=taken(self.process, np.repeat(chosen, _UNITS)))
+        draws, spec = self.draws, self.subject.spec
+        chosen, scale = np.linspace(0, draws - 1, _DRAWS).astype(int), spec.scales.time_scale
+        process = taken(of_machines(self.batch.process, self.place), np.repeat(chosen, _UNITS))
+        many = self.alone(replace(self.subject, effects=process.effects), process)
         lives = np.quantile(self.lives(), _QUANTILES, method="inverted_cdf")
         lives = lives[(lives > 0) & np.isfinite(lives)]
-        ends = np.log(
-            [1e-3 * lives.min(initial=scale), self.spec.options.constants.horizon * scale]
-        )
+        ends = np.log([1e-3 * lives.min(initial=scale), spec.options.constants.horizon * scale])
         logs = np.union1d(np.log(lives), np.linspace(ends[0], ends[1], 25))
         table = np.column_stack(
             [
@@ -169,36 +240,3 @@ class Prognosis:
             return -np.exp(below + (place - node) * (above - below))
 
         return log_reliability
-
-    @cached_property
-    def _course(self) -> WearForecast | FaultForecast:
-        quantile = self.spec.pf_intervals if self.spec.pf_interval else None
-        faults = self.process.faults
-        return FaultForecast(self.wear, faults, quantile) if faults else self.wear
-
-    @cached_property
-    def _effects(self) -> Array:
-        assert self.process.effects
-        return np.column_stack(self.process.effects.life)
-
-    def _unit_free(self, waits: Array) -> Array:
-        return waits.T / self.spec.scales.time_scale * self.speeds
-
-
-def at_centre(process: WearProcess, rows: Measurement) -> Measurement:
-    """The rows at reference conditions, by the effects' posterior means."""
-    if not process.effects:
-        return rows
-    return replace(process, effects=mapped(np.mean, process.effects)).at_reference(rows)
-
-
-def duty_variance(process: WearProcess, spells: list[Measurement], parts: int) -> float:
-    """How far the duty of a fleet's machines has strayed from what was recent."""
-    if not (process.effects and process.effects.life):
-        return 0.0
-    effects = np.mean(process.effects.life, axis=1)
-    each = [
-        RecentDuty.of(np.column_stack(rows.conditions.life), rows.elapsed, effects, 0.0, parts)
-        for rows in spells
-    ]
-    return float(np.mean([recent.weights @ recent.variance for recent in each]))

@@ -1,6 +1,6 @@
 """A route's readings as cleaned series, one for each point of each machine, ready to be fitted."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
@@ -11,14 +11,24 @@ import numpy as np
 import pandas as pd
 
 from bayesdiag.decisions.forecast import Forecast
-from bayesdiag.decisions.route import Machine, Point, PooledRoute, Unplanned, reason
+from bayesdiag.decisions.route import (
+    Machine,
+    OneByOne,
+    Point,
+    PointForecast,
+    PooledRoute,
+    Unplanned,
+    reason,
+    tried,
+)
 from bayesdiag.decisions.survival import Survival
 from bayesdiag.errors import DataError, one_of
 from bayesdiag.inference.draws import DRAWS
-from bayesdiag.inference.reweighing import FEW_DRAWS, draws_for
+from bayesdiag.models.symptom import brief
 from bayesdiag.models.symptom.ages import aged
 from bayesdiag.models.symptom.classic_fit import ClassicFit
 from bayesdiag.models.symptom.fit import SymptomFit
+from bayesdiag.models.symptom.machine import MachineFit
 from bayesdiag.models.symptom.pooling import RouteFleet, pooled, surveyed
 from bayesdiag.models.symptom.posterior import SymptomPosterior
 from bayesdiag.models.symptom.readings.cleaning import Cleaned, cleaned, machine_and_point
@@ -66,25 +76,38 @@ class PointSeries:
         vars(changed := copy(self)).update(fleet=fleet)
         return changed
 
-    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
-        """From a fit of its own, with as many draws as the wait needs."""
-        readings, options, source = (
-            self.fleet.as_prior_of(self.series) if self.fleet else self.series
-        )
+    @classmethod
+    def forecasts(
+        cls, points: Sequence[Self], seeds: Sequence[int], reliability: float
+    ) -> list[PointForecast | str]:
+        """Each from a fit of its own, with as many draws as its wait needs."""
+        prepared = [tried(point.prepared, seed) for point, seed in zip(points, seeds, strict=True)]
+        sound = [one for one in prepared if not isinstance(one, str)]
+        try:
+            fits = iter(brief.fitted(sound, points[0].request.asked, reliability))
+        except Exception as error:
+            if len(points) == 1:
+                return [reason(error)]
+            alone = zip(points, seeds, strict=True)
+            return [cls.forecasts([point], [seed], reliability)[0] for point, seed in alone]
+        return [
+            one if isinstance(one, str) else tried(point.forecast, one, next(fits))
+            for point, one in zip(points, prepared, strict=True)
+        ]
+
+    def prepared(self, seed: int) -> Cleaned:
+        series = self.fleet.as_prior_of(self.series) if self.fleet else self.series
+        return series._replace(options=replace(series.options, seed=seed))
+
+    def forecast(self, prepared: Cleaned, fit: MachineFit | None) -> PointForecast:
+        readings, options, source = prepared
         series, sign = Series(readings), SIGNS[str(options.direction)]
         times, values, taken = (
             column[series.spells[-1]] for column in (series.times, series.values, series.as_taken)
         )
         classic = ClassicFit(times, values, options.limit, sign, False, taken)
-
-        def fit(brief: int) -> SymptomPosterior:
-            fitted = SymptomPosterior.fitted(
-                readings, replace(options, seed=seed), source, brief=brief
-            )
-            return fitted.narrowed(**self.request.asked) if self.request.asked else fitted
-
         try:
-            fitted = fit(brief=FEW_DRAWS)
+            forecast = fit.forecast() if fit else self._from_a_full_fit(prepared)
         except DataError as error:
             if not classic.last_is_past(options.limit):
                 raise DataError(" ".join([str(error), *source.warnings])) from error
@@ -93,13 +116,6 @@ class PointSeries:
             forecast = Forecast(
                 Survival.of_one(_failed, times[-1], 1.0), source.clock, warnings=lambda _: said
             )
-        else:
-            if (forecast := fitted.forecast()).survival.coarse[0]:
-                unsure = forecast.survival.errors(reliability)[0] / np.sqrt(
-                    fitted.draws.diagnostics.ess
-                )
-                if (count := draws_for(unsure)) > FEW_DRAWS:
-                    forecast = fit(brief=count).forecast()
         if own := with_code(forecast.notes, "adjusted_to") * (
             not self.request.options.surroundings
         ):
@@ -111,12 +127,16 @@ class PointSeries:
         repair = _last_repair(series, series.spells[-1], source.clock)
         return forecast, _figures(classic, self.alert) | repair
 
+    def _from_a_full_fit(self, prepared: Cleaned) -> Forecast:
+        fitted = SymptomPosterior.fitted(*prepared).narrowed(**self.request.asked)
+        return replace(fitted.forecast(), is_costly=True)
+
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         return self.series, {}
 
 
 @dataclass(frozen=True)
-class FittedSeries:
+class FittedSeries(OneByOne):
     """One of the series that a fit holds."""
 
     point: str
@@ -124,7 +144,7 @@ class FittedSeries:
     name: str
     latest: float
 
-    def forecast(self, seed: int, reliability: float) -> tuple[Forecast, Mapping[str, object]]:
+    def forecast(self, seed: int) -> PointForecast:
         own = core_of(self.fit).narrowed(unit=self.name)
         repair = _last_repair(own.series, own.rows, own.clock)
         return own.forecast(), _figures(own.classic, np.nan) | repair

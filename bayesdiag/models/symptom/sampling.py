@@ -12,7 +12,6 @@ from bayesdiag.inference.importance import Effort, importance_sample
 from bayesdiag.inference.mixture import Mixture, SkewedMixture
 from bayesdiag.inference.problem import Problem
 from bayesdiag.inference.recursion import run
-from bayesdiag.inference.reweighing import reweighed
 from bayesdiag.inference.sampling import METHODS, Hints, draw_posterior, sample_quickly, seed_for
 from bayesdiag.models.symptom.model import ALIASES, symptom_model
 from bayesdiag.models.symptom.readings.series import Series
@@ -86,17 +85,9 @@ class SymptomDensity:
         return unstandardised(np.ascontiguousarray(points.T), self.spec.priors)
 
 
-def sample(series: Series, spec: SymptomSpec, *, brief: int = 0) -> Draws:
-    """With a fleet as the prior, `brief` may give a number of draws that will do."""
+def sample(series: Series, spec: SymptomSpec) -> Draws:
     if one_of("method", spec.options.method, METHODS) == "auto":
         density, earlier = SymptomDensity(series, spec), spec.carried
-        if (
-            brief
-            and earlier
-            and (few := reweighed(density.log_likelihood, earlier, spec.seed, brief))
-        ):
-            points, diagnostics = few
-            return Draws(density.values(points), diagnostics)
         costly = spec.learns_faults and not earlier and len(series.values) > 100
         terms = density.terms if costly and len(series.values) <= MOST_TERMS else None
         hints = replace(_hints(spec), costly=costly, terms=terms)

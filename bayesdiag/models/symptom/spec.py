@@ -8,6 +8,7 @@ from scipy import linalg, special
 
 from bayesdiag.decisions.forecast import Forecast
 from bayesdiag.errors import DataError
+from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.models.symptom.conditions import Conditions
 from bayesdiag.models.symptom.constants import Constants
@@ -197,6 +198,11 @@ class SymptomSpec:
             return mixture
         roots = np.array([linalg.block_diag(root, np.eye(more)) for root in mixture.roots])
         return replace(mixture, centres=np.pad(mixture.centres, ((0, 0), (0, more))), roots=roots)
+
+    def inherited(self, draws: Draws) -> dict[str, Array]:
+        """Those of the parameters that the earlier fit has too."""
+        earlier = self.options.earlier
+        return {own.name: draws.values[own.name] for own in earlier.priors} if earlier else {}
 
     def records_compared(self, series: Series) -> int:
         return self.options.earlier.spells if self.options.earlier else len(series.spells)

@@ -1,7 +1,7 @@
 """A fleet's plan as a work list: the machines to act on, those to watch, and the rest."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -74,7 +74,7 @@ class WorkItem:
 
     @property
     def picture(self) -> Picture | None:
-        return None if self.row["error"] else self.detail.picture
+        return self.fleet.pictures.get(self.name)
 
     @property
     def urgency(self) -> float:
@@ -304,6 +304,10 @@ class WorkList:
     @property
     def title(self) -> str:
         return f"Plan for {counted(len(self.entries), 'machine')}"
+
+    @cached_property
+    def pictures(self) -> Mapping[str, Picture]:
+        return self.asked.sources.pictures() if self.asked.sources else {}
 
     @cached_property
     def shared(self) -> dict[str, int]:

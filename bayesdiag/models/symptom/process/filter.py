@@ -27,6 +27,20 @@ class Measurement(NamedTuple):
     roughness: Tensor | None = None  # on the diffusion and the volatility
 
 
+def at_reference(effects: Terms | None, row: Measurement) -> Measurement:
+    """As it would have been under the reference conditions, which a process's methods suppose."""
+    if not effects:
+        return row
+    log_speed = effects.log_speed(row.conditions)
+    return row._replace(
+        elapsed=row.elapsed * np.exp(log_speed),
+        reading=row.reading - effects.offset(row.conditions),
+        conditions=Terms(),
+        noise_factor=effects.variance_factor(row.conditions) if effects.scatter else None,
+        roughness=np.exp(effects.roughness[0] * log_speed) if effects.roughness else None,
+    )
+
+
 class Faults(NamedTuple):
     onset: Onset
     growth: Fault
@@ -67,22 +81,9 @@ class WearProcess:
         return Filtered(0.0, 0.0, self.wear.initial())
 
     def step(self, state: Filtered, row: Measurement) -> tuple[Filtered, Tensor]:
-        row = self.at_reference(row)
+        row = at_reference(self.effects, row)
         update = self.update(self.predict(state, row), row)
         return update.state, row.weight * update.log_density
-
-    def at_reference(self, row: Measurement) -> Measurement:
-        """As it would have been under the reference conditions, which the other methods suppose."""
-        if not (effects := self.effects):
-            return row
-        log_speed = effects.log_speed(row.conditions)
-        return row._replace(
-            elapsed=row.elapsed * np.exp(log_speed),
-            reading=row.reading - effects.offset(row.conditions),
-            conditions=Terms(),
-            noise_factor=effects.variance_factor(row.conditions) if effects.scatter else None,
-            roughness=np.exp(effects.roughness[0] * log_speed) if effects.roughness else None,
-        )
 
     def under(self, speed: Tensor) -> "WearProcess":
         """For time ahead at this speed. Wear smoother than the reference's is not counted on."""

@@ -1,24 +1,60 @@
 """Machines' futures, draw by draw: where the level goes, and when it first reaches the limit.
 
-Arrays end in one axis, which has the draws of one machine, or those of many side by side.
+Arrays end in the axis of the draws, which for several machines follows theirs. Waits have one more
+axis in front.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
+from bayesdiag.inference.mixture import lattice_ranks
 from bayesdiag.inference.trees import mapped
 from bayesdiag.models.symptom.process.beliefs import Gaussian
 from bayesdiag.models.symptom.process.filter import Faults, WearProcess
 from bayesdiag.models.symptom.process.hindsight import Review
 from bayesdiag.models.symptom.process.passage import Jumps, Passage
-from bayesdiag.numerics import Array, Tensor, even_normals, even_uniforms, last_time
+from bayesdiag.models.symptom.process.wear import Wear
+from bayesdiag.numerics import Array, Tensor, last_time, normal_quantiles
 
 _NODES = 6  # P-F intervals for each draw, one from each equal slice of their distribution
+_STREAMS = {"present": 3, "inflation": 1, "fault": 7}  # and how many of the variates each gives
 Streams = Callable[[str], np.random.Generator]  # random numbers, by their purpose
+
+
+class Variates(NamedTuple):
+    """What each draw takes for the things that its parameters leave to chance.
+
+    Each is a rank among the draws, and so stands for a quantile.
+    """
+
+    level: Array
+    rate: Array
+    last_reading: Array  # whether it was an outlier, a jump or neither
+    inflation: Array
+    fault_level: Array
+    fault_rate: Array
+    intervals: Array  # where each lies in its slice
+    is_faulty: Array
+    onset: Array
+    node: Array  # the interval that a course takes
+    delay: Array
+
+    @classmethod
+    def shuffled(cls, rng: Streams, draws: int) -> Self:
+        streams = [rng(purpose) for purpose in _STREAMS]
+        each = zip(streams, _STREAMS.values(), strict=True)
+        return cls(*(stream.permutation(draws) for stream, count in each for _ in range(count)))
+
+    @classmethod
+    def on_lattices(cls, rngs: Sequence[np.random.Generator], draws: int) -> Self:
+        """Over (machine, draw). Few draws must cover their combinations evenly too."""
+        ranks = lattice_ranks(draws, size := len(cls._fields))
+        shifts = np.array([rng.integers(draws, size=size) for rng in rngs])
+        return cls(*(ranks[:, None] + shifts.T[..., None]) % draws)
 
 
 def inflated(inflation: Tensor, duration: Tensor = 1.0) -> Tensor:
@@ -34,77 +70,74 @@ def inflated(inflation: Tensor, duration: Tensor = 1.0) -> Tensor:
 class WearForecast:
     """If no fault begins."""
 
-    process: WearProcess
-    review: Review
+    wear: Wear
+    present: Gaussian
+    age: Array
+    clock: Array  # the wear's, at that age
+    speed: Tensor  # by inflation
+    jumps: Jumps
     limit: Tensor
-    inflation: Tensor
-    rng: Streams
+    passage: Passage | None = None  # unless the trend is fixed
+
+    @classmethod
+    def of(
+        cls,
+        process: WearProcess,
+        review: Review,
+        limit: Tensor,
+        inflation: Tensor,
+        variates: Variates,
+    ) -> Self:
+        wear, age = process.wear, review.state.age
+        speed = np.exp(inflated(inflation) * _normal(variates.inflation))
+        # Jumps go on as the record shows them.
+        elapsed = np.maximum(review.state.clock - review.first_clock, 1e-3)
+        jumps = Jumps(review.jumped / elapsed, review.jumped_squares / elapsed)
+        present = _present(process, review, variates)
+        found = cls(wear, present, age, wear.clock(age), speed, jumps, limit)
+        if not wear.feedback:
+            return found
+        left = wear.wear_at(limit)[0] - present.level
+        return replace(found, passage=Passage.of(wear.motion, jumps, left, present.rate))
 
     def reliability(self, waits: Array) -> Array:
-        """Over (waits, draws): of the level staying short of the limit all the way."""
-        if not self.process.wear.feedback:
+        """Of the level staying short of the limit all the way."""
+        if not self.passage:
             return 1.0 * (self._highest(waits) < self.limit)
-        return self._passage.reliability(self._on_clock(waits))
+        return self.passage.reliability(self._on_clock(waits))
 
-    def levels(self, waits: Array, variates: Tensor = 0.0) -> Array:
-        """Over (waits, draws), with each draw's diffusion at this standard normal variate."""
-        wear, time = self.process.wear, self._on_clock(waits)
-        later = self._jumps.added_to(wear.motion.step(self.present, time), time)
+    without_new_faults = reliability
+
+    def levels(self, waits: Tensor, variates: Tensor = 0.0) -> Array:
+        """With each draw's diffusion at this standard normal variate."""
+        time = self._on_clock(waits)
+        later = self.jumps.added_to(self.wear.motion.step(self.present, time), time)
         worn = later.level + variates * np.sqrt(later.level_variance)
-        return wear.level_at(worn, self.review.state.age + waits)[0]
+        return self.wear.level_at(worn, self.age + waits)[0]
 
-    @cached_property
-    def present(self) -> Gaussian:
-        """No later reading settles what the last one was, so each draw takes one account of it."""
-        review, rng, draws = self.review, self.rng("present"), len(self.review.anomaly)
-        one, other, pick = (
-            even_normals(rng, draws),
-            even_normals(rng, draws),
-            even_uniforms(rng, draws),
-        )
-        wear, slope = self.process.wear.wear_at(review.reading)
-        variance = self.process.noise_variance * slope**2
-        jumped = review.predicted._replace(level=wear, level_variance=variance, covariance=0.0)
-
-        def account(if_outlier: Array, if_jumped: Array, merged: Array) -> Array:
-            anomalous = np.where(pick < review.outlier, if_outlier, if_jumped)
-            return np.where(pick < review.anomaly, anomalous, merged)
-
-        return mapped(account, review.predicted, jumped, review.state.wear).drawn(one, other)
+    @property
+    def level(self) -> Array:
+        return self.wear.level_at(self.present.level, self.age)[0]
 
     def _on_clock(self, waits: Array) -> Array:
-        state = self.review.state
-        return self.process.wear.clock(state.age + waits * self._speed) - self._clock
-
-    @cached_property
-    def _clock(self) -> Array:
-        return self.process.wear.clock(self.review.state.age)
-
-    @cached_property
-    def _speed(self) -> Tensor:
-        variates = even_normals(self.rng("inflation"), len(self.review.anomaly))
-        return np.exp(inflated(self.inflation) * variates)
-
-    @cached_property
-    def _jumps(self) -> Jumps:
-        """They go on as the record shows them."""
-        review = self.review
-        elapsed = np.maximum(review.state.clock - review.first_clock, 1e-3)
-        return Jumps(review.jumped / elapsed, review.jumped_squares / elapsed)
+        return self.wear.clock(self.age + waits * self.speed) - self.clock
 
     def _highest(self, waits: Array) -> Array:
         """A fixed trend's highest level is at either end, or at a parabola's vertex."""
-        highest = np.maximum(self.levels(np.zeros((1, 1))), self.levels(waits))
-        if (curvature := self.process.wear.curvature) is None:
+        highest = np.maximum(self.level, self.levels(waits))
+        if (curvature := self.wear.curvature) is None:
             return highest
-        vertex = -self.present.rate / 2 / curvature - self.review.state.age
+        vertex = -self.present.rate / 2 / curvature - self.age
         return np.maximum(highest, self.levels(np.clip(vertex, 0, waits)))
 
-    @cached_property
-    def _passage(self) -> Passage:
-        wear = self.process.wear
-        left = wear.wear_at(self.limit)[0] - self.present.level
-        return Passage.of(wear.motion, self._jumps, left, self.present.rate)
+
+class NewFaults(NamedTuple):
+    """Those that are yet to begin. Each has a first axis, of the P-F intervals that are tried."""
+
+    intervals: Array
+    delays: Array  # from the onset to the limit
+    hazards_so_far: Array
+    weights: Array
 
 
 @dataclass(frozen=True)
@@ -113,104 +146,106 @@ class FaultForecast:
 
     wear: WearForecast
     faults: Faults
-    pf_quantile: Callable[[Array], Array] | None = None  # if the interval is not lognormal
+    faulty: Array  # the probability that one has
+    present: Gaussian  # if it has
+    median: Array  # of the time that it then has left
+    spread: Array  # the sd of that time's log
+    level: Array  # in each draw's own account
+    hazard_factor: Tensor
+    new: NewFaults
+    variates: Variates
+
+    @classmethod
+    def of(
+        cls,
+        wear: WearForecast,
+        faults: Faults,
+        review: Review,
+        inflation: Tensor,
+        variates: Variates,
+        pf_quantile: Callable[[Array], Array] | None = None,
+    ) -> Self:
+        """`pf_quantile` is for an interval that is not lognormal."""
+        growth, faulty = faults.growth, review.state.faulty
+        present = review.state.fault.drawn(*map(_normal, variates[4:6]))
+        median, variance = growth.passage(present, wear.limit)
+        spread = np.sqrt(variance + inflated(inflation, np.exp(-present.rate)) ** 2) + 1e-300
+        level = np.where(_uniform(variates.is_faulty) < faulty, present.level, wear.level)
+        factor = faults.plain_wear.hazard_factor(level, wear.present.rate * (1 - faulty), faulty)
+
+        draws = level.shape[-1]
+        ranks = np.add.outer(
+            draws * np.arange(_NODES), variates.intervals + np.zeros_like(level, int)
+        )
+        intervals = (
+            pf_quantile((ranks + 0.5) / (_NODES * draws))
+            if pf_quantile
+            else growth.pf_interval
+            * np.exp(growth.pf_spread * normal_quantiles(_NODES * draws)[ranks])
+        )
+        # At a log rate of 0 the time is in P-F intervals.
+        share, variance = growth.passage(Gaussian(level, 0.0), wear.limit)
+        delays = intervals * (share * np.exp(np.sqrt(variance) * _normal(variates.delay)))
+        so_far = faults.onset.cumulative_hazard(wear.age, intervals)
+        # An old machine that shows no fault is likelier to be one whose fault will be quick.
+        so_far = so_far if so_far.ndim == intervals.ndim else so_far[None]
+        weights = special.softmax(-so_far, axis=0) * (len(so_far) / _NODES)
+        new = NewFaults(intervals, delays, so_far, weights)
+        return cls(wear, faults, faulty, present, median, spread, level, factor, new, variates)
 
     def reliability(self, waits: Array) -> Array:
-        so_far = self.without_new_faults(waits)
-        too_early = np.maximum(waits[:, None] - self._delays, 0)
-        no_other = self._healthy_for(too_early, self._intervals, self._hazards_so_far)
-        return np.minimum(so_far * (self._weights * no_other).sum(axis=1), 1)
+        intervals, delays, so_far, weights = self.new
+        too_early = np.maximum(waits[:, None] - delays, 0)
+        no_other = (weights * self._healthy_for(too_early, intervals, so_far)).sum(axis=1)
+        return np.minimum(self.without_new_faults(waits) * no_other, 1)
 
     def without_new_faults(self, waits: Array) -> Array:
-        faulty, (median, spread) = self.wear.review.state.faulty, self._passage
-        if_faulty = np.fmax(special.ndtr(np.log(median / waits) / spread), 0)
-        return faulty * if_faulty + (1 - faulty) * self.wear.reliability(waits)
+        if_faulty = np.fmax(special.ndtr(np.log(self.median / waits) / self.spread), 0)
+        return self.faulty * if_faulty + (1 - self.faulty) * self.wear.reliability(waits)
 
     def levels(self, waits: Array, variates: Tensor = 0.0) -> Array:
-        """Over (waits, draws), along one course for each draw."""
-        growth, present, (_, begins, which) = self.faults.growth, self._present, self._uniforms
-        node = (self._weights.cumsum(axis=0) < which).sum(axis=0).clip(0, _NODES - 1)[None]
-        interval = np.take_along_axis(self._intervals, node, 0)[0]
-        so_far = np.take_along_axis(self._hazards_so_far, node, 0)[0]
+        """Along one course for each draw."""
+        growth, present, own = self.faults.growth, self.present, self.variates
+        intervals, _, hazards, weights = np.broadcast_arrays(*self.new)
+        node = (weights.cumsum(axis=0) < _uniform(own.node)).sum(axis=0).clip(0, _NODES - 1)[None]
+        interval, so_far = (np.take_along_axis(each, node, 0)[0] for each in (intervals, hazards))
+        begins = _uniform(own.onset)
         onset = last_time(
             lambda wait: self._healthy_for(wait, interval, so_far) > begins, 1e-6, 1e3, 0.02
         )
-        later = growth.rise(self._level, np.maximum(waits - onset, 0) / interval)
+        later = growth.rise(self.level, np.maximum(waits - onset, 0) / interval)
         if_faulty = present.level + growth.rise(present.level, waits * np.exp(present.rate))
-        return np.where(self._is_faulty, if_faulty, self.wear.levels(waits, variates)) + later
+        is_faulty = _uniform(own.is_faulty) < self.faulty
+        return np.where(is_faulty, if_faulty, self.wear.levels(waits, variates)) + later
 
     def fault_probability(self, baseline: Tensor = 0.0) -> Array:
         """That of a fault, or of wear that is well under way from this baseline."""
-        unworn = self.faults.plain_wear.unworn(self._level - baseline, self._rate)
-        return 1 - (1 - self.wear.review.state.faulty) * unworn
-
-    @cached_property
-    def _variates(self) -> tuple[Array, ...]:
-        rng, draws = self.wear.rng("fault"), len(self.wear.review.anomaly)
-        kinds = [even_normals] * 2 + [even_uniforms] * 4 + [even_normals]
-        return tuple(kind(rng, draws) for kind in kinds)
-
-    @property
-    def _uniforms(self) -> tuple[Array, ...]:
-        return self._variates[3:6]
-
-    @cached_property
-    def _present(self) -> Gaussian:
-        return self.wear.review.state.fault.drawn(*self._variates[:2])
-
-    @cached_property
-    def _is_faulty(self) -> Array:
-        return self._uniforms[0] < self.wear.review.state.faulty
-
-    @cached_property
-    def _level(self) -> Array:
-        return np.where(self._is_faulty, self._present.level, self.wear.levels(np.zeros((1, 1)))[0])
-
-    @cached_property
-    def _rate(self) -> Array:
-        return self.wear.present.rate * (1 - self.wear.review.state.faulty)
-
-    @cached_property
-    def _passage(self) -> tuple[Array, Array]:
-        """The median time that a present fault has left, and the sd of its log."""
-        median, variance = self.faults.growth.passage(self._present, self.wear.limit)
-        inflation = inflated(self.wear.inflation, np.exp(-self._present.rate))
-        return median, np.sqrt(variance + inflation**2) + 1e-300
-
-    @cached_property
-    def _intervals(self) -> Array:
-        """Of a fault that is yet to begin, over (nodes, draws)."""
-        growth, shares = (
-            self.faults.growth,
-            (np.arange(_NODES)[:, None] + self._variates[2]) / _NODES,
-        )
-        if self.pf_quantile:
-            return self.pf_quantile(shares)
-        return growth.pf_interval * np.exp(growth.pf_spread * special.ndtri(shares))
-
-    @cached_property
-    def _delays(self) -> Array:
-        """From such a fault's onset to the limit."""
-        state = Gaussian(self._level, -np.log(self._intervals))
-        median, variance = self.faults.growth.passage(state, self.wear.limit)
-        return median * np.exp(np.sqrt(variance) * self._variates[6])
-
-    @cached_property
-    def _hazards_so_far(self) -> Array:
-        hazards = self.faults.onset.cumulative_hazard(self.wear.review.state.age, self._intervals)
-        return np.broadcast_to(hazards, self._intervals.shape)
-
-    @cached_property
-    def _weights(self) -> Array:
-        """An old machine that shows no fault is likelier to be one whose fault will be quick."""
-        return special.softmax(-self._hazards_so_far, axis=0)
-
-    @cached_property
-    def _hazard_factor(self) -> Tensor:
-        return self.faults.plain_wear.hazard_factor(
-            self._level, self._rate, self.wear.review.state.faulty
-        )
+        healthy = 1 - self.faulty
+        rate = self.wear.present.rate * healthy
+        return 1 - healthy * self.faults.plain_wear.unworn(self.level - baseline, rate)
 
     def _healthy_for(self, waits: Array, intervals: Array, so_far: Array) -> Array:
-        later = self.faults.onset.cumulative_hazard(self.wear.review.state.age + waits, intervals)
-        return np.exp(self._hazard_factor * np.fmax(so_far - later, -1e300))
+        later = self.faults.onset.cumulative_hazard(self.wear.age + waits, intervals)
+        return np.exp(self.hazard_factor * np.fmax(so_far - later, -1e300))
+
+
+def _present(process: WearProcess, review: Review, variates: Variates) -> Gaussian:
+    """No later reading settles what the last one was, so each draw takes one account of it."""
+    wear, slope = process.wear.wear_at(review.reading)
+    variance, pick = process.noise_variance * slope**2, _uniform(variates.last_reading)
+    jumped = review.predicted._replace(level=wear, level_variance=variance, covariance=0.0)
+    is_outlier, is_anomaly = pick < review.outlier, pick < review.anomaly
+
+    def account(if_outlier: Array, if_jumped: Array, merged: Array) -> Array:
+        return np.where(is_anomaly, np.where(is_outlier, if_outlier, if_jumped), merged)
+
+    belief = mapped(account, review.predicted, jumped, review.state.wear)
+    return belief.drawn(_normal(variates.level), _normal(variates.rate))
+
+
+def _uniform(ranks: Array) -> Array:
+    return (ranks + 0.5) / ranks.shape[-1]
+
+
+def _normal(ranks: Array) -> Array:
+    return normal_quantiles(ranks.shape[-1])[ranks]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdiag.models.symptom.process.beliefs import Gaussian
-from bayesdiag.models.symptom.process.filter import Filtered, Measurement, WearProcess
+from bayesdiag.models.symptom.process.filter import Filtered, Measurement, WearProcess, at_reference
 from bayesdiag.numerics import Tensor
 
 
@@ -25,8 +25,9 @@ class Review(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """Probabilities about one reading."""
+    """One reading's term of the log likelihood, and probabilities about it."""
 
+    log_density: Tensor
     anomaly: Tensor  # if there is no fault
     faulty: Tensor
     wear_jump: Tensor  # that there is no fault, and that the level has jumped
@@ -44,9 +45,9 @@ class Hindsight:
         return Review(state, state.wear)
 
     def step(self, before: Review, row: Measurement) -> tuple[Review, Verdict]:
-        row = self.process.at_reference(row)
+        row = at_reference(self.process.effects, row)
         predicted, anomalies = self.process.predict(before.state, row), self.process.anomalies
-        state, _, anomaly, fault_jump = self.process.update(predicted, row)
+        state, log_density, anomaly, fault_jump = self.process.update(predicted, row)
         # What is left of an anomaly after the next reading was a jump.
         moved = before.state.wear.level - before.predicted.level
         jump = np.maximum(moved + state.wear.level - predicted.wear.level, 0.0)
@@ -68,4 +69,6 @@ class Hindsight:
         level = self.process.wear.level_at(predicted.wear.level, state.age)[0]
         stayed = np.absolute(row.reading - before.reading) < np.absolute(row.reading - level)
         lasting = np.where(stayed, before.unsettled, 0.0) * state.healthy
-        return review, Verdict(anomaly, state.faulty, lasting, fault_jump * state.faulty)
+        return review, Verdict(
+            row.weight * log_density, anomaly, state.faulty, lasting, fault_jump * state.faulty
+        )

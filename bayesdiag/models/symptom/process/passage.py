@@ -33,7 +33,8 @@ class Jumps(NamedTuple):
 
 class Passage(NamedTuple):
     scale: Array  # a rough time to the limit, on the wear's clock
-    probits: Array  # of the risk, over (multiples of it, draws)
+    probits: Array  # of the risk at multiples of it, in one row that some of the machines can share
+    first: Array  # where each draw's begin
 
     @classmethod
     def of(cls, motion: Motion, jumps: Jumps, left: Array, rate: Array) -> Self:
@@ -45,15 +46,19 @@ class Passage(NamedTuple):
         scale = np.minimum(np.minimum(by_rate, by_diffusion), by_volatility)
         nodes = _STRIDES == 0, _MULTIPLES, _STRIDES
         probits = run(_Risk(motion, jumps, gap, rate, scale), nodes, keep=True).results
-        return cls(scale, np.where(left > 0, probits, 40.0))
+        table = np.moveaxis(probits, 0, -2)
+        np.copyto(table, 40.0, where=~(left > 0)[..., None, :])
+        machines, draws = divmod(np.arange(scale.size).reshape(scale.shape), scale.shape[-1])
+        return cls(scale, table.ravel(), machines * _NODES * scale.shape[-1] + draws)
 
     def reliability(self, times: Array) -> Array:
         """After these times on the wear's clock."""
-        draws = len(self.scale)
-        place = (np.arcsinh(2 * np.log(times / self.scale)) - _FIRST_NODE) / _NODE_STEP
-        place = np.minimum(np.maximum(place, 0), _NODES - 1.000001)
+        draws, sinh = self.scale.shape[-1], np.clip(2 * np.log(times / self.scale), -50, 50)
+        # NumPy's arcsinh takes twice as long.
+        place = (np.log(sinh + np.sqrt(sinh * sinh + 1)) - _FIRST_NODE) / _NODE_STEP
+        place = np.clip(place, 0, _NODES - 1.000001)
         node = place.astype(int)
-        cell = node * draws + np.arange(draws)
+        cell = self.first + node * draws
         below, above = self.probits.take(cell), self.probits.take(cell + draws)
         return special.ndtr((node - place) * (above - below) - below)
 
