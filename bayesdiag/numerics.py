@@ -186,11 +186,14 @@ def effective_size(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
-def resample(weights: Array, size: int | None = None) -> Array:
-    """Indices that turn weighted draws into equal ones, with the copies of a draw adjacent."""
+def resample(weights: Array, size: int | None = None, key: Array | None = None) -> Array:
+    """Indices that turn weighted draws into equal ones, with the copies of a draw adjacent.
+
+    The distribution of a `key` is kept as closely as can be.
+    """
     size = size or len(weights)
     # Stepping through the draws in order of weight leaves the least rounding noise.
-    order = np.argsort(weights, kind="stable")
+    order = np.argsort(weights if key is None else key, kind="stable")
     total = np.cumsum(weights[order])
     return np.sort(order[np.searchsorted(total, (np.arange(size) + 0.5) / size * total[-1])])
 

@@ -1,5 +1,6 @@
 """Machines' chances of getting through the time ahead, and the search for their waits."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -9,9 +10,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from bayesdiag.numerics import Array, Search, band_of, in_step, last_safe_time, resample
+from bayesdiag.numerics import LOG_ROOT_TAU, Array, Search, band_of, in_step, last_safe_time, resample
 
 _REACH = 1e12  # waits are sought within this factor of a machine's time scale
+_STRETCH = 1.5  # the factor in time over which a risk's slope is taken
 
 
 class Statistic(NamedTuple):
@@ -104,7 +106,7 @@ class Survival:
     def draw_weights(self) -> Array:
         return np.ones((len(self.now), self.draws)) if self.weights is None else self.weights
 
-    def reliability(self, machines: Sequence[int], waits: Array) -> Array:
+    def reliability(self, machines: Sequence[int] | Array, waits: Array) -> Array:
         """Over (machine, draw, time)."""
         with np.errstate(all="ignore"):
             return np.exp(np.minimum(self.log(np.array(machines), waits), 0))
@@ -138,16 +140,25 @@ class Survival:
             self.waits(reliability, statistic)
         return self.memos[machine].waits[key]
 
-    def error(self, machine: int, reliability: float) -> float:
-        """The sd that a single draw gives the log of a machine's wait."""
-        if not 0 < (wait := self.wait(machine, reliability)) < np.inf:
-            return 0.0
-        # The search has left a time on either side.
-        tried = self.memos[machine].reliabilities
-        after = min((time for time in tried if time > wait), default=max(tried))
-        before = max(time for time in tried if time < after)
-        fall = max((tried[before] - tried[after]).mean(), 1e-12)
-        return float(tried[after].std() * np.log(after / before) / fall)
+    def errors(self, reliability: float, origins: Sequence[Array]) -> tuple[Array, Array]:
+        """The standard error of each machine's risk at its wait, and that risk's slope in log time.
+
+        Draws with the same origin are copies, and the others are taken as independent.
+        """
+        waits, (errors, slopes) = np.array(self.waits(reliability)), np.zeros((2, len(self.now)))
+        if not (machines := np.flatnonzero((waits > 0) & np.isfinite(waits)).tolist()):
+            return errors, slopes
+        for machine in machines:
+            tried = self.memos[machine].reliabilities
+            nearest = tried[min(tried, key=lambda time: abs(math.log(time / waits[machine])))]
+            sums = np.bincount(origins[machine], nearest - nearest.mean()) / len(nearest)
+            errors[machine] = np.sqrt(sums @ sums)
+        # Over a shorter stretch, one draw's failure would pass for a steep rise.
+        before = np.mean(self._reliabilities(machines, (waits[machines] / _STRETCH).tolist()), 1)
+        level = special.ndtri(reliability)
+        rise = (special.ndtri(np.minimum(before, 1 - 1e-9)) - level) / np.log(_STRETCH)
+        slopes[machines] = rise * np.exp(-(level**2) / 2 - LOG_ROOT_TAU)
+        return errors, slopes
 
     def ends(self, machine: int) -> tuple[float, float]:
         """The shortest and the longest wait that are tried."""

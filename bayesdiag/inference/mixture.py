@@ -1,7 +1,7 @@
 """A mixture of multivariate Student-t distributions, to follow a skewed or curved posterior."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,7 +23,7 @@ class Mixture:
 
     @property
     def size(self) -> int:
-        return self.centres.shape[1]
+        return self.centres.shape[-1]
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points that cover the mixture more evenly than independent ones, in random order."""
@@ -37,7 +37,8 @@ class Mixture:
         return points
 
     def log_density(self, points: Array) -> Array:
-        return np.logaddexp.reduce(self._by_part(points)[0], axis=0)
+        """Several machines' mixtures and points may be stacked, on a first axis of all arrays."""
+        return reduce(np.logaddexp, self._by_part(points)[0].swapaxes(0, -2))
 
     @property
     def log_heights(self) -> Array:
@@ -49,13 +50,13 @@ class Mixture:
 
     @cached_property
     def _constants(self) -> tuple[Array, Array]:
-        return self.log_heights[:, None], np.linalg.inv(self.roots)
+        return self.log_heights[..., None], np.linalg.inv(self.roots)
 
     def _by_part(self, points: Array) -> tuple[Array, Array]:
         """Log densities and squared distances, over (parts, points)."""
         log_heights, inverses = self._constants
-        standardised = inverses @ (points.T - self.centres[:, :, None])
-        distances = np.einsum("psn,psn->pn", standardised, standardised)
+        standardised = inverses @ (points.mT[..., None, :, :] - self.centres[..., None])
+        distances = np.einsum("...sn,...sn->...n", standardised, standardised)
         falls = (self.freedom + self.size) / 2 * np.log1p(distances / self.freedom)
         return log_heights - falls, distances
 
@@ -178,12 +179,6 @@ def student_lattice(
     uniforms = _lattice(count, size + 2, rng)
     spread = np.sqrt(freedom / np.interp(special.ndtri(uniforms[:, 1]), *_chi_squared(freedom)))
     return uniforms[:, 0], special.ndtri(uniforms[:, 2:]) * spread[:, None]
-
-
-@cache
-def lattice_ranks(count: int, size: int) -> Array:
-    """So many orders of the numbers below `count`, whose combinations are evenly spread."""
-    return _lattice(count, size, np.random.default_rng(0)).argsort(axis=0).argsort(axis=0).T
 
 
 @cache

@@ -1,99 +1,204 @@
-"""Posteriors near their priors, with no more draws than a machine's row in a plan needs."""
+"""Many machines' posteriors at once, each near its prior, with no more draws than a plan needs.
 
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import NamedTuple
+Every array's first axis is the machine, and its last the draw. None depends on another's.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayesdiag.inference import lattice
 from bayesdiag.inference.draws import Diagnostics
-from bayesdiag.inference.importance import Weighted
-from bayesdiag.inference.mixture import Mixture, student_lattice
-from bayesdiag.numerics import Array, effective_size, normalised, resample
+from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.trees import Tree, mapped
+from bayesdiag.numerics import Array, resample
 
-FEW_DRAWS, MOST_DRAWS = 512, 4096
-LEAST_EFFICIENCY = 0.35  # the effective sample size, over the number of draws
-MOST_ERROR = 0.05  # as a share of the answer
-MOST_ROUNDS = 8
-LATTICES = 16  # that all machines share, each turning one its own way
+FEW_DRAWS = 256
+LEAST_ESS = 100
+ROUNDS = (256, 128, 128, 256, 256, 512, 512, 1024, 1024)  # draws, until a posterior is found
+TAIL_PILOTS, TAIL_DRAWS = (256, 256), (512, 1024, 2048)  # to find a small risk, and to weigh it
+TAIL_SHARES = 0.3, 0.3, 0.4  # of those draws: for the prior, the posterior, and its severe tail
+# The draws' worth of trust in a known scatter, as the bulk is fitted, and the tail.
+TRUST, TAIL_TRUST = 60, 100
+# From some machines' places and their points, to the log likelihood and numbers to keep with it.
+Likelihood = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class Brief(Diagnostics):
-    least = int(LEAST_EFFICIENCY * FEW_DRAWS)
+    least = LEAST_ESS
 
 
-class Reweighed(NamedTuple):
-    """Of the machines whose posterior was found."""
+class Target(NamedTuple):
+    log_likelihood: Likelihood
+    priors: Mixture
+    rngs: Sequence[np.random.Generator]
+
+
+class Resampled(NamedTuple):
+    """One machine's draws, of equal weight."""
+
+    points: Array
+    kept: Array
+    origins: Array  # alike for the copies of one draw
+    ess: float
+
+
+@dataclass(frozen=True)
+class Sample:
+    """All rounds' draws, weighed against all their proposals as by Cornuet and others."""
 
     places: Array
-    points: Array  # over (machine, draw, parameter)
-    kept: Array  # what the likelihood gave beside each, over (machine, number, draw)
-    ess: Array
+    points: Array
+    kept: Array
+    log_density: Array
+    log_proposed: Array
+    proposals: Mixture  # each part's share is its number of draws
+
+    @classmethod
+    def drawn(cls, target: Target, places: Array, proposal: Mixture, count: int) -> Self:
+        rngs = [target.rngs[place] for place in places]
+        picks, steps = lattice.students(rngs, proposal.size, count, proposal.freedom)
+        each = proposal.centres[..., None] + proposal.roots @ steps[:, None]
+        points = each[:, 0]
+        for part, start in enumerate(proposal.shares.cumsum(axis=1).T[:-1], 1):
+            points = np.where((picks > start[:, None])[:, None], each[:, part], points)
+        logs, kept = target.log_likelihood(places, points)
+        log_prior = log_proposed = proposal.log_density(points.mT)
+        if proposal is not target.priors:
+            log_prior = _of(target.priors, places).log_density(points.mT)
+        logs = np.where(np.isfinite(logs), logs + log_prior, -np.inf)
+        counted = Mixture(
+            proposal.shares * count, proposal.centres, proposal.roots, proposal.freedom
+        )
+        return cls(places, points, kept, logs, log_proposed + np.log(count), counted)
+
+    def joined(self, later: Self) -> Self:
+        log_proposed = [
+            np.logaddexp(one.log_proposed, other.proposals.log_density(one.points.mT))
+            for one, other in ((self, later), (later, self))
+        ]
+        return type(self)(
+            self.places,
+            np.concatenate([self.points, later.points], axis=2),
+            np.concatenate([self.kept, later.kept], axis=2),
+            np.hstack([self.log_density, later.log_density]),
+            np.hstack(log_proposed),
+            _side_by_side(self.proposals, later.proposals),
+        )
+
+    @cached_property
+    def weights(self) -> Array:
+        """All 0 for a machine whose readings no draw can explain."""
+        logs = self.log_density - self.log_proposed
+        return _normalised(np.exp(logs - np.maximum(logs.max(axis=1, keepdims=True), -1e300)))
+
+    @cached_property
+    def ess(self) -> Array:
+        return _effective_sizes(self.weights)
+
+    def resampled(self, index: int, count: int, key: Array | None = None) -> Resampled:
+        chosen = resample(self.weights[index], count, key)
+        points, kept = (each[index].take(chosen, axis=1) for each in (self.points, self.kept))
+        return Resampled(points, kept, chosen, float(self.ess[index]))
 
 
-def reweighed(
-    log_likelihood: Callable[[Array, Array], tuple[Array, Array]],
-    priors: Sequence[Mixture],
-    rngs: Sequence[np.random.Generator],
-    count: int,
-) -> Reweighed:
-    """Draws of each machine's prior, and if too few of those count, of proposals that are nearer.
+def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
+    """Draws of each prior, and if too few of those count, of proposals that are nearer.
 
-    The likelihood is asked once a round, with the places of the machines that need more.
+    A machine whose posterior is not found is left out.
     """
-    proposals, found = dict(enumerate(priors)), {}
-    rounds: dict[int, list[Weighted]] = {place: [] for place in proposals}
-    extras: dict[int, list[Array]] = {place: [] for place in proposals}
-    for _ in range(MOST_ROUNDS):
-        if not proposals:
+    sample = None
+    for count in ROUNDS:
+        if sample is None:
+            sample = Sample.drawn(target, np.arange(len(target.rngs)), target.priors, count)
+        else:
+            weights = _tempered(sample.weights, 2 * target.priors.size)
+            proposal = _fitted(sample.points, weights, _of(target.priors, sample.places), TRUST)
+            sample = sample.joined(Sample.drawn(target, sample.places, proposal, count))
+        for index in np.flatnonzero(is_met := sample.ess >= LEAST_ESS).tolist():
+            yield int(sample.places[index]), sample.resampled(index, FEW_DRAWS)
+        if not (is_open := ~is_met & (sample.ess > 0)).any():
+            return
+        sample = _of(sample, is_open)
+
+
+def with_their_tails(
+    target: Target, points: Array, severity: Array, errors: Array
+) -> Iterator[tuple[int, Resampled]]:
+    """Better draws than these, for a small risk that comes of a few of them.
+
+    The first two numbers that are kept are that risk, and a `severity` that ranks the draws. Most
+    new draws go where that is high, until the risk's relative error is within `errors`.
+    Resampling in order of severity then keeps what was gained.
+    """
+    places, weights, pilots = np.arange(len(points)), _normalised(np.ones_like(severity)), None
+    for count in TAIL_PILOTS:
+        drawn = Sample.drawn(target, places, _with_tail(target.priors, points, weights, severity), count)
+        pilots = pilots.joined(drawn) if pilots else drawn
+        points, weights, severity = pilots.points, pilots.weights, pilots.kept[:, 1]
+    # A proposal that is fitted to a draw lowers that draw's weight, so pilots understate the risk.
+    proposal, own = _with_tail(target.priors, points, weights, severity), drawn.weights
+    risks = drawn.kept[:, 0]
+    spread = np.linalg.norm(own * _centred(risks, own), axis=1) / ((own * risks).sum(axis=1) + 1e-300)
+    needed = count * np.maximum((spread / errors) ** 2, 2 * LEAST_ESS / (drawn.ess + 1))
+    counts = np.take(TAIL_DRAWS, np.searchsorted(TAIL_DRAWS[:-1], needed))
+    for count in np.unique(counts).tolist():
+        chosen = counts == count
+        final = Sample.drawn(target, places[chosen], _of(proposal, chosen), count)
+        for index in np.flatnonzero(final.ess >= LEAST_ESS).tolist():
+            size = max(count // 2, TAIL_DRAWS[0])
+            yield int(final.places[index]), final.resampled(index, size, final.kept[index, 1])
+
+
+def _with_tail(priors: Mixture, points: Array, weights: Array, severity: Array) -> Mixture:
+    """A proposal with a part for these draws, and one for the more severe of them.
+
+    The prior has a share too, which bounds the weights.
+    """
+    bulk = _fitted(points, weights, priors, TRUST)
+    excess = _normalised(weights * np.maximum(_centred(severity, weights), 1e-12))
+    tail = _fitted(points, excess, replace(bulk, roots=1.1 * bulk.roots), TAIL_TRUST)
+    parts = zip((priors, bulk, tail), TAIL_SHARES, strict=True)
+    return reduce(_side_by_side, [replace(one, shares=share * one.shares) for one, share in parts])
+
+
+def _fitted(points: Array, weights: Array, base: Mixture, trust: float) -> Mixture:
+    """A Student-t for each machine. The fewer draws count, the nearer its scatter is to base's."""
+    centres, ess = points @ weights[..., None], _effective_sizes(weights)[:, None, None]
+    offsets, known = points - centres, base.roots[:, 0] @ base.roots[:, 0].mT
+    own = 0.85 * (offsets * weights[:, None]) @ offsets.mT  # the tails add to a Student's variance
+    roots = np.linalg.cholesky((ess * own + trust * known) / (ess + trust))
+    return Mixture(np.ones((len(points), 1)), centres.mT, roots[:, None], base.freedom)
+
+
+def _tempered(weights: Array, least_ess: int) -> Array:
+    """Flattened until enough draws count to fit a proposal to."""
+    for _ in range(60):
+        if not (is_few := _effective_sizes(weights) < least_ess).any():
             break
-        points = np.array([_drawn(proposals[place], count, rngs[place]) for place in proposals])
-        logs, kept = log_likelihood(np.array([*proposals]), points)
-        logs = np.where(np.isfinite(logs), logs, -np.inf)
-        for index, place in enumerate([*proposals]):
-            proposal, prior = proposals.pop(place), priors[place]
-            density = logs[index] + prior.log_density(points[index])
-            rounds[place].append(Weighted(proposal, points[index], density, logs[index]))
-            extras[place].append(kept[index])
-            sample = Weighted.pooled(rounds[place])
-            if np.isfinite(sample.log_weights).sum() < 10 * prior.size:
-                continue
-            weights = normalised(sample.log_weights)
-            if (ess := effective_size(weights)) >= LEAST_EFFICIENCY * count:
-                chosen = resample(weights, count)
-                found[place] = sample.points[chosen], np.hstack(extras[place])[:, chosen], ess
-            else:
-                proposals[place] = _nearer(sample, prior)
-    places = sorted(found)
-    return Reweighed(
-        np.array(places), *(np.array([found[place][n] for place in places]) for n in range(3))
-    )
+        weights = weights.copy()
+        weights[is_few] = _normalised((weights[is_few] + 1e-300) ** 0.7)
+    return weights
 
 
-def _drawn(proposal: Mixture, count: int, rng: np.random.Generator) -> Array:
-    size = proposal.size
-    picks, steps = _lattice(count, size, proposal.freedom, int(rng.integers(LATTICES)))
-    return proposal.placed(picks, steps * (2 * rng.integers(2, size=size) - 1))
+def _side_by_side(one: Mixture, other: Mixture) -> Mixture:
+    return mapped(lambda *each: np.hstack(each) if np.ndim(each[0]) else each[0], one, other)
 
 
-def _nearer(sample: Weighted, prior: Mixture) -> Mixture:
-    weights, prior_root = sample.tempered(4 * prior.size), prior.roots[0]
-    offsets = sample.points - (centre := weights @ sample.points)
-    scatter = 0.8 * offsets.T * weights @ offsets + 0.1 * prior_root @ prior_root.T
-    return Mixture(np.ones(1), centre[None], np.linalg.cholesky(scatter)[None], prior.freedom)
+def _of(tree: Tree, machines: Array) -> Tree:
+    return mapped(lambda each: each[machines] if np.ndim(each) else each, tree)
 
 
-def draws_for(error: float) -> int:
-    """How many an answer needs, from its error with `FEW_DRAWS` if those were independent.
-
-    Being evenly spread about halves that. A second fit is costly, so it aims well under the bound.
-    """
-    count = FEW_DRAWS
-    while error > MOST_ERROR and count < min(MOST_DRAWS, 2 * FEW_DRAWS * (error / MOST_ERROR) ** 2):
-        count *= 2
-    return count
+def _centred(values: Array, weights: Array) -> Array:
+    return values - (weights * values).sum(axis=1, keepdims=True)
 
 
-@cache
-def _lattice(count: int, size: int, freedom: float, which: int) -> tuple[Array, Array]:
-    return student_lattice(count, size, freedom, np.random.default_rng(which))
+def _normalised(weights: Array) -> Array:
+    return weights / (weights.sum(axis=1, keepdims=True) + 1e-300)
+
+
+def _effective_sizes(weights: Array) -> Array:
+    return weights.sum(axis=1) / ((weights * weights).sum(axis=1) + 1e-300)

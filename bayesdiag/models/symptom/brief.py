@@ -1,19 +1,22 @@
 """Machines with a fleet as their prior, fitted together with no more draws than a plan needs."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
+from bayesdiag.inference import lattice
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.recursion import run
-from bayesdiag.inference.reweighing import FEW_DRAWS, Brief, draws_for, reweighed
-from bayesdiag.inference.trees import flattened, of_machines, rebuilt, stacked, taken
+from bayesdiag.inference.reweighing import Brief, Resampled, Target, reweighed, with_their_tails
+from bayesdiag.inference.trees import flattened, mapped, of_machines, rebuilt, stacked, taken
 from bayesdiag.models.symptom import checks, condition_checks
 from bayesdiag.models.symptom.conditions import at_posterior
 from bayesdiag.models.symptom.inflation import with_inflation
 from bayesdiag.models.symptom.machine import MachineFit
+from bayesdiag.models.symptom.model import Givens
 from bayesdiag.models.symptom.process.filter import WearProcess
 from bayesdiag.models.symptom.process.forecast import Variates
 from bayesdiag.models.symptom.process.hindsight import Hindsight
@@ -24,17 +27,42 @@ from bayesdiag.models.symptom.scales import unstandardised
 from bayesdiag.models.symptom.spec import SymptomSpec
 from bayesdiag.models.symptom.subject import Subject
 from bayesdiag.numerics import Array, stream
+from bayesdiag.priors.prior import Prior
 
 Asked = Mapping[str, str | float]  # the conditions that are to hold from now on
-MOST_TOGETHER = 8192  # draws of all the machines in a batch; more would not stay in the cache
+TOGETHER = 32  # machines; more would not stay in the processor's cache
+# A wait's Monte Carlo error, were its draws not evenly spread: the most that stands, and the aim.
+MOST_ERROR, AIMED_ERROR = 0.06, 0.025
+_RANKING = 2 ** np.arange(-2, 1.1, 0.5)  # the multiples of a wait at which draws are ranked by risk
 
 
 class _Machine:
-    def __init__(self, cleaned: Cleaned) -> None:
-        self.cleaned, self.source, self.series = cleaned, cleaned.source, Series(cleaned.readings)
+    def __init__(self, cleaned: Cleaned, asked: Asked) -> None:
+        self.source, self.series, self.asked = cleaned.source, Series(cleaned.readings), asked
         dated = self.source.clock.origin is not None
         self.spec = SymptomSpec.of(self.series, cleaned.options, dated=dated)
         self.observations = self.spec.observations(self.series)
+        self.rng = np.random.default_rng(self.spec.seed)
+
+    def subject(self, draws: Draws, process: WearProcess, place: int) -> Subject:
+        """`process` is that of its batch, in which it has this place."""
+        spec, observations = self.spec, self.observations
+        series = at_posterior(self.series, spec.conditions, draws)
+        if len(spells := series.spells) > 1:
+            spec = with_inflation(spec, series, of_machines(process, place))
+            observations = taken(observations, spells[-1])
+        effects, rng = of_machines(process.effects, place), partial(stream, spec.seed)
+        return Subject(spec, series, spells[-1], observations, effects, self.asked, rng)
+
+    def fit(self, prognosis: Prognosis, draws: Draws) -> MachineFit:
+        spec, source = prognosis.subject.spec, self.source
+        given = prognosis.subject.series, spec, draws
+        general = (
+            *source.warnings,
+            *checks.of_the_fit(*given, source.clock),
+            *condition_checks.of_the_fit(*given),
+        )
+        return MachineFit(prognosis, source, general, spec.inherited(draws))
 
 
 def fitted(
@@ -45,101 +73,144 @@ def fitted(
     None depends on another. One that has no fleet, or is too unlike it, needs a full fit instead.
     """
     near = {
-        place: _Machine(one)
+        place: _Machine(one, asked)
         for place, one in enumerate(machines)
         if one.options.earlier and one.options.method == "auto"
     }
-    fits = _in_batches(near, dict.fromkeys(near, FEW_DRAWS), asked)
-    if reliability:
-        counts = {place: _draws_needed(fit, reliability) for place, fit in fits.items()}
-        more = {place: count for place, count in counts.items() if count > FEW_DRAWS}
-        fits = {place: fit for place, fit in fits.items() if place not in more}
-        fits |= _in_batches(near, more, asked)
+    fits = dict[int, MachineFit | None]()
+    for places in _alike(near, lambda place: tuple(own.name for own in near[place].spec.priors)):
+        with np.errstate(all="ignore"):
+            found = _Batch([near[place] for place in places]).fitted(reliability)
+        fits |= {places[index]: fit for index, fit in found.items()}
     return [fits.get(place) for place in range(len(machines))]
 
 
-def _draws_needed(fit: MachineFit, reliability: float) -> int:
-    survival, place = fit.prognosis.batch.survival, fit.prognosis.place
-    if not survival.coarse[place]:
-        return FEW_DRAWS
-    return draws_for(survival.error(place, reliability) / np.sqrt(fit.ess))
+@dataclass(frozen=True)
+class _Batch:
+    """Machines with the same parameters. Points are over (machine, coordinate, draw)."""
 
+    machines: Sequence[_Machine]
 
-def _in_batches(
-    machines: Mapping[int, _Machine], counts: Mapping[int, int], asked: Asked
-) -> dict[int, MachineFit]:
-    """Those with the same parameters and number of draws go together."""
-    alike, fits = defaultdict(list), dict[int, MachineFit]()
-    for place, count in counts.items():
-        alike[count, tuple(prior.name for prior in machines[place].spec.priors)].append(place)
-    for (count, _), places in alike.items():
-        for start in range(0, len(places), size := max(MOST_TOGETHER // count, 1)):
-            batch = places[start : start + size]
-            found = _together([machines[place] for place in batch], count, asked)
-            fits |= {batch[index]: fit for index, fit in found.items()}
-    return fits
+    def fitted(self, reliability: float | None) -> Mapping[int, MachineFit | None]:
+        """Of those whose posterior is found, by their places."""
+        if not (found := dict(sorted(reweighed(self._target(self._filtered))))):
+            return {}
+        prognoses, draws = self._prognoses(found)
+        fits = {
+            place: self.machines[place].fit(Prognosis(prognoses, index), draws[index])
+            for index, place in enumerate(found)
+        }
+        if reliability and prognoses.survival.coarse.any():
+            return fits | self._refined(found, fits, reliability)
+        return fits
 
+    def _refined(
+        self, found: Mapping[int, Resampled], fits: Mapping[int, MachineFit], reliability: float
+    ) -> dict[int, MachineFit | None]:
+        """Those whose wait rests on a few early failures get more draws of such failures."""
+        prognoses = next(iter(fits.values())).prognosis.batch
+        survival = prognoses.survival
+        errors, slopes = survival.errors(reliability, [own.origins for own in found.values()])
+        if not len(indices := np.flatnonzero(errors > MOST_ERROR * slopes)):
+            return {}
+        places, waits = np.array([*found])[indices], np.array(survival.waits(reliability))[indices]
+        part = _Batch([self.machines[place] for place in places])
+        subjects = [prognoses.subjects[index] for index in indices]
 
-def _together(machines: Sequence[_Machine], count: int, asked: Asked) -> dict[int, MachineFit]:
-    """Of those whose posterior was found, by their places."""
-    shared = stacked([(one.spec.givens(one.series), one.spec.priors) for one in machines])
+        def log_likelihood(some: Array, points: Array) -> tuple[Array, Array]:
+            logs, states = part._filtered(some, points)
+            states = part._with_variates(some, states)
+            own, _ = part._at(some, points, states, subjects)
+            risks = _risks(own, np.arange(len(some)), waits[some])
+            return logs, np.concatenate([risks, states], axis=1)
 
-    def process_at(places: Array, points: Array) -> tuple[WearProcess, dict[str, Array]]:
-        givens, priors = of_machines(shared, places)
-        values = unstandardised(points.transpose(2, 0, 1), priors)
+        points = np.array([found[place].points for place in places])
+        severity, errors = _risks(prognoses, indices, waits)[:, 1], AIMED_ERROR * slopes[indices] / (1 - reliability)
+        better = dict(with_their_tails(part._target(log_likelihood), points, severity, errors))
+        refined: dict[int, MachineFit | None] = dict.fromkeys(places.tolist())
+        for some in _alike(better, lambda index: len(better[index].origins)):
+            points, states = (np.array([better[index][n] for index in some]) for n in (0, 1))
+            batch, values = part._at(np.array(some), points, states[:, 2:], subjects)
+            for index, place in enumerate(places[some].tolist()):
+                inherited = {name: values[name][index] for name in fits[place].inherited}
+                refined[place] = MachineFit(
+                    Prognosis(batch, index), fits[place].source, fits[place].general, inherited
+                )
+        return refined
+
+    def _target(self, log_likelihood: Callable[[Array, Array], tuple[Array, Array]]) -> Target:
+        priors = [prior for one in self.machines if (prior := one.spec.carried)]
+        joined = mapped(lambda *each: np.array(each) if np.ndim(each[0]) else each[0], *priors)
+        return Target(log_likelihood, joined, [one.rng for one in self.machines])
+
+    @cached_property
+    def _givens(self) -> tuple[Givens, tuple[Prior, ...]]:
+        return stacked([(one.spec.givens(one.series), one.spec.priors) for one in self.machines])
+
+    def _process(self, places: Array, points: Array) -> tuple[WearProcess, dict[str, Array]]:
+        givens, priors = of_machines(self._givens, places)
+        values = unstandardised(points.swapaxes(0, 1), priors)
         return givens.process(values), values
 
-    def log_likelihood(places: Array, points: Array) -> tuple[Array, Array]:
-        """With the filter's last state, which the forecast then needs no second run for."""
-        process, _ = process_at(places, points)
-        found = run(Hindsight(process), [machines[place].observations for place in places])
+    def _filtered(self, places: Array, points: Array) -> tuple[Array, Array]:
+        """The log likelihood, and the filter's last state, from which a forecast starts."""
+        process, _ = self._process(places, points)
+        found = run(Hindsight(process), [self.machines[place].observations for place in places])
         return found.total.log_density, np.stack(flattened(found.state)[0], axis=1)
 
-    rngs = [np.random.default_rng(one.spec.seed) for one in machines]
-    priors = [prior for one in machines if (prior := one.spec.carried)]
-    with np.errstate(all="ignore"):
-        places, points, states, ess = reweighed(log_likelihood, priors, rngs, count)
-        if not len(places):
-            return {}
-        process, values = process_at(places, points)
-    review = rebuilt(flattened(Hindsight(process).start())[1], iter(states.swapaxes(0, 1)))
-    draws = [
-        Draws({name: rows[index] for name, rows in values.items()}, Brief("importance", own))
-        for index, own in enumerate(ess)
-    ]
-    subjects = [
-        _subject(machines[place], draws[index], process, index, asked)
-        for index, place in enumerate(places)
-    ]
-    variates = Variates.on_lattices([rngs[place] for place in places], count)
-    batch, fits = Prognoses(subjects, process, review, variates, coarse=True), {}
-    for index, (place, subject, own) in enumerate(
-        zip(places.tolist(), subjects, draws, strict=True)
-    ):
-        source, given = machines[place].source, (subject.series, subject.spec, own)
-        general = (
-            *own.diagnostics.warnings,
-            *source.warnings,
-            *checks.of_the_fit(*given, source.clock),
-            *condition_checks.of_the_fit(*given),
-        )
-        fits[place] = MachineFit(
-            Prognosis(batch, index),
-            source,
-            general,
-            subject.spec.inherited(own),
-            own.diagnostics.ess,
-        )
-    return fits
+    def _prognoses(self, found: Mapping[int, Resampled]) -> tuple[Prognoses, list[Draws]]:
+        places = np.array([*found])
+        points, states = (np.array([own[n] for own in found.values()]) for n in (0, 1))
+        process, values = self._process(places, points)
+        draws = [
+            Draws(
+                {name: rows[index] for name, rows in values.items()}, Brief("importance", own.ess)
+            )
+            for index, own in enumerate(found.values())
+        ]
+        subjects = [
+            self.machines[place].subject(draws[index], process, index)
+            for index, place in enumerate(found)
+        ]
+        return _joined(subjects, process, self._with_variates(places, states)), draws
+
+    def _at(
+        self, places: Array, points: Array, states: Array, subjects: Sequence[Subject]
+    ) -> tuple[Prognoses, dict[str, Array]]:
+        """On further draws, for machines that already have their subjects."""
+        process, values = self._process(places, points)
+        own = [
+            replace(subjects[place], effects=of_machines(process.effects, index))
+            if process.effects
+            else subjects[place]
+            for index, place in enumerate(places)
+        ]
+        return _joined(own, process, states), values
+
+    def _with_variates(self, places: Array, states: Array) -> Array:
+        rngs = [self.machines[place].rng for place in places]
+        variates = lattice.normals(rngs, len(Variates._fields), states.shape[2])
+        return np.concatenate([states, variates], axis=1)
 
 
-def _subject(
-    machine: _Machine, draws: Draws, process: WearProcess, index: int, asked: Asked
-) -> Subject:
-    spec, observations = machine.spec, machine.observations
-    series = at_posterior(machine.series, spec.conditions, draws)
-    if len(series.spells) > 1:
-        spec = with_inflation(spec, series, of_machines(process, index))
-        observations = taken(observations, series.spells[-1])
-    effects, rng = of_machines(process.effects, index), partial(stream, spec.seed)
-    return Subject(spec, series, series.spells[-1], observations, effects, asked, rng)
+def _joined(subjects: Sequence[Subject], process: WearProcess, states: Array) -> Prognoses:
+    """`states` has the filter's, and then the variates."""
+    numbers = iter(states.swapaxes(0, 1))
+    review = rebuilt(flattened(Hindsight(process).start())[1], numbers)
+    return Prognoses(subjects, process, review, Variates(*numbers), coarse=True)
+
+
+def _risks(prognoses: Prognoses, machines: Array, waits: Array) -> Array:
+    """Over (machine, 2, draw): the risk within the wait, and a number that is higher the sooner."""
+    risk = 1 - prognoses.survival.reliability(machines, waits[:, None, None])[..., 0]
+    others = 1 - prognoses.without_new_faults.reliability(machines, waits[:, None, None] * _RANKING)
+    return np.nan_to_num(np.stack([risk, risk + others.sum(axis=2)], axis=1))
+
+
+def _alike(places: Iterable[int], kind: Callable[[int], Hashable]) -> Iterator[list[int]]:
+    """In batches of one kind."""
+    groups = defaultdict(list)
+    for place in places:
+        groups[kind(place)].append(place)
+    for group in groups.values():
+        yield from (group[start : start + TOGETHER] for start in range(0, len(group), TOGETHER))

@@ -26,7 +26,6 @@ class MachineFit:
     source: Source
     general: tuple[str, ...]  # the warnings of the fit as a whole
     inherited: Mapping[str, Array]
-    ess: float  # the draws' effective sample size
     _doubts: dict[float, tuple[str, ...]] = field(default_factory=dict)  # by the wait
 
     @cached_property

@@ -185,7 +185,7 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     def machine(self) -> MachineFit:
         diagnostics = self.draws.diagnostics
         general = (*diagnostics.warnings, *self.source.warnings, *self.shared_cautions)
-        return MachineFit(self.prognosis, self.source, general, self.inherited, diagnostics.ess)
+        return MachineFit(self.prognosis, self.source, general, self.inherited)
 
     @property
     def median_life(self) -> float | None:

@@ -4,21 +4,20 @@ Arrays end in the axis of the draws, which for several machines follows theirs. 
 axis in front.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
-from bayesdiag.inference.mixture import lattice_ranks
 from bayesdiag.inference.trees import mapped
 from bayesdiag.models.symptom.process.beliefs import Gaussian
 from bayesdiag.models.symptom.process.filter import Faults, WearProcess
 from bayesdiag.models.symptom.process.hindsight import Review
 from bayesdiag.models.symptom.process.passage import Jumps, Passage
 from bayesdiag.models.symptom.process.wear import Wear
-from bayesdiag.numerics import Array, Tensor, last_time, normal_quantiles
+from bayesdiag.numerics import Array, Tensor, even_normals, last_time, normal_quantiles
 
 _NODES = 6  # P-F intervals for each draw, one from each equal slice of their distribution
 _STREAMS = {"present": 3, "inflation": 1, "fault": 7}  # and how many of the variates each gives
@@ -26,10 +25,7 @@ Streams = Callable[[str], np.random.Generator]  # random numbers, by their purpo
 
 
 class Variates(NamedTuple):
-    """What each draw takes for the things that its parameters leave to chance.
-
-    Each is a rank among the draws, and so stands for a quantile.
-    """
+    """A standard normal for each thing that a draw's parameters leave to chance."""
 
     level: Array
     rate: Array
@@ -47,14 +43,7 @@ class Variates(NamedTuple):
     def shuffled(cls, rng: Streams, draws: int) -> Self:
         streams = [rng(purpose) for purpose in _STREAMS]
         each = zip(streams, _STREAMS.values(), strict=True)
-        return cls(*(stream.permutation(draws) for stream, count in each for _ in range(count)))
-
-    @classmethod
-    def on_lattices(cls, rngs: Sequence[np.random.Generator], draws: int) -> Self:
-        """Over (machine, draw). Few draws must cover their combinations evenly too."""
-        ranks = lattice_ranks(draws, size := len(cls._fields))
-        shifts = np.array([rng.integers(draws, size=size) for rng in rngs])
-        return cls(*(ranks[:, None] + shifts.T[..., None]) % draws)
+        return cls(*(even_normals(stream, draws) for stream, count in each for _ in range(count)))
 
 
 def inflated(inflation: Tensor, duration: Tensor = 1.0) -> Tensor:
@@ -89,7 +78,7 @@ class WearForecast:
         variates: Variates,
     ) -> Self:
         wear, age = process.wear, review.state.age
-        speed = np.exp(inflated(inflation) * _normal(variates.inflation))
+        speed = np.exp(inflated(inflation) * variates.inflation)
         # Jumps go on as the record shows them.
         elapsed = np.maximum(review.state.clock - review.first_clock, 1e-3)
         jumps = Jumps(review.jumped / elapsed, review.jumped_squares / elapsed)
@@ -167,15 +156,15 @@ class FaultForecast:
     ) -> Self:
         """`pf_quantile` is for an interval that is not lognormal."""
         growth, faulty = faults.growth, review.state.faulty
-        present = review.state.fault.drawn(*map(_normal, variates[4:6]))
+        present = review.state.fault.drawn(variates.fault_level, variates.fault_rate)
         median, variance = growth.passage(present, wear.limit)
         spread = np.sqrt(variance + inflated(inflation, np.exp(-present.rate)) ** 2) + 1e-300
-        level = np.where(_uniform(variates.is_faulty) < faulty, present.level, wear.level)
+        level = np.where(special.ndtr(variates.is_faulty) < faulty, present.level, wear.level)
         factor = faults.plain_wear.hazard_factor(level, wear.present.rate * (1 - faulty), faulty)
 
         draws = level.shape[-1]
         ranks = np.add.outer(
-            draws * np.arange(_NODES), variates.intervals + np.zeros_like(level, int)
+            draws * np.arange(_NODES), (draws * special.ndtr(variates.intervals)).astype(int)
         )
         intervals = (
             pf_quantile((ranks + 0.5) / (_NODES * draws))
@@ -185,7 +174,7 @@ class FaultForecast:
         )
         # At a log rate of 0 the time is in P-F intervals.
         share, variance = growth.passage(Gaussian(level, 0.0), wear.limit)
-        delays = intervals * (share * np.exp(np.sqrt(variance) * _normal(variates.delay)))
+        delays = intervals * (share * np.exp(np.sqrt(variance) * variates.delay))
         so_far = faults.onset.cumulative_hazard(wear.age, intervals)
         # An old machine that shows no fault is likelier to be one whose fault will be quick.
         so_far = so_far if so_far.ndim == intervals.ndim else so_far[None]
@@ -207,15 +196,17 @@ class FaultForecast:
         """Along one course for each draw."""
         growth, present, own = self.faults.growth, self.present, self.variates
         intervals, _, hazards, weights = np.broadcast_arrays(*self.new)
-        node = (weights.cumsum(axis=0) < _uniform(own.node)).sum(axis=0).clip(0, _NODES - 1)[None]
+        node = (
+            (weights.cumsum(axis=0) < special.ndtr(own.node)).sum(axis=0).clip(0, _NODES - 1)[None]
+        )
         interval, so_far = (np.take_along_axis(each, node, 0)[0] for each in (intervals, hazards))
-        begins = _uniform(own.onset)
+        begins = special.ndtr(own.onset)
         onset = last_time(
             lambda wait: self._healthy_for(wait, interval, so_far) > begins, 1e-6, 1e3, 0.02
         )
         later = growth.rise(self.level, np.maximum(waits - onset, 0) / interval)
         if_faulty = present.level + growth.rise(present.level, waits * np.exp(present.rate))
-        is_faulty = _uniform(own.is_faulty) < self.faulty
+        is_faulty = special.ndtr(own.is_faulty) < self.faulty
         return np.where(is_faulty, if_faulty, self.wear.levels(waits, variates)) + later
 
     def fault_probability(self, baseline: Tensor = 0.0) -> Array:
@@ -232,7 +223,7 @@ class FaultForecast:
 def _present(process: WearProcess, review: Review, variates: Variates) -> Gaussian:
     """No later reading settles what the last one was, so each draw takes one account of it."""
     wear, slope = process.wear.wear_at(review.reading)
-    variance, pick = process.noise_variance * slope**2, _uniform(variates.last_reading)
+    variance, pick = process.noise_variance * slope**2, special.ndtr(variates.last_reading)
     jumped = review.predicted._replace(level=wear, level_variance=variance, covariance=0.0)
     is_outlier, is_anomaly = pick < review.outlier, pick < review.anomaly
 
@@ -240,12 +231,4 @@ def _present(process: WearProcess, review: Review, variates: Variates) -> Gaussi
         return np.where(is_anomaly, np.where(is_outlier, if_outlier, if_jumped), merged)
 
     belief = mapped(account, review.predicted, jumped, review.state.wear)
-    return belief.drawn(_normal(variates.level), _normal(variates.rate))
-
-
-def _uniform(ranks: Array) -> Array:
-    return (ranks + 0.5) / ranks.shape[-1]
-
-
-def _normal(ranks: Array) -> Array:
-    return normal_quantiles(ranks.shape[-1])[ranks]
+    return belief.drawn(variates.level, variates.rate)

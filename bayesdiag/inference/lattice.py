@@ -1,0 +1,57 @@
+"""Few draws that cover many dimensions evenly: rank-1 lattices, shifted at random."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from bayesdiag.numerics import Array, normal_quantiles
+
+_SLICES = 8192  # of probability, for each of which a quantile is tabulated
+_FALL = 0.85  # by which each coordinate matters less than the one before
+
+
+def normals(rngs: Sequence[np.random.Generator], size: int, count: int) -> Array:
+    """Over (machine, size, count), where `count` is a power of two."""
+    return normal_quantiles(_SLICES).take(_slices(rngs, size, count))
+
+
+def students(
+    rngs: Sequence[np.random.Generator], size: int, count: int, freedom: float
+) -> tuple[Array, Array]:
+    """Uniforms over (machine, count), and beside them points of the standard Student-t."""
+    slices = _slices(rngs, size + 2, count)
+    steps = normal_quantiles(_SLICES).take(slices[:, 2:]) * _spreads(freedom).take(slices[:, 1:2])
+    return (slices[:, 0] + 0.5) / _SLICES, steps
+
+
+def _slices(rngs: Sequence[np.random.Generator], size: int, count: int) -> Array:
+    shifts = np.array([rng.integers(_SLICES, size=size) for rng in rngs])
+    return (_lattice(size, count) + shifts[..., None]) & (_SLICES - 1)
+
+
+@cache
+def _spreads(freedom: float) -> Array:
+    middles = (np.arange(_SLICES) + 0.5) / _SLICES
+    normal = np.linspace(-4, 4, 200)  # working out every quantile is slow
+    squares = special.chdtri(freedom, special.ndtr(normal))
+    return np.sqrt(freedom / np.interp(special.ndtri(middles), normal, squares))
+
+
+@cache
+def _lattice(size: int, count: int) -> Array:
+    """Sloan and Reztsov's: each coordinate's step is the one that best fills in the others.
+
+    The points are in random order, so that two lattices can stand side by side.
+    """
+    tried = np.outer(np.arange(1, count // 2, 2), np.arange(count)) % count
+    shares = tried / count
+    bernoulli, product, chosen = shares * (shares - 1) + 1 / 6, np.ones(count), list[int]()
+    for coordinate in range(size):
+        errors = (bernoulli @ product).round(9)
+        errors[chosen] = np.inf
+        chosen.append(int(errors.argmin()))
+        product *= 1 + 2 * _FALL**coordinate * bernoulli[chosen[-1]]
+    order = np.random.default_rng([size, count]).permutation(count)
+    return tried[chosen][:, order] * (_SLICES // count)
