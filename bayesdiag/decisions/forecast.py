@@ -94,7 +94,7 @@ class Forecast:
     # `log_reliability`; and a like batch that leaves out the faults which are yet to begin.
     renewed: Callable[[Array], Array] | None = None
     without_new_faults: Survival | None = None
-    is_costly: bool = False  # whether it would take a full fit to make it again
+    is_costly: bool = False  # whether it is slow to make again
 
     @cached_property
     def now(self) -> float:
@@ -184,13 +184,15 @@ def log_reliabilities(forecasts: Sequence[Forecast], waits: Sequence[Array]) -> 
 
 def work_out_together(asked: Iterable[tuple[Forecast, float]]) -> None:
     """The reliabilities at these waits, for forecasts that will then be asked one by one."""
-    batched = {
-        (one.survival, one.machine, wait): one for one, wait in asked if len(one.survival.now) > 1
-    }
+    waits = defaultdict[tuple[Survival, int], dict[float, Forecast]](dict)
+    for one, wait in asked:
+        if len(one.survival.now) > 1:
+            waits[one.survival, one.machine][wait] = one
+    forecasts = [next(iter(own.values())) for own in waits.values()]
     with np.errstate(all="ignore"):
-        logs = log_reliabilities([*batched.values()], [np.array([[wait]]) for *_, wait in batched])
-    for (survival, machine, wait), by_draw in zip(batched, logs, strict=True):
-        survival.memos[machine].logs[wait] = by_draw
+        found = log_reliabilities(forecasts, [np.array([[*own]]) for own in waits.values()])
+    for ((survival, machine), own), logs in zip(waits.items(), found, strict=True):
+        survival.memos[machine].logs.update(zip(own, logs.T[..., None], strict=True))
 
 
 def method_of(way: str) -> str:

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from hashlib import blake2b
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -57,18 +58,18 @@ def matched(parameters: Mapping[str, Array], outcome: Array, family: str = "") -
     as that same function of the family's common variates is. Two outcomes then move together as far
     as they depend on the same parameters, and what is a machine's own stays independent.
     """
-    names = [name for name, draws in parameters.items() if draws.min() < draws.max()]
+    columns = np.array([*parameters.values()], float).reshape(-1, len(outcome))
+    varies = columns.min(axis=1) < columns.max(axis=1)
+    names, columns = tuple(compress(parameters, varies)), columns[varies]
     if not names or outcome.min() == outcome.max():
         return np.arange(len(outcome))
-    columns = np.array([parameters[name] for name in names], float)
     positive = columns.min(axis=1) > 0
     columns[positive] = np.log(columns[positive])
     columns -= columns.mean(axis=1, keepdims=True)
-    columns /= columns.std(axis=1, keepdims=True)
-    variances, axes = np.linalg.eigh(columns @ columns.T / len(outcome))
-    whitened = axes / np.sqrt(variances.clip(1e-6)) @ axes.T @ columns
-    variates = np.array([_variates(family, name) for name in names])
-    own, common = (np.vstack([terms, terms**2]) for terms in (whitened, variates))
+    sds = np.sqrt((covariance := columns @ columns.T / len(outcome)).diagonal())
+    variances, axes = np.linalg.eigh(covariance / sds / sds[:, None])
+    whitened = axes / np.sqrt(variances.clip(1e-6)) @ (axes.T / sds) @ columns
+    own, common = np.vstack([whitened, whitened**2]), _common_terms(family, names)
     own -= own.mean(axis=1, keepdims=True)
     slopes = np.linalg.solve(own @ own.T + 1e-3 * np.eye(len(own)), own @ outcome)
     order, places = np.empty(len(outcome), int), repeated(slopes @ common, len(outcome))
@@ -76,10 +77,12 @@ def matched(parameters: Mapping[str, Array], outcome: Array, family: str = "") -
     return order
 
 
-@lru_cache(1024)
-def _variates(family: str, parameter: str) -> Array:
-    """As many as the briefest fit has draws, so that fits of any size agree once `repeated`."""
-    return even_normals(np.random.default_rng(list(f"{family} {parameter}".encode())), FEW_DRAWS)
+@lru_cache(64)
+def _common_terms(family: str, parameters: tuple[str, ...]) -> Array:
+    """A variate for each parameter, and its square."""
+    rngs = [np.random.default_rng(list(f"{family} {name}".encode())) for name in parameters]
+    variates = np.array([even_normals(rng, FEW_DRAWS) for rng in rngs])
+    return np.vstack([variates, variates**2])
 
 
 def aligned(bases: Sequence[Basis]) -> Alignment:

@@ -10,7 +10,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from bayesdiag.numerics import LOG_ROOT_TAU, Array, Search, band_of, in_step, last_safe_time, resample
+from bayesdiag.numerics import (
+    LOG_ROOT_TAU,
+    Array,
+    Search,
+    band_of,
+    in_step,
+    last_safe_time,
+    resample,
+)
 
 _REACH = 1e12  # waits are sought within this factor of a machine's time scale
 _STRETCH = 1.5  # the factor in time over which a risk's slope is taken

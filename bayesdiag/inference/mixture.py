@@ -38,7 +38,7 @@ class Mixture:
 
     def log_density(self, points: Array) -> Array:
         """Several machines' mixtures and points may be stacked, on a first axis of all arrays."""
-        return reduce(np.logaddexp, self._by_part(points)[0].swapaxes(0, -2))
+        return reduce(np.logaddexp, self.by_part(points)[0].swapaxes(0, -2))
 
     @property
     def log_heights(self) -> Array:
@@ -52,7 +52,7 @@ class Mixture:
     def _constants(self) -> tuple[Array, Array]:
         return self.log_heights[..., None], np.linalg.inv(self.roots)
 
-    def _by_part(self, points: Array) -> tuple[Array, Array]:
+    def by_part(self, points: Array) -> tuple[Array, Array]:
         """Log densities and squared distances, over (parts, points)."""
         log_heights, inverses = self._constants
         standardised = inverses @ (points.mT[..., None, :, :] - self.centres[..., None])
@@ -96,7 +96,7 @@ class Mixture:
             # A little of the overall spread keeps a thinly held part from collapsing.
             scatter = (ess * scatter + 0.5 * overall) / (ess * shares + 0.5)[:, None, None]
             mixture = cls(shares / shares.sum(), centres, np.linalg.cholesky(scatter), freedom)
-            by_part, distances = mixture._by_part(points)
+            by_part, distances = mixture.by_part(points)
             held = np.exp(by_part - by_part.max(axis=0))
             held *= weights / held.sum(axis=0)
             pull = held * (freedom + size) / (freedom + distances)

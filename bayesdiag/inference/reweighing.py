@@ -18,11 +18,14 @@ from bayesdiag.numerics import Array, resample
 
 FEW_DRAWS = 256
 LEAST_ESS = 100
-ROUNDS = (256, 128, 128, 256, 256, 512, 512, 1024, 1024)  # draws, until a posterior is found
-TAIL_PILOTS, TAIL_DRAWS = (256, 256), (512, 1024, 2048)  # to find a small risk, and to weigh it
-TAIL_SHARES = 0.3, 0.3, 0.4  # of those draws: for the prior, the posterior, and its severe tail
+ROUNDS = (256, 128, 128, 256, 256, 512, 512, 1024, 2048, 4096)  # draws, until that many count
+TAIL_PILOTS, TAIL_DRAWS = (
+    (256, 256, 256),
+    (512, 1024, 2048),
+)  # to find a small risk, and to weigh it
+TAIL_SHARES = 0.2, 0.2, 0.6  # of those draws: for the prior, the posterior, and its severe tail
 # The draws' worth of trust in a known scatter, as the bulk is fitted, and the tail.
-TRUST, TAIL_TRUST = 60, 100
+TRUST, TAIL_TRUST = 40, 100
 # From some machines' places and their points, to the log likelihood and numbers to keep with it.
 Likelihood = Callable[[Array, Array], tuple[Array, Array]]
 
@@ -32,9 +35,46 @@ class Brief(Diagnostics):
 
 
 class Target(NamedTuple):
+    """Beyond the priors' parameters, a point may have variates, which are standard normal."""
+
     log_likelihood: Likelihood
     priors: Mixture
     rngs: Sequence[np.random.Generator]
+
+
+class Proposal(NamedTuple):
+    mixture: Mixture  # of the parameters
+    shifts: Array  # of the variates' means, over (machine, part, variate)
+
+    @classmethod
+    def plain(cls, mixture: Mixture, variates: int = 0) -> Self:
+        return cls(mixture, np.zeros((*mixture.shares.shape, variates)))
+
+    def draw(self, rngs: Sequence[np.random.Generator], count: int) -> Array:
+        mixture, shifts = self
+        picks, steps = lattice.students(rngs, mixture.size, count, mixture.freedom)
+        each = mixture.centres[..., None] + mixture.roots @ steps[:, None]
+        if variates := shifts.shape[2]:
+            normals = shifts[..., None] + lattice.normals(rngs, variates, count)[:, None]
+            each = np.concatenate([each, normals], axis=2)
+        points = each[:, 0]
+        for part, start in enumerate(mixture.shares.cumsum(axis=1).T[:-1], 1):
+            points = np.where((picks > start[:, None])[:, None], each[:, part], points)
+        return points
+
+    def log_density(self, points: Array) -> Array:
+        """Less that of the variates under the standard normal."""
+        mixture, shifts = self
+        logs = mixture.by_part(points[:, : mixture.size].mT)[0]
+        if shifts.size:
+            logs += shifts @ points[:, mixture.size :] - (shifts**2).sum(axis=2, keepdims=True) / 2
+        return reduce(np.logaddexp, logs.swapaxes(0, 1))
+
+    def times(self, factor: float) -> Self:
+        return self._replace(mixture=replace(self.mixture, shares=factor * self.mixture.shares))
+
+    def beside(self, other: Self) -> Self:
+        return mapped(lambda *each: np.hstack(each) if np.ndim(each[0]) else each[0], self, other)
 
 
 class Resampled(NamedTuple):
@@ -55,29 +95,21 @@ class Sample:
     kept: Array
     log_density: Array
     log_proposed: Array
-    proposals: Mixture  # each part's share is its number of draws
+    proposals: Proposal  # each part's share is its number of draws
 
     @classmethod
-    def drawn(cls, target: Target, places: Array, proposal: Mixture, count: int) -> Self:
-        rngs = [target.rngs[place] for place in places]
-        picks, steps = lattice.students(rngs, proposal.size, count, proposal.freedom)
-        each = proposal.centres[..., None] + proposal.roots @ steps[:, None]
-        points = each[:, 0]
-        for part, start in enumerate(proposal.shares.cumsum(axis=1).T[:-1], 1):
-            points = np.where((picks > start[:, None])[:, None], each[:, part], points)
+    def drawn(cls, target: Target, places: Array, proposal: Proposal, count: int) -> Self:
+        points = proposal.draw([target.rngs[place] for place in places], count)
         logs, kept = target.log_likelihood(places, points)
-        log_prior = log_proposed = proposal.log_density(points.mT)
-        if proposal is not target.priors:
-            log_prior = _of(target.priors, places).log_density(points.mT)
+        log_prior = log_proposed = proposal.log_density(points)
+        if proposal.mixture is not target.priors:
+            log_prior = Proposal.plain(_of(target.priors, places)).log_density(points)
         logs = np.where(np.isfinite(logs), logs + log_prior, -np.inf)
-        counted = Mixture(
-            proposal.shares * count, proposal.centres, proposal.roots, proposal.freedom
-        )
-        return cls(places, points, kept, logs, log_proposed + np.log(count), counted)
+        return cls(places, points, kept, logs, log_proposed + np.log(count), proposal.times(count))
 
     def joined(self, later: Self) -> Self:
         log_proposed = [
-            np.logaddexp(one.log_proposed, other.proposals.log_density(one.points.mT))
+            np.logaddexp(one.log_proposed, other.proposals.log_density(one.points))
             for one, other in ((self, later), (later, self))
         ]
         return type(self)(
@@ -86,7 +118,7 @@ class Sample:
             np.concatenate([self.kept, later.kept], axis=2),
             np.hstack([self.log_density, later.log_density]),
             np.hstack(log_proposed),
-            _side_by_side(self.proposals, later.proposals),
+            self.proposals.beside(later.proposals),
         )
 
     @cached_property
@@ -113,11 +145,15 @@ def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
     sample = None
     for count in ROUNDS:
         if sample is None:
-            sample = Sample.drawn(target, np.arange(len(target.rngs)), target.priors, count)
+            sample = Sample.drawn(
+                target, np.arange(len(target.rngs)), Proposal.plain(target.priors), count
+            )
         else:
             weights = _tempered(sample.weights, 2 * target.priors.size)
-            proposal = _fitted(sample.points, weights, _of(target.priors, sample.places), TRUST)
-            sample = sample.joined(Sample.drawn(target, sample.places, proposal, count))
+            nearer = _fitted(sample.points, weights, sample.proposals.mixture, TRUST)
+            sample = sample.joined(
+                Sample.drawn(target, sample.places, Proposal.plain(nearer), count)
+            )
         for index in np.flatnonzero(is_met := sample.ess >= LEAST_ESS).tolist():
             yield int(sample.places[index]), sample.resampled(index, FEW_DRAWS)
         if not (is_open := ~is_met & (sample.ess > 0)).any():
@@ -136,13 +172,17 @@ def with_their_tails(
     """
     places, weights, pilots = np.arange(len(points)), _normalised(np.ones_like(severity)), None
     for count in TAIL_PILOTS:
-        drawn = Sample.drawn(target, places, _with_tail(target.priors, points, weights, severity), count)
+        drawn = Sample.drawn(
+            target, places, _with_tail(target.priors, points, weights, severity), count
+        )
         pilots = pilots.joined(drawn) if pilots else drawn
         points, weights, severity = pilots.points, pilots.weights, pilots.kept[:, 1]
     # A proposal that is fitted to a draw lowers that draw's weight, so pilots understate the risk.
     proposal, own = _with_tail(target.priors, points, weights, severity), drawn.weights
     risks = drawn.kept[:, 0]
-    spread = np.linalg.norm(own * _centred(risks, own), axis=1) / ((own * risks).sum(axis=1) + 1e-300)
+    spread = np.linalg.norm(own * _centred(risks, own), axis=1) / (
+        (own * risks).sum(axis=1) + 1e-300
+    )
     needed = count * np.maximum((spread / errors) ** 2, 2 * LEAST_ESS / (drawn.ess + 1))
     counts = np.take(TAIL_DRAWS, np.searchsorted(TAIL_DRAWS[:-1], needed))
     for count in np.unique(counts).tolist():
@@ -153,22 +193,32 @@ def with_their_tails(
             yield int(final.places[index]), final.resampled(index, size, final.kept[index, 1])
 
 
-def _with_tail(priors: Mixture, points: Array, weights: Array, severity: Array) -> Mixture:
-    """A proposal with a part for these draws, and one for the more severe of them.
-
-    The prior has a share too, which bounds the weights.
-    """
-    bulk = _fitted(points, weights, priors, TRUST)
+def _with_tail(priors: Mixture, points: Array, weights: Array, severity: Array) -> Proposal:
+    """With a part for these draws, one for the more severe, and the prior to bound the weights."""
+    parameters, variates = np.split(points, [priors.size], axis=1)
+    bulk = _fitted(parameters, weights, _fitted(parameters, weights, priors, TRUST), TRUST)
     excess = _normalised(weights * np.maximum(_centred(severity, weights), 1e-12))
-    tail = _fitted(points, excess, replace(bulk, roots=1.1 * bulk.roots), TAIL_TRUST)
-    parts = zip((priors, bulk, tail), TAIL_SHARES, strict=True)
-    return reduce(_side_by_side, [replace(one, shares=share * one.shares) for one, share in parts])
+    tail = _fitted(parameters, excess, replace(bulk, roots=1.1 * bulk.roots), TAIL_TRUST)
+
+    def beyond_chance(means: Array) -> Array:
+        """Few draws are severe, so most of their mean's coordinates are off 0 only by chance."""
+        chance = 2 / _effective_sizes(excess)[:, None, None]
+        return means * np.maximum(1 - chance / (means**2 + 1e-300), 0)
+
+    moved = np.linalg.solve(bulk.roots[:, 0], (tail.centres - bulk.centres).mT)
+    tail = replace(tail, centres=bulk.centres + (bulk.roots[:, 0] @ beyond_chance(moved)).mT)
+    parts = [Proposal.plain(own, variates.shape[1]) for own in (priors, bulk)]
+    parts.append(Proposal(tail, beyond_chance(variates @ excess[..., None]).mT))
+    return reduce(Proposal.beside, map(Proposal.times, parts, TAIL_SHARES))
 
 
 def _fitted(points: Array, weights: Array, base: Mixture, trust: float) -> Mixture:
-    """A Student-t for each machine. The fewer draws count, the nearer its scatter is to base's."""
+    """A Student-t for each machine.
+
+    The fewer draws count, the nearer its scatter stays to that of the last part of `base`.
+    """
     centres, ess = points @ weights[..., None], _effective_sizes(weights)[:, None, None]
-    offsets, known = points - centres, base.roots[:, 0] @ base.roots[:, 0].mT
+    offsets, known = points - centres, base.roots[:, -1] @ base.roots[:, -1].mT
     own = 0.85 * (offsets * weights[:, None]) @ offsets.mT  # the tails add to a Student's variance
     roots = np.linalg.cholesky((ess * own + trust * known) / (ess + trust))
     return Mixture(np.ones((len(points), 1)), centres.mT, roots[:, None], base.freedom)
@@ -182,10 +232,6 @@ def _tempered(weights: Array, least_ess: int) -> Array:
         weights = weights.copy()
         weights[is_few] = _normalised((weights[is_few] + 1e-300) ** 0.7)
     return weights
-
-
-def _side_by_side(one: Mixture, other: Mixture) -> Mixture:
-    return mapped(lambda *each: np.hstack(each) if np.ndim(each[0]) else each[0], one, other)
 
 
 def _of(tree: Tree, machines: Array) -> Tree:

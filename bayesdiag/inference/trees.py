@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
+from operator import is_
 from types import FunctionType, NoneType
 from typing import Any, NamedTuple, TypeVar
 
@@ -61,14 +62,33 @@ def mapped(change: Callable[..., Tensor], tree: Tree, *others: Tree) -> Tree:
 
 def taken(tree: Tree, index: Array | slice) -> Tree:
     """Some entries on each array's last axis, beside the plain numbers."""
-    return mapped(lambda number: number[..., index] if np.ndim(number) else number, tree)
+    return _indexed(tree, (..., index), 1)
 
 
 def of_machines(tree: Tree, places: Array | slice | int) -> Tree:
     """Of arrays that end in the axes (machine, draw). Smaller ones belong to all."""
-    return mapped(
-        lambda number: number[..., places, :] if getattr(number, "ndim", 0) > 1 else number, tree
-    )
+    return _indexed(tree, (..., places, slice(None)), 2)
+
+
+def _indexed(node: Any, index: tuple[Any, ...], axes: int) -> Any:
+    """Only arrays of so many axes or more are indexed. A branch that has none is not copied."""
+    if (kind := type(node)) is np.ndarray:
+        return node[index] if node.ndim >= axes else node
+    if kind is dict:
+        return {key: _indexed(child, index, axes) for key, child in node.items()}
+    if (children_of := _children_of(kind)) is None:  # type: ignore[arg-type]
+        return node
+    children = [*children_of(node)]
+    changed = [own if type(own) is float else _indexed(own, index, axes) for own in children]
+    if all(map(is_, changed, children)):
+        return node
+    return tuple(changed) if kind is tuple else kind(*changed, *_others_of(node))
+
+
+def _others_of(node: Any) -> list[Any]:
+    """A dataclass's last fields, which are not its children."""
+    own = fields(node) if is_dataclass(node) else ()
+    return [getattr(node, field.name) for field in own if not field.compare]
 
 
 def stacked(trees: Sequence[Tree]) -> Tree:

@@ -128,10 +128,9 @@ class Job:
                 row |= self._row(forecast, plan.present) | dict(figures)
                 if self.policy:
                     row |= self._advice(self.policy, point, forecast, row)
-                detail = detail_of(forecast, row["wait"], usual_round(forecast), plan.now)
-                if forecast.is_costly:
-                    detail = detail._replace(picture=picture_of(forecast, detail, self.reliability))
-                plan.details[point.point] = detail
+                plan.details[point.point] = detail_of(
+                    forecast, row["wait"], usual_round(forecast), plan.now
+                )
                 planned.append((row, forecast))
             except Exception as error:
                 row["error"] = reason(error)
@@ -148,6 +147,12 @@ class Job:
             if len(plan.points) > 1:
                 row = self._joined(plan.points, planned, whole, plan.present)
                 plan.details[None] = detail_of(whole, row["wait"], plan.round, plan.now)
+            shown = row.get("point", "")
+            if (
+                forecast := next(own for its, own in planned if its.get("point", "") == shown)
+            ).is_costly:
+                picture = picture_of(forecast, detail := plan.details[shown], self.reliability)
+                plan.details[shown] = detail._replace(picture=picture)
             if self.period is not None:
                 name, count = plan.row["unit"], row.get("count", 1)
                 expected, counted = self._failures(whole, plan.present, name, count)

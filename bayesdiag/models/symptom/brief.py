@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from bayesdiag.decisions.forecast import usual_gap
 from bayesdiag.inference import lattice
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.recursion import run
@@ -54,12 +55,12 @@ class _Machine:
         effects, rng = of_machines(process.effects, place), partial(stream, spec.seed)
         return Subject(spec, series, spells[-1], observations, effects, self.asked, rng)
 
-    def fit(self, prognosis: Prognosis, draws: Draws) -> MachineFit:
+    def fit(self, prognosis: Prognosis, draws: Draws, points: Array) -> MachineFit:
         spec, source = prognosis.subject.spec, self.source
         given = prognosis.subject.series, spec, draws
         general = (
             *source.warnings,
-            *checks.of_the_fit(*given, source.clock),
+            *checks.of_the_fit(*given, points.mean(axis=1), source.clock),
             *condition_checks.of_the_fit(*given),
         )
         return MachineFit(prognosis, source, general, spec.inherited(draws))
@@ -97,7 +98,9 @@ class _Batch:
             return {}
         prognoses, draws = self._prognoses(found)
         fits = {
-            place: self.machines[place].fit(Prognosis(prognoses, index), draws[index])
+            place: self.machines[place].fit(
+                Prognosis(prognoses, index), draws[index], found[place].points
+            )
             for index, place in enumerate(found)
         }
         if reliability and prognoses.survival.coarse.any():
@@ -111,21 +114,29 @@ class _Batch:
         prognoses = next(iter(fits.values())).prognosis.batch
         survival = prognoses.survival
         errors, slopes = survival.errors(reliability, [own.origins for own in found.values()])
-        if not len(indices := np.flatnonzero(errors > MOST_ERROR * slopes)):
+        # A wait of under half a round means "at once", whatever its last figures are.
+        rounds = np.array([usual_gap(one.series.times[one.rows]) for one in prognoses.subjects])
+        waits = np.array(survival.waits(reliability))
+        if not len(
+            indices := np.flatnonzero((errors > MOST_ERROR * slopes) & (2 * waits > rounds))
+        ):
             return {}
-        places, waits = np.array([*found])[indices], np.array(survival.waits(reliability))[indices]
+        places, waits = np.array([*found])[indices], waits[indices]
         part = _Batch([self.machines[place] for place in places])
-        subjects = [prognoses.subjects[index] for index in indices]
+        subjects = [prognoses.subjects[index] for index in indices.tolist()]
 
         def log_likelihood(some: Array, points: Array) -> tuple[Array, Array]:
             logs, states = part._filtered(some, points)
-            states = part._with_variates(some, states)
             own, _ = part._at(some, points, states, subjects)
             risks = _risks(own, np.arange(len(some)), waits[some])
             return logs, np.concatenate([risks, states], axis=1)
 
         points = np.array([found[place].points for place in places])
-        severity, errors = _risks(prognoses, indices, waits)[:, 1], AIMED_ERROR * slopes[indices] / (1 - reliability)
+        points = np.hstack([points, np.stack(prognoses.variates, axis=1)[indices]])
+        severity, errors = (
+            _risks(prognoses, indices, waits)[:, 1],
+            AIMED_ERROR * slopes[indices] / (1 - reliability),
+        )
         better = dict(with_their_tails(part._target(log_likelihood), points, severity, errors))
         refined: dict[int, MachineFit | None] = dict.fromkeys(places.tolist())
         for some in _alike(better, lambda index: len(better[index].origins)):
@@ -172,7 +183,9 @@ class _Batch:
             self.machines[place].subject(draws[index], process, index)
             for index, place in enumerate(found)
         ]
-        return _joined(subjects, process, self._with_variates(places, states)), draws
+        rngs = [self.machines[place].rng for place in places]
+        variates = lattice.normals(rngs, len(Variates._fields), points.shape[2])
+        return _joined(subjects, process, states, variates), draws
 
     def _at(
         self, places: Array, points: Array, states: Array, subjects: Sequence[Subject]
@@ -185,26 +198,21 @@ class _Batch:
             else subjects[place]
             for index, place in enumerate(places)
         ]
-        return _joined(own, process, states), values
-
-    def _with_variates(self, places: Array, states: Array) -> Array:
-        rngs = [self.machines[place].rng for place in places]
-        variates = lattice.normals(rngs, len(Variates._fields), states.shape[2])
-        return np.concatenate([states, variates], axis=1)
+        return _joined(own, process, states, points[:, len(values) :]), values
 
 
-def _joined(subjects: Sequence[Subject], process: WearProcess, states: Array) -> Prognoses:
-    """`states` has the filter's, and then the variates."""
-    numbers = iter(states.swapaxes(0, 1))
-    review = rebuilt(flattened(Hindsight(process).start())[1], numbers)
-    return Prognoses(subjects, process, review, Variates(*numbers), coarse=True)
+def _joined(
+    subjects: Sequence[Subject], process: WearProcess, states: Array, variates: Array
+) -> Prognoses:
+    review = rebuilt(flattened(Hindsight(process).start())[1], iter(states.swapaxes(0, 1)))
+    return Prognoses(subjects, process, review, Variates(*variates.swapaxes(0, 1)), coarse=True)
 
 
 def _risks(prognoses: Prognoses, machines: Array, waits: Array) -> Array:
     """Over (machine, 2, draw): the risk within the wait, and a number that is higher the sooner."""
     risk = 1 - prognoses.survival.reliability(machines, waits[:, None, None])[..., 0]
     others = 1 - prognoses.without_new_faults.reliability(machines, waits[:, None, None] * _RANKING)
-    return np.nan_to_num(np.stack([risk, risk + others.sum(axis=2)], axis=1))
+    return np.nan_to_num(np.stack([risk, risk + others @ (1 / _RANKING)], axis=1))
 
 
 def _alike(places: Iterable[int], kind: Callable[[int], Hashable]) -> Iterator[list[int]]:

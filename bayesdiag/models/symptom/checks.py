@@ -8,12 +8,13 @@ from scipy import special
 
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import Draws
+from bayesdiag.inference.mixture import Mixture
 from bayesdiag.models.symptom.inflation import LOG_SDS
 from bayesdiag.models.symptom.readings import direction
 from bayesdiag.models.symptom.readings.cleaning import RECENT
 from bayesdiag.models.symptom.readings.series import Series
-from bayesdiag.models.symptom.scales import capped, standardised, steadied, trend_of
-from bayesdiag.models.symptom.spec import Earlier, Options, SymptomSpec
+from bayesdiag.models.symptom.scales import capped, steadied, trend_of
+from bayesdiag.models.symptom.spec import Options, SymptomSpec
 from bayesdiag.models.symptom.subject import Subject
 from bayesdiag.notices import Notice
 from bayesdiag.numerics import Array, median
@@ -38,7 +39,10 @@ def refuse_too_few(series: Series, options: Options, row_names: Sequence[int]) -
         )
 
 
-def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) -> Iterator[Notice]:
+def of_the_fit(
+    series: Series, spec: SymptomSpec, draws: Draws, centre: Array, clock: Clock
+) -> Iterator[Notice]:
+    """`centre` is the mean of the standardised parameters."""
     options, compared = spec.options, spec.records_compared(series)
     if options.trend != "adaptive":
         yield Notice("fixed_trend")
@@ -46,7 +50,7 @@ def of_the_fit(series: Series, spec: SymptomSpec, draws: Draws, clock: Clock) ->
         yield Notice("few_records", count=compared)
     if not spec.fleet and len(series.values) < FEW_READINGS:
         yield Notice("few_readings", count=len(series.values))
-    if options.earlier and _far_from(options.earlier, draws):
+    if options.earlier and _far_from(options.earlier.posterior, centre):
         yield Notice("unlike_earlier_fit")
     if resets := [row for rows in series.spells for row in _resets(series, spec, rows)]:
         yield Notice(
@@ -207,12 +211,6 @@ def _resets(series: Series, spec: SymptomSpec, rows: slice) -> list[int]:
     return (rows.start + 1 + np.flatnonzero(found)).tolist()
 
 
-def _far_from(earlier: Earlier, draws: Draws) -> bool:
+def _far_from(prior: Mixture, centre: Array) -> bool:
     """Whether the posterior has moved to where the carried prior has next to no weight."""
-    offsets = (
-        np.mean(standardised(draws.values, earlier.priors), axis=1) - earlier.posterior.centres
-    )
-    distances = (np.linalg.solve(earlier.posterior.roots, offsets[:, :, None]) ** 2).sum(
-        axis=(1, 2)
-    )
-    return bool(distances.min() > 5 * len(earlier.priors))
+    return bool(prior.by_part(centre[None, : prior.size])[1].min() > 5 * prior.size)

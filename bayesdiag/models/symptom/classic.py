@@ -69,14 +69,15 @@ def brown(time: ArrayLike, value: ArrayLike, order: int, *, alpha: float | None 
     """
     time, value = _series(time, value, one_of("order", order, (1, 2)) + 2)
     count = len(time)
-    even = np.interp(np.linspace(time[0], time[-1], count), time, value)
+    step = (time[-1] - time[0]) / (count - 1)
+    even = np.interp(time[0] + step * np.arange(count), time, value)
     a = _ALPHAS if alpha is None else np.array([probability("alpha", alpha)])
     if alpha is None and count <= _MOST_TABULATED:
         found = _weights(count, order) @ (even - even[0])
     else:
         found = _smoothed((even - even[0])[:, None], order, a[:, None])[..., 0]
     squares = (found[:-3] ** 2).sum(axis=0)
-    best, step = squares.argmin(), (time[-1] - time[0]) / (count - 1)
+    best = squares.argmin()
     rise, rate, bend = (found[-3:, best] / step ** np.arange(3)).tolist()
     error = float(np.sqrt(squares[best] / (count - 2)))
     return Smoothed(float(even[0]) + rise, rate, bend, error, float(a[best]))
@@ -144,7 +145,7 @@ def error_radius(
     from scipy.special import stdtrit
 
     forecast, sign = brown(time, value, 1, alpha=alpha), 1 if rising else -1
-    freedom = len(np.unique(time)) - 2
+    freedom = len(set(np.asarray(time).tolist())) - 2
     return {
         name: reached(forecast, limit - sign * stdtrit(freedom, level) * forecast.error, sign)
         for name, level in CONFIDENCES.items()
@@ -323,10 +324,13 @@ def symptom_limit(
 
 def _series(time: ArrayLike, value: ArrayLike, least: int) -> tuple[Array, Array]:
     """In order of time, with the readings of one time averaged."""
-    times, which = np.unique(np.asarray(time, float), return_inverse=True)
+    times, values = np.asarray(time, float), np.asarray(value, float)
+    if times.ndim != 1 or times.shape != values.shape or not (times[1:] > times[:-1]).all():
+        times, which = np.unique(times, return_inverse=True)
+        values = np.bincount(which, values) / np.bincount(which)
     if len(times) < least:
         raise DataError(f"it needs readings at {least} times or more")
-    return times, np.bincount(which, np.asarray(value, float)) / np.bincount(which)
+    return times, values
 
 
 def reached(forecast: Smoothed, level: float, sign: int) -> Threshold:

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class ClassicFit:
         found = classic.corrosion_rates(self.times, self.values, self.limit, rising=self.sign > 0)
         return dict(found)
 
-    @property
+    @cached_property
     def last(self) -> float:
         """The worst of the last visit's readings."""
         return float(self.sign * (self.sign * self.as_taken[self.times == self.times[-1]]).max())
@@ -94,5 +94,6 @@ class ClassicFit:
         return age, self.sign * (self.values[-1] - zero), self.sign * (self.limit - zero)
 
 
+@cache
 def _form(method: str, form: str) -> str:
     return Notice("classic_form", method=method, form=form)

@@ -75,7 +75,7 @@ def _end(process: WearProcess, rows: Measurement, limit: float) -> tuple[float, 
     goal = limit if steady.max() >= limit else 0.9 * steady.max()
     if goal <= 0.6 * limit or not (past := int(np.argmax(steady >= goal))):
         return None
-    if last_state(process, rows).faulty.mean() > 0.5:
+    if last_state(Hindsight(process), rows).state.faulty.mean() > 0.5:
         return None
     around = slice(past - 1, past + 1)
     return goal, float(np.interp(goal, steady[around], ages[around]))

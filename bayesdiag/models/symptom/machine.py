@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesdiag.decisions.forecast import Forecast, SymptomRecord
 from bayesdiag.decisions.survival import Survival
+from bayesdiag.inference.reweighing import FEW_DRAWS
 from bayesdiag.models.symptom import checks, condition_checks
 from bayesdiag.models.symptom.classic_fit import ClassicFit
 from bayesdiag.models.symptom.prognosis import Prognosis
@@ -66,6 +67,7 @@ class MachineFit:
             classic_reliability=self.classic.reliability,
             warnings=self.doubts,
             notes=notes,
+            is_costly=prognosis.draws > FEW_DRAWS,
             deterministic=options.trend != "adaptive",
             inherited=self.inherited,
             borrowed=options.lifetimes.median if options.lifetimes else None,

@@ -8,7 +8,7 @@ from scipy import special
 
 from bayesdiag.inference.recursion import run
 from bayesdiag.models.symptom.process.beliefs import Emission
-from bayesdiag.models.symptom.process.filter import Filtered, Measurement, WearProcess
+from bayesdiag.models.symptom.process.filter import Filtered, Measurement, WearProcess, at_reference
 from bayesdiag.models.symptom.scales import Scales
 from bayesdiag.numerics import Array, Tensor
 
@@ -53,7 +53,7 @@ class _Forecasting:
 
     def step(self, state: Filtered, row: Measurement) -> tuple[Filtered, OneStep]:
         process = self.process
-        state = process.predict(state, row := process.at_reference(row))
+        state = process.predict(state, row := at_reference(process.effects, row))
         healthy, faulty = process.emissions(state, row)
         return process.update(state, row).state, OneStep(row.reading, healthy, faulty, state.faulty)
 

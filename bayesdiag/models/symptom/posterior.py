@@ -301,7 +301,11 @@ class SymptomPosterior(WearPosterior[SymptomSpec]):
     @cached_property
     def shared_cautions(self) -> tuple[str, ...]:
         given = self.series, self.spec, self.draws
-        return (*checks.of_the_fit(*given, self.clock), *condition_checks.of_the_fit(*given))
+        centre = np.mean(standardised(self.draws.values, self.spec.priors), axis=1)
+        return (
+            *checks.of_the_fit(*given, centre, self.clock),
+            *condition_checks.of_the_fit(*given),
+        )
 
     def cautions(self) -> Iterator[str]:
         yield from self.shared_cautions

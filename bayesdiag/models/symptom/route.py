@@ -129,7 +129,7 @@ class PointSeries:
 
     def _from_a_full_fit(self, prepared: Cleaned) -> Forecast:
         fitted = SymptomPosterior.fitted(*prepared).narrowed(**self.request.asked)
-        return replace(fitted.forecast(), is_costly=True)
+        return fitted.forecast()
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         return self.series, {}

@@ -11,9 +11,10 @@ from bayesdiag.inference.draws import Diagnostics, Draws
 from bayesdiag.inference.importance import Effort, importance_sample
 from bayesdiag.inference.mixture import Mixture, SkewedMixture
 from bayesdiag.inference.problem import Problem
-from bayesdiag.inference.recursion import run
+from bayesdiag.inference.recursion import Run, run
 from bayesdiag.inference.sampling import METHODS, Hints, draw_posterior, sample_quickly, seed_for
 from bayesdiag.models.symptom.model import ALIASES, symptom_model
+from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.scales import standardised, unstandardised
 from bayesdiag.models.symptom.spec import SymptomSpec
@@ -53,7 +54,7 @@ class SymptomDensity:
 
     def terms(self, points: Array) -> Array:
         """The log prior, and then each reading's log likelihood."""
-        readings = run(self.givens.process(self.values(points)), self.rows, keep=True).results
+        readings = self._run(points, keep=True).results.log_density
         return np.vstack([self.log_prior(points), readings])
 
     def log_prior(self, points: Array) -> Array:
@@ -66,10 +67,14 @@ class SymptomDensity:
 
     def log_likelihood(self, points: Array) -> Array:
         def of_batch(batch: Array) -> Array:
-            return run(self.givens.process(self.values(batch)), self.rows).total
+            return self._run(batch).total.log_density
 
         with np.errstate(all="ignore"):
             return _finite(in_batches(of_batch, points, self.width))
+
+    def _run(self, points: Array, *, keep: bool = False) -> Run:
+        """Hindsight costs next to nothing, and a forecast then needs no kernel of its own."""
+        return run(Hindsight(self.givens.process(self.values(points))), self.rows, keep=keep)
 
     def draws(self, points: Array, diagnostics: Diagnostics) -> Draws:
         values = self.values(points)

@@ -75,10 +75,10 @@ def from_flags(rows: pd.DataFrame, flagged: str) -> pd.DataFrame:
 
 def unmarked(times: Array, levels: Array, limit: float) -> list[int]:
     """Lasting drops that undo most of the wear. `levels` rise to the limit."""
-    visits, first, which = np.unique(times, return_index=True, return_inverse=True)
-    if len(visits) < 5:
+    if len(first := np.flatnonzero(np.append(True, times[1:] != times[:-1]))) < 5:
         return []
-    levels = np.bincount(which, levels) / np.bincount(which)
+    if len(first) < len(times):  # a visit's readings are averaged
+        levels = np.add.reduceat(levels, first) / np.diff(first, append=len(times))
     high, low = np.minimum(levels[:-3], levels[1:-2]), np.maximum(levels[2:-1], levels[3:])
     start = median(levels[:3]) if len(levels) > 8 else levels[0]
     least = max(4 * usual_step(levels), 0.2 * abs(limit - start))
