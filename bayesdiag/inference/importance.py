@@ -95,9 +95,6 @@ class Effort:
     near: bool = False  # whether the first proposal may need no adapting
     growth: float = 0.0  # the least share that a pooled round adds to the draws so far
 
-    def draw(self, proposal: Mixture, count: int, rng: np.random.Generator) -> Array:
-        return proposal.draw(count, rng)
-
     def is_met(self, sample: Weighted) -> bool:
         ess = self.ess if self.pooled_rounds else self.ess_for(sample)
         return len(sample.points) >= ess and sample.ess >= ess and sample.sound
@@ -122,7 +119,7 @@ def importance_sample(
     first = effort.draws if effort.pooled_rounds or effort.near else _pilot(proposal)
     coming: Round | None = Round(proposal, first)
     while coming:
-        points = effort.draw(coming.proposal, coming.draws, rng)
+        points = coming.proposal.draw(coming.draws, rng)
         log_density = density(points)
         log_weights = log_density - coming.proposal.log_density(points)
         rounds.append(Weighted(coming.proposal, points, log_density, log_weights, coming.final))

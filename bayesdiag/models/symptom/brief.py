@@ -11,7 +11,13 @@ from bayesdiag.decisions.forecast import usual_gap
 from bayesdiag.inference import lattice
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.recursion import run
-from bayesdiag.inference.reweighing import Brief, Resampled, Target, reweighed, with_their_tails
+from bayesdiag.inference.reweighing import (
+    Brief,
+    Resampled,
+    Target,
+    reweighed,
+    with_their_tails,
+)
 from bayesdiag.inference.trees import flattened, mapped, of_machines, rebuilt, stacked, taken
 from bayesdiag.models.symptom import checks, condition_checks
 from bayesdiag.models.symptom.conditions import at_posterior
@@ -78,7 +84,7 @@ def fitted(
         for place, one in enumerate(machines)
         if one.options.earlier and one.options.method == "auto"
     }
-    fits = dict[int, MachineFit | None]()
+    fits = dict[int, MachineFit]()
     for places in _alike(near, lambda place: tuple(own.name for own in near[place].spec.priors)):
         with np.errstate(all="ignore"):
             found = _Batch([near[place] for place in places]).fitted(reliability)
@@ -92,62 +98,47 @@ class _Batch:
 
     machines: Sequence[_Machine]
 
-    def fitted(self, reliability: float | None) -> Mapping[int, MachineFit | None]:
+    def fitted(self, reliability: float | None) -> dict[int, MachineFit]:
         """Of those whose posterior is found, by their places."""
-        if not (found := dict(sorted(reweighed(self._target(self._filtered))))):
-            return {}
-        prognoses, draws = self._prognoses(found)
-        fits = {
-            place: self.machines[place].fit(
-                Prognosis(prognoses, index), draws[index], found[place].points
-            )
-            for index, place in enumerate(found)
-        }
-        if reliability and prognoses.survival.coarse.any():
-            return fits | self._refined(found, fits, reliability)
-        return fits
-
-    def _refined(
-        self, found: Mapping[int, Resampled], fits: Mapping[int, MachineFit], reliability: float
-    ) -> dict[int, MachineFit | None]:
-        """Those whose wait rests on a few early failures get more draws of such failures."""
+        fits = self._fits(found := dict(sorted(reweighed(self._target(self._filtered)))))
+        if not (fits and reliability):
+            return fits
         prognoses = next(iter(fits.values())).prognosis.batch
-        survival = prognoses.survival
-        errors, slopes = survival.errors(reliability, [own.origins for own in found.values()])
-        # A wait of under half a round means "at once", whatever its last figures are.
-        rounds = np.array([usual_gap(one.series.times[one.rows]) for one in prognoses.subjects])
-        waits = np.array(survival.waits(reliability))
-        if not len(
-            indices := np.flatnonzero((errors > MOST_ERROR * slopes) & (2 * waits > rounds))
-        ):
-            return {}
-        places, waits = np.array([*found])[indices], waits[indices]
-        part = _Batch([self.machines[place] for place in places])
-        subjects = [prognoses.subjects[index] for index in indices.tolist()]
-
-        def log_likelihood(some: Array, points: Array) -> tuple[Array, Array]:
-            logs, states = part._filtered(some, points)
-            own, _ = part._at(some, points, states, subjects)
-            risks = _risks(own, np.arange(len(some)), waits[some])
-            return logs, np.concatenate([risks, states], axis=1)
-
-        points = np.array([found[place].points for place in places])
-        points = np.hstack([points, np.stack(prognoses.variates, axis=1)[indices]])
-        severity, errors = (
-            _risks(prognoses, indices, waits)[:, 1],
-            AIMED_ERROR * slopes[indices] / (1 - reliability),
+        if not (errors := _errors_aimed_at(prognoses, [*found.values()], reliability)):
+            return fits
+        places = np.array([*found])[indices := np.array([*errors])].tolist()
+        waits = np.array(prognoses.survival.waits(reliability))[indices]
+        variates = np.stack(prognoses.variates, axis=1)[indices]
+        better = _Batch([self.machines[place] for place in places]).refined(
+            [fits.pop(place) for place in places],
+            np.hstack([np.array([found[place].points for place in places]), variates]),
+            waits,
+            np.array([*errors.values()]),
         )
-        better = dict(with_their_tails(part._target(log_likelihood), points, severity, errors))
-        refined: dict[int, MachineFit | None] = dict.fromkeys(places.tolist())
-        for some in _alike(better, lambda index: len(better[index].origins)):
-            points, states = (np.array([better[index][n] for index in some]) for n in (0, 1))
-            batch, values = part._at(np.array(some), points, states[:, 2:], subjects)
-            for index, place in enumerate(places[some].tolist()):
-                inherited = {name: values[name][index] for name in fits[place].inherited}
-                refined[place] = MachineFit(
-                    Prognosis(batch, index), fits[place].source, fits[place].general, inherited
-                )
-        return refined
+        return fits | {places[index]: fit for index, fit in better}
+
+    def refined(
+        self, fits: Sequence[MachineFit], points: Array, waits: Array, errors: Array
+    ) -> Iterator[tuple[int, MachineFit]]:
+        """With more draws of the early failures that the waits rest on. The fits share a batch."""
+        subjects = [fit.prognosis.subject for fit in fits]
+
+        def log_likelihood(places: Array, points: Array) -> tuple[Array, Array]:
+            logs, states = self._filtered(places, points)
+            batch, _ = self._at(places, points, states, subjects)
+            return logs, np.hstack([_risks(batch, np.arange(len(places)), waits[places]), states])
+
+        places = np.array([fit.prognosis.place for fit in fits])
+        severity = _risks(fits[0].prognosis.batch, places, waits)[:, 1]
+        found = dict(with_their_tails(self._target(log_likelihood), points, severity, errors))
+        for alike in _alike(found, lambda place: len(found[place].origins)):
+            points = np.array([found[place].points for place in alike])
+            states = np.array([found[place].kept[2:] for place in alike])
+            batch, values = self._at(np.array(alike), points, states, subjects)
+            for index, place in enumerate(alike):
+                fit = fits[place]
+                inherited = {name: values[name][index] for name in fit.inherited}
+                yield place, MachineFit(Prognosis(batch, index), fit.source, fit.general, inherited)
 
     def _target(self, log_likelihood: Callable[[Array, Array], tuple[Array, Array]]) -> Target:
         priors = [prior for one in self.machines if (prior := one.spec.carried)]
@@ -169,9 +160,11 @@ class _Batch:
         found = run(Hindsight(process), [self.machines[place].observations for place in places])
         return found.total.log_density, np.stack(flattened(found.state)[0], axis=1)
 
-    def _prognoses(self, found: Mapping[int, Resampled]) -> tuple[Prognoses, list[Draws]]:
-        places = np.array([*found])
-        points, states = (np.array([own[n] for own in found.values()]) for n in (0, 1))
+    def _fits(self, found: Mapping[int, Resampled]) -> dict[int, MachineFit]:
+        if not len(places := np.array([*found])):
+            return {}
+        points = np.array([own.points for own in found.values()])
+        states = np.array([own.kept for own in found.values()])
         process, values = self._process(places, points)
         draws = [
             Draws(
@@ -185,7 +178,11 @@ class _Batch:
         ]
         rngs = [self.machines[place].rng for place in places]
         variates = lattice.normals(rngs, len(Variates._fields), points.shape[2])
-        return _joined(subjects, process, states, variates), draws
+        batch = _joined(subjects, process, states, variates)
+        return {
+            place: self.machines[place].fit(Prognosis(batch, index), draws[index], points[index])
+            for index, place in enumerate(found)
+        }
 
     def _at(
         self, places: Array, points: Array, states: Array, subjects: Sequence[Subject]
@@ -206,6 +203,22 @@ def _joined(
 ) -> Prognoses:
     review = rebuilt(flattened(Hindsight(process).start())[1], iter(states.swapaxes(0, 1)))
     return Prognoses(subjects, process, review, Variates(*variates.swapaxes(0, 1)), coarse=True)
+
+
+def _errors_aimed_at(
+    prognoses: Prognoses, draws: Sequence[Resampled], reliability: float
+) -> dict[int, float]:
+    """For the machines whose wait is too unsure, the relative error that its risk should have."""
+    if not (survival := prognoses.survival).coarse.any():
+        return {}
+    errors, slopes = survival.errors(reliability, [own.origins for own in draws])
+    return {
+        place: AIMED_ERROR * slopes[place] / (1 - reliability)
+        for place, one in enumerate(prognoses.subjects)
+        if errors[place] > MOST_ERROR * slopes[place]
+        # A wait of under half a round means "at once", whatever its last figures are.
+        and 2 * survival.wait(place, reliability) > usual_gap(one.series.times[one.rows])
+    }
 
 
 def _risks(prognoses: Prognoses, machines: Array, waits: Array) -> Array:

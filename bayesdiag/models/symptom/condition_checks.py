@@ -1,9 +1,11 @@
 """What is supposed of the conditions, and reasons to distrust that."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from urllib.parse import unquote
 
 import numpy as np
+from scipy import special
 
 from bayesdiag.inference.draws import Draws
 from bayesdiag.models.symptom.prognosis import Prognosis
@@ -11,7 +13,7 @@ from bayesdiag.models.symptom.readings.series import Series
 from bayesdiag.models.symptom.spec import SymptomSpec
 from bayesdiag.models.symptom.subject import Subject
 from bayesdiag.notices import Notice
-from bayesdiag.numerics import Array, last_time, median
+from bayesdiag.numerics import in_step, last_safe_time, median
 from bayesdiag.reading.covariates import in_words
 from bayesdiag.reading.screening import usual_step
 
@@ -87,14 +89,19 @@ def of_trip_level(prognosis: Prognosis, wait: float, unit: str | None) -> Iterat
         return
     nearer = Prognosis(prognosis.batch.under_adverse_conditions, prognosis.place)
 
-    def risk(one: Prognosis, time: Array | float) -> float:
+    @cache
+    def risk(one: Prognosis, time: float) -> float:
         return float(1 - np.exp(one.log_reliability(np.reshape(time, (1, 1)))).mean())
 
     usual, adverse = risk(prognosis, wait), risk(nearer, wait)
     if adverse > min(2 * usual, (1 + usual) / 2) and adverse > 0.01:
-        safe = float(
-            last_time(lambda time: np.array(risk(nearer, time) <= usual), wait / 1e3, wait, 0.03)
+        level, search = (
+            special.ndtri(max(usual, 1e-12)),
+            last_safe_time([wait], (wait / 1e3, wait), gap=0.1),
         )
+        safe = in_step({0: search}, lambda _, times: level - special.ndtri([risk(nearer, *times)]))[
+            0
+        ]
         yield Notice(
             "trips_within_wait",
             offset=(offset, spec.options.measure),

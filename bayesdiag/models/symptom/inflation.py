@@ -42,7 +42,8 @@ def least_inflation(
     process: WearProcess, spells: list[Measurement], limit: float, rng: np.random.Generator
 ) -> float:
     """The least with which the spells' waits were late no more often than asked."""
-    few, process = taken(process, slice(None, None, 128)), taken(process, slice(None, None, 8))
+    steps = (max(len(process.noise_variance) // draws, 1) for draws in (32, 500))
+    few, process = (taken(process, slice(None, None, step)) for step in steps)
     worn = [(rows, *end) for rows in spells if (end := _end(few, rows, limit))]
     if not worn:
         return 0.0

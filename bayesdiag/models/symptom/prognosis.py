@@ -34,7 +34,7 @@ class _Timed(NamedTuple):
         return waits.transpose(2, 0, 1) * self.factor
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Prognoses:
     """Of machines whose processes have the same parts. Arrays are over (machine, draw)."""
 
@@ -129,7 +129,7 @@ class Prognoses:
         return np.array([[number(one)] for one in self.subjects])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Prognosis:
     """One machine of a batch. Waits are over (1 or draws, waits), and results (draws, waits)."""
 
