@@ -56,7 +56,7 @@ def test_no_error_of_one_machine_stops_the_others(monkeypatch):
     new = route[-1:].assign(Machine="P-200", Overall=9.0)
 
     def failing(readings, *others, **how):
-        return {}[0] if readings["unit"].iat[0] == "P-102" else fitted(readings, *others, **how)
+        return {}[0] if "P-102" in list(readings["unit"]) else fitted(readings, *others, **how)
 
     monkeypatch.setattr(SymptomPosterior, "fitted", failing)
     table = bd.plan_fleet(pd.concat([route, new]), limit=7.1, seed=1).table

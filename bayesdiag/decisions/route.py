@@ -25,6 +25,10 @@ class Point(Protocol):
     def latest(self) -> float:
         """The time of its last row, which may be later than its forecast's `now`."""
 
+    @property
+    def batch_size(self) -> int:
+        """How many such points are best planned together."""
+
     @classmethod
     def forecasts(
         cls, points: Sequence[Any], seeds: Sequence[int], reliability: float
@@ -37,6 +41,8 @@ class Point(Protocol):
 
 class OneByOne(ABC):
     """For points that gain nothing from being forecast together."""
+
+    batch_size = 32
 
     @abstractmethod
     def forecast(self, seed: int) -> PointForecast: ...
@@ -83,6 +89,18 @@ class Unplanned(OneByOne):
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         raise DataError(self.error)
+
+
+def batches_of(machines: Sequence[Machine]) -> list[list[Machine]]:
+    """They do not depend on the executor, so sums run in one order however the work is spread."""
+    batches, filled = list[list[Machine]](), 1.0
+    for machine in machines:
+        if filled >= 1:
+            batches.append([])
+            filled = 0.0
+        batches[-1].append(machine)
+        filled += sum(1 / point.batch_size for point in machine.points)
+    return batches
 
 
 def tried(work: Callable[..., Result], *arguments: object) -> Result | str:

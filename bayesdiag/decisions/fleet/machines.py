@@ -37,7 +37,6 @@ from bayesdiag.notices import Notice, labelled, with_code
 from bayesdiag.numerics import Array, band_of, resample
 
 MOST_DAMAGES = 1e15  # as good as endless, and a Poisson count can still be drawn
-BATCH = 32  # machines; fixed, so that sums run in one order however the work is spread
 Planned = list[tuple[Row, Forecast]]  # a machine's points that have a plan
 
 

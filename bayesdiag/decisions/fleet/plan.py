@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice, tee
 from numbers import Real
 from typing import Any, NamedTuple, Unpack
 
@@ -14,7 +13,7 @@ from bayesdiag.decisions.fleet.changes import Comparison
 from bayesdiag.decisions.fleet.details import MachinePlan, Row
 from bayesdiag.decisions.fleet.earlier import Snapshot
 from bayesdiag.decisions.fleet.executors import spread
-from bayesdiag.decisions.fleet.machines import BATCH, Job
+from bayesdiag.decisions.fleet.machines import Job
 from bayesdiag.decisions.fleet.present import Now, Present, is_date
 from bayesdiag.decisions.fleet.sources import Sources
 from bayesdiag.decisions.fleet.status import Standing
@@ -22,7 +21,7 @@ from bayesdiag.decisions.fleet.whole_machine import Ranked, WholeMachine
 from bayesdiag.decisions.forecast import Population
 from bayesdiag.decisions.policy.by_grade import GradesPolicy
 from bayesdiag.decisions.policy.policy import Policy
-from bayesdiag.decisions.route import Machine
+from bayesdiag.decisions.route import Machine, batches_of
 from bayesdiag.decisions.schedule.assets import Listing, PlannedFleet
 from bayesdiag.decisions.schedule.schedule import Schedule, schedule
 from bayesdiag.errors import DataError, one_of, positive, probability
@@ -317,9 +316,9 @@ def plan_fleet(
 
     plans, notes = list[MachinePlan](), dict.fromkeys(read)
     expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
-    machines, kept = tee(machines)
-    batches = iter(lambda: list(islice(machines, BATCH)), [])
-    for outcome in track(spread(job, batches, executor), "Planning the fleet", -(-count // BATCH)):
+    by_name = {machine.name: machine for machine in machines}
+    batches = batches_of([*by_name.values()])
+    for outcome in track(spread(job, batches, executor), "Planning the fleet", len(batches)):
         plans += outcome.machines
         expected, failures = expected + outcome.expected, failures + outcome.counted
         notes |= outcome.notes
@@ -346,7 +345,6 @@ def plan_fleet(
         warnings.append(Notice("machines_warned", count=warned))
     counts = (estimate("expected failures", expected), estimate("failures", failures))
     mean, number = (None, None) if period is None else counts
-    by_name = {machine.name: machine for machine in kept}
     sources = Sources(
         job,
         {name: by_name[name] for name in table.index},

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from bayesdiag.decisions.fleet.details import MachinePlan, Picture, picture_of
-from bayesdiag.decisions.fleet.machines import BATCH, Job
+from bayesdiag.decisions.fleet.machines import Job
 from bayesdiag.decisions.fleet.status import Standing
 from bayesdiag.decisions.forecast import Forecast
-from bayesdiag.decisions.route import Machine
+from bayesdiag.decisions.route import Machine, batches_of
 from bayesdiag.decisions.schedule.assets import Asset, Listing
 from bayesdiag.decisions.schedule.schedule import Tabulated
 from bayesdiag.errors import DataError
@@ -69,8 +69,7 @@ class Sources:
         return Machine(name, [own for own in self.machines[name].points if own.point in points])
 
     def _again(self, machines: list[Machine]) -> Iterator[dict[str, Forecast]]:
-        for start in range(0, len(machines), BATCH):
-            batch = machines[start : start + BATCH]
+        for batch in batches_of(machines):
             for (name, points), own in zip(batch, self.job.forecasts(batch), strict=True):
                 forecasts = {}
                 for point, found in zip(points, own, strict=True):

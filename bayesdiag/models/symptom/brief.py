@@ -37,7 +37,7 @@ from bayesdiag.numerics import Array, stream
 from bayesdiag.priors.prior import Prior
 
 Asked = Mapping[str, str | float]  # the conditions that are to hold from now on
-TOGETHER = 32  # machines; more would not stay in the processor's cache
+TOGETHER, REFINED_TOGETHER = 128, 32  # machines; more would take much memory, and save no time
 # A wait's Monte Carlo error, were its draws not evenly spread: the most that stands, and the aim.
 MOST_ERROR, AIMED_ERROR = 0.06, 0.025
 _RANKING = 2 ** np.arange(-2, 1.1, 0.5)  # the multiples of a wait at which draws are ranked by risk
@@ -85,7 +85,9 @@ def fitted(
         if one.options.earlier and one.options.method == "auto"
     }
     fits = dict[int, MachineFit]()
-    for places in _alike(near, lambda place: tuple(own.name for own in near[place].spec.priors)):
+    for places in _in_groups(
+        near, TOGETHER, lambda place: tuple(own.name for own in near[place].spec.priors)
+    ):
         with np.errstate(all="ignore"):
             found = _Batch([near[place] for place in places]).fitted(reliability)
         fits |= {places[index]: fit for index, fit in found.items()}
@@ -106,16 +108,18 @@ class _Batch:
         prognoses = next(iter(fits.values())).prognosis.batch
         if not (errors := _errors_aimed_at(prognoses, [*found.values()], reliability)):
             return fits
-        places = np.array([*found])[indices := np.array([*errors])].tolist()
-        waits = np.array(prognoses.survival.waits(reliability))[indices]
-        variates = np.stack(prognoses.variates, axis=1)[indices]
-        better = _Batch([self.machines[place] for place in places]).refined(
-            [fits.pop(place) for place in places],
-            np.hstack([np.array([found[place].points for place in places]), variates]),
-            waits,
-            np.array([*errors.values()]),
-        )
-        return fits | {places[index]: fit for index, fit in better}
+        waits = np.array(prognoses.survival.waits(reliability))
+        variates = np.stack(prognoses.variates, axis=1)
+        for indices in _in_groups(errors, REFINED_TOGETHER):
+            places = [[*found][index] for index in indices]
+            better = _Batch([self.machines[place] for place in places]).refined(
+                [fits.pop(place) for place in places],
+                np.hstack([np.array([found[place].points for place in places]), variates[indices]]),
+                waits[indices],
+                np.array([errors[index] for index in indices]),
+            )
+            fits |= {places[index]: fit for index, fit in better}
+        return fits
 
     def refined(
         self, fits: Sequence[MachineFit], points: Array, waits: Array, errors: Array
@@ -131,7 +135,7 @@ class _Batch:
         places = np.array([fit.prognosis.place for fit in fits])
         severity = _risks(fits[0].prognosis.batch, places, waits)[:, 1]
         found = dict(with_their_tails(self._target(log_likelihood), points, severity, errors))
-        for alike in _alike(found, lambda place: len(found[place].origins)):
+        for alike in _in_groups(found, REFINED_TOGETHER, lambda place: len(found[place].origins)):
             points = np.array([found[place].points for place in alike])
             states = np.array([found[place].kept[2:] for place in alike])
             batch, values = self._at(np.array(alike), points, states, subjects)
@@ -228,10 +232,12 @@ def _risks(prognoses: Prognoses, machines: Array, waits: Array) -> Array:
     return np.nan_to_num(np.stack([risk, risk + others @ (1 / _RANKING)], axis=1))
 
 
-def _alike(places: Iterable[int], kind: Callable[[int], Hashable]) -> Iterator[list[int]]:
-    """In batches of one kind."""
+def _in_groups(
+    places: Iterable[int], size: int, kind: Callable[[int], Hashable] = lambda _: None
+) -> Iterator[list[int]]:
+    """Each of one kind, and of at most this size."""
     groups = defaultdict(list)
     for place in places:
         groups[kind(place)].append(place)
     for group in groups.values():
-        yield from (group[start : start + TOGETHER] for start in range(0, len(group), TOGETHER))
+        yield from (group[start : start + size] for start in range(0, len(group), size))

@@ -71,6 +71,10 @@ class PointSeries:
         series = cleaned(*read, asked.options, asked.overhauls, find_repairs=True)
         return aged(series, asked.lifetime, asked.age)
 
+    @property
+    def batch_size(self) -> int:
+        return brief.TOGETHER if self.fleet or self.request.options.earlier else OneByOne.batch_size
+
     def within(self, fleet: RouteFleet) -> Self:
         """It keeps its series, if that is already cleaned."""
         vars(changed := copy(self)).update(fleet=fleet)
