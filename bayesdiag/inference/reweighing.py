@@ -21,11 +21,11 @@ LEAST_ESS = 100
 ROUNDS = (256, 128, 128, 256, 256, 512, 512, 1024, 2048, 4096)  # draws, until that many count
 TAIL_PILOTS, TAIL_DRAWS = (
     (256, 256, 256),
-    (512, 1024, 2048),
+    (512, 1024, 2048, 4096),
 )  # to find a small risk, and to weigh it
 TAIL_SHARES = 0.2, 0.2, 0.6  # of those draws: for the prior, the posterior, and its severe tail
 # The draws' worth of trust in a known scatter, as the bulk is fitted, and the tail.
-TRUST, TAIL_TRUST = 40, 100
+TRUST, TAIL_TRUST = 50, 100
 # From some machines' places and their points, to the log likelihood and numbers to keep with it.
 Likelihood = Callable[[Array, Array], tuple[Array, Array]]
 
@@ -149,7 +149,7 @@ def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
                 target, np.arange(len(target.rngs)), Proposal.plain(target.priors), count
             )
         else:
-            weights = _tempered(sample.weights, 2 * target.priors.size)
+            weights = _tempered(sample.weights, 3 * target.priors.size)
             nearer = _fitted(sample.points, weights, sample.proposals.mixture, TRUST)
             sample = sample.joined(
                 Sample.drawn(target, sample.places, Proposal.plain(nearer), count)
@@ -183,7 +183,8 @@ def with_their_tails(
     spread = np.linalg.norm(own * _centred(risks, own), axis=1) / (
         (own * risks).sum(axis=1) + 1e-300
     )
-    needed = count * np.maximum((spread / errors) ** 2, 2 * LEAST_ESS / (drawn.ess + 1))
+    needed = np.minimum(count * (spread / errors) ** 2, TAIL_DRAWS[-2])
+    needed = np.maximum(needed, 3 * LEAST_ESS * count / (drawn.ess + 1))  # the most are for that
     counts = np.take(TAIL_DRAWS, np.searchsorted(TAIL_DRAWS[:-1], needed))
     for count in np.unique(counts).tolist():
         chosen = counts == count
@@ -198,7 +199,7 @@ def _with_tail(priors: Mixture, points: Array, weights: Array, severity: Array) 
     parameters, variates = np.split(points, [priors.size], axis=1)
     bulk = _fitted(parameters, weights, _fitted(parameters, weights, priors, TRUST), TRUST)
     excess = _normalised(weights * np.maximum(_centred(severity, weights), 1e-12))
-    tail = _fitted(parameters, excess, replace(bulk, roots=1.1 * bulk.roots), TAIL_TRUST)
+    tail = _fitted(parameters, excess, bulk, TAIL_TRUST)
 
     def beyond_chance(means: Array) -> Array:
         """Few draws are severe, so most of their mean's coordinates are off 0 only by chance."""
@@ -219,7 +220,7 @@ def _fitted(points: Array, weights: Array, base: Mixture, trust: float) -> Mixtu
     """
     centres, ess = points @ weights[..., None], _effective_sizes(weights)[:, None, None]
     offsets, known = points - centres, base.roots[:, -1] @ base.roots[:, -1].mT
-    own = 0.85 * (offsets * weights[:, None]) @ offsets.mT  # the tails add to a Student's variance
+    own = (offsets * weights[:, None]) @ offsets.mT
     roots = np.linalg.cholesky((ess * own + trust * known) / (ess + trust))
     return Mixture(np.ones((len(points), 1)), centres.mT, roots[:, None], base.freedom)
 
