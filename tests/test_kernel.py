@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import bayesdiag as bd
 from bayesdiag.inference import kernel, recursion
 from bayesdiag.inference.recursion import evaluated, run
-from bayesdiag.inference.trees import flattened
+from bayesdiag.inference.trees import flattened, mapped, taken
 from bayesdiag.models.symptom.constants import Constants
 from bayesdiag.models.symptom.model import PARAMETERS, Givens
 from bayesdiag.models.symptom.process.filter import Measurement
@@ -64,6 +64,21 @@ def test_a_filter_runs_as_it_does_under_numpy(process_and_rows, monkeypatch):
     assert structure == same
     for one, other in zip(found, expected, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-13)
+
+
+@pytest.mark.parametrize("is_compiled", [True, False])
+def test_machines_run_together_as_they_do_alone(process_and_rows, is_compiled, monkeypatch):
+    process, rows = process_and_rows
+    if not is_compiled:
+        monkeypatch.setattr(recursion, "compiled", lambda *_: None)
+    each = [taken(process, np.arange(first, first + 5)) for first in (0, 11, 30)]
+    records = [taken(rows, slice(count)) for count in (7, 1, 22)]
+    together = mapped(lambda *own: np.array(own) if np.ndim(own[0]) else own[0], *each)
+    found = run(Hindsight(together), records, keep=True)
+    alone = [run(Hindsight(one), own, keep=True) for one, own in zip(each, records, strict=True)]
+    expected = mapped(lambda *own: np.vstack(own), *alone)
+    for one, other in zip(flattened(found)[0], flattened(expected)[0], strict=True):
+        np.testing.assert_allclose(one, other, rtol=1e-12)
 
 
 def test_a_fit_needs_no_llvm(monkeypatch):

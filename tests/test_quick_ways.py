@@ -13,13 +13,15 @@ from scipy import special, stats
 import bayesdiag as bd
 from bayesdiag.distributions.families import FAMILIES, family_named
 from bayesdiag.distributions.life_data import LifeData
-from bayesdiag.inference import moves, sampling
+from bayesdiag.inference import lattice, moves, sampling
 from bayesdiag.inference.graph import Density
 from bayesdiag.inference.grouped import GroupedDensity
 from bayesdiag.inference.importance import Effort, importance_sample
+from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.peaks import proposal_at_peaks, rough_peaks
 from bayesdiag.inference.problem import Grouping, Problem
 from bayesdiag.inference.recursion import evaluated
+from bayesdiag.inference.reweighing import Target, reweighed, with_their_tails
 from bayesdiag.models.lifetime.model import Regressors, lifetime_model
 from bayesdiag.models.lifetime.sampling import LifeDensity
 from bayesdiag.models.lifetime.spec import LifetimeSpec
@@ -157,6 +159,51 @@ def test_a_wait_that_hangs_on_rare_draws_gets_more_of_them():
         [bd.plan_fleet(own, model=fleet, seed=at).table["wait"].sort_index() for at in range(8)]
     )
     assert np.sqrt(waits.var(axis=0, ddof=1).mean()) < 0.03
+
+
+def test_a_machines_row_does_not_depend_on_its_batch(fleet):
+    """They have other limits and lengths, and the last is so near its limit that it is refined."""
+    running = wear(6, 2, "N").query("time < 14 and (unit != 'N01' or time < 9)")
+    asked = {"model": fleet, "stop": 3, "seed": 1}
+    limits = {unit: 9 + (unit == "N02") for unit in running["unit"]}
+    together = bd.plan_fleet(running, limit=limits, **asked).table.sort_index()
+    alone = [
+        bd.plan_fleet(own, limit=limits[unit], **asked).table
+        for unit, own in running.groupby("unit")
+    ]
+    pd.testing.assert_frame_equal(together, pd.concat(alone), rtol=1e-9)
+
+
+def test_a_small_risk_is_found_from_draws_of_its_tail():
+    """The prior is a Student-t and the records say nothing, so the risk is its tail's area."""
+    machines, size, edge = 24, 5, stats.t(10).isf(0.01)
+    prior = Mixture(
+        np.ones((machines, 1)),
+        np.zeros((machines, 1, size)),
+        np.tile(np.eye(size), (machines, 1, 1, 1)),
+        10.0,
+    )
+
+    def log_likelihood(places, points):
+        score = points[:, :size].sum(axis=1) / size**0.5
+        return 0 * score, np.stack([score > edge, special.expit(3 * (score - edge))], axis=1)
+
+    target = Target(log_likelihood, prior, [*map(np.random.default_rng, range(machines))])
+    first = [own for _, own in reweighed(target)]
+    points, kept = (np.array([own[field] for own in first]) for field in (0, 1))
+    better = with_their_tails(target, points, kept[:, 1], np.full(machines, 0.02))
+    risks = np.array([own.kept[0].mean() for _, own in better])
+    assert len(risks) == machines
+    assert risks.mean() == pytest.approx(0.01, rel=0.05)
+    assert risks.std() < np.sqrt(0.01 * 0.99 / 2048) / 2  # half that of as many plain draws
+
+
+def test_a_lattice_integrates_better_than_chance():
+    normals = lattice.normals([*map(np.random.default_rng, range(200))], 4, 256)
+    shares = (normals[:, :3].sum(axis=1) > 3**0.5).mean(axis=1)
+    truth = stats.norm.sf(1)
+    assert shares.mean() == pytest.approx(truth, abs=0.003)
+    assert shares.std() < np.sqrt(truth * (1 - truth) / 256) / 2
 
 
 def test_pooled_rounds_find_a_skewed_posterior():

@@ -9,7 +9,7 @@ from scipy import special
 from bayesdiag.numerics import Array, normal_quantiles
 
 _SLICES = 8192  # of probability, for each of which a quantile is tabulated
-_FALL = 0.85  # by which each coordinate matters less than the one before
+_WEIGHT, _FALL = 8, 0.8  # how much the first coordinate matters, and each one less
 
 
 def normals(rngs: Sequence[np.random.Generator], size: int, count: int) -> Array:
@@ -28,7 +28,9 @@ def students(
 
 def _slices(rngs: Sequence[np.random.Generator], size: int, count: int) -> Array:
     shifts = np.array([rng.integers(_SLICES, size=size) for rng in rngs])
-    return (_lattice(size, count) + shifts[..., None]) & (_SLICES - 1)
+    # Folding the range in two makes a smooth function periodic, which a lattice integrates better.
+    doubled = 2 * ((_lattice(size, count) + shifts[..., None]) & (_SLICES - 1))
+    return np.minimum(doubled, 2 * _SLICES - 1 - doubled)
 
 
 @cache
@@ -52,6 +54,6 @@ def _lattice(size: int, count: int) -> Array:
         errors = (bernoulli @ product).round(9)
         errors[chosen] = np.inf
         chosen.append(int(errors.argmin()))
-        product *= 1 + 2 * _FALL**coordinate * bernoulli[chosen[-1]]
+        product *= 1 + _WEIGHT * _FALL**coordinate * bernoulli[chosen[-1]]
     order = np.random.default_rng([size, count]).permutation(count)
     return tried[chosen][:, order] * (_SLICES // count)

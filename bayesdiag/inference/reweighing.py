@@ -84,6 +84,7 @@ class Resampled(NamedTuple):
     kept: Array
     origins: Array  # alike for the copies of one draw
     ess: float
+    weighed: int  # how many draws that took
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,8 @@ class Sample:
     def resampled(self, index: int, count: int, key: Array | None = None) -> Resampled:
         chosen = resample(self.weights[index], count, key)
         points, kept = (each[index].take(chosen, axis=1) for each in (self.points, self.kept))
-        return Resampled(points, kept, chosen, float(self.ess[index]))
+        ess = float(self.ess[index])
+        return Resampled(points, kept, chosen, ess, self.weights.shape[1])
 
 
 def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:

@@ -52,12 +52,11 @@ def lifetime(family, rng, seed):
 
 def broken(rng, seed):
     """As the Weibull study, but the likelihood counts each running unit at half its age."""
-    seen = LifeData.seen
 
     def halved(lives):
-        return replace(seen(lives), time=lives.last_seen / (2 - lives.ended))
+        return replace(lives, lower=lives.lower / (1 + np.isinf(lives.upper)))
 
-    with mock.patch.object(LifeData, "seen", halved):
+    with mock.patch.object(LifeData, "condensed", halved):
         return lifetime("weibull", rng, seed)
 
 

@@ -7,11 +7,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from bayesdiag.decisions.forecast import usual_gap
 from bayesdiag.inference import lattice
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.recursion import run
 from bayesdiag.inference.reweighing import (
+    FEW_DRAWS,
     Brief,
     Resampled,
     Target,
@@ -40,6 +40,7 @@ Asked = Mapping[str, str | float]  # the conditions that are to hold from now on
 TOGETHER, REFINED_TOGETHER = 128, 32  # machines; more would take much memory, and save no time
 # A wait's Monte Carlo error, were its draws not evenly spread: the most that stands, and the aim.
 MOST_ERROR, AIMED_ERROR = 0.06, 0.025
+HIDDEN_ERROR = 0.15  # of a risk: what few draws can hide, if their proposal took much adapting
 _RANKING = 2 ** np.arange(-2, 1.1, 0.5)  # the multiples of a wait at which draws are ranked by risk
 
 
@@ -216,12 +217,11 @@ def _errors_aimed_at(
     if not (survival := prognoses.survival).coarse.any():
         return {}
     errors, slopes = survival.errors(reliability, [own.origins for own in draws])
+    is_adapted = np.array([own.weighed >= 2 * FEW_DRAWS for own in draws])
+    errors = np.maximum(errors, HIDDEN_ERROR * (1 - reliability) * (is_adapted & (slopes > 0)))
     return {
         place: AIMED_ERROR * slopes[place] / (1 - reliability)
-        for place, one in enumerate(prognoses.subjects)
-        if errors[place] > MOST_ERROR * slopes[place]
-        # A wait of under half a round means "at once", whatever its last figures are.
-        and 2 * survival.wait(place, reliability) > usual_gap(one.series.times[one.rows])
+        for place in np.flatnonzero(errors > MOST_ERROR * slopes).tolist()
     }
 
 
