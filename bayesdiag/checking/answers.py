@@ -123,7 +123,9 @@ def _parts(name: str, given: object, clock: Clock, now: float) -> Iterator[Figur
                 yield from within(f"the chance of {state}", given[state].mean)
         case Policy() | GradesPolicy():
             yield from within("the cost rate", given.cost_rate)
-        case Mapping() | pd.Series() | pd.DataFrame():
+        case pd.DataFrame():  # a classic estimate is no answer of the fit
+            yield from _parts(name, dict(given.filter(regex="^(?!classic)").items()), clock, now)
+        case Mapping() | pd.Series():
             for label, part in given.items():
                 yield from within(label, part)
         case np.ndarray() | xr.DataArray() if given.ndim == 0:

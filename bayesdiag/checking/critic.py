@@ -19,6 +19,7 @@ AnyPosterior = Posterior[Specification]
 Fitted = TypeVar("Fitted", bound=AnyPosterior)
 PASSED, WARNING, NOTE = "passed", "warning", "note"
 NOT_APPLICABLE, NOT_DONE = "not applicable", "not done"
+EARLIER = "earlier fit alike"
 TEST_DRAWS = 400
 POWERS = {"wider": 0.5, "narrower": 2.0}  # that all priors are raised to
 VAGUE, VAGUE_FACTOR = 1.5, 5.0  # a stated prior's sd on a log scale once vague, or its widening

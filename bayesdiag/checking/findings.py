@@ -113,9 +113,10 @@ class Judge:
     def _of_omissions(self) -> Iterator[Row]:
         if changes := self.inquiry.omissions:
             yield self._of_changes(RECORD, changes)
+        elif isinstance(points := self.inquiry.points, str):
+            yield skipped(RECORD, points)
         else:
-            points = self.inquiry.points
-            yield skipped(RECORD, points if isinstance(points, str) else "there is only one.")
+            yield skipped(RECORD, "there is only one.", NOT_DONE)
 
     def _of_changes(self, check: str, changes: Sequence[Change]) -> Row:
         def trial(change: Change) -> Trial:

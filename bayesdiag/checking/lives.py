@@ -41,6 +41,14 @@ class FittedLives:
                 edges[1:-1] = checks[np.searchsorted(checks, edges[1:-1]) - 1]
             yield from count_cells(noun, band_names(time, edges, whose), *self.in_bands(edges))
 
+    def by_source(self, noun: str, is_earlier: Array) -> Iterator[Cell]:
+        """For the new rows and an earlier fit's. A few new ones hardly move any other cell."""
+        if 0 < is_earlier.sum() < len(is_earlier):
+            sides = np.c_[~is_earlier, is_earlier].astype(float)
+            seen, expected = self.by_row()
+            places = ["among the new ones", "among those of the earlier fit"]
+            yield from count_cells(noun, places, seen @ sides, expected @ sides)
+
     def curve(self, name: str) -> Curve:
         """The share that has failed, by the product-limit estimate.
 

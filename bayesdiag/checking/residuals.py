@@ -138,6 +138,13 @@ class Exposure(NamedTuple):
         if len(edges := band_edges(self.end, self.events)):
             yield from counts(noun, band_names(time, edges, whose), *self.in_bands(edges))
 
+    def from_starts(self) -> "Exposure":
+        """With each row's time counted from its own start."""
+        length = self.end - self.start
+        return Exposure(
+            0 * length, length, self.events, lambda time: self.cumulative(self.start + time)
+        )
+
     def mean_count(self, name: str, rng: np.random.Generator) -> Curve:
         """The mean cumulative function."""
         edges = np.linspace(self.start.min(), self.end.max(), CURVE_POINTS)

@@ -7,7 +7,7 @@ draws, or by fitting again where the weights fail.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -243,9 +243,13 @@ class Inquiry:
         return self._comparable(self.ask(self.critic.on_draws(draws)))
 
     def _comparable(self, other: Answer) -> Answer:
-        if len(other.figures) != len(self.answer.figures):
-            raise DataError("The question then returns another number of figures.")
-        return other
+        """With its figures in the same order, as a ranking may have changed it."""
+        own, theirs = ([figure.name for figure in one.figures] for one in (self.answer, other))
+        if own == theirs:
+            return other
+        if sorted(own) != sorted(theirs):
+            raise DataError("The question then returns other figures.")
+        return replace(other, figures=tuple(other.figures[theirs.index(name)] for name in own))
 
 
 def predictive_scores(critics: Iterable[Critic[AnyPosterior]]) -> Sequence[tuple[Array, Array]]:

@@ -3,6 +3,7 @@
 import json
 import pickle
 from functools import cache
+from pathlib import Path
 
 import arviz
 import numpy as np
@@ -107,6 +108,49 @@ def test_a_firm_stated_prior_does_not_pass_for_evidence():
     review = life.check()
     assert PRIOR in warned(review)
     assert review.table.loc[FAMILY, "status"] == "not done"
+
+
+def test_a_few_new_records_that_are_unlike_the_earlier_fit_are_flagged():
+    for times, is_unlike in (LIVES[:5] / 8, True), (LIVES[:5] + 1, False):
+        life = bd.fit_lifetime({"time": times}, prior=weibull(*LIVES), seed=1)
+        assert ("earlier fit alike" in warned(life.check())) == is_unlike
+
+
+@pytest.mark.slow
+def test_new_spells_unlike_the_earlier_ones_are_flagged_and_an_untested_trend_is_not_done():
+    def log(ups):
+        return {"state": ["up", "down"] * len(ups), "duration": np.c_[ups, ups[::-1] / 50].ravel()}
+
+    earlier = bd.fit_sojourn(log(LIVES), seed=1)
+    table = bd.fit_sojourn(log(LIVES[:5] / 8), prior=earlier, seed=1).check().table
+    assert table.loc["earlier fit alike", "status"] == "warning"
+    assert table.loc["spells over time", "status"] == "not done"
+
+
+@pytest.mark.slow
+def test_damages_that_come_like_clockwork_are_no_poisson_process():
+    times = 100 * np.arange(1, 31) + np.random.default_rng(1).normal(0, 5, 30)
+    flux = bd.fit_damage({"time": times}, process="constant", end=3050, seed=1)
+    assert warned(flux.check()) == {"gaps between damages"}
+
+
+def test_figures_are_compared_by_name_and_classic_columns_not_at_all():
+    life = weibull(*LIVES)
+
+    def reordered(fit):
+        figures = {"early": fit.quantile(0.1), "late": fit.quantile(0.9)}
+        is_same = figures["early"].median == life.quantile(0.1).median
+        return figures if is_same else dict(reversed(figures.items()))
+
+    assert not life.check(reordered).warnings
+    assert not life.check(lambda fit: fit.quantile([0.1, 0.5]).to_frame()).warnings
+
+
+@pytest.mark.slow
+def test_saved_fits_of_a_fleet_past_its_limit_and_of_a_machine_under_a_fleet():
+    saved = Path(__file__).parents[1] / "format_2"
+    assert bd.load(saved / "symptom_fleet.nc").check().table.loc[PRIOR, "status"] == "not done"
+    assert bd.load(saved / "symptom_with_fleet.nc").check().table.loc[PRIOR, "sds"] > 0
 
 
 def test_a_decision_says_whether_the_choice_changes():

@@ -26,13 +26,14 @@ class DamageCritic(Critic[DamagePosterior]):
     contradictions = ("flux_not_constant", "flux_units_differ", "damages_bunch")
 
     def misfits(self) -> Iterator[Misfit | Skipped]:
-        by_time, by_unit, by_round = list[Cell](), list[Cell](), list[Cell]()
+        by_time, by_gap, by_unit, by_round = (list[Cell]() for _ in range(4))
         for stream, rows in self._stretches.items():
             noun, own = f"damages{f' of {stream!r}' * bool(stream)}", self._exposure(stream, rows)
             units = "on " + rows["unit"].map(repr)
             by_unit += by_label(noun, units.to_numpy(), own.events, own.expected)
             if self.posterior.histories[stream].counted.empty:
                 by_time += own.cells(noun, "at times")
+                by_gap += own.from_starts().cells(noun, "after gaps")
                 continue
             if len(edges := band_edges(own.end, own.events)):  # a round cannot be cut
                 bands = np.take(band_names("at times", edges), np.searchsorted(edges, own.end) - 1)
@@ -45,6 +46,7 @@ class DamageCritic(Critic[DamagePosterior]):
         else:
             yield misfit_of(MACHINES, by_unit, Notice("check_remedy_machines"))
         if all(history.counted.empty for history in self.posterior.histories.values()):
+            yield misfit_of("gaps between damages", by_gap, Notice("check_remedy_gaps"))
             yield Skipped(ROUNDS, "the damages were timed, and not counted in rounds.")
         else:
             yield misfit_of(ROUNDS, by_round, Notice("check_remedy_rounds"))

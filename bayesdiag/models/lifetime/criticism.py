@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdiag.checking.critic import NOT_DONE, Change, Critic, Misfit, Picture, Points, Skipped
+from bayesdiag.checking.critic import (
+    EARLIER,
+    NOT_DONE,
+    Change,
+    Critic,
+    Misfit,
+    Picture,
+    Points,
+    Skipped,
+)
 from bayesdiag.checking.lives import FittedLives
 from bayesdiag.checking.residuals import FEWEST, by_label, misfit_of
 from bayesdiag.distributions.composite import CauseSpecific, FirstOf
@@ -53,6 +62,10 @@ class LifetimeCritic(Critic[LifetimePosterior]):
         )
         yield misfit_of(AGES, cells, Notice("check_remedy_ages"))
         yield from (self._groups_alike(), self._common_shape(), self._relation())
+        records = self.posterior.records
+        if records["earlier"].nunique() > 1 and not self.posterior.spec.groups:
+            sides = self._fitted(records).by_source("failures", records["earlier"].to_numpy(bool))
+            yield misfit_of(EARLIER, sides, Notice("check_remedy_earlier"))
 
     def picture(self) -> Picture:
         parts = self._parts
@@ -305,7 +318,7 @@ class LifetimeCritic(Critic[LifetimePosterior]):
             if np.linalg.matrix_rank(tried) == tried.shape[1]:
                 wider = tried[:, 1:]
         if not (added := wider.shape[1] - own.shape[1]):
-            return Skipped(RELATION, "any relation passes through so few conditions.")
+            return Skipped(RELATION, "any relation passes through so few conditions.", NOT_DONE)
         lives = LifeData.of(records)
         if (left := lives.endings - wider.shape[1] - 2 + added / 2) < FEWEST:
             return Skipped(RELATION, Notice("check_too_few"), NOT_DONE)

@@ -88,7 +88,9 @@ class SensorsCritic(Critic[SensorsPosterior]):
                 yield Change(label, (power - 1) * log_prior, None)
 
     def rivals(self) -> Skipped:
-        return Skipped("", "the curve of wear is chosen in fitting, and lives are lognormal.")
+        return Skipped(
+            "", "the curve of wear is chosen in fitting, and lives are lognormal.", NOT_DONE
+        )
 
     def points(self) -> str:
         return "one row is all that there is."

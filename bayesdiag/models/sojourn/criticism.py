@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdiag.checking.critic import (
+    EARLIER,
     NOT_DONE,
     POWERS,
     Change,
@@ -37,14 +38,17 @@ EXITS, UNITS = "length and next state", "units alike"
 
 class SojournCritic(Critic[SojournPosterior]):
     def misfits(self) -> Iterator[Misfit | Skipped]:
-        by_length, by_exit, by_unit = list[Cell](), list[Cell](), list[Cell]()
+        by_length, by_exit, by_unit, by_source = (list[Cell]() for _ in range(4))
         for state, rows in self._spells.items():
             lives, noun = self._fitted(state), f"ends of {state!r}"
             by_length += lives.cells(noun, "at lengths")
             by_exit += self._by_exit(state)
             by_unit += by_label(noun, ("on " + rows["unit"].map(repr)).to_numpy(), *lives.by_row())
+            by_source += lives.by_source(noun, rows["earlier"].to_numpy(bool))
         yield misfit_of("spells by length", by_length, Notice("check_remedy_spells"))
-        yield Skipped("spells over time", "the fit does not keep the order of the spells.")
+        yield Skipped(
+            "spells over time", "the fit does not keep the order of the spells.", NOT_DONE
+        )
         priors = self.posterior.spec.priors.values()
         if any(len(prior.exits) > len(prior.durations) for prior in priors):
             yield misfit_of(EXITS, by_exit, Notice("check_remedy_exits"))
@@ -54,6 +58,8 @@ class SojournCritic(Critic[SojournPosterior]):
             yield misfit_of(UNITS, by_unit, Notice("check_remedy_units"))
         else:
             yield Skipped(UNITS, "the log is of one unit.")
+        if by_source:
+            yield misfit_of(EARLIER, by_source, Notice("check_remedy_earlier"))
 
     def picture(self) -> Picture:
         fitted = {state: self._fitted(state) for state in self._spells}

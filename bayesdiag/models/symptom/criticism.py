@@ -17,6 +17,7 @@ from bayesdiag.checking.critic import (
     moved_prior,
 )
 from bayesdiag.checking.residuals import forecast_picture, of_forecasts
+from bayesdiag.errors import DataError
 from bayesdiag.inference.trees import taken
 from bayesdiag.models.symptom import sampling
 from bayesdiag.models.symptom.checks import LEAST_TIMES
@@ -32,6 +33,8 @@ from bayesdiag.priors.prior import Prior
 from bayesdiag.text import measured
 
 ODDEST = 2  # readings that are left out in turn, beside the last
+# Prior sds from the centre. Past that, a fleet's summary has heavy tails that no prior put there.
+TAIL = 3.0
 VALUES = ["value", "adjusted"]
 
 
@@ -64,6 +67,8 @@ class SymptomCritic(Critic[SymptomPosterior]):
             spells = series.present_spells
             unit = min(spells, key=lambda unit: sign * series.values[spells[unit]][-1])
             fit, whose = fit.at(unit=unit), f" of {unit!r}"
+            if sign * series.values[spells[unit]][-1] >= sign * fit.limit:
+                raise DataError(Notice("check_all_past"))
         if posterior.spec.options.trend == "adaptive":
             return {f"the wait{whose}": fit.next_inspection()}
         # A curve's uncertainty is integrated out of the draws, so only a band shows it.
@@ -84,7 +89,9 @@ class SymptomCritic(Critic[SymptomPosterior]):
     def other_priors(self) -> Iterator[Change]:
         spec, records = self.posterior.spec, self.posterior.records
         if spec.options.earlier:  # its priors live on in its posterior, where weights reach them
-            yield from (own._replace(refit=None) for own in self.moved_priors())
+            for label, logs, _ in self.moved_priors():
+                assert logs is not None
+                yield Change(label, (logs - np.median(logs)).clip(-TAIL, TAIL), None)
             return
         yield from super().other_priors()
         if not (interval := spec.pf_interval):
