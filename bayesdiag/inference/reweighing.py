@@ -14,7 +14,7 @@ from bayesdiag.inference import lattice
 from bayesdiag.inference.draws import Diagnostics
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.trees import Tree, mapped
-from bayesdiag.numerics import Array, resample
+from bayesdiag.numerics import Array, Tensor, resample
 
 FEW_DRAWS = 256
 LEAST_ESS = 100
@@ -23,6 +23,7 @@ TAIL_PILOTS, TAIL_DRAWS = (
     (256, 256, 256),
     (512, 1024, 2048, 4096),
 )  # to find a small risk, and to weigh it
+DRAWS_IN_TAIL = 25  # of the resampled ones, so that rounding to whole draws changes a risk little
 TAIL_SHARES = 0.2, 0.2, 0.6  # of those draws: for the prior, the posterior, and its severe tail
 # The draws' worth of trust in a known scatter, as the bulk is fitted, and the tail.
 TRUST, TAIL_TRUST = 50, 100
@@ -164,9 +165,9 @@ def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
 
 
 def with_their_tails(
-    target: Target, points: Array, severity: Array, errors: Array
+    target: Target, points: Array, severity: Array, errors: Array, risk: float
 ) -> Iterator[tuple[int, Resampled]]:
-    """Better draws than these, for a small risk that comes of a few of them.
+    """Better draws than these, for a small `risk` that comes of a few of them.
 
     The first two numbers that are kept are that risk, and a `severity` that ranks the draws. Most
     new draws go where that is high, until the risk's relative error is within `errors`.
@@ -182,18 +183,21 @@ def with_their_tails(
     # A proposal that is fitted to a draw lowers that draw's weight, so pilots understate the risk.
     proposal, own = _with_tail(target.priors, points, weights, severity), drawn.weights
     risks = drawn.kept[:, 0]
-    spread = np.linalg.norm(own * _centred(risks, own), axis=1) / (
-        (own * risks).sum(axis=1) + 1e-300
-    )
+    error = np.linalg.norm(own * _centred(risks, own), axis=1)
+    spread = error / ((own * risks).sum(axis=1) + 1e-300)
     needed = np.minimum(count * (spread / errors) ** 2, TAIL_DRAWS[-2])
     needed = np.maximum(needed, 3 * LEAST_ESS * count / (drawn.ess + 1))  # the most are for that
-    counts = np.take(TAIL_DRAWS, np.searchsorted(TAIL_DRAWS[:-1], needed))
+    counts = _at_least(needed)
     for count in np.unique(counts).tolist():
-        chosen = counts == count
+        chosen, size = counts == count, max(count // 2, _at_least(DRAWS_IN_TAIL / risk))
         final = Sample.drawn(target, places[chosen], _of(proposal, chosen), count)
         for index in np.flatnonzero(final.ess >= LEAST_ESS).tolist():
-            size = max(count // 2, TAIL_DRAWS[0])
             yield int(final.places[index]), final.resampled(index, size, final.kept[index, 1])
+
+
+def _at_least(draws: Tensor) -> Tensor:
+    """The fewest of the `TAIL_DRAWS` that are so many, or else the most."""
+    return np.take(TAIL_DRAWS, np.searchsorted(TAIL_DRAWS[:-1], draws))
 
 
 def _with_tail(priors: Mixture, points: Array, weights: Array, severity: Array) -> Proposal:

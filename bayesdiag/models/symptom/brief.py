@@ -118,12 +118,13 @@ class _Batch:
                 np.hstack([np.array([found[place].points for place in places]), variates[indices]]),
                 waits[indices],
                 np.array([errors[index] for index in indices]),
+                1 - reliability,
             )
             fits |= {places[index]: fit for index, fit in better}
         return fits
 
     def refined(
-        self, fits: Sequence[MachineFit], points: Array, waits: Array, errors: Array
+        self, fits: Sequence[MachineFit], points: Array, waits: Array, errors: Array, risk: float
     ) -> Iterator[tuple[int, MachineFit]]:
         """With more draws of the early failures that the waits rest on. The fits share a batch."""
         subjects = [fit.prognosis.subject for fit in fits]
@@ -135,7 +136,7 @@ class _Batch:
 
         places = np.array([fit.prognosis.place for fit in fits])
         severity = _risks(fits[0].prognosis.batch, places, waits)[:, 1]
-        found = dict(with_their_tails(self._target(log_likelihood), points, severity, errors))
+        found = dict(with_their_tails(self._target(log_likelihood), points, severity, errors, risk))
         for alike in _in_groups(found, REFINED_TOGETHER, lambda place: len(found[place].origins)):
             points = np.array([found[place].points for place in alike])
             states = np.array([found[place].kept[2:] for place in alike])
@@ -218,7 +219,9 @@ def _errors_aimed_at(
         return {}
     errors, slopes = survival.errors(reliability, [own.origins for own in draws])
     is_adapted = np.array([own.weighed >= 2 * FEW_DRAWS for own in draws])
-    errors = np.maximum(errors, HIDDEN_ERROR * (1 - reliability) * (is_adapted & (slopes > 0)))
+    # Failures that are rarer than one in these draws may not have shown at all.
+    hidden = np.maximum(HIDDEN_ERROR * (1 - reliability) * is_adapted, 0.5 / FEW_DRAWS)
+    errors = np.maximum(errors, hidden * (slopes > 0))
     return {
         place: AIMED_ERROR * slopes[place] / (1 - reliability)
         for place in np.flatnonzero(errors > MOST_ERROR * slopes).tolist()
