@@ -190,8 +190,8 @@ def test_a_small_risk_is_found_from_draws_of_its_tail():
 
     target = Target(log_likelihood, prior, [*map(np.random.default_rng, range(machines))])
     first = [own for _, own in reweighed(target)]
-    points, kept = (np.array([own[field] for own in first]) for field in (0, 1))
-    better = with_their_tails(target, points, kept[:, 1], np.full(machines, 0.02), 0.01)
+    severity = np.array([own.kept[1] for own in first])
+    better = with_their_tails(target, first, severity, np.full(machines, 0.02), 0.01)
     risks = np.array([own.kept[0].mean() for _, own in better])
     assert len(risks) == machines
     assert risks.mean() == pytest.approx(0.01, rel=0.05)

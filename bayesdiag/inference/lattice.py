@@ -9,6 +9,7 @@ from scipy import special
 from bayesdiag.numerics import Array, normal_quantiles
 
 _SLICES = 8192  # of probability, for each of which a quantile is tabulated
+_TRIED = 64  # steps for each coordinate
 _WEIGHT, _FALL = 8, 0.8  # how much the first coordinate matters, and each one less
 
 
@@ -47,13 +48,14 @@ def _lattice(size: int, count: int) -> Array:
 
     The points are in random order, so that two lattices can stand side by side.
     """
-    tried = np.outer(np.arange(1, count // 2, 2), np.arange(count)) % count
-    shares = tried / count
-    bernoulli, product, chosen = shares * (shares - 1) + 1 / 6, np.ones(count), list[int]()
+    rng, shares = np.random.default_rng([size, count]), np.arange(count) / count
+    steps = rng.permutation(np.arange(1, count // 2, 2))[:_TRIED]
+    tried = np.outer(steps, np.arange(count)) & (count - 1)
+    bernoulli = (shares * (shares - 1) + 1 / 6).take(tried)
+    product, chosen = np.ones(count), list[int]()
     for coordinate in range(size):
         errors = (bernoulli @ product).round(9)
         errors[chosen] = np.inf
         chosen.append(int(errors.argmin()))
         product *= 1 + _WEIGHT * _FALL**coordinate * bernoulli[chosen[-1]]
-    order = np.random.default_rng([size, count]).permutation(count)
-    return tried[chosen][:, order] * (_SLICES // count)
+    return tried[chosen][:, rng.permutation(count)] * (_SLICES // count)

@@ -44,7 +44,8 @@ def run(recursion: Recursion, rows: Rows | Sequence[Rows], *, keep: bool = False
     whose kept results follow one another.
     """
     given, structure = flattened(recursion)
-    shape = np.broadcast_shapes((1,), *{getattr(number, "shape", ()) for number in given})
+    least = (len(rows), 1) if isinstance(rows, list) else (1,)
+    shape = np.broadcast_shapes(least, *{getattr(number, "shape", ()) for number in given})
     machines, draws = shape[0] if shape[1:] else 1, shape[-1]
     each = [flattened(own) for own in (rows if isinstance(rows, list) else [rows])]
     tables = [np.ascontiguousarray(columns, float) for columns, _ in each]

@@ -13,6 +13,7 @@ import numpy as np
 from bayesdiag.inference import lattice
 from bayesdiag.inference.draws import Diagnostics
 from bayesdiag.inference.mixture import Mixture
+from bayesdiag.inference.pareto import smoothed
 from bayesdiag.inference.trees import Tree, mapped
 from bayesdiag.numerics import Array, Tensor, resample
 
@@ -24,7 +25,7 @@ TAIL_PILOTS, TAIL_DRAWS = (
     (512, 1024, 2048, 4096),
 )  # to find a small risk, and to weigh it
 DRAWS_IN_TAIL = 25  # of the resampled ones, so that rounding to whole draws changes a risk little
-TAIL_SHARES = 0.2, 0.2, 0.6  # of those draws: for the prior, the posterior, and its severe tail
+TAIL_SHARES = 0.1, 0.55, 0.35  # of those draws: for the prior, the posterior, and its severe tail
 # The draws' worth of trust in a known scatter, as the bulk is fitted, and the tail.
 TRUST, TAIL_TRUST = 50, 100
 # From some machines' places and their points, to the log likelihood and numbers to keep with it.
@@ -85,7 +86,7 @@ class Resampled(NamedTuple):
     kept: Array
     origins: Array  # alike for the copies of one draw
     ess: float
-    weighed: int  # how many draws that took
+    is_adapted: bool  # whether its posterior took more than two rounds to find
 
 
 @dataclass(frozen=True)
@@ -134,10 +135,12 @@ class Sample:
         return _effective_sizes(self.weights)
 
     def resampled(self, index: int, count: int, key: Array | None = None) -> Resampled:
-        chosen = resample(self.weights[index], count, key)
+        """With a `key`, the draws are enough to have their weights Pareto-smoothed."""
+        logs = self.log_density[index] - self.log_proposed[index]
+        chosen = resample(self.weights[index] if key is None else smoothed(logs)[0], count, key)
         points, kept = (each[index].take(chosen, axis=1) for each in (self.points, self.kept))
         ess = float(self.ess[index])
-        return Resampled(points, kept, chosen, ess, self.weights.shape[1])
+        return Resampled(points, kept, chosen, ess, len(logs) > sum(ROUNDS[:2]))
 
 
 def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
@@ -165,7 +168,7 @@ def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
 
 
 def with_their_tails(
-    target: Target, points: Array, severity: Array, errors: Array, risk: float
+    target: Target, first: Sequence[Resampled], severity: Array, errors: Array, risk: float
 ) -> Iterator[tuple[int, Resampled]]:
     """Better draws than these, for a small `risk` that comes of a few of them.
 
@@ -173,6 +176,7 @@ def with_their_tails(
     new draws go where that is high, until the risk's relative error is within `errors`.
     Resampling in order of severity then keeps what was gained.
     """
+    points = np.array([own.points for own in first])
     places, weights, pilots = np.arange(len(points)), _normalised(np.ones_like(severity)), None
     for count in TAIL_PILOTS:
         drawn = Sample.drawn(
@@ -186,7 +190,7 @@ def with_their_tails(
     error = np.linalg.norm(own * _centred(risks, own), axis=1)
     spread = error / ((own * risks).sum(axis=1) + 1e-300)
     needed = np.minimum(count * (spread / errors) ** 2, TAIL_DRAWS[-2])
-    needed = np.maximum(needed, 3 * LEAST_ESS * count / (drawn.ess + 1))  # the most are for that
+    needed[[own.is_adapted for own in first]] = TAIL_DRAWS[-1]  # their weights stay uneven
     counts = _at_least(needed)
     for count in np.unique(counts).tolist():
         chosen, size = counts == count, max(count // 2, _at_least(DRAWS_IN_TAIL / risk))

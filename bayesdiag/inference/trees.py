@@ -24,17 +24,18 @@ class Structure(NamedTuple):
 def flattened(tree: object, *, constant: tuple[type, ...] = ()) -> tuple[list[Tensor], Hashable]:
     """Its numbers and its structure, which keeps None, functions and `constant` types."""
     numbers: list[Tensor] = []
-    kept = (NoneType, FunctionType, *constant)
+    return numbers, _structure(tree, numbers, (NoneType, FunctionType, *constant))
 
-    def walk(node: Any) -> Hashable:
-        if (children := _children_of(kind := type(node))) is not None:  # type: ignore[arg-type]
-            return Structure(kind, tuple([walk(child) for child in children(node)]))
-        if isinstance(node, kept):
-            return node
-        numbers.append(node)
-        return ...
 
-    return numbers, walk(tree)
+def _structure(node: Any, numbers: list[Tensor], kept: tuple[type, ...]) -> Hashable:
+    if (children := _children_of(kind := type(node))) is not None:  # type: ignore[arg-type]
+        return Structure(
+            kind, tuple([_structure(child, numbers, kept) for child in children(node)])
+        )
+    if isinstance(node, kept):
+        return node
+    numbers.append(node)
+    return ...
 
 
 def rebuilt(structure: Hashable, numbers: Iterator[Tensor]) -> Any:

@@ -115,7 +115,10 @@ class _Batch:
             places = [[*found][index] for index in indices]
             better = _Batch([self.machines[place] for place in places]).refined(
                 [fits.pop(place) for place in places],
-                np.hstack([np.array([found[place].points for place in places]), variates[indices]]),
+                [
+                    found[place]._replace(points=np.vstack([found[place].points, variates[index]]))
+                    for index, place in zip(indices, places, strict=True)
+                ],
                 waits[indices],
                 np.array([errors[index] for index in indices]),
                 1 - reliability,
@@ -124,7 +127,12 @@ class _Batch:
         return fits
 
     def refined(
-        self, fits: Sequence[MachineFit], points: Array, waits: Array, errors: Array, risk: float
+        self,
+        fits: Sequence[MachineFit],
+        first: Sequence[Resampled],
+        waits: Array,
+        errors: Array,
+        risk: float,
     ) -> Iterator[tuple[int, MachineFit]]:
         """With more draws of the early failures that the waits rest on. The fits share a batch."""
         subjects = [fit.prognosis.subject for fit in fits]
@@ -136,7 +144,7 @@ class _Batch:
 
         places = np.array([fit.prognosis.place for fit in fits])
         severity = _risks(fits[0].prognosis.batch, places, waits)[:, 1]
-        found = dict(with_their_tails(self._target(log_likelihood), points, severity, errors, risk))
+        found = dict(with_their_tails(self._target(log_likelihood), first, severity, errors, risk))
         for alike in _in_groups(found, REFINED_TOGETHER, lambda place: len(found[place].origins)):
             points = np.array([found[place].points for place in alike])
             states = np.array([found[place].kept[2:] for place in alike])
@@ -218,7 +226,7 @@ def _errors_aimed_at(
     if not (survival := prognoses.survival).coarse.any():
         return {}
     errors, slopes = survival.errors(reliability, [own.origins for own in draws])
-    is_adapted = np.array([own.weighed >= 2 * FEW_DRAWS for own in draws])
+    is_adapted = np.array([own.is_adapted for own in draws])
     # Failures that are rarer than one in these draws may not have shown at all.
     hidden = np.maximum(HIDDEN_ERROR * (1 - reliability) * is_adapted, 0.5 / FEW_DRAWS)
     errors = np.maximum(errors, hidden * (slopes > 0))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesdiag.inference.recursion import last_state
+from bayesdiag.inference.recursion import last_state, run
 from bayesdiag.inference.trees import taken
 from bayesdiag.models.symptom.process.filter import Measurement, WearProcess
 from bayesdiag.models.symptom.process.forecast import Variates, WearForecast
@@ -49,19 +49,19 @@ def least_inflation(
         return 0.0
     factors = np.exp(np.outer(LOG_SDS, even_normals(rng, len(process.noise_variance))))
     variates = Variates.shuffled(lambda _: rng, factors.shape[1])
-    gradual = Hindsight(replace(process, faults=None))
     tried, late = np.zeros(len(CUTS)), np.zeros((len(LOG_SDS), len(CUTS)))
     for place in rng.permutation(len(worn))[:MOST_SPELLS]:
         rows, goal, end = worn[place]
         ages = np.cumsum(rows.elapsed)
-        for cut, seen in enumerate(np.searchsorted(ages, ages[0] + CUTS * (end - ages[0]))):
-            if seen >= 3:
-                review = last_state(gradual, taken(rows, slice(seen)))
-                with np.errstate(all="ignore"):
-                    ahead = WearForecast.of(process, review, goal, 0.0, variates)
-                    lasts = ahead.reliability((end - ages[seen - 1]) * factors)
-                tried[cut] += 1
-                late[:, cut] += lasts.mean(axis=1) > 1 - RISK
+        seen = np.searchsorted(ages, ages[0] + CUTS * (end - ages[0]))
+        if not len(seen := seen[cuts := np.flatnonzero(seen >= 3)]):
+            continue
+        review = run(Hindsight(process), [taken(rows, slice(count)) for count in seen]).state
+        with np.errstate(all="ignore"):
+            ahead = WearForecast.of(process, review, goal, 0.0, variates)
+            lasts = ahead.reliability((end - ages[seen - 1, None]) * factors[:, None])
+        tried[cuts] += 1
+        late[:, cuts] += lasts.mean(axis=2) > 1 - RISK
     # The promise must hold in all, and within chance at each stage of life.
     by_chance = RISK * tried + 1.5 * np.sqrt(RISK * tried)
     enough = (late.sum(axis=1) <= RISK * tried.sum()) & (late <= by_chance).all(axis=1)

@@ -34,6 +34,29 @@ class _Timed(NamedTuple):
         return waits.transpose(2, 0, 1) * self.factor
 
 
+class _Courses:
+    """A batch's. They do not refer back to it, so that their memory is freed as soon as it is."""
+
+    def __init__(self, whole: _Timed) -> None:
+        self.whole, self._each = whole, dict[int, _Timed]()
+
+    def of(self, machines: Sequence[int]) -> _Timed:
+        """A lone one is often asked again, and its arrays are only views."""
+        if machines == [*range(len(self.whole.factor))]:
+            return self.whole
+        if len(machines) > 1:
+            return of_machines(self.whole, np.array(machines))
+        if (place := machines[0]) not in self._each:
+            self._each[place] = of_machines(self.whole, slice(place, place + 1))
+        return self._each[place]
+
+    def log(self, machines: Array, waits: Array, *, new_faults: bool) -> Array:
+        course, _, is_past = timed = self.of(machines.tolist())
+        reliability = course.reliability if new_faults else course.without_new_faults
+        with np.errstate(all="ignore"):
+            return np.log(reliability(timed.unit_free(waits)) * ~is_past).transpose(1, 2, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Prognoses:
     """Of machines whose processes have the same parts. Arrays are over (machine, draw)."""
@@ -60,7 +83,7 @@ class Prognoses:
 
     @cached_property
     def fault_probability(self) -> Array | None:
-        if not isinstance(course := self._timed.course, FaultForecast):
+        if not isinstance(course := self.courses.whole.course, FaultForecast):
             return None
         with np.errstate(all="ignore"):
             return course.fault_probability(self._column(lambda one: one.baseline))
@@ -79,21 +102,8 @@ class Prognoses:
         state = self.review.state
         return np.average(state.age - state.onset_age, axis=1, weights=state.faulty + 1e-300)
 
-    def timed(self, machines: Sequence[int]) -> _Timed:
-        """Of some of them. A lone one is often asked again, and its arrays are only views."""
-        if len(machines) > 1:
-            is_all = np.array_equal(machines, range(len(self.subjects)))
-            return self._timed if is_all else of_machines(self._timed, np.array(machines))
-        if (place := int(machines[0])) not in self._each:
-            self._each[place] = of_machines(self._timed, slice(place, place + 1))
-        return self._each[place]
-
     @cached_property
-    def _each(self) -> dict[int, _Timed]:
-        return {}
-
-    @cached_property
-    def _timed(self) -> _Timed:
+    def courses(self) -> _Courses:
         spec, review, variates = self.subjects[0].spec, self.review, self.variates
         speeds = np.array([np.atleast_1d(one.speeds) for one in self.subjects])
         limit = self._column(lambda one: one.spec.scales.level(one.spec.options.limit))
@@ -106,24 +116,18 @@ class Prognoses:
                 quantile = spec.pf_intervals if spec.pf_interval else None
                 course = FaultForecast.of(course, faults, review, inflation, variates, quantile)
         scale = self._column(lambda one: one.spec.scales.time_scale)
-        return _Timed(course, speeds / scale, self._column(lambda one: one.is_past))
+        return _Courses(_Timed(course, speeds / scale, self._column(lambda one: one.is_past)))
 
     def _survival(self, *, new_faults: bool) -> Survival:
         scale = self._column(lambda one: one.spec.scales.time_scale)[:, 0]
         options = self.subjects[0].spec.options
         return Survival(
-            partial(self._log, new_faults=new_faults),
+            partial(self.courses.log, new_faults=new_faults),
             np.array([one.now for one in self.subjects]),
             scale,
             options.constants.horizon * scale,
             np.full(len(scale), self.coarse and options.trend == "adaptive"),
         )
-
-    def _log(self, machines: Array, waits: Array, *, new_faults: bool) -> Array:
-        course, _, is_past = timed = self.timed(machines.tolist())
-        reliability = course.reliability if new_faults else course.without_new_faults
-        with np.errstate(all="ignore"):
-            return np.log(reliability(timed.unit_free(waits)) * ~is_past).transpose(1, 2, 0)
 
     def _column(self, number: Callable[[Subject], object]) -> Array:
         return np.array([[number(one)] for one in self.subjects])
@@ -160,7 +164,7 @@ class Prognosis:
 
     def levels(self, waits: Array, variates: Tensor = 0.0) -> Array:
         """At reference conditions, with each draw's diffusion at this standard normal variate."""
-        timed = self.batch.timed([self.place])
+        timed = self.batch.courses.of([self.place])
         with np.errstate(all="ignore"):
             levels = timed.course.levels(timed.unit_free(waits[None]), variates)
         return self.subject.spec.scales.value(levels[:, 0].T)
@@ -182,7 +186,7 @@ class Prognosis:
     @property
     def wear(self) -> WearForecast:
         """Over (1, draw)."""
-        course = self.batch.timed([self.place]).course
+        course = self.batch.courses.of([self.place]).course
         return course.wear if isinstance(course, FaultForecast) else course
 
     @property
