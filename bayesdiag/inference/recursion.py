@@ -9,7 +9,7 @@ import numpy as np
 from bayesdiag.inference.kernel import compiled
 from bayesdiag.inference.lanes import WIDTH
 from bayesdiag.inference.trees import flattened, mapped, of_machines, rebuilt, taken
-from bayesdiag.numerics import Array
+from bayesdiag.numerics import Array, Tensor
 
 Result = TypeVar("Result")
 Rows = tuple[Any, ...]
@@ -55,11 +55,7 @@ def run(recursion: Recursion, rows: Rows | Sequence[Rows], *, keep: bool = False
         raise ValueError("A recursion needs a row and a draw for each machine.")
     if not (kernel := compiled(structure, each[0][1])):
         return _each_in_numpy(recursion, rows, shape, keep)
-    padded = -(-draws // WIDTH) * WIDTH
-    numbers = np.empty((machines, len(given), padded))
-    numbers[..., draws:] = 1
-    for index, number in enumerate(given):
-        numbers[:, index, :draws] = number
+    padded = (numbers := _packed(given, machines, draws)).shape[2]
     ends = np.empty((machines, kernel.states + kernel.results, padded))
     starts = np.cumsum([0, *counts]) if keep else np.arange(machines + 1)
     results = np.empty((starts[-1], kernel.results, padded))
@@ -73,6 +69,15 @@ def run(recursion: Recursion, rows: Rows | Sequence[Rows], *, keep: bool = False
         kept = kept.reshape(kernel.results, machines, -1, draws).swapaxes(1, 2)
     state, total = rebuilt(kernel.outputs, iter(last))
     return Run(total, state, rebuilt(kernel.outputs, iter([*last[: kernel.states], *kept]))[1])
+
+
+def _packed(given: list[Tensor], machines: int, draws: int) -> Array:
+    """Over (machine, number, draw), with the draws filled up to a kernel's width."""
+    numbers = np.empty((machines, len(given), -(-draws // WIDTH) * WIDTH))
+    numbers[..., draws:] = 1
+    for index, number in enumerate(given):
+        numbers[:, index, :draws] = number
+    return numbers
 
 
 def _each_in_numpy(
@@ -123,6 +128,41 @@ class _Formula:
 
     def step(self, *_: object) -> tuple[None, Any]:
         return None, self.formula(*self.arguments)
+
+
+class Tabulator:
+    """A function of time, for numbers over (machine, draw) that are laid out for its kernel once.
+
+    The function is a recursion with no state, whose rows have a 1 and a time.
+    """
+
+    def __init__(self, function: Recursion, machines: int, draws: int) -> None:
+        given, structure = flattened(function)
+        self.function, self.draws = function, draws
+        self.kernel = compiled(structure, flattened((1.0, 0.0))[1])
+        self.numbers = _packed(given, machines, draws)
+
+    def __call__(self, machines: Array, times: Array) -> Any:
+        """From times over (machine, time), the results over (time, machine, draw)."""
+        if not (kernel := self.kernel):
+            return of_machines(self.function, machines).step(None, (1.0, times.T[..., None]))[1]
+        numbers, (count, rows), padded = (
+            self.numbers,
+            (len(machines), times.shape[1]),
+            self.numbers.shape[2],
+        )
+        starts = numbers.ctypes.data + numbers.strides[0] * np.arange(len(numbers))[machines]
+        tables = np.ones((count, 2, rows))
+        tables[:, 1] = times
+        results, ends = (
+            np.empty((count, rows, kernel.results, padded)),
+            np.empty((kernel.results, padded)),
+        )
+        table, result, end = (array.ctypes.data for array in (tables, results, ends))
+        for place, start in enumerate(starts.tolist() if rows else ()):
+            inputs = start, padded, table + place * tables.strides[0], rows
+            kernel.run(*inputs, end, result + place * results.strides[0], kernel.results * padded)
+        return rebuilt(kernel.outputs, iter(results[..., : self.draws].transpose(2, 1, 0, 3)))[1]
 
 
 def by_position(first: Array) -> Iterator[Array]:

@@ -3,17 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from scipy import special
 
 from bayesdiag.decisions.survival import Survival
-from bayesdiag.inference.recursion import last_state, run
+from bayesdiag.inference.recursion import Tabulator, last_state, run
 from bayesdiag.inference.trees import mapped, of_machines, taken
 from bayesdiag.models.symptom.process.filter import WearProcess
 from bayesdiag.models.symptom.process.forecast import FaultForecast, Variates, WearForecast
 from bayesdiag.models.symptom.process.hindsight import Hindsight, Review
+from bayesdiag.models.symptom.process.onset import OnsetBeforeFailure
 from bayesdiag.models.symptom.subject import Subject
 from bayesdiag.numerics import Array, Tensor, even_normals, even_uniforms, last_time
 
@@ -50,11 +51,26 @@ class _Courses:
             self._each[place] = of_machines(self.whole, slice(place, place + 1))
         return self._each[place]
 
+    @cached_property
+    def _compiled(self) -> Tabulator | None:
+        """A table of lives is no formula, and a forecast with no faults costs little."""
+        course, factor, _ = self.whole
+        if not isinstance(course, FaultForecast) or isinstance(
+            course.faults.onset, OnsetBeforeFailure
+        ):
+            return None
+        return Tabulator(replace(course.risks, factor=factor), *course.level.shape)
+
     def log(self, machines: Array, waits: Array, *, new_faults: bool) -> Array:
-        course, _, is_past = timed = self.of(machines.tolist())
-        reliability = course.reliability if new_faults else course.without_new_faults
+        name = "reliability" if new_faults else "without_new_faults"
         with np.errstate(all="ignore"):
-            return np.log(reliability(timed.unit_free(waits)) * ~is_past).transpose(1, 2, 0)
+            if waits.shape[1] == 1 and self._compiled:
+                passage = of_machines(cast("FaultForecast", self.whole.course).passage, machines)
+                found = getattr(self._compiled(machines, waits[:, 0]), name)(passage)
+            else:
+                timed = self.of(machines.tolist())
+                found = getattr(timed.course, name)(timed.unit_free(waits))
+            return np.log(found * ~self.whole.is_past[machines]).transpose(1, 2, 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,8 @@ from bayesdiag.inference.trees import mapped
 from bayesdiag.models.symptom.process.beliefs import Gaussian
 from bayesdiag.models.symptom.process.filter import Faults, WearProcess
 from bayesdiag.models.symptom.process.hindsight import Review
-from bayesdiag.models.symptom.process.passage import Jumps, Passage
+from bayesdiag.models.symptom.process.onset import Onset
+from bayesdiag.models.symptom.process.passage import Jumps, Passage, place_of
 from bayesdiag.models.symptom.process.wear import Wear
 from bayesdiag.numerics import Array, Tensor, even_normals, last_time, normal_quantiles
 
@@ -93,13 +94,13 @@ class WearForecast:
         """Of the level staying short of the limit all the way."""
         if not self.passage:
             return 1.0 * (self._highest(waits) < self.limit)
-        return self.passage.reliability(self._on_clock(waits))
+        return self.passage.reliability(self.on_clock(waits))
 
     without_new_faults = reliability
 
     def levels(self, waits: Tensor, variates: Tensor = 0.0) -> Array:
         """With each draw's diffusion at this standard normal variate."""
-        time = self._on_clock(waits)
+        time = self.on_clock(waits)
         later = self.jumps.added_to(self.wear.motion.step(self.present, time), time)
         worn = later.level + variates * np.sqrt(later.level_variance)
         return self.wear.level_at(worn, self.age + waits)[0]
@@ -108,7 +109,7 @@ class WearForecast:
     def level(self) -> Array:
         return self.wear.level_at(self.present.level, self.age)[0]
 
-    def _on_clock(self, waits: Array) -> Array:
+    def on_clock(self, waits: Array) -> Array:
         return self.wear.clock(self.age + waits * self.speed) - self.clock
 
     def _highest(self, waits: Array) -> Array:
@@ -120,28 +121,76 @@ class WearForecast:
         return np.maximum(highest, self.levels(np.clip(vertex, 0, waits)))
 
 
-class NewFaults(NamedTuple):
-    """Those that are yet to begin. Each has a first axis, of the P-F intervals that are tried."""
+class NewFault(NamedTuple):
+    """One that is yet to begin, with one of the P-F intervals that are tried."""
 
-    intervals: Array
-    delays: Array  # from the onset to the limit
-    hazards_so_far: Array
-    weights: Array
+    interval: Array
+    delay: Array  # from its onset to the limit
+    hazard_so_far: Array
+    weight: Array
+
+
+class Chances(NamedTuple):
+    """Of getting through a wait, but for the table of first passages that no kernel can read."""
+
+    with_fault: Array  # that there is one, and that it does not reach the limit
+    healthy: Array
+    place: Array  # in that table
+    no_new_fault: Tensor  # that none reaches the limit
+
+    def without_new_faults(self, passage: Passage) -> Array:
+        return self.with_fault + self.healthy * passage.at(self.place)
+
+    def reliability(self, passage: Passage) -> Array:
+        return np.minimum(self.without_new_faults(passage) * self.no_new_fault, 1)
+
+
+@dataclass(frozen=True)
+class Risks:
+    """What those chances take. As a `Recursion`, its rows are waits in units of `factor`."""
+
+    wear: WearForecast  # without its table
+    scale: Array  # the table's
+    faulty: Array  # the probability that a fault has begun
+    median: Array  # of the time that it then has left
+    spread: Array  # the sd of that time's log
+    onset: Onset
+    hazard_factor: Tensor
+    new: tuple[NewFault, ...]
+    factor: Tensor = 1.0
+
+    def start(self) -> None:
+        return None
+
+    def step(self, _: None, row: tuple[Tensor, Tensor]) -> tuple[None, Chances]:
+        waits = row[1] * self.factor
+        if_faulty = special.ndtr(np.log(self.median / waits) / self.spread)
+        return None, Chances(
+            self.faulty * np.where(if_faulty > 0, if_faulty, 0.0),
+            1 - self.faulty,
+            place_of(self.wear.on_clock(waits) / self.scale),
+            sum(
+                one.weight * self.healthy_for(np.maximum(waits - one.delay, 0), one)
+                for one in self.new
+            ),
+        )
+
+    def healthy_for(self, waits: Array, fault: NewFault) -> Array:
+        later = self.onset.cumulative_hazard(self.wear.age + waits, fault.interval)
+        change = fault.hazard_so_far - later
+        return np.exp(self.hazard_factor * np.where(change > -1e300, change, -1e300))
 
 
 @dataclass(frozen=True)
 class FaultForecast:
     """If a fault may have begun, or may begin tomorrow."""
 
-    wear: WearForecast
+    wear: WearForecast  # without its table
+    passage: Passage  # that table
+    risks: Risks
     faults: Faults
-    faulty: Array  # the probability that one has
-    present: Gaussian  # if it has
-    median: Array  # of the time that it then has left
-    spread: Array  # the sd of that time's log
+    present: Gaussian  # of a fault that has begun
     level: Array  # in each draw's own account
-    hazard_factor: Tensor
-    new: NewFaults
     variates: Variates
 
     @classmethod
@@ -177,47 +226,38 @@ class FaultForecast:
         delays = intervals * (share * np.exp(np.sqrt(variance) * variates.delay))
         so_far = faults.onset.cumulative_hazard(wear.age, intervals)
         # An old machine that shows no fault is likelier to be one whose fault will be quick.
-        so_far = so_far if so_far.ndim == intervals.ndim else so_far[None]
-        weights = special.softmax(-so_far, axis=0) * (len(so_far) / _NODES)
-        new = NewFaults(intervals, delays, so_far, weights)
-        return cls(wear, faults, faulty, present, median, spread, level, factor, new, variates)
+        so_far = np.broadcast_to(so_far, intervals.shape)
+        new = tuple(map(NewFault, intervals, delays, so_far, special.softmax(-so_far, axis=0)))
+        plain, passage = replace(wear, passage=None), wear.passage
+        assert passage
+        risks = Risks(plain, passage.scale, faulty, median, spread, faults.onset, factor, new)
+        return cls(plain, passage, risks, faults, present, level, variates)
 
     def reliability(self, waits: Array) -> Array:
-        intervals, delays, so_far, weights = self.new
-        too_early = np.maximum(waits[:, None] - delays, 0)
-        no_other = (weights * self._healthy_for(too_early, intervals, so_far)).sum(axis=1)
-        return np.minimum(self.without_new_faults(waits) * no_other, 1)
+        return self.risks.step(None, (1, waits))[1].reliability(self.passage)
 
     def without_new_faults(self, waits: Array) -> Array:
-        if_faulty = np.fmax(special.ndtr(np.log(self.median / waits) / self.spread), 0)
-        return self.faulty * if_faulty + (1 - self.faulty) * self.wear.reliability(waits)
+        return self.risks.step(None, (1, waits))[1].without_new_faults(self.passage)
 
     def levels(self, waits: Array, variates: Tensor = 0.0) -> Array:
         """Along one course for each draw."""
         growth, present, own = self.faults.growth, self.present, self.variates
-        intervals, _, hazards, weights = np.broadcast_arrays(*self.new)
-        node = (
-            (weights.cumsum(axis=0) < special.ndtr(own.node)).sum(axis=0).clip(0, _NODES - 1)[None]
-        )
-        interval, so_far = (np.take_along_axis(each, node, 0)[0] for each in (intervals, hazards))
+        risks = self.risks
+        new: Array = np.array(risks.new)  # over (node, field, ..., draw)
+        node = (new[:, -1].cumsum(axis=0) < special.ndtr(own.node)).sum(axis=0).clip(0, _NODES - 1)
+        fault = NewFault(*np.take_along_axis(new, node[None, None], 0)[0])
         begins = special.ndtr(own.onset)
-        onset = last_time(
-            lambda wait: self._healthy_for(wait, interval, so_far) > begins, 1e-6, 1e3, 0.02
-        )
-        later = growth.rise(self.level, np.maximum(waits - onset, 0) / interval)
+        onset = last_time(lambda wait: risks.healthy_for(wait, fault) > begins, 1e-6, 1e3, 0.02)
+        later = growth.rise(self.level, np.maximum(waits - onset, 0) / fault.interval)
         if_faulty = present.level + growth.rise(present.level, waits * np.exp(present.rate))
-        is_faulty = special.ndtr(own.is_faulty) < self.faulty
+        is_faulty = special.ndtr(own.is_faulty) < risks.faulty
         return np.where(is_faulty, if_faulty, self.wear.levels(waits, variates)) + later
 
     def fault_probability(self, baseline: Tensor = 0.0) -> Array:
         """That of a fault, or of wear that is well under way from this baseline."""
-        healthy = 1 - self.faulty
+        healthy = 1 - self.risks.faulty
         rate = self.wear.present.rate * healthy
         return 1 - healthy * self.faults.plain_wear.unworn(self.level - baseline, rate)
-
-    def _healthy_for(self, waits: Array, intervals: Array, so_far: Array) -> Array:
-        later = self.faults.onset.cumulative_hazard(self.wear.age + waits, intervals)
-        return np.exp(self.hazard_factor * np.fmax(so_far - later, -1e300))
 
 
 def _present(process: WearProcess, review: Review, variates: Variates) -> Gaussian:

@@ -53,14 +53,21 @@ class Passage(NamedTuple):
 
     def reliability(self, times: Array) -> Array:
         """After these times on the wear's clock."""
-        draws, sinh = self.scale.shape[-1], np.clip(2 * np.log(times / self.scale), -50, 50)
-        # NumPy's arcsinh takes twice as long.
-        place = (np.log(sinh + np.sqrt(sinh * sinh + 1)) - _FIRST_NODE) / _NODE_STEP
-        place = np.clip(place, 0, _NODES - 1.000001)
-        node = place.astype(int)
+        return self.at(place_of(times / self.scale))
+
+    def at(self, places: Array) -> Array:
+        """The reliability at these places among the nodes."""
+        draws, node = self.first.shape[-1], places.astype(int)
         cell = self.first + node * draws
         below, above = self.probits.take(cell), self.probits.take(cell + draws)
-        return special.ndtr((node - place) * (above - below) - below)
+        return special.ndtr((node - places) * (above - below) - below)
+
+
+def place_of(multiples: Tensor) -> Tensor:
+    """Among the nodes, for these multiples of a passage's rough time."""
+    sinh = np.clip(2 * np.log(multiples), -50, 50)
+    place = (np.log(sinh + np.sqrt(sinh * sinh + 1)) - _FIRST_NODE) / _NODE_STEP
+    return np.clip(place, 0, _NODES - 1.000001)
 
 
 @dataclass(frozen=True)
