@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 from bayesdiag.decisions.forecast import Forecast
@@ -33,7 +34,10 @@ class Point(Protocol):
     def forecasts(
         cls, points: Sequence[Any], seeds: Sequence[int], reliability: float
     ) -> Sequence[PointForecast | str]:
-        """For points of this class, each one's forecast or its error. None depends on another."""
+        """For points of this class, each one's forecast or its error. None depends on another.
+
+        Each has draws enough for a wait of this `reliability`.
+        """
 
     def readings(self) -> tuple[object, Mapping[str, Any]]:
         """The arguments with which a policy advises on it."""
@@ -91,7 +95,7 @@ class Unplanned(OneByOne):
         raise DataError(self.error)
 
 
-def batches_of(machines: Sequence[Machine]) -> list[list[Machine]]:
+def batches_of(machines: Sequence[Machine], most: float = inf) -> list[list[Machine]]:
     """They do not depend on the executor, so sums run in one order however the work is spread."""
     batches, filled = list[list[Machine]](), 1.0
     for machine in machines:
@@ -99,7 +103,7 @@ def batches_of(machines: Sequence[Machine]) -> list[list[Machine]]:
             batches.append([])
             filled = 0.0
         batches[-1].append(machine)
-        filled += sum(1 / point.batch_size for point in machine.points)
+        filled += sum(1 / min(point.batch_size, most) for point in machine.points)
     return batches
 
 

@@ -5,7 +5,7 @@ Every array's first axis is the machine, and its last the draw. None depends on 
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,12 +19,14 @@ from bayesdiag.numerics import Array, Tensor, resample
 
 FEW_DRAWS = 256
 LEAST_ESS = 100
+RARE = 0.02  # a risk that so few draws cannot resolve
+LEAST_SHARE = 0.2  # of a proposal, for each account of the records
 ROUNDS = (256, 128, 128, 256, 256, 512, 512, 1024, 2048, 4096)  # draws, until that many count
 TAIL_PILOTS, TAIL_DRAWS = (
     (256, 256, 256),
     (512, 1024, 2048, 4096),
 )  # to find a small risk, and to weigh it
-DRAWS_IN_TAIL = 25  # of the resampled ones, so that rounding to whole draws changes a risk little
+DRAWS_IN_TAIL = 20  # of the resampled ones, so that rounding to whole draws changes a risk little
 TAIL_SHARES = 0.1, 0.55, 0.35  # of those draws: for the prior, the posterior, and its severe tail
 # The draws' worth of trust in a known scatter, as the bulk is fitted, and the tail.
 TRUST, TAIL_TRUST = 50, 100
@@ -37,7 +39,11 @@ class Brief(Diagnostics):
 
 
 class Target(NamedTuple):
-    """Beyond the priors' parameters, a point may have variates, which are standard normal."""
+    """Beyond the priors' parameters, a point may have variates, which are standard normal.
+
+    The records may have two accounts, such as wear and a fault, each with a peak of its own. The
+    last number that is kept is the second account's probability.
+    """
 
     log_likelihood: Likelihood
     priors: Mixture
@@ -148,23 +154,17 @@ def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
 
     A machine whose posterior is not found is left out.
     """
-    sample = None
-    for count in ROUNDS:
-        if sample is None:
-            sample = Sample.drawn(
-                target, np.arange(len(target.rngs)), Proposal.plain(target.priors), count
-            )
-        else:
-            weights = _tempered(sample.weights, 3 * target.priors.size)
-            nearer = _fitted(sample.points, weights, sample.proposals.mixture, TRUST)
-            sample = sample.joined(
-                Sample.drawn(target, sample.places, Proposal.plain(nearer), count)
-            )
+    everyone, bases = np.arange(len(target.rngs)), (target.priors, target.priors)
+    sample = Sample.drawn(target, everyone, Proposal.plain(target.priors), ROUNDS[0])
+    for count in (*ROUNDS[1:], 0):
         for index in np.flatnonzero(is_met := sample.ess >= LEAST_ESS).tolist():
             yield int(sample.places[index]), sample.resampled(index, FEW_DRAWS)
-        if not (is_open := ~is_met & (sample.ess > 0)).any():
+        if not (count and (is_open := ~is_met & (sample.ess > 0)).any()):
             return
-        sample = _of(sample, is_open)
+        sample, bases = _of((sample, bases), is_open)
+        bases = _by_account(sample.points, sample.weights, sample.kept[:, -1], bases)
+        nearer = Proposal.beside(*map(Proposal.plain, bases))
+        sample = sample.joined(Sample.drawn(target, sample.places, nearer, count))
 
 
 def with_their_tails(
@@ -176,16 +176,16 @@ def with_their_tails(
     new draws go where that is high, until the risk's relative error is within `errors`.
     Resampling in order of severity then keeps what was gained.
     """
-    points = np.array([own.points for own in first])
+    points, kept = (np.array([own[field] for own in first]) for field in (0, 1))
     places, weights, pilots = np.arange(len(points)), _normalised(np.ones_like(severity)), None
+    proposal = _with_tail(target.priors, points, weights, severity, kept[:, -1])
     for count in TAIL_PILOTS:
-        drawn = Sample.drawn(
-            target, places, _with_tail(target.priors, points, weights, severity), count
-        )
+        drawn = Sample.drawn(target, places, proposal, count)
         pilots = pilots.joined(drawn) if pilots else drawn
-        points, weights, severity = pilots.points, pilots.weights, pilots.kept[:, 1]
+        severity, account = pilots.kept[:, 1], pilots.kept[:, -1]
+        proposal = _with_tail(target.priors, pilots.points, pilots.weights, severity, account)
     # A proposal that is fitted to a draw lowers that draw's weight, so pilots understate the risk.
-    proposal, own = _with_tail(target.priors, points, weights, severity), drawn.weights
+    own = drawn.weights
     risks = drawn.kept[:, 0]
     error = np.linalg.norm(own * _centred(risks, own), axis=1)
     spread = error / ((own * risks).sum(axis=1) + 1e-300)
@@ -204,10 +204,12 @@ def _at_least(draws: Tensor) -> Tensor:
     return np.take(TAIL_DRAWS, np.searchsorted(TAIL_DRAWS[:-1], draws))
 
 
-def _with_tail(priors: Mixture, points: Array, weights: Array, severity: Array) -> Proposal:
-    """With a part for these draws, one for the more severe, and the prior to bound the weights."""
+def _with_tail(
+    priors: Mixture, points: Array, weights: Array, severity: Array, account: Array
+) -> Proposal:
+    """With parts for these draws, one for the more severe, and the prior to bound the weights."""
     parameters, variates = np.split(points, [priors.size], axis=1)
-    bulk = _fitted(parameters, weights, _fitted(parameters, weights, priors, TRUST), TRUST)
+    bulk = _fitted(parameters, weights, priors, TRUST)
     excess = _normalised(weights * np.maximum(_centred(severity, weights), 1e-12))
     tail = _fitted(parameters, excess, bulk, TAIL_TRUST)
 
@@ -218,9 +220,25 @@ def _with_tail(priors: Mixture, points: Array, weights: Array, severity: Array) 
 
     moved = np.linalg.solve(bulk.roots[:, 0], (tail.centres - bulk.centres).mT)
     tail = replace(tail, centres=bulk.centres + (bulk.roots[:, 0] @ beyond_chance(moved)).mT)
-    parts = [Proposal.plain(own, variates.shape[1]) for own in (priors, bulk)]
+    plain = partial(Proposal.plain, variates=variates.shape[1])
+    accounts = _by_account(parameters, weights, account, (bulk, bulk))
+    parts = [plain(priors), Proposal.beside(*map(plain, accounts))]
     parts.append(Proposal(tail, beyond_chance(variates @ excess[..., None]).mT))
     return reduce(Proposal.beside, map(Proposal.times, parts, TAIL_SHARES))
+
+
+def _by_account(
+    points: Array, weights: Array, second: Array, bases: tuple[Mixture, Mixture]
+) -> tuple[Mixture, Mixture]:
+    """A Student-t for each, so that the one that was found first cannot crowd out the other."""
+
+    def part(chances: Array, base: Mixture) -> Mixture:
+        own = weights * (np.nan_to_num(chances).clip(0, 1) + 1e-100)
+        share = LEAST_SHARE + (1 - 2 * LEAST_SHARE) * own.sum(axis=1, keepdims=True)
+        flatter = _tempered(_normalised(own), 3 * base.size)
+        return replace(_fitted(points, flatter, base, TRUST), shares=share)
+
+    return part(1 - np.nan_to_num(second), bases[0]), part(second, bases[1])
 
 
 def _fitted(points: Array, weights: Array, base: Mixture, trust: float) -> Mixture:

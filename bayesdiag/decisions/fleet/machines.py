@@ -27,11 +27,12 @@ from bayesdiag.decisions.fleet.present import Now, is_date
 from bayesdiag.decisions.forecast import Forecast, work_out_together
 from bayesdiag.decisions.policy.advice import Order
 from bayesdiag.decisions.policy.policy import Policy
-from bayesdiag.decisions.route import Machine, Point, PointForecast, reason
+from bayesdiag.decisions.route import Machine, OneByOne, Point, PointForecast, batches_of, reason
 from bayesdiag.decisions.sharing import matched, repeated
 from bayesdiag.decisions.survival import search_together
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import DRAWS
+from bayesdiag.inference.reweighing import RARE
 from bayesdiag.inference.sampling import seed_for
 from bayesdiag.notices import Notice, labelled, with_code
 from bayesdiag.numerics import Array, band_of, resample
@@ -57,6 +58,17 @@ class Job:
     seed: int
     policy: Policy | None = None
     now: Now = field(default_factory=Now)
+    break_even: float = 1.0  # the least risk at which a choice changes
+
+    @property
+    def least_risk(self) -> float:
+        """That its draws must resolve."""
+        matters = max(self.break_even, 1 / DRAWS) if self.break_even <= RARE else 1.0
+        return min(1 - self.reliability, matters)
+
+    def batches(self, machines: Sequence[Machine]) -> list[list[Machine]]:
+        """A rare risk takes about as many draws as a full fit has, and as much memory."""
+        return batches_of(machines, OneByOne.batch_size if self.least_risk <= RARE else np.inf)
 
     def __call__(self, machines: list[Machine]) -> Outcome:
         outcome = Outcome([], {}, np.zeros(DRAWS), np.zeros(DRAWS))
@@ -87,10 +99,8 @@ class Job:
             for point in own:
                 points[type(point)].append(point)
                 seeds[type(point)].append(seed_for(self.seed, name + point.point))
-        found = {
-            kind: iter(kind.forecasts(points[kind], seeds[kind], self.reliability))
-            for kind in points
-        }
+        finest = self.reliability if self.break_even > RARE else 1 - self.least_risk
+        found = {kind: iter(kind.forecasts(points[kind], seeds[kind], finest)) for kind in points}
         return [[next(found[type(point)]) for point in own] for _, own in machines]
 
     def _work_out(self, forecasts: Iterable[tuple[Forecast, MachinePlan]]) -> None:

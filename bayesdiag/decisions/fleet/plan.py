@@ -21,7 +21,7 @@ from bayesdiag.decisions.fleet.whole_machine import Ranked, WholeMachine
 from bayesdiag.decisions.forecast import Population
 from bayesdiag.decisions.policy.by_grade import GradesPolicy
 from bayesdiag.decisions.policy.policy import Policy
-from bayesdiag.decisions.route import Machine, batches_of
+from bayesdiag.decisions.route import Machine
 from bayesdiag.decisions.schedule.assets import Listing, PlannedFleet
 from bayesdiag.decisions.schedule.schedule import Schedule, schedule
 from bayesdiag.errors import DataError, one_of, positive, probability
@@ -286,11 +286,13 @@ def plan_fleet(
     if isinstance(longest_wait, Real):
         positive("longest_wait", longest_wait)
     running, read, warnings = None, list[str](), list[str]()
+    break_even = 1.0
     if costs is not None:
         if stop is None:
             raise DataError("costs= goes with stop=, the time that each machine must get through.")
         # This also checks the costs, and a mistake in them is no one machine's.
-        running = decide({"fit": 1.0, "unfit": 0.0}, costs).best
+        if_sound = decide({"fit": 1.0, "unfit": 0.0}, costs)
+        running, break_even = if_sound.best, if_sound.break_even or 1.0
     if isinstance(fit, Fit) and isinstance(posterior := core_of(fit), Population):
         known = [*posterior.fleet_keywords(), *Reading.__annotations__]
         for keyword in options:
@@ -308,7 +310,7 @@ def plan_fleet(
             "These machines have each its own age, so one now= cannot serve them all. Bring the "
             "ages up to date, or give each one's as now={'P-1': 5200, ...}."
         )
-    job = Job(reliability, longest_wait, stop, period, costs, seed, policy, when)
+    job = Job(reliability, longest_wait, stop, period, costs, seed, policy, when, break_even)
     if pools and kind.route and records is not None:
         pooled = kind.route.pool(list(machines), seed)
         machines = iter(pooled.machines)
@@ -317,7 +319,7 @@ def plan_fleet(
     plans, notes = list[MachinePlan](), dict.fromkeys(read)
     expected, failures = np.zeros(DRAWS), np.zeros(DRAWS)
     by_name = {machine.name: machine for machine in machines}
-    batches = batches_of([*by_name.values()])
+    batches = job.batches([*by_name.values()])
     for outcome in track(spread(job, batches, executor), "Planning the fleet", len(batches)):
         plans += outcome.machines
         expected, failures = expected + outcome.expected, failures + outcome.counted

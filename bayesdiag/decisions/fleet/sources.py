@@ -4,7 +4,7 @@ A forecast is large and cannot leave its process, so the plan keeps what it was 
 """
 
 from collections.abc import Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ from bayesdiag.decisions.fleet.details import MachinePlan, Picture, picture_of
 from bayesdiag.decisions.fleet.machines import Job
 from bayesdiag.decisions.fleet.status import Standing
 from bayesdiag.decisions.forecast import Forecast
-from bayesdiag.decisions.route import Machine, batches_of
+from bayesdiag.decisions.route import Machine
 from bayesdiag.decisions.schedule.assets import Asset, Listing
 from bayesdiag.decisions.schedule.schedule import Tabulated
 from bayesdiag.errors import DataError
@@ -45,9 +45,12 @@ class Sources:
             present,
         )
 
-    def forecasts(self, names: Sequence[str]) -> Iterator[dict[str, Forecast]]:
-        """Of each machine's planned points."""
-        return self._again([self._with(name, self.plans[name].details) for name in names])
+    def forecasts(
+        self, names: Sequence[str], break_even: float = 1.0
+    ) -> Iterator[dict[str, Forecast]]:
+        """Of each machine's planned points, with draws enough for so small a risk."""
+        job = replace(self.job, break_even=min(self.job.break_even, break_even))
+        return _again(job, [self._with(name, self.plans[name].details) for name in names])
 
     def pictures(self) -> dict[str, Picture]:
         """Of each planned machine's riskiest point."""
@@ -59,7 +62,7 @@ class Sources:
             self._with(name, [plan.point]) for name, plan in plans.items() if name not in self.drawn
         ]
         for (name, _), found in track(
-            zip(lacking, self._again(lacking), strict=True), "Drawing", len(lacking)
+            zip(lacking, _again(self.job, lacking), strict=True), "Drawing", len(lacking)
         ):
             plan = plans[name]
             self.drawn[name] = picture_of(found[plan.point], plan.riskiest, self.job.reliability)
@@ -68,14 +71,13 @@ class Sources:
     def _with(self, name: str, points: Container[str | None]) -> Machine:
         return Machine(name, [own for own in self.machines[name].points if own.point in points])
 
-    def _again(self, machines: list[Machine]) -> Iterator[dict[str, Forecast]]:
-        for batch in batches_of(machines):
-            for (name, points), own in zip(batch, self.job.forecasts(batch), strict=True):
-                forecasts = {}
-                for point, found in zip(points, own, strict=True):
-                    if isinstance(found, str):
-                        raise DataError(
-                            f"The forecast of {name!r} could not be made again. {found}"
-                        )
-                    forecasts[point.point] = found[0]
-                yield forecasts
+
+def _again(job: Job, machines: list[Machine]) -> Iterator[dict[str, Forecast]]:
+    for batch in job.batches(machines):
+        for (name, points), own in zip(batch, job.forecasts(batch), strict=True):
+            forecasts = {}
+            for point, found in zip(points, own, strict=True):
+                if isinstance(found, str):
+                    raise DataError(f"The forecast of {name!r} could not be made again. {found}")
+                forecasts[point.point] = found[0]
+            yield forecasts

@@ -33,8 +33,8 @@ class Asset(NamedTuple):
 
 class PlannedFleet(NamedTuple):
     assets: Sequence[Asset]
-    # For some machines' names, their forecasts by point, made again as the plan made them.
-    forecasts: Callable[[Sequence[str]], Iterator[dict[str, Forecast]]]
+    # For some machines' names, their forecasts by point, made again with draws enough for a risk.
+    forecasts: Callable[[Sequence[str], float], Iterator[dict[str, Forecast]]]
     today: pd.Timestamp | None
     has_now: bool
     is_read: bool  # whether a new reading could change a forecast

@@ -1,5 +1,6 @@
 """`Schedule`, and how a plan makes one."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,14 +15,16 @@ from bayesdiag.decisions.schedule.problem import Problem
 from bayesdiag.decisions.schedule.request import FREE, Request
 from bayesdiag.decisions.schedule.stops import Stops
 from bayesdiag.errors import positive
+from bayesdiag.inference.reweighing import RARE
 from bayesdiag.notices import no_effect
+from bayesdiag.numerics import Array
 from bayesdiag.progress import track
 from bayesdiag.results import upward
 from bayesdiag.results.estimate import Estimate, estimate
 from bayesdiag.results.facade import Facade
 
 INSPECTION_SHARE = 0.1  # of a service's cost, if that of a reading is not given
-Tabulated = dict[tuple[float, ...], dict[int, Curves]]  # by the stops and the end
+Tabulated = dict[Hashable, dict[int, Curves]]  # by the stops, the end, and the rare risks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,19 +89,23 @@ def schedule(fleet: PlannedFleet, known: Tabulated, **asked: Any) -> Schedule:
         job_hours = request.amounts("job_hours", asked["job_hours"], may_go)
     stocks = request.stocks(asked["spares"], asked["lead_time"], asked["part"], may_go)
     crew = request.crew(asked["capacity"], asked["hours"], job_hours)
+    failure_cost = request.amounts("failure_cost", asked["failure_cost"], request.is_planned)
+    max_risk = request.risk_caps(asked["max_risk"])
+    with np.errstate(all="ignore"):
+        break_even = np.fmin(planned_cost / failure_cost, max_risk)
     problem = Problem(
         fleet,
         stops,
         planned_cost=planned_cost,
-        failure_cost=request.amounts("failure_cost", asked["failure_cost"], request.is_planned),
+        failure_cost=failure_cost,
         stop_costs=request.at_stops("stop_cost", asked["stop_cost"]),
         lives=request.lives(asked["life"]),
         job_hours=job_hours,
         limits=[*crew, *map(request.limit_of, stocks)],
         stocks=stocks,
         fixed=fixed,
-        max_risk=request.risk_caps(asked["max_risk"]),
-        curves=_tabulated(fleet, stops, known),  # last, as bad input should not wait for it
+        max_risk=max_risk,
+        curves=_tabulated(fleet, stops, break_even, known),  # last, so that bad input need not wait
     )
     if all(own.renewed for own in problem.curves.values()):
         request.warnings += no_effect("as the model knows a new machine's life", life=asked["life"])
@@ -111,14 +118,22 @@ def schedule(fleet: PlannedFleet, known: Tabulated, **asked: Any) -> Schedule:
     return Schedule(solved.table.copy(), cost, booking.gap, warnings, notes, _core=solved)
 
 
-def _tabulated(fleet: PlannedFleet, stops: Stops, known: Tabulated) -> dict[int, Curves]:
-    """Forecasts take most of the time, and other costs or limits need no new ones."""
-    if (curves := known.get(key := tuple(stops.ends))) is None:
+def _tabulated(
+    fleet: PlannedFleet, stops: Stops, break_even: Array, known: Tabulated
+) -> dict[int, Curves]:
+    """Forecasts take most of the time. Other costs need new ones only if a rare risk matters."""
+    is_rare = break_even <= RARE
+    if (curves := known.get(key := (tuple(stops.ends), is_rare.tobytes()))) is None:
         renewals: Renewals = {}
         planned = [(place, asset) for place, asset in enumerate(fleet.assets) if not asset.error]
-        forecasts = fleet.forecasts([asset.name for _, asset in planned])
+        forecasts = {
+            rare: fleet.forecasts(
+                [own.name for place, own in planned if is_rare[place] == rare], risk
+            )
+            for rare, risk in ((True, RARE / 4), (False, 1.0))
+        }
         curves = {
-            place: curves_of(asset, next(forecasts), stops, renewals)
+            place: curves_of(asset, next(forecasts[bool(is_rare[place])]), stops, renewals)
             for place, asset in track(planned, "Forecasting to the stops", len(planned))
         }
         known.clear()

@@ -11,7 +11,7 @@ from bayesdiag.inference import lattice
 from bayesdiag.inference.draws import Draws
 from bayesdiag.inference.recursion import run
 from bayesdiag.inference.reweighing import (
-    FEW_DRAWS,
+    RARE,
     Brief,
     Resampled,
     Target,
@@ -109,7 +109,10 @@ class _Batch:
         prognoses = next(iter(fits.values())).prognosis.batch
         if not (errors := _errors_aimed_at(prognoses, [*found.values()], reliability)):
             return fits
-        waits = np.array(prognoses.survival.waits(reliability))
+        scales = (
+            prognoses.survival.time_scale
+        )  # a wait of 0 or none says little of which draws fail
+        waits = np.clip(prognoses.survival.waits(reliability), scales / 1e4, scales * 100)
         variates = np.stack(prognoses.variates, axis=1)
         for indices in _in_groups(errors, REFINED_TOGETHER):
             places = [[*found][index] for index in indices]
@@ -169,10 +172,11 @@ class _Batch:
         return givens.process(values), values
 
     def _filtered(self, places: Array, points: Array) -> tuple[Array, Array]:
-        """The log likelihood, and the filter's last state, from which a forecast starts."""
+        """The log likelihood, the state that a forecast starts from, and the chance of a fault."""
         process, _ = self._process(places, points)
         found = run(Hindsight(process), [self.machines[place].observations for place in places])
-        return found.total.log_density, np.stack(flattened(found.state)[0], axis=1)
+        numbers = [*flattened(found.state)[0], found.state.state.faulty]
+        return found.total.log_density, np.stack(numbers, axis=1)
 
     def _fits(self, found: Mapping[int, Resampled]) -> dict[int, MachineFit]:
         if not len(places := np.array([*found])):
@@ -223,13 +227,11 @@ def _errors_aimed_at(
     prognoses: Prognoses, draws: Sequence[Resampled], reliability: float
 ) -> dict[int, float]:
     """For the machines whose wait is too unsure, the relative error that its risk should have."""
-    if not (survival := prognoses.survival).coarse.any():
-        return {}
-    errors, slopes = survival.errors(reliability, [own.origins for own in draws])
+    if 1 - reliability <= RARE:
+        return dict.fromkeys(range(len(draws)), AIMED_ERROR)
+    errors, slopes = prognoses.survival.errors(reliability, [own.origins for own in draws])
     is_adapted = np.array([own.is_adapted for own in draws])
-    # Failures that are rarer than one in these draws may not have shown at all.
-    hidden = np.maximum(HIDDEN_ERROR * (1 - reliability) * is_adapted, 0.5 / FEW_DRAWS)
-    errors = np.maximum(errors, hidden * (slopes > 0))
+    errors = np.maximum(errors, HIDDEN_ERROR * (1 - reliability) * is_adapted * (slopes > 0))
     return {
         place: AIMED_ERROR * slopes[place] / (1 - reliability)
         for place in np.flatnonzero(errors > MOST_ERROR * slopes).tolist()
