@@ -20,6 +20,7 @@ from bayesdiag.numerics import Array, Tensor, resample
 FEW_DRAWS = 256
 LEAST_ESS = 100
 RARE = 0.02  # a risk that so few draws cannot resolve
+ACCOUNT_ESS, HOPELESS = 40, 1e-4  # what each account needs, unless it is so improbable
 LEAST_SHARE = 0.2  # of a proposal, for each account of the records
 ROUNDS = (256, 128, 128, 256, 256, 512, 512, 1024, 2048, 4096)  # draws, until that many count
 TAIL_PILOTS, TAIL_DRAWS = (
@@ -140,6 +141,19 @@ class Sample:
     def ess(self) -> Array:
         return _effective_sizes(self.weights)
 
+    @property
+    def is_settled(self) -> Array:
+        """Whether each account is well sampled, or hopeless. One that is neither may yet win."""
+        second = _chances(self.kept[:, -1])
+        accounts = self.weights * (1 - second), self.weights * second
+        return np.all(
+            [
+                (_effective_sizes(_normalised(own)) >= ACCOUNT_ESS) | (own.sum(axis=1) < HOPELESS)
+                for own in accounts
+            ],
+            axis=0,
+        )
+
     def resampled(self, index: int, count: int, key: Array | None = None) -> Resampled:
         """With a `key`, the draws are enough to have their weights Pareto-smoothed."""
         logs = self.log_density[index] - self.log_proposed[index]
@@ -157,7 +171,7 @@ def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
     everyone, bases = np.arange(len(target.rngs)), (target.priors, target.priors)
     sample = Sample.drawn(target, everyone, Proposal.plain(target.priors), ROUNDS[0])
     for count in (*ROUNDS[1:], 0):
-        for index in np.flatnonzero(is_met := sample.ess >= LEAST_ESS).tolist():
+        for index in np.flatnonzero(is_met := (sample.ess >= LEAST_ESS) & sample.is_settled).tolist():
             yield int(sample.places[index]), sample.resampled(index, FEW_DRAWS)
         if not (count and (is_open := ~is_met & (sample.ess > 0)).any()):
             return
@@ -233,12 +247,12 @@ def _by_account(
     """A Student-t for each, so that the one that was found first cannot crowd out the other."""
 
     def part(chances: Array, base: Mixture) -> Mixture:
-        own = weights * (np.nan_to_num(chances).clip(0, 1) + 1e-100)
+        own = weights * (chances + 1e-100)
         share = LEAST_SHARE + (1 - 2 * LEAST_SHARE) * own.sum(axis=1, keepdims=True)
         flatter = _tempered(_normalised(own), 3 * base.size)
         return replace(_fitted(points, flatter, base, TRUST), shares=share)
 
-    return part(1 - np.nan_to_num(second), bases[0]), part(second, bases[1])
+    return part(1 - _chances(second), bases[0]), part(_chances(second), bases[1])
 
 
 def _fitted(points: Array, weights: Array, base: Mixture, trust: float) -> Mixture:
@@ -265,6 +279,11 @@ def _tempered(weights: Array, least_ess: int) -> Array:
 
 def _of(tree: Tree, machines: Array) -> Tree:
     return mapped(lambda each: each[machines] if np.ndim(each) else each, tree)
+
+
+def _chances(kept: Array) -> Array:
+    """A draw that cannot explain the records may have none."""
+    return np.nan_to_num(kept).clip(0, 1)
 
 
 def _centred(values: Array, weights: Array) -> Array:

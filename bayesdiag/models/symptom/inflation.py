@@ -48,7 +48,6 @@ def least_inflation(
     if not worn:
         return 0.0
     factors = np.exp(np.outer(LOG_SDS, even_normals(rng, len(process.noise_variance))))
-    variates = Variates.shuffled(lambda _: rng, factors.shape[1])
     tried, late = np.zeros(len(CUTS)), np.zeros((len(LOG_SDS), len(CUTS)))
     for place in rng.permutation(len(worn))[:MOST_SPELLS]:
         rows, goal, end = worn[place]
@@ -57,6 +56,7 @@ def least_inflation(
         if not len(seen := seen[cuts := np.flatnonzero(seen >= 3)]):
             continue
         review = run(Hindsight(process), [taken(rows, slice(count)) for count in seen]).state
+        variates = Variates.shuffled(lambda _: rng, factors.shape[1])
         with np.errstate(all="ignore"):
             ahead = WearForecast.of(process, review, goal, 0.0, variates)
             lasts = ahead.reliability((end - ages[seen - 1, None]) * factors[:, None])
