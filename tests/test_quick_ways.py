@@ -147,7 +147,12 @@ def test_a_plans_few_draws_give_the_full_fits_wait_whatever_the_seed(fleet):
     assert (waits.std(axis=0, ddof=1) < 0.03 * waits.mean(axis=0)).all()
     assert waits.mean(axis=0) == pytest.approx([plan.wait for plan in full], rel=0.03)
     bands = np.mean([table[["wait_low", "wait_high"]] for table in tables], axis=0)
-    assert bands == pytest.approx(np.array([plan.band for plan in full]), rel=0.08)
+    # For the last machine, which is at its limit, one full fit's band is itself 5% off.
+    last = running.query("unit == 'N05'")
+    more = [bd.fit_symptom(last, prior=fleet, seed=seed).next_inspection() for seed in (2, 3, 4)]
+    expected = np.array([plan.band for plan in full])
+    expected[-1] = np.mean([plan.band for plan in (full[-1], *more)], axis=0)
+    assert bands == pytest.approx(expected, rel=0.08)
 
 
 def test_a_wait_that_hangs_on_rare_draws_gets_more_of_them():
@@ -159,6 +164,39 @@ def test_a_wait_that_hangs_on_rare_draws_gets_more_of_them():
         [bd.plan_fleet(own, model=fleet, seed=at).table["wait"].sort_index() for at in range(8)]
     )
     assert np.sqrt(waits.var(axis=0, ddof=1).mean()) < 0.03
+
+
+def test_a_rare_risk_is_resolved_where_a_choice_hangs_on_it(fleet):
+    """A service pays from a risk of 0.05%, and the stop is where a full fit gives 0.4%."""
+    own = wear(1, 2, "N").query("time < 2")
+    stop = bd.fit_symptom(own, prior=fleet, seed=1).next_inspection(reliability=0.996).wait
+    copies = pd.concat(own.assign(unit=f"N{copy}") for copy in range(8))
+    costs = {"service": {"fit": 10, "unfit": 12}, "run": {"fit": 0, "unfit": 20_000}}
+    table = bd.plan_fleet(copies, model=fleet, stop=stop, costs=costs, seed=1).table
+    assert (table["action"] == "service").all()
+    assert table["risk"].between(0.002, 0.008).all()
+
+
+def test_a_narrow_peak_of_the_other_account_is_not_missed():
+    """Each account's likelihood is a normal bump, and their masses are equal by construction."""
+    machines, size = 12, 4
+    centres, widths = np.array([[0.5, 0, 0, 0], [-2.5, 1.5, 0, 0]]), np.array([0.7, 0.15])
+    roots = np.tile(np.eye(size), (machines, 1, 1, 1))
+    prior = Mixture(np.ones((machines, 1)), np.zeros((machines, 1, size)), roots, 10.0)
+
+    def log_likelihood(places, points):
+        log_prior = (
+            stats.multivariate_t(np.zeros(size), df=10).logpdf(points.mT).reshape(len(places), -1)
+        )
+        logs = [
+            stats.norm.logpdf(points.mT, centre, [width, width, 1, 1]).sum(axis=2) - log_prior
+            for centre, width in zip(centres, widths, strict=True)
+        ]
+        return np.logaddexp(*logs), special.expit(logs[1] - logs[0])[:, None]
+
+    target = Target(log_likelihood, prior, [*map(np.random.default_rng, range(machines))])
+    shares = [own.kept.mean() for _, own in reweighed(target)]
+    assert shares == pytest.approx([0.5] * machines, abs=0.15)
 
 
 def test_a_machines_row_does_not_depend_on_its_batch(fleet):
@@ -186,7 +224,9 @@ def test_a_small_risk_is_found_from_draws_of_its_tail():
 
     def log_likelihood(places, points):
         score = points[:, :size].sum(axis=1) / size**0.5
-        return 0 * score, np.stack([score > edge, special.expit(3 * (score - edge))], axis=1)
+        return 0 * score, np.stack(
+            [score > edge, special.expit(3 * (score - edge)), 0 * score], axis=1
+        )
 
     target = Target(log_likelihood, prior, [*map(np.random.default_rng, range(machines))])
     first = [own for _, own in reweighed(target)]

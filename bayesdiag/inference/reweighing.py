@@ -141,26 +141,23 @@ class Sample:
     def ess(self) -> Array:
         return _effective_sizes(self.weights)
 
-    @property
-    def is_settled(self) -> Array:
-        """Whether each account is well sampled, or hopeless. One that is neither may yet win."""
+    @cached_property
+    def accounts(self) -> tuple[Array, Array]:
+        """The probability of each, and its own effective sample size, over (machine, account)."""
         second = _chances(self.kept[:, -1])
-        accounts = self.weights * (1 - second), self.weights * second
-        return np.all(
-            [
-                (_effective_sizes(_normalised(own)) >= ACCOUNT_ESS) | (own.sum(axis=1) < HOPELESS)
-                for own in accounts
-            ],
-            axis=0,
-        )
+        each = self.weights * (1 - second), self.weights * second
+        sizes = [_effective_sizes(_normalised(own)) for own in each]
+        return np.sum(each, axis=2).T, np.transpose(sizes)
 
-    def resampled(self, index: int, count: int, key: Array | None = None) -> Resampled:
+    def resampled(
+        self, index: int, count: int, key: Array | None = None, *, is_adapted: bool = False
+    ) -> Resampled:
         """With a `key`, the draws are enough to have their weights Pareto-smoothed."""
         logs = self.log_density[index] - self.log_proposed[index]
         chosen = resample(self.weights[index] if key is None else smoothed(logs)[0], count, key)
         points, kept = (each[index].take(chosen, axis=1) for each in (self.points, self.kept))
         ess = float(self.ess[index])
-        return Resampled(points, kept, chosen, ess, len(logs) > sum(ROUNDS[:2]))
+        return Resampled(points, kept, chosen, ess, is_adapted)
 
 
 def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
@@ -170,12 +167,19 @@ def reweighed(target: Target) -> Iterator[tuple[int, Resampled]]:
     """
     everyone, bases = np.arange(len(target.rngs)), (target.priors, target.priors)
     sample = Sample.drawn(target, everyone, Proposal.plain(target.priors), ROUNDS[0])
-    for count in (*ROUNDS[1:], 0):
-        for index in np.flatnonzero(is_met := (sample.ess >= LEAST_ESS) & sample.is_settled).tolist():
-            yield int(sample.places[index]), sample.resampled(index, FEW_DRAWS)
+    before, is_adapted = np.zeros((len(everyone), 2)), np.ones(len(everyone), bool)
+    for number, count in enumerate((*ROUNDS[1:], 0)):
+        # An ill-sampled account may yet win, unless it is improbable and has stopped gaining.
+        chances, sizes = sample.accounts
+        is_settled = (sizes >= ACCOUNT_ESS) | (chances <= np.minimum(10 * before, HOPELESS))
+        is_met = (is_found := sample.ess >= LEAST_ESS) & is_settled.all(axis=1)
+        is_adapted &= ~(is_found & (number < 2))
+        for index in np.flatnonzero(is_met).tolist():
+            found = sample.resampled(index, FEW_DRAWS, is_adapted=is_adapted[index])
+            yield int(sample.places[index]), found
         if not (count and (is_open := ~is_met & (sample.ess > 0)).any()):
             return
-        sample, bases = _of((sample, bases), is_open)
+        sample, bases, before, is_adapted = _of((sample, bases, chances, is_adapted), is_open)
         bases = _by_account(sample.points, sample.weights, sample.kept[:, -1], bases)
         nearer = Proposal.beside(*map(Proposal.plain, bases))
         sample = sample.joined(Sample.drawn(target, sample.places, nearer, count))

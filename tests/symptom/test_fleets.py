@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesdiag as bd
+from bayesdiag.results.facade import core_of
 from benchmarks import symptom_shapes
 
 
@@ -116,3 +117,10 @@ def test_a_fleet_with_a_knee_widens_its_forecasts():
         late.append(mine.next_inspection().due > life)
     assert "late too often" in mine.summary()
     assert np.mean(late) <= 0.2
+
+
+def test_no_time_at_all_is_got_through_by_every_draw(fleet, lines):
+    """The kernel and NumPy round the wear's clock differently."""
+    own = lines.query("unit == 0 and time < 5").assign(unit="new")
+    forecast = core_of(bd.fit_symptom(own, prior=fleet, seed=1)).forecast()
+    assert forecast.reliability([0, 1e-17, 1e-15]).min() > 0.99

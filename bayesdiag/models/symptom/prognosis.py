@@ -70,7 +70,8 @@ class _Courses:
             else:
                 timed = self.of(machines.tolist())
                 found = getattr(timed.course, name)(timed.unit_free(waits))
-            return np.log(found * ~self.whole.is_past[machines]).transpose(1, 2, 0)
+            # A draw that has no answer counts as failed, and does not void the others.
+            return np.log(np.fmax(found, 0) * ~self.whole.is_past[machines]).transpose(1, 2, 0)
 
 
 @dataclass(frozen=True, eq=False)

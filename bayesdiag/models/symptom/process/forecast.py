@@ -110,7 +110,8 @@ class WearForecast:
         return self.wear.level_at(self.present.level, self.age)[0]
 
     def on_clock(self, waits: Array) -> Array:
-        return self.wear.clock(self.age + waits * self.speed) - self.clock
+        # A kernel's rounding differs from NumPy's, so that no time at all could come out negative.
+        return np.maximum(self.wear.clock(self.age + waits * self.speed) - self.clock, 0.0)
 
     def _highest(self, waits: Array) -> Array:
         """A fixed trend's highest level is at either end, or at a parabola's vertex."""
