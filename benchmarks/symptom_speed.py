@@ -1,16 +1,18 @@
 """CPU time and memory of symptom fits, on simulated readings.
 
-usage: python -m benchmarks.symptom_speed [nuts|peer|seeds]
+usage: python -m benchmarks.symptom_speed [nuts|peer|seeds|conditions]
 
-(none)   one machine at 100, 1,000 and 10,000 readings, and with a fleet
-nuts     100 readings, against pm.sample on the same model
-peer     a fleet's fit and its plan, beside surpyval's quadratic paths
-seeds    how much the waits of a plan vary between seeds
+(none)       one machine at 100, 1,000 and 10,000 readings, and with a fleet
+nuts         100 readings, against pm.sample on the same model
+peer         a fleet's fit and its plan, beside surpyval's quadratic paths
+seeds        how much the waits of a plan vary between seeds
+conditions   the same plan with a duty, with the weather, and with both
 """
 
 import resource
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -114,6 +116,37 @@ def against_peer():
             )
 
 
+def with_conditions():
+    """The same 200 machines, planned without conditions, with a duty, and with the weather too."""
+    limit, rng = fleets.SIMULATED_LIMIT, np.random.default_rng(0)
+
+    def fleet(units, seed):
+        rows = fleets.simulated(fleets.steady_wear, units, seed)
+        load = rng.uniform(50, 80, units)[pd.factorize(rows["unit"])[0]]
+        ambient = rng.normal(20, 6, len(rows))
+        duty = rows.assign(load=load + rng.normal(0, 3, len(rows)), time=rows["time"] * 65 / load)
+        warm = {"ambient": ambient, "value": rows["value"] + 0.004 * limit * (ambient - 20)}
+        return {
+            "none": rows,
+            "duty": duty,
+            "weather": rows.assign(**warm),
+            "both": duty.assign(**warm),
+        }
+
+    duty, weather = {"covariates": {"load": "power"}}, {"adjust_for": ["ambient"]}
+    history, running = fleet(20, 0), fleet(200, 1)
+    for name, told in {
+        "none": {},
+        "duty": duty,
+        "weather": weather,
+        "both": duty | weather,
+    }.items():
+        fit = bd.fit_symptom(history[name], limit=limit, seed=1, **told)
+        plan = partial(bd.plan_fleet, running[name].groupby("unit").head(24), model=fit, stop=30)
+        seconds = [timed(partial(plan, seed=seed))[1] for seed in range(5)]
+        print(f"{name}: {np.median(seconds):.2f} s, the median of five seeds", flush=True)
+
+
 def between_seeds():
     """Of each positive and finite wait in ten plans, its sd and its range over its mean."""
     history, running = history_and_running()
@@ -137,5 +170,10 @@ def between_seeds():
 
 
 if __name__ == "__main__":
-    parts = {"nuts": against_nuts, "peer": against_peer, "seeds": between_seeds}
+    parts = {
+        "nuts": against_nuts,
+        "peer": against_peer,
+        "seeds": between_seeds,
+        "conditions": with_conditions,
+    }
     parts[sys.argv[1]]() if sys.argv[1:] else scaling()
