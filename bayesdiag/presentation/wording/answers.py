@@ -162,7 +162,7 @@ def of_decision(choice: Decision) -> Finding:
         ),
         "Knowing the state for certain would be worth "
         + _worth(choice.value_of_information, choice)
-        + ("." if test is None else f", and one more test {_worth(test, choice)}."),
+        + ("." if test is None else f". One more test would be worth {_worth(test, choice)}."),
     ]
     classic = [] if choice.classic is None else [_PAPER_NAMES.get(choice.classic, choice.classic)]
     names = "best expected p_best break_even value_of_information value_of_test classic"

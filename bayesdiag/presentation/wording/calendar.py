@@ -182,8 +182,8 @@ class Calendar:
         best = max(self.stops, key=lambda stop: np.nan_to_num(stop.one_more_job))
         headline = "Room for one more job would save nothing, at any stop."
         if best.worth:
-            headline = f"Room for one more job would save {best.worth} at best"
-            headline += f": {best.title.replace('Now', 'now')}."
+            headline = f"Room for one more job would save {best.worth} at the stop where it helps "
+            headline += f"most ({best.title.replace('Now', 'now')})."
         return [Finding("capacity", headline, [], {})]
 
     def _readings(self) -> list[Finding]:
