@@ -14,6 +14,7 @@ LEAST_GAIN = 0.1  # of log density in a step, for a rough climb to go on
 # So a step tries these multiples of it, and of the prior's curvature, which is about 1.
 _OF_ROWS = np.array([[0.004, 0.04, 0.2, 0.5, 1, 2, 5, 30]]).T
 _OF_PRIOR = np.maximum(_OF_ROWS, 1)
+_SCATTERED, _FINISHED = (4, 4), 5  # starts, in groups to save memory; and the highest of those
 
 
 def proposal_at_peaks(
@@ -30,14 +31,23 @@ def proposal_at_peaks(
         gaps = [np.linalg.solve(seen.root, peak.point - seen.point) for seen in peaks]
         return bool(np.isfinite(peak.height)) and all(gap @ gap > least_gap for gap in gaps)
 
-    for rough in rough_peaks(terms, starts) if terms else ():
-        if is_new(rough, size):
-            peak = maximise(density, rough, steps=40, least_gain=LEAST_GAIN)
+    def finish(climbs: list[Peak]) -> None:
+        for rough in climbs:
+            if is_new(rough, size):
+                peak = maximise(density, rough, steps=40, least_gain=LEAST_GAIN)
+                peaks.extend([peak] * is_new(peak, 1))
+
+    finish(rough_peaks(terms, starts) if terms else [])
+    # Where those climbs disagree the density is rugged. Newton's longer steps may find more peaks,
+    # and so may climbs from all over the prior.
+    if len(peaks) != 1:
+        for start in starts:
+            peak = maximise(density, start, steps=40, least_gain=0.02)
             peaks += [peak] * is_new(peak, 1)
-    # Where those climbs disagree the density is rugged, and Newton's longer steps may find more.
-    for start in starts if len(peaks) != 1 else ():
-        peak = maximise(density, start, steps=40, least_gain=0.02)
-        peaks += [peak] * is_new(peak, 1)
+        if terms and peaks:
+            scattered = np.random.default_rng(0).standard_normal((*_SCATTERED, size))
+            climbs = [rough for few in scattered for rough in rough_peaks(terms, few)]
+            finish(sorted(climbs, key=lambda one: -one.height)[:_FINISHED])
     if not peaks:
         return None
     if terms:
