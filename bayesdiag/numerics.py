@@ -182,6 +182,13 @@ def normalised(log_weights: Array) -> Array:
     return weights / weights.sum()
 
 
+def log_sum(logs: Array, axis: int = 0) -> Array:
+    """SciPy's `logsumexp`, and several times as fast."""
+    highest = logs.max(axis=axis, keepdims=True).clip(-1e300, 1e300)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(logs - highest).sum(axis=axis)) + highest.squeeze(axis)
+
+
 def effective_size(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 

@@ -19,7 +19,7 @@ SOURCES = {
 MODELS = {f"models.{name}" for name in KINDS}
 BUILT_ON_OTHERS = {"models.symptom", "models.damage", "models.grades"}  # see docs/architecture.md
 LAYERS = [
-    "aliases errors progress text models presentation",
+    "aliases errors progress text threads models presentation",
     "__init__ numerics notices",
     "priors reading",
     "inference data",

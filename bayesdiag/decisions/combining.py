@@ -21,6 +21,10 @@ class Part(NamedTuple):
     lag: float = 0.0  # how long before the whole's `now` its forecast starts
     order: Array | None = None  # of its draws; parts of one fit must have the same
 
+    @property
+    def draws(self) -> int:
+        return self.forecast.survival.draws if self.order is None else len(self.order)
+
     def log_reliability(self, waits: Array) -> Array:
         return self.ordered(self.forecast.log_reliability(self.own_waits(waits)))
 

@@ -77,6 +77,17 @@ def matched(parameters: Mapping[str, Array], outcome: Array, family: str = "") -
     return order
 
 
+def in_many_pairings(order: Array | None) -> Array | None:
+    """A `matched` order, repeated and shuffled among the draws that share their common variates.
+
+    A small risk comes of a few draws, and in one pairing chance decides which of those coincide.
+    """
+    if order is None or not FEW_DRAWS < len(order) < DRAWS:
+        return order
+    places = repeated(np.arange(FEW_DRAWS)) + np.random.default_rng(order[:8]).random(DRAWS)
+    return repeated(order)[places.argsort()]
+
+
 @lru_cache(64)
 def _common_terms(family: str, parameters: tuple[str, ...]) -> Array:
     """A variate for each parameter, and its square."""

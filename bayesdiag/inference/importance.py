@@ -11,7 +11,7 @@ from bayesdiag.inference.draws import DRAWS, Diagnostics
 from bayesdiag.inference.mixture import Mixture, SkewedMixture
 from bayesdiag.inference.pareto import smoothed
 from bayesdiag.inference.peaks import proposal_at_peaks
-from bayesdiag.numerics import Array, effective_size, normalised, resample
+from bayesdiag.numerics import Array, effective_size, log_sum, normalised, resample
 
 LogDensity = Callable[[Array], Array]
 MOST_PILOTS, MOST_FINAL_ROUNDS = 10, 3
@@ -37,7 +37,7 @@ class Weighted:
         points = np.vstack([one.points for one in rounds])
         log_density = np.concatenate([one.log_density for one in rounds])
         proposed = [one.proposal.log_density(points) + np.log(len(one.points)) for one in rounds]
-        log_weights = log_density - np.logaddexp.reduce(proposed)
+        log_weights = log_density - log_sum(np.array(proposed))
         return cls(rounds[-1].proposal, points, log_density, log_weights)
 
     @cached_property

@@ -12,13 +12,14 @@ from bayesdiag.inference.trees import flattened, mapped, rebuilt
 
 # Arrays of draws lie row by row. `ends` gets the last state, then the sums of the results. Each
 # row's results go `stride` numbers after the last, so with a stride of 0 one row of room will do.
+# Only the draws from `from` to `until` are worked on, so threads can share the arrays.
 _LOOP = """
 define void @run(ptr %given, i64 %draws, ptr %table, i64 %rows,
-                 ptr %ends, ptr %results, i64 %stride) {{
+                 ptr %ends, ptr %results, i64 %stride, i64 %from, i64 %until) {{
 entry:
   br label %block
 block:
-  %draw = phi i64 [0, %entry], [%next.draw, %done]
+  %draw = phi i64 [%from, %entry], [%next.draw, %done]
   {before}
   br label %row
 row:
@@ -30,14 +31,14 @@ row:
 done:
   {after}
   %next.draw = add i64 %draw, {width}
-  %more.draws = icmp slt i64 %next.draw, %draws
+  %more.draws = icmp slt i64 %next.draw, %until
   br i1 %more.draws, label %block, label %exit
 exit:
   ret void
 }}
 """
 _SIGNATURE = ctypes.CFUNCTYPE(
-    None, *[ctypes.c_void_p, ctypes.c_int64] * 2, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64
+    None, *[ctypes.c_void_p, ctypes.c_int64] * 2, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 3
 )
 _ONE_AT_A_TIME = Lock()  # LLVM is not made for threads; the code that it makes is
 

@@ -14,39 +14,52 @@ _WEIGHT, _FALL = 8, 0.8  # how much the first coordinate matters, and each one l
 
 
 def normals(rngs: Sequence[np.random.Generator], size: int, count: int) -> Array:
-    """Over (machine, size, count), where `count` is a power of two."""
-    return normal_quantiles(_SLICES).take(_slices(rngs, size, count))
+    """Over (machine, size, count), where `count` is a power of two. They are in random order."""
+    points, table = _shuffled(size, count), _folded_normals()
+    return np.array([table.take(_shifted(points, rng)) for rng in rngs])
 
 
-def students(
-    rngs: Sequence[np.random.Generator], size: int, count: int, freedom: float
-) -> tuple[Array, Array]:
-    """Uniforms over (machine, count), and beside them points of the standard Student-t."""
-    slices = _slices(rngs, size + 2, count)
-    steps = normal_quantiles(_SLICES).take(slices[:, 2:]) * _spreads(freedom).take(slices[:, 1:2])
-    return (slices[:, 0] + 0.5) / _SLICES, steps
+def students(rng: np.random.Generator, size: int, count: int, freedom: float) -> Array:
+    """Points of the standard Student-t, over (size, count). Any run of them is evenly spread."""
+    slices = _shifted(_lattice(size + 2, count)[1:], rng)
+    return _folded_normals().take(slices[1:]) * _spreads(freedom).take(slices[0])
 
 
-def _slices(rngs: Sequence[np.random.Generator], size: int, count: int) -> Array:
-    shifts = np.array([rng.integers(_SLICES, size=size) for rng in rngs])
-    # Folding the range in two makes a smooth function periodic, which a lattice integrates better.
-    doubled = 2 * ((_lattice(size, count) + shifts[..., None]) & (_SLICES - 1))
-    return np.minimum(doubled, 2 * _SLICES - 1 - doubled)
+def _shifted(points: Array, rng: np.random.Generator) -> Array:
+    return points + (_SLICES * rng.random((len(points), 1))).astype(int)
+
+
+def _folded(quantiles: Array) -> Array:
+    """Up and down again, which makes a smooth function periodic: a lattice integrates it better.
+
+    That is repeated, since a shifted point may lie in the next period.
+    """
+    return np.tile(np.r_[quantiles[::2], quantiles[::-2]], 2)
+
+
+@cache
+def _folded_normals() -> Array:
+    return _folded(normal_quantiles(_SLICES))
 
 
 @cache
 def _spreads(freedom: float) -> Array:
-    middles = (np.arange(_SLICES) + 0.5) / _SLICES
     normal = np.linspace(-4, 4, 200)  # working out every quantile is slow
     squares = special.chdtri(freedom, special.ndtr(normal))
-    return np.sqrt(freedom / np.interp(special.ndtri(middles), normal, squares))
+    return _folded(np.sqrt(freedom / np.interp(normal_quantiles(_SLICES), normal, squares)))
+
+
+@cache
+def _shuffled(size: int, count: int) -> Array:
+    """So that it can stand beside another lattice."""
+    return _lattice(size, count)[:, np.random.default_rng([size, count]).permutation(count)]
 
 
 @cache
 def _lattice(size: int, count: int) -> Array:
     """Sloan and Reztsov's: each coordinate's step is the one that best fills in the others.
 
-    The points are in random order, so that two lattices can stand side by side.
+    The points are in order of their first coordinate.
     """
     rng, shares = np.random.default_rng([size, count]), np.arange(count) / count
     steps = rng.permutation(np.arange(1, count // 2, 2))[:_TRIED]
@@ -58,4 +71,4 @@ def _lattice(size: int, count: int) -> Array:
         errors[chosen] = np.inf
         chosen.append(int(errors.argmin()))
         product *= 1 + _WEIGHT * _FALL**coordinate * bernoulli[chosen[-1]]
-    return tried[chosen][:, rng.permutation(count)] * (_SLICES // count)
+    return tried[chosen][:, tried[chosen[0]].argsort()] * (_SLICES // count)

@@ -1,13 +1,17 @@
 """A mixture of multivariate Student-t distributions, to follow a skewed or curved posterior."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
-from bayesdiag.numerics import Array, effective_size
+from bayesdiag.inference import lattice
+from bayesdiag.numerics import Array, effective_size, log_sum
+
+_LEAST_LATTICE = 256
+_CACHED = 2**17  # numbers that the processor's cache holds with ease
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,11 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points that cover the mixture more evenly than independent ones, in random order."""
-        return self.placed(*student_lattice(count, self.size, self.freedom, rng))
+        if count.bit_count() > 1 or count < _LEAST_LATTICE:
+            return self.placed(*student_lattice(count, self.size, self.freedom, rng))
+        # A power of two allows a lattice that is made for its size, and has a third less error.
+        steps, order = lattice.students(rng, self.size, count, self.freedom), rng.permutation(count)
+        return self.placed((order + rng.random()) / count, steps.T[order])
 
     def placed(self, picks: Array, steps: Array) -> Array:
         """From uniforms that pick the parts, and points of the standard Student-t."""
@@ -38,7 +46,7 @@ class Mixture:
 
     def log_density(self, points: Array) -> Array:
         """Several machines' mixtures and points may be stacked, on a first axis of all arrays."""
-        return reduce(np.logaddexp, self.by_part(points)[0].swapaxes(0, -2))
+        return log_sum(self.by_part(points)[0], axis=-2)
 
     @property
     def log_heights(self) -> Array:
@@ -49,14 +57,20 @@ class Mixture:
         return constant - size / 2 * np.log(freedom * np.pi)
 
     @cached_property
-    def _constants(self) -> tuple[Array, Array]:
-        return self.log_heights[..., None], np.linalg.inv(self.roots)
+    def _constants(self) -> tuple[Array, Array, Array]:
+        """The parts' inverse roots lie one below another, so that one product serves them all."""
+        inverses = np.linalg.inv(self.roots)
+        stacked = inverses.reshape(*self.shares.shape[:-1], -1, self.size)
+        return self.log_heights[..., None], stacked, inverses @ self.centres[..., None]
 
     def by_part(self, points: Array) -> tuple[Array, Array]:
         """Log densities and squared distances, over (parts, points)."""
-        log_heights, inverses = self._constants
-        standardised = inverses @ (points.mT[..., None, :, :] - self.centres[..., None])
-        distances = np.einsum("...sn,...sn->...n", standardised, standardised)
+        (log_heights, inverses, centres), count = self._constants, points.shape[-2]
+        distances, step = np.empty((*self.shares.shape, count)), max(_CACHED // centres.size, 64)
+        for some in (slice(start, start + step) for start in range(0, count, step)):
+            scores = (inverses @ points.mT[..., some]).reshape(*self.centres.shape, -1)
+            scores -= centres
+            np.einsum("...sn,...sn->...n", scores, scores, out=distances[..., some])
         falls = (self.freedom + self.size) / 2 * np.log1p(distances / self.freedom)
         return log_heights - falls, distances
 

@@ -10,7 +10,9 @@ from bayesdiag.inference.kernel import compiled
 from bayesdiag.inference.lanes import WIDTH
 from bayesdiag.inference.trees import flattened, mapped, of_machines, rebuilt, taken
 from bayesdiag.numerics import Array, Tensor
+from bayesdiag.threads import in_shares
 
+_WORTH_SHARING = 2**18  # rows times draws
 Result = TypeVar("Result")
 Rows = tuple[Any, ...]
 
@@ -59,10 +61,17 @@ def run(recursion: Recursion, rows: Rows | Sequence[Rows], *, keep: bool = False
     ends = np.empty((machines, kernel.states + kernel.results, padded))
     starts = np.cumsum([0, *counts]) if keep else np.arange(machines + 1)
     results = np.empty((starts[-1], kernel.results, padded))
-    for machine, table in enumerate(tables):
-        inputs = numbers[machine].ctypes.data, padded, table.ctypes.data, table.shape[1]
-        outputs = ends[machine].ctypes.data, results[starts[machine]].ctypes.data
-        kernel.run(*inputs, *outputs, results[0].size * keep)
+
+    def work(first: int, last: int) -> None:
+        for machine, table in enumerate(tables):
+            inputs = numbers[machine].ctypes.data, padded, table.ctypes.data, table.shape[1]
+            outputs = ends[machine].ctypes.data, results[starts[machine]].ctypes.data
+            kernel.run(*inputs, *outputs, results[0].size * keep, first * WIDTH, last * WIDTH)
+
+    if sum(counts) * padded < _WORTH_SHARING:
+        work(0, padded // WIDTH)
+    else:
+        in_shares(work, padded // WIDTH)
     last = ends[..., :draws].swapaxes(0, 1).reshape(-1, *shape)
     kept = results[..., :draws].swapaxes(0, 1)
     if shape[1:] and not isinstance(rows, list):
@@ -161,7 +170,8 @@ class Tabulator:
         table, result, end = (array.ctypes.data for array in (tables, results, ends))
         for place, start in enumerate(starts.tolist() if rows else ()):
             inputs = start, padded, table + place * tables.strides[0], rows
-            kernel.run(*inputs, end, result + place * results.strides[0], kernel.results * padded)
+            outputs = end, result + place * results.strides[0], kernel.results * padded
+            kernel.run(*inputs, *outputs, 0, padded)
         return rebuilt(kernel.outputs, iter(results[..., : self.draws].transpose(2, 1, 0, 3)))[1]
 
 

@@ -15,7 +15,7 @@ from bayesdiag.inference.draws import Diagnostics
 from bayesdiag.inference.mixture import Mixture
 from bayesdiag.inference.pareto import smoothed
 from bayesdiag.inference.trees import Tree, mapped
-from bayesdiag.numerics import Array, Tensor, resample
+from bayesdiag.numerics import Array, Tensor, log_sum, resample
 
 FEW_DRAWS = 256
 LEAST_ESS = 100
@@ -28,6 +28,7 @@ TAIL_PILOTS, TAIL_DRAWS = (
     (512, 1024, 2048, 4096),
 )  # to find a small risk, and to weigh it
 DRAWS_IN_TAIL = 20  # of the resampled ones, so that rounding to whole draws changes a risk little
+ENOUGH = 2048  # resampled draws, unless the risk needs more
 TAIL_SHARES = 0.1, 0.55, 0.35  # of those draws: for the prior, the posterior, and its severe tail
 # The draws' worth of trust in a known scatter, as the bulk is fitted, and the tail.
 TRUST, TAIL_TRUST = 50, 100
@@ -60,15 +61,19 @@ class Proposal(NamedTuple):
         return cls(mixture, np.zeros((*mixture.shares.shape, variates)))
 
     def draw(self, rngs: Sequence[np.random.Generator], count: int) -> Array:
+        """Each part has a run of the draws. One machine's stay in the processor's cache."""
         mixture, shifts = self
-        picks, steps = lattice.students(rngs, mixture.size, count, mixture.freedom)
-        each = mixture.centres[..., None] + mixture.roots @ steps[:, None]
-        if variates := shifts.shape[2]:
-            normals = shifts[..., None] + lattice.normals(rngs, variates, count)[:, None]
-            each = np.concatenate([each, normals], axis=2)
-        points = each[:, 0]
-        for part, start in enumerate(mixture.shares.cumsum(axis=1).T[:-1], 1):
-            points = np.where((picks > start[:, None])[:, None], each[:, part], points)
+        size, variates = mixture.size, shifts.shape[2]
+        centres = np.concatenate([mixture.centres, shifts], axis=2)[..., None]
+        points, ends = np.empty((len(rngs), size + variates, count)), mixture.shares.cumsum(axis=1)
+        for machine, (rng, own) in enumerate(zip(rngs, points, strict=True)):
+            steps = lattice.students(rng, size, count, mixture.freedom)
+            if variates:
+                own[size:] = lattice.normals([rng], variates, count)[0]
+            edges = [0, *(count * ends[machine, :-1] + rng.random()).astype(int).tolist(), count]
+            for part, run in enumerate(map(slice, edges, edges[1:])):
+                own[:size, run] = mixture.roots[machine, part] @ steps[:, run]
+                own[:, run] += centres[machine, part]
         return points
 
     def log_density(self, points: Array) -> Array:
@@ -77,7 +82,7 @@ class Proposal(NamedTuple):
         logs = mixture.by_part(points[:, : mixture.size].mT)[0]
         if shifts.size:
             logs += shifts @ points[:, mixture.size :] - (shifts**2).sum(axis=2, keepdims=True) / 2
-        return reduce(np.logaddexp, logs.swapaxes(0, 1))
+        return log_sum(logs, axis=1)
 
     def times(self, factor: float) -> Self:
         return self._replace(mixture=replace(self.mixture, shares=factor * self.mixture.shares))
@@ -211,7 +216,7 @@ def with_their_tails(
     needed[[own.is_adapted for own in first]] = TAIL_DRAWS[-1]  # their weights stay uneven
     counts = _at_least(needed)
     for count in np.unique(counts).tolist():
-        chosen, size = counts == count, max(count // 2, _at_least(DRAWS_IN_TAIL / risk))
+        chosen, size = counts == count, _at_least(max(min(count, ENOUGH), DRAWS_IN_TAIL / risk))
         final = Sample.drawn(target, places[chosen], _of(proposal, chosen), count)
         for index in np.flatnonzero(final.ess >= LEAST_ESS).tolist():
             yield int(final.places[index]), final.resampled(index, size, final.kept[index, 1])

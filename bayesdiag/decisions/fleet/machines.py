@@ -2,14 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from bayesdiag.decisions.belief import belief_in_task
 from bayesdiag.decisions.caps import Cap, cap_on
@@ -28,7 +25,7 @@ from bayesdiag.decisions.forecast import Forecast, work_out_together
 from bayesdiag.decisions.policy.advice import Order
 from bayesdiag.decisions.policy.policy import Policy
 from bayesdiag.decisions.route import Machine, OneByOne, Point, PointForecast, batches_of, reason
-from bayesdiag.decisions.sharing import matched, repeated
+from bayesdiag.decisions.sharing import in_many_pairings, matched, repeated
 from bayesdiag.decisions.survival import search_together
 from bayesdiag.errors import DataError
 from bayesdiag.inference.draws import DRAWS
@@ -36,6 +33,7 @@ from bayesdiag.inference.reweighing import RARE
 from bayesdiag.inference.sampling import seed_for
 from bayesdiag.notices import Notice, labelled, with_code
 from bayesdiag.numerics import Array, band_of, resample
+from bayesdiag.threads import ONE_THREAD
 
 MOST_DAMAGES = 1e15  # as good as endless, and a Poisson count can still be drawn
 Planned = list[tuple[Row, Forecast]]  # a machine's points that have a plan
@@ -73,7 +71,7 @@ class Job:
     def __call__(self, machines: list[Machine]) -> Outcome:
         outcome = Outcome([], {}, np.zeros(DRAWS), np.zeros(DRAWS))
         # Threads only slow such small arrays, and could change the order of sums.
-        with _ONE_THREAD.held(), _heap_held():
+        with ONE_THREAD.held(), _heap_held():
             forecasts = self.forecasts(machines)
             plans = [*map(self._timed, machines, forecasts)]
             self._work_out(
@@ -288,10 +286,13 @@ def _wholes(planned: Sequence[Planned]) -> dict[int, Forecast]:
     alike, wholes = defaultdict[int, dict[int, list[Part]]](dict), {}
     nows = {place: max(point.now for _, point in own) for place, own in several.items()}
     for place, own in several.items():
-        alike[max(point.survival.draws for _, point in own)][place] = [
-            Part(point, nows[place] - point.now, in_fleet_order(point, row["wait"]))
+        parts = [
+            Part(
+                point, nows[place] - point.now, in_many_pairings(in_fleet_order(point, row["wait"]))
+            )
             for row, point in own
         ]
+        alike[max(part.draws for part in parts)][place] = parts
     for batch in alike.values():
         survival = systems([*batch.values()], [nows[place] for place in batch])
         for index, (place, parts) in enumerate(batch.items()):
@@ -306,34 +307,6 @@ def point_warnings(rows: list[Row]) -> Iterator[tuple[str, str]]:
             yield "", Notice("point_left_out", point=row["point"], error=row["error"])
         else:
             yield from ((row["point"] if len(rows) > 1 else "", said) for said in row["warnings"])
-
-
-class _OneThread:
-    """The limit is the whole process's, so the first batch in sets it and the last out lifts it."""
-
-    def __init__(self) -> None:
-        self.lock, self.batches, self.limit = Lock(), 0, ExitStack()
-
-    @cached_property
-    def pools(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self.lock:
-            if not self.batches:
-                self.limit.enter_context(self.pools.limit(limits=1))
-            self.batches += 1
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.batches -= 1
-                if not self.batches:
-                    self.limit.close()
-
-
-_ONE_THREAD = _OneThread()
 
 
 @contextmanager

@@ -37,11 +37,11 @@ from bayesdiag.numerics import Array, stream
 from bayesdiag.priors.prior import Prior
 
 Asked = Mapping[str, str | float]  # the conditions that are to hold from now on
-TOGETHER, REFINED_TOGETHER = 128, 32  # machines; more would take much memory, and save no time
+TOGETHER, REFINED_TOGETHER = 64, 32  # machines; more would take much memory, and save no time
 # A wait's Monte Carlo error, were its draws not evenly spread: the most that stands, and the aim.
 MOST_ERROR, AIMED_ERROR = 0.06, 0.025
 HIDDEN_ERROR = 0.15  # of a risk: what few draws can hide, if their proposal took much adapting
-_RANKING = 2 ** np.arange(-2, 1.1, 0.5)  # the multiples of a wait at which draws are ranked by risk
+_RANKING = 2 ** np.arange(-2.0, 2.0)  # the multiples of a wait at which draws are ranked by risk
 
 
 class _Machine:

@@ -33,7 +33,7 @@ HEALTHY = {
     "onset_scale": -0.5,
 }
 MOST_TERMS = 200_000  # readings; climbing by their own slopes takes 1.5 kB for each
-STEADY_ESS = 4500  # with which a route's prior moves its waits by 1 to 1.5% between seeds
+STEADY_ESS = 4000  # with which a route's prior moves its waits by about 1% between seeds
 
 
 class SymptomDensity:
@@ -124,7 +124,7 @@ def as_steady_prior(series: Series, spec: SymptomSpec, draws: Draws) -> Mixture 
     """
     rng = np.random.default_rng(seed_for(spec.seed, "steady"))
     proposal = SkewedMixture.covering(*_distinct(spec, draws))
-    effort = Effort(2000, STEADY_ESS, pooled_rounds=7)
+    effort = Effort(2048, STEADY_ESS, pooled_rounds=7)
     found = importance_sample(SymptomDensity(series, spec), proposal, rng, effort)
     if found and found.sound and found.ess > draws.diagnostics.ess:
         return _summary(spec, found.points, found.weights, most_parts=1)

@@ -228,7 +228,8 @@ class FaultForecast:
         so_far = faults.onset.cumulative_hazard(wear.age, intervals)
         # An old machine that shows no fault is likelier to be one whose fault will be quick.
         so_far = np.broadcast_to(so_far, intervals.shape)
-        new = tuple(map(NewFault, intervals, delays, so_far, special.softmax(-so_far, axis=0)))
+        weights = np.exp(so_far.min(axis=0) - so_far)
+        new = tuple(map(NewFault, intervals, delays, so_far, weights / weights.sum(axis=0)))
         plain, passage = replace(wear, passage=None), wear.passage
         assert passage
         risks = Risks(plain, passage.scale, faulty, median, spread, faults.onset, factor, new)
