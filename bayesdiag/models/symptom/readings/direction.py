@@ -1,6 +1,7 @@
 """Whether a symptom rises or falls to its limit, when the analyst has not said."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayesdiag.reading.headers import plain
 from bayesdiag.reading.screening import codes, usual_step
 
 NAMES = {1: "rising", -1: "falling"}
+MOST_VOTES = 1000  # series, drawn at random
 # The first line with one of the header's words decides, so that "wall loss" rises.
 _WORDS = (
     (1, "loss lost fade drop"),
@@ -39,7 +41,9 @@ def by_header(value: str, limit: str) -> int:
 
 def direction_of(series: Sequence[Course], named: int) -> str:
     """That of most series, since one that is past its limit from the start seems to recede."""
-    votes = [_vote(*usable, named) for one in series if len((usable := _usable(one)).values)]
+    asked = (series[place] for place in np.random.default_rng(0).permutation(len(series)))
+    usable = (own for one in asked if len((own := _usable(one)).values))
+    votes = [_vote(*own, named) for own in islice(usable, MOST_VOTES)]
     if votes and (not sum(votes) or 2 * votes.count(0) > len(votes)):
         raise DataError(
             f"The readings do not show whether {series[0].limit:g} is an upper or a lower limit: "
