@@ -9,6 +9,8 @@ import pandas as pd
 
 from bayesdiag.numerics import Array
 
+Lists = dict[str, tuple[list[object], np.dtype]]
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -35,6 +37,14 @@ class Frame:
 
     def __len__(self) -> int:
         return len(self.index)
+
+    def __getstate__(self) -> tuple[Lists, pd.Index]:
+        """As lists, since Dask sends every array to a worker in a message frame of its own."""
+        return {name: (own.tolist(), own.dtype) for name, own in self.columns.items()}, self.index
+
+    def __setstate__(self, state: tuple[Lists, pd.Index]) -> None:
+        columns = {name: np.fromiter(*own) for name, own in state[0].items()}
+        vars(self).update(columns=columns, index=state[1])
 
     def part(self, rows: slice | Array) -> Self:
         columns = {name: cells[rows] for name, cells in self.columns.items()}
