@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_limits
 
 import bayesdiag as bd
 from bayesdiag.inference import kernel, recursion
@@ -16,6 +17,7 @@ from bayesdiag.models.symptom.model import PARAMETERS, Givens
 from bayesdiag.models.symptom.process.filter import Measurement
 from bayesdiag.models.symptom.process.hindsight import Hindsight
 from bayesdiag.models.symptom.scales import Scales
+from bayesdiag.threads import in_shares
 
 
 def functions(x):
@@ -101,3 +103,21 @@ def test_a_fit_needs_no_llvm(monkeypatch):
 def test_no_rows_are_refused(process_and_rows):
     with pytest.raises(ValueError, match="needs a row"):
         run(process_and_rows[0], Measurement(*np.ones((4, 0))))
+
+
+def test_threads_share_a_large_run_and_change_nothing(monkeypatch):
+    draws, threads = np.linspace(0.1, 5, 1001), set()
+
+    def spied(work, count):
+        in_shares(lambda *share: (threads.add(share), work(*share)), count)
+
+    monkeypatch.setattr(recursion, "in_shares", spied)
+    monkeypatch.setattr(recursion, "_WORTH_SHARING", 1)
+    with threadpool_limits(1):
+        alone = evaluated(functions, draws)
+    assert len(threads) == 1
+    threads.clear()
+    with threadpool_limits(3):
+        np.testing.assert_array_equal(evaluated(functions, draws), alone)
+    assert len(threads) == 3
+    np.testing.assert_allclose(alone, functions(draws), rtol=1e-12, atol=1e-15)
