@@ -4,6 +4,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytensor
 import pytest
 import xarray as xr
@@ -13,14 +14,19 @@ from bayesdiag.models.kinds import KINDS
 from bayesdiag.presentation.wording.printing import described
 from bayesdiag.results.facade import core_of
 from bayesdiag.storage.netcdf import _checksum
-from tests.cases import all_cases
+from tests.cases import all_cases, damage
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 # Further options of each kind, on simulated records, and the priors that all these files had.
 VARIANTS = Path(__file__).with_name("format_1_variants")
 RELEASED = json.loads((VARIANTS / "figures.json").read_text(encoding="utf-8"))
 FORMAT_2 = Path(__file__).with_name("format_2")
-MEDIANS_2 = json.loads((FORMAT_2 / "figures.json").read_text(encoding="utf-8"))
+FORMAT_3 = Path(__file__).with_name("format_3")
+MEDIANS = {
+    folder / f"{name}.nc": medians
+    for folder in (FORMAT_2, FORMAT_3)
+    for name, medians in json.loads((folder / "figures.json").read_text(encoding="utf-8")).items()
+}
 
 
 def as_released(fit, row, figure):
@@ -87,13 +93,24 @@ def test_format_1_gives_pymc_every_free_variable(name):
         np.testing.assert_allclose(value, draws[variable.name][0], rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", MEDIANS_2)
-def test_files_of_format_2_open_and_give_the_answers_that_they_gave(name):
+@pytest.mark.parametrize("path", MEDIANS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_files_of_later_formats_open_and_give_the_answers_that_they_gave(path):
     """These too must never be written again."""
-    fit = bd.load(FORMAT_2 / f"{name}.nc")
+    fit = bd.load(path)
     medians = fit.compare()["median"]
-    for row, median in MEDIANS_2[name].items():
+    for row, median in MEDIANS[path].items():
         assert medians[row] == as_released(fit, row, median)
+
+
+def test_a_log_of_format_3_takes_a_later_export():
+    rows = damage.events().replace({"time": {900: 1000}})
+    later = pd.concat([rows, rows.head(1).assign(time=950)])
+    updated = bd.load(FORMAT_3 / "damage.nc").update(later)
+    anew = bd.fit_damage(later, process="power_law", seed=1)
+    assert updated["shape"].classic == pytest.approx(anew["shape"].classic)
+    assert updated["shape"].classic != pytest.approx(
+        bd.load(FORMAT_3 / "damage.nc")["shape"].classic
+    )
 
 
 def test_a_saved_fit_keeps_its_priors_when_a_default_changes(life, saved, monkeypatch):
