@@ -24,6 +24,7 @@ from bayesdiag.text import measured
 NEAR, FEW_ENDS = 0.8, 3  # a share of the way to the limit, and records that should pass it
 FEW_READINGS = 5
 LEAST_TIMES = {"adaptive": 2, "linear": 3, "quadratic": 4, "exponential": 4}
+STEEP = 100  # the factor by which age speeds up wear in a time scale, where it marks a knee
 
 
 def refuse_too_few(series: Series, options: Options, row_names: Sequence[int]) -> None:
@@ -70,6 +71,8 @@ def of_the_fit(
                 unit=series.units[rows.start],
             )
     yield from of_faults(series, spec, draws)
+    if spec.fleet and options.trend == "adaptive" and median(draws["ageing"]) > np.log(STEEP):
+        yield Notice("turns_with_age", factor=STEEP)
     if spec.inflation == LOG_SDS[-1]:
         yield Notice("little_warning")
 
