@@ -1,11 +1,12 @@
 """How often the default fit is late on simulated wear of many shapes, judged by the true level.
 
-usage: python -m benchmarks.symptom_shapes [MACHINES] [WORD ...]
+usage: python -m benchmarks.symptom_shapes [MACHINES [FLEETS]] [WORD ...]
 
 Each machine is cut at a random 40, 60 or 80% of its life. Words choose shapes by their names.
 """
 
 import sys
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -60,8 +61,10 @@ def scores(shape, machines, rng):
 
 if __name__ == "__main__":
     print(f"Late at the reliabilities {RELIABILITIES}; share of life used at 0.95")
-    machines, words = int(sys.argv[1]) if sys.argv[1:] else 60, sys.argv[2:]
-    for seed, (name, shape) in enumerate(SHAPES.items()):
+    numbers = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    words = [word for word in sys.argv[1:] if not word.isdigit()]
+    machines, fleets = [*numbers, *(60, 1)[len(numbers) :]]
+    for (seed, (name, shape)), fleet in product(enumerate(SHAPES.items()), range(fleets)):
         if not words or any(word in name for word in words):
-            found = scores(shape, machines, np.random.default_rng(seed))
+            found = scores(shape, machines, np.random.default_rng(seed + fleet))
             print(name, *found, sep=" | ", flush=True)
