@@ -43,7 +43,7 @@ def least_inflation(
     """The least with which the spells' waits were late no more often than asked."""
     steps = (max(len(process.noise_variance) // draws, 1) for draws in (32, 500))
     few, process = (taken(process, slice(None, None, step)) for step in steps)
-    ended = [(rows, *end) for rows in spells if (end := _end(rows, limit))]
+    ended = [(rows, *found) for rows in spells if (found := _end(rows, limit))]
     in_fault = [last_state(Hindsight(few), rows).state.faulty.mean() > 0.5 for rows, *_ in ended]
     if not ended:
         return 0.0
