@@ -55,7 +55,7 @@ class _OverRows(Op):
             for index, cell in enumerate(table.flat):
                 block[table_at + index] = cell
             inputs = block.ctypes, padded, block[table_at:].ctypes, rows
-            call(*inputs, block[ends_at:].ctypes, block[terms_at:].ctypes, padded)
+            call(*inputs, block[ends_at:].ctypes, block[terms_at:].ctypes, padded, 0, padded)
             return block[terms_at:table_at].reshape(rows, padded)[:, :draws]
 
         return numba.njit(terms)
