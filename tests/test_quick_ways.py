@@ -246,6 +246,12 @@ def test_a_lattice_integrates_better_than_chance():
     assert shares.std() < np.sqrt(truth * (1 - truth) / 256) / 2
 
 
+@pytest.mark.parametrize("count", [2048, 8192, 16384])
+def test_any_number_of_draws_has_the_mixtures_spread(count):
+    points = Mixture.standard(3).draw(count, np.random.default_rng(1))
+    np.testing.assert_allclose(np.quantile(points, 0.9, axis=0), stats.t.ppf(0.9, 6), rtol=0.05)
+
+
 def test_pooled_rounds_find_a_skewed_posterior():
     shapes = np.linspace(2, 8, 10)
 

@@ -9,6 +9,7 @@ from scipy import special
 from bayesdiag.numerics import Array, normal_quantiles
 
 _SLICES = 8192  # of probability, for each of which a quantile is tabulated
+COUNTS = 256, 512, 1024, 2048, 4096, _SLICES  # more points than slices would all coincide
 _TRIED = 64  # steps for each coordinate
 _WEIGHT, _FALL = 8, 0.8  # how much the first coordinate matters, and each one less
 

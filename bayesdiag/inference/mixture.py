@@ -10,7 +10,6 @@ from scipy import special
 from bayesdiag.inference import lattice
 from bayesdiag.numerics import Array, effective_size, log_sum
 
-_LEAST_LATTICE = 256
 _CACHED = 2**17  # numbers that the processor's cache holds with ease
 
 
@@ -31,7 +30,7 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points that cover the mixture more evenly than independent ones, in random order."""
-        if count.bit_count() > 1 or count < _LEAST_LATTICE:
+        if count not in lattice.COUNTS:
             return self.placed(*student_lattice(count, self.size, self.freedom, rng))
         # A power of two allows a lattice that is made for its size, and has a third less error.
         steps, order = lattice.students(rng, self.size, count, self.freedom), rng.permutation(count)
